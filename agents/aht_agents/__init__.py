@@ -1,0 +1,30 @@
+"""Agents for aht-gym: the baselines, the planner, and policies that were trained and saved.
+
+The names load on first use, so that the command line starts quickly and torch is imported only
+to train.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aht_agents.agent import Agent
+    from aht_agents.baselines import BASELINES, make
+    from aht_agents.learning.training import train
+    from aht_agents.learning.vec_env import SB3VecEnv
+
+__all__ = ["BASELINES", "Agent", "SB3VecEnv", "make", "train"]
+
+_HOMES = {
+    "Agent": "agent",
+    "BASELINES": "baselines",
+    "SB3VecEnv": "learning.vec_env",
+    "make": "baselines",
+    "train": "learning.training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"aht_agents.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'aht_agents' has no attribute {name!r}")

@@ -1,0 +1,84 @@
+"""Posterior, confidence and the threshold rule, from log-beliefs of shape [M, ...]."""
+
+import numpy as np
+
+from aht_gym.problem import INCONCLUSIVE, Problem
+
+SAME_CONFIDENCE = 1e-8
+"""Confidences this close are one lattice point, reached by sums in a different order."""
+
+MAJORITY_MARGIN = 1e-6
+"""The paper's ζ: in P2 a declared hypothesis has at least this confidence."""
+
+
+def log_sum_exp(values: np.ndarray) -> np.ndarray:
+    """log Σ exp over the first axis."""
+    top = values.max(axis=0)
+    return top + np.log(np.exp(values - top).sum(axis=0))
+
+
+def posterior(log_belief: np.ndarray) -> np.ndarray:
+    """ρ, in the shape of `log_belief`."""
+    return np.exp(log_belief - log_sum_exp(log_belief))
+
+
+def confidence(log_belief: np.ndarray, hypothesis: int) -> np.ndarray:
+    """C_i = log ρ(i)/(1 − ρ(i)), with the denominator summed, not subtracted."""
+    return log_belief[hypothesis] - log_sum_exp(np.delete(log_belief, hypothesis, axis=0))
+
+
+def alternatives_prior(problem: Problem, hypothesis: int) -> np.ndarray:
+    """ρ̃₁ [M−1]: the prior given that `hypothesis` is false."""
+    others = np.delete(problem.model.prior, hypothesis)
+    return others / others.sum()
+
+
+def prior_confidence(problem: Problem) -> np.ndarray:
+    """C_i(ρ₁) for every hypothesis, [M]."""
+    log_prior = np.log(problem.model.prior)
+    return np.array([confidence(log_prior, i) for i in range(len(log_prior))])
+
+
+def lowest_thresholds(problem: Problem) -> np.ndarray:
+    """[M]: in P2, the least thresholds that keep a declared posterior above ½. P1 has none."""
+    if problem.symmetric:
+        return MAJORITY_MARGIN - prior_confidence(problem)
+    return np.full(problem.model.shape[0], -np.inf)
+
+
+class Rule:
+    """Declare a hypothesis if its confidence has gained its threshold, and otherwise ℵ.
+
+    `thresholds` has one θ for each declarable hypothesis. The arrays kept are [M], with infinity
+    for a hypothesis that cannot be declared.
+    """
+
+    def __init__(self, problem: Problem, thresholds: np.ndarray) -> None:
+        self.target = problem.target
+        self.start = prior_confidence(problem)
+        self.thresholds = np.full(len(self.start), np.inf)
+        self.thresholds[list(problem.declarable)] = thresholds
+        self.bars = self.start + self.thresholds  # log c: the confidence that is needed
+
+    def candidate(self, log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The only hypothesis that could pass in each of n episodes, and its confidence."""
+        if self.target is None:
+            which = log_belief.argmax(axis=0)
+        else:
+            which = np.full(log_belief.shape[1], self.target)
+        return which, confidence_of_each(log_belief, which)
+
+    def decide(self, log_belief: np.ndarray) -> np.ndarray:
+        return self.passing(*self.candidate(log_belief))
+
+    def passing(self, which: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """The decisions, given what `candidate` returned."""
+        return np.where(level >= self.bars[which] - SAME_CONFIDENCE, which, INCONCLUSIVE)
+
+
+def confidence_of_each(log_belief: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """C_i [n], where i is `which` [n] and so differs between episodes."""
+    episodes = np.arange(len(which))
+    others = log_belief.copy()
+    others[which, episodes] = -np.inf
+    return log_belief[which, episodes] - log_sum_exp(others)

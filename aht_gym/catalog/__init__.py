@@ -1,0 +1,85 @@
+"""The built-in problems, their Gymnasium ids, and the families that they come from.
+
+Each family is a function that returns a `Model`; give that to `AHT-Custom-v0` for any size.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import gymnasium as gym
+
+from aht_gym.catalog.anomaly import anomaly_search
+from aht_gym.catalog.coding import feedback_coding
+from aht_gym.catalog.group_testing import group_testing
+from aht_gym.catalog.location import location_search
+from aht_gym.catalog.random_models import random_model
+from aht_gym.catalog.sensors import four_sensor, rare_alarm, two_sensor
+from aht_gym.model import Model
+from aht_gym.problem import DEFAULT_HORIZON
+
+__all__ = [
+    "anomaly_search",
+    "feedback_coding",
+    "four_sensor",
+    "group_testing",
+    "location_search",
+    "names",
+    "random_model",
+    "rare_alarm",
+    "two_sensor",
+]
+
+
+@dataclass(frozen=True)
+class Entry:
+    env_id: str
+    build: Callable[[], Model]
+    horizon: int = DEFAULT_HORIZON
+    target: int | None = 0
+
+
+def _tiers(
+    name: str, family: Callable[..., Model], target: int | None, **tiers: tuple[tuple, int]
+) -> dict[str, Entry]:
+    """Each tier is (the family's arguments, the horizon)."""
+    stem = "".join(word.title() for word in family.__name__.split("_"))
+    return {
+        f"{name}-{tier}": Entry(
+            f"AHT-{stem}-{tier.title()}-v0", partial(family, *arguments), horizon, target
+        )
+        for tier, (arguments, horizon) in tiers.items()
+    }
+
+
+ENTRIES = {
+    "two-sensor": Entry("AHT-TwoSensor-v0", two_sensor),
+    "four-sensor": Entry("AHT-FourSensor-v0", four_sensor),
+    "rare-alarm": Entry("AHT-RareAlarm-v0", rare_alarm),
+    **_tiers("anomaly", anomaly_search, 0, easy=((4,), 60), medium=((12,), 200), hard=((32,), 600)),
+    **_tiers("group", group_testing, 0, easy=((4,), 60), medium=((8,), 120), hard=((16,), 300)),
+    **_tiers("location", location_search, None, easy=((4,), 30), medium=((16,), 50), hard=((64,), 80)),
+    **_tiers("coding", feedback_coding, None, easy=((4,), 25), medium=((8,), 40), hard=((32,), 60)),
+    **_tiers(
+        "random", random_model, 0, easy=((4, 4, 3), 60), medium=((6, 8, 4), 100), hard=((12, 16, 4), 200)
+    ),
+}
+
+
+def names() -> list[str]:
+    """The names of the built-in problems."""
+    return list(ENTRIES)
+
+
+def register_envs() -> None:
+    models = {entry.env_id: {"model": name} for name, entry in ENTRIES.items()}
+    for env_id, arguments in {**models, "AHT-Custom-v0": {}}.items():
+        gym.register(
+            env_id,
+            entry_point="aht_gym.envs.single:HypothesisTestingEnv",
+            vector_entry_point="aht_gym.envs.vector:HypothesisTestingVectorEnv",
+            kwargs=arguments,
+            # The env checks its own order of calls, and the tests run Gymnasium's checker.
+            order_enforce=False,
+            disable_env_checker=True,
+        )

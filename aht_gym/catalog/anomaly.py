@@ -1,0 +1,51 @@
+"""Anomaly search among processes of unequal quality."""
+
+import numpy as np
+
+from aht_gym.catalog.binary import binary_model
+from aht_gym.errors import number_between, whole_number
+from aht_gym.model import Model
+
+
+def anomaly_search(processes: int = 4, best: float = 0.85, worst: float = 0.7) -> Model:
+    """Certify that none of K processes is anomalous, probing one at a time.
+
+    ## Description
+
+    At most one process is anomalous. A probe reports its process's state correctly with a chance
+    that falls evenly from `best` to `worst`, so poor probes need more of the time. The target is
+    `none`.
+
+    ## Action Space
+
+    `Discrete(K)`: the process to probe.
+
+    ## Observation Space
+
+    As in `HypothesisTestingEnv`, with M = K + 1 and the outcomes `quiet` and `alarm`.
+
+    ## Rewards
+
+    As in `HypothesisTestingEnv`, for declaring `none`.
+
+    ## Episode End
+
+    After N probes.
+
+    ## Arguments
+
+    | Argument | Meaning |
+    | --- | --- |
+    | `processes` | K |
+    | `best`, `worst` | the accuracy of the first and of the last probe |
+    """
+    count = whole_number("processes", processes, 1, 512)
+    ends = number_between("best", best, 0.5, 1), number_between("worst", worst, 0.5, 1)
+    accuracy = np.linspace(*ends, count)[:, None]
+    anomalous = np.eye(count, count + 1, k=1, dtype=bool)
+    return binary_model(
+        np.where(anomalous, accuracy, 1 - accuracy),
+        [f"probe {k + 1}" for k in range(count)],
+        ["none", *(f"process {k + 1}" for k in range(count))],
+        ["quiet", "alarm"],
+    )

@@ -1,0 +1,24 @@
+"""Models whose experiments answer yes or no."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aht_gym.model import Model
+
+
+def binary_model(
+    chances: ArrayLike,
+    experiments: Sequence[str],
+    hypotheses: Sequence[str] | None = None,
+    outcomes: Sequence[str] | None = None,
+) -> Model:
+    """From the paper's form of table: P(Y = 1), of shape [U, M]."""
+    ones = np.asarray(chances, dtype=np.float64).T
+    return Model(
+        np.stack([1 - ones, ones], axis=2),
+        hypotheses=hypotheses,
+        experiments=experiments,
+        outcomes=outcomes,
+    )

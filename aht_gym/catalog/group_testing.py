@@ -1,0 +1,63 @@
+"""Noisy group testing with dilution."""
+
+import numpy as np
+
+from aht_gym.catalog.binary import binary_model
+from aht_gym.errors import InputError, number_between, whole_number
+from aht_gym.model import Model
+
+
+def group_testing(
+    items: int = 4, dilution: float = 0.6, sensitivity: float = 0.7, false_alarm: float = 0.1
+) -> Model:
+    """Certify that no item is defective, testing pools of them.
+
+    ## Description
+
+    At most one of K items is defective. A clean pool tests positive with chance `false_alarm`. A
+    pool of n items that holds the defective one adds (`sensitivity` − `false_alarm`)/n^`dilution`
+    to that. Large pools clear many items a little; small ones settle a suspicion. The target is
+    `none`.
+
+    ## Action Space
+
+    The pool: every run of 1, 2, 4, ... neighbours on a ring of the items, and all K together.
+
+    ## Observation Space
+
+    As in `HypothesisTestingEnv`, with M = K + 1 and the outcomes `negative` and `positive`.
+
+    ## Rewards
+
+    As in `HypothesisTestingEnv`, for declaring `none`.
+
+    ## Episode End
+
+    After N tests.
+
+    ## Arguments
+
+    | Argument | Meaning |
+    | --- | --- |
+    | `items` | K |
+    | `dilution` | how fast the signal fades with the size of the pool |
+    | `sensitivity` | the chance that a defective item, tested alone, is positive |
+    | `false_alarm` | the chance that a clean pool is positive |
+    """
+    count = whole_number("items", items, 2, 256)
+    number_between("dilution", dilution, 0)
+    signal = number_between("sensitivity", sensitivity, 0, 1)
+    signal -= number_between("false_alarm", false_alarm, 0, 1)
+    if signal <= 0:
+        raise InputError("sensitivity must be above false_alarm.")
+    sizes = [2**power for power in range((count - 1).bit_length())]
+    pools = [(first, size) for size in sizes for first in range(count)] + [(0, count)]
+    chances = np.full((len(pools), count + 1), false_alarm)
+    for row, (first, size) in zip(chances, pools, strict=True):
+        row[1 + (first + np.arange(size)) % count] += signal / size**dilution
+    return binary_model(
+        chances,
+        [f"{size} from item {first + 1}" for first, size in pools],
+        ["none", *(f"item {k + 1}" for k in range(count))],
+        ["negative", "positive"],
+    )

@@ -1,0 +1,54 @@
+"""Seeded random models."""
+
+import numpy as np
+
+from aht_gym import limits
+from aht_gym.errors import number_between, whole_number
+from aht_gym.model import Model
+
+
+def random_model(
+    hypotheses: int = 6, experiments: int = 8, outcomes: int = 4, seed: int = 0, spread: float = 0.4
+) -> Model:
+    """A model with no structure to exploit, the same for a seed on every machine.
+
+    ## Description
+
+    Each experiment has base log-odds for its outcomes, standard normal. Each hypothesis adds its
+    own normal noise of size `spread` to them. The target is hypothesis 0.
+
+    ## Action Space
+
+    `Discrete(U)`: the experiment.
+
+    ## Observation Space
+
+    As in `HypothesisTestingEnv`.
+
+    ## Rewards
+
+    As in `HypothesisTestingEnv`, for declaring hypothesis 0.
+
+    ## Episode End
+
+    After N experiments.
+
+    ## Arguments
+
+    | Argument | Meaning |
+    | --- | --- |
+    | `hypotheses`, `experiments`, `outcomes` | M, U and Y |
+    | `seed` | which model |
+    | `spread` | how far the hypotheses differ |
+    """
+    shape = (
+        whole_number("hypotheses", hypotheses, 2, limits.HYPOTHESES),
+        whole_number("experiments", experiments, 1, limits.EXPERIMENTS),
+        whole_number("outcomes", outcomes, 2, limits.OUTCOMES),
+    )
+    limits.check_model_size(*shape)
+    # RandomState's stream is frozen across NumPy releases; Generator's is not.
+    random = np.random.RandomState(whole_number("seed", seed, 0, 2**32 - 1))
+    base = random.standard_normal(shape[1:])
+    odds = np.exp(base + number_between("spread", spread, 0, 10) * random.standard_normal(shape))
+    return Model(odds / odds.sum(axis=2, keepdims=True))

@@ -1,0 +1,29 @@
+"""Three hypotheses and a few sensors. Hypothesis 0, the target, is that the system is safe.
+
+Spaces, rewards, ending and arguments are those of `HypothesisTestingEnv`.
+"""
+
+from aht_gym.catalog.binary import binary_model
+from aht_gym.errors import number_between
+from aht_gym.model import Model
+
+
+def two_sensor(accuracy: float = 0.6) -> Model:
+    """The paper's first table, with ν = `accuracy`: each sensor sees the anomaly next to it."""
+    hit = number_between("accuracy", accuracy, 0, 1)
+    return binary_model([[1 - hit, hit, 1 - hit], [1 - hit, 1 - hit, hit]], ["A", "B"])
+
+
+def four_sensor() -> Model:
+    """The paper's second table, on which Chernoff's deterministic rule never uses C or D."""
+    return binary_model(
+        [[0.4, 0.6, 0.4], [0.4, 0.4, 0.6], [0.402, 0.598, 0.28], [0.402, 0.28, 0.598]],
+        ["A", "B", "C", "D"],
+    )
+
+
+def rare_alarm() -> Model:
+    """C has the greatest divergence, through an outcome that a short run often never sees."""
+    return binary_model(
+        [[0.5, 0.67, 0.5], [0.5, 0.5, 0.67], [0.015, 0.00001, 0.00001]], ["A", "B", "C"]
+    )

@@ -1,0 +1,71 @@
+"""How kernels are compiled, and the two elementary functions that they share.
+
+The C library's exp and log stop a loop from being vectorised. These stand-ins are plain
+arithmetic, good to 1e-11, and serve observations and the choice of experiments. The state and
+every reported figure use the real ones.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_LOG_2 = 0.6931471805599453
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call, with a cache on disk wherever one can be written."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # numba found no writable folder
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a scalar helper into each kernel that calls it."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@inlined
+def quick_exp(x: float) -> float:
+    """e^x for x ≤ 700. Below −110, where float32 holds 0, it stays at e^−110."""
+    x = max(x, -110.0)
+    shifted = x * (1 / _LOG_2) + 6755399441055744.0  # 1.5·2^52: the low bits now hold round(x/ln 2)
+    r = x - (shifted - 6755399441055744.0) * _LOG_2
+    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
+    power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52)
+    return series * power.view(np.float64)
+
+
+@inlined
+def _log_near_one(excess: float) -> float:
+    """log(1 + excess), for 1 + excess between √½ and √2."""
+    s = excess / (2 + excess)
+    q = s * s
+    return s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q / 6.5))))))
+
+
+@inlined
+def _split(x: float) -> tuple[float, float]:
+    """(m, k) with x = m·2^k and m between √½ and √2."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
+    return np.int64(bits - (exponent << 52)).view(np.float64), np.float64(np.int32(exponent))
+
+
+@inlined
+def quick_log(x: float) -> float:
+    """log x for a positive, normal x."""
+    mantissa, exponent = _split(x)
+    return exponent * _LOG_2 + _log_near_one(mantissa - 1)
+
+
+@inlined
+def quick_log1p(x: float) -> float:
+    """log(1 + x) for x ≥ 0, keeping its digits when x is tiny."""
+    mantissa, exponent = _split(1 + x)
+    return exponent * _LOG_2 + _log_near_one(x if exponent == 0 else mantissa - 1)

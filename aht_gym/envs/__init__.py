@@ -1,0 +1,1 @@
+"""The single and vector environments, over one batch of episodes."""

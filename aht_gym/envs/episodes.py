@@ -1,0 +1,215 @@
+"""A batch of episodes: all that the single and vector envs do, short of their interfaces."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+
+from aht_gym.beliefs import Rule
+from aht_gym.compiling import compiled
+from aht_gym.dynamics import NOTHING, State, advance, evidence_table, sampling_table
+from aht_gym.envs.actions import action_count, legal_actions, to_decisions, to_experiments
+from aht_gym.envs.observations import make_observer, observation_space, write_belief
+from aht_gym.envs.options import Options
+from aht_gym.envs.rendering import Recording
+from aht_gym.envs.rewards import REWARDS
+from aht_gym.errors import InputError, find
+from aht_gym.evaluation.calibration import resolve_thresholds
+from aht_gym.streams import draw, streams_from
+
+
+class Ending(NamedTuple):
+    """Which episodes ended at this step [n], and their last `info` entries, each [n]."""
+
+    mask: np.ndarray
+    info: dict[str, np.ndarray]
+
+
+class Episodes:
+    """`count` episodes, each with its own clock and random stream."""
+
+    def __init__(self, options: Options, count: int) -> None:
+        self.options, self.count = options, count
+        self.problem = problem = options.problem
+        self.observation_space = observation_space(problem, options.observation)
+        self.action_space = Discrete(action_count(problem, options.decision))
+        self._cuts = sampling_table(_world(options))
+        self._evidence = evidence_table(problem.model)
+        thresholds = resolve_thresholds(problem, options.threshold)
+        self.threshold = tuple(thresholds.tolist()) if problem.symmetric else float(thresholds[0])
+        self.rule = Rule(problem, thresholds)
+        self._agent_decides = options.decision == "agent"
+        self._rewards = REWARDS[options.reward](
+            problem, self.rule, options.truth == "target", self._agent_decides
+        )
+        self._observer = make_observer(problem, options.observation)
+        self.recording = Recording(problem, self.rule, count) if options.render_mode else None
+        self.state = State.start(problem.model, count)
+        self.over = np.zeros(count, dtype=bool)
+        self.started = False
+        self._truth = np.zeros(count, dtype=np.int64)
+        self._streams = np.zeros(count, dtype=np.uint64)
+        self._horizon = problem.horizon
+        self._shape = (count, *self.observation_space.shape)
+        self._plain = not (
+            self._agent_decides
+            or self._rewards.dense
+            or self.recording
+            or options.observation != "belief"
+        )
+
+    def seed(self, seeds: np.ndarray, which: Any = slice(None)) -> None:
+        self._streams[which] = streams_from(seeds)
+
+    def find_truth(self, truth: Any) -> int | None:
+        return None if truth is None else find("truth", truth, self.problem.model.hypotheses)
+
+    def reset(self, which: np.ndarray, truth: Any = None) -> None:
+        """Start the episodes at indices `which` anew, under `truth` (indices) if it is given."""
+        model, state = self.problem.model, self.state
+        streams = self._streams[which]
+        drawn = draw(np.array(model.prior, ndmin=2), streams)
+        self._streams[which] = streams
+        if truth is None:
+            truth = self.problem.target if self.options.truth == "target" else drawn
+        self._truth[which] = truth
+        state.log_belief[:, which] = np.log(model.prior)[:, None]
+        state.steps[which] = 0
+        state.outcome = state.outcome.copy()  # the old array was handed out
+        state.outcome[which] = NOTHING
+        self.over[which] = False
+        self.started = True
+        if self.recording:
+            self.recording.restart(which)
+
+    def observe(self) -> np.ndarray:
+        return self._observer(self.state)
+
+    def masks(self) -> np.ndarray:
+        return legal_actions(self.problem, self.options.decision, self.state.steps)
+
+    def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Ending | None]:
+        """Take int64 `actions` [n]; an episode that is over ignores its own.
+
+        Returns observations, rewards (None if all are 0), and the ending if there is one.
+        `state.outcome` is a fresh array afterwards.
+        """
+        if not self.started:
+            raise ResetNeeded("Call reset() before the first step().")
+        if not self._plain:
+            return self._full_step(actions)
+        state = self.state
+        observations = np.empty(self._shape, np.float32)
+        outcome = np.empty(self.count, np.int64)
+        finished = _advance_and_observe(
+            state.log_belief,
+            state.steps,
+            outcome,
+            self._truth,
+            self._streams,
+            actions,
+            self._cuts,
+            self._evidence,
+            self._horizon,
+            observations,
+        )
+        if finished < 0:
+            self._check(actions)
+        state.outcome = outcome
+        if finished:
+            return observations, *self._finish(self._at_horizon(), actions, None)
+        return observations, None, None
+
+    def _full_step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Ending | None]:
+        state, rewards, experiments, ending = self.state, None, actions, None
+        if self._agent_decides:
+            self._check(actions)
+            ending, experiments = self._at_horizon(), to_experiments(self.problem, actions)
+        before = state.log_belief.copy() if self._rewards.dense else None
+        outcome = np.empty(self.count, np.int64)
+        held = (state.log_belief, state.steps, outcome, self._truth, self._streams)
+        finished = advance(*held, experiments, self._cuts, self._evidence, self._horizon)
+        if finished < 0:
+            self._check(actions)
+        state.outcome = outcome
+        state.experiment = np.where(outcome >= 0, experiments, 0) if finished else experiments.copy()
+        if before is not None:
+            pay = self._rewards.for_experiment(before, state.log_belief, state.steps, state.experiment)
+            rewards = pay * (outcome >= 0) if finished else pay
+        if self.recording:
+            self.recording.add(state)
+        if not finished:
+            return self.observe(), rewards, None
+        ending = self._at_horizon() if ending is None else ending
+        return self.observe(), *self._finish(ending, actions, rewards)
+
+    def _at_horizon(self) -> np.ndarray:
+        return (self.state.steps == self._horizon) & ~self.over
+
+    def _check(self, actions: np.ndarray) -> None:
+        wrong = ((actions < 0) | (actions >= self.action_space.n)) & ~self.over
+        if wrong.any():
+            where = f" (env {wrong.argmax()})" if self.count > 1 else ""
+            raise InputError(
+                f"Action {actions[wrong][0]}{where} is out of range: use 0 to "
+                f"{self.action_space.n - 1}."
+            )
+
+    def _finish(
+        self, mask: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None
+    ) -> tuple[np.ndarray | None, Ending | None]:
+        which = np.flatnonzero(mask)
+        if len(which) == 0:
+            return rewards, None
+        log_belief, truths = self.state.log_belief.take(which, axis=1), self._truth[which]
+        candidates, levels = self.rule.candidate(log_belief)
+        if self._agent_decides:
+            decisions = to_decisions(self.problem, actions[which])
+        else:
+            decisions = self.rule.passing(candidates, levels)
+        rewards = np.zeros(self.count) if rewards is None else rewards
+        rewards[which] += self._rewards.for_decision(log_belief, decisions, truths)
+        self.over[which] = True
+        if self.recording:
+            self.recording.decisions[which] = decisions
+        info = {}
+        for key, values in (
+            ("decision", decisions),
+            ("truth", truths),
+            ("confidence", levels),
+            ("confidence_gain", levels - self.rule.start[candidates]),
+        ):
+            info[key] = np.zeros(self.count, values.dtype)
+            info[key][which] = values
+        return rewards, Ending(mask, info)
+
+
+def _world(options: Options) -> np.ndarray:
+    """The chances [M, U, Y] that outcomes are drawn from."""
+    model = options.problem.model
+    if options.replay is None:
+        return model.likelihoods
+    from aht_gym.files.held_out import count_held_out
+
+    counts = count_held_out(model, options.replay, str(options.label))
+    return counts / counts.sum(axis=2, keepdims=True)
+
+
+@compiled
+def _advance_and_observe(
+    log_belief: np.ndarray,
+    steps: np.ndarray,
+    outcome: np.ndarray,
+    truth: np.ndarray,
+    streams: np.ndarray,
+    actions: np.ndarray,
+    cuts: np.ndarray,
+    evidence: np.ndarray,
+    horizon: int,
+    observations: np.ndarray,
+) -> int:
+    """The default options' whole step, in one call from Python."""
+    finished = advance(log_belief, steps, outcome, truth, streams, actions, cuts, evidence, horizon)
+    write_belief(log_belief, steps, horizon, observations)
+    return finished

@@ -1,0 +1,60 @@
+"""The envs' keyword arguments, checked."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from aht_gym.envs.observations import OBSERVATIONS
+from aht_gym.envs.rewards import REWARDS
+from aht_gym.errors import InputError, one_of
+from aht_gym.loading import load_problem
+from aht_gym.problem import Problem
+
+RENDER_MODES = ["ansi", "rgb_array"]
+_PROBLEM_KEYS = ("horizon", "epsilon", "target", "smoothing")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `HypothesisTestingEnv` for their meaning."""
+
+    problem: Problem
+    observation: str = "belief"
+    reward: str = "decision"
+    decision: str = "rule"
+    truth: str = "prior"
+    threshold: Any = "calibrated"
+    replay: Any = None
+    label: str | None = None
+    render_mode: str | None = None
+
+    def __post_init__(self) -> None:
+        one_of("observation", self.observation, OBSERVATIONS)
+        one_of("reward", self.reward, REWARDS)
+        one_of("decision", self.decision, ("rule", "agent"))
+        one_of("truth", self.truth, ("prior", "target"))
+        if self.render_mode is not None:
+            one_of("render_mode", self.render_mode, RENDER_MODES)
+        if self.truth == "target" and self.problem.symmetric:
+            raise InputError("truth='target' needs a target, and the symmetric problem has none.")
+        if (self.truth, self.decision, self.reward) == ("target", "agent", "decision"):
+            raise InputError(
+                "truth='target' with decision='agent' and reward='decision' can be gamed: "
+                "declaring the target would always pay. Use reward='expected' or truth='prior'."
+            )
+        if self.replay is not None and self.reward in ("expected", "shaped"):
+            raise InputError(
+                f"reward={self.reward!r} trusts the model's posterior, which replay puts in doubt. "
+                "Use reward='decision' or reward='confidence'."
+            )
+        if (self.replay is None) != (self.label is None):
+            raise InputError("replay and label go together: a data file, and its truth column.")
+
+
+def read_options(model: Any, given: dict[str, Any]) -> Options:
+    known = [*_PROBLEM_KEYS, *(field.name for field in fields(Options)[1:])]
+    for key in given:
+        one_of("env option", key, known)
+    if model is None:
+        raise InputError("AHT-Custom-v0 needs model=: a Model, a Problem, a file or a built-in name.")
+    problem = load_problem(model, **{key: given[key] for key in _PROBLEM_KEYS if key in given})
+    return Options(problem, **{key: given[key] for key in given if key not in _PROBLEM_KEYS})

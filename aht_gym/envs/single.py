@@ -1,0 +1,132 @@
+"""The single environment."""
+
+from operator import index
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from aht_gym.envs.episodes import Episodes
+from aht_gym.envs.options import RENDER_MODES, read_options
+from aht_gym.errors import InputError, find, one_of
+
+_ONLY = np.zeros(1, dtype=np.int64)
+
+
+class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
+    """Fixed-horizon active hypothesis testing.
+
+    ## Description
+
+    One of M hypotheses is true. The agent does N experiments, each with a noisy outcome, and then
+    a hypothesis is declared, or the test is called inconclusive (ℵ).
+
+    ## Action Space
+
+    `Discrete(U)`: the experiment. With `decision="agent"`, `Discrete(U + M + 1)`: the experiments,
+    then a declaration of each hypothesis, then ℵ. `action_masks()` says which are legal. A masked
+    action does what a legal one would: experiment 0 before the horizon, and ℵ at it.
+
+    ## Observation Space
+
+    | `observation` | float32 contents, each followed by the share of the horizon left |
+    | --- | --- |
+    | `belief` | the posterior ρ [M], then log ρ [M] |
+    | `features` | the belief, scaled for a network |
+    | `outcome` | the last experiment [U] and the last outcome [Y], one-hot |
+
+    ## Rewards
+
+    | `reward` | Pays |
+    | --- | --- |
+    | `decision` | at the end: +1 if correct, −c if wrong, 0 for ℵ |
+    | `expected` | at the end: the same, averaged over the posterior |
+    | `shaped` | `expected`, spread over the steps by a potential |
+    | `confidence` | each step's gain in confidence |
+
+    ## Episode End
+
+    `terminated` after N experiments, or one step later if the agent decides. Never `truncated`.
+    Each `info` has `outcome`; the last also has `decision`, `truth`, `confidence` and
+    `confidence_gain`.
+
+    ## Arguments
+
+    | Argument | Default | Meaning |
+    | --- | --- | --- |
+    | `model` | | a `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name |
+    | `horizon`, `epsilon`, `target` | the model's | as in `Problem` |
+    | `smoothing` | 0 | as in `Model` |
+    | `observation`, `reward` | `belief`, `decision` | above |
+    | `decision` | `rule` | who decides: the threshold `rule`, or the `agent` |
+    | `truth` | `prior` | drawn from the `prior`, or always the `target` |
+    | `threshold` | `calibrated` | `calibrated`, `theory`, or a number |
+    | `replay`, `label` | none | draw outcomes from this data file, whose `label` column is the truth |
+    | `render_mode` | none | `ansi` or `rgb_array` |
+
+    `reset(options={"truth": j})` fixes the truth of one episode.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
+
+    def __init__(self, model: Any = None, **options: Any) -> None:
+        self._episodes = episodes = Episodes(read_options(model, options), 1)
+        self.problem = episodes.problem
+        self.threshold = episodes.threshold
+        self.observation_space = episodes.observation_space
+        self.action_space = episodes.action_space
+        self.render_mode = episodes.options.render_mode
+        self._action = np.zeros(1, dtype=np.int64)
+        self._ended = False
+        self._seeded_from: np.random.Generator | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        for key in options or ():
+            one_of("reset option", key, ["truth"])
+        truth = self._episodes.find_truth((options or {}).get("truth"))
+        super().reset(seed=seed)
+        if seed is not None:
+            self._episodes.seed(np.array([seed % 2**64], dtype=np.uint64))
+        elif self._seeded_from is not self.np_random:
+            self._episodes.seed(self.np_random.integers(2**64, size=1, dtype=np.uint64))
+        self._seeded_from = self.np_random
+        self._episodes.reset(_ONLY, truth)
+        self._ended = False
+        return self._episodes.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._ended:
+            raise ResetNeeded("The episode has ended: call reset() before the next step().")
+        try:
+            self._action[0] = index(action)
+        except (TypeError, OverflowError):
+            self._action[0] = self._unusual(action)
+        episodes = self._episodes
+        observations, rewards, ending = episodes.step(self._action)
+        info = {"outcome": episodes.state.outcome.item()}
+        if ending:
+            self._ended = True
+            info.update({key: values.item() for key, values in ending.info.items()})
+        return observations[0], 0.0 if rewards is None else rewards.item(), self._ended, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """True for each action that is legal now."""
+        return self._episodes.masks()[0]
+
+    def render(self) -> Any:
+        recording = self._episodes.recording
+        return recording.render(0, str(self.render_mode)) if recording else None
+
+    def _unusual(self, action: Any) -> int:
+        if isinstance(action, str):
+            return find("experiment", action, self.problem.model.experiments)
+        array = np.asarray(action)
+        if array.size != 1 or array.dtype.kind != "i":
+            raise InputError(
+                f"An action is an integer from 0 to {self._episodes.action_space.n - 1} or the "
+                f"name of an experiment, not {action!r}."
+            )
+        return int(array.item())

@@ -1,0 +1,174 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from aht_gym import limits
+from aht_gym.envs.episodes import Ending, Episodes
+from aht_gym.envs.options import RENDER_MODES, read_options
+from aht_gym.errors import InputError, one_of, unknown, whole_number
+from aht_gym.streams import check_seed
+
+_INT64 = np.dtype(np.int64)
+
+
+class HypothesisTestingVectorEnv(VectorEnv):
+    """`num_envs` copies of `HypothesisTestingEnv`, stepped by one compiled call.
+
+    It takes the same options, and `autoreset_mode`. After `reset(seed=s)`, copy k follows the very
+    trajectory of a single env seeded with s + k.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": 20,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        model: Any = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        checked = read_options(model, options)
+        most = limits.ENV_CELLS // sum(checked.problem.model.shape)
+        self.num_envs = count = whole_number("num_envs", num_envs, 1, most)
+        self.autoreset_mode = _read_mode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.episodes = episodes = Episodes(checked, count)
+        self.problem = episodes.problem
+        self.threshold = episodes.threshold
+        self.render_mode = checked.render_mode
+        self.single_observation_space = episodes.observation_space
+        self.single_action_space = episodes.action_space
+        self.observation_space = batch_space(episodes.observation_space, count)
+        self.action_space = batch_space(episodes.action_space, count)
+        self._all = np.ones(count, dtype=bool)
+        self._none = np.zeros(count, dtype=bool)
+        self._any_over = False
+        self._seeded_from: np.random.Generator | None = None
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """`options` may hold `reset_mask` [n], and `truth`: one for all, or one for each env."""
+        options = options or {}
+        for key in options:
+            one_of("reset option", key, ["truth", "reset_mask"])
+        mask = np.asarray(options.get("reset_mask", self._all))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans.")
+        if not (self.episodes.started or mask.all()):
+            raise ResetNeeded("The first reset() must reset every env.")
+        truth: Any = options.get("truth")
+        if np.ndim(truth) == 0:
+            truth = self.episodes.find_truth(truth)
+        elif len(truth) == self.num_envs:
+            truth = np.array([self.episodes.find_truth(one) for one in truth])[mask]
+        else:
+            raise InputError(f"Give one truth, or one for each of the {self.num_envs} envs.")
+        self._seed(seed, mask)
+        self.episodes.reset(np.flatnonzero(mask), truth)
+        self._any_over = bool(self.episodes.over.any())
+        return self.episodes.observe(), {}
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if not (
+            type(actions) is np.ndarray
+            and actions.dtype is _INT64
+            and actions.shape == self._all.shape
+            and actions.flags.carray
+        ):
+            actions = self._as_actions(actions)
+        episodes, restarting = self.episodes, None
+        if self._any_over:
+            restarting = np.flatnonzero(episodes.over)
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise ResetNeeded(
+                    f"The episode of env {restarting[0]} has ended and autoreset is disabled: "
+                    "call reset(options={'reset_mask': terminated}) before the next step()."
+                )
+        observations, rewards, ending = episodes.step(actions)
+        info = {"outcome": episodes.state.outcome, "_outcome": self._all.copy()}
+        if restarting is not None:
+            episodes.reset(restarting)
+            observations = episodes.observe()
+            info["_outcome"][restarting] = self._any_over = False
+        if rewards is None:
+            rewards = np.zeros(self.num_envs)
+        if ending is None:
+            return observations, rewards, self._none.copy(), self._none.copy(), info
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            observations, info = self._restart_now(observations, info, ending)
+        else:
+            self._any_over = True
+            info |= _with_masks(ending.info, ending.mask)
+        return observations, rewards, ending.mask, self._none.copy(), info
+
+    def action_masks(self) -> np.ndarray:
+        """[n, actions]: True for each action that is legal now."""
+        return self.episodes.masks()
+
+    def render(self) -> Any:
+        if (recording := self.episodes.recording) is None:
+            return None
+        return tuple(recording.render(k, str(self.render_mode)) for k in range(self.num_envs))
+
+    def _restart_now(
+        self, observations: np.ndarray, info: dict[str, Any], ending: Ending
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        which = np.flatnonzero(ending.mask)
+        last = np.full(self.num_envs, None, dtype=object)
+        for k, row in zip(which.tolist(), observations[which], strict=True):
+            last[k] = row
+        last_info = _with_masks({"outcome": info["outcome"].copy(), **ending.info}, ending.mask)
+        info["_outcome"][which] = False
+        self.episodes.reset(which)
+        final = _with_masks({"final_obs": last, "final_info": last_info}, ending.mask)
+        return self.episodes.observe(), info | final
+
+    def _seed(self, seed: Any, mask: np.ndarray) -> None:
+        single = seed is not None and np.ndim(seed) == 0
+        if single:
+            super().reset(seed=check_seed(seed))
+        elif seed is not None and len(seed) != self.num_envs:
+            raise InputError(f"Give one seed, or one for each of the {self.num_envs} envs.")
+        if single:
+            seeds = np.uint64(seed) + np.arange(self.num_envs, dtype=np.uint64)
+            self.episodes.seed(seeds[mask], mask)
+        elif self._seeded_from is not self.np_random:
+            self.episodes.seed(self.np_random.integers(2**64, size=self.num_envs, dtype=np.uint64))
+        if seed is not None and not single:
+            which = [k for k in np.flatnonzero(mask) if seed[k] is not None]
+            self.episodes.seed(np.array([check_seed(seed[k]) for k in which], np.uint64), which)
+        self._seeded_from = self.np_random
+
+    def _as_actions(self, actions: Any) -> np.ndarray:
+        array = np.asarray(actions)
+        if array.dtype.kind not in "iu" or array.shape != (self.num_envs,):
+            raise InputError(
+                f"The actions must be {self.num_envs} integers, one for each env, not "
+                f"{array.dtype} of shape {array.shape}."
+            )
+        return np.array(array, dtype=np.int64)
+
+
+def _with_masks(entries: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
+    return entries | {f"_{key}": mask.copy() for key in entries}
+
+
+def _read_mode(given: AutoresetMode | str) -> AutoresetMode:
+    for mode in AutoresetMode:
+        if given in (mode, mode.value, mode.name.lower()):
+            return mode
+    raise unknown("autoreset_mode", given, [mode.value for mode in AutoresetMode])

@@ -1,0 +1,76 @@
+"""The error for bad input, and the checks that many callers share."""
+
+import math
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """The caller's input is at fault. The message names the cause."""
+
+
+def listing(names: Iterable[Any], most: int = 12) -> str:
+    """Quote names for a message, and cut a long list short."""
+    quoted = [repr(name) for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def unknown(what: str, given: Any, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    known = list(known)
+    folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {given!r}.{hint} Choose from {listing(known)}.")
+
+
+def one_of(what: str, given: Any, known: Iterable[str]) -> str:
+    """Return `given` if it is among `known`."""
+    known = list(known)
+    if not isinstance(given, str) or given not in known:
+        raise unknown(what, given, known)
+    return given
+
+
+def whole_number(what: str, given: Any, low: int, high: int) -> int:
+    """Return `given` as an int from `low` to `high`. 100.0 passes; 2.5 and True do not."""
+    whole = isinstance(given, Integral) or (isinstance(given, float) and given.is_integer())
+    if isinstance(given, bool) or not whole:
+        raise InputError(f"{what} must be a whole number, not {given!r}.")
+    if given < low:
+        raise InputError(f"{what} must be at least {low:,}, not {given}.")
+    if given > high:
+        raise InputError(f"{what} is {int(given):,}, past the limit of {high:,}.")
+    return int(given)
+
+
+def number_between(what: str, given: Any, low: float, high: float = math.inf) -> float:
+    """Return `given` as a float strictly between `low` and `high`."""
+    if isinstance(given, bool) or not isinstance(given, Real) or not low < float(given) < high:
+        span = f"above {low:g}" if high == math.inf else f"strictly between {low:g} and {high:g}"
+        raise InputError(f"{what} must be a number {span}, not {given!r}.")
+    return float(given)
+
+
+def find(what: str, given: Any, names: Sequence[str]) -> int:
+    """The index of a name or index. Text is tried as a name, in any case, before as an index."""
+    if isinstance(given, str):
+        if given in names:
+            return names.index(given)
+        text = given.strip().casefold()
+        matches = [k for k, name in enumerate(names) if name.casefold() == text]
+        if len(matches) == 1:
+            return matches[0]
+        if not (text.isascii() and text.isdigit() and len(text) < 10):
+            raise unknown(what, given, names)
+        given = int(text)
+    if isinstance(given, bool) or not isinstance(given, Integral):
+        raise InputError(f"Give the {what} by name or index, not as {given!r}.")
+    if not 0 <= int(given) < len(names):
+        raise InputError(
+            f"There is no {what} {given}: use 0 to {len(names) - 1}, or one of {listing(names)}."
+        )
+    return int(given)

@@ -1,0 +1,1 @@
+"""Scoring policies: by simulation, exactly, and against held-out measurements."""

@@ -1,0 +1,97 @@
+"""Thresholds and scales, from a policy's own episodes."""
+
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from aht_gym.beliefs import lowest_thresholds
+from aht_gym.errors import InputError, one_of
+from aht_gym.evaluation.estimator import threshold_for
+from aht_gym.evaluation.laws import final_laws
+from aht_gym.policy import Policy
+from aht_gym.problem import Problem
+from aht_gym.strategies import Adaptive
+from aht_gym.streams import Purpose
+from aht_gym.thresholds import theory_thresholds
+
+_EPISODES = 200_000
+_WORK = 4e9  # a second or two
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """ΔC's ε-quantile, mean and standard deviation, under each declarable hypothesis."""
+
+    thresholds: tuple[float, ...]
+    means: tuple[float, ...]
+    deviations: tuple[float, ...]
+
+
+def affordable_episodes(problem: Problem, work: float, most: int) -> int:
+    """Episodes for each hypothesis, so that playing DAS costs about `work` operations."""
+    hypotheses, experiments, _ = problem.model.shape
+    step_cost = hypotheses * (2 + experiments / 4) * (3 if problem.symmetric else 1)
+    episodes = work / (step_cost * problem.horizon * len(problem.declarable))
+    return int(min(most, max(400, episodes)))
+
+
+def calibrate(problem: Problem, policy: Policy) -> Calibration:
+    """Exact where that is cheap, and otherwise from a fixed seed that no report uses."""
+    episodes = affordable_episodes(problem, _WORK, _EPISODES)
+    laws = final_laws(problem, policy, episodes=episodes, purpose=Purpose.CALIBRATION)
+    if laws[0].sampled and episodes * problem.epsilon < 3:
+        warnings.warn(
+            f"The threshold rests on {episodes:,} episodes, too few to place ε = "
+            f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own.",
+            stacklevel=2,
+        )
+    lowest = lowest_thresholds(problem)[list(problem.declarable)]
+    thresholds = np.maximum([threshold_for(law, problem.epsilon) for law in laws], lowest)
+    return Calibration(
+        tuple(thresholds.tolist()),
+        tuple(law.mean() for law in laws),
+        tuple(law.deviation() for law in laws),
+    )
+
+
+@lru_cache(maxsize=256)
+def das_calibration(problem: Problem) -> Calibration:
+    return calibrate(problem, Adaptive(problem))
+
+
+def calibrated_thresholds(problem: Problem) -> np.ndarray:
+    """The envs' default: the ε-quantile of ΔC under DAS, for each declarable hypothesis."""
+    return np.array(das_calibration(problem).thresholds)
+
+
+def resolve_thresholds(problem: Problem, threshold: Any, policy: Policy | None = None) -> np.ndarray:
+    """θ for each declarable hypothesis, from a `threshold` option.
+
+    "calibrated" is for `policy`, or for DAS if there is none.
+    """
+    if isinstance(threshold, str):
+        if one_of("threshold", threshold, ("calibrated", "theory")) == "theory":
+            return theory_thresholds(problem)
+        if policy is None:
+            return calibrated_thresholds(problem)
+        return np.array(calibrate(problem, policy).thresholds)
+    count = len(problem.declarable)
+    given = list(threshold) if np.ndim(threshold) == 1 else [threshold] * count
+    numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in given)
+    if len(given) != count or not numbers or not np.isfinite(given).all():
+        raise InputError(
+            "The threshold must be 'calibrated', 'theory', a finite number, or one number for each "
+            f"declarable hypothesis, not {threshold!r}."
+        )
+    lowest = lowest_thresholds(problem)
+    for i, value in zip(problem.declarable, given, strict=True):
+        if value < lowest[i] - 1e-12:
+            raise InputError(
+                f"The threshold of {problem.model.hypotheses[i]!r} must be above {lowest[i]:.6g}, "
+                f"not {value}: below that, two hypotheses could both be declared."
+            )
+    return np.array(given, dtype=np.float64)

@@ -1,0 +1,179 @@
+"""The score of one policy, and the paired difference of two."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aht_gym.beliefs import log_sum_exp, lowest_thresholds
+from aht_gym.errors import InputError
+from aht_gym.evaluation.estimator import DB, Estimate, estimate
+from aht_gym.evaluation.laws import Law
+from aht_gym.problem import Problem
+
+
+class Difference(NamedTuple):
+    """One error minus another in dB, negative if the first is better, with its 95% interval."""
+
+    db: float
+    interval: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class HypothesisResult:
+    """ψ(i), φ(i) and θ(i) of one declarable hypothesis."""
+
+    hypothesis: str
+    threshold: float
+    feasible: bool
+    psi: float
+    psi_interval: tuple[float, float]
+    error_db: float
+    error_db_interval: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A policy's error at ψ = 1 − ε: φ in P1 and γ in P2, as 10·log10.
+
+    Attributes:
+        error_db, error_db_interval: The error and its 95% interval, which has no width if exact.
+        psi: The chance of a correct declaration; in P2, the least over the hypotheses.
+        threshold: θ; in P2, one for each hypothesis.
+        feasible: False where P2's thresholds cannot go low enough for ψ = 1 − ε.
+        plain_psi, plain_error_db: The same when all that reach θ are declared, with no coin.
+        inconclusive: The chance of ℵ when the truth is drawn from the prior.
+        method: "exact" or "sampled".
+        episodes, seed: Of the sample, for each hypothesis; None if exact.
+        hypotheses: The figures of each declarable hypothesis.
+    """
+
+    error_db: float
+    error_db_interval: tuple[float, float]
+    psi: float
+    threshold: float | tuple[float, ...]
+    feasible: bool
+    plain_psi: float
+    plain_error_db: float
+    inconclusive: float
+    method: str
+    episodes: int | None
+    seed: int | None
+    hypotheses: tuple[HypothesisResult, ...]
+    _problem: Problem = field(repr=False)
+    _influence: np.ndarray | None = field(repr=False, compare=False)
+
+    @property
+    def error(self) -> float:
+        """φ or γ itself. It underflows to 0 below about −3,000 dB."""
+        return 10 ** (self.error_db / 10)
+
+    def minus(self, other: "Result") -> Difference:
+        """This error less `other`'s. Two samples with the same seed and size are paired."""
+        if other._problem != self._problem:
+            raise InputError("The two results are for different problems.")
+        ours, theirs = (
+            (r.error_db_interval[1] - r.error_db_interval[0]) / 2 for r in (self, other)
+        )
+        correlation = 0.0
+        paired = (self.seed, self.episodes) == (other.seed, other.episodes)
+        if paired and self._influence is not None and other._influence is not None:
+            a, b = (x.astype(np.float64).ravel() for x in (self._influence, other._influence))
+            scale = math.sqrt(float(a @ a) * float(b @ b))
+            correlation = float(a @ b) / scale if scale > 0 else 0.0
+        variance = (ours - theirs) ** 2 + 2 * (1 - correlation) * ours * theirs
+        gap, half = self.error_db - other.error_db, math.sqrt(max(variance, 0.0))
+        return Difference(gap, (gap - half, gap + half))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields, as plain values."""
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"hypotheses": [dict(vars(row)) for row in self.hypotheses]}
+
+
+def error_weights(problem: Problem) -> np.ndarray:
+    """The logarithm of each declarable φ(i)'s weight in the error: 1 in P1, 1 − ρ₁(i) in P2."""
+    if not problem.symmetric:
+        return np.zeros(1)
+    return np.log([np.delete(problem.model.prior, i).sum() for i in problem.declarable])
+
+
+def total_log_error(problem: Problem, log_errors: Any) -> float:
+    """log φ in P1, or log γ in P2, from log φ(i) of each declarable hypothesis."""
+    terms = error_weights(problem) + np.asarray(log_errors)
+    return float(log_sum_exp(terms)) if np.isfinite(terms).any() else -math.inf
+
+
+def summarise(problem: Problem, laws: list[Law], seed: int) -> Result:
+    """Score the laws of ΔC under each declarable hypothesis."""
+    lowest, prior = lowest_thresholds(problem), problem.model.prior
+    parts = [
+        estimate(law, problem.epsilon, float(lowest[i]))
+        for i, law in zip(problem.declarable, laws, strict=True)
+    ]
+    log_error = total_log_error(problem, [part.log_error for part in parts])
+    declared = sum(
+        prior[i] * part.psi + (1 - prior[i]) * math.exp(part.log_error)
+        for i, part in zip(problem.declarable, parts, strict=True)
+    )
+    sampled = laws[0].sampled
+    low, high = _interval(problem, parts, log_error) if sampled else (log_error, log_error)
+    return Result(
+        error_db=DB * log_error,
+        error_db_interval=(DB * low, DB * high),
+        psi=min(part.psi for part in parts),
+        threshold=tuple(p.threshold for p in parts) if problem.symmetric else parts[0].threshold,
+        feasible=all(part.feasible for part in parts),
+        plain_psi=min(part.plain_psi for part in parts),
+        plain_error_db=DB * total_log_error(problem, [part.plain_log_error for part in parts]),
+        inconclusive=max(0.0, 1 - float(declared)),
+        method="sampled" if sampled else "exact",
+        episodes=len(laws[0].values) if sampled else None,
+        seed=seed if sampled else None,
+        hypotheses=tuple(
+            _row(problem.model.hypotheses[i], part)
+            for i, part in zip(problem.declarable, parts, strict=True)
+        ),
+        _problem=problem,
+        _influence=_influence(problem, parts, log_error) if sampled else None,
+    )
+
+
+def _row(name: str, part: Estimate) -> HypothesisResult:
+    low, high = part.log_interval
+    return HypothesisResult(
+        name,
+        part.threshold,
+        part.feasible,
+        part.psi,
+        part.psi_interval,
+        DB * part.log_error,
+        (DB * low, DB * high),
+    )
+
+
+def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tuple[float, float]:
+    """The hypotheses are sampled apart, so their distances to each end add in squares."""
+    if len(parts) == 1:
+        return parts[0].log_interval
+    ends = np.array([part.log_interval for part in parts]).T
+    widest = [total_log_error(problem, end) for end in ends]
+    if not math.isfinite(log_error):
+        return widest[0], widest[1]
+    scale = error_weights(problem) - widest[1]
+    middle = np.exp(scale + [part.log_error for part in parts])
+    down, up = np.linalg.norm(np.exp(scale + ends) - middle, axis=1)
+    with np.errstate(divide="ignore"):
+        low = float(np.log(max(middle.sum() - down, 0.0))) + widest[1]
+    return min(max(low, widest[0]), log_error), math.log(middle.sum() + up) + widest[1]
+
+
+def _influence(problem: Problem, parts: list[Estimate], log_error: float) -> np.ndarray:
+    """[hypotheses, episodes]: each episode's centred part in the relative error of the total."""
+    rows = []
+    for weight, part in zip(error_weights(problem), parts, strict=True):
+        assert part.influence is not None
+        share = math.exp(weight + part.log_error - log_error) if part.log_error > -math.inf else 0.0
+        rows.append(np.float32(share) * (part.influence - part.influence.mean()))
+    return np.array(rows)

@@ -1,0 +1,187 @@
+"""Rules for selecting experiments, as batched functions of the log-belief.
+
+In P2 the paper's rules take the hypothesis of greatest likelihood as their target. Ties, between
+hypotheses or experiments, go to the lowest index.
+"""
+
+import numpy as np
+
+from aht_gym.compiling import compiled, quick_exp
+from aht_gym.divergences import divergences, tilted_divergences
+from aht_gym.dynamics import State
+from aht_gym.game import paper_tilt, solve_game
+from aht_gym.policy import Policy
+from aht_gym.problem import Problem
+
+TIE = 1e-6
+"""Scores this close in ratio are tied, so that rounding never decides."""
+
+_SAME_LIKELIHOOD = 1e-5  # in nats; above the rounding of a float32 observation near the prior
+_BLOCK = 256  # episodes worked on at once, to stay in the fastest cache
+
+
+class Uniform(Policy):
+    """Every experiment with the same chance."""
+
+    def choose(self, state: State) -> np.ndarray:
+        experiments = self.problem.model.shape[1]
+        return np.full((1, experiments), 1 / experiments)
+
+
+class OpenLoop(Policy):
+    """ORS: draw the experiment from α*."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._mixes = np.array([solve_game(problem.model, i).alpha for i in problem.declarable])
+
+    def choose(self, state: State) -> np.ndarray:
+        if self.problem.symmetric:
+            return self._mixes[followed(self.problem, state.log_belief)]
+        return self._mixes
+
+
+class Adaptive(Policy):
+    """DAS: the experiment with the greatest Σ_j ρ(j)^s (1 − μ_j(u, s)) / (s(1 − s)).
+
+    Args:
+        tilt: s, by default the paper's s_N.
+        restricted: Keep to the support of α*, which makes this DAS-RS.
+    """
+
+    def __init__(self, problem: Problem, tilt: float | None = None, restricted: bool = False):
+        super().__init__(problem)
+        self.tilt = paper_tilt(problem) if tilt is None else float(tilt)
+        model = problem.model
+        self._tables = np.array([tilted_divergences(model, i, self.tilt) for i in problem.declarable])
+        if restricted:
+            for table, i in zip(self._tables, problem.declarable, strict=True):
+                table[:, solve_game(model, i).alpha == 0] = 0.0
+
+    def choose(self, state: State) -> np.ndarray:
+        if self.problem.target is None:
+            leaders = followed(self.problem, state.log_belief)
+            return _best_for_leaders(state.log_belief, self._tables, leaders, self.tilt)
+        return _best_for_target(state.log_belief, self._tables[0], self.problem.target, self.tilt)
+
+
+class Chernoff(Policy):
+    """Chernoff's deterministic rule: the experiment most telling against the likeliest rival."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._best = np.zeros((problem.model.shape[0],) * 2, dtype=np.int64)
+        for i in problem.declarable:
+            self._best[i] = first_best(divergences(problem.model, i))
+
+    def choose(self, state: State) -> np.ndarray:
+        leaders = followed(self.problem, state.log_belief)
+        rivals = _likeliest(state.log_belief, np.log(self.problem.model.prior), leaders)
+        return self._best[leaders, rivals]
+
+
+def followed(problem: Problem, log_belief: np.ndarray) -> np.ndarray:
+    """[n]: the hypothesis that the paper's rules try to confirm."""
+    count = log_belief.shape[1]
+    if problem.target is not None:
+        return np.full(count, problem.target)
+    return _likeliest(log_belief, np.log(problem.model.prior), np.full(count, -1))
+
+
+@compiled
+def first_best(scores: np.ndarray) -> np.ndarray:
+    """For each row of `scores` [n, U], the first column that ties with the greatest."""
+    picks = np.empty(len(scores), np.int64)
+    for e in range(len(scores)):
+        picks[e] = first_best_of(scores[e])
+    return picks
+
+
+@compiled
+def first_best_of(scores: np.ndarray) -> int:
+    best = scores[0]
+    for score in scores:
+        best = max(best, score)
+    for u in range(len(scores)):
+        if scores[u] >= best - TIE * abs(best):
+            return u
+    return 0
+
+
+@compiled
+def _likeliest(log_belief: np.ndarray, log_prior: np.ndarray, barred: np.ndarray) -> np.ndarray:
+    hypotheses, count = log_belief.shape
+    top = np.full(count, -np.inf)
+    picks = np.zeros(count, np.int64)
+    for m in range(hypotheses):
+        for e in range(count):
+            likelihood = log_belief[m, e] - log_prior[m]
+            ahead = (likelihood > top[e] + _SAME_LIKELIHOOD) & (barred[e] != m)
+            top[e] = likelihood if ahead else top[e]
+            picks[e] = m if ahead else picks[e]
+    return picks
+
+
+@compiled
+def _best_for_target(
+    log_belief: np.ndarray, table: np.ndarray, target: int, tilt: float
+) -> np.ndarray:
+    """DAS with one table for all, vectorised over episodes."""
+    hypotheses, count = log_belief.shape
+    experiments = table.shape[1]
+    picks = np.empty(count, np.int64)
+    top, weights = np.empty(_BLOCK), np.empty(_BLOCK)
+    scores = np.empty((experiments, _BLOCK))
+    for first in range(0, count, _BLOCK):
+        size = min(_BLOCK, count - first)
+        top[:] = -np.inf
+        scores[:] = 0.0
+        for m in range(hypotheses):
+            if m != target:
+                row = log_belief[m, first : first + size]
+                for e in range(size):
+                    top[e] = max(top[e], row[e])
+        for m in range(hypotheses):
+            if m != target:
+                row = log_belief[m, first : first + size]
+                for e in range(size):
+                    weights[e] = quick_exp(tilt * (row[e] - top[e]))
+                for u in range(experiments):
+                    gain = table[m, u]
+                    if gain > 0:
+                        for e in range(size):
+                            scores[u, e] += gain * weights[e]
+        top[:] = 0.0
+        for u in range(experiments):
+            for e in range(size):
+                top[e] = max(top[e], scores[u, e])
+        chosen = picks[first : first + size]
+        chosen[:] = 0
+        for u in range(experiments - 1, -1, -1):
+            for e in range(size):
+                chosen[e] = u if scores[u, e] >= (1 - TIE) * top[e] else chosen[e]
+    return picks
+
+
+@compiled
+def _best_for_leaders(
+    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float
+) -> np.ndarray:
+    """DAS with a table for each leader, vectorised over experiments."""
+    hypotheses, count = log_belief.shape
+    picks = np.empty(count, np.int64)
+    weights, scores = np.empty(hypotheses), np.empty(tables.shape[2])
+    for e in range(count):
+        leader, top = leaders[e], -np.inf
+        for m in range(hypotheses):
+            weights[m] = log_belief[m, e] if m != leader else -1e300
+            top = max(top, weights[m])
+        for m in range(hypotheses):
+            weights[m] = quick_exp(tilt * (weights[m] - top))
+        scores[:] = 0.0
+        for m in range(hypotheses):
+            weight = weights[m]
+            for u in range(len(scores)):
+                scores[u] += weight * tables[leader, m, u]
+        picks[e] = first_best_of(scores)
+    return picks

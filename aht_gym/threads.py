@@ -1,0 +1,36 @@
+"""Run compiled work on several cores.
+
+A pool lives for one call, so a fork never inherits a busy one. OMP_NUM_THREADS caps its size;
+joblib and Ray set that in their workers, so a sweep does not oversubscribe the machine.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+_MOST = 8  # beyond this, threads queue for the interpreter between kernels
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores or 1, int(cap) if cap.isdecimal() else _MOST))
+
+
+def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job]) -> Iterator[Answer]:
+    """`map`, in order, over the cores that this process may use."""
+    threads = min(thread_count(), len(jobs))
+    if threads <= 1:
+        yield from map(work, jobs)
+        return
+    from threadpoolctl import threadpool_limits
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
