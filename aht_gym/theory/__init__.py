@@ -1,0 +1,26 @@
+"""The paper's quantities, and floors under every policy. docs/paper.md maps them to the paper."""
+
+from aht_gym.divergences import divergences
+from aht_gym.evaluation.calibration import calibrated_thresholds
+from aht_gym.game import paper_tilt, solve_game
+from aht_gym.theory.converse import confidence_rate, error_exponent, strong_converse, weak_converse
+from aht_gym.theory.criterion import check_criterion
+from aht_gym.theory.floors import bounds, induction_floor, line_floor
+from aht_gym.thresholds import AssumptionWarning, theory_thresholds
+
+__all__ = [
+    "AssumptionWarning",
+    "bounds",
+    "calibrated_thresholds",
+    "check_criterion",
+    "confidence_rate",
+    "divergences",
+    "error_exponent",
+    "induction_floor",
+    "line_floor",
+    "paper_tilt",
+    "solve_game",
+    "strong_converse",
+    "theory_thresholds",
+    "weak_converse",
+]

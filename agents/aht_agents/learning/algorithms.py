@@ -1,0 +1,108 @@
+"""The algorithms, their settings as derived from a problem, and their policies as arrays."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from aht_agents.learning.lookahead import LookaheadPPO, X
+from aht_agents.learning.training_env import TrainingEnv
+from aht_agents.network import Network
+from aht_gym.envs.features import Features
+from aht_gym.problem import Problem
+
+_CLASSES: dict[str, type[BaseAlgorithm]] = {
+    "ppo": LookaheadPPO,
+    "stock-ppo": PPO,
+    "maskable-ppo": MaskablePPO,
+    "recurrent-ppo": RecurrentPPO,
+    "dqn": DQN,
+}
+ALGORITHMS = tuple(_CLASSES)
+
+
+def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
+    """The budget of env steps, and the settings, as `run.json` keeps them."""
+    hypotheses, experiments, outcomes = problem.model.shape
+    small = hypotheses <= 3 and not problem.symmetric
+    env = {
+        "observation": "outcome" if algo == "recurrent-ppo" else "features",
+        "reward": "expected" if algo == "ppo" else "shaped",
+        "decision": "agent" if algo == "maskable-ppo" else "rule",
+        "truth": "prior" if problem.symmetric else "target",
+    }
+    settings = {"env": env, "envs": 256, "width": 32 if small else 64, "learning_rate": 3e-3, "entropy": [0.02, 0.002]}
+    model: dict[str, Any] = {"n_steps": 64, "batch_size": 2048, "n_epochs": 3, "gae_lambda": 0.9}
+    steps = 5e6
+    if algo == "ppo":
+        model |= {"n_steps": X.get("T", 32), "n_epochs": X.get("ep", 2), "gae_lambda": X.get("lam", 0.95), "batch_size": X.get("bs", 1024), "clip_range": X.get("clip", 0.2)}
+        settings |= {"envs": X.get("envs", 512), "entropy": X.get("ent", [0.1, 0.01]), "learning_rate": X.get("lr", 3e-3), "width": X.get("w", settings["width"])}
+        steps = X.get("steps", 2e6)
+    elif algo == "recurrent-ppo":
+        model |= {"n_steps": min(problem.horizon, 256), "batch_size": 16 * min(problem.horizon, 256)}
+        settings |= {"envs": 64, "width": 32}
+        steps = 2e6
+    elif algo == "dqn":
+        model = {
+            "batch_size": 512,
+            "buffer_size": 200_000,
+            "learning_starts": 4096,
+            "train_freq": 4,
+            "gradient_steps": 2,
+            "target_update_interval": 4096,
+            "exploration_fraction": 0.3,
+        }
+        settings |= {"envs": 128, "learning_rate": 2e-3, "entropy": None}
+        steps = 3e6
+    return int(steps), settings | {"model": model}
+
+
+def build(problem: Problem, algo: str, settings: dict[str, Any], seed: int) -> Any:
+    """A fresh model on its env."""
+    recurrent, layers = algo == "recurrent-ppo", [settings["width"]] * 2
+    env: VecEnv = TrainingEnv(
+        problem, settings["envs"], staggered=not recurrent, recorded=algo == "ppo", **settings["env"]
+    )
+    if algo != "ppo":
+        env = VecNormalize(env, norm_obs=False, gamma=1.0)
+    network: dict[str, Any] = {"net_arch": layers, "activation_fn": torch.nn.Tanh}
+    if algo == "ppo":
+        network["optimizer_kwargs"] = {"eps": 1e-8, "fused": True}
+    if recurrent:
+        network |= {"net_arch": layers[:1], "lstm_hidden_size": settings["width"]}
+    model_class: Any = _CLASSES[algo]
+    return model_class(
+        "MlpLstmPolicy" if recurrent else "MlpPolicy",
+        env,
+        learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
+        gamma=1.0,
+        policy_kwargs=network,
+        seed=seed,
+        device="cpu",
+        **settings["model"],
+    )
+
+
+def actor(model: Any) -> torch.nn.Sequential:
+    """The layers from the observation, or from the LSTM, to a score for each action."""
+    if isinstance(model, DQN):
+        return model.q_net.q_net
+    return torch.nn.Sequential(*model.policy.mlp_extractor.policy_net, model.policy.action_net)
+
+
+def export(model: Any, problem: Problem) -> Network:
+    arrays = {}
+    for k, layer in enumerate(x for x in actor(model) if isinstance(x, torch.nn.Linear)):
+        arrays[f"weight{k}"], arrays[f"bias{k}"] = layer.weight, layer.bias
+    if isinstance(model, RecurrentPPO):
+        lstm: Any = model.policy.lstm_actor
+        arrays["lstm_weight"] = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1)
+        arrays["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
+    features = Features.calibrated(problem)
+    plain = {key: np.array(value.detach().numpy()) for key, value in arrays.items()}
+    return Network(problem, plain | {"thresholds": features.thresholds, "deviations": features.deviations})

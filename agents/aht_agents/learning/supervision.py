@@ -1,0 +1,107 @@
+"""Between rollouts: anneal the entropy bonus, validate, log, and save."""
+
+import io
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.callbacks import BaseCallback
+
+from aht_agents import runs
+from aht_agents.baselines import ranking
+from aht_agents.learning.algorithms import export
+from aht_agents.learning.lookahead import LookaheadPPO, X
+from aht_agents.runs import Run
+from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
+from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.results import Result, summarise
+from aht_gym.files.writing import write_atomically
+from aht_gym.policy import Policy
+from aht_gym.strategies import Adaptive
+from aht_gym.streams import Purpose
+
+_VALIDATIONS = 10
+Watcher = Callable[[Run, int], None]
+"""Told the run and the env steps done, after every rollout."""
+
+
+class Supervisor(BaseCallback):
+    """Keeps `folder` usable from before the first step, and the best policy so far in it."""
+
+    model: Any
+
+    def __init__(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
+        super().__init__()
+        self.run, self.folder, self._watcher = run, folder, watcher
+        self._began = time.monotonic() - run.seconds
+        most = max(200, min(30_000, run.steps // 2 // (run.problem.horizon * len(run.problem.declarable))))
+        self._episodes = affordable_episodes(run.problem, 4e8, most)
+
+    def _on_training_start(self) -> None:
+        if not self.run.history:
+            self.run.das_db = self._score(Adaptive(self.run.problem)).error_db
+            self.run.thresholds = calibrated_thresholds(self.run.problem).tolist()
+            self._validate()
+        self._aim()
+
+    def _on_rollout_start(self) -> None:
+        run, done = self.run, self.model.num_timesteps
+        if entropy := run.settings["entropy"]:
+            self.model.ent_coef = entropy[0] * (entropy[1] / entropy[0]) ** min(done / run.steps, 1)
+        if done * _VALIDATIONS // run.steps > run.steps_done * _VALIDATIONS // run.steps:
+            self._validate()
+        if self._watcher:
+            self._watcher(run, done)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._on_rollout_start()
+
+    def _score(self, policy: Policy) -> Result:
+        problem, seed = self.run.problem, self.run.seed
+        laws = final_laws(
+            problem, policy, method="sampled", episodes=self._episodes, seed=seed, purpose=Purpose.VALIDATION
+        )
+        return summarise(problem, laws, seed)
+
+    def _aim(self) -> None:
+        if isinstance(self.model, LookaheadPPO):
+            self.model.aim(np.array(self.run.thresholds))
+
+    def _validate(self) -> None:
+        run, network = self.run, export(self.model, self.run.problem)
+        result = self._score(network)
+        checkpoint = io.BytesIO()
+        self.model.save(checkpoint)
+        kept = run.history[run.best] if run.history else None
+        best = run.best
+        if kept is None or ranking(result) <= (-kept["psi"], kept["error_db"] or -math.inf):
+            best = len(run.history)
+            write_atomically(self.folder / runs.POLICY, network.to_bytes())
+            write_atomically(self.folder / runs.BEST, checkpoint.getvalue())
+        write_atomically(self.folder / runs.CHECKPOINT, checkpoint.getvalue())
+        # The Lagrangian is the paper's problem only at the policy's own threshold, so follow that
+        # upward from DAS's.
+        own = np.maximum(result.threshold, calibrated_thresholds(run.problem))
+        run.thresholds = ((np.array(run.thresholds) + own) / 2).tolist()
+        run.steps_done, run.seconds = self.model.num_timesteps, time.monotonic() - self._began
+        run.history.append(
+            {
+                "steps": run.steps_done,
+                "seconds": run.seconds,
+                "error_db": result.error_db,
+                "error_db_interval": result.error_db_interval,
+                "psi": result.psi,
+            }
+        )
+        run.best = best
+        run.save(self.folder)
+        self._aim()
+        self.logger.record("validation/error_db", result.error_db)
+        self.logger.record("validation/das_db", run.das_db)
+        self.logger.dump(run.steps_done)

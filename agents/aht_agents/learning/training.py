@@ -1,0 +1,144 @@
+"""`train`: from a problem to a run folder."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.logger import configure
+from threadpoolctl import threadpool_limits
+
+from aht_agents import runs
+from aht_agents.baselines import BASELINES, make
+from aht_agents.learning.algorithms import ALGORITHMS, build, derive_settings
+from aht_agents.learning.supervision import Supervisor, Watcher
+from aht_agents.learning.warm_start import imitate
+from aht_agents.runs import Run
+from aht_gym.errors import InputError, one_of, whole_number
+from aht_gym.files.writing import check_writable
+from aht_gym.problem import Problem
+
+_MOST_STEPS = 10**11
+_MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
+
+
+def train(
+    problem: Problem,
+    out: str | os.PathLike,
+    *,
+    seed: int | None = None,
+    steps: int | None = None,
+    algo: str | None = None,
+    warm_start: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    name: str | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Train a policy into the folder `out`, which `make` then opens.
+
+    Args:
+        seed: 0 by default. The same seed and settings give the same policy on one machine.
+        steps: The budget of env steps; by default derived from the problem.
+        algo: "ppo" (the default), "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn".
+        warm_start: A baseline to imitate first. The run is labelled with it.
+        resume: Go on from the run's last checkpoint. Greater `steps` extend it.
+        overwrite: Replace a run that is already there.
+        name: What to call the problem in messages about the run.
+        watcher: Called with the run and the steps done, after every rollout.
+    """
+    folder = Path(out)
+    if not isinstance(problem, Problem):
+        raise InputError(f"train needs a Problem, not {type(problem).__name__}.")
+    if resume and overwrite:
+        raise InputError("A run is resumed or overwritten, not both.")
+    if steps is not None:
+        steps = whole_number("steps", steps, 1, _MOST_STEPS)
+    if resume:
+        run = _reopen(folder, problem, steps, seed=seed, algo=algo, warm_start=warm_start)
+        if run.finished:
+            return run
+    else:
+        run = _plan(problem, name or repr(problem.model), algo or "ppo", seed or 0, steps, warm_start)
+    teacher = make(run.warm_start, problem).policy if run.warm_start and not resume else None
+    if not resume:
+        _clear(folder, overwrite)
+    with _one_thread():
+        supervisor = Supervisor(run, folder, watcher)
+        # The envs take the seeds after this one, so runs are spaced out to share no episodes.
+        start = (run.seed * 1_000_003 + run.steps_done) % (_MOST_SEED + 1)
+        model = build(problem, run.algo, run.settings, start)
+        if resume:
+            _restore(model, folder, run)
+        elif teacher:
+            imitate(model, teacher, run.seed)
+        model.set_logger(configure(str(folder / runs.LOGS), ["tensorboard"]))
+        try:
+            model.learn(run.steps - run.steps_done, supervisor, reset_num_timesteps=False)
+        finally:
+            model.logger.close()
+    return run
+
+
+def _plan(
+    problem: Problem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
+) -> Run:
+    budget, settings = derive_settings(problem, one_of("algorithm", algo, ALGORITHMS))
+    if warm_start is not None:
+        one_of("baseline to start from", warm_start, BASELINES)
+        if algo in ("recurrent-ppo", "dqn"):
+            raise InputError(f"A warm start needs a policy network that reads the belief, not {algo}.")
+    seed = whole_number("The seed", seed, 0, _MOST_SEED)
+    return Run(problem, name, algo, seed, steps or budget, warm_start, settings)
+
+
+def _reopen(folder: Path, problem: Problem, steps: int | None, **asked: object) -> Run:
+    run = runs.read_run(folder)
+    runs.check_made_for(run, folder, problem)
+    saved = vars(run) | {"epsilon": run.problem.epsilon}
+    for key, value in (asked | {"epsilon": problem.epsilon}).items():
+        if value is not None and value != saved[key]:
+            raise InputError(f"The run {folder} has {key} {saved[key]!r}, so cannot go on with {value!r}.")
+    run.steps = steps or run.steps
+    return run
+
+
+def _restore(model: Any, folder: Path, run: Run) -> None:
+    """Weights and optimiser only, which Stable-Baselines3 reads without unpickling objects."""
+    try:
+        model.set_parameters(str(folder / runs.CHECKPOINT), device="cpu")
+    except Exception as error:
+        raise InputError(f"Cannot resume from {folder / runs.CHECKPOINT}: {error}") from None
+    model.num_timesteps = run.steps_done
+
+
+def _clear(folder: Path, overwrite: bool) -> None:
+    """Make room for a new run. Only a run's own files are ever removed."""
+    check_writable(folder / runs.RECORD, overwrite=True)
+    ours = (runs.RECORD, runs.POLICY, runs.CHECKPOINT, runs.BEST)
+    if (folder / runs.RECORD).exists():
+        if not overwrite:
+            raise InputError(
+                f"{folder} already holds a run. Pass --resume to go on with it, --force to replace "
+                "it, or choose another folder."
+            )
+        for file in ours:
+            (folder / file).unlink(missing_ok=True)
+        shutil.rmtree(folder / runs.LOGS, ignore_errors=True)
+    elif not overwrite and any(path.name != runs.LOGS for path in folder.glob("[!.]*")):
+        raise InputError(f"{folder} is not empty. Choose another folder, or pass --force.")
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small gain little from threads, and their sums would depend on the count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1, user_api="blas"):
+            yield
+    finally:
+        torch.set_num_threads(threads)

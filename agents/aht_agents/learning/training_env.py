@@ -1,0 +1,48 @@
+"""The env as the trainer uses it."""
+
+from typing import Any
+
+import numpy as np
+
+from aht_agents.learning.vec_env import SB3VecEnv
+from aht_gym.dynamics import State
+
+_COHORTS = 16
+
+
+class TrainingEnv(SB3VecEnv):
+    """Starts its episodes out of step, so that even a short rollout covers the whole horizon.
+
+    Args:
+        staggered: Off for a recurrent policy, which must see each episode from its start.
+        recorded: Keep the state before each step, until `take_states`.
+    """
+
+    def __init__(self, *arguments: Any, staggered: bool, recorded: bool, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._staggered, self._recorded = staggered, recorded
+        self._beliefs: list[np.ndarray] = []
+        self._steps: list[np.ndarray] = []
+
+    def reset(self) -> np.ndarray:
+        observations = super().reset()
+        horizon, random = self.problem.horizon, self.native.np_random
+        restart_at = np.arange(self.num_envs) % _COHORTS * horizon // _COHORTS
+        for step in range(1, restart_at.max() + 1 if self._staggered else 0):
+            self.native.step(random.integers(self.problem.model.shape[1], size=self.num_envs))
+            if (restart_at == step).any():
+                observations = self.restart(restart_at == step)
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        if self._recorded:
+            state = self.native.episodes.state
+            self._beliefs.append(state.log_belief.copy())
+            self._steps.append(state.steps.copy())
+        super().step_async(actions)
+
+    def take_states(self) -> State:
+        """The states since the last call, step after step."""
+        states = State.at(np.hstack(self._beliefs), np.concatenate(self._steps))
+        self._beliefs, self._steps = [], []
+        return states

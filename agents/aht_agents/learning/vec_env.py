@@ -1,0 +1,103 @@
+"""Stable-Baselines3's `VecEnv`, over the native vector env."""
+
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from aht_gym.envs.vector import HypothesisTestingVectorEnv
+from aht_gym.errors import InputError, one_of
+
+
+class SB3VecEnv(VecEnv):
+    """`num_envs` environments in one process, with no loop over them but the one for `infos`.
+
+    The last `info` of an episode has `terminal_observation`, and `episode` as a `Monitor` gives it.
+
+    Args:
+        source: An env id, or anything that `load_problem` takes.
+        options: The env's options.
+    """
+
+    def __init__(self, source: Any, num_envs: int, **options: Any) -> None:
+        if isinstance(source, str) and source.removeprefix("aht_gym:") in gym.registry:
+            options = gym.spec(source.removeprefix("aht_gym:")).kwargs | options
+        else:
+            options["model"] = source
+        self.native = native = HypothesisTestingVectorEnv(
+            num_envs, autoreset_mode=AutoresetMode.DISABLED, **options
+        )
+        self.problem = native.problem
+        super().__init__(num_envs, native.single_observation_space, native.single_action_space)
+        self._returns = np.zeros(num_envs)
+        self._length = self.problem.horizon + (native.episodes.options.decision == "agent")
+        self._began = time.time()
+
+    def reset(self) -> np.ndarray:
+        observations, _ = self.native.reset(seed=self._seeds)
+        for k, options in enumerate(self._options):
+            if options:
+                only = np.arange(self.num_envs) == k
+                observations, _ = self.native.reset(
+                    seed=self._seeds, options={**options, "reset_mask": only}
+                )
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, _, info = self.native.step(self._actions)
+        self._returns += rewards
+        infos = [{"outcome": outcome} for outcome in info["outcome"].tolist()]
+        if "decision" in info:
+            which, now = np.flatnonzero(ended), round(time.time() - self._began, 6)
+            keys = [key for key in info if not key.startswith("_")]
+            rows = zip(*(info[key][which].tolist() for key in keys), strict=True)
+            for k, row in zip(which.tolist(), rows, strict=True):
+                infos[k] = dict(zip(keys, row, strict=True)) | {
+                    "terminal_observation": observations[k],
+                    "TimeLimit.truncated": False,
+                    "episode": {"r": float(self._returns[k]), "l": self._length, "t": now},
+                }
+            observations = self.restart(ended)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def restart(self, mask: np.ndarray) -> np.ndarray:
+        """Begin new episodes where `mask` is true, and return every env's observation."""
+        self._returns[mask] = 0
+        return self.native.reset(options={"reset_mask": mask})[0]
+
+    def action_masks(self) -> np.ndarray:
+        return self.native.action_masks()
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        one_of("env method", method_name, ("action_masks", "render"))
+        answers = getattr(self.native, method_name)(*arguments, **keywords)
+        return [None if answers is None else answers[k] for k in self._get_indices(indices)]
+
+    def get_images(self) -> list[Any]:
+        return self.env_method("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
+        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"{attr_name!r} cannot be set: an env's options are fixed when it is made.")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        self.native.close()

@@ -1,0 +1,50 @@
+"""Start a policy by imitating a baseline."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from aht_agents.learning.algorithms import actor
+from aht_gym.dynamics import State
+from aht_gym.envs.features import Features
+from aht_gym.evaluation.laws import final_laws
+from aht_gym.policy import Policy
+from aht_gym.streams import Purpose
+
+_EXAMPLES, _UPDATES, _BATCH = 100_000, 1_500, 512
+_SMOOTHING = 0.1  # leaves the policy room to explore
+
+
+class _Teacher(Policy):
+    """Plays a policy, and keeps what it saw and did."""
+
+    threadsafe = False
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__(policy.problem)
+        self._policy, self._features = policy, Features.calibrated(policy.problem)
+        self.seen: list[np.ndarray] = []
+        self.done: list[np.ndarray] = []
+
+    def choose(self, state: State) -> np.ndarray:
+        choice, experiments = self._policy.choose(state), self.problem.model.shape[1]
+        chances = choice[:, None] == np.arange(experiments) if choice.ndim == 1 else choice
+        self.seen.append(self._features(state))
+        self.done.append(np.broadcast_to(chances, (len(state.steps), experiments)).astype("f4"))
+        return choice
+
+
+def imitate(model: Any, baseline: Policy, seed: int) -> None:
+    problem, teacher = baseline.problem, _Teacher(baseline)
+    episodes = max(2, _EXAMPLES // (problem.horizon * len(problem.declarable)))
+    final_laws(problem, teacher, method="sampled", episodes=episodes, seed=seed, purpose=Purpose.TUNING)
+    seen, done = (torch.from_numpy(np.concatenate(x)) for x in (teacher.seen, teacher.done))
+    network = actor(model)
+    optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)
+    for _ in range(_UPDATES):
+        rows = torch.randint(len(seen), (_BATCH,))
+        scores = network(seen[rows])[:, : done.shape[1]]
+        optimizer.zero_grad()
+        torch.nn.functional.cross_entropy(scores, done[rows], label_smoothing=_SMOOTHING).backward()
+        optimizer.step()

@@ -1,0 +1,184 @@
+"""Model files: JSON or TOML, format 1."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aht_gym import limits
+from aht_gym.errors import InputError, find, listing, one_of
+from aht_gym.files.documents import check_format, cleaned_keys, read_document
+from aht_gym.files.numbers import parse_number
+from aht_gym.files.text import clean
+from aht_gym.files.writing import check_writable, write_atomically
+from aht_gym.model import Model
+from aht_gym.problem import Problem, default_epsilon
+
+FORMAT = 1
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
+_KEYS = ("format", "outcomes", "prior", "experiments", "bins")
+_SETTINGS = ("horizon", "epsilon", "target", "symmetric")
+
+
+def read_model(
+    path: Path, smoothing: float = 0.0, encoding: str | None = None
+) -> tuple[Model, dict[str, Any]]:
+    """The model in a file or table, and any of `Problem`'s arguments that the file sets."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a model file.")
+    suffix = one_of("model file type", path.suffix.lower(), (".json", ".toml", *TABLE_SUFFIXES))
+    if suffix in TABLE_SUFFIXES:
+        from aht_gym.files.model_table import read_model_table
+
+        return read_model_table(path, smoothing, encoding), {}
+    document = read_document(path, encoding)
+    try:
+        return from_document(document, smoothing)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def from_document(document: Mapping[str, Any], smoothing: float = 0.0) -> tuple[Model, dict[str, Any]]:
+    document = cleaned_keys("A model", document, fold=True)
+    for key in document:
+        one_of("key", key, _KEYS + _SETTINGS)
+    check_format("The model", document, FORMAT)
+    if not document.get("experiments"):
+        raise InputError('The model has no "experiments".')
+    experiments = {
+        name: cleaned_keys(f"Experiment {name!r}", rows)
+        for name, rows in cleaned_keys('"experiments"', document["experiments"]).items()
+    }
+    hypotheses = list(next(iter(experiments.values())))
+    outcomes = document.get("outcomes")
+    if outcomes is not None:
+        if not isinstance(outcomes, list) or not all(isinstance(x, str | int) for x in outcomes):
+            raise InputError(f'"outcomes" must be a list of names, not {outcomes!r}.')
+        outcomes = [clean(str(name)) for name in outcomes]
+    prior = document.get("prior")
+    if isinstance(prior, Mapping):
+        prior = {k: _number("The prior", v) for k, v in cleaned_keys('"prior"', prior).items()}
+    elif prior is not None:
+        prior = _numbers("The prior", prior)
+    bins = cleaned_keys('"bins"', document.get("bins") or {})
+    model = Model(
+        _likelihoods(experiments, hypotheses, outcomes),
+        prior,
+        hypotheses=hypotheses,
+        experiments=list(experiments),
+        outcomes=outcomes,
+        bins={name: _numbers(f"The bins of {name!r}", edges) for name, edges in bins.items()},
+        smoothing=smoothing,
+    )
+    return model, _settings(document, model)
+
+
+def to_document(source: Model | Problem) -> dict[str, Any]:
+    """The contents of a model file. A problem's horizon, ε and target go in too."""
+    model = source.model if isinstance(source, Problem) else source
+    document: dict[str, Any] = {"format": FORMAT}
+    if isinstance(source, Problem):
+        document["horizon"] = source.horizon
+        if source.epsilon != default_epsilon(source.horizon):
+            document["epsilon"] = source.epsilon
+        if source.target is None:
+            document["symmetric"] = True
+        else:
+            document["target"] = model.hypotheses[source.target]
+    document["outcomes"] = list(model.outcomes)
+    document["prior"] = dict(zip(model.hypotheses, model.prior.tolist(), strict=True))
+    document["experiments"] = {
+        name: dict(zip(model.hypotheses, model.likelihoods[:, u].tolist(), strict=True))
+        for u, name in enumerate(model.experiments)
+    }
+    if model.bins:
+        document["bins"] = {name: list(edges) for name, edges in model.bins.items()}
+    return document
+
+
+def save_model(source: Model | Problem, path: str | os.PathLike, overwrite: bool = False) -> None:
+    """Write a JSON model file, atomically. `load_problem` reads it back exactly."""
+    path = Path(path)
+    check_model_destination(path, overwrite)
+    write_atomically(path, _layout(to_document(source)) + "\n")
+
+
+def check_model_destination(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".json":
+        raise InputError(f"A model is saved as JSON, so {path} must end in .json.")
+    check_writable(path, overwrite)
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """JSON with each list on one line."""
+    if not isinstance(value, dict):
+        return json.dumps(value, ensure_ascii=False)
+    inner = indent + "  "
+    lines = [f"{inner}{_layout(key)}: {_layout(item, inner)}" for key, item in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _likelihoods(
+    experiments: dict[str, dict[str, Any]], hypotheses: list[str], outcomes: list[str] | None
+) -> list[list[list[float]]]:
+    if not hypotheses:
+        raise InputError(f"Experiment {next(iter(experiments))!r} lists no hypotheses.")
+    table: dict[str, list[list[float]]] = {name: [] for name in hypotheses}
+    width = len(outcomes) if outcomes is not None else None
+    for experiment, rows in experiments.items():
+        for name, row in rows.items():
+            if name not in table:
+                one_of(f"hypothesis in experiment {experiment!r}:", name, hypotheses)
+            place = f"Experiment {experiment!r} under hypothesis {name!r}"
+            if width is None and isinstance(row, list):
+                width = len(row)
+            limits.check_model_size(len(hypotheses), len(experiments), width or 0)
+            table[name].append(_numbers(place, row))
+            if len(row) != width:
+                raise InputError(
+                    f"{place} has {len(row)} probabilities, but there are {width} outcomes: the "
+                    "rows are ragged. Write 0 for an outcome that an experiment never gives."
+                )
+        if missing := [name for name in hypotheses if name not in rows]:
+            raise InputError(f"Experiment {experiment!r} has no row for {listing(missing)}.")
+    return list(table.values())
+
+
+def _numbers(place: str, values: Any) -> list[float]:
+    if not isinstance(values, list):
+        raise InputError(f"{place} must be a list of numbers, not {values!r}.")
+    return [value if type(value) is float else _number(place, value) for value in values]
+
+
+def _number(place: str, value: Any) -> float:
+    if isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e308:
+        return float(value)
+    number = parse_number(clean(value)) if isinstance(value, str) else None
+    if number is None:
+        raise InputError(f"{place}: {str(value)[:40]!r} is not a plain, finite number.")
+    return number
+
+
+def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    settings = {
+        key: _number(key, document[key])
+        for key in ("horizon", "epsilon")
+        if document.get(key) is not None
+    }
+    symmetric, target = document.get("symmetric"), document.get("target")
+    if symmetric is not None and not isinstance(symmetric, bool):
+        raise InputError(f'"symmetric" must be true or false, not {symmetric!r}.')
+    if symmetric and target is not None:
+        raise InputError('A model has a "target" or is "symmetric", not both.')
+    if symmetric or ("target" in document and target is None and symmetric is None):
+        settings["target"] = None
+    elif target is not None:
+        named = not isinstance(target, str) and str(target) in model.hypotheses
+        if named and model.hypotheses.index(str(target)) != target:
+            raise InputError(
+                f"The target {target} could be an index or a name. Write the name, in quotes."
+            )
+        name = clean(target) if isinstance(target, str) else target
+        settings["target"] = find("target", name, model.hypotheses)
+    return settings

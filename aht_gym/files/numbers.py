@@ -1,0 +1,69 @@
+"""Numbers as people write them: percentages, decimal commas, thousands separators."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+from aht_gym.errors import InputError
+
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "％": "%"})
+_FORMS = {
+    mark: re.compile(
+        rf"(?P<sign>[+-]?)(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])\d{{3}}(?:(?P=group)\d{{3}})*)"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?P<power>[eE][+-]?\d{{1,3}})? ?(?P<percent>%?)",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "-", "–", "—", "?", ".", "\\n"))
+"""Cells, in lower case, that stand for no value."""
+
+
+def read_as(text: str, mark: str) -> float | None:
+    """The finite number that a clean cell holds if `mark` is the decimal mark, or None."""
+    form = _FORMS[mark].fullmatch(text if text.isascii() else text.translate(_SIGNS))
+    if form is None or not (form["whole"] or form["fraction"]):
+        return None
+    whole = form["whole"].replace(form["group"], "") if form["group"] else form["whole"]
+    digits = f"{form['sign']}{whole}.{form['fraction'] or ''}{form['power'] or ''}"
+    value = float(Decimal(digits).scaleb(-2)) if form["percent"] else float(digits)
+    return value if math.isfinite(value) else None
+
+
+def is_number(text: str) -> bool:
+    return read_as(text, ".") is not None or read_as(text, ",") is not None
+
+
+def parse_number(text: str) -> float | None:
+    """A number that stands alone. A point is a decimal point; 1,234 is ambiguous, so None."""
+    point, comma = read_as(text, "."), read_as(text, ",")
+    if point is None or comma is None:
+        return comma if point is None else point
+    return None if "," in text else point
+
+
+def parse_numbers(texts: Iterable[str], place: str, hint: str | None) -> list[float]:
+    """The numbers of one column, each of which `is_number`.
+
+    Only cells like 1,234 and 1.234 can be read two ways. The column's other cells settle that, or
+    failing them `hint`, the decimal mark that the rest of the file suggests.
+    """
+    texts = list(texts)
+    points = [read_as(text, ".") for text in texts]
+    commas = [read_as(text, ",") for text in texts]
+    evidence = {mark for mark, other in ((".", commas), (",", points)) if None in other}
+    mark = evidence.pop() if len(evidence) == 1 else None if evidence else hint
+    values = []
+    for text, point, comma in zip(texts, points, commas, strict=True):
+        if point is not None and comma is not None and point != comma:
+            if mark is None:
+                raise InputError(
+                    f"{place}: {text!r} could be {point:g} or {comma:g}. Write the numbers "
+                    "with one decimal mark and no thousands separator."
+                )
+            point = point if mark == "." else comma
+        value = comma if point is None else point
+        assert value is not None
+        values.append(value)
+    return values

@@ -1,0 +1,84 @@
+"""The paper's Criterion 1, which makes a policy asymptotically optimal."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aht_gym.beliefs import posterior
+from aht_gym.divergences import tilted_divergences
+from aht_gym.dynamics import State
+from aht_gym.evaluation.adapters import as_policy
+from aht_gym.evaluation.estimator import Z_95, count_interval
+from aht_gym.evaluation.laws import final_laws
+from aht_gym.game import paper_tilt, solve_game
+from aht_gym.policy import Player, Policy
+from aht_gym.problem import Problem
+from aht_gym.strategies import TIE, followed
+
+
+@dataclass(frozen=True)
+class CriterionCheck:
+    """The share of visited states that meet the criterion, with its 95% interval."""
+
+    share: float
+    interval: tuple[float, float]
+    states: int
+
+
+def check_criterion(
+    problem: Problem, agent: Any, episodes: int = 1_000, seed: int = 0
+) -> CriterionCheck:
+    """How often a policy's mean M_i(u, ρ, s_N) is no greater than that of α*.
+
+    In P2, i is the hypothesis of greatest likelihood. A policy that returns chances is judged on
+    them; one that draws its own experiment, on what it drew. At s_N = 1 every policy passes.
+    """
+    judge = _Judge(problem, as_policy(problem, agent))
+    final_laws(problem, judge, method="sampled", episodes=episodes, seed=seed)
+    shares = np.concatenate([tally[0] for tally in judge.tallies]) / problem.horizon
+    share, half = float(shares.mean()), Z_95 * float(shares.std() / np.sqrt(len(shares)))
+    interval = (max(share - half, 0.0), min(share + half, 1.0))
+    if share in (0, 1):
+        interval = count_interval(share * len(shares), len(shares))
+    return CriterionCheck(share, interval, len(shares) * problem.horizon)
+
+
+class _Judge(Policy):
+    """Plays a policy, and counts for each episode the steps that meet the criterion."""
+
+    threadsafe = False
+
+    def __init__(self, problem: Problem, policy: Policy) -> None:
+        super().__init__(problem)
+        self.tallies: list[list[Any]] = []
+        self._policy, self._tilt = policy, paper_tilt(problem)
+
+    def choose(self, state: State) -> np.ndarray:
+        return self._policy.choose(state)
+
+    def player(self) -> Player:
+        play, tally = self._policy.player(), [0]
+        self.tallies.append(tally)
+
+        def judged(state: State) -> np.ndarray:
+            choice = play(state)
+            tally[0] = tally[0] + self._meets(state.log_belief, choice)
+            return choice
+
+        return judged
+
+    def _meets(self, log_belief: np.ndarray, choice: np.ndarray) -> Any:
+        model, tilt = self.problem.model, self._tilt
+        leaders = followed(self.problem, log_belief)
+        chances = np.eye(model.shape[1])[choice] if choice.ndim == 1 else choice
+        chances = np.broadcast_to(chances, (len(leaders), model.shape[1]))
+        meets = np.empty(len(leaders), dtype=np.int64)
+        for i in np.unique(leaders).tolist():
+            here = leaders == i
+            weights = posterior(tilt * np.delete(log_belief[:, here], i, axis=0))
+            table = np.delete(tilted_divergences(model, i, tilt), i, axis=0) * tilt * (1 - tilt)
+            gains = weights.T @ table  # 1 − M_i
+            needed = gains @ solve_game(model, i).alpha
+            meets[here] = (gains * chances[here]).sum(axis=1) >= needed * (1 - 2 * TIE)
+        return meets
