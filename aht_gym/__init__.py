@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aht_gym import catalog
-from aht_gym.errors import InputError
+from aht_gym.errors import DataWarning, InputError
 from aht_gym.model import Model
 from aht_gym.problem import INCONCLUSIVE, Problem
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "INCONCLUSIVE",
+    "DataWarning",
     "InputError",
     "LiveTest",
     "Model",

@@ -59,6 +59,8 @@ class Rule:
         self.thresholds = np.full(len(self.start), np.inf)
         self.thresholds[list(problem.declarable)] = thresholds
         self.bars = self.start + self.thresholds  # log c: the confidence that is needed
+        given = tuple(np.asarray(thresholds).tolist())
+        self.stated = given if problem.symmetric else given[0]  # as users see it
 
     def candidate(self, log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The only hypothesis that could pass in each of n episodes, and its confidence."""

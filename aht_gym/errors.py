@@ -1,6 +1,7 @@
 """The error for bad input, and the checks that many callers share."""
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -9,6 +10,14 @@ from typing import Any
 
 class InputError(ValueError):
     """The caller's input is at fault. The message names the cause."""
+
+
+class DataWarning(UserWarning):
+    """Part of a file was left out or merged, or the data are too thin to trust."""
+
+
+def warn_of_data(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def listing(names: Iterable[Any], most: int = 12) -> str:

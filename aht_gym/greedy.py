@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from aht_gym.compiling import compiled, quick_log
+from aht_gym.compiling import compiled, quick_exp, quick_log
 from aht_gym.dynamics import State
 from aht_gym.policy import Policy
 from aht_gym.problem import Problem
 from aht_gym.strategies import first_best_of
 
-_NEGLIGIBLE = 1e-9  # a hypothesis with less weight than this cannot break a tie
+_SLIGHT = 1e-4  # a rival with less of every outcome's chance hardly moves the others' mixture
 _ALL_BUT_CERTAIN = 1e-7
 
 
@@ -19,12 +19,13 @@ class _Greedy(Policy):
         super().__init__(problem)
         model = problem.model
         # Outcomes that never occur get chance 1 under every hypothesis: all their ratios are 1.
-        chances = np.where(model.likelihoods > 0, np.maximum(model.likelihoods, 1e-300), 1.0)
-        self._chances = chances.reshape(len(chances), -1)
+        self._logs = np.maximum(model.log_likelihoods, -600.0).reshape(model.shape[0], -1)
+        self._chances = np.exp(self._logs)
+        self._slight = _SLIGHT * np.exp(-model.llr_bound) if self.extrinsic else np.inf
 
     def choose(self, state: State) -> np.ndarray:
-        experiments = self.problem.model.shape[1]
-        return _choose(state.log_belief, self._chances, experiments, self.extrinsic)
+        tables = (self._chances, self._logs, self.problem.model.shape[1])
+        return _choose(state.log_belief, *tables, self.extrinsic, self._slight)
 
 
 class ExtrinsicDivergence(_Greedy):
@@ -41,8 +42,19 @@ class InformationGain(_Greedy):
 
 @compiled
 def _choose(
-    log_belief: np.ndarray, chances: np.ndarray, experiments: int, extrinsic: bool
+    log_belief: np.ndarray,
+    chances: np.ndarray,
+    logs: np.ndarray,
+    experiments: int,
+    extrinsic: bool,
+    slight: float,
 ) -> np.ndarray:
+    """Both sums split into the leader's term and its rivals', so no belief is subtracted from 1.
+
+    Rivals with a belief under `slight` are compared with the whole mixture, at one logarithm for
+    them all. Scores are in units of the doubt, 1 − ρ(leader), with which the mutual information
+    shrinks.
+    """
     hypotheses, count = log_belief.shape
     cells = chances.shape[1]
     outcomes = cells // experiments
@@ -50,44 +62,50 @@ def _choose(
     weights, scores = np.empty(hypotheses), np.empty(experiments)
     rivals, mixture, terms = np.empty(cells), np.empty(cells), np.empty(cells)
     for e in range(count):
-        leader = np.argmax(log_belief[:, e])
+        leader, top, runner_up = 0, -np.inf, -np.inf
         for m in range(hypotheses):
-            weights[m] = log_belief[m, e] if m != leader else -np.inf
-        runner_up, total = weights.max(), 0.0
+            value = weights[m] = log_belief[m, e]
+            runner_up = max(runner_up, min(value, top))
+            leader = m if value > top else leader
+            top = max(top, value)
+        weights[leader], total = -np.inf, 0.0
         for m in range(hypotheses):
-            weights[m] = np.exp(weights[m] - runner_up)
+            weights[m] = quick_exp(weights[m] - runner_up)
             total += weights[m]
-        odds = total * np.exp(runner_up - log_belief[leader, e])
-        doubt = odds / (1 + odds)  # 1 − ρ(leader)
-        rivals[:] = 0.0
-        for m in range(hypotheses):
-            weights[m] /= total
-            for c in range(cells):
-                rivals[c] += weights[m] * chances[m, c]
-        own = chances[leader]
+        odds = total * quick_exp(runner_up - top)
+        doubt = odds / (1 + odds)
         for c in range(cells):
-            mixture[c] = (1 - doubt) * own[c] + doubt * rivals[c]
-        # The mutual information shrinks with the doubt, so it is kept in units of the doubt.
+            rivals[c] = 0.0
+        for m in range(hypotheses):
+            weight = weights[m] = weights[m] / total
+            for c in range(cells):
+                rivals[c] += weight * chances[m, c]
+        for c in range(cells):
+            mixture[c] = (1 - doubt) * chances[leader, c] + doubt * rivals[c]
         if extrinsic:
             for c in range(cells):
-                terms[c] = (1 - doubt) * own[c] * quick_log(own[c] / rivals[c])
-        elif doubt < _ALL_BUT_CERTAIN:
-            terms[:] = 0.0
+                terms[c] = chances[leader, c] * (logs[leader, c] - quick_log(rivals[c])) / odds
         else:
+            scale = 1 / odds if doubt > _ALL_BUT_CERTAIN else 0.0  # the term is O(doubt)
             for c in range(cells):
-                terms[c] = own[c] * quick_log(own[c] / mixture[c]) / odds
+                ratio = chances[leader, c] / mixture[c]
+                terms[c] = scale * (chances[leader, c] * quick_log(ratio))
         for m in range(hypotheses):
-            belief, row = doubt * weights[m], chances[m]
-            if extrinsic and belief > _NEGLIGIBLE:
+            weight, belief = weights[m], doubt * weights[m]
+            for c in range(cells):
+                terms[c] += weight * chances[m, c] * logs[m, c]
+            if belief > slight:
+                rest = 1 / (1 - belief)
                 for c in range(cells):
-                    others = max((mixture[c] - belief * row[c]) / (1 - belief), 1e-300)
-                    terms[c] += belief * row[c] * quick_log(row[c] / others)
-            elif not extrinsic and weights[m] > _NEGLIGIBLE:
-                for c in range(cells):
-                    terms[c] += weights[m] * row[c] * quick_log(row[c] / mixture[c])
+                    others = max((mixture[c] - belief * chances[m, c]) * rest, 1e-300)
+                    terms[c] -= weight * chances[m, c] * quick_log(others)
+                    rivals[c] -= weight * chances[m, c]
+        for c in range(cells):
+            terms[c] -= rivals[c] * quick_log(mixture[c])
         for u in range(experiments):
-            scores[u] = 0.0
+            score = 0.0
             for y in range(outcomes):
-                scores[u] += terms[u * outcomes + y]
+                score += terms[u * outcomes + y]
+            scores[u] = score
         picks[e] = first_best_of(scores)
     return picks

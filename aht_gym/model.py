@@ -1,6 +1,7 @@
 """The observation model: an immutable, validated value."""
 
 import hashlib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -64,6 +65,11 @@ class Model:
     def bins(self) -> dict[str, tuple[float, ...]]:
         """The edges between the outcomes of each numeric experiment."""
         return dict(self._bins)
+
+    def possible_outcomes(self, experiment: int | str) -> tuple[str, ...]:
+        """The names of the outcomes that an experiment can give."""
+        chances = self.likelihoods[0, find("experiment", experiment, self.experiments)]
+        return tuple(self.outcomes[y] for y in np.flatnonzero(chances))
 
     @cached_property
     def log_likelihoods(self) -> np.ndarray:
@@ -153,7 +159,13 @@ class Model:
         values = _as_floats(f"The bin edges of {name!r}", edges)
         if values.ndim != 1 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
             raise InputError(f"The bin edges of {name!r} must be a rising list of finite numbers.")
-        outcomes = np.count_nonzero(self.likelihoods[0, experiment])
+        possible = self.possible_outcomes(experiment)
+        if any(re.fullmatch(r"[-+]?[\d.,]+%?", outcome) for outcome in possible):
+            raise InputError(
+                f"Experiment {name!r} has bins, so its outcomes need names that cannot be taken "
+                f"for readings, such as 'low' and 'high', not {listing(possible)}."
+            )
+        outcomes = len(possible)
         if len(values) + 1 != outcomes:
             raise InputError(
                 f"Experiment {name!r} has {outcomes} possible outcomes, so it needs "
@@ -178,7 +190,8 @@ def _as_table(likelihoods: Any) -> np.ndarray:
     table = _as_floats("The likelihoods", likelihoods)
     if table.ndim != 3:
         raise InputError(
-            f"The likelihoods need the shape [hypotheses, experiments, outcomes], not {table.shape}."
+            f"The likelihoods need the shape [hypotheses, experiments, outcomes], "
+            f"not {table.shape}."
         )
     if table.shape[0] < 2 or table.shape[1] < 1 or table.shape[2] < 2:
         raise InputError(

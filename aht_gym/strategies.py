@@ -6,7 +6,7 @@ hypotheses or experiments, go to the lowest index.
 
 import numpy as np
 
-from aht_gym.compiling import compiled, quick_exp
+from aht_gym.compiling import compiled, inlined, quick_exp
 from aht_gym.divergences import divergences, tilted_divergences
 from aht_gym.dynamics import State
 from aht_gym.game import paper_tilt, solve_game
@@ -53,16 +53,16 @@ class Adaptive(Policy):
         super().__init__(problem)
         self.tilt = paper_tilt(problem) if tilt is None else float(tilt)
         model = problem.model
-        self._tables = np.array([tilted_divergences(model, i, self.tilt) for i in problem.declarable])
+        self._tables = np.array(
+            [tilted_divergences(model, i, self.tilt) for i in problem.declarable]
+        )
         if restricted:
             for table, i in zip(self._tables, problem.declarable, strict=True):
                 table[:, solve_game(model, i).alpha == 0] = 0.0
 
     def choose(self, state: State) -> np.ndarray:
-        if self.problem.target is None:
-            leaders = followed(self.problem, state.log_belief)
-            return _best_for_leaders(state.log_belief, self._tables, leaders, self.tilt)
-        return _best_for_target(state.log_belief, self._tables[0], self.problem.target, self.tilt)
+        leaders = followed(self.problem, state.log_belief)
+        return _best_experiments(state.log_belief, self._tables, leaders, self.tilt)
 
 
 class Chernoff(Policy):
@@ -123,65 +123,87 @@ def _likeliest(log_belief: np.ndarray, log_prior: np.ndarray, barred: np.ndarray
 
 
 @compiled
-def _best_for_target(
-    log_belief: np.ndarray, table: np.ndarray, target: int, tilt: float
+def _best_experiments(
+    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float
 ) -> np.ndarray:
-    """DAS with one table for all, vectorised over episodes."""
+    """DAS. `tables` is [M, M, U], by leader, or [1, M, U] if all episodes have the same one."""
     hypotheses, count = log_belief.shape
-    experiments = table.shape[1]
+    experiments = tables.shape[2]
     picks = np.empty(count, np.int64)
-    top, weights = np.empty(_BLOCK), np.empty(_BLOCK)
-    scores = np.empty((experiments, _BLOCK))
+    top, one = np.empty(_BLOCK), np.empty(experiments)
+    weights, scores = np.empty((hypotheses, _BLOCK)), np.empty((experiments, _BLOCK))
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
-        top[:] = -np.inf
-        scores[:] = 0.0
+        leading, chosen = leaders[first : first + size], picks[first : first + size]
+        shared = leading[0] if len(tables) == 1 else _commonest(leading, hypotheses)
+        skipped = shared if len(tables) == 1 else -1  # a leader's own row of its table is 0
+        for e in range(size):
+            top[e] = -np.inf
         for m in range(hypotheses):
-            if m != target:
+            if m != skipped:
                 row = log_belief[m, first : first + size]
                 for e in range(size):
-                    top[e] = max(top[e], row[e])
+                    top[e] = row[e] if (row[e] > top[e]) & (leading[e] != m) else top[e]
         for m in range(hypotheses):
-            if m != target:
+            if m != skipped:
                 row = log_belief[m, first : first + size]
                 for e in range(size):
-                    weights[e] = quick_exp(tilt * (row[e] - top[e]))
-                for u in range(experiments):
-                    gain = table[m, u]
-                    if gain > 0:
-                        for e in range(size):
-                            scores[u, e] += gain * weights[e]
-        top[:] = 0.0
+                    weights[m, e] = quick_exp(tilt * min(row[e] - top[e], 0.0))
+        _score_together(weights, tables[min(shared, len(tables) - 1)], size, scores)
+        if len(tables) > 1:
+            _score_apart(weights, tables, leading, shared, one, scores)
+        for e in range(size):
+            top[e], chosen[e] = 0.0, 0
         for u in range(experiments):
             for e in range(size):
                 top[e] = max(top[e], scores[u, e])
-        chosen = picks[first : first + size]
-        chosen[:] = 0
         for u in range(experiments - 1, -1, -1):
             for e in range(size):
                 chosen[e] = u if scores[u, e] >= (1 - TIE) * top[e] else chosen[e]
     return picks
 
 
-@compiled
-def _best_for_leaders(
-    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float
-) -> np.ndarray:
-    """DAS with a table for each leader, vectorised over experiments."""
-    hypotheses, count = log_belief.shape
-    picks = np.empty(count, np.int64)
-    weights, scores = np.empty(hypotheses), np.empty(tables.shape[2])
-    for e in range(count):
-        leader, top = leaders[e], -np.inf
+@inlined
+def _commonest(leaders: np.ndarray, hypotheses: int) -> int:
+    votes = np.zeros(hypotheses, np.int64)
+    for leader in leaders[::8]:
+        votes[leader] += 1
+    return int(np.argmax(votes))
+
+
+@inlined
+def _score_together(weights: np.ndarray, table: np.ndarray, size: int, scores: np.ndarray) -> None:
+    """One table for all: vectorised over episodes, and passing over its zeros."""
+    for u in range(table.shape[1]):
+        for e in range(size):
+            scores[u, e] = 0.0
+        for m in range(table.shape[0]):
+            gain = table[m, u]
+            if gain > 0:
+                for e in range(size):
+                    scores[u, e] += gain * weights[m, e]
+
+
+@inlined
+def _score_apart(
+    weights: np.ndarray,
+    tables: np.ndarray,
+    leaders: np.ndarray,
+    shared: int,
+    one: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Redo the episodes that follow another leader: vectorised over experiments."""
+    _, hypotheses, experiments = tables.shape
+    for e in range(len(leaders)):
+        if leaders[e] == shared:
+            continue
+        leader = np.uint64(leaders[e])
+        for u in range(experiments):
+            one[u] = 0.0
         for m in range(hypotheses):
-            weights[m] = log_belief[m, e] if m != leader else -1e300
-            top = max(top, weights[m])
-        for m in range(hypotheses):
-            weights[m] = quick_exp(tilt * (weights[m] - top))
-        scores[:] = 0.0
-        for m in range(hypotheses):
-            weight = weights[m]
-            for u in range(len(scores)):
-                scores[u] += weight * tables[leader, m, u]
-        picks[e] = first_best_of(scores)
-    return picks
+            weight = weights[m, e]
+            for u in range(experiments):
+                one[u] += weight * tables[leader, m, u]
+        for u in range(experiments):
+            scores[u, e] = one[u]

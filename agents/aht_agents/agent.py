@@ -1,5 +1,6 @@
 """A policy behind Stable-Baselines3's `predict`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,9 @@ class Agent:
         episodes = read_belief(self.problem, observations)
         actions = self.policy.choose(episodes)
         if actions.ndim == 2:
-            actions = draw(actions, self._random.integers(2**64, size=len(observations), dtype="u8"))
+            actions = draw(
+                actions, self._random.integers(2**64, size=len(observations), dtype="u8")
+            )
         return self._with_decisions(actions, episodes), None
 
     def _with_decisions(self, actions: np.ndarray, episodes: State) -> np.ndarray:
@@ -70,3 +73,12 @@ class Agent:
 
     def __repr__(self) -> str:
         return f"Agent({self.name!r})"
+
+
+def label_of(row: Mapping[str, Any]) -> str:
+    """The `agent` of a report's row, with whatever a reader must know about it."""
+    details = row.get("details") or {}
+    notes = [f"started from {details['warm_start']}"] if details.get("warm_start") else []
+    notes += ["unfinished"] * (details.get("finished") is False)
+    notes += ["infeasible"] * (row.get("feasible") is False)
+    return row["agent"] + (f" ({', '.join(notes)})" if notes else "")

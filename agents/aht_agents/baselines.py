@@ -26,7 +26,7 @@ _TILTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 def tuned_tilt(problem: Problem) -> float:
     """The s at which DAS does best, on episodes that no report uses.
 
-    A quick round over a grid and s_N picks four, and a round with four times the episodes picks one.
+    A quick round over a grid and s_N picks four; a round with more episodes picks among those.
     """
     tilts = [paper_tilt(problem), *_TILTS]
     for work, episodes, kept in ((5e8, 25_000, 4), (2e9, 100_000, 1)):

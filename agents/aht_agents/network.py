@@ -37,7 +37,9 @@ class Network(Policy):
         self.input_size = observation_space(problem, self.observation).shape[0]
         self._observe = make_observer(problem, "outcome")
         if self.markov:
-            scales = (arrays[key].reshape(len(problem.declarable)) for key in ("thresholds", "deviations"))
+            scales = (
+                arrays[key].reshape(len(problem.declarable)) for key in ("thresholds", "deviations")
+            )
             self._observe = Features(problem, *scales)
         depth = sum(key.startswith("weight") for key in arrays)
         self._layers = [(arrays[f"weight{k}"], arrays[f"bias{k}"][:, None]) for k in range(depth)]
@@ -105,6 +107,14 @@ def read_network(path: Path, problem: Problem) -> Network:
             raise ValueError("it has fewer outputs than the model has experiments")
     except InputError:
         raise
-    except (ValueError, LookupError, AttributeError, OSError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+    except (
+        ValueError,
+        LookupError,
+        AttributeError,
+        OSError,
+        EOFError,
+        MemoryError,
+        zipfile.BadZipFile,
+    ) as error:
         raise InputError(f"{path} is not a policy for this run: {error}.") from None
     return network

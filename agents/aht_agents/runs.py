@@ -14,7 +14,15 @@ from aht_gym.loading import load_problem
 from aht_gym.problem import Problem
 
 FORMAT = 1
-RECORD, POLICY, CHECKPOINT, BEST, LOGS = "run.json", "policy.npz", "checkpoint.zip", "best.zip", "tensorboard"
+ALGORITHMS = ("ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+MOST_STEPS = 10**11
+RECORD, POLICY, CHECKPOINT, BEST, LOGS = (
+    "run.json",
+    "policy.npz",
+    "checkpoint.zip",
+    "best.zip",
+    "tensorboard",
+)
 
 
 @dataclass
@@ -65,7 +73,7 @@ def read_run(folder: Path) -> Run:
     check_format(f"The run {folder}", document, FORMAT)
     del document["format"]
     try:
-        return Run(**document | {"problem": load_problem(dict(document["problem"]))})
+        return Run(load_problem(dict(document.pop("problem"))), **document)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
@@ -88,5 +96,9 @@ def check_made_for(run: Run, folder: Path, problem: Problem) -> None:
             f"Pass --horizon {ours.horizon}."
         )
     if ours.target != theirs.target:
-        flag = "--symmetric" if ours.target is None else f"--target {ours.model.hypotheses[ours.target]!r}"
+        flag = (
+            "--symmetric"
+            if ours.target is None
+            else f"--target {ours.model.hypotheses[ours.target]!r}"
+        )
         raise InputError(f"The run {folder} was trained for another target. Pass {flag}.")

@@ -8,16 +8,20 @@ from numpy.typing import ArrayLike
 from aht_gym.model import Model
 
 
+def binary_likelihoods(chances: ArrayLike) -> np.ndarray:
+    """[M, U, 2] from the paper's form of table: P(Y = 1), of shape [U, M]."""
+    ones = np.asarray(chances, dtype=np.float64).T
+    return np.stack([1 - ones, ones], axis=2)
+
+
 def binary_model(
     chances: ArrayLike,
     experiments: Sequence[str],
     hypotheses: Sequence[str] | None = None,
     outcomes: Sequence[str] | None = None,
 ) -> Model:
-    """From the paper's form of table: P(Y = 1), of shape [U, M]."""
-    ones = np.asarray(chances, dtype=np.float64).T
     return Model(
-        np.stack([1 - ones, ones], axis=2),
+        binary_likelihoods(chances),
         hypotheses=hypotheses,
         experiments=experiments,
         outcomes=outcomes,

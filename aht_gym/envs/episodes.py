@@ -36,9 +36,7 @@ class Episodes:
         self.action_space = Discrete(action_count(problem, options.decision))
         self._cuts = sampling_table(_world(options))
         self._evidence = evidence_table(problem.model)
-        thresholds = resolve_thresholds(problem, options.threshold)
-        self.threshold = tuple(thresholds.tolist()) if problem.symmetric else float(thresholds[0])
-        self.rule = Rule(problem, thresholds)
+        self.rule = Rule(problem, resolve_thresholds(problem, options.threshold))
         self._agent_decides = options.decision == "agent"
         self._rewards = REWARDS[options.reward](
             problem, self.rule, options.truth == "target", self._agent_decides
@@ -121,7 +119,9 @@ class Episodes:
             return observations, *self._finish(self._at_horizon(), actions, None)
         return observations, None, None
 
-    def _full_step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, Ending | None]:
+    def _full_step(
+        self, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray | None, Ending | None]:
         state, rewards, experiments, ending = self.state, None, actions, None
         if self._agent_decides:
             self._check(actions)
@@ -133,9 +133,13 @@ class Episodes:
         if finished < 0:
             self._check(actions)
         state.outcome = outcome
-        state.experiment = np.where(outcome >= 0, experiments, 0) if finished else experiments.copy()
+        state.experiment = (
+            np.where(outcome >= 0, experiments, 0) if finished else experiments.copy()
+        )
         if before is not None:
-            pay = self._rewards.for_experiment(before, state.log_belief, state.steps, state.experiment)
+            pay = self._rewards.for_experiment(
+                before, state.log_belief, state.steps, state.experiment
+            )
             rewards = pay * (outcome >= 0) if finished else pay
         if self.recording:
             self.recording.add(state)

@@ -55,6 +55,8 @@ def read_options(model: Any, given: dict[str, Any]) -> Options:
     for key in given:
         one_of("env option", key, known)
     if model is None:
-        raise InputError("AHT-Custom-v0 needs model=: a Model, a Problem, a file or a built-in name.")
+        raise InputError(
+            "AHT-Custom-v0 needs model=: a Model, a Problem, a file or a built-in name."
+        )
     problem = load_problem(model, **{key: given[key] for key in _PROBLEM_KEYS if key in given})
     return Options(problem, **{key: given[key] for key in given if key not in _PROBLEM_KEYS})

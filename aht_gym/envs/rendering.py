@@ -38,7 +38,9 @@ class Recording:
         shown = np.sort(np.argsort(-beliefs[:, -1], kind="stable")[:_MOST_SHOWN])
         title = f"step {path.shape[1] - 1} of {self.problem.horizon}"
         if (decision := self.decisions[episode]) != _UNDECIDED:
-            title += ": inconclusive" if decision == INCONCLUSIVE else f": declared {names[decision]}"
+            title += (
+                ": inconclusive" if decision == INCONCLUSIVE else f": declared {names[decision]}"
+            )
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":
             return _text(title, curves, gains, threshold)
@@ -56,7 +58,9 @@ def _text(title: str, curves: dict[str, np.ndarray], gains: np.ndarray, threshol
     span = min(gains.min(), threshold), max(gains.max(), threshold)
     rows = [(name, f"{curve[-1]:.4f}", _sparkline(curve, 0, 1)) for name, curve in curves.items()]
     rows.append(("confidence gain", f"{gains[-1]:.3f}", _sparkline(gains, *span)))
-    rows.append(("threshold", f"{threshold:.3f}", _sparkline(np.full(len(gains), threshold), *span)))
+    rows.append(
+        ("threshold", f"{threshold:.3f}", _sparkline(np.full(len(gains), threshold), *span))
+    )
     return "\n".join([title, *(f"{name:<{width}} {now:>9} {line}" for name, now, line in rows), ""])
 
 

@@ -62,7 +62,7 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
     | `decision` | `rule` | who decides: the threshold `rule`, or the `agent` |
     | `truth` | `prior` | drawn from the `prior`, or always the `target` |
     | `threshold` | `calibrated` | `calibrated`, `theory`, or a number |
-    | `replay`, `label` | none | draw outcomes from this data file, whose `label` column is the truth |
+    | `replay`, `label` | none | a data file to draw outcomes from, and its column of truths |
     | `render_mode` | none | `ansi` or `rgb_array` |
 
     `reset(options={"truth": j})` fixes the truth of one episode.
@@ -73,7 +73,7 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
     def __init__(self, model: Any = None, **options: Any) -> None:
         self._episodes = episodes = Episodes(read_options(model, options), 1)
         self.problem = episodes.problem
-        self.threshold = episodes.threshold
+        self.threshold = episodes.rule.stated
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
         self.render_mode = episodes.options.render_mode

@@ -44,7 +44,7 @@ class HypothesisTestingVectorEnv(VectorEnv):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.episodes = episodes = Episodes(checked, count)
         self.problem = episodes.problem
-        self.threshold = episodes.threshold
+        self.threshold = episodes.rule.stated
         self.render_mode = checked.render_mode
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space

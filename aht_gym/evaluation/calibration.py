@@ -68,7 +68,9 @@ def calibrated_thresholds(problem: Problem) -> np.ndarray:
     return np.array(das_calibration(problem).thresholds)
 
 
-def resolve_thresholds(problem: Problem, threshold: Any, policy: Policy | None = None) -> np.ndarray:
+def resolve_thresholds(
+    problem: Problem, threshold: Any, policy: Policy | None = None
+) -> np.ndarray:
     """θ for each declarable hypothesis, from a `threshold` option.
 
     "calibrated" is for `policy`, or for DAS if there is none.

@@ -55,7 +55,7 @@ def estimate(law: Law, epsilon: float, lowest: float = -math.inf) -> Estimate:
     values, chances = law.atoms()
     k = quantile_index(chances, epsilon)
     if values[k] < lowest - SAME_CONFIDENCE:
-        return _held_at(lowest, law, values, chances)
+        return held_at(lowest, law)
     threshold = float(values[k])
     tail = _log_tails(np.log(chances) - values)
     declared = max(float(chances[: k + 1].sum()) - epsilon, 1e-300)
@@ -108,8 +108,9 @@ def _band(
     return low, ceiling if quantile_unseen else min(high, ceiling)
 
 
-def _held_at(threshold: float, law: Law, values: np.ndarray, chances: np.ndarray) -> Estimate:
-    """The infeasible case: the threshold cannot go low enough for ψ = 1 − ε."""
+def held_at(threshold: float, law: Law) -> Estimate:
+    """The test with a fixed threshold, which promises no particular ψ."""
+    values, chances = law.atoms()
     passed = values >= threshold - SAME_CONFIDENCE
     psi = float(chances[passed].sum())
     log_error = float(_log_tails(np.log(chances[passed]) - values[passed])[0])

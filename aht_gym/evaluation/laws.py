@@ -51,6 +51,13 @@ def confidence_gain(problem: Problem) -> Statistic:
     return lambda log_belief, truth: confidence(log_belief, truth) - start[truth]
 
 
+def check_request(problem: Problem, method: str, episodes: int | None, seed: int) -> int:
+    """Check an evaluation's arguments, and return the episodes for each hypothesis."""
+    one_of("method", method, METHODS)
+    check_seed(seed)
+    return check_episodes(problem, episodes)
+
+
 def final_laws(
     problem: Problem,
     policy: Policy,
@@ -63,8 +70,7 @@ def final_laws(
     progress: Progress | None = None,
 ) -> list[Law]:
     """The law of `statistic`, by default ΔC, under each declarable hypothesis."""
-    one_of("method", method, METHODS)
-    episodes, seed = check_episodes(problem, episodes), check_seed(seed)
+    episodes = check_request(problem, method, episodes, seed)
     statistic = statistic or confidence_gain(problem)
     if method == "exact" and not policy.markov:
         raise InputError(

@@ -39,7 +39,9 @@ def read_model(
         raise InputError(f"{path}: {error}") from None
 
 
-def from_document(document: Mapping[str, Any], smoothing: float = 0.0) -> tuple[Model, dict[str, Any]]:
+def from_document(
+    document: Mapping[str, Any], smoothing: float = 0.0
+) -> tuple[Model, dict[str, Any]]:
     document = cleaned_keys("A model", document, fold=True)
     for key in document:
         one_of("key", key, _KEYS + _SETTINGS)
@@ -161,7 +163,7 @@ def _number(place: str, value: Any) -> float:
 
 
 def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
-    settings = {
+    settings: dict[str, Any] = {
         key: _number(key, document[key])
         for key in ("horizon", "epsilon")
         if document.get(key) is not None

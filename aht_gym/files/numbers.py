@@ -10,14 +10,13 @@ from aht_gym.errors import InputError
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "％": "%"})
 _FORMS = {
     mark: re.compile(
-        rf"(?P<sign>[+-]?)(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])\d{{3}}(?:(?P=group)\d{{3}})*)"
+        r"(?P<sign>[+-]?)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])\d{{3}}(?:(?P=group)\d{{3}})*)"
         rf"(?:[{mark}](?P<fraction>\d*))?(?P<power>[eE][+-]?\d{{1,3}})? ?(?P<percent>%?)",
         re.ASCII,
     )
     for mark, other in (".,", ",.")
 }
-MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "-", "–", "—", "?", ".", "\\n"))
-"""Cells, in lower case, that stand for no value."""
 
 
 def read_as(text: str, mark: str) -> float | None:
@@ -43,19 +42,23 @@ def parse_number(text: str) -> float | None:
     return None if "," in text else point
 
 
-def parse_numbers(texts: Iterable[str], place: str, hint: str | None) -> list[float]:
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some of these cells can only be read with."""
+    readings = {(read_as(text, ".") is not None, read_as(text, ",") is not None) for text in texts}
+    return {mark for mark, only in ((".", (True, False)), (",", (False, True))) if only in readings}
+
+
+def parse_numbers(texts: list[str], place: str, hint: str | None) -> list[float]:
     """The numbers of one column, each of which `is_number`.
 
     Only cells like 1,234 and 1.234 can be read two ways. The column's other cells settle that, or
     failing them `hint`, the decimal mark that the rest of the file suggests.
     """
-    texts = list(texts)
-    points = [read_as(text, ".") for text in texts]
-    commas = [read_as(text, ",") for text in texts]
-    evidence = {mark for mark, other in ((".", commas), (",", points)) if None in other}
-    mark = evidence.pop() if len(evidence) == 1 else None if evidence else hint
+    marks = decimal_marks(texts)
+    mark = marks.pop() if len(marks) == 1 else None if marks else hint
     values = []
-    for text, point, comma in zip(texts, points, commas, strict=True):
+    for text in texts:
+        point, comma = read_as(text, "."), read_as(text, ",")
         if point is not None and comma is not None and point != comma:
             if mark is None:
                 raise InputError(

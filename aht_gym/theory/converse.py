@@ -72,7 +72,9 @@ def weak_converse(problem: Problem, rates: list[float] | None = None) -> float:
             for i in problem.declarable
         ]
     if np.shape(rates) != (len(problem.declarable),):
-        raise InputError(f"Give {len(problem.declarable)} rates: one for each declarable hypothesis.")
+        raise InputError(
+            f"Give {len(problem.declarable)} rates: one for each declarable hypothesis."
+        )
     exponents = (problem.horizon * np.array(rates) + math.log(2)) / (1 - problem.epsilon)
     return DB * total_log_error(problem, -exponents)
 
@@ -94,7 +96,7 @@ def strong_converse(
     moves, cross_entropy = weighted_ratios(problem, target)
     if agent is None:
         law = _policy_free_law(problem, moves, problem.model.likelihoods[target], cross_entropy)
-        return law and _strong_bound(law, problem.epsilon)
+        return _strong_bound(law, problem.epsilon) if law else None
     beta, log_prior = solve_game(problem.model, target).beta, np.log(problem.model.prior)
 
     def statistic(log_belief: np.ndarray, truth: int) -> np.ndarray:

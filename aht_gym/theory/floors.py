@@ -67,14 +67,14 @@ def line_floor(problem: Problem, effort: float = 1.0) -> float:
 
     In P2 it is the sum of each hypothesis's own floor, which no single policy need come near.
     """
-    share = _checked(effort) / len(problem.declarable)
+    share = check_effort(effort) / len(problem.declarable)
     floors = [_solve_line(problem, i, share).log_floor for i in problem.declarable]
     return DB * total_log_error(problem, floors)
 
 
 def induction_floor(problem: Problem, effort: float = 1.0) -> float:
     """The floor for M ≤ 3, by induction on the whole belief. In P1 it tends to the optimum."""
-    share = _checked(effort) / len(problem.declarable)
+    share = check_effort(effort) / len(problem.declarable)
     floors = [solve_belief(problem, i, share).log_floor for i in problem.declarable]
     return DB * total_log_error(problem, floors)
 
@@ -106,10 +106,14 @@ def _solve_line(problem: Problem, target: int, effort: float) -> Solution:
     chances = problem.model.likelihoods[target]
     distinct = np.unique(np.hstack([moves, chances]).round(13), axis=0, return_index=True)[1]
     walk = Walk(
-        moves[None, distinct], chances[distinct], np.array([start]), problem.horizon, problem.epsilon
+        moves[None, distinct],
+        chances[distinct],
+        np.array([start]),
+        problem.horizon,
+        problem.epsilon,
     )
     return solve(walk, effort * _LINE_WORK, _LINE_STEP)
 
 
-def _checked(effort: float) -> float:
+def check_effort(effort: float) -> float:
     return number_between("effort", effort, 0, MOST_EFFORT)

@@ -70,7 +70,9 @@ def solve(
         firsts, sizes = (np.pad(x, ((0, 0), (1, 0))) for x in (firsts, sizes))
         shifts, shares = (np.pad(x, ((1, 0), (0, 0), (0, 0))) for x in (shifts, shares))
         starts = np.pad(starts, (1, 0))
-    stride = max(1, math.ceil((np.prod(sizes + 1.0, axis=1).sum() * 2 / _TABLE_BYTES) ** (1 / axes)))
+    stride = max(
+        1, math.ceil((np.prod(sizes + 1.0, axis=1).sum() * 2 / _TABLE_BYTES) ** (1 / axes))
+    )
     solution = Solution(-math.inf, 0.0, step, stride)
 
     rows, columns = (
@@ -123,7 +125,7 @@ def _windows(walk: Walk, highest: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fitting_step(walk: Walk, least: float) -> float:
-    """The step, a little above `least`, that interpolation blurs least: on a lattice, not at all."""
+    """The step, a little above `least`, that interpolation blurs least: on a lattice, none."""
     possible = np.broadcast_to(walk.chances > 0, walk.moves.shape)
     moves, weights = walk.moves[possible], np.broadcast_to(walk.chances, walk.moves.shape)[possible]
     sizes = np.unique(np.abs(moves))
@@ -176,7 +178,9 @@ def _back_up(
                     continue
                 low, high, up = height, height, 0.0
                 if row < len(earlier) - 1:
-                    low, high, up = _neighbours(row + offsets[0, u, y], shares[0, u, y], height, step)
+                    low, high, up = _neighbours(
+                        row + offsets[0, u, y], shares[0, u, y], height, step
+                    )
                 near, far = later[low], later[high]
                 a, b = chances[u, y] * (1 - up), chances[u, y] * up
                 shift, share = offsets[1, u, y], shares[1, u, y]

@@ -1,0 +1,50 @@
+"""The `aht-gym` command. Each command imports what it needs when it runs, so `--help` is quick."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from aht_agents.cli import compare, describe, fit, live, pictures, plan, sweep, train
+from aht_agents.cli.output import printable
+
+app = typer.Typer(
+    help="Fixed-horizon active hypothesis testing: train policies, score them, and run them.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(describe.list_problems)
+app.command()(describe.describe)
+app.command()(compare.compare)
+app.command()(train.train)
+app.command()(fit.fit)
+app.command()(plan.plan)
+app.command()(live.run)
+app.command()(sweep.sweep)
+app.command("map")(pictures.policy_map)
+app.command()(pictures.reproduce)
+
+
+def main() -> None:
+    """Bad input exits with 2 and a message, and no traceback."""
+    for stream in (sys.stdin, sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="aht-gym")
+    except (ValueError, OSError) as error:
+        from aht_gym.errors import InputError
+
+        if not isinstance(error, InputError | OSError):
+            raise
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)

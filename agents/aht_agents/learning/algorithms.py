@@ -23,7 +23,6 @@ _CLASSES: dict[str, type[BaseAlgorithm]] = {
     "recurrent-ppo": RecurrentPPO,
     "dqn": DQN,
 }
-ALGORITHMS = tuple(_CLASSES)
 
 
 def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
@@ -36,15 +35,35 @@ def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
         "decision": "agent" if algo == "maskable-ppo" else "rule",
         "truth": "prior" if problem.symmetric else "target",
     }
-    settings = {"env": env, "envs": 256, "width": 32 if small else 64, "learning_rate": 3e-3, "entropy": [0.02, 0.002]}
+    settings = {
+        "env": env,
+        "envs": 256,
+        "width": 32 if small else 64,
+        "learning_rate": 3e-3,
+        "entropy": [0.02, 0.002],
+    }
     model: dict[str, Any] = {"n_steps": 64, "batch_size": 2048, "n_epochs": 3, "gae_lambda": 0.9}
     steps = 5e6
     if algo == "ppo":
-        model |= {"n_steps": X.get("T", 32), "n_epochs": X.get("ep", 2), "gae_lambda": X.get("lam", 0.95), "batch_size": X.get("bs", 1024), "clip_range": X.get("clip", 0.2)}
-        settings |= {"envs": X.get("envs", 512), "entropy": X.get("ent", [0.1, 0.01]), "learning_rate": X.get("lr", 3e-3), "width": X.get("w", settings["width"])}
+        model |= {
+            "n_steps": X.get("T", 32),
+            "n_epochs": X.get("ep", 2),
+            "gae_lambda": X.get("lam", 0.95),
+            "batch_size": X.get("bs", 1024),
+            "clip_range": X.get("clip", 0.2),
+        }
+        settings |= {
+            "envs": X.get("envs", 512),
+            "entropy": X.get("ent", [0.1, 0.01]),
+            "learning_rate": X.get("lr", 3e-3),
+            "width": X.get("w", settings["width"]),
+        }
         steps = X.get("steps", 2e6)
     elif algo == "recurrent-ppo":
-        model |= {"n_steps": min(problem.horizon, 256), "batch_size": 16 * min(problem.horizon, 256)}
+        model |= {
+            "n_steps": min(problem.horizon, 256),
+            "batch_size": 16 * min(problem.horizon, 256),
+        }
         settings |= {"envs": 64, "width": 32}
         steps = 2e6
     elif algo == "dqn":
@@ -66,7 +85,11 @@ def build(problem: Problem, algo: str, settings: dict[str, Any], seed: int) -> A
     """A fresh model on its env."""
     recurrent, layers = algo == "recurrent-ppo", [settings["width"]] * 2
     env: VecEnv = TrainingEnv(
-        problem, settings["envs"], staggered=not recurrent, recorded=algo == "ppo", **settings["env"]
+        problem,
+        settings["envs"],
+        staggered=not recurrent,
+        recorded=algo == "ppo",
+        **settings["env"],
     )
     if algo != "ppo":
         env = VecNormalize(env, norm_obs=False, gamma=1.0)
@@ -105,4 +128,6 @@ def export(model: Any, problem: Problem) -> Network:
         arrays["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0
     features = Features.calibrated(problem)
     plain = {key: np.array(value.detach().numpy()) for key, value in arrays.items()}
-    return Network(problem, plain | {"thresholds": features.thresholds, "deviations": features.deviations})
+    return Network(
+        problem, plain | {"thresholds": features.thresholds, "deviations": features.deviations}
+    )

@@ -10,6 +10,8 @@ The critic estimates the shortfall from a sure declaration, as a correction to t
 env's potential. That keeps its relative precision in the rare episodes that decide the score.
 """
 
+import json
+import os
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,6 @@ from aht_gym.dynamics import State, evidence_table
 from aht_gym.envs.features import Features
 from aht_gym.envs.potential import Potential
 
-import os, json
 X = json.loads(os.environ.get("X", "{}"))
 _SUCCESSORS = 8192  # valued at once
 
@@ -105,7 +106,7 @@ class LookaheadPPO(PPO):
         returns = np.clip((shortfall + errors.ravel()) / stake, 0, 1)
         advantages = expected[:, None] - after
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
-        advantages /= (spread + X.get("soft", 0.1) * spread.mean() + 1e-30)
+        advantages /= spread + X.get("soft", 0.1) * spread.mean() + 1e-30
         advantages = np.maximum(advantages, -1)
         rest = (advantages, logit, returns)
         return observations, log_chances, *(torch.from_numpy(x.astype(np.float32)) for x in rest)

@@ -13,7 +13,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from aht_agents import runs
 from aht_agents.baselines import ranking
 from aht_agents.learning.algorithms import export
-from aht_agents.learning.lookahead import LookaheadPPO, X
+from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.runs import Run
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
 from aht_gym.evaluation.laws import final_laws
@@ -37,7 +37,9 @@ class Supervisor(BaseCallback):
         super().__init__()
         self.run, self.folder, self._watcher = run, folder, watcher
         self._began = time.monotonic() - run.seconds
-        most = max(200, min(30_000, run.steps // 2 // (run.problem.horizon * len(run.problem.declarable))))
+        most = max(
+            200, min(30_000, run.steps // 2 // (run.problem.horizon * len(run.problem.declarable)))
+        )
         self._episodes = affordable_episodes(run.problem, 4e8, most)
 
     def _on_training_start(self) -> None:
@@ -65,7 +67,12 @@ class Supervisor(BaseCallback):
     def _score(self, policy: Policy) -> Result:
         problem, seed = self.run.problem, self.run.seed
         laws = final_laws(
-            problem, policy, method="sampled", episodes=self._episodes, seed=seed, purpose=Purpose.VALIDATION
+            problem,
+            policy,
+            method="sampled",
+            episodes=self._episodes,
+            seed=seed,
+            purpose=Purpose.VALIDATION,
         )
         return summarise(problem, laws, seed)
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from aht_agents import runs
 from aht_agents.baselines import BASELINES, make
-from aht_agents.learning.algorithms import ALGORITHMS, build, derive_settings
+from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.supervision import Supervisor, Watcher
 from aht_agents.learning.warm_start import imitate
 from aht_agents.runs import Run
@@ -21,7 +21,6 @@ from aht_gym.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable
 from aht_gym.problem import Problem
 
-_MOST_STEPS = 10**11
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 
 
@@ -56,13 +55,15 @@ def train(
     if resume and overwrite:
         raise InputError("A run is resumed or overwritten, not both.")
     if steps is not None:
-        steps = whole_number("steps", steps, 1, _MOST_STEPS)
+        steps = whole_number("steps", steps, 1, runs.MOST_STEPS)
     if resume:
         run = _reopen(folder, problem, steps, seed=seed, algo=algo, warm_start=warm_start)
         if run.finished:
             return run
     else:
-        run = _plan(problem, name or repr(problem.model), algo or "ppo", seed or 0, steps, warm_start)
+        run = _plan(
+            problem, name or repr(problem.model), algo or "ppo", seed or 0, steps, warm_start
+        )
     teacher = make(run.warm_start, problem).policy if run.warm_start and not resume else None
     if not resume:
         _clear(folder, overwrite)
@@ -86,11 +87,13 @@ def train(
 def _plan(
     problem: Problem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
-    budget, settings = derive_settings(problem, one_of("algorithm", algo, ALGORITHMS))
+    budget, settings = derive_settings(problem, one_of("algorithm", algo, runs.ALGORITHMS))
     if warm_start is not None:
         one_of("baseline to start from", warm_start, BASELINES)
         if algo in ("recurrent-ppo", "dqn"):
-            raise InputError(f"A warm start needs a policy network that reads the belief, not {algo}.")
+            raise InputError(
+                f"A warm start needs a policy network that reads the belief, not {algo}."
+            )
     seed = whole_number("The seed", seed, 0, _MOST_SEED)
     return Run(problem, name, algo, seed, steps or budget, warm_start, settings)
 
@@ -101,7 +104,9 @@ def _reopen(folder: Path, problem: Problem, steps: int | None, **asked: object) 
     saved = vars(run) | {"epsilon": run.problem.epsilon}
     for key, value in (asked | {"epsilon": problem.epsilon}).items():
         if value is not None and value != saved[key]:
-            raise InputError(f"The run {folder} has {key} {saved[key]!r}, so cannot go on with {value!r}.")
+            raise InputError(
+                f"The run {folder} has {key} {saved[key]!r}, so cannot go on with {value!r}."
+            )
     run.steps = steps or run.steps
     return run
 

@@ -94,7 +94,9 @@ class SB3VecEnv(VecEnv):
         return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(f"{attr_name!r} cannot be set: an env's options are fixed when it is made.")
+        raise InputError(
+            f"{attr_name!r} cannot be set: an env's options are fixed when it is made."
+        )
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

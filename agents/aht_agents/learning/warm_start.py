@@ -38,7 +38,9 @@ class _Teacher(Policy):
 def imitate(model: Any, baseline: Policy, seed: int) -> None:
     problem, teacher = baseline.problem, _Teacher(baseline)
     episodes = max(2, _EXAMPLES // (problem.horizon * len(problem.declarable)))
-    final_laws(problem, teacher, method="sampled", episodes=episodes, seed=seed, purpose=Purpose.TUNING)
+    final_laws(
+        problem, teacher, method="sampled", episodes=episodes, seed=seed, purpose=Purpose.TUNING
+    )
     seen, done = (torch.from_numpy(np.concatenate(x)) for x in (teacher.seen, teacher.done))
     network = actor(model)
     optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)

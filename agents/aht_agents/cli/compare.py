@@ -1,0 +1,176 @@
+"""`compare`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import (
+    chance_from_db,
+    decibels,
+    headline,
+    interval,
+    note,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+)
+
+if TYPE_CHECKING:
+    from aht_gym.problem import Problem
+
+
+def compare(
+    source: arg.Source,
+    agents: arg.Agents = "ors,das-rs,das",
+    episodes: arg.Episodes = None,
+    seed: arg.Seed = 0,
+    method: arg.Method = "auto",
+    effort: arg.Effort = 1.0,
+    plot: Annotated[
+        Path | None, Option(help="Draw the results in this PNG, SVG or PDF file.")
+    ] = None,
+    replay: Annotated[
+        Path | None, Option(help="Check the claims on these held-out measurements.")
+    ] = None,
+    label: Annotated[str | None, Option(help="The held-out column that holds the truth.")] = None,
+    horizon: arg.Horizon = None,
+    epsilon: arg.Epsilon = None,
+    target: arg.Target = None,
+    symmetric: arg.Symmetric = False,
+    smoothing: arg.Smoothing = 0.0,
+    encoding: arg.Encoding = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Score agents, against DAS and against the best possible."""
+    from aht_agents import comparison
+    from aht_gym.errors import InputError
+    from aht_gym.evaluation.replay import replay_counts
+    from aht_gym.files.held_out import count_held_out
+    from aht_gym.theory.floors import check_effort
+    from aht_gym.thresholds import assumption_3_breach
+
+    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    if (replay is None) != (label is None):
+        raise InputError("--replay and --label go together: a data file, and its truth column.")
+    check_effort(effort)
+    if plot:
+        arg.check_picture(plot, force)
+    counts = count_held_out(problem.model, replay, label, encoding) if label is not None else None
+    if problem.symmetric and (breach := assumption_3_breach(problem.model)):
+        note(f"Warning: {breach}")
+    with progress_bar() as progress:
+        scorer = comparison.Scorer(problem, episodes, seed, method, progress)
+        players = arg.agents_from(agents, problem)
+        report = comparison.compare(scorer, players, effort)
+        for row, agent in zip(report["results"], players, strict=True):
+            if counts is not None:
+                progress(f"replaying {agent.name}", 0)
+                row["replay"] = replay_counts(problem, agent, counts, episodes, seed).to_dict()
+    if plot:
+        from aht_agents.plots import plot_comparison
+
+        floors = report["bounds"]
+        plot_comparison(
+            report["results"], floors["best_db"], floors["best"], headline(problem, source), plot
+        )
+    if json:
+        print_json({"problem": comparison.describe_problem(problem, source), **report})
+        return
+    say(headline(problem, source))
+    _print_results(problem, report)
+    if problem.symmetric:
+        _print_hypotheses(report["results"])
+    if replay:
+        _print_replay(problem, report["results"])
+
+
+def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
+    from aht_agents.agent import label_of
+
+    rows, floors = report["results"], report["bounds"]
+    print_table(
+        [
+            "agent",
+            "γ" if problem.symmetric else "φ",
+            "dB",
+            "95% interval",
+            "vs DAS",
+            "95% interval",
+            "gap",
+            "ψ",
+        ]
+        + ["ℵ"] * problem.symmetric,
+        (
+            [
+                label_of(row),
+                chance_from_db(row["error_db"]),
+                decibels(row["error_db"]),
+                interval(row["error_db_interval"]),
+                decibels(row["vs_das"]["db"], "+"),
+                "" if row["vs_das"]["db"] == 0 else interval(row["vs_das"]["interval"], "+.2f"),
+                decibels(row["gap_db"]),
+                f"{row['psi']:.4f}",
+            ]
+            + [f"{row['inconclusive']:.4f}"] * problem.symmetric
+            for row in rows
+        ),
+    )
+    say(
+        f"\nLower is better. The gap is to the floor under every policy: "
+        f"{floors['best_db']:.2f} dB, by {floors['best']}."
+    )
+    if sampled := next((row for row in rows if row["episodes"]), None):
+        each = " for each hypothesis" if problem.symmetric else ""
+        say(
+            f"Intervals are from {sampled['episodes']:,} episodes{each}, "
+            f"seed {sampled['seed']}, the same for all agents."
+        )
+    if not all(row["feasible"] for row in rows):
+        say("Infeasible: ψ cannot reach 1 − ε at this horizon, so that error is not comparable.")
+
+
+def _print_hypotheses(rows: list[dict[str, Any]]) -> None:
+    say()
+    if len(rows[0]["hypotheses"]) > 8:
+        say("--json has ψ, φ and the threshold of each hypothesis.")
+        return
+    print_table(
+        ["agent", "hypothesis", "threshold", "ψ(i)", "95% interval", "φ(i), dB", "95% interval"],
+        (
+            [
+                row["agent"],
+                part["hypothesis"],
+                f"{part['threshold']:.3f}",
+                f"{part['psi']:.4f}",
+                "" if part["feasible"] else interval(part["psi_interval"], ".4f"),
+                decibels(part["error_db"]),
+                interval(part["error_db_interval"]),
+            ]
+            for row in rows
+            for part in row["hypotheses"]
+        ),
+        text_columns=2,
+    )
+
+
+def _print_replay(problem: "Problem", rows: list[dict[str, Any]]) -> None:
+    say("\nReplayed on the held-out rows, with each agent's plain threshold:")
+    figures = (("ψ", "psi", ".4f"), ("γ" if problem.symmetric else "φ", "error", ".2e"))
+    table = []
+    for row in rows:
+        for symbol, key, form in figures:
+            table.append([row["agent"], symbol])
+            for chance in (row["replay"][f"{side}_{key}"] for side in ("claimed", "counted")):
+                table[-1] += [f"{chance['value']:{form}}", interval(chance["interval"], form)]
+    print_table(["agent", "", "claimed", "95% interval", "counted", "95% interval"], table, 2)
+    say()
+    for row in rows:
+        say(f"{row['agent']}: {row['replay']['verdict']}")
+    say(
+        f"The counts take the held-out rows for the whole truth, and some hypothesis has only "
+        f"{rows[0]['replay']['fewest_rows']:,} readings of some experiment."
+    )

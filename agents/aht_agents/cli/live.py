@@ -1,0 +1,139 @@
+"""`run`: a live test, at a prompt or over pipes."""
+
+import json as json_module
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import headline, note, print_json, printable, say
+
+if TYPE_CHECKING:
+    from aht_gym.live import LiveTest
+
+_LONGEST_LINE = 100_000
+
+
+def run(
+    source: arg.Source,
+    agent: Annotated[str, Option(help="A baseline or a run folder.")] = "das",
+    log: Annotated[Path | None, Option(help="Keep each outcome here, and resume from it.")] = None,
+    threshold: Annotated[
+        str | None, Option(help="calibrated, theory or a number. [default: calibrated]")
+    ] = None,
+    seed: Annotated[int | None, Option(help="For a randomised agent. [default: 0]")] = None,
+    horizon: arg.Horizon = None,
+    epsilon: arg.Epsilon = None,
+    target: arg.Target = None,
+    symmetric: arg.Symmetric = False,
+    smoothing: arg.Smoothing = 0.0,
+    encoding: arg.Encoding = None,
+    json: Annotated[
+        bool, Option("--json", help="Speak JSON lines on standard input and output.")
+    ] = False,
+) -> None:
+    """Run a test for real: be told each experiment, and type its outcome."""
+    from aht_agents.baselines import make
+    from aht_agents.live_log import LoggedTest, begin_test
+    from aht_gym.files.numbers import parse_number
+
+    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    number = parse_number(threshold or "")
+    start = (make(agent, problem), threshold if number is None else number, seed)
+    with ExitStack() as stack:
+        logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
+        test = logged.test if logged else begin_test(*start)
+        note(
+            headline(problem, source)
+            + (f"; resumed after {test.steps} outcomes" if test.steps else "")
+        )
+        try:
+            _converse(test, logged.record if logged else test.record, json)
+        except (EOFError, KeyboardInterrupt) as stop:
+            kept = (
+                f"The same command goes on from {log}."
+                if log
+                else "Without --log, they are not kept."
+            )
+            note(f"\nStopped after {test.steps} of {problem.horizon} outcomes. {kept}")
+            raise Exit(1 if isinstance(stop, EOFError) else 130) from None
+    decision = problem.model.hypotheses[test.decision] if test.decision >= 0 else None
+    if json:
+        print_json(
+            {
+                "event": "decision",
+                "decision": decision,
+                "inconclusive": decision is None,
+                "belief": test.belief,
+            }
+        )
+    else:
+        say(f"{_belief(test)}\nDecision: {decision or 'inconclusive (ℵ)'}")
+
+
+def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -> None:
+    from aht_gym.errors import InputError
+
+    while not test.done:
+        _ask(test, json)
+        if not (line := sys.stdin.readline(_LONGEST_LINE)):
+            raise EOFError
+        try:
+            if len(line) == _LONGEST_LINE:
+                while line and not line.endswith("\n"):
+                    line = sys.stdin.readline(_LONGEST_LINE)
+                raise InputError(f"The line is longer than {_LONGEST_LINE:,} characters.")
+            record(*(_from_json(line, test) if json else (line.strip(), None)))
+        except InputError as error:
+            if json:
+                print_json({"event": "error", "error": str(error)})
+            else:
+                say(str(error))
+
+
+def _ask(test: "LiveTest", json: bool) -> None:
+    model, experiment, step = test.problem.model, test.next_experiment(), test.steps + 1
+    outcomes, numeric = model.possible_outcomes(experiment), experiment in model.bins
+    if json:
+        question = {
+            "event": "ask",
+            "step": step,
+            "horizon": test.problem.horizon,
+            "experiment": experiment,
+        }
+        print_json(question | {"outcomes": outcomes, "numeric": numeric, "belief": test.belief})
+        return
+    answer = "Reading" if numeric else f"Outcome ({' / '.join(outcomes)})"
+    prompt = f"{_belief(test)}\n[{step}/{test.problem.horizon}] Do {experiment}. {answer}: "
+    print(printable(prompt), end="" if sys.stdin.isatty() else "\n", flush=True)
+
+
+def _belief(test: "LiveTest") -> str:
+    likeliest = sorted(test.belief.items(), key=lambda item: -item[1])[:5]
+    return "Belief: " + ", ".join(f"{name}: {chance:.3g}" for name, chance in likeliest)
+
+
+def _from_json(line: str, test: "LiveTest") -> tuple[Any, Any]:
+    """The outcome and the experiment, from an object, a JSON value, or bare text."""
+    from aht_gym.errors import InputError, one_of
+
+    try:
+        answer = json_module.loads(line.lstrip("\ufeff"))
+    except (ValueError, RecursionError):
+        answer = line.strip()
+    if not isinstance(answer, dict):
+        answer = {"outcome": answer}
+    for key in answer:
+        one_of("key", key, ("outcome", "reading", "experiment", "step"))
+    if answer.get("step", test.steps + 1) != test.steps + 1:
+        raise InputError(
+            f"That answer is for step {answer['step']}, and this is step {test.steps + 1}."
+        )
+    if ("outcome" in answer) == ("reading" in answer):
+        raise InputError('Send one line such as {"outcome": "alarm"} or {"reading": 12.5}.')
+    given = answer.get("outcome", answer.get("reading"))
+    return str(given) if type(given) is int else given, answer.get("experiment")

@@ -1,0 +1,65 @@
+"""`map` and `reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import headline, print_json, progress_bar, say
+
+
+def policy_map(
+    source: arg.Source,
+    out: Annotated[Path, Option(help="The PNG, SVG or PDF file to write.")],
+    agents: arg.Agents = "das",
+    step: Annotated[int | None, Option(help="After how many experiments. [default: half]")] = None,
+    horizon: arg.Horizon = None,
+    epsilon: arg.Epsilon = None,
+    target: arg.Target = None,
+    symmetric: arg.Symmetric = False,
+    smoothing: arg.Smoothing = 0.0,
+    encoding: arg.Encoding = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Draw which experiment agents pick at each belief, for three hypotheses."""
+    from aht_agents.policy_map import check_mappable, plot_policy_map
+
+    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    step = check_mappable(problem, step)
+    arg.check_picture(out, force)
+    plot_policy_map(problem, arg.agents_from(agents, problem), step, headline(problem, source), out)
+    _report([out], json)
+
+
+def reproduce(
+    out: Annotated[Path, Option(help="The folder to write to.")],
+    horizons: Annotated[
+        str, Option(help="Separated by commas.")
+    ] = "20,50,100,150,200,250,300,350,400,450,500",
+    episodes: Annotated[int, Option(help="For each point that is not exact.")] = 400_000,
+    seed: arg.Seed = 0,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Redraw the paper's two figures, as PNG and CSV."""
+    from aht_agents import reproduction
+    from aht_gym.errors import InputError
+
+    try:
+        lengths = sorted({int(text) for text in horizons.split(",")})
+    except ValueError:
+        raise InputError(
+            f"--horizons takes whole numbers with commas between, not {horizons!r}."
+        ) from None
+    with progress_bar() as progress:
+        paths = reproduction.reproduce(out, lengths, episodes, seed, force, progress)
+    _report(paths, json)
+
+
+def _report(paths: list[Path], json: bool) -> None:
+    if json:
+        print_json({"files": list(map(str, paths))})
+    else:
+        say(f"Saved {', '.join(map(str, paths))}.")

@@ -1,0 +1,47 @@
+"""`sweep`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import note, print_json, progress_bar, say
+
+
+def sweep(
+    spec: Annotated[
+        Path, Argument(help="A TOML file that lists problems, horizons, agents and seeds.")
+    ],
+    out: Annotated[Path, Option(help="The folder for results. A rerun does only what it lacks.")],
+    workers: Annotated[
+        int | None, Option(help="Processes on this machine. [default: one a core]")
+    ] = None,
+    ray: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")
+    ] = None,
+    json: arg.Json = False,
+) -> None:
+    """Train and score a grid of problems and agents. Exits with 1 if any cell failed."""
+    from aht_agents.sweeps.driver import run_sweep
+    from aht_agents.sweeps.report import write_report
+    from aht_agents.sweeps.spec import read_spec
+
+    cells = read_spec(spec)
+    with progress_bar() as progress:
+        done = run_sweep(cells, out, workers, ray, partial(progress, f"{len(cells)} cells"))
+    write_report(done, out)
+    for key, error in done.failures.items():
+        note(f"Failed: {key}: {error}")
+    counts = {"cells": len(cells), "ran": len(done.records) - done.reused, "reused": done.reused}
+    if json:
+        print_json({"out": str(out), **counts, "failed": done.failures})
+    else:
+        say(
+            "{cells} cells: {ran} run, {reused} already done, ".format(**counts)
+            + f"{len(done.failures)} failed."
+        )
+        say(f"Results are in {out / 'results.csv'}, and plots in {out / 'plots'}.")
+    if done.failures:
+        raise Exit(1)

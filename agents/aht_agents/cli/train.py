@@ -1,0 +1,95 @@
+"""`train`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import decibels, headline, interval, note, print_json, progress_bar, say
+
+if TYPE_CHECKING:
+    from aht_agents.runs import Run
+
+
+def train(
+    source: arg.Source,
+    out: Annotated[Path, Option(help="The run folder to write.")],
+    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
+    steps: Annotated[
+        int | None, Option(help="Env steps. [default: derived from the problem]")
+    ] = None,
+    algo: Annotated[
+        str | None,
+        Option(help="ppo, stock-ppo, maskable-ppo, recurrent-ppo or dqn. [default: ppo]"),
+    ] = None,
+    warm_start: Annotated[str | None, Option(help="A baseline to imitate first.")] = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on from the run's last checkpoint.")
+    ] = False,
+    horizon: arg.Horizon = None,
+    epsilon: arg.Epsilon = None,
+    target: arg.Target = None,
+    symmetric: arg.Symmetric = False,
+    smoothing: arg.Smoothing = 0.0,
+    encoding: arg.Encoding = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Train a policy with Stable-Baselines3, and keep the best checkpoint."""
+    from aht_agents.comparison import describe_problem
+    from aht_agents.runs import RECORD
+
+    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    from aht_agents.learning.training import train
+
+    note(headline(problem, source))
+    shown = 0
+
+    def watch(run: "Run", done: int) -> None:
+        nonlocal shown
+        progress("training", done / run.steps)
+        if len(run.history) > shown:
+            shown, latest = len(run.history), run.history[-1]
+            note(
+                f"{latest['steps']:>11,} steps {latest['seconds']:>4.0f} s  validation "
+                f"{decibels(latest['error_db'])} dB {interval(latest['error_db_interval'])}  "
+                f"DAS {decibels(run.das_db)} dB" + "  kept" * (run.best == shown - 1)
+            )
+
+    try:
+        with progress_bar() as progress:
+            run = train(
+                problem,
+                out,
+                seed=seed,
+                steps=steps,
+                algo=algo,
+                warm_start=warm_start,
+                resume=resume,
+                overwrite=force,
+                name=source,
+                watcher=watch,
+            )
+    except KeyboardInterrupt:
+        if (out / RECORD).exists():
+            note(f"Stopped. {out} holds the best policy so far; --resume goes on.")
+        raise Exit(130) from None
+    best = run.history[run.best]
+    if json:
+        facts = {
+            key: getattr(run, key)
+            for key in ("algo", "seed", "steps_done", "seconds", "warm_start", "das_db")
+        }
+        print_json(
+            {
+                "problem": describe_problem(problem, source),
+                "out": str(out),
+                **facts,
+                "validation": best,
+            }
+        )
+        return
+    origin = f"started from {run.warm_start}" if run.warm_start else "from scratch"
+    say(f"Saved {out}: {run.algo}, {origin}, as it was after {best['steps']:,} steps.")
+    say(f"To score it on fresh episodes, give compare the same problem and --agents das,{out}")

@@ -1,0 +1,1 @@
+"""Sweeps: problems × horizons × agents × seeds, on this machine or on a Ray cluster."""
