@@ -1,7 +1,7 @@
-"""How kernels are compiled, and the two elementary functions that they share.
+"""How kernels are compiled, and the elementary functions that they share.
 
 The C library's exp and log stop a loop from being vectorised. These stand-ins are plain
-arithmetic, good to 1e-11, and serve observations and the choice of experiments. The state and
+arithmetic, good to 1e-11 in float64, and serve observations and the choice of experiments. The state and
 every reported figure use the real ones.
 """
 
@@ -35,10 +35,25 @@ def quick_exp(x: float) -> float:
     x = max(x, -110.0)
     shifted = x * (1 / _LOG_2) + 6755399441055744.0  # 1.5·2^52: the low bits now hold round(x/ln 2)
     r = x - (shifted - 6755399441055744.0) * _LOG_2
-    tail = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * tail))))
+    q = r * r  # Taylor's series, grouped so that its parts need not wait for each other
+    early = (1 / 2 + r * (1 / 6)) + q * (1 / 24 + r * (1 / 120))
+    late = (1 / 720 + r * (1 / 5040)) + q * (1 / 40320 + r * (1 / 362880))
+    series = (1 + r) + q * (early + (q * q) * late)
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52)
     return series * power.view(np.float64)
+
+
+@inlined
+def single_exp(x: np.float32) -> np.float32:
+    """e^x for x ≤ 0 in float32, twice as many at a time; 0 below −80, short of the denormals."""
+    single = np.float32
+    shifted = x * single(1 / _LOG_2) + single(12582912.0)  # 1.5·2^23
+    whole = shifted - single(12582912.0)
+    r = (x - whole * single(0.693359375)) - whole * single(_LOG_2 - 0.693359375)
+    late = single(1 / 24) + r * (single(1 / 120) + r * (single(1 / 720) + r * single(1 / 5040)))
+    series = single(1) + r * (single(1) + r * (single(1 / 2) + r * (single(1 / 6) + r * late)))
+    power = np.int32((single(shifted).view(np.int32) + 127) << 23)
+    return series * power.view(np.float32) if x > single(-80) else single(0)
 
 
 @inlined
@@ -46,7 +61,9 @@ def _log_near_one(excess: float) -> float:
     """log(1 + excess), for 1 + excess between √½ and √2."""
     s = excess / (2 + excess)
     q = s * s
-    return s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9 + q * (2 / 11 + q / 6.5))))))
+    h = q * q
+    late = (2 / 9 + q * (2 / 11)) + h * (2 / 13)
+    return s * ((2 + q * (2 / 3)) + h * ((2 / 5 + q * (2 / 7)) + h * late))
 
 
 @inlined

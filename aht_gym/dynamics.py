@@ -16,6 +16,8 @@ from aht_gym.streams import following, uniform
 NOTHING = -1
 """Stands for the experiment and outcome where there has been none."""
 
+_BLOCK = 256
+
 
 @dataclass(slots=True)
 class State:
@@ -56,10 +58,10 @@ def sampling_table(likelihoods: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def update(log_belief: np.ndarray, evidence: np.ndarray, cells: np.ndarray) -> None:
-    """Bayes' rule, in place. `cells` [n] holds experiment·Y + outcome, or NOTHING."""
+def update(log_belief: np.ndarray, first: int, evidence: np.ndarray, cells: np.ndarray) -> None:
+    """Bayes' rule, in place, from episode `first` on. A cell is experiment·Y + outcome, or NOTHING."""
     for m in range(log_belief.shape[0]):
-        row, gains = log_belief[m], evidence[m]
+        row, gains = log_belief[m, first:], evidence[m]
         for e in range(len(cells)):
             if cells[e] >= 0:
                 row[e] += gains[np.uint64(cells[e])]
@@ -84,31 +86,31 @@ def advance(
     """
     count = len(actions)
     _, experiments, cut_count = cuts.shape
-    faults = 0
+    flat_cuts, faults = cuts.ravel(), 0
     for e in range(count):
         faults += (np.uint64(actions[e]) >= np.uint64(experiments)) & (steps[e] < horizon)
     if faults:
         return -1
-    luck = np.empty(count)
-    for e in range(count):
-        stream = following(streams[e])
-        luck[e] = uniform(stream)
-        streams[e] = stream if steps[e] < horizon else streams[e]
-    cells = np.empty(count, np.int64)
-    for e in range(count):
-        if steps[e] < horizon:
-            hypothesis, action = np.uint64(truth[e]), np.uint64(actions[e])
-            seen = np.int64(luck[e] >= cuts[hypothesis, action, 0])
-            if cut_count > 1:
-                for y in range(1, cut_count):
-                    seen += luck[e] >= cuts[hypothesis, action, y]
-            outcome[e] = seen
-            cells[e] = actions[e] * (cut_count + 1) + seen
-        else:
-            outcome[e] = cells[e] = NOTHING
-    update(log_belief, evidence, cells)
     finished = 0
-    for e in range(count):
-        steps[e] = min(steps[e] + 1, horizon)
-        finished += steps[e] == horizon
+    luck, cells = np.empty(min(count, _BLOCK)), np.empty(min(count, _BLOCK), np.int64)
+    for first in range(0, count, _BLOCK):
+        part = slice(first, min(first + _BLOCK, count))
+        done, stream, seen = steps[part], streams[part], outcome[part]
+        true, chosen, size = truth[part], actions[part], len(done)
+        for e in range(size):
+            luck[e] = uniform(following(stream[e]))
+            stream[e] = following(stream[e]) if done[e] < horizon else stream[e]
+        for e in range(size):
+            cells[e] = (true[e] * experiments + (chosen[e] if done[e] < horizon else 0)) * cut_count
+            seen[e] = 0
+        for y in range(cut_count):
+            for e in range(size):
+                seen[e] += luck[e] >= flat_cuts[np.uint64(cells[e] + y)]
+        for e in range(size):
+            cells[e] = chosen[e] * (cut_count + 1) + seen[e] if done[e] < horizon else NOTHING
+            seen[e] = seen[e] if done[e] < horizon else NOTHING
+        update(log_belief, first, evidence, cells[:size])
+        for e in range(size):
+            done[e] = min(done[e] + 1, horizon)
+            finished += done[e] == horizon
     return finished

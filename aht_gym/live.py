@@ -93,7 +93,7 @@ class LiveTest:
         done = find("experiment", asked if experiment is None else experiment, model.experiments)
         seen = self._interpret(outcome, done)
         state = self._state
-        update(state.log_belief, self._evidence, np.array([done * model.shape[2] + seen]))
+        update(state.log_belief, 0, self._evidence, np.array([done * model.shape[2] + seen]))
         state.experiment[0], state.outcome[0] = done, seen
         state.steps += 1
         self._pending = None

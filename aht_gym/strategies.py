@@ -143,7 +143,7 @@ def _best_experiments(
             if m != skipped:
                 row = log_belief[m, first : first + size]
                 for e in range(size):
-                    top[e] = row[e] if (row[e] > top[e]) & (leading[e] != m) else top[e]
+                    top[e] = max(top[e], row[e] - 1e300 * (leading[e] == m))
         for m in range(hypotheses):
             if m != skipped:
                 row = log_belief[m, first : first + size]
@@ -157,9 +157,9 @@ def _best_experiments(
         for u in range(experiments):
             for e in range(size):
                 top[e] = max(top[e], scores[u, e])
-        for u in range(experiments - 1, -1, -1):
+        for u in range(experiments - 1):  # count the losers before the first winner, with no branch
             for e in range(size):
-                chosen[e] = u if scores[u, e] >= (1 - TIE) * top[e] else chosen[e]
+                chosen[e] += (chosen[e] == u) & (scores[u, e] < (1 - TIE) * top[e])
     return picks
 
 

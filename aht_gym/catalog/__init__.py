@@ -59,15 +59,15 @@ ENTRIES = {
     **_tiers("anomaly", anomaly_search, 0, easy=((4,), 60), medium=((12,), 200), hard=((32,), 600)),
     **_tiers("group", group_testing, 0, easy=((4,), 60), medium=((8,), 120), hard=((16,), 300)),
     **_tiers(
-        "location", location_search, None, easy=((4,), 30), medium=((16,), 50), hard=((64,), 80)
+        "location", location_search, None, easy=((5,), 40), medium=((8,), 70), hard=((64,), 120)
     ),
-    **_tiers("coding", feedback_coding, None, easy=((4,), 25), medium=((8,), 40), hard=((32,), 60)),
+    **_tiers("coding", feedback_coding, None, easy=((4,), 25), medium=((8,), 55), hard=((32,), 70)),
     **_tiers(
         "random",
         random_model,
         0,
         easy=((4, 4, 3), 60),
-        medium=((6, 8, 4), 100),
+        medium=((6, 8, 4, 2), 100),
         hard=((12, 16, 4), 200),
     ),
 }

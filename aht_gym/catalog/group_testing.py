@@ -8,7 +8,7 @@ from aht_gym.model import Model
 
 
 def group_testing(
-    items: int = 4, dilution: float = 0.6, sensitivity: float = 0.7, false_alarm: float = 0.1
+    items: int = 4, dilution: float = 0.5, sensitivity: float = 0.7, false_alarm: float = 0.1
 ) -> Model:
     """Certify that no item is defective, testing pools of them.
 

@@ -7,7 +7,7 @@ from aht_gym.errors import number_between, whole_number
 from aht_gym.model import Model
 
 
-def location_search(cells: int = 4, narrow_noise: float = 0.2, wide_noise: float = 0.25) -> Model:
+def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: float = 0.3) -> Model:
     """Find the cell that holds an object, asking whether it lies in an interval.
 
     ## Description

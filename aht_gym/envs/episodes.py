@@ -49,12 +49,9 @@ class Episodes:
         self._truth = np.zeros(count, dtype=np.int64)
         self._streams = np.zeros(count, dtype=np.uint64)
         self._horizon = problem.horizon
-        self._shape = (count, *self.observation_space.shape)
+        self._shape = (*self.observation_space.shape, count)
         self._plain = not (
-            self._agent_decides
-            or self._rewards.dense
-            or self.recording
-            or options.observation != "belief"
+            self._agent_decides or self._rewards.dense or options.observation != "belief"
         )
 
     def seed(self, seeds: np.ndarray, which: Any = slice(None)) -> None:
@@ -84,6 +81,10 @@ class Episodes:
     def observe(self) -> np.ndarray:
         return self._observer(self.state)
 
+    def render(self, episode: int) -> Any:
+        steps, mode = int(self.state.steps[episode]), str(self.options.render_mode)
+        return self.recording.render(episode, steps, mode) if self.recording else None
+
     def masks(self) -> np.ndarray:
         return legal_actions(self.problem, self.options.decision, self.state.steps)
 
@@ -98,7 +99,7 @@ class Episodes:
         if not self._plain:
             return self._full_step(actions)
         state = self.state
-        observations = np.empty(self._shape, np.float32)
+        columns = np.empty(self._shape, np.float32)
         outcome = np.empty(self.count, np.int64)
         finished = _advance_and_observe(
             state.log_belief,
@@ -110,14 +111,16 @@ class Episodes:
             self._cuts,
             self._evidence,
             self._horizon,
-            observations,
+            columns,
         )
         if finished < 0:
             self._check(actions)
         state.outcome = outcome
+        if self.recording:
+            self.recording.add(state, actions)
         if finished:
-            return observations, *self._finish(self._at_horizon(), actions, None)
-        return observations, None, None
+            return columns.T, *self._finish(self._at_horizon(), actions, None)
+        return columns.T, None, None
 
     def _full_step(
         self, actions: np.ndarray
@@ -142,7 +145,7 @@ class Episodes:
             )
             rewards = pay * (outcome >= 0) if finished else pay
         if self.recording:
-            self.recording.add(state)
+            self.recording.add(state, experiments)
         if not finished:
             return self.observe(), rewards, None
         ending = self._at_horizon() if ending is None else ending
@@ -211,9 +214,9 @@ def _advance_and_observe(
     cuts: np.ndarray,
     evidence: np.ndarray,
     horizon: int,
-    observations: np.ndarray,
+    columns: np.ndarray,
 ) -> int:
     """The default options' whole step, in one call from Python."""
     finished = advance(log_belief, steps, outcome, truth, streams, actions, cuts, evidence, horizon)
-    write_belief(log_belief, steps, horizon, observations)
+    write_belief(log_belief, steps, horizon, columns)
     return finished

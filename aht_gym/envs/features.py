@@ -3,7 +3,10 @@
 P1 has the posterior among the alternatives and its logarithm. P2 has the posterior, then the
 shares of ρ(j)(1 − ρ(j)) and their logarithm: these single out the leader's rivals, and unlike a
 posterior among them, do not jump when the lead changes hands. Both end with the lead over a
-straight run to the threshold, in standard deviations of the final ΔC, and the time left.
+straight run to the threshold, and the time left.
+
+The logarithms and the lead are in standard deviations of the final ΔC. At long horizons a rival
+that is 20 nats behind still matters, so a fixed unit and floor would blind the network.
 """
 
 from typing import Self
@@ -16,7 +19,7 @@ from aht_gym.dynamics import State
 from aht_gym.evaluation.calibration import das_calibration
 from aht_gym.problem import Problem
 
-_LOG_FLOOR, _LOG_UNIT, _LEAD_LIMIT = -12.0, 4.0, 8.0
+_LIMIT = 8.0  # of the logarithms and the lead
 _BLOCK = 256
 
 
@@ -24,8 +27,8 @@ def feature_bounds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     hypotheses = problem.model.shape[0]
     sizes = [2 * hypotheses, hypotheses] if problem.symmetric else [hypotheses - 1] * 2
     return (
-        np.repeat([0.0, _LOG_FLOOR / _LOG_UNIT, -_LEAD_LIMIT, 0.0], [*sizes, 1, 1]),
-        np.repeat([1.0, 0.0, _LEAD_LIMIT, 1.0], [*sizes, 1, 1]),
+        np.repeat([0.0, -_LIMIT, -_LIMIT, 0.0], [*sizes, 1, 1]),
+        np.repeat([1.0, 0.0, _LIMIT, 1.0], [*sizes, 1, 1]),
     )
 
 
@@ -55,6 +58,38 @@ class Features:
 
 
 @compiled
+def _write_shares(
+    logs: np.ndarray, first: int, size: int, skipped: int, unit: float, rows: np.ndarray
+) -> np.ndarray:
+    """Normalise `size` columns of `logs`, less the row `skipped`, and return their log-sums.
+
+    Each of `rows` gets the shares, and then their scaled logarithms.
+    """
+    kept = len(logs) - (skipped >= 0)
+    top, total, values = np.full(size, -np.inf), np.zeros(size), np.empty(size)
+    for m in range(len(logs)):
+        if m != skipped:
+            row = logs[m, first : first + size]
+            for e in range(size):
+                top[e] = max(top[e], row[e])
+    for m in range(len(logs)):
+        if m != skipped:
+            row = logs[m, first : first + size]
+            for e in range(size):
+                total[e] += quick_exp(row[e] - top[e])
+    for e in range(size):
+        total[e] = top[e] + quick_log(total[e])
+    for k in range(kept):
+        row = logs[k + (0 <= skipped <= k), first : first + size]
+        for e in range(size):
+            values[e] = quick_exp(max(row[e] - total[e], -60.0))
+        for e in range(size):
+            rows[e, k] = values[e]
+            rows[e, kept + k] = max((row[e] - total[e]) * unit, -_LIMIT)
+    return total
+
+
+@compiled
 def _write_targeted(
     log_belief: np.ndarray,
     steps: np.ndarray,
@@ -66,54 +101,44 @@ def _write_targeted(
     out: np.ndarray,
 ) -> None:
     rivals, count = log_belief.shape[0] - 1, log_belief.shape[1]
-    top, total, values = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
+    origin, pace, unit = start[0], thresholds[0] / horizon, 1 / deviations[0]
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
         rows, done = out[first : first + size], steps[first : first + size]
-        for e in range(size):
-            top[e], total[e] = -np.inf, 0.0
-        for k in range(rivals):
-            row = log_belief[k + (k >= target), first : first + size]
-            for e in range(size):
-                top[e] = max(top[e], row[e])
-        for k in range(rivals):
-            row = log_belief[k + (k >= target), first : first + size]
-            for e in range(size):
-                total[e] += quick_exp(row[e] - top[e])
-        for e in range(size):
-            total[e] = top[e] + quick_log(total[e])
-        for k in range(rivals):
-            row = log_belief[k + (k >= target), first : first + size]
-            for e in range(size):
-                values[e] = quick_exp(max(row[e] - total[e], -60.0))
-            for e in range(size):
-                rows[e, k] = values[e]
-                rows[e, rivals + k] = max(row[e] - total[e], _LOG_FLOOR) * (1 / _LOG_UNIT)
+        total = _write_shares(log_belief, first, size, target, unit, rows)
         row = log_belief[target, first : first + size]
-        origin, pace, unit = start[0], thresholds[0] / horizon, 1 / deviations[0]
         for e in range(size):
             lead = (row[e] - total[e] - origin - pace * done[e]) * unit
-            rows[e, 2 * rivals] = min(max(lead, -_LEAD_LIMIT), _LEAD_LIMIT)
+            rows[e, 2 * rivals] = min(max(lead, -_LIMIT), _LIMIT)
             rows[e, 2 * rivals + 1] = (horizon - done[e]) * (1 / horizon)
 
 
 @compiled
-def log_doubts(values: np.ndarray, sharpness: float, out: np.ndarray) -> None:
-    """out[i] = log Σ_{j≠i} exp(sharpness·values[j]) / sharpness, for every i, in O(M)."""
-    leader, top, second = 0, -np.inf, -np.inf
-    for m in range(len(values)):
-        second = max(second, min(values[m], top))
-        leader = m if values[m] > top else leader
-        top = max(top, values[m])
-    rest = 0.0
-    for m in range(len(values)):
-        out[m] = quick_exp(sharpness * (min(values[m], second) - second))
-    for m in range(len(values)):
-        rest += out[m] if m != leader else 0.0
-    behind = quick_exp(sharpness * (second - top))
-    for m in range(len(values)):
-        out[m] = top + quick_log(1 + behind * (rest - out[m])) / sharpness
-    out[leader] = second + quick_log(rest) / sharpness
+def log_doubts(log_belief: np.ndarray, sharpness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The greatest log-belief [n], and log Σ_{j≠i} ρ(j)^k / k for every i [M, n], in O(M).
+
+    k is `sharpness` [n]. The leader's rivals are summed apart, so none is lost beside it.
+    """
+    hypotheses, count = log_belief.shape
+    top, second = np.full(count, -np.inf), np.full(count, -np.inf)
+    rest, behind, doubts = np.full(count, -1.0), np.empty(count), np.empty((hypotheses, count))
+    for m in range(hypotheses):
+        for e in range(count):
+            second[e] = max(second[e], min(log_belief[m, e], top[e]))
+            top[e] = max(top[e], log_belief[m, e])
+    for m in range(hypotheses):
+        for e in range(count):
+            doubts[m, e] = quick_exp(sharpness[e] * min(log_belief[m, e] - second[e], 0.0))
+        for e in range(count):
+            rest[e] += doubts[m, e]  # the leader adds 1, which the start of −1 takes off
+    for e in range(count):
+        behind[e] = quick_exp(sharpness[e] * (second[e] - top[e]))
+    for m in range(hypotheses):
+        for e in range(count):
+            leads = log_belief[m, e] == top[e]
+            others = rest[e] if leads else 1 + behind[e] * (rest[e] - doubts[m, e])
+            doubts[m, e] = (second[e] if leads else top[e]) + quick_log(others) / sharpness[e]
+    return top, doubts
 
 
 @compiled
@@ -127,24 +152,29 @@ def _write_symmetric(
     out: np.ndarray,
 ) -> None:
     hypotheses, count = log_belief.shape
-    values, doubts = np.empty(hypotheses), np.empty(hypotheses)
-    for e in range(count):
+    unit, values = 1 / deviations.mean(), np.empty(_BLOCK)
+    for first in range(0, count, _BLOCK):
+        size = min(_BLOCK, count - first)
+        rows, done = out[first : first + size], steps[first : first + size]
+        block = np.empty((hypotheses, size))
         for m in range(hypotheses):
-            values[m] = log_belief[m, e]
-        log_doubts(values, 1.0, doubts)
-        whole = max(values[0], doubts[0]) + quick_log(1 + quick_exp(-abs(values[0] - doubts[0])))
-        lead, top, total = -_LEAD_LIMIT, -np.inf, 0.0
+            row = log_belief[m, first : first + size]
+            for e in range(size):
+                block[m, e] = row[e]
+        doubts = log_doubts(block, np.ones(size))[1]
+        lead = np.full(size, -_LIMIT)
         for m in range(hypotheses):
-            gain = values[m] - doubts[m] - start[m]
-            lead = max(lead, (gain - thresholds[m] * steps[e] / horizon) / deviations[m])
-            out[e, m] = quick_exp(max(values[m] - whole, -60.0))
-            values[m] += doubts[m]
-            top = max(top, values[m])
-        for m in range(hypotheses):
-            total += quick_exp(values[m] - top)
-        total = top + quick_log(total)
-        for m in range(hypotheses):
-            out[e, hypotheses + m] = quick_exp(max(values[m] - total, -60.0))
-            out[e, 2 * hypotheses + m] = max(values[m] - total, _LOG_FLOOR) / _LOG_UNIT
-        out[e, 3 * hypotheses] = min(lead, _LEAD_LIMIT)
-        out[e, 3 * hypotheses + 1] = (horizon - steps[e]) / horizon
+            origin, pace, scale = start[m], thresholds[m] / horizon, 1 / deviations[m]
+            for e in range(size):
+                lead[e] = max(
+                    lead[e], (block[m, e] - doubts[m, e] - origin - pace * done[e]) * scale
+                )
+            for e in range(size):
+                values[e] = 1 / (1 + quick_exp(min(doubts[m, e] - block[m, e], 60.0)))
+            for e in range(size):
+                rows[e, m] = values[e]
+                doubts[m, e] += block[m, e]
+        _write_shares(doubts, 0, size, -1, unit, rows[:, hypotheses:])
+        for e in range(size):
+            rows[e, 3 * hypotheses] = min(lead[e], _LIMIT)
+            rows[e, 3 * hypotheses + 1] = (horizon - done[e]) / horizon

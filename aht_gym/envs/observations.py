@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from gymnasium.spaces import Box
 
-from aht_gym.compiling import compiled, quick_exp, quick_log1p
+from aht_gym.compiling import compiled, quick_log1p, single_exp
 from aht_gym.dynamics import State
 from aht_gym.envs.features import Features, feature_bounds
 from aht_gym.errors import InputError
@@ -52,9 +52,9 @@ def read_belief(problem: Problem, observations: np.ndarray) -> State:
 
 def _observe_belief(problem: Problem, state: State) -> np.ndarray:
     hypotheses, count = state.log_belief.shape
-    observations = np.empty((count, 2 * hypotheses + 1), np.float32)
-    write_belief(state.log_belief, state.steps, problem.horizon, observations)
-    return observations
+    columns = np.empty((2 * hypotheses + 1, count), np.float32)
+    write_belief(state.log_belief, state.steps, problem.horizon, columns)
+    return columns.T
 
 
 def _observe_outcome(problem: Problem, state: State) -> np.ndarray:
@@ -69,43 +69,43 @@ def _observe_outcome(problem: Problem, state: State) -> np.ndarray:
 
 @compiled
 def write_belief(log_belief: np.ndarray, steps: np.ndarray, horizon: int, out: np.ndarray) -> None:
-    """Fill `out` [n, 2M+1] with ρ, log ρ and the share of the horizon left."""
+    """Fill `out` [2M+1, n] with ρ, log ρ and the share of the horizon left.
+
+    Callers hand out its transpose, as Gymnasium's vector CartPole does: copying it into rows would
+    take a fifth of a step.
+    """
     hypotheses, count = log_belief.shape
     block = min(count, _BLOCK)
-    work = np.empty((hypotheses + 3, block))
-    top, rest, scale = work[hypotheses], work[hypotheses + 1], work[hypotheses + 2]
-    columns = np.empty((2 * hypotheses + 1, block), np.float32)
+    zero, one = np.float32(0), np.float32(1)
+    top, sums = np.empty(block), np.empty((2, block), np.float32)
+    rest, scale = sums[0], sums[1]
     for first in range(0, count, block):
         size = min(block, count - first)
+        part = slice(first, first + size)
         for e in range(size):
-            top[e], rest[e], scale[e] = -np.inf, 0.0, -1.0
+            top[e], rest[e], scale[e] = -np.inf, zero, -one
         for m in range(hypotheses):
-            row = log_belief[m, first : first + size]
+            row = log_belief[m, part]
             for e in range(size):
                 top[e] = max(top[e], row[e])
         for m in range(hypotheses):
-            row = log_belief[m, first : first + size]
+            row, plain, logs = log_belief[m, part], out[m, part], out[hypotheses + m, part]
             for e in range(size):
-                work[m, e] = quick_exp(row[e] - top[e])
+                logs[e] = row[e] - top[e]
             # The leaders are counted apart, so that a tiny rest is not lost beside their 1.
             for e in range(size):
-                leads = row[e] == top[e]
-                rest[e] += 0.0 if leads else work[m, e]
-                scale[e] += 1.0 if leads else 0.0
+                weight, leads = single_exp(logs[e]), logs[e] == zero
+                plain[e] = weight
+                rest[e] += zero if leads else weight
+                scale[e] += one if leads else zero
         for e in range(size):
             others = rest[e] + scale[e]
-            scale[e] = 1 / (1 + others)
-            rest[e] = quick_log1p(others)
+            scale[e] = one / (one + others)
+            rest[e] = quick_log1p(np.float64(others))
         for m in range(hypotheses):
-            row = log_belief[m, first : first + size]
+            plain, logs = out[m, part], out[hypotheses + m, part]
             for e in range(size):
-                columns[m, e] = work[m, e] * scale[e]
-            for e in range(size):
-                columns[hypotheses + m, e] = (row[e] - top[e]) - rest[e]
-        done = steps[first : first + size]
-        for e in range(size):
-            columns[2 * hypotheses, e] = (horizon - done[e]) * (1 / horizon)
-        rows = out[first : first + size]
-        for k in range(2 * hypotheses + 1):
-            for e in range(size):
-                rows[e, k] = columns[k, e]
+                plain[e] *= scale[e]
+                logs[e] -= rest[e]
+    for e in range(count):
+        out[2 * hypotheses, e] = np.int32(horizon - steps[e]) * (1 / horizon)

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from aht_gym import limits
 from aht_gym.beliefs import Rule, posterior
+from aht_gym.compiling import compiled
 from aht_gym.dynamics import State
+from aht_gym.errors import whole_number
 from aht_gym.problem import INCONCLUSIVE, Problem
 
 _UNDECIDED = -2
@@ -14,29 +17,33 @@ _BLOCKS = "▁▂▃▄▅▆▇█"
 
 
 class Recording:
-    """The beliefs that each of `count` episodes has passed through."""
+    """The experiments and outcomes of `count` episodes, from which a frame's beliefs are rebuilt.
+
+    Stable-Baselines3 makes envs with a render mode by default, so keeping this must cost little.
+    """
 
     def __init__(self, problem: Problem, rule: Rule, count: int) -> None:
+        whole_number("num_envs × horizon, to render,", count * problem.horizon, 1, limits.ENV_CELLS)
         self.problem, self.rule = problem, rule
         self.decisions = np.full(count, _UNDECIDED)
-        self._paths = [[np.log(problem.model.prior)] for _ in range(count)]
+        self._events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
 
     def restart(self, which: np.ndarray) -> None:
         self.decisions[which] = _UNDECIDED
-        for k in which:
-            del self._paths[k][1:]
 
-    def add(self, state: State) -> None:
-        for k in np.flatnonzero(state.outcome >= 0):
-            self._paths[k].append(state.log_belief[:, k].copy())
+    def add(self, state: State, experiments: np.ndarray) -> None:
+        _record(self._events, state.steps, experiments, state.outcome)
 
-    def render(self, episode: int, mode: str) -> Any:
-        path = np.array(self._paths[episode]).T
-        beliefs, names = posterior(path), self.problem.model.hypotheses
+    def render(self, episode: int, steps: int, mode: str) -> Any:
+        model = self.problem.model
+        experiments, outcomes = self._events[episode, :steps].T
+        gained = model.log_likelihoods[:, experiments, outcomes]
+        path = np.column_stack([np.log(model.prior), gained]).cumsum(axis=1)
+        beliefs, names = posterior(path), model.hypotheses
         which, levels = self.rule.candidate(path)
         gains, threshold = levels - self.rule.start[which], float(self.rule.thresholds[which[-1]])
         shown = np.sort(np.argsort(-beliefs[:, -1], kind="stable")[:_MOST_SHOWN])
-        title = f"step {path.shape[1] - 1} of {self.problem.horizon}"
+        title = f"step {steps} of {self.problem.horizon}"
         if (decision := self.decisions[episode]) != _UNDECIDED:
             title += (
                 ": inconclusive" if decision == INCONCLUSIVE else f": declared {names[decision]}"
@@ -45,6 +52,16 @@ class Recording:
         if mode == "ansi":
             return _text(title, curves, gains, threshold)
         return _picture(title, curves, gains, threshold, self.problem.horizon)
+
+
+@compiled
+def _record(
+    events: np.ndarray, steps: np.ndarray, experiments: np.ndarray, outcomes: np.ndarray
+) -> None:
+    for e in range(len(steps)):
+        if outcomes[e] >= 0:
+            events[e, steps[e] - 1, 0] = experiments[e]
+            events[e, steps[e] - 1, 1] = outcomes[e]
 
 
 def _sparkline(values: np.ndarray, low: float, high: float) -> str:

@@ -117,8 +117,7 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
         return self._episodes.masks()[0]
 
     def render(self) -> Any:
-        recording = self._episodes.recording
-        return recording.render(0, str(self.render_mode)) if recording else None
+        return self._episodes.render(0)
 
     def _unusual(self, action: Any) -> int:
         if isinstance(action, str):

@@ -120,9 +120,7 @@ class HypothesisTestingVectorEnv(VectorEnv):
         return self.episodes.masks()
 
     def render(self) -> Any:
-        if (recording := self.episodes.recording) is None:
-            return None
-        return tuple(recording.render(k, str(self.render_mode)) for k in range(self.num_envs))
+        return tuple(map(self.episodes.render, range(self.num_envs))) if self.render_mode else None
 
     def _restart_now(
         self, observations: np.ndarray, info: dict[str, Any], ending: Ending

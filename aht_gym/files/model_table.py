@@ -1,5 +1,6 @@
 """A model as a table: the paper's shape, or the long one."""
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -44,21 +45,22 @@ def _find_header(rows: list[list[str]]) -> int:
         if _is_long(row):
             return k
     numeric = [{k for k, cell in enumerate(row) if is_number(cell)} for row in rows]
-    widest = max(reversed(numeric), key=len)
-    if len(widest) < 2:
+    patterns = Counter(frozenset(columns) for columns in numeric if len(columns) >= 2)
+    if not patterns:
         raise InputError(
             "No model is found. It needs a row for each experiment with P(Y = 1) under two or more "
             "hypotheses, or the columns experiment, hypothesis, outcome and probability."
         )
+    usual = patterns.most_common(1)[0][0]
     for k, row in enumerate(rows):
         filled = {k for k, cell in enumerate(row) if cell}
-        if filled >= widest - {0} and len(filled) >= 2:
+        if filled >= usual - {0} and len(filled) >= 2:
             return k
-        if len(numeric[k] & widest) >= 2 or (row[0].casefold() in EXPERIMENT and len(filled) > 2):
+        if len(numeric[k] & usual) >= 2 or (row[0].casefold() in EXPERIMENT and filled & usual):
             raise InputError(
                 f"The header {listing(row)} leaves a column of numbers without a name."
             )
-    raise AssertionError("the widest row spans itself")
+    raise AssertionError("a row of numbers spans itself")
 
 
 def _paper_shape(table: Table) -> dict:

@@ -10,7 +10,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
-from aht_agents.learning.lookahead import LookaheadPPO, X
+from aht_agents.learning.lookahead import LookaheadPPO
+from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.training_env import TrainingEnv
 from aht_agents.network import Network
 from aht_gym.envs.features import Features
@@ -26,48 +27,47 @@ _CLASSES: dict[str, type[BaseAlgorithm]] = {
 
 
 def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
-    """The budget of env steps, and the settings, as `run.json` keeps them."""
+    """The budget of env steps, and the settings, as `run.json` keeps them.
+
+    `learning_rate` falls linearly to 0, and the `entropy` bonus geometrically between its two ends.
+    """
     hypotheses, experiments, outcomes = problem.model.shape
     small = hypotheses <= 3 and not problem.symmetric
-    env = {
-        "observation": "outcome" if algo == "recurrent-ppo" else "features",
-        "reward": "expected" if algo == "ppo" else "shaped",
-        "decision": "agent" if algo == "maskable-ppo" else "rule",
-        "truth": "prior" if problem.symmetric else "target",
-    }
-    settings = {
-        "env": env,
+    settings: dict[str, Any] = {
+        "env": {
+            "observation": "outcome" if algo == "recurrent-ppo" else "features",
+            "reward": "expected" if algo == "ppo" else "shaped",
+            "decision": "agent" if algo == "maskable-ppo" else "rule",
+            "truth": "prior" if problem.symmetric else "target",
+        },
         "envs": 256,
         "width": 32 if small else 64,
         "learning_rate": 3e-3,
-        "entropy": [0.02, 0.002],
+        "entropy": [0.03, 0.005],
+        "model": {"n_steps": 64, "batch_size": 2048, "n_epochs": 3, "gae_lambda": 0.9},
     }
-    model: dict[str, Any] = {"n_steps": 64, "batch_size": 2048, "n_epochs": 3, "gae_lambda": 0.9}
     steps = 5e6
     if algo == "ppo":
-        model |= {
-            "n_steps": X.get("T", 32),
-            "n_epochs": X.get("ep", 2),
-            "gae_lambda": X.get("lam", 0.95),
-            "batch_size": X.get("bs", 1024),
-            "clip_range": X.get("clip", 0.2),
+        # Longer horizons need more steps, as far as about two minutes of lookahead allow.
+        per_successor = 0.3 if small else 0.6 + hypotheses * (0.1 if problem.symmetric else 0.03)
+        microseconds = 10 + experiments * outcomes * per_successor
+        steps = max(min(max(2e6, 1e4 * problem.horizon), 1e8 / microseconds), 3e5)
+        envs = 512 if steps >= 1.5e6 else 128
+        settings |= {"envs": envs, "learning_rate": 6e-3, "entropy": [0.3, 0.02]}
+        settings["model"] = {
+            "n_steps": 32,
+            "batch_size": 4 * envs,
+            "n_epochs": 2,
+            "gae_lambda": 0.95,
         }
-        settings |= {
-            "envs": X.get("envs", 512),
-            "entropy": X.get("ent", [0.1, 0.01]),
-            "learning_rate": X.get("lr", 3e-3),
-            "width": X.get("w", settings["width"]),
-        }
-        steps = X.get("steps", 2e6)
     elif algo == "recurrent-ppo":
-        model |= {
-            "n_steps": min(problem.horizon, 256),
-            "batch_size": 16 * min(problem.horizon, 256),
-        }
+        length = min(problem.horizon, 256)
         settings |= {"envs": 64, "width": 32}
+        settings["model"] |= {"n_steps": length, "batch_size": 16 * length}
         steps = 2e6
     elif algo == "dqn":
-        model = {
+        settings |= {"envs": 128, "learning_rate": 2e-3, "entropy": None}
+        settings["model"] = {
             "batch_size": 512,
             "buffer_size": 200_000,
             "learning_starts": 4096,
@@ -76,9 +76,8 @@ def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
             "target_update_interval": 4096,
             "exploration_fraction": 0.3,
         }
-        settings |= {"envs": 128, "learning_rate": 2e-3, "entropy": None}
         steps = 3e6
-    return int(steps), settings | {"model": model}
+    return int(round(steps, -4)), settings
 
 
 def build(problem: Problem, algo: str, settings: dict[str, Any], seed: int) -> Any:
@@ -95,7 +94,7 @@ def build(problem: Problem, algo: str, settings: dict[str, Any], seed: int) -> A
         env = VecNormalize(env, norm_obs=False, gamma=1.0)
     network: dict[str, Any] = {"net_arch": layers, "activation_fn": torch.nn.Tanh}
     if algo == "ppo":
-        network["optimizer_kwargs"] = {"eps": 1e-8, "fused": True}
+        network["optimizer_class"] = Soap
     if recurrent:
         network |= {"net_arch": layers[:1], "lstm_hidden_size": settings["width"]}
     model_class: Any = _CLASSES[algo]

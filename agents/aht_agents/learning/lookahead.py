@@ -10,8 +10,6 @@ The critic estimates the shortfall from a sure declaration, as a correction to t
 env's potential. That keeps its relative precision in the rare episodes that decide the score.
 """
 
-import json
-import os
 from typing import Any
 
 import numpy as np
@@ -25,8 +23,8 @@ from aht_gym.dynamics import State, evidence_table
 from aht_gym.envs.features import Features
 from aht_gym.envs.potential import Potential
 
-X = json.loads(os.environ.get("X", "{}"))
 _SUCCESSORS = 8192  # valued at once
+_LEAST_SPREAD = 0.1  # of the mean: settled states, where the critic is vague, count for less
 
 
 class LookaheadPPO(PPO):
@@ -97,17 +95,16 @@ class LookaheadPPO(PPO):
         log_chances = self._log_chances(observations)
         stake, logit, shortfall = self._value(states, observations)
         after = self._look_ahead(states)
-        expected = np.einsum("nu,nu->n", log_chances.exp().numpy(), after)
-        expected /= log_chances.exp().numpy().sum(axis=1, dtype=np.float64)
+        expected = np.average(after, axis=1, weights=log_chances.exp().numpy())
         errors = (expected - shortfall).reshape(self.n_steps, -1)
         going_on = (states.steps + 1 < self.env.problem.horizon).reshape(errors.shape)
         for t in range(self.n_steps - 2, -1, -1):
             errors[t] += self.gae_lambda * going_on[t] * errors[t + 1]
         returns = np.clip((shortfall + errors.ravel()) / stake, 0, 1)
+        # Each state's advantages are scaled to its own stakes, which leaves its best action alone.
         advantages = expected[:, None] - after
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
-        advantages /= spread + X.get("soft", 0.1) * spread.mean() + 1e-30
-        advantages = np.maximum(advantages, -1)
+        advantages /= spread + _LEAST_SPREAD * spread.mean() + 1e-30
         rest = (advantages, logit, returns)
         return observations, log_chances, *(torch.from_numpy(x.astype(np.float32)) for x in rest)
 

@@ -38,7 +38,7 @@ class Supervisor(BaseCallback):
         self.run, self.folder, self._watcher = run, folder, watcher
         self._began = time.monotonic() - run.seconds
         most = max(
-            200, min(30_000, run.steps // 2 // (run.problem.horizon * len(run.problem.declarable)))
+            200, min(30_000, run.steps * 3 // (run.problem.horizon * len(run.problem.declarable)))
         )
         self._episodes = affordable_episodes(run.problem, 4e8, most)
 

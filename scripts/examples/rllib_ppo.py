@@ -1,0 +1,35 @@
+"""RLlib: PPO on a local Ray."""
+
+import numpy as np
+import ray
+import torch
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+from aht_gym import evaluate, load_problem
+
+ray.init(address="local", num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1")
+options = {"horizon": 20, "observation": "features", "reward": "shaped", "truth": "target"}
+algorithm = (
+    PPOConfig()
+    .environment("aht_gym:AHT-FourSensor-v0", env_config=options)
+    .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
+    .rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[32, 32]))
+    .training(gamma=1.0, lambda_=0.5, lr=3e-3, num_epochs=4, minibatch_size=500)
+    .debugging(seed=0)
+    .build_algo()
+)
+for _ in range(6):
+    algorithm.train()
+module = algorithm.get_module()
+algorithm.stop()
+ray.shutdown()
+
+
+def policy(observations: np.ndarray) -> torch.Tensor:
+    outputs = module.forward_inference({"obs": torch.from_numpy(observations)})
+    return outputs["action_dist_inputs"].argmax(1)
+
+
+result = evaluate(load_problem("four-sensor", horizon=20), policy, observation="features")
+print(f"error: {result.error_db:.2f} dB, within {np.round(result.error_db_interval, 2)}")

@@ -1,0 +1,72 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from aht_gym import InputError, catalog, load_problem
+
+FAMILIES = ["anomaly_search", "group_testing", "location_search", "feedback_coding", "random_model"]
+
+
+def chance_of_one(model, hypothesis, experiment):
+    return model.likelihoods[
+        model.hypotheses.index(hypothesis), model.experiments.index(experiment), 1
+    ]
+
+
+@pytest.mark.parametrize("name", catalog.names())
+def test_every_problem_has_a_working_env(name):
+    env = gym.make(catalog.ENTRIES[name].env_id, horizon=3)
+    assert env.unwrapped.problem == load_problem(name, horizon=3)
+    assert env.unwrapped.problem.symmetric == name.startswith(("location", "coding"))
+    env.reset(seed=0)
+    assert [env.step(0)[2] for _ in range(3)] == [False, False, True]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_is_documented_in_gymnasiums_form_and_checks_its_size(family):
+    function = getattr(catalog, family)
+    for part in (
+        "Description",
+        "Action Space",
+        "Observation Space",
+        "Rewards",
+        "Episode End",
+        "Arguments",
+    ):
+        assert f"## {part}" in function.__doc__
+    with pytest.raises(InputError, match="limit"):
+        function(10**6)
+
+
+def test_anomaly_probes_are_unequal_and_see_only_their_own_process():
+    model = catalog.anomaly_search(3, best=0.9, worst=0.7)
+    expected = [[0.1, 0.2, 0.3], [0.9, 0.2, 0.3], [0.1, 0.8, 0.3], [0.1, 0.2, 0.7]]
+    assert model.likelihoods[:, :, 1] == pytest.approx(np.array(expected))
+
+
+def test_a_larger_pool_dilutes_the_signal():
+    model = catalog.group_testing(8, dilution=0.5, sensitivity=0.7, false_alarm=0.1)
+    assert chance_of_one(model, "item 1", "1 from item 1") == pytest.approx(0.7)
+    assert chance_of_one(model, "item 1", "4 from item 7") == pytest.approx(0.4)
+    assert chance_of_one(model, "item 3", "4 from item 7") == pytest.approx(0.1)
+
+
+def test_a_wider_question_is_noisier():
+    model = catalog.location_search(8, narrow_noise=0.1, wide_noise=0.25)
+    assert model.shape == (8, 14, 2)
+    assert chance_of_one(model, "cell 2", "in 2 to 2") == pytest.approx(0.9)
+    assert chance_of_one(model, "cell 2", "in 4 to 7") == pytest.approx(0.25)
+
+
+def test_four_messages_have_every_map():
+    model = catalog.feedback_coding(4, flip_zero=0.1, flip_one=0.3)
+    assert model.shape == (4, 14, 2)
+    assert [chance_of_one(model, f"message {m}", "send 0110") for m in range(4)] == pytest.approx(
+        [0.1, 0.7, 0.7, 0.1]
+    )
+
+
+def test_a_random_model_is_fixed_by_its_seed():
+    assert (
+        catalog.random_model(seed=3) == catalog.random_model(seed=3) != catalog.random_model(seed=4)
+    )

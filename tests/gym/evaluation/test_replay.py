@@ -1,0 +1,71 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+from aht_agents import make
+from aht_gym import InputError, Model, Problem, replay
+
+MODEL = Model(
+    [[[0.8, 0.2]], [[0.3, 0.7]]],
+    hypotheses=["ok", "bad"],
+    experiments=["probe"],
+    outcomes=["quiet", "alarm"],
+)
+PROBLEM = Problem(MODEL, horizon=10)
+
+
+def rows(alarms_if_ok, alarms_if_bad):
+    """Ten rows of each hypothesis."""
+    readings = [
+        "alarm" if k < alarms else "quiet"
+        for alarms in (alarms_if_ok, alarms_if_bad)
+        for k in range(10)
+    ]
+    return {"state": ["ok"] * 10 + ["bad"] * 10, "probe": readings}
+
+
+@pytest.mark.parametrize(
+    ("alarms", "agrees"), [((2, 7), True), ((1, 8), True), ((2, 5), False), ((4, 7), False)]
+)
+def test_counts_match_the_binomial_law(alarms, agrees):
+    result = replay(PROBLEM, make("das", PROBLEM), rows(*alarms), "state", episodes=50_000)
+    allowed = stats.binom.ppf(0.95, 10, 0.2)  # the rule declares ok at this many alarms or fewer
+    assert [result.claimed_psi.value, result.claimed_error.value] == pytest.approx(
+        stats.binom.cdf(allowed, 10, [0.2, 0.7])
+    )
+    for counted, count in zip((result.counted_psi, result.counted_error), alarms, strict=True):
+        width = counted.interval[1] - counted.interval[0]
+        assert counted.value == pytest.approx(stats.binom.cdf(allowed, 10, count / 10), abs=width)
+    assert result.agrees == agrees
+    assert ("DISAGREE" in result.verdict) != agrees
+
+
+def test_no_errors_seen_does_not_confirm_a_tiny_claim():
+    problem = Problem(MODEL, horizon=100)
+    result = replay(problem, make("das", problem), rows(2, 7), "state", episodes=1000)
+    assert result.counted_error.interval == pytest.approx((0, 1 - 0.025 ** (1 / 1000)))
+    assert "cannot confirm" in result.verdict
+
+
+def test_the_env_draws_from_the_rows_and_believes_the_model():
+    env = gym.make("AHT-Custom-v0", model=PROBLEM, replay=rows(10, 7), label="state")
+    env.reset(seed=0, options={"truth": "ok"})
+    steps = [env.step(0) for _ in range(10)]
+    assert [step[4]["outcome"] for step in steps] == [1] * 10
+    assert steps[-1][4]["confidence"] == pytest.approx(10 * np.log(2 / 7))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"state": ["ok", "bda"], "probe": ["quiet", "alarm"]}, "Did you mean 'bad'"),
+        ({"state": ["ok", "bad"], "probe": ["quiet", "alrm"]}, "row 2.*Did you mean 'alarm'"),
+        ({"state": [0, 1], "probe": ["quiet", "alarm"]}, "Unknown label '0'"),
+        ({"state": ["ok", "bad"], "other": ["quiet", "alarm"]}, "no readings of .* 'probe'"),
+        ({"state": ["ok", "bad"], "probe": ["quiet", None]}, "'probe' under 'bad'"),
+    ],
+)
+def test_rows_that_do_not_fit_the_model_are_refused(data, message):
+    with pytest.raises(InputError, match=message):
+        replay(PROBLEM, make("das", PROBLEM), data, "state")

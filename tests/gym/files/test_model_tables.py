@@ -1,0 +1,129 @@
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+from aht_gym import DataWarning, InputError, load_problem
+
+PAPER = "experiment,safe,Störung\ninlet,0.4,0.6\noutlet,0.125,0.9\n"
+LONG = "experiment,hypothesis,outcome,probability\n" + "".join(
+    f"{experiment},{hypothesis},{outcome},{chance}\n"
+    for experiment, row in (("inlet", (0.4, 0.6)), ("outlet", (0.125, 0.9)))
+    for hypothesis, one in zip(("safe", "Störung"), row, strict=True)
+    for outcome, chance in ((0, round(1 - one, 3)), (1, one))
+)
+SAVED_AS = {
+    "plain": lambda text: text,
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "quoted decimal commas": lambda text: text.replace("0.125", '"0,125"'),
+    "percentages": lambda text: text.replace("0.125", "12.5 %").replace("0.9", "90%"),
+    "spaces": lambda text: text.replace(",", " ,\xa0"),
+    "capitals": lambda text: text.replace("experiment", "EXPERIMENT").replace("outcome", "Outcome"),
+    "empty rows": lambda text: "\n" + text.replace("\n", "\r\n,,\r\n\r\n"),
+    "title": lambda text: "Plant 7, spring survey\nExported:,2024\n\n" + text,
+    "separator line": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "empty last column": lambda text: text.replace("\n", ",\n"),
+    "code fence": lambda text: f"```csv\n{text}```\n",
+    "decomposed accents": lambda text: text.replace("ö", "o\u0308"),
+}
+
+
+def read(text, encoding="utf-8", **options):
+    Path("m.csv").write_bytes(text.encode(encoding))
+    return load_problem("m.csv", **options).model
+
+
+def assert_is_the_plant(model):
+    assert (model.hypotheses, model.experiments) == (("safe", "Störung"), ("inlet", "outlet"))
+    assert model.likelihoods[:, :, 1] == pytest.approx(np.array([[0.4, 0.125], [0.6, 0.9]]))
+
+
+@pytest.mark.parametrize("text", [PAPER, LONG], ids=["paper", "long"])
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_table_as_people_save_it(text, form):
+    assert_is_the_plant(read(SAVED_AS[form](text)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(encoding):
+    assert_is_the_plant(read(PAPER, encoding))
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("утечка", "cp1251"), ("漏れ", "shift_jis"), ("Störung", "cp850")]
+)
+def test_another_code_page_must_be_named(name, encoding):
+    text = PAPER.replace("Störung", name)
+    with pytest.raises(InputError, match="line 1.*--encoding"):
+        read(text, encoding)
+    assert load_problem("m.csv", encoding=encoding).model.hypotheses[1] == name
+
+
+def test_a_workbook_with_a_title_an_offset_and_a_cover_sheet():
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("model")
+    for row in (
+        ["Plant"],
+        [],
+        [None, None, "safe", "Störung"],
+        [None, "inlet", 0.4, "60%"],
+        [None, "outlet", 0.125, 0.9],
+    ):
+        sheet.append(row)
+    book.save("m.xlsx")
+    assert_is_the_plant(load_problem("m.xlsx").model)
+    book.copy_worksheet(sheet)
+    book.save("m.xlsx")
+    with pytest.raises(InputError, match="More than one sheet"):
+        load_problem("m.xlsx")
+
+
+def test_numbers_as_names_a_prior_row_and_a_notes_column():
+    with pytest.warns(DataWarning, match="'notes'"):
+        model = read(",0,1,notes\nA,0.4,0.6,new\nPrior,90%,10%,\n")
+    assert (model.hypotheses, model.experiments, model.prior.tolist()) == (
+        ("0", "1"),
+        ("A",),
+        [0.9, 0.1],
+    )
+
+
+def test_counts_are_normalised_and_a_missing_row_is_a_zero():
+    text = "hypothesis;experiment;outcome;count\nok;a;lo;30\nok;a;hi;10\nbad;a;hi;5\n"
+    with pytest.raises(InputError, match="'lo' .* 'bad' is 0"):
+        read(text)
+    assert read(text, smoothing=1e-9).likelihoods[:, 0] == pytest.approx(
+        np.array([[0.75, 0.25], [0, 1]]), abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PAPER + "inlet,0.2,0.3\n", "line 4: duplicate row for 'inlet', which line 2"),
+        (LONG + "inlet,safe,1,0.4\n", r"duplicate row for \['safe', 'inlet', '1'\]"),
+        (PAPER.replace("Störung", "Safe"), "duplicate column"),
+        (PAPER + "Total,0.525,1\n", "totals"),
+        (PAPER.replace("0.9", "90"), "line 3, column 'Störung'.*add the % sign"),
+        (PAPER.replace("0.9", ""), "'' is not a probability"),
+        (PAPER.replace("0.9", "#DIV/0!"), "not a plain number"),
+        (PAPER.replace("0.9", "0,9"), "decimal comma"),
+        (PAPER.replace("experiment", "hypothesis"), "transpose"),
+        (PAPER.replace("Störung", ""), "without a name"),
+        (PAPER.split("\n", 1)[1], "no header"),
+        ("safe,leak\n0.4,0.6\n", "column of names"),
+        (LONG.replace("probability", "p-value"), "no column 'probability' or 'count'"),
+        (LONG.replace("outlet,safe", ",safe"), "name is missing"),
+        (
+            "hypothesis;experiment;outcome;count\nok;a;lo;1.234\nok;a;hi;10\n",
+            "could be 1.234 or 1234",
+        ),
+    ],
+    ids=range(15),
+)
+def test_an_unclear_table_is_refused_with_its_cause(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)

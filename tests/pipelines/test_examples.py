@@ -1,0 +1,58 @@
+"""Each example, against the real library. Each ends by printing a policy's error from `evaluate`."""
+
+import re
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import aht_gym
+from support import ROOT, run_python
+
+pytestmark = pytest.mark.heavy
+EXAMPLES = ROOT / "scripts" / "examples"
+
+
+def assert_beats_uniform(script):
+    """The examples train briefly, on four-sensor at N = 20."""
+    import aht_agents
+
+    problem = aht_gym.load_problem("four-sensor", horizon=20)
+    error = float(re.findall(r"error: (-?[\d.]+) dB", run_python(EXAMPLES / script))[-1])
+    uniform = aht_gym.evaluate(problem, aht_agents.make("uniform", problem)).error_db
+    assert aht_gym.theory.bounds(problem).best_db - 0.1 < error < uniform
+
+
+@pytest.mark.parametrize("script", ["sb3_subprocesses.py", "rl_zoo.py", "torchrl_collector.py"])
+def test_a_library_trains_and_is_scored(script):
+    assert_beats_uniform(script)
+
+
+def test_gymnasium_wrappers_and_video():
+    assert_beats_uniform("gymnasium_wrappers.py")
+    (video,) = Path("videos").glob("*.mp4")
+    assert video.stat().st_size > 5_000
+
+
+def test_rllib(private_ray):
+    assert_beats_uniform("rllib_ppo.py")
+
+
+def test_torchrl_sees_the_same_episode():
+    import torch
+    from torchrl.envs import GymEnv, check_env_specs
+
+    env = GymEnv("AHT-FourSensor-v0", horizon=5, categorical_action_encoding=True)
+    check_env_specs(env)
+    env.set_seed(3)
+    rollout = env.rollout(9, lambda data: data.set("action", torch.tensor(2)))
+    assert rollout["next", "terminated"].flatten().tolist() == [False] * 4 + [True]
+    assert not rollout["next", "truncated"].any()
+    env.set_seed(3)
+    again = env.rollout(9, lambda data: data.set("action", torch.tensor(2)))
+    assert torch.equal(rollout["next", "observation"], again["next", "observation"])
+    assert rollout["observation"].dtype == torch.float32
+    np.testing.assert_array_equal(
+        rollout["observation"][0], gym.make("AHT-FourSensor-v0").reset()[0]
+    )

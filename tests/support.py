@@ -1,0 +1,148 @@
+"""Independent stand-ins for the product's numerics: slow, and straight from the definitions."""
+
+import itertools
+import os
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from aht_gym import Model, Problem
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "aht_agents.cli"]
+needs_training = pytest.mark.skipif(not find_spec("sb3_contrib"), reason="needs the train extra")
+
+
+def db(chance):
+    return 10 * np.log10(chance)
+
+
+def small_problem(seed, horizon=4, hypotheses=None, symmetric=False, sharpness=1.5):
+    """A random model with a random prior, ε and target."""
+    random = np.random.default_rng(seed)
+    count = hypotheses or random.integers(2, 5)
+    shape = (count, random.integers(1, 4), random.integers(2, 4))
+    likelihoods = random.dirichlet(np.full(shape[2], sharpness), shape[:2]) * 0.98 + 0.02 / shape[2]
+    model = Model(likelihoods, random.dirichlet(np.full(count, 4.0)))
+    target = None if symmetric else int(random.integers(count))
+    return Problem(model, horizon, random.uniform(0.02, 0.3), target)
+
+
+def belief_observation(belief, left):
+    return np.array([*belief, *np.log(belief), left], dtype=np.float32)
+
+
+def every_history(problem, chances_of):
+    """[histories, M]: the chance of each whole history under each hypothesis.
+
+    `chances_of(belief, step)` gives the chance of each experiment.
+    """
+    model = problem.model
+    histories = [np.ones(model.shape[0])]
+    for step in range(problem.horizon):
+        histories = [
+            history * share * model.likelihoods[:, u, y]
+            for history in histories
+            for u, share in enumerate(chances_of(normalised(history * model.prior), step))
+            for y in range(model.shape[2])
+            if share > 0 and model.likelihoods[0, u, y] > 0
+        ]
+    return np.array(histories)
+
+
+def normalised(weights):
+    return weights / weights.sum()
+
+
+def under_both(problem, histories, target):
+    """P and Q: each history's chance if the target is true, and if it is false."""
+    others = np.delete(problem.model.prior, target)
+    return histories[:, target], np.delete(histories, target, axis=1) @ normalised(others)
+
+
+def neyman_pearson(problem, histories, target):
+    """φ of the best test with ψ = 1 − ε: take histories in order of their likelihood ratio."""
+    true, false = under_both(problem, histories, target)
+    wanted, error = 1 - problem.epsilon, 0.0
+    for k in np.argsort(false / true):
+        taken = min(1.0, max(wanted, 0.0) / true[k])
+        wanted, error = wanted - true[k], error + taken * false[k]
+    return error
+
+
+def literal_das(problem, tilt):
+    """The paper's rule as it is written, for 0 < s < 1."""
+    p, prior = problem.model.likelihoods, problem.model.prior
+
+    def chances_of(belief, step):
+        likelihood = np.round(np.log(belief / prior), 9)
+        i = likelihood.argmax() if problem.symmetric else problem.target
+        mu = (p[i] ** (1 - tilt) * p**tilt).sum(axis=2)
+        weights = np.delete(belief, i) ** tilt
+        return np.eye(p.shape[1])[
+            np.round(weights @ np.delete(mu, i, 0) / weights.sum(), 12).argmin()
+        ]
+
+    return chances_of
+
+
+def best_loss(problem, threshold):
+    """The least E min(1, e^(θ−ΔC)) over every policy, by walking the whole tree."""
+    p, target = problem.model.likelihoods, problem.target
+
+    def walk(history, left):
+        if left == 0:
+            true, false = under_both(problem, history[None], target)
+            return min(true[0], np.exp(threshold) * false[0])
+        outcomes = range(p.shape[2])
+        return min(
+            sum(walk(history * p[:, u, y], left - 1) for y in outcomes) for u in range(p.shape[1])
+        )
+
+    return walk(np.ones(len(p)), problem.horizon)
+
+
+def env_options():
+    """Every combination of options that is allowed."""
+    allowed = []
+    keys = ("observation", "reward", "decision", "truth", "target")
+    for values in itertools.product(
+        ("belief", "features", "outcome"),
+        ("decision", "expected", "shaped", "confidence"),
+        ("rule", "agent"),
+        ("prior", "target"),
+        (0, None),
+    ):
+        if values[3:] != ("target", None) and values[1:4] != ("decision", "agent", "target"):
+            allowed.append(dict(zip(keys, values, strict=True)))
+    return allowed
+
+
+def option_id(options):
+    return "-".join(map(str, options.values()))
+
+
+def run_python(*arguments, cwd=None, env=None, timeout=600):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (answer := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return answer
