@@ -15,6 +15,7 @@ from aht_agents.baselines import ranking
 from aht_agents.learning.algorithms import export
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.runs import Run
+from aht_gym.beliefs import prior_confidence
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
 from aht_gym.evaluation.laws import final_laws
 from aht_gym.evaluation.results import Result, summarise
@@ -45,7 +46,6 @@ class Supervisor(BaseCallback):
     def _on_training_start(self) -> None:
         if not self.run.history:
             self.run.das_db = self._score(Adaptive(self.run.problem)).error_db
-            self.run.thresholds = calibrated_thresholds(self.run.problem).tolist()
             self._validate()
         self._aim()
 
@@ -80,6 +80,16 @@ class Supervisor(BaseCallback):
         if isinstance(self.model, LookaheadPPO):
             self.model.aim(np.array(self.run.thresholds))
 
+    def _follow(self, result: Result) -> None:
+        """The reward is the paper's problem only at the policy's own thresholds, so follow them.
+
+        They stay above the least confidence that DAS needs, lest a poor early policy aim low.
+        """
+        problem = self.run.problem
+        start = prior_confidence(problem)[list(problem.declarable)]
+        own = np.maximum(result.threshold, (calibrated_thresholds(problem) + start).min() - start)
+        self.run.thresholds = ((own + (self.run.thresholds or own)) / 2).tolist()
+
     def _validate(self) -> None:
         run, network = self.run, export(self.model, self.run.problem)
         result = self._score(network)
@@ -92,10 +102,7 @@ class Supervisor(BaseCallback):
             write_atomically(self.folder / runs.POLICY, network.to_bytes())
             write_atomically(self.folder / runs.BEST, checkpoint.getvalue())
         write_atomically(self.folder / runs.CHECKPOINT, checkpoint.getvalue())
-        # The Lagrangian is the paper's problem only at the policy's own threshold, so follow that
-        # upward from DAS's.
-        own = np.maximum(result.threshold, calibrated_thresholds(run.problem))
-        run.thresholds = ((np.array(run.thresholds) + own) / 2).tolist()
+        self._follow(result)
         run.steps_done, run.seconds = self.model.num_timesteps, time.monotonic() - self._began
         run.history.append(
             {
