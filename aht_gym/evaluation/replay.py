@@ -19,6 +19,8 @@ from aht_gym.files.held_out import count_held_out
 from aht_gym.problem import INCONCLUSIVE, Problem
 from aht_gym.streams import Purpose
 
+_LEEWAY = 1.1  # without it, one check in twenty of a perfect model would raise the alarm
+
 
 @dataclass(frozen=True)
 class Chance:
@@ -36,7 +38,8 @@ class Replay:
     The intervals cover the simulation's noise, not that of having only so many held-out rows.
 
     Attributes:
-        agrees: False if the count is worse than the claim, beyond both intervals.
+        agrees: False if wrong declarations or misses are a tenth more frequent than claimed, even
+            between the nearest ends of the two intervals.
         verdict: The same in a sentence.
         fewest_rows: The least number of held-out readings of any experiment and hypothesis.
     """
@@ -129,13 +132,13 @@ def _judge(
     claimed_psi: Chance, counted_psi: Chance, claimed_error: Chance, counted_error: Chance
 ) -> tuple[bool, str]:
     faults = []
-    if counted_error.interval[0] > claimed_error.interval[1]:
+    if counted_error.interval[0] > _LEEWAY * claimed_error.interval[1]:
         faults.append(f"the error is {counted_error.value:.2g}, not {claimed_error.value:.2g}")
-    if counted_psi.interval[1] < claimed_psi.interval[0]:
+    if 1 - counted_psi.interval[1] > _LEEWAY * (1 - claimed_psi.interval[0]):
         faults.append(f"ψ is {counted_psi.value:.4f}, not {claimed_psi.value:.4f}")
     if faults:
         return False, f"The held-out data DISAGREE with the model: {' and '.join(faults)}."
-    verdict = "The held-out data are no worse than the model claims."
+    verdict = "The held-out data do not contradict the model."
     if counted_error.interval[1] > 10 * claimed_error.value:
         verdict += (
             f" But they show only that the error is under {counted_error.interval[1]:.2g}; they "

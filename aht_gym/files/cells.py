@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aht_gym.errors import InputError, listing, warn_of_data
-from aht_gym.files.numbers import is_number, parse_number, parse_numbers
+from aht_gym.files.numbers import FULL_WIDTH, is_number, parse_number, parse_numbers, read_as
 from aht_gym.files.text import clean
 
 if TYPE_CHECKING:
@@ -21,9 +21,11 @@ _PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}\0]*") for mark in ".,"}
 
 
 def key_of(name: str) -> str:
-    """What two spellings of a name share: letter case and the form of a number do not count."""
+    """What two spellings of a name share: not letter case or width, nor a full stop at the end."""
     number = parse_number(name)
-    return name.casefold() if number is None or re.match(r"0\d", name) else repr(number)
+    if number is None or re.match(r"0\d", name):
+        return re.sub(r"(?<=\w)\.$", "", name.translate(FULL_WIDTH).casefold())
+    return repr(number)
 
 
 class Cells:
@@ -78,8 +80,13 @@ class Cells:
                 return sum(numeric) / len(numeric)
         return np.nan
 
-    def numbers(self, mixed_percent: bool = False, advice: str = "") -> np.ndarray:
-        """The values, NaN where missing. Anything else that is not a number is an error."""
+    def numbers(
+        self, mixed_percent: bool = False, whole: bool = False, advice: str = ""
+    ) -> np.ndarray:
+        """The values, NaN where missing. Anything else that is not a number is an error.
+
+        If they must be `whole`, that settles whether 2,336 has a decimal mark.
+        """
         quick = self._plain_numbers()
         if quick is not None:
             return quick
@@ -97,7 +104,11 @@ class Cells:
                 "column are not. Write them all one way."
             )
         place = f"{self.table.place}, column {self.table.header[self.column]!r}"
-        parsed = parse_numbers(list(present.values()), place, self.table.decimal_mark)
+        texts, hint = list(present.values()), self.table.decimal_mark
+        if whole and hint is None:
+            marks = [m for m in ".," if all((read_as(text, m) or 0) % 1 == 0 for text in texts)]
+            hint = marks[0] if len(marks) == 1 else None
+        parsed = parse_numbers(texts, place, hint)
         values = dict.fromkeys(cleaned, np.nan) | dict(zip(present, parsed, strict=True))
         return np.fromiter(map(values.__getitem__, self.texts), np.float64, len(self.texts))
 

@@ -159,7 +159,7 @@ def _long_shape(table: Table) -> dict:
 
 
 def read_counts(cells: Cells) -> np.ndarray:
-    counts = cells.numbers()
+    counts = cells.numbers(whole=True)
     if (wrong := ~((counts >= 0) & (counts % 1 == 0))).any():
         k = int(wrong.argmax())
         raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a count.")
@@ -180,7 +180,10 @@ def _probabilities(cells: Cells) -> np.ndarray:
 def _required_names(cells: Cells) -> tuple[list[str], np.ndarray]:
     names, codes = cells.names(missing=frozenset([""]))
     if (codes < 0).any():
-        raise InputError(f"{cells.at(int(codes.argmin()))}: the name is missing.")
+        raise InputError(
+            f"{cells.at(int(codes.argmin()))}: the name is missing. Fill it in, or if this is a row "
+            "of units or totals, remove it."
+        )
     return names, codes
 
 

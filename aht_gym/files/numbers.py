@@ -7,7 +7,10 @@ from decimal import Decimal
 
 from aht_gym.errors import InputError
 
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "％": "%"})
+FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+"""Translates the wide forms of East Asian keyboards to ASCII."""
+
+_SIGNS = FULL_WIDTH | str.maketrans("−–’", "--'")
 _FORMS = {
     mark: re.compile(
         r"(?P<sign>[+-]?)"

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import TextIO
 
-from aht_gym.errors import InputError
+from aht_gym.errors import InputError, warn_of_data
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,10 +63,15 @@ def _guess_encoding(data: bytes, path: Path) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        first = len((data[: error.start] + b".").splitlines())
     else:
         return "utf-8"
+    text = data.decode("utf-8", "replace")
+    if text.count("\ufffd") == 1 and not text.replace("\ufffd", "").isascii():
+        raise InputError(
+            f"{path}, line {first}: a stray byte is not UTF-8, as the rest is. Retype it."
+        )
     for number, line in enumerate(data.splitlines(), start=1):
         if not line.isascii() and not _reads_as_western(line):
             raise InputError(
@@ -74,6 +79,7 @@ def _guess_encoding(data: bytes, path: Path) -> str:
                 f"({line[:40].decode('cp1252', 'replace')!r}). Name its encoding, such as "
                 "--encoding cp1251 or shift_jis, or save it as UTF-8."
             )
+    warn_of_data(f"{path} is read as Windows-1252. If its accents come out wrong, pass --encoding.")
     return "cp1252"
 
 

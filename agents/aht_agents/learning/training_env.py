@@ -25,8 +25,8 @@ class TrainingEnv(SB3VecEnv):
         self._steps: list[np.ndarray] = []
 
     def reset(self) -> np.ndarray:
+        horizon, random = self.problem.horizon, np.random.default_rng(self._seeds[0])
         observations = super().reset()
-        horizon, random = self.problem.horizon, self.native.np_random
         restart_at = np.arange(self.num_envs) % _COHORTS * horizon // _COHORTS
         for step in range(1, restart_at.max() + 1 if self._staggered else 0):
             self.native.step(random.integers(self.problem.model.shape[1], size=self.num_envs))

@@ -19,6 +19,7 @@ SAVED_AS = {
     "tabs": lambda text: text.replace(",", "\t"),
     "quoted decimal commas": lambda text: text.replace("0.125", '"0,125"'),
     "percentages": lambda text: text.replace("0.125", "12.5 %").replace("0.9", "90%"),
+    "wide digits": lambda text: text.replace("0.125", "０．１２５"),
     "spaces": lambda text: text.replace(",", " ,\xa0"),
     "capitals": lambda text: text.replace("experiment", "EXPERIMENT").replace("outcome", "Outcome"),
     "empty rows": lambda text: "\n" + text.replace("\n", "\r\n,,\r\n\r\n"),
@@ -46,9 +47,25 @@ def test_a_table_as_people_save_it(text, form):
     assert_is_the_plant(read(SAVED_AS[form](text)))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_encodings(encoding):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_unicode_encodings(encoding):
     assert_is_the_plant(read(PAPER, encoding))
+
+
+def test_the_western_code_page_is_assumed_aloud_and_a_stray_byte_is_found():
+    with pytest.warns(DataWarning, match="Windows-1252"):
+        assert_is_the_plant(read(PAPER, "cp1252"))
+    Path("m.csv").write_bytes(PAPER.encode().replace(b"outlet", b"outl\xe9t"))
+    with pytest.raises(InputError, match="line 3: a stray byte"):
+        load_problem("m.csv")
+
+
+@pytest.mark.parametrize("count", ["1.250", "1,250", "1 250"])
+def test_a_count_with_a_thousands_separator(count):
+    model = read(
+        f"hypothesis;experiment;outcome;count\nok;a;lo;{count}\nok;a;hi;750\nbad;a;lo;1\nbad;a;hi;1\n"
+    )
+    assert model.likelihoods[0, 0].tolist() == [0.625, 0.375]
 
 
 @pytest.mark.parametrize(
@@ -118,8 +135,8 @@ def test_counts_are_normalised_and_a_missing_row_is_a_zero():
         (LONG.replace("probability", "p-value"), "no column 'probability' or 'count'"),
         (LONG.replace("outlet,safe", ",safe"), "name is missing"),
         (
-            "hypothesis;experiment;outcome;count\nok;a;lo;1.234\nok;a;hi;10\n",
-            "could be 1.234 or 1234",
+            "hypothesis;experiment;outcome;count\nok;a;lo;1.000\nok;a;hi;10\n",
+            "could be 1 or 1000",
         ),
     ],
     ids=range(15),

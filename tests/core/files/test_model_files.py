@@ -38,6 +38,7 @@ outlet = {safe = [0.7, 0.3], "fuité" = [0.1, 0.9]}
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 def test_json_and_toml_in_any_encoding(encoding, ending):
     for name, text in (
