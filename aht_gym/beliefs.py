@@ -23,7 +23,7 @@ def posterior(log_belief: np.ndarray) -> np.ndarray:
 
 
 def confidence(log_belief: np.ndarray, hypothesis: int) -> np.ndarray:
-    """C_i = log ρ(i)/(1 − ρ(i)), with the denominator summed, not subtracted."""
+    """C_i = log ρ(i)/(1 − ρ(i)), from log ρ of shape [M] or [M, n], known up to a constant."""
     return log_belief[hypothesis] - log_sum_exp(np.delete(log_belief, hypothesis, axis=0))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from aht_gym.envs.observations import OBSERVATIONS
 from aht_gym.envs.rewards import REWARDS
-from aht_gym.errors import InputError, one_of
+from aht_gym.errors import InputError, one_of, unknown
 from aht_gym.loading import load_problem
 from aht_gym.problem import Problem
 
@@ -50,10 +50,16 @@ class Options:
             raise InputError("replay and label go together: a data file, and its truth column.")
 
 
+class _UnknownOption(InputError, TypeError):
+    """TorchRL tries `frameskip`, and drops it only on a TypeError in Python's own words."""
+
+
 def read_options(model: Any, given: dict[str, Any]) -> Options:
     known = [*_PROBLEM_KEYS, *(field.name for field in fields(Options)[1:])]
     for key in given:
-        one_of("env option", key, known)
+        if key not in known:
+            advice = unknown("env option", key, known)
+            raise _UnknownOption(f"{advice} (It is an unexpected keyword argument {key!r}.)")
     if model is None:
         raise InputError(
             "AHT-Custom-v0 needs model=: a Model, a Problem, a file or a built-in name."

@@ -1,5 +1,6 @@
 """The paper's quantities, and floors under every policy. docs/paper.md maps them to the paper."""
 
+from aht_gym.beliefs import confidence
 from aht_gym.divergences import divergences
 from aht_gym.evaluation.calibration import calibrated_thresholds
 from aht_gym.game import paper_tilt, solve_game
@@ -13,6 +14,7 @@ __all__ = [
     "bounds",
     "calibrated_thresholds",
     "check_criterion",
+    "confidence",
     "confidence_rate",
     "divergences",
     "error_exponent",

@@ -12,6 +12,7 @@ from aht_gym import evaluate, load_problem
 
 command = (
     "-m rl_zoo3.train --algo ppo --env AHT-FourSensor-v0 --gym-packages aht_gym "
+    """--env-kwargs horizon:20 "observation:'features'" "reward:'shaped'" "truth:'target'" """
     "--n-timesteps 40000 --log-folder zoo --seed 0 --device cpu --conf-file"
 )
 subprocess.run(

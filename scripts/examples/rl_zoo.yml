@@ -1,9 +1,8 @@
-# PPO for RL Zoo: python -m rl_zoo3.train --algo ppo --env AHT-FourSensor-v0 \
-#     --gym-packages aht_gym --conf-file scripts/examples/rl_zoo.yml
+# PPO for RL Zoo, for any of our envs; rl_zoo.py has the command. Give env options with
+# --env-kwargs, not here: the Zoo would leave those of this file out of its evaluation env.
 default:
   policy: MlpPolicy
   policy_kwargs: dict(net_arch=[32, 32])
-  env_kwargs: {horizon: 20, observation: features, reward: shaped, truth: target}
   normalize: "{'norm_obs': False, 'norm_reward': True}"
   n_timesteps: 1000000
   n_envs: 32

@@ -1,0 +1,48 @@
+"""Runs the examples of every page, in order, in one folder."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from support import ROOT, run_python
+
+import aht_gym
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+SHORTENED = {"train": " --steps 20000", "reproduce": " --horizons 10 --episodes 1000"}
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_the_examples_run(page, cli):
+    text = page.read_text("utf-8")
+    if re.search("aht-gym train|stable_baselines3", text) and not find_spec("sb3_contrib"):
+        pytest.skip("needs the train extra")
+    names, printed = {}, ""
+    for language, title, body in BLOCK.findall(text):
+        if title:
+            Path(title).write_text(body, "utf-8")
+        elif language == "python":
+            exec(body, names)
+        elif language == "text" and printed:
+            assert set(body.splitlines()) <= set(printed.splitlines())
+        for line in body.splitlines() if language == "sh" else ():
+            program, *words = line.split("#")[0].split()
+            if program == "python":
+                run_python(ROOT / words[0])
+            elif program == "aht-gym":
+                line = " ".join(words) + SHORTENED.get(words[0], "")
+                printed = cli(line, code=1 if words[0] == "run" else 0).out  # no outcome is typed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_names_exist(page):
+    text = page.read_text("utf-8")
+    links = [link for link in re.findall(r"\]\((.+?)\)", text) if "://" not in link]
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+    assert set(re.findall(r"`theory\.(\w+)`", text)) <= set(aht_gym.theory.__all__)
