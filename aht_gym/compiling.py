@@ -1,8 +1,8 @@
 """How kernels are compiled, and the elementary functions that they share.
 
 The C library's exp and log stop a loop from being vectorised. These stand-ins are plain
-arithmetic, good to 1e-11 in float64, and serve observations and the choice of experiments. The state and
-every reported figure use the real ones.
+arithmetic, good to 1e-11 in float64, and serve observations and the choice of experiments. The
+state and every reported figure use the real ones.
 """
 
 from collections.abc import Callable

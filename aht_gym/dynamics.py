@@ -59,7 +59,7 @@ def sampling_table(likelihoods: np.ndarray) -> np.ndarray:
 
 @compiled
 def update(log_belief: np.ndarray, first: int, evidence: np.ndarray, cells: np.ndarray) -> None:
-    """Bayes' rule, in place, from episode `first` on. A cell is experiment·Y + outcome, or NOTHING."""
+    """Bayes' rule, in place, from episode `first` on. A cell is u·Y + y, or NOTHING."""
     for m in range(log_belief.shape[0]):
         row, gains = log_belief[m, first:], evidence[m]
         for e in range(len(cells)):

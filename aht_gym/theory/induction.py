@@ -23,7 +23,7 @@ from aht_gym.compiling import compiled
 from aht_gym.threads import in_threads, thread_count
 
 _ROUNDING = 1e-15  # of the loss, for each step and outcome
-_TABLE_BYTES = 2e8
+_LAYER_NODES, _TABLE_BYTES = 2e7, 2e8  # together, these keep the memory under 1 GB
 _SPLIT_FROM = 200_000  # nodes in a layer that are worth threads
 UNDECIDED = -1
 """In a table of actions, where all experiments tie."""
@@ -58,8 +58,9 @@ def solve(
     """Use about `work` node updates, with a step of at least `finest`, for θ up to `highest`."""
     lows, highs = _windows(walk, highest)
     axes, branches = len(walk.starts), np.count_nonzero(walk.chances)
-    volume = float(np.prod(highs - lows, axis=1).sum())
-    step = _fitting_step(walk, max(finest, (volume * branches / work) ** (1 / axes)))
+    volumes = np.prod(highs - lows, axis=1)
+    cell = max(volumes.sum() * branches / work, volumes.max() / _LAYER_NODES)
+    step = _fitting_step(walk, max(finest, float(cell) ** (1 / axes)))
     firsts = np.floor((lows - walk.starts) / step).astype(np.int64)
     sizes = np.ceil((highs - walk.starts) / step).astype(np.int64) - firsts + 1
     shifts = np.floor(walk.moves / step + 1e-9)

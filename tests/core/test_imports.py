@@ -32,7 +32,8 @@ def test_a_worker_forked_after_threaded_scoring_does_not_hang():
 import multiprocessing, aht_agents, aht_gym
 problem = aht_gym.load_problem("four-sensor", horizon=10)
 def score(_):
-    return aht_gym.evaluate(problem, aht_agents.make("das", problem), 60_000, method="sampled").error_db
+    agent = aht_agents.make("das", problem)
+    return aht_gym.evaluate(problem, agent, 60_000, method="sampled").error_db
 first = score(0)
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.map(score, [0]) == [first])

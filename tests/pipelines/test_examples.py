@@ -1,4 +1,4 @@
-"""Each example, against the real library. Each ends by printing a policy's error from `evaluate`."""
+"""Each example, against the real library. Each ends by printing its policy's error."""
 
 import re
 from pathlib import Path

@@ -90,6 +90,8 @@ def decibels(value: float | None, sign: str = "") -> str:
 
 
 def interval(ends: Sequence[float], form: str = ".2f") -> str:
+    if None in ends:  # as an end that is not finite comes back from JSON
+        return "-"
     if ends[0] == ends[1]:
         return "exact"
     return "-" if math.isnan(ends[1] - ends[0]) else f"[{ends[0]:{form}}, {ends[1]:{form}}]"

@@ -1,12 +1,23 @@
 """Training with Stable-Baselines3. Only this package needs the `train` extra."""
 
-from importlib.util import find_spec
+from importlib import import_module
 
 from aht_gym.errors import InputError
 
-for _module in ("stable_baselines3", "sb3_contrib", "tensorboard"):
-    if find_spec(_module) is None:
-        raise InputError(
-            f"Training needs {_module}, which comes with the train extra, aht-gym[train]. "
+
+class MissingExtra(InputError, ImportError):
+    """A library of the `train` extra is not installed."""
+
+
+def require(*modules: str) -> None:
+    try:
+        for module in modules:
+            import_module(module)
+    except ImportError as error:
+        raise MissingExtra(
+            f"Training needs the train extra, aht-gym[train] ({error}). "
             'In the checkout, run: pip install ".[train]"'
-        )
+        ) from None
+
+
+require("stable_baselines3")

@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
@@ -14,16 +12,18 @@ from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.training_env import TrainingEnv
 from aht_agents.network import Network
+from aht_agents.runs import ALGORITHMS
 from aht_gym.envs.features import Features
 from aht_gym.problem import Problem
 
-_CLASSES: dict[str, type[BaseAlgorithm]] = {
-    "ppo": LookaheadPPO,
-    "stock-ppo": PPO,
-    "maskable-ppo": MaskablePPO,
-    "recurrent-ppo": RecurrentPPO,
-    "dqn": DQN,
-}
+
+def _class_of(algo: str) -> Any:
+    """sb3-contrib is imported late, so that `train` can say that it is missing."""
+    from sb3_contrib import MaskablePPO, RecurrentPPO
+
+    return dict(zip(ALGORITHMS, (LookaheadPPO, PPO, MaskablePPO, RecurrentPPO, DQN), strict=True))[
+        algo
+    ]
 
 
 def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
@@ -97,8 +97,7 @@ def build(problem: Problem, algo: str, settings: dict[str, Any], seed: int) -> A
         network["optimizer_class"] = Soap
     if recurrent:
         network |= {"net_arch": layers[:1], "lstm_hidden_size": settings["width"]}
-    model_class: Any = _CLASSES[algo]
-    return model_class(
+    return _class_of(algo)(
         "MlpLstmPolicy" if recurrent else "MlpPolicy",
         env,
         learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
@@ -121,7 +120,7 @@ def export(model: Any, problem: Problem) -> Network:
     arrays = {}
     for k, layer in enumerate(x for x in actor(model) if isinstance(x, torch.nn.Linear)):
         arrays[f"weight{k}"], arrays[f"bias{k}"] = layer.weight, layer.bias
-    if isinstance(model, RecurrentPPO):
+    if hasattr(model.policy, "lstm_actor"):
         lstm: Any = model.policy.lstm_actor
         arrays["lstm_weight"] = torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1)
         arrays["lstm_bias"] = lstm.bias_ih_l0 + lstm.bias_hh_l0

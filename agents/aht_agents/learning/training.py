@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from aht_agents import runs
 from aht_agents.baselines import BASELINES, make
+from aht_agents.learning import require
 from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.supervision import Supervisor, Watcher
 from aht_agents.learning.warm_start import imitate
@@ -49,6 +50,7 @@ def train(
         name: What to call the problem in messages about the run.
         watcher: Called with the run and the steps done, after every rollout.
     """
+    require("sb3_contrib", "tensorboard")
     folder = Path(out)
     if not isinstance(problem, Problem):
         raise InputError(f"train needs a Problem, not {type(problem).__name__}.")

@@ -22,11 +22,9 @@ from support import COMMAND, run_python, small_problem, wait_until
 def test_a_short_run_beats_ors_and_is_scored_without_torch(cli):
     done = cli("train four-sensor --horizon 100 --steps 400000 --out run --json")
     assert done.err.count("validation") == 11
-    code = (
-        "import sys; sys.modules['torch'] = None; from aht_agents.cli import main;"
-        "sys.argv[1:] = 'compare four-sensor --horizon 100 --agents ors,run --effort 0.01 --json'.split(); main()"
-    )
-    ors, learned = json.loads(run_python("-c", code))["results"]
+    line = "compare four-sensor --horizon 100 --agents ors,run --effort 0.01 --json"
+    code = "import sys; sys.modules['torch'] = None; from aht_agents.cli import main;main()"
+    ors, learned = json.loads(run_python("-c", code, *line.split()))["results"]
     assert learned["error_db"] < ors["error_db"] - 3.5
     assert learned["vs_das"]["interval"][1] < 0.3
     history = json.loads(Path("run/run.json").read_text())["history"]

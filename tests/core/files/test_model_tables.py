@@ -73,7 +73,7 @@ def test_a_count_with_a_thousands_separator(count):
 )
 def test_another_code_page_must_be_named(name, encoding):
     text = PAPER.replace("Störung", name)
-    with pytest.raises(InputError, match="line 1.*--encoding"):
+    with pytest.raises(InputError, match=r"line 1.*--encoding"):
         read(text, encoding)
     assert load_problem("m.csv", encoding=encoding).model.hypotheses[1] == name
 
@@ -110,7 +110,7 @@ def test_numbers_as_names_a_prior_row_and_a_notes_column():
 
 def test_counts_are_normalised_and_a_missing_row_is_a_zero():
     text = "hypothesis;experiment;outcome;count\nok;a;lo;30\nok;a;hi;10\nbad;a;hi;5\n"
-    with pytest.raises(InputError, match="'lo' .* 'bad' is 0"):
+    with pytest.raises(InputError, match=r"'lo' .* 'bad' is 0"):
         read(text)
     assert read(text, smoothing=1e-9).likelihoods[:, 0] == pytest.approx(
         np.array([[0.75, 0.25], [0, 1]]), abs=1e-8
