@@ -67,8 +67,8 @@ class Cells:
             totals = name in _SUMMARIES and count == 1 and text == self.texts[-1]
             if totals or (name and name == header and count < 1 + len(self.texts) / 20):
                 raise InputError(
-                    f"{self.at(self.texts.index(text))}: {clean(text)!r} looks like a row of totals "
-                    "or a repeated header. Remove the row, or rename it."
+                    f"{self.at(self.texts.index(text))}: {clean(text)!r} looks like a row of "
+                    "totals or a repeated header. Remove the row, or rename it."
                 )
 
     def share_of_numbers(self) -> float:

@@ -181,8 +181,8 @@ def _required_names(cells: Cells) -> tuple[list[str], np.ndarray]:
     names, codes = cells.names(missing=frozenset([""]))
     if (codes < 0).any():
         raise InputError(
-            f"{cells.at(int(codes.argmin()))}: the name is missing. Fill it in, or if this is a row "
-            "of units or totals, remove it."
+            f"{cells.at(int(codes.argmin()))}: the name is missing. Fill it in, or if this is a "
+            "row of units or totals, remove it."
         )
     return names, codes
 

@@ -59,10 +59,7 @@ def test_an_install_from_a_git_url_trains_and_compares(tmp_path):
     env = {"PYTHONPATH": str(tmp_path / "site")}
     assert str(tmp_path) in run_python("-c", "import aht_gym; print(aht_gym.__file__)", env=env)
     program = ["site/bin/aht-gym"]
-    run_python(
-        *program,
-        *["train", "two-sensor", "--horizon", "100", "--steps", "200000", "--out", "run"],
-        env=env,
-    )
+    train = "train two-sensor --horizon 100 --steps 200000 --out run"
+    run_python(*program, *train.split(), env=env)
     report = json.loads(run_python(*program, *COMPARE.replace("das", "run").split(), env=env))
     assert report["results"][0]["error_db"] < -11.5

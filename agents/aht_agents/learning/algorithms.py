@@ -12,7 +12,6 @@ from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.training_env import TrainingEnv
 from aht_agents.network import Network
-from aht_agents.runs import ALGORITHMS
 from aht_gym.envs.features import Features
 from aht_gym.problem import Problem
 
@@ -21,9 +20,13 @@ def _class_of(algo: str) -> Any:
     """sb3-contrib is imported late, so that `train` can say that it is missing."""
     from sb3_contrib import MaskablePPO, RecurrentPPO
 
-    return dict(zip(ALGORITHMS, (LookaheadPPO, PPO, MaskablePPO, RecurrentPPO, DQN), strict=True))[
-        algo
-    ]
+    return {
+        "ppo": LookaheadPPO,
+        "stock-ppo": PPO,
+        "maskable-ppo": MaskablePPO,
+        "recurrent-ppo": RecurrentPPO,
+        "dqn": DQN,
+    }[algo]
 
 
 def derive_settings(problem: Problem, algo: str) -> tuple[int, dict[str, Any]]:
