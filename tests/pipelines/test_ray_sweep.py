@@ -53,10 +53,11 @@ def cluster(private_ray):
         )
         family = psutil.Process(head.pid)
         try:
-            wait_until(lambda: "Ray runtime started" in Path("ray.log").read_text())
+            wait_until(lambda: head.poll() or "runtime started" in Path("ray.log").read_text())
+            assert head.poll() is None, Path("ray.log").read_text()
             yield f"127.0.0.1:{port}", family
         finally:
-            for process in [*family.children(recursive=True), family]:
+            for process in [] if head.poll() else [*family.children(recursive=True), family]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     process.kill()
             head.wait()

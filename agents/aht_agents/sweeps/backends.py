@@ -47,7 +47,7 @@ def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
         ) from None
     try:
         ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-    except (ConnectionError, ValueError) as error:
+    except (ConnectionError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(f"Cannot reach a Ray cluster at {address!r}: {error}") from None
     try:
         task = ray.remote(num_cpus=1, max_retries=_RETRIES)(run_cell)
