@@ -1,5 +1,7 @@
 """The `optimal` agent: the greedy policy of the backward induction."""
 
+import warnings
+
 import numpy as np
 
 from aht_gym.dynamics import State
@@ -11,6 +13,7 @@ from aht_gym.theory.floors import GRID_HYPOTHESES, solve_belief
 from aht_gym.theory.induction import UNDECIDED
 
 EFFORT = 15.0
+_SHARP = 1.0  # a blur that loosens the floor by about half a decibel
 
 
 def can_plan(problem: Problem) -> bool:
@@ -31,6 +34,16 @@ class Planner(Policy):
                 + ("problem is symmetric." if problem.symmetric else f"model is {problem.model}.")
             )
         self.solution = solve_belief(problem, problem.target, EFFORT, keep=True)
+        if not self.solution.log_floor > -np.inf:
+            raise InputError(
+                f"The optimal agent's grid is too coarse for a horizon of {problem.horizon:,}."
+            )
+        if self.solution.blur > _SHARP:
+            warnings.warn(
+                "At this horizon the optimal agent's grid is coarse, so it may fall short of the "
+                "optimum. Its gap to the floor says by how much at most.",
+                stacklevel=2,
+            )
         self._fallback = Adaptive(problem, tilt=0.5)
 
     def choose(self, state: State) -> np.ndarray:

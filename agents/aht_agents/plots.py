@@ -18,7 +18,7 @@ Row = Mapping[str, Any]
 def plot_comparison(
     rows: Sequence[Row], floor: float | None, floor_name: str, title: str, path: Path
 ) -> None:
-    figure = new_figure(7.5, 1.8 + 0.4 * len(rows))
+    figure = new_figure(9, 1.8 + 0.4 * len(rows))
     axes = figure.subplots()
     errors, bars = _errors_and_bars(rows)
     handles: list[Any] = [axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)]
@@ -29,7 +29,7 @@ def plot_comparison(
     axes.set_yticks(range(len(rows)), [plain(label_of(row)) for row in rows])
     axes.set(xlabel=_ERROR, title=plain(title), ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="x", alpha=0.3)
-    legend(axes, handles, names)
+    legend(axes, handles, names, outside=True)
     save_figure(figure, path)
 
 

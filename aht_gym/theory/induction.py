@@ -24,6 +24,7 @@ from aht_gym.threads import in_threads, thread_count
 
 _ROUNDING = 1e-15  # of the loss, for each step and outcome
 _LAYER_NODES, _TABLE_BYTES = 2e7, 2e8  # together, these keep the memory under 1 GB
+_NOTHING = 1e-200  # a smaller loss is rounded down to 0, since denormals are slow
 _SPLIT_FROM = 200_000  # nodes in a layer that are worth threads
 UNDECIDED = -1
 """In a table of actions, where all experiments tie."""
@@ -47,6 +48,7 @@ class Solution:
     log_floor: float
     threshold: float
     step: float
+    blur: float  # the variance that interpolation adds over the horizon; 0 on a lattice
     stride: int = 1
     firsts: list[np.ndarray] = field(default_factory=list)
     tables: list[np.ndarray] = field(default_factory=list)
@@ -60,7 +62,7 @@ def solve(
     axes, branches = len(walk.starts), np.count_nonzero(walk.chances)
     volumes = np.prod(highs - lows, axis=1)
     cell = max(volumes.sum() * branches / work, volumes.max() / _LAYER_NODES)
-    step = _fitting_step(walk, max(finest, float(cell) ** (1 / axes)))
+    step, blur = _fitting_step(walk, max(finest, float(cell) ** (1 / axes)))
     firsts = np.floor((lows - walk.starts) / step).astype(np.int64)
     sizes = np.ceil((highs - walk.starts) / step).astype(np.int64) - firsts + 1
     shifts = np.floor(walk.moves / step + 1e-9)
@@ -74,7 +76,7 @@ def solve(
     stride = max(
         1, math.ceil((np.prod(sizes + 1.0, axis=1).sum() * 2 / _TABLE_BYTES) ** (1 / axes))
     )
-    solution = Solution(-math.inf, 0.0, step, stride)
+    solution = Solution(-math.inf, 0.0, step, blur, stride)
 
     rows, columns = (
         np.append(np.exp(np.minimum(-start - (first + np.arange(size)) * step, 1.0)), 0.0)
@@ -125,15 +127,15 @@ def _windows(walk: Walk, highest: float) -> tuple[np.ndarray, np.ndarray]:
     return np.minimum(lows, highs - 0.2), highs
 
 
-def _fitting_step(walk: Walk, least: float) -> float:
-    """The step, a little above `least`, that interpolation blurs least: on a lattice, none."""
+def _fitting_step(walk: Walk, least: float) -> tuple[float, float]:
+    """The step, a little above `least`, that interpolation blurs least, and its blur."""
     possible = np.broadcast_to(walk.chances > 0, walk.moves.shape)
     moves, weights = walk.moves[possible], np.broadcast_to(walk.chances, walk.moves.shape)[possible]
     sizes = np.unique(np.abs(moves))
     sizes = sizes[sizes >= least][:32]
     steps = np.concatenate([sizes / np.floor(sizes / least), np.linspace(least, 1.2 * least, 40)])
     blurs = [(weights * (moves / step % 1) * (-moves / step % 1)).sum() * step**2 for step in steps]
-    return float(steps[np.argmin(blurs)])
+    return float(steps[np.argmin(blurs)]), walk.horizon * min(blurs) / len(walk.chances)
 
 
 @compiled
@@ -209,7 +211,7 @@ def _back_up(
                     picks[k] = u if value < best[k * stride] * (1 - 1e-11) else picks[k]
                     worst[k] = max(worst[k], value)
             for c in range(columns + 1):
-                best[c] = min(best[c], mean[c])
+                best[c] = min(best[c], mean[c] if mean[c] > _NOTHING else 0.0)
         if recorded:
             for k in range(len(worst)):
                 if worst[k] <= best[k * stride] * (1 + 1e-9):

@@ -130,7 +130,7 @@ def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
             f"seed {sampled['seed']}, the same for all agents."
         )
     if not all(row["feasible"] for row in rows):
-        say("Infeasible: ψ cannot reach 1 − ε at this horizon, so that error is not comparable.")
+        say("Infeasible: ψ falls short of 1 − ε, so neither the floor nor others compare.")
 
 
 def _print_hypotheses(rows: list[dict[str, Any]]) -> None:
