@@ -56,6 +56,13 @@ class Potential:
         stake, shortfall = self.parts(log_belief, steps)
         return stake - shortfall
 
+    def chances_of(self, log_belief: np.ndarray, experiments: np.ndarray) -> np.ndarray:
+        """[n, Y]: `outcome_chances` for just one experiment in each episode."""
+        likelihoods = self.problem.model.likelihoods
+        if self.given_target:
+            return likelihoods[self.problem.target].take(experiments, axis=0)
+        return np.einsum("mn,mny->ny", posterior(log_belief), likelihoods.take(experiments, axis=1))
+
     def outcome_chances(self, log_belief: np.ndarray) -> np.ndarray:
         """[n, U, Y]: each outcome's chance, for all that the agent knows."""
         likelihoods = self.problem.model.likelihoods

@@ -69,7 +69,7 @@ class ShapedReward(ExpectedReward):
         beliefs = self._moves.take(experiments, axis=1) + before[:, :, None]
         times = (steps[:, None] - self._earlier).ravel()
         values = self.potential(beliefs.reshape(len(before), -1), times).reshape(len(steps), -1)
-        chances = self.potential.outcome_chances(before)[np.arange(len(steps)), experiments]
+        chances = self.potential.chances_of(before, experiments)
         return np.einsum("ny,ny->n", chances, values[:, :-1]) - values[:, -1]
 
     def for_decision(

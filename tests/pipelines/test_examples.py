@@ -46,11 +46,11 @@ def test_torchrl_sees_the_same_episode():
     env = GymEnv("AHT-FourSensor-v0", horizon=5, categorical_action_encoding=True)
     check_env_specs(env)
     env.set_seed(3)
-    rollout = env.rollout(9, lambda data: data.set("action", torch.tensor(2)))
+    rollout = env.rollout(9, lambda td: td.set("action", torch.tensor(2)))
     assert rollout["next", "terminated"].flatten().tolist() == [False] * 4 + [True]
     assert not rollout["next", "truncated"].any()
     env.set_seed(3)
-    again = env.rollout(9, lambda data: data.set("action", torch.tensor(2)))
+    again = env.rollout(9, lambda td: td.set("action", torch.tensor(2)))
     assert torch.equal(rollout["next", "observation"], again["next", "observation"])
     assert rollout["observation"].dtype == torch.float32
     np.testing.assert_array_equal(
