@@ -1,6 +1,7 @@
 """Pictures of results: a comparison, and errors against the horizon."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from aht_agents.agent import label_of
 from aht_gym.figures import legend, new_figure, plain, save_figure
 
 _ERROR = "error at ψ = 1 − ε (dB; lower is better)"
+_MARKERS = "osD^vPX"  # seven against ten colours, so that many curves stay apart
 _FLOOR_STYLES = ("-", "--", ":")
 Row = Mapping[str, Any]
 
@@ -40,19 +42,19 @@ def plot_against_horizon(
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
     handles: list[Any] = []
-    for rows in agents.values():
+    for rows, marker in zip(agents.values(), cycle(_MARKERS)):
         errors, bars = _errors_and_bars(rows)
         horizons = [row["horizon"] for row in rows]
         handles.append(
-            axes.errorbar(horizons, errors, yerr=bars, marker="o", ms=3, lw=1.2, capsize=2)
+            axes.errorbar(horizons, errors, yerr=bars, marker=marker, ms=4, lw=2, capsize=2)
         )
     for rows, style in zip(floors.values(), _FLOOR_STYLES, strict=False):
         points = ([row[key] for row in rows] for key in ("horizon", "error_db"))
         handles += axes.plot(
-            *points, color="black", ls=style, lw=0.9, marker="_" if len(rows) < 2 else ""
+            *points, color="black", ls=style, lw=0.8, zorder=3, marker="_" if len(rows) < 2 else ""
         )
     axes.set(xlabel="horizon N", ylabel=_ERROR, title=plain(title))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.grid(alpha=0.3)
     legend(axes, handles, [*agents, *floors], outside=True)
     save_figure(figure, path)

@@ -38,7 +38,7 @@ def reproduce(
     horizons: Annotated[
         str, Option(help="Separated by commas.")
     ] = "20,50,100,150,200,250,300,350,400,450,500",
-    episodes: Annotated[int, Option(help="For each point that is not exact.")] = 400_000,
+    episodes: Annotated[int, Option(help="For each point that is not exact.")] = 250_000,
     seed: arg.Seed = 0,
     force: arg.Force = False,
     json: arg.Json = False,
