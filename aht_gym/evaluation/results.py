@@ -8,7 +8,7 @@ import numpy as np
 
 from aht_gym.beliefs import log_sum_exp, lowest_thresholds
 from aht_gym.errors import InputError
-from aht_gym.evaluation.estimator import DB, Estimate, estimate
+from aht_gym.evaluation.estimator import DB, Z_95, Estimate, estimate
 from aht_gym.evaluation.laws import Law
 from aht_gym.problem import Problem
 
@@ -154,7 +154,11 @@ def _row(name: str, part: Estimate) -> HypothesisResult:
 
 
 def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tuple[float, float]:
-    """The hypotheses are sampled apart, so their distances to each end add in squares."""
+    """The hypotheses are sampled apart, so their distances to each end add in squares.
+
+    But each error is a maximum over θ, and so runs high by about its relative variance. Those biases
+    add plainly, and lower the low end, at most to the sum of the hypotheses' own.
+    """
     if len(parts) == 1:
         return parts[0].log_interval
     ends = np.array([part.log_interval for part in parts]).T
@@ -164,6 +168,7 @@ def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tupl
     scale = error_weights(problem) - widest[1]
     middle = np.exp(scale + [part.log_error for part in parts])
     down, up = np.linalg.norm(np.exp(scale + ends) - middle, axis=1)
+    down += middle @ -np.expm1(-(((ends[1] - ends[0]) / (2 * Z_95)) ** 2))
     with np.errstate(divide="ignore"):
         low = float(np.log(max(middle.sum() - down, 0.0))) + widest[1]
     return min(max(low, widest[0]), log_error), math.log(middle.sum() + up) + widest[1]

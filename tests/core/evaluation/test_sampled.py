@@ -83,6 +83,7 @@ def test_against_counting_wrong_declarations_in_the_env():
         (load_problem("two-sensor", horizon=200, target=None), 1_000, 0.985),
         (load_problem("two-sensor", horizon=30, target=None), 1_000, 0.985),  # infeasible
         (Problem(catalog.two_sensor(0.9), 150), 300, 1),  # the quantile's noise is all there is
+        (load_problem("coding-easy"), 200, 1),  # several noisy errors, whose biases add up
         (load_problem("two-sensor", horizon=50), 20, 1),  # too few to see the quantile at all
     ],
 )

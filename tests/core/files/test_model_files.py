@@ -88,7 +88,7 @@ def test_a_bad_file_is_refused_with_its_cause(change, message):
     [
         ("m.json", '{"experiments": {"a": {}, "a": {}}}', "Duplicate key 'a'"),
         ("m.toml", "horizon = 1\nhorizon = 2\n", "Duplicate key.*horizon = 2"),
-        ("m.json", '{"format": 1,\n}', "line 2"),
+        ("m.json", '{"format": 1,\n"prior" []}', "line 2"),
         ("m.json", "[" * 100_000, "not valid JSON"),
         ("m.json", "", "empty"),
         ("m.pickle", "x", "Unknown model file type"),
