@@ -156,8 +156,8 @@ def _row(name: str, part: Estimate) -> HypothesisResult:
 def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tuple[float, float]:
     """The hypotheses are sampled apart, so their distances to each end add in squares.
 
-    But each error is a maximum over θ, and so runs high by about its relative variance. Those biases
-    add plainly, and lower the low end, at most to the sum of the hypotheses' own.
+    But each error is a maximum over θ, and so runs high by about its relative variance. Those
+    biases add plainly, and lower the low end, at most to the sum of the hypotheses' own.
     """
     if len(parts) == 1:
         return parts[0].log_interval
