@@ -82,13 +82,13 @@ def test_ray_gives_the_same_results_through_a_killed_driver_and_a_killed_worker(
 
     with subprocess.Popen(command) as driver:
         wait_until(lambda: list(Path("ray/cells").glob("*.json")))
-        listening = {
-            connection.laddr.ip
-            for process in family.children(recursive=True)
-            for connection in (process.net_connections() if process.is_running() else ())
-            if connection.status == psutil.CONN_LISTEN
-        }
+        listening = set()
+        for process in family.children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                connections = process.net_connections()
+                listening |= {c.laddr.ip for c in connections if c.status == psutil.CONN_LISTEN}
         driver.send_signal(signal.SIGKILL)
+    assert listening
     assert listening <= {"127.0.0.1", "::ffff:127.0.0.1"}
     kept = {path: path.stat().st_mtime_ns for path in Path("ray/cells").glob("*.json")}
     wait_until(lambda: not any(busy_workers(family)))
