@@ -19,7 +19,7 @@ horizons = [5, 12]
 agents = ["ors", "das"]
 seeds = [0, 1]
 episodes = 2000
-method = "sampled"
+method = "Sampled"
 effort = 0.01
 """
 

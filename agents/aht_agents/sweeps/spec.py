@@ -67,7 +67,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
     against = [one_of("baseline", name, BASELINES) for name in _listed(grid, "against")]
-    scoring = {"method": one_of("method", grid["method"], METHODS), "against": against}
+    scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
     learning = {key: grid[key] for key in ("steps", "warm_start")}
     if grid["steps"] is not None:
         learning["steps"] = whole_number("steps", grid["steps"], 1, runs.MOST_STEPS)
