@@ -28,11 +28,12 @@ PAGE = """\
 # Leaderboard
 
 `python scripts/leaderboard.py` writes this page from the sweep in
-[`scripts/leaderboard.toml`](../scripts/leaderboard.toml); it takes about 45 minutes on two cores.
+[`scripts/leaderboard.toml`](../scripts/leaderboard.toml); it takes about 40 minutes on two cores.
 
 Errors are in dB at ψ = 1 − ε, with ε = min(0.05, 10/N): lower is better. A ± is half the 95%
 interval, and a figure without one is exact. A † marks an infeasible result: ψ fell short, so its
-error is not comparable. Problems marked P2 are symmetric.
+error is not comparable. Problems marked P2 are symmetric. A wide interval is lopsided, and
+`results.csv` in the sweep's folder has both of its ends.
 
 ## Baselines
 
