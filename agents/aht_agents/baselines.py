@@ -10,8 +10,8 @@ from aht_agents.planner import Planner
 from aht_agents.saved import load_agent
 from aht_gym.errors import InputError, unknown
 from aht_gym.evaluation.calibration import affordable_episodes
-from aht_gym.evaluation.laws import final_laws
-from aht_gym.evaluation.results import Result, summarise
+from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.scoring import score
 from aht_gym.game import paper_tilt
 from aht_gym.greedy import ExtrinsicDivergence, InformationGain
 from aht_gym.policy import Policy
@@ -42,9 +42,7 @@ def ranking(result: Result) -> tuple[float, float]:
 
 
 def _trial(problem: Problem, tilt: float, episodes: int) -> Result:
-    policy = Adaptive(problem, tilt)
-    laws = final_laws(problem, policy, method="sampled", episodes=episodes, purpose=Purpose.TUNING)
-    return summarise(problem, laws, 0)
+    return score(problem, Adaptive(problem, tilt), Purpose.TUNING, "sampled", episodes, seed=0)
 
 
 _POLICIES: dict[str, Callable[[Problem], Policy]] = {

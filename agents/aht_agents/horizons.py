@@ -10,9 +10,7 @@ from aht_agents.baselines import make
 from aht_gym import limits
 from aht_gym.errors import number_between, whole_number
 from aht_gym.evaluation.estimator import DB
-from aht_gym.evaluation.laws import final_laws
-from aht_gym.evaluation.results import summarise
-from aht_gym.evaluation.scoring import evaluate
+from aht_gym.evaluation.scoring import evaluate, score
 from aht_gym.loading import load_problem
 from aht_gym.problem import Problem
 from aht_gym.streams import Purpose
@@ -71,15 +69,8 @@ class HorizonSearch:
 
         def excess(horizon: int) -> float:
             problem = self.at(horizon)
-            laws = final_laws(
-                problem,
-                make(name, problem).policy,
-                method=method,
-                episodes=episodes,
-                seed=seed,
-                purpose=Purpose.TUNING,
-            )
-            result = summarise(problem, laws, seed)
+            policy = make(name, problem).policy
+            result = score(problem, policy, Purpose.TUNING, method, episodes, seed)
             over = result.error_db_interval[1] - self._goal
             return over if result.feasible else max(over, horizon * self._slope / 2)
 

@@ -7,7 +7,9 @@ from aht_gym.evaluation.adapters import as_policy
 from aht_gym.evaluation.laws import final_laws
 from aht_gym.evaluation.results import Result, summarise
 from aht_gym.evaluation.sampled import Progress
+from aht_gym.policy import Policy
 from aht_gym.problem import Problem
+from aht_gym.streams import Purpose
 
 
 def evaluate(
@@ -43,7 +45,26 @@ def evaluate(
             "An env's is env.unwrapped.problem."
         )
     policy = as_policy(problem, agent, observation, deterministic, assume_markov=method == "exact")
+    return score(problem, policy, Purpose.REPORT, method, episodes, seed, progress)
+
+
+def score(
+    problem: Problem,
+    policy: Policy,
+    purpose: Purpose,
+    method: str,
+    episodes: int | None,
+    seed: int,
+    progress: Progress | None = None,
+) -> Result:
+    """`evaluate`, on the episodes that belong to `purpose`."""
     laws = final_laws(
-        problem, policy, method=method, episodes=episodes, seed=seed, progress=progress
+        problem,
+        policy,
+        method=method,
+        episodes=episodes,
+        seed=seed,
+        purpose=purpose,
+        progress=progress,
     )
     return summarise(problem, laws, seed)

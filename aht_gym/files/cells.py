@@ -59,6 +59,16 @@ class Cells:
         indices = np.fromiter(map(codes.__getitem__, self.texts), np.int64, len(self.texts))
         return [forms.most_common(1)[0][0] for forms in spellings.values()], indices
 
+    def required_names(self) -> tuple[list[str], np.ndarray]:
+        """`names`, for a column in which no cell may be empty."""
+        names, codes = self.names(missing=frozenset([""]))
+        if (codes < 0).any():
+            raise InputError(
+                f"{self.at(int(codes.argmin()))}: the name is missing. Fill it in, or if "
+                "this is a row of units or totals, remove it."
+            )
+        return names, codes
+
     def refuse_summary_row(self) -> None:
         """A last row of totals, or a repeated header, must not pass for data."""
         header = self.table.header[self.column].casefold()

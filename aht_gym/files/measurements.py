@@ -75,10 +75,7 @@ class Measurements:
         assert self._experiment_at is not None and self._reading_at is not None
         if (count_at := table.find(*COUNT)) is not None:
             weights = read_counts(table.cells(count_at, self._rows))
-        cells = table.cells(self._experiment_at, self._rows)
-        experiments, codes = cells.names(missing=frozenset([""]))
-        if (codes < 0).any():
-            raise InputError(f"{cells.at(int(codes.argmin()))}: the experiment is missing.")
+        experiments, codes = table.cells(self._experiment_at, self._rows).required_names()
         limits.check_model_size(len(self.labels), len(experiments), 2)
         cells = table.cells(self._reading_at, self._rows)
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])

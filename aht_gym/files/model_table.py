@@ -78,7 +78,7 @@ def _paper_shape(table: Table) -> dict:
     if names_at is None:
         names_at = _guess_name_column(table, columns, shares)
     columns[names_at].refuse_summary_row()
-    experiments, codes = _required_names(columns[names_at])
+    experiments, codes = columns[names_at].required_names()
     _refuse_duplicates(table, codes, experiments.__getitem__)
     chances = {}
     for k, name in enumerate(table.header):
@@ -132,7 +132,7 @@ def _long_shape(table: Table) -> dict:
         found.append(column)
     if unused := [name for k, name in enumerate(table.header) if k not in found]:
         warn_of_data(f"{table.place}: the columns {listing(unused)} are left out.")
-    names, codes = zip(*(_required_names(table.cells(k)) for k in found[:3]), strict=True)
+    names, codes = zip(*(table.cells(k).required_names() for k in found[:3]), strict=True)
     shape = tuple(map(len, names))
     limits.check_model_size(*shape)
     cells = np.asarray(np.ravel_multi_index(codes, shape))
@@ -175,16 +175,6 @@ def _probabilities(cells: Cells) -> np.ndarray:
         hint = " If it is a percentage, add the % sign." if 1 < values[k] <= 100 else ""
         raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a probability.{hint}")
     return values
-
-
-def _required_names(cells: Cells) -> tuple[list[str], np.ndarray]:
-    names, codes = cells.names(missing=frozenset([""]))
-    if (codes < 0).any():
-        raise InputError(
-            f"{cells.at(int(codes.argmin()))}: the name is missing. Fill it in, or if this is a "
-            "row of units or totals, remove it."
-        )
-    return names, codes
 
 
 def _refuse_duplicates(table: Table, codes: np.ndarray, describe: Callable[[int], object]) -> None:

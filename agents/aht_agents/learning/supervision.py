@@ -17,8 +17,8 @@ from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.runs import Run
 from aht_gym.beliefs import prior_confidence
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
-from aht_gym.evaluation.laws import final_laws
-from aht_gym.evaluation.results import Result, summarise
+from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.scoring import score
 from aht_gym.files.writing import write_atomically
 from aht_gym.policy import Policy
 from aht_gym.strategies import Adaptive
@@ -66,15 +66,7 @@ class Supervisor(BaseCallback):
 
     def _score(self, policy: Policy) -> Result:
         problem, seed = self.run.problem, self.run.seed
-        laws = final_laws(
-            problem,
-            policy,
-            method="sampled",
-            episodes=self._episodes,
-            seed=seed,
-            purpose=Purpose.VALIDATION,
-        )
-        return summarise(problem, laws, seed)
+        return score(problem, policy, Purpose.VALIDATION, "sampled", self._episodes, seed)
 
     def _aim(self) -> None:
         if isinstance(self.model, LookaheadPPO):
