@@ -14,13 +14,13 @@ from aht_gym.problem import INCONCLUSIVE, Problem
 
 if TYPE_CHECKING:
     from aht_gym import theory
-    from aht_gym.evaluation.replay import replay
     from aht_gym.evaluation.results import Result
-    from aht_gym.evaluation.scoring import evaluate
     from aht_gym.files.fitting import fit
+    from aht_gym.files.loading import load_problem
     from aht_gym.files.model_file import save_model
     from aht_gym.live import LiveTest
-    from aht_gym.loading import load_problem
+    from aht_gym.scoring.evaluate import evaluate
+    from aht_gym.scoring.replay import replay
 
 __version__ = "0.1.0"
 __all__ = [
@@ -43,10 +43,10 @@ __all__ = [
 _HOMES = {
     "LiveTest": "live",
     "Result": "evaluation.results",
-    "evaluate": "evaluation.scoring",
+    "evaluate": "scoring.evaluate",
     "fit": "files.fitting",
-    "load_problem": "loading",
-    "replay": "evaluation.replay",
+    "load_problem": "files.loading",
+    "replay": "scoring.replay",
     "save_model": "files.model_file",
 }
 

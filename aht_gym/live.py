@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.beliefs import Rule, posterior
-from aht_gym.dynamics import State, evidence_table, update
+from aht_gym.engine.beliefs import Rule, posterior
+from aht_gym.engine.dynamics import State, evidence_table, update
+from aht_gym.engine.streams import check_seed, draw, streams_from
 from aht_gym.errors import InputError, find, unknown
-from aht_gym.evaluation.adapters import as_policy
 from aht_gym.evaluation.calibration import resolve_thresholds
 from aht_gym.files.measurements import bin_of
 from aht_gym.files.numbers import is_number, parse_number
 from aht_gym.files.text import clean
+from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
-from aht_gym.streams import check_seed, draw, streams_from
 
 
 class LiveTest:

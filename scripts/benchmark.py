@@ -169,8 +169,8 @@ def scoring() -> None:
 
 def training() -> None:
     """The lookahead's calls of the env's features and potential count as the env's time."""
-    from aht_gym.envs.features import Features
     from aht_gym.envs.potential import Potential
+    from aht_gym.interface.features import Features
 
     spent, depth, marks = [0.0], [0], []
 

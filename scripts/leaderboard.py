@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from aht_agents import BASELINES, make
-from aht_agents.policy_map import plot_policy_map
-from aht_agents.sweeps.driver import run_sweep
-from aht_agents.sweeps.report import median_row, tidy_rows, write_report
-from aht_agents.sweeps.spec import read_spec
+from aht_agents.studies.policy_map import plot_policy_map
+from aht_agents.studies.sweeps.driver import run_sweep
+from aht_agents.studies.sweeps.report import median_row, tidy_rows, write_report
+from aht_agents.studies.sweeps.spec import read_spec
 from aht_gym import load_problem
-from aht_gym.figures import legend, new_figure, save_figure
+from aht_gym.files.figures import legend, new_figure, save_figure
 from aht_gym.files.writing import write_atomically
 
 HERE = Path(__file__).parent

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from aht_agents.agent import Agent
-    from aht_agents.baselines import BASELINES, make
+    from aht_agents.baselines import BASELINES
     from aht_agents.learning.training import train
     from aht_agents.learning.vec_env import SB3VecEnv
+    from aht_agents.making import make
 
 __all__ = ["BASELINES", "Agent", "SB3VecEnv", "make", "train"]
 
@@ -19,7 +20,7 @@ _HOMES = {
     "Agent": "agent",
     "BASELINES": "baselines",
     "SB3VecEnv": "learning.vec_env",
-    "make": "baselines",
+    "make": "making",
     "train": "learning.training",
 }
 

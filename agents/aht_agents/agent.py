@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.beliefs import Rule
-from aht_gym.dynamics import State
-from aht_gym.envs.actions import from_decisions
-from aht_gym.envs.observations import read_belief
+from aht_gym.engine.beliefs import Rule
+from aht_gym.engine.dynamics import State
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import check_seed, draw
 from aht_gym.errors import InputError, one_of
 from aht_gym.evaluation.calibration import resolve_thresholds
-from aht_gym.policy import Policy
-from aht_gym.streams import check_seed, draw
+from aht_gym.interface.actions import from_decisions
+from aht_gym.interface.observations import read_belief
 
 
 class Agent:

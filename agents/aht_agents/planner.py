@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 
-from aht_gym.dynamics import State
+from aht_gym.engine.dynamics import State
+from aht_gym.engine.policy import Policy
 from aht_gym.errors import InputError
-from aht_gym.policy import Policy
 from aht_gym.problem import Problem
-from aht_gym.strategies import Adaptive
+from aht_gym.strategies.paper import Adaptive
 from aht_gym.theory.floors import GRID_HYPOTHESES, solve_belief
 from aht_gym.theory.induction import UNDECIDED
 

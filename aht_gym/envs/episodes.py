@@ -6,17 +6,17 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete
 
-from aht_gym.beliefs import Rule
-from aht_gym.compiling import compiled
-from aht_gym.dynamics import NOTHING, State, advance, evidence_table, sampling_table
-from aht_gym.envs.actions import action_count, legal_actions, to_decisions, to_experiments
-from aht_gym.envs.observations import make_observer, observation_space, write_belief
+from aht_gym.engine.beliefs import Rule
+from aht_gym.engine.compiling import compiled
+from aht_gym.engine.dynamics import NOTHING, State, advance, evidence_table, sampling_table
+from aht_gym.engine.streams import draw, streams_from
 from aht_gym.envs.options import Options
 from aht_gym.envs.rendering import Recording
 from aht_gym.envs.rewards import REWARDS
 from aht_gym.errors import InputError, find
 from aht_gym.evaluation.calibration import resolve_thresholds
-from aht_gym.streams import draw, streams_from
+from aht_gym.interface.actions import action_count, legal_actions, to_decisions, to_experiments
+from aht_gym.interface.observations import make_observer, observation_space, write_belief
 
 
 class Ending(NamedTuple):

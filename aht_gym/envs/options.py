@@ -3,10 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from aht_gym.envs.observations import OBSERVATIONS
 from aht_gym.envs.rewards import REWARDS
 from aht_gym.errors import InputError, one_of, unknown
-from aht_gym.loading import load_problem
+from aht_gym.files.loading import load_problem
+from aht_gym.interface.observations import OBSERVATIONS
 from aht_gym.problem import Problem
 
 RENDER_MODES = ["ansi", "rgb_array"]

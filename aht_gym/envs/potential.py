@@ -8,10 +8,10 @@ e^(θ−ΔC) itself. Drift and deviation are those of DAS.
 
 import numpy as np
 
-from aht_gym.beliefs import Rule, posterior
-from aht_gym.compiling import compiled, inlined, quick_exp
-from aht_gym.envs.features import log_doubts
+from aht_gym.engine.beliefs import Rule, posterior
+from aht_gym.engine.compiling import compiled, inlined, quick_exp
 from aht_gym.evaluation.calibration import das_calibration
+from aht_gym.interface.features import log_doubts
 from aht_gym.problem import Problem
 
 _LOGISTIC_VARIANCE = np.pi**2 / 3

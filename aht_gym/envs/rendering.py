@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from aht_gym import limits
-from aht_gym.beliefs import Rule, posterior
-from aht_gym.compiling import compiled
-from aht_gym.dynamics import State
+from aht_gym.engine.beliefs import Rule, posterior
+from aht_gym.engine.compiling import compiled
+from aht_gym.engine.dynamics import State
 from aht_gym.errors import whole_number
 from aht_gym.problem import INCONCLUSIVE, Problem
 
@@ -84,7 +84,7 @@ def _text(title: str, curves: dict[str, np.ndarray], gains: np.ndarray, threshol
 def _picture(
     title: str, curves: dict[str, np.ndarray], gains: np.ndarray, threshold: float, horizon: int
 ) -> np.ndarray:
-    from aht_gym.figures import legend, new_figure, pixels, plain
+    from aht_gym.files.figures import legend, new_figure, pixels, plain
 
     figure = new_figure(6.4, 4.8, layout=None)
     figure.subplots_adjust(left=0.12, right=0.78, top=0.92, bottom=0.1)

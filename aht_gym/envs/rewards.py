@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aht_gym.beliefs import Rule, confidence, confidence_of_each, log_sum_exp, posterior
-from aht_gym.dynamics import evidence_table
+from aht_gym.engine.beliefs import Rule, confidence, confidence_of_each, log_sum_exp, posterior
+from aht_gym.engine.dynamics import evidence_table
 from aht_gym.envs.potential import Potential, declaration_weights
 from aht_gym.problem import INCONCLUSIVE, Problem
 

@@ -9,10 +9,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from aht_gym import limits
+from aht_gym.engine.streams import check_seed
 from aht_gym.envs.episodes import Ending, Episodes
 from aht_gym.envs.options import RENDER_MODES, read_options
 from aht_gym.errors import InputError, one_of, unknown, whole_number
-from aht_gym.streams import check_seed
 
 _INT64 = np.dtype(np.int64)
 

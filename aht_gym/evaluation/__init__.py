@@ -1,1 +1,1 @@
-"""Scoring policies: by simulation, exactly, and against held-out measurements."""
+"""How good is a `Policy`? Its laws, sampled and exact; calibration; results."""

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.beliefs import lowest_thresholds
+from aht_gym.engine.beliefs import lowest_thresholds
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
 from aht_gym.errors import InputError, one_of
 from aht_gym.evaluation.estimator import threshold_for
 from aht_gym.evaluation.laws import final_laws
-from aht_gym.policy import Policy
 from aht_gym.problem import Problem
-from aht_gym.strategies import Adaptive
-from aht_gym.streams import Purpose
-from aht_gym.thresholds import theory_thresholds
+from aht_gym.strategies.paper import Adaptive
+from aht_gym.strategies.thresholds import theory_thresholds
 
 _EPISODES = 200_000
 _WORK = 4e9  # a second or two

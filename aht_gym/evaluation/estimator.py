@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aht_gym.beliefs import SAME_CONFIDENCE
+from aht_gym.engine.beliefs import SAME_CONFIDENCE
 from aht_gym.evaluation.laws import Law
 
 Z_95 = 1.959963984540054

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aht_gym.compiling import compiled
-from aht_gym.dynamics import State, evidence_table
+from aht_gym.engine.compiling import compiled
+from aht_gym.engine.dynamics import State, evidence_table
+from aht_gym.engine.policy import Policy
 from aht_gym.errors import InputError
-from aht_gym.policy import Policy
 from aht_gym.problem import Problem
 
 _RESOLUTION = 1e-9  # beliefs whose log-ratios agree to this are merged

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aht_gym.beliefs import SAME_CONFIDENCE, confidence, prior_confidence
+from aht_gym.engine.beliefs import SAME_CONFIDENCE, confidence, prior_confidence
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose, check_seed
 from aht_gym.errors import InputError, one_of
 from aht_gym.evaluation import exact
 from aht_gym.evaluation.sampled import Progress, Statistic, check_episodes, simulate
-from aht_gym.policy import Policy
 from aht_gym.problem import Problem
-from aht_gym.streams import Purpose, check_seed
 
 METHODS = ("auto", "sampled", "exact")
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aht_gym.beliefs import log_sum_exp, lowest_thresholds
+from aht_gym.engine.beliefs import log_sum_exp, lowest_thresholds
 from aht_gym.errors import InputError
 from aht_gym.evaluation.estimator import DB, Z_95, Estimate, estimate
 from aht_gym.evaluation.laws import Law

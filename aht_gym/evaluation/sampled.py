@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from aht_gym import limits
-from aht_gym.dynamics import State, advance, evidence_table, sampling_table
+from aht_gym.engine.dynamics import State, advance, evidence_table, sampling_table
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose, check_seed, draw, episode_streams
+from aht_gym.engine.threads import in_threads
 from aht_gym.errors import InputError, whole_number
-from aht_gym.policy import Policy
 from aht_gym.problem import Problem
-from aht_gym.streams import Purpose, check_seed, draw, episode_streams
-from aht_gym.threads import in_threads
 
 Statistic = Callable[[np.ndarray, int], np.ndarray]
 """Takes final log-beliefs [M, n] and the true hypothesis, and gives a number for each episode."""

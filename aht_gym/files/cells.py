@@ -2,16 +2,13 @@
 
 import re
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from aht_gym.errors import InputError, listing, warn_of_data
 from aht_gym.files.numbers import FULL_WIDTH, is_number, parse_number, parse_numbers, read_as
 from aht_gym.files.text import clean
-
-if TYPE_CHECKING:
-    from aht_gym.files.table import Table
 
 NO_NAME = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "?", "<na>"))
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
@@ -28,10 +25,21 @@ def key_of(name: str) -> str:
     return repr(number)
 
 
+class Source(Protocol):
+    """What a column needs to know of its table."""
+
+    place: str
+    header: list[str]
+    separator: str | None
+    decimal_mark: str | None
+
+    def at(self, row: int, column: int | None = None) -> str: ...
+
+
 class Cells:
     """Some or all of one column."""
 
-    def __init__(self, table: "Table", column: int, rows: np.ndarray, texts: list[str]) -> None:
+    def __init__(self, table: Source, column: int, rows: np.ndarray, texts: list[str]) -> None:
         self.table, self.column, self.rows, self.texts = table, column, rows, texts
 
     def only(self, which: np.ndarray) -> "Cells":

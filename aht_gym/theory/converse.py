@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aht_gym.beliefs import alternatives_prior
-from aht_gym.divergences import log_likelihood_ratios
+from aht_gym.engine.beliefs import alternatives_prior
 from aht_gym.errors import InputError
 from aht_gym.evaluation import exact
-from aht_gym.evaluation.adapters import as_policy
 from aht_gym.evaluation.estimator import DB, Z_95, count_interval
 from aht_gym.evaluation.laws import Law, final_laws
 from aht_gym.evaluation.results import total_log_error
-from aht_gym.game import solve_game
+from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
+from aht_gym.strategies.divergences import log_likelihood_ratios
+from aht_gym.strategies.game import solve_game
 
 
 class Rate(NamedTuple):

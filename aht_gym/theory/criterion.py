@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.beliefs import posterior
-from aht_gym.divergences import tilted_divergences
-from aht_gym.dynamics import State
-from aht_gym.evaluation.adapters import as_policy
+from aht_gym.engine.beliefs import posterior
+from aht_gym.engine.dynamics import State
+from aht_gym.engine.policy import Player, Policy
 from aht_gym.evaluation.estimator import Z_95, count_interval
 from aht_gym.evaluation.laws import final_laws
-from aht_gym.game import paper_tilt, solve_game
-from aht_gym.policy import Player, Policy
+from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
-from aht_gym.strategies import TIE, followed
+from aht_gym.strategies.divergences import tilted_divergences
+from aht_gym.strategies.game import paper_tilt, solve_game
+from aht_gym.strategies.paper import TIE, followed
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from aht_gym.beliefs import alternatives_prior
-from aht_gym.divergences import log_likelihood_ratios
+from aht_gym.engine.beliefs import alternatives_prior
 from aht_gym.errors import InputError, number_between
 from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.results import total_log_error
-from aht_gym.game import solve_game
 from aht_gym.problem import Problem
+from aht_gym.strategies.divergences import log_likelihood_ratios
+from aht_gym.strategies.game import solve_game
 from aht_gym.theory.converse import strong_converse, weak_converse, weighted_ratios
 from aht_gym.theory.induction import Solution, Walk, solve
 

@@ -19,8 +19,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from aht_gym.compiling import compiled
-from aht_gym.threads import in_threads, thread_count
+from aht_gym.engine.compiling import compiled
+from aht_gym.engine.threads import in_threads, thread_count
 
 _ROUNDING = 1e-15  # of the loss, for each step and outcome
 _LAYER_NODES, _TABLE_BYTES = 2e7, 2e8  # together, these keep the memory under 1 GB

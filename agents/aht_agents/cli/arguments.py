@@ -48,7 +48,7 @@ def problem_from(
     encoding: str | None,
 ) -> "Problem":
     from aht_gym.errors import InputError
-    from aht_gym.loading import load_problem
+    from aht_gym.files.loading import load_problem
 
     if symmetric and target is not None:
         raise InputError("Give --target or --symmetric, not both.")
@@ -68,7 +68,7 @@ def split_names(text: str, what: str = "agent") -> list[str]:
 
 def agents_from(text: str, problem: "Problem") -> "list[Agent]":
     """The slow ones are made last, so that a misspelt name is caught at once."""
-    from aht_agents.baselines import make
+    from aht_agents.making import make
 
     names = split_names(text)
     order = sorted(names, key=lambda name: name in ("das-tuned", "optimal"))
@@ -77,7 +77,7 @@ def agents_from(text: str, problem: "Problem") -> "list[Agent]":
 
 
 def check_picture(path: Path, force: bool) -> None:
-    from aht_gym.figures import picture_format
+    from aht_gym.files.figures import picture_format
     from aht_gym.files.writing import check_writable
 
     picture_format(path)

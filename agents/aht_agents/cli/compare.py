@@ -46,12 +46,12 @@ def compare(
     json: arg.Json = False,
 ) -> None:
     """Score agents, against DAS and against the best possible."""
-    from aht_agents import comparison
+    from aht_agents.studies import comparison
     from aht_gym.errors import InputError
-    from aht_gym.evaluation.replay import replay_counts
     from aht_gym.files.held_out import count_held_out
+    from aht_gym.scoring.replay import replay_counts
+    from aht_gym.strategies.thresholds import assumption_3_breach
     from aht_gym.theory.floors import check_effort
-    from aht_gym.thresholds import assumption_3_breach
 
     problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
     if (replay is None) != (label is None):
@@ -71,7 +71,7 @@ def compare(
                 progress(f"replaying {agent.name}", 0)
                 row["replay"] = replay_counts(problem, agent, counts, episodes, seed).to_dict()
     if plot:
-        from aht_agents.plots import plot_comparison
+        from aht_agents.studies.plots import plot_comparison
 
         floors = report["bounds"]
         plot_comparison(

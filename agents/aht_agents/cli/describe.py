@@ -66,7 +66,7 @@ def describe(
 def _report(problem: "Problem", name: str) -> dict[str, Any]:
     import warnings
 
-    from aht_agents.comparison import describe_problem
+    from aht_agents.studies.comparison import describe_problem
     from aht_gym import theory
     from aht_gym.files.model_file import to_document
 

@@ -37,8 +37,8 @@ def run(
     ] = False,
 ) -> None:
     """Run a test for real: be told each experiment, and type its outcome."""
-    from aht_agents.baselines import make
-    from aht_agents.live_log import LoggedTest, begin_test
+    from aht_agents.making import make
+    from aht_agents.stored.live_log import LoggedTest, begin_test
     from aht_gym.files.numbers import parse_number
 
     problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)

@@ -24,7 +24,7 @@ def policy_map(
     json: arg.Json = False,
 ) -> None:
     """Draw which experiment agents pick at each belief, for three hypotheses."""
-    from aht_agents.policy_map import check_mappable, plot_policy_map
+    from aht_agents.studies.policy_map import check_mappable, plot_policy_map
 
     problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
     step = check_mappable(problem, step)
@@ -44,7 +44,7 @@ def reproduce(
     json: arg.Json = False,
 ) -> None:
     """Redraw the paper's two figures, as PNG and CSV."""
-    from aht_agents import reproduction
+    from aht_agents.studies import reproduction
     from aht_gym.errors import InputError
 
     try:

@@ -36,8 +36,8 @@ def plan(
 ) -> None:
     """Find how many experiments a given error takes."""
     from aht_agents.baselines import BASELINES
-    from aht_agents.comparison import describe_problem
-    from aht_agents.horizons import HorizonSearch
+    from aht_agents.studies.comparison import describe_problem
+    from aht_agents.studies.horizons import HorizonSearch
     from aht_gym.errors import one_of
     from aht_gym.evaluation.laws import check_request
     from aht_gym.theory.floors import check_effort

@@ -24,9 +24,9 @@ def sweep(
     json: arg.Json = False,
 ) -> None:
     """Train and score a grid of problems and agents. Exits with 1 if any cell failed."""
-    from aht_agents.sweeps.driver import run_sweep
-    from aht_agents.sweeps.report import write_report
-    from aht_agents.sweeps.spec import read_spec
+    from aht_agents.studies.sweeps.driver import run_sweep
+    from aht_agents.studies.sweeps.report import write_report
+    from aht_agents.studies.sweeps.spec import read_spec
 
     cells = read_spec(spec)
     with progress_bar() as progress:

@@ -9,7 +9,7 @@ from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import decibels, headline, interval, note, print_json, progress_bar, say
 
 if TYPE_CHECKING:
-    from aht_agents.runs import Run
+    from aht_agents.stored.runs import Run
 
 
 def train(
@@ -37,8 +37,8 @@ def train(
     json: arg.Json = False,
 ) -> None:
     """Train a policy with Stable-Baselines3, and keep the best checkpoint."""
-    from aht_agents.comparison import describe_problem
-    from aht_agents.runs import RECORD
+    from aht_agents.stored.runs import RECORD
+    from aht_agents.studies.comparison import describe_problem
 
     problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
     from aht_agents.learning.training import train

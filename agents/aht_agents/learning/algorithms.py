@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.training_env import TrainingEnv
-from aht_agents.network import Network
-from aht_gym.envs.features import Features
+from aht_agents.stored.network import Network
+from aht_gym.interface.features import Features
 from aht_gym.problem import Problem
 
 

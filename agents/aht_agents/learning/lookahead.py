@@ -18,10 +18,10 @@ from stable_baselines3 import PPO
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from aht_agents.learning.training_env import TrainingEnv
-from aht_gym.beliefs import Rule
-from aht_gym.dynamics import State, evidence_table
-from aht_gym.envs.features import Features
+from aht_gym.engine.beliefs import Rule
+from aht_gym.engine.dynamics import State, evidence_table
 from aht_gym.envs.potential import Potential
+from aht_gym.interface.features import Features
 
 _SUCCESSORS = 8192  # valued at once
 _LEAST_SPREAD = 0.1  # of the mean: settled states, where the critic is vague, count for less

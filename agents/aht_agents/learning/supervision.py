@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-from aht_agents import runs
 from aht_agents.baselines import ranking
 from aht_agents.learning.algorithms import export
 from aht_agents.learning.lookahead import LookaheadPPO
-from aht_agents.runs import Run
-from aht_gym.beliefs import prior_confidence
+from aht_agents.stored import runs
+from aht_agents.stored.runs import Run
+from aht_gym.engine.beliefs import prior_confidence
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
 from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.scoring import score
 from aht_gym.files.writing import write_atomically
-from aht_gym.policy import Policy
-from aht_gym.strategies import Adaptive
-from aht_gym.streams import Purpose
+from aht_gym.strategies.paper import Adaptive
 
 _VALIDATIONS = 10
 Watcher = Callable[[Run, int], None]

@@ -11,13 +11,14 @@ import torch
 from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
-from aht_agents import runs
-from aht_agents.baselines import BASELINES, make
+from aht_agents.baselines import BASELINES
 from aht_agents.learning import require
 from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.supervision import Supervisor, Watcher
 from aht_agents.learning.warm_start import imitate
-from aht_agents.runs import Run
+from aht_agents.making import make
+from aht_agents.stored import runs
+from aht_agents.stored.runs import Run
 from aht_gym.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable
 from aht_gym.problem import Problem

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 
 from aht_agents.learning.algorithms import actor
-from aht_gym.dynamics import State
-from aht_gym.envs.features import Features
+from aht_gym.engine.dynamics import State
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.laws import final_laws
-from aht_gym.policy import Policy
-from aht_gym.streams import Purpose
+from aht_gym.interface.features import Features
 
 _EXAMPLES, _UPDATES, _BATCH = 100_000, 1_500, 512
 _SMOOTHING = 0.1  # leaves the policy room to explore

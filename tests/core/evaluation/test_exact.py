@@ -3,7 +3,7 @@ import pytest
 
 from aht_agents import make
 from aht_gym import InputError, Model, Problem, catalog, evaluate, load_problem
-from aht_gym.strategies import Adaptive
+from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem, under_both
 
 # N: φ of ORS, φ of DAS, DAS's threshold, and its plain ψ and φ

@@ -4,7 +4,7 @@ import pytest
 
 from aht_agents import make
 from aht_gym import InputError, Problem, catalog, evaluate, load_problem
-from aht_gym.strategies import Adaptive
+from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem
 
 # N: the error in dB of ORS, DAS-RS and DAS, and the half-width of its interval

@@ -6,10 +6,10 @@ from scipy.special import rel_entr
 
 from aht_agents import make
 from aht_gym import Model, Problem, evaluate, load_problem, theory
-from aht_gym.beliefs import confidence
+from aht_gym.engine.beliefs import confidence
 from aht_gym.evaluation.estimator import held_at
 from aht_gym.evaluation.laws import final_laws
-from aht_gym.strategies import Adaptive
+from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem, under_both
 
 seeds = pytest.mark.parametrize("seed", range(10))

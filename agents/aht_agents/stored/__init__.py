@@ -1,0 +1,1 @@
+"""What is kept on disk, and read with NumPy alone: run folders, their networks, and live logs."""

@@ -1,0 +1,137 @@
+"""The log of a live test, format 1: JSON lines, a header and then one for each outcome."""
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from aht_agents.agent import Agent
+from aht_gym import limits
+from aht_gym.errors import InputError, warn_of_data
+from aht_gym.files.documents import check_format
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import check_writable, to_json
+from aht_gym.live import LiveTest
+
+FORMAT = 1
+_KIND = "aht-gym live test"
+_OPENING = to_json({"format": FORMAT, "kind": _KIND})[:-1].encode()
+
+
+class LoggedTest:
+    """A `LiveTest` that resumes from its log, and has each outcome on disk before it goes on.
+
+    A resumed test keeps its logged threshold and seed; asking for others is an error.
+    """
+
+    def __init__(self, path: Path, agent: Agent, threshold: Any, seed: int | None) -> None:
+        self.path = path
+        check_writable(path, overwrite=True)
+        fresh = (
+            None if path.exists() else begin_test(agent, threshold, seed)
+        )  # fail before making a file
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._file = path.open("a+b")
+        try:
+            self._lock()
+            records, kept = self._read()
+            if records:
+                self.test = self._resume(records, agent, threshold, seed)
+            else:
+                self.test = fresh or begin_test(agent, threshold, seed)
+            self._mend(kept)
+            if not records:
+                header = {"format": FORMAT, "kind": _KIND, "agent": agent.name, "seed": seed or 0}
+                problem = to_document(agent.problem)
+                self._append(header | {"threshold": self.test.threshold, "problem": problem})
+        except BaseException:
+            self.close()
+            raise
+
+    def record(self, given: Any, experiment: Any = None) -> None:
+        outcome, done = self.test.record(given, experiment), self.test.last_experiment
+        self._append(
+            {"step": self.test.steps, "experiment": done, "outcome": outcome, "given": given}
+        )
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{self.path} is in use by another live test.") from None
+
+    def _read(self) -> tuple[list[dict[str, Any]], bytes]:
+        """The whole records, and the bytes that hold them."""
+        self._file.seek(0)
+        data = self._file.read(2 * limits.MODEL_FILE_BYTES + 1)
+        if len(data) > 2 * limits.MODEL_FILE_BYTES:
+            raise InputError(f"{self.path} is too large to be the log of a live test.")
+        records, lines = [], data.split(b"\n")
+        for number, line in enumerate(lines, start=1):
+            if not line.strip():
+                continue
+            try:
+                records.append(dict(json.loads(line)))
+            except (ValueError, TypeError, RecursionError):
+                ours = records or _OPENING.startswith(line[: len(_OPENING)])
+                if ours and not b"".join(lines[number:]).strip():
+                    warn_of_data(f"The last line of {self.path} was cut short, and is dropped.")
+                    return records, b"".join(line + b"\n" for line in lines[: number - 1])
+                fault = f"is damaged at line {number}" if ours else "is not the log of a live test"
+                raise InputError(f"{self.path} {fault}. It is left as it is.") from None
+        return records, data
+
+    def _resume(
+        self, records: list[dict[str, Any]], agent: Agent, threshold: Any, seed: int | None
+    ) -> LiveTest:
+        header, *steps = records
+        if header.get("kind") != _KIND:
+            raise InputError(f"{self.path} is not the log of a live test. It is left as it is.")
+        check_format(f"The log {self.path}", header, FORMAT)
+        try:
+            logged = load_problem(dict(header["problem"]))
+            before = {
+                **vars(logged),
+                **{key: header[key] for key in ("agent", "seed", "threshold")},
+            }
+            now = {**before, **vars(agent.problem), "agent": agent.name}
+            if seed is not None:
+                now["seed"] = seed
+            if threshold not in (None, "calibrated"):
+                now["threshold"] = json.loads(to_json(begin_test(agent, threshold, seed).threshold))
+            if changed := [key for key in before if before[key] != now[key]]:
+                raise InputError(f"it was begun with another {changed[0]}, {before[changed[0]]!r}.")
+            test = begin_test(agent, header["threshold"], header["seed"])
+            for step in steps:
+                if step["step"] != test.steps + 1:
+                    raise InputError(
+                        f"step {step['step']} stands where step {test.steps + 1} should."
+                    )
+                test.record(step["outcome"], step["experiment"])
+        except (KeyError, TypeError, ValueError) as error:
+            fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
+            raise InputError(f"Cannot resume from {self.path}: {fault}") from None
+        return test
+
+    def _mend(self, kept: bytes) -> None:
+        self._file.truncate(len(kept))
+        if kept and not kept.endswith(b"\n"):
+            self._file.write(b"\n")
+
+    def _append(self, record: dict[str, Any]) -> None:
+        self._file.write(to_json(record).encode() + b"\n")
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+
+def begin_test(agent: Agent, threshold: Any, seed: int | None) -> LiveTest:
+    threshold = "calibrated" if threshold is None else threshold
+    return LiveTest(agent.problem, agent, threshold=threshold, seed=seed or 0)

@@ -1,0 +1,120 @@
+"""A trained policy as plain arrays, played with NumPy alone."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aht_gym import limits
+from aht_gym.engine.dynamics import State
+from aht_gym.engine.policy import Player, Policy
+from aht_gym.errors import InputError
+from aht_gym.files.documents import check_format
+from aht_gym.files.text import read_bytes
+from aht_gym.interface.features import Features
+from aht_gym.interface.observations import make_observer, observation_space
+from aht_gym.problem import Problem
+
+FORMAT = 1
+_ROWS = 1024  # at once, so that the activations stay in the cache
+Memory = tuple[np.ndarray, np.ndarray]
+
+
+class Network(Policy):
+    """Layers `weight0`, `bias0`, ... with tanh between; the greatest of the first U outputs wins.
+
+    With `lstm_weight` and `lstm_bias`, an LSTM over `outcome` observations comes first. Otherwise
+    the input is `features`, with the scales `thresholds` and `deviations` that it was trained on.
+    """
+
+    def __init__(self, problem: Problem, arrays: dict[str, np.ndarray]) -> None:
+        super().__init__(problem)
+        self.arrays = arrays
+        self.markov = "lstm_weight" not in arrays
+        self.observation = "features" if self.markov else "outcome"
+        self.input_size = observation_space(problem, self.observation).shape[0]
+        self._observe = make_observer(problem, "outcome")
+        if self.markov:
+            scales = (
+                arrays[key].reshape(len(problem.declarable)) for key in ("thresholds", "deviations")
+            )
+            self._observe = Features(problem, *scales)
+        depth = sum(key.startswith("weight") for key in arrays)
+        self._layers = [(arrays[f"weight{k}"], arrays[f"bias{k}"][:, None]) for k in range(depth)]
+
+    def choose(self, state: State) -> np.ndarray:
+        return self.player()(state)
+
+    def player(self) -> Player:
+        memory: Memory | None = None
+
+        def play(state: State) -> np.ndarray:
+            nonlocal memory
+            outputs, memory = self.forward(self._observe(state), memory)
+            return outputs[: self.problem.model.shape[1]].argmax(axis=0)
+
+        return play
+
+    def forward(self, observations: np.ndarray, memory: Memory | None) -> tuple[np.ndarray, Any]:
+        """The outputs [actions, n], and the LSTM's new state, each part [width, n]."""
+        inputs = observations.T
+        if not self.markov:
+            memory = self._remember(inputs, memory)
+            inputs = memory[0]
+        outputs = np.empty((len(self._layers[-1][0]), len(observations)), np.float32)
+        for first in range(0, len(observations), _ROWS):
+            values = inputs[:, first : first + _ROWS]
+            for k, (weight, bias) in enumerate(self._layers):
+                values = weight @ (np.tanh(values, out=values) if k else values)
+                values += bias
+            outputs[:, first : first + _ROWS] = values
+        return outputs, memory
+
+    def _remember(self, inputs: np.ndarray, memory: Memory | None) -> Memory:
+        weight, bias = self.arrays["lstm_weight"], self.arrays["lstm_bias"]
+        blank = np.zeros((len(bias) // 4, inputs.shape[1]), np.float32)
+        hidden, cell = memory or (blank, blank)
+        enter, keep, news, show = np.split(weight @ np.vstack([inputs, hidden]) + bias[:, None], 4)
+        enter, keep, show = (0.5 + 0.5 * np.tanh(0.5 * gate) for gate in (enter, keep, show))
+        cell = keep * cell + enter * np.tanh(news)
+        return show * np.tanh(cell), cell
+
+    def to_bytes(self) -> bytes:
+        buffer = io.BytesIO()
+        contents: dict[str, Any] = {"format": FORMAT, **self.arrays}
+        np.savez(buffer, **contents)
+        return buffer.getvalue()
+
+
+def read_network(path: Path, problem: Problem) -> Network:
+    """Nothing is unpickled: a file that holds anything but numbers is refused."""
+    data = io.BytesIO(read_bytes(path, limits.MODEL_FILE_BYTES))
+    try:
+        with zipfile.ZipFile(data) as archive:
+            if sum(item.file_size for item in archive.infolist()) > limits.MODEL_FILE_BYTES:
+                raise ValueError(f"it unpacks past the limit of {limits.MODEL_FILE_BYTES:,} bytes")
+        data.seek(0)
+        with np.load(data, allow_pickle=False) as file:
+            arrays = dict(file)
+        check_format(str(path), {"format": arrays.pop("format").item()}, FORMAT)
+        if not all(x.dtype.kind == "f" and np.isfinite(x).all() for x in arrays.values()):
+            raise ValueError("its arrays are not all finite numbers")
+        network = Network(problem, arrays)
+        outputs, _ = network.forward(np.zeros((1, network.input_size), np.float32), None)
+        if len(outputs) < problem.model.shape[1]:
+            raise ValueError("it has fewer outputs than the model has experiments")
+    except InputError:
+        raise
+    except (
+        ValueError,
+        LookupError,
+        AttributeError,
+        OSError,
+        EOFError,
+        MemoryError,
+        zipfile.BadZipFile,
+    ) as error:
+        raise InputError(f"{path} is not a policy for this run: {error}.") from None
+    return network

@@ -1,0 +1,104 @@
+"""The run folder, format 1. Each file is replaced atomically, and `run.json` last."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aht_gym.errors import InputError
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import to_json, write_atomically
+from aht_gym.problem import Problem
+
+FORMAT = 1
+ALGORITHMS = ("ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+MOST_STEPS = 10**11
+RECORD, POLICY, CHECKPOINT, BEST, LOGS = (
+    "run.json",
+    "policy.npz",
+    "checkpoint.zip",
+    "best.zip",
+    "tensorboard",
+)
+
+
+@dataclass
+class Run:
+    """What `run.json` holds.
+
+    Attributes:
+        name: The problem, as the user named it.
+        steps, steps_done: The budget of env steps, and how much of it is spent.
+        warm_start: The baseline that the policy first imitated, or None if it began from scratch.
+        settings: The hyperparameters that were derived from the problem.
+        history: The validations: `steps`, `seconds`, `error_db`, `error_db_interval` and `psi`.
+        best: The index in `history` of the policy that is kept.
+        das_db: DAS's error on the same validation episodes.
+        thresholds: Those that the reward uses now.
+    """
+
+    problem: Problem
+    name: str
+    algo: str
+    seed: int
+    steps: int
+    warm_start: str | None
+    settings: dict[str, Any]
+    steps_done: int = 0
+    seconds: float = 0.0
+    history: list[dict[str, Any]] = field(default_factory=list)
+    best: int = 0
+    das_db: float | None = None
+    thresholds: list[float] = field(default_factory=list)
+
+    @property
+    def finished(self) -> bool:
+        return self.steps_done >= self.steps
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self), "problem": to_document(self.problem)}
+
+    def save(self, folder: Path) -> None:
+        write_atomically(folder / RECORD, to_json(self.to_dict(), indent=1))
+
+
+def read_run(folder: Path) -> Run:
+    if not (folder / RECORD).is_file():
+        fault = f"it has no {RECORD}" if folder.exists() else "it does not exist"
+        raise InputError(f"{folder} is not a run folder: {fault}.")
+    document = read_document(folder / RECORD)
+    check_format(f"The run {folder}", document, FORMAT)
+    del document["format"]
+    try:
+        return Run(load_problem(dict(document.pop("problem"))), **document)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / RECORD} is damaged: {error}") from None
+
+
+def check_made_for(run: Run, folder: Path, problem: Problem) -> None:
+    """Refuse a run that was trained on another model, horizon or target. Names may differ."""
+    ours, theirs = run.problem, problem
+    same_model = ours.model.shape == theirs.model.shape and all(
+        np.allclose(getattr(ours.model, part), getattr(theirs.model, part), rtol=1e-9, atol=0)
+        for part in ("likelihoods", "prior")
+    )
+    if not same_model:
+        raise InputError(
+            f"The run {folder} was trained on another model, {run.name}, whose probabilities "
+            "differ from this one's."
+        )
+    if ours.horizon != theirs.horizon:
+        raise InputError(
+            f"The run {folder} was trained for a horizon of {ours.horizon}, not {theirs.horizon}. "
+            f"Pass --horizon {ours.horizon}."
+        )
+    if ours.target != theirs.target:
+        flag = (
+            "--symmetric"
+            if ours.target is None
+            else f"--target {ours.model.hypotheses[ours.target]!r}"
+        )
+        raise InputError(f"The run {folder} was trained for another target. Pass {flag}.")

@@ -1,0 +1,40 @@
+"""The agent in a run folder."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aht_agents.agent import Agent
+from aht_agents.stored.network import Network, read_network
+from aht_agents.stored.runs import POLICY, check_made_for, read_run
+from aht_gym.errors import InputError
+from aht_gym.problem import Problem
+
+
+class SavedAgent(Agent):
+    """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
+
+    policy: Network
+
+    def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
+        network = self.policy
+        native = observations.shape[1] == network.input_size
+        if network.markov and not native:
+            return super()._act(observations, memory, starts)
+        if self._rule is not None:
+            raise InputError("To declare by the rule, the agent needs observation='belief'.")
+        if not native:
+            raise InputError("This recurrent agent reads observation='outcome'.")
+        if memory is not None:
+            going_on = observations[:, -1] < 1
+            memory = tuple(part * going_on for part in memory)
+        outputs, memory = network.forward(observations, memory)
+        return outputs[: self.problem.model.shape[1]].argmax(axis=0), memory
+
+
+def load_agent(folder: Path, problem: Problem, decision: str = "rule") -> Agent:
+    run = read_run(folder)
+    check_made_for(run, folder, problem)
+    details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}
+    return SavedAgent(str(folder), read_network(folder / POLICY, problem), None, decision, details)

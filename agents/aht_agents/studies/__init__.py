@@ -1,0 +1,1 @@
+"""What the commands work out: comparisons, horizons, the paper's figures, sweeps, and plots."""

@@ -1,0 +1,104 @@
+"""How many experiments does a given error take?"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from aht_agents.making import make
+from aht_gym import limits
+from aht_gym.engine.streams import Purpose
+from aht_gym.errors import number_between, whole_number
+from aht_gym.evaluation.estimator import DB
+from aht_gym.evaluation.scoring import score
+from aht_gym.files.loading import load_problem
+from aht_gym.problem import Problem
+from aht_gym.scoring.evaluate import evaluate
+from aht_gym.theory import bounds, error_exponent, weak_converse
+
+
+@dataclass
+class HorizonSearch:
+    """Searches up to `longest`. With no `epsilon`, each horizon has the problem's own."""
+
+    problem: Problem
+    max_error: float
+    longest: int
+    epsilon: float | None = None
+
+    def __post_init__(self) -> None:
+        self._goal = DB * math.log(number_between("The greatest error", self.max_error, 0, 1))
+        whole_number("The longest horizon", self.longest, 1, limits.HORIZON)
+        self._slope = DB * error_exponent(self.problem)
+
+    def at(self, horizon: int, epsilon: float | None = None) -> Problem:
+        return load_problem(self.problem, horizon=horizon, epsilon=epsilon or self.epsilon)
+
+    def floor(self, effort: float) -> int:
+        """A horizon below which the floors prove that no policy reaches the error."""
+
+        @cache
+        def excess(horizon: int, epsilon: float | None = None) -> float:
+            problem = self.at(horizon, epsilon)
+            weak = weak_converse(problem) - self._goal
+            return weak if weak > 0 else bounds(problem, effort / 4).best_db - self._goal
+
+        first = self._shortest(excess, 1) or self.longest + 1
+        # More steps never hurt at a fixed ε, but the default ε shrinks as N grows. So each run of
+        # shorter horizons is ruled out at its longest N together with its largest ε.
+        top, width = first - 1, 1
+        while top >= 1:
+            low = max(1, top - width + 1)
+            if self.at(top).epsilon == self.at(1).epsilon:
+                low, width = 1, 1
+            if excess(top, self.at(low).epsilon) > 0:
+                top, width = low - 1, width * 3
+            elif width > 1:
+                width //= 3
+            else:
+                first, top = top, top - 1
+        return first
+
+    def for_agent(
+        self, name: str, least: int, episodes: int | None, seed: int, method: str
+    ) -> dict[str, Any]:
+        """The shortest horizon at which the whole 95% interval is under the error.
+
+        The search has episodes of its own; the error reported there is from fresh ones.
+        """
+
+        def excess(horizon: int) -> float:
+            problem = self.at(horizon)
+            policy = make(name, problem).policy
+            result = score(problem, policy, Purpose.TUNING, method, episodes, seed)
+            over = result.error_db_interval[1] - self._goal
+            return over if result.feasible else max(over, horizon * self._slope / 2)
+
+        if (horizon := self._shortest(excess, least)) is None:
+            return {"agent": name, "horizon": None}
+        problem = self.at(horizon)
+        result = evaluate(problem, make(name, problem), episodes, seed, method=method)
+        return {"agent": name, "horizon": horizon, "epsilon": problem.epsilon, **result.to_dict()}
+
+    def _shortest(self, excess: Callable[[int], float], least: int) -> int | None:
+        """Where `excess`, which falls by at most about D* a step, first reaches 0."""
+        low, high, over, under = least - 1, least, math.inf, 0.0
+        while True:
+            if low >= self.longest:
+                return None
+            if (under := excess(high)) <= 0:
+                break
+            low, over = high, under
+            high = min(self.longest, low + math.ceil(max(1.5 * over / self._slope, low / 8)))
+        halve = False
+        while high - low > 1:
+            share = 0.5 if halve or not math.isfinite(over - under) else over / (over - under)
+            middle = min(max(low + round(share * (high - low)), low + 1), high - 1)
+            span = high - low
+            if (value := excess(middle)) > 0:
+                low, over = middle, value
+            else:
+                high, under = middle, value
+            halve = not halve and high - low > span / 2
+        return high

@@ -1,0 +1,64 @@
+"""A map of which experiment a policy picks at each belief over three hypotheses."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.patches import Patch
+
+from aht_agents.agent import Agent, label_of
+from aht_gym.engine.dynamics import State
+from aht_gym.errors import InputError, whole_number
+from aht_gym.evaluation.calibration import calibrated_thresholds
+from aht_gym.files.figures import legend, new_figure, plain, save_figure
+from aht_gym.problem import Problem
+
+
+def check_mappable(problem: Problem, step: int | None) -> int:
+    """The step to draw: by default, halfway."""
+    if problem.model.shape[0] != 3:
+        raise InputError(f"A map needs three hypotheses, and this is {problem.model}.")
+    return (
+        problem.horizon // 2
+        if step is None
+        else whole_number("The step", step, 0, problem.horizon - 1)
+    )
+
+
+def plot_policy_map(
+    problem: Problem, agents: Sequence[Agent], step: int, title: str, path: Path
+) -> None:
+    """Which experiment each agent picks after `step` steps, over the plane of two log-odds."""
+    model, target = problem.model, problem.declarable[0]
+    rivals = [j for j in range(3) if j != target]
+    threshold = calibrated_thresholds(problem)[0]
+    centre = 0.0 if problem.symmetric else threshold * step / problem.horizon + 1
+    odds = centre + np.linspace(-1, 1, 240) * (4 + abs(threshold) / 4)
+    log_belief = np.zeros((3, len(odds) ** 2))
+    log_belief[rivals] = -np.array(np.meshgrid(odds, odds)).reshape(2, -1)
+    palette = colormaps["tab10" if model.shape[1] <= 10 else "tab20"]
+    colours = np.array([palette(u % palette.N) for u in range(model.shape[1])])
+    figure = new_figure(1.4 + 3.3 * len(agents), 3.9)
+    panels = figure.subplots(1, len(agents), sharey=True, squeeze=False)[0]
+    used = np.zeros(model.shape[1], dtype=bool)
+    for axes, agent in zip(panels, agents, strict=True):
+        choice = agent.policy.choose(State.at(log_belief, step))
+        if choice.ndim == 1:
+            used[choice], picture = True, colours[choice]
+        else:  # a mix of experiments is a mix of their colours
+            used |= choice.any(axis=0)
+            picture = np.broadcast_to(choice @ colours, (log_belief.shape[1], 4)).clip(0, 1)
+        axes.imshow(
+            picture.reshape(len(odds), -1, 4), origin="lower", extent=[odds[0], odds[-1]] * 2
+        )
+        axes.set(title=plain(label_of(vars(agent) | {"agent": agent.name})))
+    names = [plain(f"log ρ({model.hypotheses[target]}) / ρ({model.hypotheses[j]})") for j in rivals]
+    for axes in panels:
+        axes.set(xlabel=names[0])
+    panels[0].set(ylabel=names[1])
+    shown = np.flatnonzero(used)[:20]
+    patches = [Patch(color=colours[u]) for u in shown]
+    legend(panels[-1], patches, [model.experiments[u] for u in shown], outside=True)
+    figure.suptitle(plain(f"{title}: the experiment picked after {step} steps"))
+    save_figure(figure, path)

@@ -1,0 +1,91 @@
+"""One unit of a sweep. It carries all that it needs and returns all that it makes."""
+
+import hashlib
+import json
+import re
+import tempfile
+import time
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from aht_agents.making import make
+from aht_agents.stored import runs
+from aht_agents.studies.comparison import Scorer
+from aht_gym.files.loading import load_problem
+from aht_gym.files.writing import to_json
+from aht_gym.theory import bounds
+
+FORMAT = 1
+FLOOR = "floor"
+"""The agent of the cell that finds a problem's best floor."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`settings` decide the result; `files` are those of a saved run that is the agent."""
+
+    name: str
+    problem: dict[str, Any]
+    agent: str
+    seed: int | None
+    settings: dict[str, Any]
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    @cached_property
+    def key(self) -> str:
+        """A file name that changes with anything that could change the result."""
+        inputs = to_json([self.name, self.problem, self.agent, self.seed, self.settings]).encode()
+        digest = hashlib.sha256(inputs + self.files.get(runs.POLICY, b"")).hexdigest()[:12]
+        problem = f"{slug(self.name)}_N{self.problem['horizon']}"
+        return f"{problem}_{slug(self.agent)}_s{self.seed or 0}_{digest}"
+
+
+@dataclass
+class Outcome:
+    """A cell's record and its run's files, or why it failed."""
+
+    key: str
+    record: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    error: str | None = None
+
+
+def slug(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[-40:] or "x"
+
+
+def run_cell(cell: Cell) -> Outcome:
+    """A failure is returned, not raised, so that the other cells go on."""
+    began = time.monotonic()
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            record, files = _work(cell, Path(scratch))
+    except Exception as error:
+        return Outcome(cell.key, error=f"{type(error).__name__}: {error}")
+    record |= {"format": FORMAT, "seconds": time.monotonic() - began}
+    return Outcome(cell.key, json.loads(to_json(record)), files)
+
+
+def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
+    problem, settings = load_problem(cell.problem), cell.settings
+    if cell.agent == FLOOR:
+        return {"bounds": asdict(bounds(problem, settings["effort"]))}, {}
+    source, record, files = scratch if cell.files else cell.agent, {}, {}
+    for name, content in cell.files.items():
+        (scratch / name).write_bytes(content)
+    if cell.agent in runs.ALGORITHMS:
+        from aht_agents.learning.training import train
+
+        learning = {key: settings[key] for key in ("steps", "warm_start")}
+        run = train(problem, scratch, seed=cell.seed, algo=cell.agent, name=cell.name, **learning)
+        source = scratch
+        record["training"] = {
+            key: getattr(run, key) for key in ("steps_done", "seconds", "history", "das_db")
+        }
+        made = (path for path in scratch.rglob("*") if path.is_file())
+        files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
+    scorer = Scorer(problem, settings["episodes"], cell.seed or 0, settings["method"])
+    row = scorer.row(make(source, problem), settings["against"])
+    return record | {"result": row | {"agent": cell.agent}}, files

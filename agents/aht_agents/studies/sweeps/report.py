@@ -1,0 +1,102 @@
+"""A sweep's tidy tables and its plots."""
+
+from pathlib import Path
+from typing import Any
+
+from aht_agents.agent import label_of
+from aht_agents.studies.plots import plot_against_horizon, plot_comparison
+from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
+from aht_agents.studies.sweeps.driver import Sweep
+from aht_gym.files.loading import load_problem
+from aht_gym.files.writing import to_csv, to_json, write_atomically
+
+_PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
+_SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
+_TAIL = ("floor_db", "floor", "gap_db", "warm_start", "cell", "format")
+
+
+def tidy_rows(sweep: Sweep) -> list[dict[str, Any]]:
+    """One for each finished agent's cell, in the specification's order."""
+    done = [(cell, sweep.records[cell.key]) for cell in sweep.cells if cell.key in sweep.records]
+    floors: dict[str, dict[str, Any]] = {}
+    for cell, record in sorted(
+        (x for x in done if x[0].agent == FLOOR), key=lambda x: x[1]["bounds"]["best_db"]
+    ):
+        floors[to_json(cell.problem)] = record["bounds"]
+    return [
+        _row(cell, record, floors.get(to_json(cell.problem), {}))
+        for cell, record in done
+        if cell.agent != FLOOR
+    ]
+
+
+def write_report(sweep: Sweep, folder: Path) -> None:
+    """Times go in a file of their own, so that `results.csv` is the same wherever it was made."""
+    rows = tidy_rows(sweep)
+    differences = dict.fromkeys(key for row in rows for key in row if key.startswith("vs_"))
+    write_atomically(folder / "results.csv", to_csv([*_PLACE, *_SCORE, *differences, *_TAIL], rows))
+    write_atomically(
+        folder / "timings.csv", to_csv([*_PLACE, "seconds", "train_seconds", "format"], rows)
+    )
+    groups: dict[tuple[str, str | None], list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["problem"], row["target"]), []).append(row)
+    for k, ((name, target), group) in enumerate(groups.items(), start=1):
+        title = f"{name}, " + ("symmetric" if target is None else f"target {target}")
+        _plot(group, title, folder / "plots" / f"{k:02}-{slug(name)}.png")
+
+
+def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:
+    result = record["result"]
+    row = {key: value for key, value in result.items() if not key.startswith("vs_")}
+    row["error_db_low"], row["error_db_high"] = result["error_db_interval"]
+    for key in (key for key in result if key.startswith("vs_")):
+        row[f"{key}_db"] = result[key]["db"]
+        row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
+    floor = floors.get("best_db")
+    comparable = floor is not None and result["feasible"] and result["error_db"] is not None
+    training = record.get("training", {})
+    return row | {
+        "problem": cell.name,
+        "horizon": cell.problem["horizon"],
+        "epsilon": load_problem(cell.problem).epsilon,
+        "target": cell.problem.get("target"),
+        "seed": cell.seed,
+        "floor_db": floor,
+        "floor": floors.get("best"),
+        "gap_db": result["error_db"] - floor if comparable else None,
+        "warm_start": result["details"].get("warm_start"),
+        "cell": cell.key,
+        "format": FORMAT,
+        "seconds": record["seconds"],
+        "train_seconds": training.get("seconds"),
+        "training": training,
+    }
+
+
+def median_row(rows: list[dict[str, Any]], by: str = "error_db") -> dict[str, Any]:
+    """The median seed's row; of two, the worse."""
+    return sorted(rows, key=lambda row: row[by] or 0)[len(rows) // 2]
+
+
+def _plot(rows: list[dict[str, Any]], title: str, path: Path) -> None:
+    seeds: dict[str, dict[int, list[dict[str, Any]]]] = {}
+    for row in sorted(rows, key=lambda row: row["horizon"]):
+        label = label_of(row | {"feasible": True})
+        seeds.setdefault(label, {}).setdefault(row["horizon"], []).append(row)
+    curves = {label: [median_row(same) for same in runs.values()] for label, runs in seeds.items()}
+    if len({row["seed"] for row in rows}) > 1:
+        title += " (median seed)"
+    floors = {row["horizon"]: row["floor_db"] for row in rows}
+    if len(floors) == 1:
+        points = [curve[0] for curve in curves.values()]
+        plot_comparison(
+            points,
+            rows[0]["floor_db"],
+            rows[0]["floor"],
+            f"{title}, N = {rows[0]['horizon']}",
+            path,
+        )
+    else:
+        floor = [{"horizon": horizon, "error_db": floors[horizon]} for horizon in sorted(floors)]
+        plot_against_horizon(curves, {"floor": floor}, title, path)

@@ -1,0 +1,122 @@
+"""A sweep's specification, format 1, and the cells that it stands for."""
+
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from aht_agents.baselines import BASELINES
+from aht_agents.stored import runs
+from aht_agents.studies.sweeps.cells import FLOOR, Cell
+from aht_gym import catalog, limits
+from aht_gym.engine.streams import check_seed
+from aht_gym.errors import InputError, one_of, unknown, whole_number
+from aht_gym.evaluation.laws import METHODS
+from aht_gym.evaluation.sampled import check_episodes
+from aht_gym.files.documents import check_format, cleaned_keys, read_document
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.text import read_bytes
+from aht_gym.problem import Problem
+from aht_gym.theory.floors import check_effort
+
+FORMAT = 1
+MOST_CELLS = 100_000
+_DEFAULTS: dict[str, Any] = {
+    "problems": None,
+    "horizons": [None],
+    "agents": None,
+    "seeds": [0],
+    "epsilon": None,
+    "target": ...,
+    "symmetric": False,
+    "episodes": None,
+    "method": "auto",
+    "against": ["das"],
+    "effort": 1.0,
+    "steps": None,
+    "warm_start": None,
+}
+
+
+def read_spec(path: Path) -> list[Cell]:
+    """Each `[[grid]]` is a product of its lists, and takes what it leaves out from the top."""
+    document = read_document(path)
+    try:
+        document = cleaned_keys("A sweep", document, fold=True)
+        check_format("The sweep", {"format": document.pop("format", FORMAT)}, FORMAT)
+        grids = document.pop("grid", [{}])
+        cells: dict[str, Cell] = {}
+        for grid in grids if isinstance(grids, list) else [grids]:
+            given = document | cleaned_keys("A grid", grid, fold=True)
+            for key in given:
+                one_of("key", key, [*_DEFAULTS, "grid"])
+            for cell in _cells(_DEFAULTS | given, path.parent, MOST_CELLS - len(cells)):
+                cells.setdefault(cell.key, cell)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return list(cells.values())
+
+
+def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
+    sources, horizons, agents, seeds = (
+        _listed(grid, key) for key in ("problems", "horizons", "agents", "seeds")
+    )
+    if (count := len(sources) * len(horizons) * len(agents) * len(seeds)) > room:
+        raise InputError(f"A grid has {count:,} cells, past the sweep's limit of {MOST_CELLS:,}.")
+    if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
+        raise InputError("symmetric is true or false, and cannot be true beside a target.")
+    against = [one_of("baseline", name, BASELINES) for name in _listed(grid, "against")]
+    scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
+    learning = {key: grid[key] for key in ("steps", "warm_start")}
+    if grid["steps"] is not None:
+        learning["steps"] = whole_number("steps", grid["steps"], 1, runs.MOST_STEPS)
+    if grid["warm_start"] is not None:
+        one_of("baseline to start from", grid["warm_start"], BASELINES)
+    agents = _names(agents)
+    saved = {name: _saved_run(name, home) for name in agents}
+    for source, horizon in product(sources, horizons):
+        name, problem = _problem(source, horizon, grid, home)
+        document = to_document(problem)
+        settings = scoring | {"episodes": check_episodes(problem, grid["episodes"])}
+        yield Cell(name, document, FLOOR, None, {"effort": check_effort(grid["effort"])})
+        for agent, seed in product(agents, seeds):
+            extra = learning if agent in runs.ALGORITHMS else {}
+            yield Cell(name, document, agent, check_seed(seed), settings | extra, saved[agent])
+
+
+def _listed(grid: dict[str, Any], key: str) -> list[Any]:
+    if grid[key] is None or grid[key] == []:
+        raise InputError(f"The sweep needs a list of {key}.")
+    return grid[key] if isinstance(grid[key], list) else [grid[key]]
+
+
+def _names(values: list[Any]) -> list[str]:
+    if wrong := [value for value in values if not isinstance(value, str)]:
+        raise InputError(f"{wrong[0]!r} must be a name, in quotes.")
+    return [value.strip() for value in values]
+
+
+def _problem(source: Any, horizon: Any, grid: dict[str, Any], home: Path) -> tuple[str, Problem]:
+    """A built-in name, a file beside the specification, or a table that asks for a random model."""
+    if isinstance(source, dict):
+        known = ("hypotheses", "experiments", "outcomes", "seed", "spread")
+        arguments = {one_of("key of a random model", key, known): source[key] for key in source}
+        name = "random({})".format(", ".join(f"{key}={value}" for key, value in arguments.items()))
+        source = catalog.random_model(**arguments)
+    else:
+        source = name = _names([source])[0]
+        if name not in catalog.ENTRIES and Path(name).suffix:
+            source = home / name
+    target = None if grid["symmetric"] else grid["target"]
+    return name, load_problem(source, horizon=horizon, epsilon=grid["epsilon"], target=target)
+
+
+def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
+    if agent in BASELINES or agent in runs.ALGORITHMS:
+        return {}
+    if not (home / agent).is_dir():
+        raise unknown("agent or run folder", agent, BASELINES + runs.ALGORITHMS)
+    runs.read_run(home / agent)
+    files = (runs.RECORD, runs.POLICY)
+    return {name: read_bytes(home / agent / name, limits.MODEL_FILE_BYTES) for name in files}

@@ -1,0 +1,1 @@
+"""How does an episode run? Kernels, random streams, beliefs, the rule, and `Policy`."""

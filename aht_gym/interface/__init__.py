@@ -1,0 +1,1 @@
+"""What does an agent see and do? Observations, actions, and anyone's agent as a `Policy`."""

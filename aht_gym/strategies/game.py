@@ -1,0 +1,93 @@
+"""The max-min game between the experimenter and the alternatives, and the tilt s_N."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from aht_gym.errors import find
+from aht_gym.model import Model
+from aht_gym.problem import Problem
+from aht_gym.strategies.divergences import divergences
+
+
+@dataclass(frozen=True)
+class Game:
+    """The solution for one target.
+
+    Attributes:
+        value: D*, the best error exponent.
+        alpha: α* [U], the max-min mix of experiments.
+        beta: β* [M], the min-max mix of alternatives; 0 at the target.
+    """
+
+    value: float
+    alpha: np.ndarray
+    beta: np.ndarray
+
+
+def solve_game(model: Model, target: int | str = 0) -> Game:
+    """Solve the game by linear programming.
+
+    Where several mixes are optimal, the one of least Euclidean norm is returned. It is unique,
+    and treats interchangeable experiments alike. Shares under 1e-8 are exactly 0.
+    """
+    return _solve(model, find("hypothesis", target, model.hypotheses))
+
+
+def paper_tilt(problem: Problem) -> float:
+    """s_N, the exponent that the paper's strategies put on the belief."""
+    model = problem.model
+    spread = problem.horizon * model.llr_bound**2
+    return min(1.0, math.sqrt(2 * math.log(model.shape[0] / problem.epsilon) / spread))
+
+
+@lru_cache(maxsize=2048)
+def _solve(model: Model, target: int) -> Game:
+    from scipy.optimize import linprog
+
+    payoff = np.delete(divergences(model, target), target, axis=0)
+    # In these units the value lies in [1/(M−1), 1], so the solver's tolerances are relative.
+    unit = payoff.max(axis=1).min()
+    scaled = np.minimum(payoff / unit, 1e9)
+    rows, columns = scaled.shape
+    solution: Any = linprog(np.ones(columns), A_ub=-scaled, b_ub=-np.ones(rows), method="highs")
+    if not solution.success:
+        raise RuntimeError(f"The max-min game was not solved: {solution.message}")
+    scaled = scaled * solution.fun
+    alpha, beta = solution.x / solution.fun, -solution.ineqlin.marginals / solution.fun
+    alpha, beta = (
+        _most_even(scaled, alpha, beta @ scaled > 1 - 1e-9),
+        _most_even(2 - scaled.T, beta, scaled @ alpha < 1 + 1e-9),
+    )
+    beta = np.insert(beta, target, 0.0)
+    alpha.setflags(write=False)
+    beta.setflags(write=False)
+    return Game(float(unit / solution.fun), alpha, beta)
+
+
+def _most_even(payoff: np.ndarray, vertex: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The least-norm mix x on the `usable` columns with payoff·x ≥ 1; `vertex` is one such mix."""
+    from scipy.optimize import nnls
+
+    rows, columns = len(payoff), int(usable.sum())
+    mix = vertex
+    if columns > np.count_nonzero(vertex > 1e-12):
+        stiffness = 1e6
+        system = np.block(
+            [
+                [stiffness * payoff[:, usable], -stiffness * np.eye(rows)],
+                [np.full((1, columns), stiffness), np.zeros((1, rows))],
+                [np.eye(columns), np.zeros((columns, rows))],
+            ]
+        )
+        goal = np.concatenate([np.full(rows + 1, stiffness), np.zeros(columns)])
+        even = np.zeros(len(vertex))
+        even[usable] = nnls(system, goal, maxiter=50 * (rows + columns))[0][:columns]
+        if (payoff @ even).min() > (1 - 1e-7) * even.sum():
+            mix = even
+    # A tiny share stays if it matters: one experiment can be 1e9 times as telling as another.
+    mix = np.where(mix * np.maximum(payoff.max(axis=0), 1) < 1e-8, 0.0, mix)
+    return mix / mix.sum()

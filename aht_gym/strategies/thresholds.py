@@ -1,0 +1,63 @@
+"""The paper's thresholds θ_N, which guarantee ψ ≥ 1 − ε but are loose at practical horizons."""
+
+import math
+import warnings
+
+import numpy as np
+
+from aht_gym.engine.beliefs import lowest_thresholds
+from aht_gym.model import Model
+from aht_gym.problem import Problem
+from aht_gym.strategies.game import paper_tilt, solve_game
+
+
+class AssumptionWarning(UserWarning):
+    """The model breaks an assumption on which one of the paper's guarantees rests."""
+
+
+def theory_thresholds(problem: Problem) -> np.ndarray:
+    """θ_N for each declarable hypothesis.
+
+    In P2 it allows N' steps for the likeliest hypothesis to settle. That needs Assumption 3;
+    without it, this warns and gives the lowest thresholds that P2 permits.
+    """
+    model, tilt = problem.model, paper_tilt(problem)
+    steps, epsilon = float(problem.horizon), problem.epsilon
+    lowest = lowest_thresholds(problem)[list(problem.declarable)]
+    if problem.symmetric:
+        if breach := assumption_3_breach(model):
+            warnings.warn(breach, AssumptionWarning, stacklevel=2)
+            return lowest
+        overlap = _greatest_overlap(model)[0]
+        scale = (model.shape[0] - 1) / (overlap * (1 - overlap))
+        steps -= math.ceil(math.log(epsilon / (2 * scale)) / math.log(overlap)) - 1
+        epsilon /= 2
+        if steps <= 0:
+            return lowest
+    rates = np.array([solve_game(model, i).value for i in problem.declarable])
+    margin = tilt * steps * model.llr_bound**2 / 2 + math.log(model.shape[0] / epsilon) / tilt
+    return np.maximum(steps * rates - margin, lowest)
+
+
+def assumption_3_breach(model: Model) -> str | None:
+    """A sentence naming an experiment that is blind to some pair, or None if none is."""
+    overlap, experiment, first, second = _greatest_overlap(model)
+    if overlap < 1 - 1e-13:
+        return None
+    return (
+        f"Experiment {model.experiments[experiment]!r} cannot tell {model.hypotheses[first]!r} "
+        f"from {model.hypotheses[second]!r}, against the paper's Assumption 3, so its theoretical "
+        "thresholds for P2 guarantee nothing. Calibrated thresholds are not affected."
+    )
+
+
+def _greatest_overlap(model: Model) -> tuple[float, int, int, int]:
+    """r, the largest Bhattacharyya coefficient, with its experiment and pair of hypotheses."""
+    best = (0.0, 0, 0, 1)
+    for experiment in range(model.shape[1]):
+        roots = np.sqrt(model.likelihoods[:, experiment])
+        overlaps = np.triu(roots @ roots.T, k=1)
+        first, second = np.unravel_index(overlaps.argmax(), overlaps.shape)
+        if overlaps[first, second] > best[0] + 1e-15:
+            best = (float(overlaps[first, second]), experiment, int(first), int(second))
+    return best
