@@ -27,6 +27,12 @@ def listing(names: Iterable[Any], most: int = 12) -> str:
     return ", ".join(quoted[:most]) + more
 
 
+def unmistakable(name: str) -> str:
+    """A hypothesis's name in a sentence: quoted if it could pass for there being none."""
+    absent = ("none", "null", "nothing", "nil", "no", "n/a", "-", "inconclusive", "symmetric")
+    return repr(name) if name.casefold() in absent else name
+
+
 def unknown(what: str, given: Any, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     known = list(known)

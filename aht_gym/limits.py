@@ -13,7 +13,7 @@ EPISODES = 20_000_000  # in one evaluation, over all hypotheses
 SIMULATED_STEPS = 200_000_000_000  # episodes × horizon
 ENV_CELLS = 50_000_000  # num_envs × (M + U + Y)
 SEED = 2**64 - 1
-MODEL_FILE_BYTES = 64_000_000
+MODEL_FILE_BYTES = 320_000_000  # room for MODEL_CELLS, as a run writes them
 DATA_FILE_BYTES = 1_000_000_000
 DATA_ROWS = 50_000_000
 

@@ -104,7 +104,9 @@ class LiveTest:
         possible = np.flatnonzero(model.likelihoods[0, experiment]).tolist()
         names = model.possible_outcomes(experiment)
         edges = model.bins.get(model.experiments[experiment])
-        if isinstance(outcome, Integral) and edges is None:
+        if isinstance(outcome, bool | np.bool_):
+            outcome = _name_of_truth_value(bool(outcome), names)
+        elif isinstance(outcome, Integral) and edges is None:
             index = find("outcome", outcome, model.outcomes)
             if str(outcome) in model.outcomes and model.outcomes[index] != str(outcome):
                 raise InputError(f"{outcome} could be an index or a name. Give the name, as text.")
@@ -124,5 +126,16 @@ class LiveTest:
                 raise InputError(f"{text!r} is ambiguous. Use a decimal point, and no separators.")
         if edges is not None and reading is not None and math.isfinite(reading):
             return possible[int(bin_of(edges, float(reading)))]
+        if (
+            reading is not None
+            and len(same := [x for x in names if parse_number(x) == reading]) == 1
+        ):
+            return possible[names.index(same[0])]
         error = unknown("outcome", outcome, names)
         raise InputError(f"{error} Or give the reading, a number.") if edges else error
+
+
+def _name_of_truth_value(value: bool, names: tuple[str, ...]) -> str:
+    folded = {name.casefold() for name in names}
+    pair = next((x for x in (("no", "yes"), ("0", "1")) if folded == set(x)), ("false", "true"))
+    return pair[value]

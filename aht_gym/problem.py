@@ -69,6 +69,11 @@ class Problem:
         """The hypotheses that may be declared."""
         return tuple(range(self.model.shape[0])) if self.target is None else (self.target,)
 
+    @property
+    def _key(self) -> tuple:
+        """Its content, the same in every process."""
+        return self.model._fingerprint.hex(), self.horizon, self.epsilon, self.target
+
     def _check_solvable(self) -> None:
         hypotheses, experiments, _ = self.model.shape
         if self.symmetric and hypotheses**2 * experiments > limits.SYMMETRIC_CELLS:

@@ -6,6 +6,7 @@ Sections: envs, scoring, training, scaling, fitting, startup. Each figure is the
 interleaved rounds, with the range of the rounds. EnvPool and gymnax are included if installed.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -47,9 +48,8 @@ def report(
     spread = f" ({np.min(values):.3g} to {np.max(values):.3g})" if np.size(values) > 1 else ""
     target = f"≥ {low:g}" if low else f"≤ {high:g}"
     verdict = "met" if low <= median <= high else "MISSED"
-    print(
-        f"| {work} | {median:.3g}{unit}{spread} | {target}{unit}: {verdict} | {also} |", flush=True
-    )
+    judged = f"{target}{unit}: {verdict}" if low or high < np.inf else "none"
+    print(f"| {work} | {median:.3g}{unit}{spread} | {judged} | {also} |", flush=True)
 
 
 def stepper(env: Any, count: int, steps: int, choices: int) -> Work:
@@ -276,6 +276,28 @@ def startup() -> None:
         high=1.5,
         also=also,
     )
+    with tempfile.TemporaryDirectory() as folder:
+
+        def first_steps(env_id: str, steps: int, cached: bool = True) -> Work:
+            code = f"import gymnasium as gym; env = gym.make({env_id!r}); env.reset()\n"
+            code += f"for _ in range({steps}): env.step(0)"
+            return lambda: subprocess.check_call(
+                [sys.executable, "-c", code],
+                env=os.environ
+                | {"NUMBA_CACHE_DIR": folder if cached else tempfile.mkdtemp(dir=folder)},
+            )
+
+        cases = {
+            "make, reset and step": (first_steps(f"aht_gym:{ENV}", 1), 3),
+            "the same, on first use": (first_steps(f"aht_gym:{ENV}", 1, cached=False), 20),
+            "a whole episode": (first_steps(f"aht_gym:{ENV}", 200), np.inf),
+            "a whole episode, on first use": (first_steps(f"aht_gym:{ENV}", 200, False), np.inf),
+        }
+        runners = {name: work for name, (work, _) in cases.items()}
+        times = race(7, theirs=first_steps("CartPole-v1", 1), **runners)
+    for name, (_, target) in cases.items():
+        work, also = f"a new process, against CartPole's: {name}", f"{np.median(times[name]):.2f} s"
+        report(work, times[name] / times["theirs"], "×", high=target, also=also)
 
 
 if __name__ == "__main__":

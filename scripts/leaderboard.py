@@ -15,8 +15,8 @@ from aht_agents.studies.sweeps.driver import run_sweep
 from aht_agents.studies.sweeps.report import median_row, tidy_rows, write_report
 from aht_agents.studies.sweeps.spec import read_spec
 from aht_gym import load_problem
+from aht_gym.engine.atomic import write_atomically
 from aht_gym.files.figures import legend, new_figure, save_figure
-from aht_gym.files.writing import write_atomically
 
 HERE = Path(__file__).parent
 DOCS = HERE.parent / "docs"

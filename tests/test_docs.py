@@ -31,7 +31,7 @@ def test_the_examples_run(page, cli):
             assert set(body.splitlines()) <= set(printed.splitlines())
         for line in body.splitlines() if language == "sh" else ():
             program, *words = line.split("#")[0].split()
-            if program == "python":
+            if program == "python" and words[0].endswith(".py"):
                 run_python(ROOT / words[0])
             elif program == "aht-gym":
                 line = " ".join(words) + SHORTENED.get(words[0], "")

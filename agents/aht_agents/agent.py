@@ -38,6 +38,11 @@ class Agent:
         if one_of("decision", decision, ("rule", "agent")) == "agent":
             self._rule = Rule(self.problem, resolve_thresholds(self.problem, "calibrated"))
 
+    @property
+    def identity(self) -> str:
+        """The same for two agents of a problem that play alike, wherever they were made from."""
+        return self.name.casefold()
+
     def predict(
         self,
         observation: Any,

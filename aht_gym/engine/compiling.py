@@ -5,23 +5,68 @@ arithmetic, good to 1e-11 in float64, and serve observations and the choice of e
 state and every reported figure use the real ones.
 """
 
+import pickle
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from aht_gym.engine.cache import Entry, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 _LOG_2 = 0.6931471805599453
+
+
+class _KernelCache(NullCache):
+    """Stands in for numba's own, which misses a change in another file and fails on a torn one.
+
+    It also loads without readying the compiler, which is most of a short process's time.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        source_digest(function.__module__)  # of the source as imported, not as it may be later
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            if content := self._entry(signature, context.codegen()).read():
+                rtsys.initialize(context)
+                return CompileResult._rebuild(context, *pickle.loads(content))
+        except Exception:  # these are numba's insides; if they change, compile instead
+            pass
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            if not result.library.has_dynamic_globals:
+                *code, environments = result._reduce()
+                needed = tuple(x for x in environments if x.consts)  # each one costs an import
+                self._entry(signature, result.codegen).write(dumps((*code, needed)))
+
+    def _entry(self, signature: Any, codegen: Any) -> Entry:
+        tools = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
+        key = (self._function.__qualname__, str(signature), tools)
+        return Entry(self._function.__module__, key, ".nbc")
 
 
 def compiled(function: Function) -> Function:
     """Compile on first call, with a cache on disk wherever one can be written."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found no writable folder
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    kernel = numba.njit(**_OPTIONS)(function)
+    kernel._cache = _KernelCache(function)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:

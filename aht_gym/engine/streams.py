@@ -55,10 +55,16 @@ def streams_from(seeds: np.ndarray) -> np.ndarray:
     return streams
 
 
+def family_of(key: tuple[int, ...]) -> int:
+    """The seed of episode 0 in the family that `key` names; episode k has that plus k."""
+    return int(np.random.SeedSequence(key[0], spawn_key=key[1:]).generate_state(1, np.uint64)[0])
+
+
 def episode_streams(key: tuple[int, ...], first: int, count: int) -> np.ndarray:
     """The streams of episodes `first` to `first + count` in the family that `key` names."""
-    base = np.random.SeedSequence(key[0], spawn_key=key[1:]).generate_state(1, np.uint64)
-    return streams_from(base + np.arange(first, first + count, dtype=np.uint64))
+    return streams_from(
+        np.uint64(family_of(key)) + np.arange(first, first + count, dtype=np.uint64)
+    )
 
 
 @compiled

@@ -1,7 +1,7 @@
 """Run compiled work on several cores.
 
 A pool lives for one call, so a fork never inherits a busy one. OMP_NUM_THREADS caps its size;
-joblib and Ray set that in their workers, so a sweep does not oversubscribe the machine.
+a sweep's workers have that set, so that they do not oversubscribe the machine.
 """
 
 import os
@@ -14,10 +14,14 @@ Answer = TypeVar("Answer")
 _MOST = 8  # beyond this, threads queue for the interpreter between kernels
 
 
-def thread_count() -> int:
+def core_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def thread_count() -> int:
     cap = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores or 1, int(cap) if cap.isdecimal() else _MOST))
+    return max(1, min(core_count(), int(cap) if cap.isdecimal() else _MOST))
 
 
 def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job]) -> Iterator[Answer]:

@@ -1,5 +1,6 @@
 """A batch of episodes: all that the single and vector envs do, short of their interfaces."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,12 +8,12 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete
 
 from aht_gym.engine.beliefs import Rule
-from aht_gym.engine.compiling import compiled
 from aht_gym.engine.dynamics import NOTHING, State, advance, evidence_table, sampling_table
 from aht_gym.engine.streams import draw, streams_from
 from aht_gym.envs.options import Options
 from aht_gym.envs.rendering import Recording
-from aht_gym.envs.rewards import REWARDS
+from aht_gym.envs.rewards import REWARDS, DecisionReward, warn_of_ruinous_cost
+from aht_gym.envs.tap import Tap
 from aht_gym.errors import InputError, find
 from aht_gym.evaluation.calibration import resolve_thresholds
 from aht_gym.interface.actions import action_count, legal_actions, to_decisions, to_experiments
@@ -36,26 +37,44 @@ class Episodes:
         self.action_space = Discrete(action_count(problem, options.decision))
         self._cuts = sampling_table(_world(options))
         self._evidence = evidence_table(problem.model)
-        self.rule = Rule(problem, resolve_thresholds(problem, options.threshold))
         self._agent_decides = options.decision == "agent"
-        self._rewards = REWARDS[options.reward](
-            problem, self.rule, options.truth == "target", self._agent_decides
-        )
+        self._dense = REWARDS[options.reward].dense
         self._observer = make_observer(problem, options.observation)
-        self.recording = Recording(problem, self.rule, count) if options.render_mode else None
+        self.recording = Recording(problem, count) if options.render_mode else None
         self.state = State.start(problem.model, count)
         self.over = np.zeros(count, dtype=bool)
         self.started = False
+        self.tap: Tap | None = None
         self._truth = np.zeros(count, dtype=np.int64)
         self._streams = np.zeros(count, dtype=np.uint64)
         self._horizon = problem.horizon
         self._shape = (*self.observation_space.shape, count)
-        self._plain = not (
-            self._agent_decides or self._rewards.dense or options.observation != "belief"
+        self._plain = not (self._agent_decides or self._dense or options.observation != "belief")
+        if not (isinstance(options.threshold, str) and options.threshold == "calibrated"):
+            _ = self.rule  # a bad threshold is refused at once
+        if self._agent_decides and options.reward == "decision":
+            warn_of_ruinous_cost(self.rule)
+
+    @cached_property
+    def rule(self) -> Rule:
+        """Made on first need: calibrating costs more than all the rest of starting."""
+        return Rule(self.problem, resolve_thresholds(self.problem, self.options.threshold))
+
+    @cached_property
+    def _rewards(self) -> DecisionReward:
+        given_target = self.options.truth == "target"
+        return REWARDS[self.options.reward](
+            self.problem, self.rule, given_target, self._agent_decides
         )
 
     def seed(self, seeds: np.ndarray, which: Any = slice(None)) -> None:
         self._streams[which] = streams_from(seeds)
+
+    def set_tap(self, tap: Tap | None) -> None:
+        """The env's own random streams wait, unspent, until the tap is taken off."""
+        if self.tap is None:
+            self._own_streams = self._streams.copy()
+        self.tap, self._streams[:] = tap, self._own_streams
 
     def find_truth(self, truth: Any) -> int | None:
         return None if truth is None else find("truth", truth, self.problem.model.hypotheses)
@@ -66,7 +85,9 @@ class Episodes:
         streams = self._streams[which]
         drawn = draw(np.array(model.prior, ndmin=2), streams)
         self._streams[which] = streams
-        if truth is None:
+        if self.tap:
+            truth, self._streams[which] = self.tap.begin(which)
+        elif truth is None:
             truth = self.problem.target if self.options.truth == "target" else drawn
         self._truth[which] = truth
         state.log_belief[:, which] = np.log(model.prior)[:, None]
@@ -83,7 +104,7 @@ class Episodes:
 
     def render(self, episode: int) -> Any:
         steps, mode = int(self.state.steps[episode]), str(self.options.render_mode)
-        return self.recording.render(episode, steps, mode) if self.recording else None
+        return self.recording.render(episode, steps, mode, self.rule) if self.recording else None
 
     def masks(self) -> np.ndarray:
         return legal_actions(self.problem, self.options.decision, self.state.steps)
@@ -101,7 +122,7 @@ class Episodes:
         state = self.state
         columns = np.empty(self._shape, np.float32)
         outcome = np.empty(self.count, np.int64)
-        finished = _advance_and_observe(
+        finished = advance(
             state.log_belief,
             state.steps,
             outcome,
@@ -111,16 +132,23 @@ class Episodes:
             self._cuts,
             self._evidence,
             self._horizon,
-            columns,
         )
         if finished < 0:
             self._check(actions)
+        write_belief(state.log_belief, state.steps, self._horizon, columns)
         state.outcome = outcome
         if self.recording:
             self.recording.add(state, actions)
         if finished:
             return columns.T, *self._finish(self._at_horizon(), actions, None)
         return columns.T, None, None
+
+    def cut_off(self, limit: int, ending: Ending | None) -> np.ndarray:
+        """End the episodes that have just taken their `limit`-th step, and say which they are."""
+        taken = self.state.steps + (ending.mask if ending and self._agent_decides else 0)
+        cut = taken >= limit
+        self.over |= cut
+        return cut
 
     def _full_step(
         self, actions: np.ndarray
@@ -129,7 +157,7 @@ class Episodes:
         if self._agent_decides:
             self._check(actions)
             ending, experiments = self._at_horizon(), to_experiments(self.problem, actions)
-        before = state.log_belief.copy() if self._rewards.dense else None
+        before = state.log_belief.copy() if self._dense else None
         outcome = np.empty(self.count, np.int64)
         held = (state.log_belief, state.steps, outcome, self._truth, self._streams)
         finished = advance(*held, experiments, self._cuts, self._evidence, self._horizon)
@@ -178,6 +206,8 @@ class Episodes:
         rewards = np.zeros(self.count) if rewards is None else rewards
         rewards[which] += self._rewards.for_decision(log_belief, decisions, truths)
         self.over[which] = True
+        if self.tap:
+            self.tap.end(which, log_belief)
         if self.recording:
             self.recording.decisions[which] = decisions
         info = {}
@@ -201,22 +231,3 @@ def _world(options: Options) -> np.ndarray:
 
     counts = count_held_out(model, options.replay, str(options.label))
     return counts / counts.sum(axis=2, keepdims=True)
-
-
-@compiled
-def _advance_and_observe(
-    log_belief: np.ndarray,
-    steps: np.ndarray,
-    outcome: np.ndarray,
-    truth: np.ndarray,
-    streams: np.ndarray,
-    actions: np.ndarray,
-    cuts: np.ndarray,
-    evidence: np.ndarray,
-    horizon: int,
-    columns: np.ndarray,
-) -> int:
-    """The default options' whole step, in one call from Python."""
-    finished = advance(log_belief, steps, outcome, truth, streams, actions, cuts, evidence, horizon)
-    write_belief(log_belief, steps, horizon, columns)
-    return finished

@@ -10,7 +10,7 @@ from aht_gym.interface.observations import OBSERVATIONS
 from aht_gym.problem import Problem
 
 RENDER_MODES = ["ansi", "rgb_array"]
-_PROBLEM_KEYS = ("horizon", "epsilon", "target", "smoothing")
+_PROBLEM_KEYS = ("horizon", "epsilon", "target")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Options:
     replay: Any = None
     label: str | None = None
     render_mode: str | None = None
+    smoothing: float = 0.0
 
     def __post_init__(self) -> None:
         one_of("observation", self.observation, OBSERVATIONS)
@@ -64,5 +65,6 @@ def read_options(model: Any, given: dict[str, Any]) -> Options:
         raise InputError(
             "AHT-Custom-v0 needs model=: a Model, a Problem, a file or a built-in name."
         )
-    problem = load_problem(model, **{key: given[key] for key in _PROBLEM_KEYS if key in given})
+    settings = {key: given[key] for key in (*_PROBLEM_KEYS, "smoothing") if key in given}
+    problem = load_problem(model, **settings)
     return Options(problem, **{key: given[key] for key in given if key not in _PROBLEM_KEYS})

@@ -8,7 +8,7 @@ from aht_gym import limits
 from aht_gym.engine.beliefs import Rule, posterior
 from aht_gym.engine.compiling import compiled
 from aht_gym.engine.dynamics import State
-from aht_gym.errors import whole_number
+from aht_gym.errors import unmistakable, whole_number
 from aht_gym.problem import INCONCLUSIVE, Problem
 
 _UNDECIDED = -2
@@ -22,9 +22,9 @@ class Recording:
     Stable-Baselines3 makes envs with a render mode by default, so keeping this must cost little.
     """
 
-    def __init__(self, problem: Problem, rule: Rule, count: int) -> None:
+    def __init__(self, problem: Problem, count: int) -> None:
         whole_number("num_envs × horizon, to render,", count * problem.horizon, 1, limits.ENV_CELLS)
-        self.problem, self.rule = problem, rule
+        self.problem = problem
         self.decisions = np.full(count, _UNDECIDED)
         self._events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
 
@@ -34,19 +34,21 @@ class Recording:
     def add(self, state: State, experiments: np.ndarray) -> None:
         _record(self._events, state.steps, experiments, state.outcome)
 
-    def render(self, episode: int, steps: int, mode: str) -> Any:
+    def render(self, episode: int, steps: int, mode: str, rule: Rule) -> Any:
         model = self.problem.model
         experiments, outcomes = self._events[episode, :steps].T
         gained = model.log_likelihoods[:, experiments, outcomes]
         path = np.column_stack([np.log(model.prior), gained]).cumsum(axis=1)
         beliefs, names = posterior(path), model.hypotheses
-        which, levels = self.rule.candidate(path)
-        gains, threshold = levels - self.rule.start[which], float(self.rule.thresholds[which[-1]])
+        which, levels = rule.candidate(path)
+        gains, threshold = levels - rule.start[which], float(rule.thresholds[which[-1]])
         shown = np.sort(np.argsort(-beliefs[:, -1], kind="stable")[:_MOST_SHOWN])
         title = f"step {steps} of {self.problem.horizon}"
         if (decision := self.decisions[episode]) != _UNDECIDED:
             title += (
-                ": inconclusive" if decision == INCONCLUSIVE else f": declared {names[decision]}"
+                ": inconclusive"
+                if decision == INCONCLUSIVE
+                else f": declared {unmistakable(names[decision])}"
             )
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":

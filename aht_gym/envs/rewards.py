@@ -1,5 +1,7 @@
 """The four rewards. Each has a part paid after every experiment and a part for the decision."""
 
+import warnings
+
 import numpy as np
 
 from aht_gym.engine.beliefs import Rule, confidence, confidence_of_each, log_sum_exp, posterior
@@ -9,6 +11,19 @@ from aht_gym.problem import INCONCLUSIVE, Problem
 
 LOG_COST_LIMIT = np.log(1e15)
 """A wrong declaration costs at most 1e15, so that even its square fits a float32."""
+
+_RUINOUS_COST = 1e3
+
+
+def warn_of_ruinous_cost(rule: Rule) -> None:
+    if (log_cost := min(rule.bars.min(), LOG_COST_LIMIT)) > np.log(_RUINOUS_COST):
+        warnings.warn(
+            f"With decision='agent' at this horizon, a wrong declaration pays "
+            f"−{np.exp(log_cost):.3g} beside +1 for a right one, so a learner soon stops declaring "
+            "and then learns nothing. Use reward='shaped', which pays for the experiments "
+            "themselves; best of all with decision='rule'.",
+            stacklevel=4,
+        )
 
 
 class DecisionReward:

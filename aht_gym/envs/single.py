@@ -8,13 +8,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from aht_gym.envs.episodes import Episodes
+from aht_gym.envs.face import Face
 from aht_gym.envs.options import RENDER_MODES, read_options
 from aht_gym.errors import InputError, find, one_of
 
 _ONLY = np.zeros(1, dtype=np.int64)
 
 
-class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
+class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
     """Fixed-horizon active hypothesis testing.
 
     ## Description
@@ -71,31 +72,27 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
 
     def __init__(self, model: Any = None, **options: Any) -> None:
-        self._episodes = episodes = Episodes(read_options(model, options), 1)
-        self.problem = episodes.problem
-        self.threshold = episodes.rule.stated
+        self.episodes = episodes = Episodes(read_options(model, options), 1)
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
-        self.render_mode = episodes.options.render_mode
         self._action = np.zeros(1, dtype=np.int64)
         self._ended = False
-        self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         for key in options or ():
             one_of("reset option", key, ["truth"])
-        truth = self._episodes.find_truth((options or {}).get("truth"))
+        truth = self.episodes.find_truth((options or {}).get("truth"))
         super().reset(seed=seed)
         if seed is not None:
-            self._episodes.seed(np.array([seed % 2**64], dtype=np.uint64))
+            self.episodes.seed(np.array([seed % 2**64], dtype=np.uint64))
         elif self._seeded_from is not self.np_random:
-            self._episodes.seed(self.np_random.integers(2**64, size=1, dtype=np.uint64))
+            self._follow_generator()
         self._seeded_from = self.np_random
-        self._episodes.reset(_ONLY, truth)
+        self.episodes.reset(_ONLY, truth)
         self._ended = False
-        return self._episodes.observe()[0], {}
+        return self.episodes.observe()[0], {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._ended:
@@ -104,7 +101,9 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
             self._action[0] = index(action)
         except (TypeError, OverflowError):
             self._action[0] = self._unusual(action)
-        episodes = self._episodes
+        episodes = self.episodes
+        if self._np_random is not self._seeded_from and episodes.started:
+            self._follow_generator()
         observations, rewards, ending = episodes.step(self._action)
         info = {"outcome": episodes.state.outcome.item()}
         if ending:
@@ -114,18 +113,18 @@ class HypothesisTestingEnv(gym.Env[np.ndarray, Any]):
 
     def action_masks(self) -> np.ndarray:
         """True for each action that is legal now."""
-        return self._episodes.masks()[0]
+        return self.episodes.masks()[0]
 
     def render(self) -> Any:
-        return self._episodes.render(0)
+        return self.episodes.render(0)
 
     def _unusual(self, action: Any) -> int:
         if isinstance(action, str):
             return find("experiment", action, self.problem.model.experiments)
         array = np.asarray(action)
-        if array.size != 1 or array.dtype.kind != "i":
+        if array.size != 1 or array.dtype.kind not in "iu" or abs(int(array.item())) >> 63:
             raise InputError(
-                f"An action is an integer from 0 to {self._episodes.action_space.n - 1} or the "
+                f"An action is an integer from 0 to {self.episodes.action_space.n - 1} or the "
                 f"name of an experiment, not {action!r}."
             )
         return int(array.item())

@@ -11,17 +11,18 @@ from gymnasium.vector.utils import batch_space
 from aht_gym import limits
 from aht_gym.engine.streams import check_seed
 from aht_gym.envs.episodes import Ending, Episodes
+from aht_gym.envs.face import Face, Fixed
 from aht_gym.envs.options import RENDER_MODES, read_options
 from aht_gym.errors import InputError, one_of, unknown, whole_number
 
 _INT64 = np.dtype(np.int64)
 
 
-class HypothesisTestingVectorEnv(VectorEnv):
+class HypothesisTestingVectorEnv(Face, VectorEnv):
     """`num_envs` copies of `HypothesisTestingEnv`, stepped by one compiled call.
 
-    It takes the same options, and `autoreset_mode`. After `reset(seed=s)`, copy k follows the very
-    trajectory of a single env seeded with s + k.
+    It takes the same options, `autoreset_mode` and `max_episode_steps`. After `reset(seed=s)`,
+    copy k follows the very trajectory of a single env seeded with s + k.
     """
 
     metadata = {  # noqa: RUF012
@@ -30,22 +31,26 @@ class HypothesisTestingVectorEnv(VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    autoreset_mode = Fixed("_mode")
+    max_episode_steps = Fixed("_step_limit")
+
     def __init__(
         self,
         num_envs: int = 1,
         model: Any = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         checked = read_options(model, options)
         most = limits.ENV_CELLS // sum(checked.problem.model.shape)
         self.num_envs = count = whole_number("num_envs", num_envs, 1, most)
-        self.autoreset_mode = _read_mode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._mode = _read_mode(autoreset_mode)
+        self._step_limit = None
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
+            self._step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.episodes = episodes = Episodes(checked, count)
-        self.problem = episodes.problem
-        self.threshold = episodes.rule.stated
-        self.render_mode = checked.render_mode
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, count)
@@ -53,7 +58,6 @@ class HypothesisTestingVectorEnv(VectorEnv):
         self._all = np.ones(count, dtype=bool)
         self._none = np.zeros(count, dtype=bool)
         self._any_over = False
-        self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self,
@@ -91,13 +95,16 @@ class HypothesisTestingVectorEnv(VectorEnv):
         ):
             actions = self._as_actions(actions)
         episodes, restarting = self.episodes, None
+        if self._np_random is not self._seeded_from and episodes.started:
+            self._follow_generator()
         if self._any_over:
             restarting = np.flatnonzero(episodes.over)
-            if self.autoreset_mode is AutoresetMode.DISABLED:
+            if self._mode is AutoresetMode.DISABLED:
                 raise ResetNeeded(
                     f"The episode of env {restarting[0]} has ended and autoreset is disabled: "
                     "call reset(options={'reset_mask': terminated}) before the next step()."
                 )
+            episodes.state.steps[restarting] = self.problem.horizon  # so a cut one rests too
         observations, rewards, ending = episodes.step(actions)
         info = {"outcome": episodes.state.outcome, "_outcome": self._all.copy()}
         if restarting is not None:
@@ -106,14 +113,21 @@ class HypothesisTestingVectorEnv(VectorEnv):
             info["_outcome"][restarting] = self._any_over = False
         if rewards is None:
             rewards = np.zeros(self.num_envs)
+        truncated = self._none.copy()
+        if self._step_limit:
+            truncated = episodes.cut_off(self._step_limit, ending)
+            if ending is None and truncated.any():
+                ending = Ending(self._none.copy(), {})
         if ending is None:
-            return observations, rewards, self._none.copy(), self._none.copy(), info
-        if self.autoreset_mode is AutoresetMode.SAME_STEP:
-            observations, info = self._restart_now(observations, info, ending)
+            return observations, rewards, self._none.copy(), truncated, info
+        last_info = _with_masks(ending.info, ending.mask)
+        if self._mode is AutoresetMode.SAME_STEP:
+            ended = ending.mask | truncated
+            observations, info = self._restart_now(observations, info, last_info, ended)
         else:
             self._any_over = True
-            info |= _with_masks(ending.info, ending.mask)
-        return observations, rewards, ending.mask, self._none.copy(), info
+            info |= last_info
+        return observations, rewards, ending.mask, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """[n, actions]: True for each action that is legal now."""
@@ -123,16 +137,20 @@ class HypothesisTestingVectorEnv(VectorEnv):
         return tuple(map(self.episodes.render, range(self.num_envs))) if self.render_mode else None
 
     def _restart_now(
-        self, observations: np.ndarray, info: dict[str, Any], ending: Ending
+        self,
+        observations: np.ndarray,
+        info: dict[str, Any],
+        last_info: dict[str, Any],
+        ended: np.ndarray,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        which = np.flatnonzero(ending.mask)
+        which = np.flatnonzero(ended)
         last = np.full(self.num_envs, None, dtype=object)
         for k, row in zip(which.tolist(), observations[which], strict=True):
             last[k] = row
-        last_info = _with_masks({"outcome": info["outcome"].copy(), **ending.info}, ending.mask)
+        last_info = _with_masks({"outcome": info["outcome"].copy()}, ended) | last_info
         info["_outcome"][which] = False
         self.episodes.reset(which)
-        final = _with_masks({"final_obs": last, "final_info": last_info}, ending.mask)
+        final = _with_masks({"final_obs": last, "final_info": last_info}, ended)
         return self.episodes.observe(), info | final
 
     def _seed(self, seed: Any, mask: np.ndarray) -> None:
@@ -145,7 +163,7 @@ class HypothesisTestingVectorEnv(VectorEnv):
             seeds = np.uint64(seed) + np.arange(self.num_envs, dtype=np.uint64)
             self.episodes.seed(seeds[mask], mask)
         elif self._seeded_from is not self.np_random:
-            self.episodes.seed(self.np_random.integers(2**64, size=self.num_envs, dtype=np.uint64))
+            self._follow_generator()
         if seed is not None and not single:
             which = [k for k in np.flatnonzero(mask) if seed[k] is not None]
             self.episodes.seed(np.array([check_seed(seed[k]) for k in which], np.uint64), which)
@@ -153,12 +171,15 @@ class HypothesisTestingVectorEnv(VectorEnv):
 
     def _as_actions(self, actions: Any) -> np.ndarray:
         array = np.asarray(actions)
-        if array.dtype.kind not in "iu" or array.shape != (self.num_envs,):
+        if array.dtype.kind not in "iu" or array.shape not in (
+            (self.num_envs,),
+            (self.num_envs, 1),
+        ):
             raise InputError(
                 f"The actions must be {self.num_envs} integers, one for each env, not "
                 f"{array.dtype} of shape {array.shape}."
             )
-        return np.array(array, dtype=np.int64)
+        return np.array(array.ravel(), dtype=np.int64)
 
 
 def _with_masks(entries: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from aht_gym.engine.beliefs import lowest_thresholds
+from aht_gym.engine.cache import remembered
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.errors import InputError, one_of
@@ -41,26 +42,33 @@ def affordable_episodes(problem: Problem, work: float, most: int) -> int:
 
 def calibrate(problem: Problem, policy: Policy) -> Calibration:
     """Exact where that is cheap, and otherwise from a fixed seed that no report uses."""
-    episodes = affordable_episodes(problem, _WORK, _EPISODES)
-    laws = final_laws(problem, policy, episodes=episodes, purpose=Purpose.CALIBRATION)
-    if laws[0].sampled and episodes * problem.epsilon < 3:
-        warnings.warn(
-            f"The threshold rests on {episodes:,} episodes, too few to place ε = "
-            f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own.",
-            stacklevel=2,
-        )
-    lowest = lowest_thresholds(problem)[list(problem.declarable)]
-    thresholds = np.maximum([threshold_for(law, problem.epsilon) for law in laws], lowest)
-    return Calibration(
-        tuple(thresholds.tolist()),
-        tuple(law.mean() for law in laws),
-        tuple(law.deviation() for law in laws),
-    )
+    return _checked(problem, *_measure(problem, policy))
 
 
 @lru_cache(maxsize=256)
 def das_calibration(problem: Problem) -> Calibration:
-    return calibrate(problem, Adaptive(problem))
+    found = remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)))
+    return _checked(problem, *found)
+
+
+def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
+    """The episodes, unless it is exact, and the fields of a `Calibration`."""
+    episodes = affordable_episodes(problem, _WORK, _EPISODES)
+    laws = final_laws(problem, policy, episodes=episodes, purpose=Purpose.CALIBRATION)
+    lowest = lowest_thresholds(problem)[list(problem.declarable)]
+    thresholds = np.maximum([threshold_for(law, problem.epsilon) for law in laws], lowest)
+    fields = [thresholds.tolist(), [law.mean() for law in laws], [law.deviation() for law in laws]]
+    return episodes if laws[0].sampled else None, fields
+
+
+def _checked(problem: Problem, episodes: int | None, fields: list[list[float]]) -> Calibration:
+    if episodes and episodes * problem.epsilon < 3:
+        warnings.warn(
+            f"The threshold rests on {episodes:,} episodes, too few to place ε = "
+            f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own.",
+            stacklevel=3,
+        )
+    return Calibration(*map(tuple, fields))
 
 
 def calibrated_thresholds(problem: Problem) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from aht_gym.engine.compiling import compiled
 from aht_gym.engine.dynamics import State, evidence_table
 from aht_gym.engine.policy import Policy
+from aht_gym.engine.progress import metered
 from aht_gym.errors import InputError
 from aht_gym.problem import Problem
 
@@ -69,7 +70,7 @@ def spread(
     outcome_chances = np.array(outcome_chances)
     width, spent = len(start) + 1, 0.0
     most = int(budget.held // width)
-    for step in range(problem.horizon):
+    for step in metered("following every belief", range(problem.horizon)):
         choice = choose(points, step)
         if choice.ndim == 1:
             options, shares = choice[:, None].copy(), np.ones((1, 1))

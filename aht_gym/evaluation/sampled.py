@@ -7,6 +7,7 @@ import numpy as np
 from aht_gym import limits
 from aht_gym.engine.dynamics import State, advance, evidence_table, sampling_table
 from aht_gym.engine.policy import Policy
+from aht_gym.engine.progress import Meter
 from aht_gym.engine.streams import Purpose, check_seed, draw, episode_streams
 from aht_gym.engine.threads import in_threads
 from aht_gym.errors import InputError, whole_number
@@ -55,6 +56,8 @@ def simulate(
     cuts = sampling_table(model.likelihoods if world is None else world)
     evidence = evidence_table(model)
 
+    meter = Meter("simulating", len(truths) * episodes * problem.horizon)
+
     def play(job: tuple[int, int, int]) -> np.ndarray:
         truth, first, count = job
         luck = episode_streams((seed, purpose, truth, 0), first, count)
@@ -66,6 +69,7 @@ def simulate(
             state.experiment = choice if choice.ndim == 1 else draw(choice, dice)
             if advance(*held, state.experiment, cuts, evidence, problem.horizon) < 0:
                 raise InputError("The policy chose an experiment that the model does not have.")
+            meter.add(count)
         return statistic(state.log_belief, truth)
 
     jobs = [(truth, *batch) for truth in truths for batch in _batches(problem, episodes)]

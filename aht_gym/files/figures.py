@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from aht_gym.engine.atomic import write_atomically
 from aht_gym.errors import one_of
-from aht_gym.files.writing import write_atomically
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from aht_gym import limits
+from aht_gym.engine.atomic import write_atomically
 from aht_gym.errors import InputError, find, listing, one_of
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.files.numbers import parse_number
 from aht_gym.files.text import clean
-from aht_gym.files.writing import check_writable, write_atomically
+from aht_gym.files.writing import check_writable, readable_back
 from aht_gym.model import Model
 from aht_gym.problem import Problem, default_epsilon
 
@@ -103,7 +104,7 @@ def save_model(source: Model | Problem, path: str | os.PathLike, overwrite: bool
     """Write a JSON model file, atomically. `load_problem` reads it back exactly."""
     path = Path(path)
     check_model_destination(path, overwrite)
-    write_atomically(path, _layout(to_document(source)) + "\n")
+    write_atomically(path, readable_back(path, _layout(to_document(source)) + "\n"))
 
 
 def check_model_destination(path: Path, overwrite: bool) -> None:

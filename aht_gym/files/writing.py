@@ -1,17 +1,18 @@
-"""Write files whole or not at all."""
+"""Checks and locks before writing, and the text of JSON and CSV files."""
 
 import csv
 import io
 import json
 import math
 import os
-import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from aht_gym import limits
 from aht_gym.errors import InputError
 
 
@@ -28,18 +29,31 @@ def check_writable(path: Path, overwrite: bool) -> None:
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder.")
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """After a crash at any moment, `path` has its old contents or the new ones."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+@contextmanager
+def locked(lock: Path, busy: str) -> Iterator[None]:
+    """Hold `lock`, or refuse with the message `busy`. A process that dies lets go of it."""
+    from filelock import FileLock, Timeout
+
+    guard = FileLock(lock, timeout=0)
     try:
-        with partial.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        guard.acquire()
+    except Timeout:
+        raise InputError(busy) from None
+    try:
+        yield
     finally:
-        partial.unlink(missing_ok=True)
+        guard.release()
+
+
+def readable_back(path: Path, text: str) -> bytes:
+    """A document's bytes, unless they are more than its reader would take."""
+    content = text.encode()
+    if len(content) > limits.MODEL_FILE_BYTES:
+        raise InputError(
+            f"{path} would have {len(content):,} bytes, past the limit of "
+            f"{limits.MODEL_FILE_BYTES:,}, and could not be read back. Shorten the model's names."
+        )
+    return content
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

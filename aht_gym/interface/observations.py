@@ -15,6 +15,7 @@ from aht_gym.problem import Problem
 OBSERVATIONS = ("belief", "features", "outcome")
 Observer = Callable[[State], np.ndarray]
 _BLOCK = 256
+_SLACK = 0.01  # leaves room for an observation that was rounded
 
 
 def observation_space(problem: Problem, kind: str) -> Box:
@@ -38,6 +39,29 @@ def make_observer(problem: Problem, kind: str) -> Observer:
     return partial(_observe_belief if kind == "belief" else _observe_outcome, problem)
 
 
+def are_genuine(problem: Problem, kind: str, observations: np.ndarray) -> bool:
+    """Whether an env with this `observation` could have given the batch, at some horizon."""
+    hypotheses, experiments, outcomes = problem.model.shape
+    body, left = observations[:, :-1], observations[:, -1]
+    if kind == "belief":
+        if body.shape[1] != 2 * hypotheses:
+            return False
+        beliefs, logs = body[:, :hypotheses], body[:, hypotheses:]
+        faults = [beliefs.sum(axis=1) - 1, beliefs - np.exp(np.minimum(logs, 1))]
+    elif kind == "features":
+        low, high = feature_bounds(problem)
+        if observations.shape[1] != len(low):
+            return False
+        shares = body[:, : hypotheses - (not problem.symmetric)]
+        faults = [shares.sum(axis=1) - 1, observations - observations.clip(low, high)]
+    else:
+        if body.shape[1] != experiments + outcomes:
+            return False
+        done, seen = body[:, :experiments].sum(axis=1), body[:, experiments:].sum(axis=1)
+        faults = [body * (1 - body), done - seen, done - (left < 1)]
+    return all(np.abs(fault).max(initial=0) < _SLACK for fault in (*faults, left - left.clip(0, 1)))
+
+
 def read_belief(problem: Problem, observations: np.ndarray) -> State:
     """The episodes behind a batch of `belief` observations."""
     hypotheses = problem.model.shape[0]
@@ -45,6 +69,11 @@ def read_belief(problem: Problem, observations: np.ndarray) -> State:
         raise InputError(
             f"This agent reads observation='belief', which has length {2 * hypotheses + 1} for "
             f"this model, but got length {observations.shape[1]}."
+        )
+    if not are_genuine(problem, "belief", observations):
+        raise InputError(
+            "This agent reads observation='belief', and these are no beliefs. Is the env made with "
+            "another observation, or does a wrapper rescale it?"
         )
     steps = np.rint((1 - observations[:, -1].astype(np.float64)) * problem.horizon)
     return State.at(observations[:, hypotheses:-1].T, np.clip(steps, 0, problem.horizon))

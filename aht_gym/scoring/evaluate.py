@@ -2,17 +2,20 @@
 
 from typing import Any
 
-from aht_gym.engine.streams import Purpose
+from aht_gym.engine.streams import Purpose, check_seed
 from aht_gym.errors import InputError
-from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.laws import Law, check_request
+from aht_gym.evaluation.results import Result, summarise
 from aht_gym.evaluation.sampled import Progress
 from aht_gym.evaluation.scoring import score
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
+from aht_gym.scoring.harness import is_env
+from aht_gym.scoring.through_env import EnvSampler
 
 
 def evaluate(
-    problem: Problem,
+    problem: Any,
     agent: Any,
     episodes: int | None = None,
     seed: int = 0,
@@ -25,9 +28,11 @@ def evaluate(
     """Score a policy's choice of experiments, with the best threshold test at ψ = 1 − ε.
 
     Args:
-        problem: What to score it on; an env's is `env.unwrapped.problem`.
-        agent: An agent from `aht_agents.make`, a Stable-Baselines3 model, or a function from a
-            batch of observations [n, ...] to experiments [n] or to their chances [n, U].
+        problem: What to score it on: a `Problem`, or an env with any wrappers, which may be a
+            vector env or a Stable-Baselines3 `VecEnv`. An env is reset, and its running
+            statistics stand still meanwhile.
+        agent: An agent from `aht_agents.make`, a Stable-Baselines3 model, a torch module, or a
+            function from a batch of observations to experiments [n] or their chances [n, U].
         episodes: How many to simulate under each declarable hypothesis. By default 100,000, and
             fewer in P2 with more than three hypotheses.
         seed: Results with the same seed and episodes are paired; see `Result.minus`.
@@ -38,10 +43,21 @@ def evaluate(
         deterministic: Passed to a model's `predict`.
         progress: Called with the share of the simulation that is done.
     """
+    if is_env(problem):
+        if method == "exact" or observation is not None:
+            raise InputError(
+                "An env is scored by sampling its own observations. For method='exact' or "
+                "observation=, pass its problem, env.unwrapped.problem."
+            )
+        sampler = EnvSampler(problem, agent, check_seed(seed), deterministic)
+        episodes = sampler.default_episodes() if episodes is None else episodes
+        episodes = check_request(sampler.problem, method, episodes, seed)
+        with sampler.running():
+            laws = [
+                Law(sampler.gains(i, 0, episodes, progress)) for i in sampler.problem.declarable
+            ]
+        return summarise(sampler.problem, laws, seed)
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"evaluate needs a Problem first, not {type(problem).__name__}. "
-            "An env's is env.unwrapped.problem."
-        )
+        raise InputError(f"evaluate needs a Problem or an env first, not {type(problem).__name__}.")
     policy = as_policy(problem, agent, observation, deterministic, assume_markov=method == "exact")
     return score(problem, policy, Purpose.REPORT, method, episodes, seed, progress)

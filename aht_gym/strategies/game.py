@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from aht_gym.engine.progress import metered
 from aht_gym.errors import find
 from aht_gym.model import Model
 from aht_gym.problem import Problem
@@ -35,6 +36,11 @@ def solve_game(model: Model, target: int | str = 0) -> Game:
     and treats interchangeable experiments alike. Shares under 1e-8 are exactly 0.
     """
     return _solve(model, find("hypothesis", target, model.hypotheses))
+
+
+def solve_games(problem: Problem) -> list[Game]:
+    """One for each declarable hypothesis."""
+    return [_solve(problem.model, i) for i in metered("solving the games", problem.declarable)]
 
 
 def paper_tilt(problem: Problem) -> float:

@@ -11,7 +11,7 @@ from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Policy
 from aht_gym.problem import Problem
 from aht_gym.strategies.divergences import divergences, tilted_divergences
-from aht_gym.strategies.game import paper_tilt, solve_game
+from aht_gym.strategies.game import paper_tilt, solve_games
 
 TIE = 1e-6
 """Scores this close in ratio are tied, so that rounding never decides."""
@@ -33,7 +33,7 @@ class OpenLoop(Policy):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._mixes = np.array([solve_game(problem.model, i).alpha for i in problem.declarable])
+        self._mixes = np.array([game.alpha for game in solve_games(problem)])
 
     def choose(self, state: State) -> np.ndarray:
         if self.problem.symmetric:
@@ -57,8 +57,8 @@ class Adaptive(Policy):
             [tilted_divergences(model, i, self.tilt) for i in problem.declarable]
         )
         if restricted:
-            for table, i in zip(self._tables, problem.declarable, strict=True):
-                table[:, solve_game(model, i).alpha == 0] = 0.0
+            for table, game in zip(self._tables, solve_games(problem), strict=True):
+                table[:, game.alpha == 0] = 0.0
 
     def choose(self, state: State) -> np.ndarray:
         leaders = followed(self.problem, state.log_belief)

@@ -8,7 +8,7 @@ import numpy as np
 from aht_gym.engine.beliefs import lowest_thresholds
 from aht_gym.model import Model
 from aht_gym.problem import Problem
-from aht_gym.strategies.game import paper_tilt, solve_game
+from aht_gym.strategies.game import paper_tilt, solve_games
 
 
 class AssumptionWarning(UserWarning):
@@ -34,7 +34,7 @@ def theory_thresholds(problem: Problem) -> np.ndarray:
         epsilon /= 2
         if steps <= 0:
             return lowest
-    rates = np.array([solve_game(model, i).value for i in problem.declarable])
+    rates = np.array([game.value for game in solve_games(problem)])
     margin = tilt * steps * model.llr_bound**2 / 2 + math.log(model.shape[0] / epsilon) / tilt
     return np.maximum(steps * rates - margin, lowest)
 

@@ -15,7 +15,7 @@ from aht_gym.evaluation.results import total_log_error
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
 from aht_gym.strategies.divergences import log_likelihood_ratios
-from aht_gym.strategies.game import solve_game
+from aht_gym.strategies.game import solve_game, solve_games
 
 
 class Rate(NamedTuple):
@@ -44,7 +44,7 @@ class StrongConverse:
 
 def error_exponent(problem: Problem) -> float:
     """The best rate at which the error can fall with N: D*(i) in P1, and the least D*(i) in P2."""
-    return min(solve_game(problem.model, i).value for i in problem.declarable)
+    return min(game.value for game in solve_games(problem))
 
 
 def confidence_rate(

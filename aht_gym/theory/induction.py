@@ -20,6 +20,7 @@ from itertools import pairwise
 import numpy as np
 
 from aht_gym.engine.compiling import compiled
+from aht_gym.engine.progress import metered
 from aht_gym.engine.threads import in_threads, thread_count
 
 _ROUNDING = 1e-15  # of the loss, for each step and outcome
@@ -83,7 +84,7 @@ def solve(
         for start, first, size in zip(starts, firsts[-1], sizes[-1], strict=True)
     )
     loss = np.minimum(1.0, rows[:, None] + columns)
-    for n in range(walk.horizon - 1, -1, -1):
+    for n in metered("backward induction", range(walk.horizon - 1, -1, -1)):
         offsets = shifts.astype(np.int64) + (firsts[n] - firsts[n + 1])[:, None, None]
         earlier = np.empty(sizes[n] + 1)
         table = np.zeros(sizes[n] // stride + 1 if keep else (0, 0), dtype=np.int16)

@@ -22,11 +22,6 @@ if __name__ == "__main__":
     envs.close()
 
     model = PPO.load("sb3/last")
-    scaling = VecNormalize.load("sb3/normalisation.pkl", make_vec_env(ENV, env_kwargs=OPTIONS))
-
-    def policy(observations: np.ndarray) -> np.ndarray:
-        """The model must see its observations scaled as they were in training."""
-        return model.predict(scaling.normalize_obs(observations), deterministic=True)[0]
-
-    result = evaluate(scaling.get_attr("problem")[0], policy)
+    scaling = VecNormalize.load("sb3/normalisation.pkl", make_vec_env(ENV, 64, env_kwargs=OPTIONS))
+    result = evaluate(scaling, model, episodes=20_000)  # through the wrapper, as it was trained
     print(f"error: {result.error_db:.2f} dB, within {np.round(result.error_db_interval, 2)}")

@@ -48,7 +48,7 @@ def test_a_wheel_works_without_the_train_extra_or_a_place_for_numbas_cache(tmp_p
     assert json.loads(command(COMPARE).stdout)["results"][0]["error_db"] == pytest.approx(
         -12.007, abs=1e-3
     )
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
     refusal = command("train two-sensor --out run")
     assert refusal.returncode == 2
     assert "aht-gym[train]" in refusal.stderr

@@ -1,5 +1,6 @@
 """The `aht-gym` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
+import errno
 import sys
 import warnings
 from typing import Any
@@ -42,7 +43,10 @@ def main() -> None:
 
         if not isinstance(error, InputError | OSError):
             raise
-        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        told = str(error)
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC and "is full" not in told:
+            told = f"The disk is full: {told}"
+        print(f"Error: {printable(told)}", file=sys.stderr)
         sys.exit(2)
 
 

@@ -17,13 +17,16 @@ from aht_agents.cli.output import (
     progress_bar,
     say,
 )
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
     from aht_gym.problem import Problem
 
 
+@with_problem_flags()
 def compare(
-    source: arg.Source,
+    flags: ProblemFlags,
+    source: Source,
     agents: arg.Agents = "ors,das-rs,das",
     episodes: arg.Episodes = None,
     seed: arg.Seed = 0,
@@ -36,12 +39,7 @@ def compare(
         Path | None, Option(help="Check the claims on these held-out measurements.")
     ] = None,
     label: Annotated[str | None, Option(help="The held-out column that holds the truth.")] = None,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
+    allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
@@ -53,18 +51,20 @@ def compare(
     from aht_gym.strategies.thresholds import assumption_3_breach
     from aht_gym.theory.floors import check_effort
 
-    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    problem = flags.load(source)
     if (replay is None) != (label is None):
         raise InputError("--replay and --label go together: a data file, and its truth column.")
     check_effort(effort)
     if plot:
         arg.check_picture(plot, force)
-    counts = count_held_out(problem.model, replay, label, encoding) if label is not None else None
+    counts = (
+        count_held_out(problem.model, replay, label, flags.encoding) if label is not None else None
+    )
     if problem.symmetric and (breach := assumption_3_breach(problem.model)):
         note(f"Warning: {breach}")
     with progress_bar() as progress:
         scorer = comparison.Scorer(problem, episodes, seed, method, progress)
-        players = arg.agents_from(agents, problem)
+        players = arg.agents_from(agents, problem, allow_pickle)
         report = comparison.compare(scorer, players, effort)
         for row, agent in zip(report["results"], players, strict=True):
             if counts is not None:

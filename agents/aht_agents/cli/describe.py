@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import headline, note, print_json, print_table, say
+from aht_agents.cli.output import headline, note, print_json, print_table, progress_bar, say
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
     from aht_gym.problem import Problem
@@ -33,19 +34,16 @@ def list_problems(json: arg.Json = False) -> None:
     say(f"\nP1 has one target; P2 is symmetric.\nAgents: {', '.join(BASELINES)}.")
 
 
+@with_problem_flags()
 def describe(
-    source: arg.Source,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
+    flags: ProblemFlags,
+    source: Source,
     json: arg.Json = False,
 ) -> None:
     """Show a problem's divergences, max-min game and thresholds."""
-    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
-    report = _report(problem, source)
+    problem = flags.load(source)
+    with progress_bar():
+        report = _report(problem, source)
     for warning in report["warnings"]:
         note(f"Warning: {warning}")
     if json:

@@ -8,9 +8,12 @@ from typer import Argument, Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import note, print_json, say
+from aht_agents.cli.problem_flags import ProblemFlags, with_problem_flags
 
 
+@with_problem_flags("smoothing")
 def fit(
+    flags: ProblemFlags,
     data: Annotated[Path, Argument(help="Labelled measurements: CSV, TSV or xlsx, wide or long.")],
     label: Annotated[str, Option(help="The column that holds the true hypothesis.")],
     out: Annotated[Path, Option(help="The JSON model file to write.")],
@@ -25,11 +28,6 @@ def fit(
     categorical: Annotated[
         list[str] | None, Option(help="A column whose numbers are names. May be repeated.")
     ] = None,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    encoding: arg.Encoding = None,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
@@ -54,17 +52,13 @@ def fit(
                 prior=prior,
                 ignore=ignore or (),
                 categorical=categorical or (),
-                encoding=encoding,
+                encoding=flags.encoding,
             )
     finally:
         for warning in caught:
             note(f"Warning: {warning.message}")
-    settled = symmetric or any(value is not None for value in (horizon, epsilon, target))
-    saved = (
-        arg.problem_from(model, horizon, epsilon, target, symmetric, 0.0, None)
-        if settled
-        else model
-    )
+    settled = flags != ProblemFlags(encoding=flags.encoding)
+    saved = flags.load(model) if settled else model
     save_model(saved, out, force)
     if json:
         messages = [str(warning.message) for warning in caught]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import headline, note, print_json, printable, say
+from aht_agents.cli.output import headline, note, print_json, printable, progress_bar, say
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
     from aht_gym.live import LiveTest
@@ -18,20 +19,19 @@ if TYPE_CHECKING:
 _LONGEST_LINE = 100_000
 
 
+@with_problem_flags()
 def run(
-    source: arg.Source,
-    agent: Annotated[str, Option(help="A baseline or a run folder.")] = "das",
+    flags: ProblemFlags,
+    source: Source,
+    agent: Annotated[
+        str, Option(help="A baseline, a run folder, or package.module:factory.")
+    ] = "das",
     log: Annotated[Path | None, Option(help="Keep each outcome here, and resume from it.")] = None,
     threshold: Annotated[
         str | None, Option(help="calibrated, theory or a number. [default: calibrated]")
     ] = None,
     seed: Annotated[int | None, Option(help="For a randomised agent. [default: 0]")] = None,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
+    allow_pickle: arg.AllowPickle = False,
     json: Annotated[
         bool, Option("--json", help="Speak JSON lines on standard input and output.")
     ] = False,
@@ -39,14 +39,19 @@ def run(
     """Run a test for real: be told each experiment, and type its outcome."""
     from aht_agents.making import make
     from aht_agents.stored.live_log import LoggedTest, begin_test
+    from aht_gym.errors import unmistakable
     from aht_gym.files.numbers import parse_number
 
-    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    problem = flags.load(source)
     number = parse_number(threshold or "")
-    start = (make(agent, problem), threshold if number is None else number, seed)
+    if json and hasattr(sys.stdin, "reconfigure"):
+        sys.stdin.reconfigure(encoding="utf-8", errors="backslashreplace")
     with ExitStack() as stack:
-        logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
-        test = logged.test if logged else begin_test(*start)
+        with progress_bar():
+            player = make(agent, problem, allow_pickle=allow_pickle)
+            start = (player, threshold if number is None else number, seed)
+            logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
+            test = logged.test if logged else begin_test(*start)
         note(
             headline(problem, source)
             + (f"; resumed after {test.steps} outcomes" if test.steps else "")
@@ -72,7 +77,8 @@ def run(
             }
         )
     else:
-        say(f"{_belief(test)}\nDecision: {decision or 'inconclusive (ℵ)'}")
+        told = unmistakable(decision) if decision else "inconclusive (ℵ)"
+        say(f"{_belief(test)}\nDecision: {told}")
 
 
 def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -> None:

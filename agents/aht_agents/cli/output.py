@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -53,11 +54,16 @@ def print_table(
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """On standard error. Where that is no terminal, each stage gets one line instead."""
+    """On standard error, for the caller's stages and for any long work that goes on within them.
+
+    Where that is no terminal, each stage gets a line instead, and another every ten seconds.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    console, stages = Console(stderr=True), set()
+    from aht_gym.engine.progress import listening
+
+    console, stages, due, heading = Console(stderr=True), set(), 0.0, ""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     shown = console.is_terminal
     with Progress(
@@ -70,18 +76,28 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     ) as bar:
         task = bar.add_task("preparing", total=1)
 
-        def update(stage: str, share: float) -> None:
+        def show(stage: str, share: float) -> None:
+            nonlocal due
             bar.update(task, description=printable(stage), completed=min(share, 0.999))
-            if not shown and stage not in stages:
+            if not shown and (stage not in stages or time.monotonic() > due):
+                note(f"{stage} ..." + f" {share:.0%}" * (stage in stages))
                 stages.add(stage)
-                note(f"{stage} ...")
+                due = time.monotonic() + 10
 
-        yield update
+        def update(stage: str, share: float) -> None:
+            nonlocal heading
+            heading = f"{stage}: "
+            show(stage, share)
+
+        with listening(lambda stage, share: show(heading + stage, share)):
+            yield update
 
 
 def headline(problem: "Problem", name: str) -> str:
+    from aht_gym.errors import unmistakable
+
     names = problem.model.hypotheses
-    aim = "symmetric" if problem.target is None else f"target {names[problem.target]}"
+    aim = "symmetric" if problem.target is None else f"target {unmistakable(names[problem.target])}"
     return f"{name}: N = {problem.horizon}, ε = {problem.epsilon:.4g}, {aim}"
 
 

@@ -7,29 +7,33 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import headline, print_json, progress_bar, say
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 
+@with_problem_flags()
 def policy_map(
-    source: arg.Source,
+    flags: ProblemFlags,
+    source: Source,
     out: Annotated[Path, Option(help="The PNG, SVG or PDF file to write.")],
     agents: arg.Agents = "das",
     step: Annotated[int | None, Option(help="After how many experiments. [default: half]")] = None,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
+    allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
     """Draw which experiment agents pick at each belief, for three hypotheses."""
     from aht_agents.studies.policy_map import check_mappable, plot_policy_map
 
-    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    problem = flags.load(source)
     step = check_mappable(problem, step)
     arg.check_picture(out, force)
-    plot_policy_map(problem, arg.agents_from(agents, problem), step, headline(problem, source), out)
+    plot_policy_map(
+        problem,
+        arg.agents_from(agents, problem, allow_pickle),
+        step,
+        headline(problem, source),
+        out,
+    )
     _report([out], json)
 
 

@@ -14,10 +14,13 @@ from aht_agents.cli.output import (
     progress_bar,
     say,
 )
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 
+@with_problem_flags("horizon")
 def plan(
-    source: arg.Source,
+    flags: ProblemFlags,
+    source: Source,
     max_error: Annotated[
         float, Option(help="The greatest chance of a wrong declaration, such as 1e-6.")
     ],
@@ -27,11 +30,6 @@ def plan(
     method: arg.Method = "auto",
     effort: arg.Effort = 1.0,
     horizon: Annotated[int, Option(help="The longest horizon to try.")] = 10_000,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
     json: arg.Json = False,
 ) -> None:
     """Find how many experiments a given error takes."""
@@ -42,13 +40,13 @@ def plan(
     from aht_gym.evaluation.laws import check_request
     from aht_gym.theory.floors import check_effort
 
-    problem = arg.problem_from(source, None, epsilon, target, symmetric, smoothing, encoding)
+    problem = flags.load(source)
     names = [
         one_of("baseline (a run is for one horizon only)", name, BASELINES)
         for name in arg.split_names(agents)
     ]
     check_request(problem, method, episodes, seed)
-    search = HorizonSearch(problem, max_error, horizon, epsilon)
+    search = HorizonSearch(problem, max_error, horizon, flags.epsilon)
     rows: list[dict] = []
     with progress_bar() as progress:
         progress("floor", 0)
@@ -57,7 +55,7 @@ def plan(
             progress(name, (len(rows) + 1) / (len(names) + 1))
             rows.append(search.for_agent(name, least, episodes, seed, method))
     if json:
-        heading = describe_problem(problem, source) | {"horizon": horizon, "epsilon": epsilon}
+        heading = describe_problem(problem, source) | {"horizon": horizon, "epsilon": flags.epsilon}
         print_json(
             {"problem": heading, "max_error": max_error, "floor_horizon": least, "results": rows}
         )

@@ -7,13 +7,16 @@ from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import decibels, headline, interval, note, print_json, progress_bar, say
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
     from aht_agents.stored.runs import Run
 
 
+@with_problem_flags()
 def train(
-    source: arg.Source,
+    flags: ProblemFlags,
+    source: Source,
     out: Annotated[Path, Option(help="The run folder to write.")],
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     steps: Annotated[
@@ -27,12 +30,6 @@ def train(
     resume: Annotated[
         bool, Option("--resume", help="Go on from the run's last checkpoint.")
     ] = False,
-    horizon: arg.Horizon = None,
-    epsilon: arg.Epsilon = None,
-    target: arg.Target = None,
-    symmetric: arg.Symmetric = False,
-    smoothing: arg.Smoothing = 0.0,
-    encoding: arg.Encoding = None,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
@@ -40,7 +37,7 @@ def train(
     from aht_agents.stored.runs import RECORD
     from aht_agents.studies.comparison import describe_problem
 
-    problem = arg.problem_from(source, horizon, epsilon, target, symmetric, smoothing, encoding)
+    problem = flags.load(source)
     from aht_agents.learning.training import train
 
     note(headline(problem, source))
@@ -73,7 +70,7 @@ def train(
             )
     except KeyboardInterrupt:
         if (out / RECORD).exists():
-            note(f"Stopped. {out} holds the best policy so far; --resume goes on.")
+            note(f"Stopped. {out} holds the run that was last saved; --resume goes on with it.")
         raise Exit(130) from None
     best = run.history[run.best]
     if json:

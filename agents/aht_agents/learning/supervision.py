@@ -4,6 +4,7 @@ import io
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from aht_agents.baselines import ranking
 from aht_agents.learning.algorithms import export
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.stored import runs
+from aht_agents.stored.journal import replace_together
 from aht_agents.stored.runs import Run
 from aht_gym.engine.beliefs import prior_confidence
 from aht_gym.engine.policy import Policy
@@ -21,7 +23,6 @@ from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
 from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.scoring import score
-from aht_gym.files.writing import write_atomically
 from aht_gym.strategies.paper import Adaptive
 
 _VALIDATIONS = 10
@@ -30,13 +31,19 @@ Watcher = Callable[[Run, int], None]
 
 
 class Supervisor(BaseCallback):
-    """Keeps `folder` usable from before the first step, and the best policy so far in it."""
+    """Keeps `folder` usable from before the first step, and the best policy so far in it.
+
+    A run that is being replaced stays whole until the new one has learned for a while.
+    """
 
     model: Any
 
     def __init__(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         super().__init__()
         self.run, self.folder, self._watcher = run, folder, watcher
+        self._unsaved: dict[str, bytes] = {}
+        self._replacing = not run.history and (folder / runs.RECORD).exists()
+        self._old_logs = list((folder / runs.LOGS).glob("*")) if self._replacing else []
         self._began = time.monotonic() - run.seconds
         most = max(
             200, min(30_000, run.steps * 3 // (run.problem.horizon * len(run.problem.declarable)))
@@ -91,9 +98,8 @@ class Supervisor(BaseCallback):
         best = run.best
         if kept is None or ranking(result) <= (-kept["psi"], kept["error_db"] or -math.inf):
             best = len(run.history)
-            write_atomically(self.folder / runs.POLICY, network.to_bytes())
-            write_atomically(self.folder / runs.BEST, checkpoint.getvalue())
-        write_atomically(self.folder / runs.CHECKPOINT, checkpoint.getvalue())
+            self._unsaved |= {runs.POLICY: network.to_bytes(), runs.BEST: checkpoint.getvalue()}
+        self._unsaved[runs.CHECKPOINT] = checkpoint.getvalue()
         self._follow(result)
         run.steps_done, run.seconds = self.model.num_timesteps, time.monotonic() - self._began
         run.history.append(
@@ -106,8 +112,16 @@ class Supervisor(BaseCallback):
             }
         )
         run.best = best
-        run.save(self.folder)
+        if run.steps_done or not self._replacing:
+            self._save()
         self._aim()
         self.logger.record("validation/error_db", result.error_db)
         self.logger.record("validation/das_db", run.das_db)
         self.logger.dump(run.steps_done)
+
+    def _save(self) -> None:
+        replace_together(self.folder, self._unsaved | {runs.RECORD: self.run.record(self.folder)})
+        self._unsaved = {}
+        while self._old_logs:
+            with suppress(OSError):
+                self._old_logs.pop().unlink()

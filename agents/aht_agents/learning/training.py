@@ -1,7 +1,6 @@
 """`train`: from a problem to a run folder."""
 
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,16 +10,16 @@ import torch
 from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
-from aht_agents.baselines import BASELINES
+from aht_agents.baselines import BASELINES, baseline
 from aht_agents.learning import require
 from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.supervision import Supervisor, Watcher
 from aht_agents.learning.warm_start import imitate
-from aht_agents.making import make
 from aht_agents.stored import runs
+from aht_agents.stored.journal import settle
 from aht_agents.stored.runs import Run
 from aht_gym.errors import InputError, one_of, whole_number
-from aht_gym.files.writing import check_writable
+from aht_gym.files.writing import check_writable, locked
 from aht_gym.problem import Problem
 
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
@@ -60,16 +59,30 @@ def train(
     if steps is not None:
         steps = whole_number("steps", steps, 1, runs.MOST_STEPS)
     if resume:
-        run = _reopen(folder, problem, steps, seed=seed, algo=algo, warm_start=warm_start)
-        if run.finished:
-            return run
+        runs.read_run(folder)  # before a lock is put into what may be no run folder
     else:
         run = _plan(
             problem, name or repr(problem.model), algo or "ppo", seed or 0, steps, warm_start
         )
-    teacher = make(run.warm_start, problem).policy if run.warm_start and not resume else None
-    if not resume:
-        _clear(folder, overwrite)
+        run.record(folder)
+    check_writable(folder / runs.RECORD, overwrite=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(
+        folder / ".lock", f"{folder} is in use by another training. Choose another folder."
+    ):
+        settle(folder)
+        if resume:
+            run = _reopen(folder, problem, steps, seed=seed, algo=algo, warm_start=warm_start)
+        elif not overwrite:
+            _check_vacant(folder)
+        if not run.finished:
+            _learn(run, folder, watcher)
+    return run
+
+
+def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
+    problem, resume = run.problem, bool(run.history)
+    teacher = baseline(run.warm_start, problem) if run.warm_start and not resume else None
     with _one_thread():
         supervisor = Supervisor(run, folder, watcher)
         # The envs take the seeds after this one, so runs are spaced out to share no episodes.
@@ -84,7 +97,6 @@ def train(
             model.learn(run.steps - run.steps_done, supervisor, reset_num_timesteps=False)
         finally:
             model.logger.close()
-    return run
 
 
 def _plan(
@@ -123,20 +135,13 @@ def _restore(model: Any, folder: Path, run: Run) -> None:
     model.num_timesteps = run.steps_done
 
 
-def _clear(folder: Path, overwrite: bool) -> None:
-    """Make room for a new run. Only a run's own files are ever removed."""
-    check_writable(folder / runs.RECORD, overwrite=True)
-    ours = (runs.RECORD, runs.POLICY, runs.CHECKPOINT, runs.BEST)
+def _check_vacant(folder: Path) -> None:
     if (folder / runs.RECORD).exists():
-        if not overwrite:
-            raise InputError(
-                f"{folder} already holds a run. Pass --resume to go on with it, --force to replace "
-                "it, or choose another folder."
-            )
-        for file in ours:
-            (folder / file).unlink(missing_ok=True)
-        shutil.rmtree(folder / runs.LOGS, ignore_errors=True)
-    elif not overwrite and any(path.name != runs.LOGS for path in folder.glob("[!.]*")):
+        raise InputError(
+            f"{folder} already holds a run. Pass --resume to go on with it, --force to replace "
+            "it, or choose another folder."
+        )
+    if any(path.name != runs.LOGS for path in folder.glob("[!.]*")):
         raise InputError(f"{folder} is not empty. Choose another folder, or pass --force.")
 
 

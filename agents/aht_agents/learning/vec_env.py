@@ -9,8 +9,9 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from aht_gym.envs.face import cannot_set
 from aht_gym.envs.vector import HypothesisTestingVectorEnv
-from aht_gym.errors import InputError, one_of
+from aht_gym.errors import one_of
 
 
 class SB3VecEnv(VecEnv):
@@ -54,18 +55,21 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, info = self.native.step(self._actions)
+        observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         self._returns += rewards
         infos = [{"outcome": outcome} for outcome in info["outcome"].tolist()]
-        if "decision" in info:
+        ended = terminated | truncated
+        if ended.any():
             which, now = np.flatnonzero(ended), round(time.time() - self._began, 6)
             keys = [key for key in info if not key.startswith("_")]
             rows = zip(*(info[key][which].tolist() for key in keys), strict=True)
             for k, row in zip(which.tolist(), rows, strict=True):
-                infos[k] = dict(zip(keys, row, strict=True)) | {
+                whole = bool(terminated[k])
+                length = self._length if whole else self.native.max_episode_steps
+                infos[k] = (dict(zip(keys, row, strict=True)) if whole else infos[k]) | {
                     "terminal_observation": observations[k],
-                    "TimeLimit.truncated": False,
-                    "episode": {"r": float(self._returns[k]), "l": self._length, "t": now},
+                    "TimeLimit.truncated": not whole,
+                    "episode": {"r": float(self._returns[k]), "l": length, "t": now},
                 }
             observations = self.restart(ended)
         return observations, rewards.astype(np.float32), ended, infos
@@ -94,9 +98,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(
-            f"{attr_name!r} cannot be set: an env's options are fixed when it is made."
-        )
+        raise cannot_set(attr_name)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

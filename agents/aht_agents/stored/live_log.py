@@ -2,17 +2,19 @@
 
 import json
 import os
-import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from aht_agents.agent import Agent
 from aht_gym import limits
+from aht_gym.engine.atomic import writing_to
 from aht_gym.errors import InputError, warn_of_data
+from aht_gym.evaluation.calibration import calibrate
 from aht_gym.files.documents import check_format
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
-from aht_gym.files.writing import check_writable, to_json
+from aht_gym.files.writing import check_writable, locked, to_json
 from aht_gym.live import LiveTest
 
 FORMAT = 1
@@ -29,13 +31,13 @@ class LoggedTest:
     def __init__(self, path: Path, agent: Agent, threshold: Any, seed: int | None) -> None:
         self.path = path
         check_writable(path, overwrite=True)
-        fresh = (
-            None if path.exists() else begin_test(agent, threshold, seed)
-        )  # fail before making a file
+        # A test that cannot begin must fail before a file is made.
+        fresh = None if path.exists() else begin_test(agent, threshold, seed)
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = path.open("a+b")
-        try:
-            self._lock()
+        lock = path.resolve().with_name(f".{path.resolve().name}.lock")
+        with ExitStack() as held:
+            held.enter_context(locked(lock, f"{path} is in use by another live test."))
+            self._file = held.enter_context(path.open("a+b", buffering=0))
             records, kept = self._read()
             if records:
                 self.test = self._resume(records, agent, threshold, seed)
@@ -43,12 +45,19 @@ class LoggedTest:
                 self.test = fresh or begin_test(agent, threshold, seed)
             self._mend(kept)
             if not records:
-                header = {"format": FORMAT, "kind": _KIND, "agent": agent.name, "seed": seed or 0}
-                problem = to_document(agent.problem)
-                self._append(header | {"threshold": self.test.threshold, "problem": problem})
-        except BaseException:
-            self.close()
-            raise
+                self._append(
+                    {
+                        "format": FORMAT,
+                        "kind": _KIND,
+                        "agent": agent.name,
+                        "identity": agent.identity,
+                        "seed": seed or 0,
+                        "threshold": self.test.threshold,
+                        "calibrated": threshold in (None, "calibrated"),
+                        "problem": to_document(agent.problem),
+                    }
+                )
+            self.close = held.pop_all().close
 
     def record(self, given: Any, experiment: Any = None) -> None:
         outcome, done = self.test.record(given, experiment), self.test.last_experiment
@@ -56,24 +65,12 @@ class LoggedTest:
             {"step": self.test.steps, "experiment": done, "outcome": outcome, "given": given}
         )
 
-    def close(self) -> None:
-        self._file.close()
-
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{self.path} is in use by another live test.") from None
-
     def _read(self) -> tuple[list[dict[str, Any]], bytes]:
         """The whole records, and the bytes that hold them."""
         self._file.seek(0)
-        data = self._file.read(2 * limits.MODEL_FILE_BYTES + 1)
-        if len(data) > 2 * limits.MODEL_FILE_BYTES:
+        if os.fstat(self._file.fileno()).st_size > 2 * limits.MODEL_FILE_BYTES:
             raise InputError(f"{self.path} is too large to be the log of a live test.")
+        data = self._file.read()
         records, lines = [], data.split(b"\n")
         for number, line in enumerate(lines, start=1):
             if not line.strip():
@@ -102,11 +99,13 @@ class LoggedTest:
                 **vars(logged),
                 **{key: header[key] for key in ("agent", "seed", "threshold")},
             }
-            now = {**before, **vars(agent.problem), "agent": agent.name}
+            now = {**before, **vars(agent.problem)}
+            if not _same_agent(header, agent):
+                now["agent"] = None
             if seed is not None:
                 now["seed"] = seed
-            if threshold not in (None, "calibrated"):
-                now["threshold"] = json.loads(to_json(begin_test(agent, threshold, seed).threshold))
+            if threshold is not None and now == before:
+                now["threshold"] = _threshold_now(header, agent, threshold)
             if changed := [key for key in before if before[key] != now[key]]:
                 raise InputError(f"it was begun with another {changed[0]}, {before[changed[0]]!r}.")
             test = begin_test(agent, header["threshold"], header["seed"])
@@ -127,9 +126,28 @@ class LoggedTest:
             self._file.write(b"\n")
 
     def _append(self, record: dict[str, Any]) -> None:
-        self._file.write(to_json(record).encode() + b"\n")
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        line = to_json(record).encode() + b"\n"
+        with writing_to(self.path):
+            while line:
+                line = line[self._file.write(line) :]
+            os.fsync(self._file.fileno())
+
+
+def _same_agent(header: dict[str, Any], agent: Agent) -> bool:
+    """A log with no `identity` knows its agent only by name."""
+    if "identity" in header:
+        return header["identity"] == agent.identity
+    return header["agent"] == agent.name
+
+
+def _threshold_now(header: dict[str, Any], agent: Agent, option: Any) -> Any:
+    """What the option stands for. A test that began calibrated keeps that calibration."""
+    if option == "calibrated":
+        if header.get("calibrated"):
+            return header["threshold"]
+        if "calibrated" not in header:  # such a log was calibrated as the envs are, if at all
+            option = calibrate(agent.problem, agent.policy).thresholds
+    return json.loads(to_json(begin_test(agent, option, None).threshold))
 
 
 def begin_test(agent: Agent, threshold: Any, seed: int | None) -> LiveTest:

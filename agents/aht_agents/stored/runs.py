@@ -1,4 +1,4 @@
-"""The run folder, format 1. Each file is replaced atomically, and `run.json` last."""
+"""The run folder, format 1. Its files are replaced together, through a journal."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from aht_agents.stored.journal import current
 from aht_gym.errors import InputError
 from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
-from aht_gym.files.writing import to_json, write_atomically
+from aht_gym.files.writing import readable_back, to_json
 from aht_gym.problem import Problem
 
 FORMAT = 1
@@ -61,15 +62,17 @@ class Run:
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self), "problem": to_document(self.problem)}
 
-    def save(self, folder: Path) -> None:
-        write_atomically(folder / RECORD, to_json(self.to_dict(), indent=1))
+    def record(self, folder: Path) -> bytes:
+        """The contents of `run.json`; a large model's is not laid out for reading."""
+        small = self.problem.model.likelihoods.size < 10_000
+        return readable_back(folder / RECORD, to_json(self.to_dict(), indent=1 if small else None))
 
 
 def read_run(folder: Path) -> Run:
-    if not (folder / RECORD).is_file():
+    if not current(folder, RECORD).is_file():
         fault = f"it has no {RECORD}" if folder.exists() else "it does not exist"
         raise InputError(f"{folder} is not a run folder: {fault}.")
-    document = read_document(folder / RECORD)
+    document = read_document(current(folder, RECORD))
     check_format(f"The run {folder}", document, FORMAT)
     del document["format"]
     try:

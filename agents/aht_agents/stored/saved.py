@@ -1,14 +1,17 @@
 """The agent in a run folder."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_agents.stored.journal import current
 from aht_agents.stored.network import Network, read_network
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym.errors import InputError
+from aht_gym.interface.observations import are_genuine
 from aht_gym.problem import Problem
 
 
@@ -17,15 +20,24 @@ class SavedAgent(Agent):
 
     policy: Network
 
+    @property
+    def identity(self) -> str:
+        arrays = sorted(self.policy.arrays.items())
+        content = b"".join(name.encode() + array.tobytes() for name, array in arrays)
+        return f"network {hashlib.sha256(content).hexdigest()}"
+
     def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
         network = self.policy
-        native = observations.shape[1] == network.input_size
-        if network.markov and not native:
+        native = are_genuine(self.problem, network.observation, observations)
+        if network.markov and not native and observations.shape[1] != network.input_size:
             return super()._act(observations, memory, starts)
+        if not native:
+            raise InputError(
+                f"This agent reads observation={network.observation!r}, and these are not such. "
+                "Is the env made with another observation, or does a wrapper rescale it?"
+            )
         if self._rule is not None:
             raise InputError("To declare by the rule, the agent needs observation='belief'.")
-        if not native:
-            raise InputError("This recurrent agent reads observation='outcome'.")
         if memory is not None:
             going_on = observations[:, -1] < 1
             memory = tuple(part * going_on for part in memory)
@@ -37,4 +49,6 @@ def load_agent(folder: Path, problem: Problem, decision: str = "rule") -> Agent:
     run = read_run(folder)
     check_made_for(run, folder, problem)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}
-    return SavedAgent(str(folder), read_network(folder / POLICY, problem), None, decision, details)
+    return SavedAgent(
+        str(folder), read_network(current(folder, POLICY), problem), None, decision, details
+    )

@@ -1,10 +1,12 @@
 import csv
+import sys
 from pathlib import Path
 
 import pytest
 
 from aht_agents import make
 from aht_gym import catalog, evaluate, load_problem, theory
+from aht_gym.engine import progress
 
 AWKWARD = "experiment,=1+1,[red],$\\x{$\n[/bold],0.3,0.6,0.3\n:smile:,0.3,0.3,0.6\n"
 
@@ -116,3 +118,24 @@ def test_reproduce(cli):
         [-1.371, -2.125, -2.125, -14.260, -10.045], abs=2e-3
     )
     assert Path("r/four-sensor.png").stat().st_size > 10_000
+
+
+def test_a_hypothesis_named_none_is_not_the_lack_of_one(cli):
+    assert "target 'none'" in cli("describe anomaly-easy --horizon 5").out
+
+
+def test_compare_scores_what_a_factory_returns(cli, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("my_policies.py").write_text(
+        "def build(problem):\n    return lambda seen: 1 * (seen[:, 5] > seen[:, 4] + 1e-3)\n"
+    )
+    line = "compare two-sensor --horizon 100 --method exact --effort 0.01 --agents"
+    (row,) = cli(f"{line} my_policies:build --json").json["results"]
+    assert row["error_db"] == pytest.approx(-12.007, abs=1e-3)
+    assert "has no 'biuld'" in cli(f"{line} my_policies:biuld", code=2).err
+    assert "Cannot import 'nobodys'" in cli(f"{line} nobodys:build", code=2).err
+
+
+def test_long_work_shows_progress(cli, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    assert "solving the games" in cli("describe two-sensor --symmetric --horizon 3").err

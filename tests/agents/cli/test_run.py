@@ -1,10 +1,13 @@
 import json
+import os
+import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from support import COMMAND
+from support import COMMAND, ROOT
 
 LINE = "run four-sensor --horizon 6 --agent ors --json"
 ANSWERS = ["0\n", '{"outcome": 0}\n', '"1"\n', "0\n", '{"outcome": "0", "step": 5}\n', "1\n"]
@@ -61,3 +64,39 @@ def test_a_log_that_does_not_fit_is_refused_and_left_alone(cli, flags, damage, m
     Path("a").write_bytes(log)
     assert message in cli(f"{LINE} --log a {flags}", code=2).err
     assert Path("a").read_bytes() == log
+
+
+def test_a_log_knows_a_run_by_its_content(cli):
+    shutil.copytree(ROOT / "tests/stored/format-1/run", "here")
+    line = "run four-sensor --horizon 12 --log a --json --agent"
+    cli(f"{line} here", code=1, typed="0\n")
+    Path("here").rename("there")
+    assert cli(f"{line} there", code=1).json["step"] == 2
+    arrays = dict(np.load("there/policy.npz"))
+    np.savez("there/policy.npz", **arrays | {"bias0": -arrays["bias0"]})
+    Path("there").rename("here")
+    assert "another agent" in cli(f"{line} here", code=2).err
+
+
+def test_asking_for_a_calibrated_threshold_counts_on_resuming(cli):
+    cli(f"{LINE} --log a --threshold 3", code=1)
+    assert "another threshold" in cli(f"{LINE} --log a --threshold calibrated", code=2).err
+    cli(f"{LINE} --log b", code=1)
+    assert cli(f"{LINE} --log b --threshold calibrated", code=1).json["step"] == 1
+
+
+def test_pipes_speak_utf8_and_bare_values_in_any_locale():
+    rows = {"none": [0.4, 0.3, 0.2, 0.1], "leak": [0.1, 0.2, 0.3, 0.4]}
+    outcomes = ["grün", "True", "0.50", "x"]
+    Path("m.json").write_text(
+        json.dumps({"format": 1, "outcomes": outcomes, "experiments": {"a": rows}})
+    )
+    subprocess.run(
+        [*COMMAND, "run", "m.json", "--horizon=3", "--threshold=0", "--json", "--log=a"],
+        input='"grün"\ntrue\n0.5\n'.encode(),
+        env=os.environ | {"LC_ALL": "C", "PYTHONIOENCODING": "cp1252"},
+        check=True,
+    )
+    assert [json.loads(x)["outcome"] for x in Path("a").read_text().splitlines()[1:]] == outcomes[
+        :3
+    ]

@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import signal
 import subprocess
 from pathlib import Path
 
@@ -56,8 +55,14 @@ def test_a_rerun_does_only_what_is_missing_or_changed(cli):
     next(Path("o/cells").glob("four*das*")).unlink()
     assert cli(command).json["ran"] == 1
     assert rows("o") == before
+    damages = ["", '{"format": 1}', '{"format": 1, "seconds": 1, "result": {"error_db": 3}}', "{}"]
+    for path, damage in zip(Path("o/cells").glob("four*ors*"), damages, strict=True):
+        path.write_text(damage)
     Path("=1+1.csv").write_text("experiment,a,b\nx,0.2,0.5\n")
-    assert cli(command).json["ran"] == 10
+    assert cli(command).json["ran"] == 14
+    Path("s.toml").write_text(SPEC.replace('"four-sensor", ', ""))
+    assert cli(command).json["ran"] == 0
+    assert [path.name for path in Path("o/plots").iterdir()] == ["01-1-1.csv.png"]
 
 
 def test_a_failed_cell_is_reported_while_the_others_go_on(cli):
@@ -79,19 +84,27 @@ class Fatal:
         return os._exit, (1,)
 
 
-def test_a_dead_worker_costs_only_its_own_cell():
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_dead_worker_costs_only_its_own_cell(workers):
     cells = read_spec(Path("s.toml"))[:3]
-    outcomes = list(on_this_machine([cells[0], Fatal(), *cells[1:]], workers=2))
+    outcomes = list(on_this_machine([cells[0], Fatal(), *cells[1:]], workers))
     assert {o.key for o in outcomes if not o.error} == {cell.key for cell in cells}
     assert [o.key for o in outcomes if o.error] == ["fatal"]
 
 
-def test_a_killed_driver_loses_no_finished_cell(cli):
+def living(group):
+    lines = subprocess.check_output(["ps", "-A", "-o", "pgid=,stat="], text=True).splitlines()
+    return [state for id_, state in map(str.split, lines) if int(id_) == group and state[0] != "Z"]
+
+
+def test_a_killed_driver_loses_no_finished_cell_and_leaves_no_worker(cli):
     Path("s.toml").write_text(SPEC.replace("2000", "300000"))
     driver = subprocess.Popen([*COMMAND, "sweep", "s.toml", "--out", "o"], start_new_session=True)
     wait_until(lambda: len(list(Path("o/cells").glob("*.json"))) >= 2)
-    os.killpg(driver.pid, signal.SIGKILL)
+    assert len(living(driver.pid)) > 1
+    driver.kill()
     driver.wait()
+    wait_until(lambda: not living(driver.pid), seconds=20)
     saved = [json.loads(path.read_text()) for path in Path("o/cells").glob("*.json")]
     report = cli("sweep s.toml --out o --workers 1 --json").json
     assert (report["reused"], report["ran"]) == (len(saved), 20 - len(saved))

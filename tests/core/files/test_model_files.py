@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from aht_gym import InputError, Model, load_problem, save_model
-from aht_gym.files.writing import to_csv, write_atomically
+from aht_gym.engine.atomic import write_atomically
+from aht_gym.files.writing import to_csv
 from support import small_problem
 
 DOCUMENT = {

@@ -1,39 +1,72 @@
-"""Where cells run. joblib and Ray do the scheduling; this only deals with workers that die."""
+"""Where cells run: in processes of this machine, or on Ray."""
 
 import logging
+import multiprocessing
 import os
+import signal
+import threading
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from typing import Any
 
-from joblib import Parallel, cpu_count, delayed, parallel_config
+from threadpoolctl import threadpool_limits
 
 from aht_agents.studies.sweeps.cells import Cell, Outcome, run_cell
+from aht_gym.engine.threads import core_count
 from aht_gym.errors import InputError
 
 _RETRIES = 3
 
 
 def on_this_machine(cells: Sequence[Cell], workers: int | None) -> Iterator[Outcome]:
-    """A dead worker takes down the pool, so the cells that were in it are retried one by one."""
-    workers = workers or cpu_count()
-    waiting = {cell.key: cell for cell in cells}
-    while waiting:
-        try:
-            for outcome in _in_pool(list(waiting.values()), workers):
-                del waiting[outcome.key]
-                yield outcome
-        except BrokenExecutor:
-            for key in list(waiting)[:workers]:
+    """Each worker is a pool of its own, so one that dies costs only its cell, which is retried."""
+    workers = workers or core_count()
+    context, waiting = multiprocessing.get_context("spawn"), list(reversed(cells))
+    lifeline, held_end = context.Pipe(duplex=False)
+    start = (lifeline, max(1, core_count() // workers))
+    idle: list[ProcessPoolExecutor] = []
+    busy: dict[Future, tuple[Cell, ProcessPoolExecutor]] = {}
+    deaths: Counter[str] = Counter()
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _begin, start)
                 try:
-                    yield from _in_pool([waiting.pop(key)], workers)
-                except BrokenExecutor:
-                    yield Outcome(key, error="Its worker died twice. Is it out of memory?")
+                    future = pool.submit(run_cell, waiting[-1])
+                except BrokenExecutor:  # it died between two cells
+                    continue
+                busy[future] = waiting.pop(), pool
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                cell, pool = busy.pop(future)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    idle.append(pool)
+                    yield future.result()
+                    continue
+                deaths[cell.key] += 1
+                if deaths[cell.key] < 2:
+                    waiting.append(cell)
+                else:
+                    yield Outcome(cell.key, error="Its worker died twice. Is it out of memory?")
+    finally:
+        for pool in idle:
+            pool.shutdown()
+        held_end.close()
 
 
-def _in_pool(cells: list[Cell], workers: int) -> Iterator[Outcome]:
-    with parallel_config("loky", inner_max_num_threads=max(1, cpu_count() // workers)):
-        pool = Parallel(workers, return_as="generator_unordered", batch_size=1)
-        yield from pool(map(delayed(run_cell), cells))
+def _begin(lifeline: Any, threads: int) -> None:
+    """A worker ends when the driver lets go of the lifeline, as a killed one does."""
+
+    def watch() -> None:
+        try:
+            lifeline.recv()
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+    threadpool_limits(threads)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:

@@ -84,7 +84,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         record["training"] = {
             key: getattr(run, key) for key in ("steps_done", "seconds", "history", "das_db")
         }
-        made = (path for path in scratch.rglob("*") if path.is_file())
+        made = (path for path in scratch.rglob("[!.]*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
     scorer = Scorer(problem, settings["episodes"], cell.seed or 0, settings["method"])
     row = scorer.row(make(source, problem), settings["against"])

@@ -7,10 +7,11 @@ from typing import Any
 
 from aht_agents.stored import runs
 from aht_agents.studies.sweeps.backends import on_ray, on_this_machine
-from aht_agents.studies.sweeps.cells import FORMAT, Cell
+from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell
+from aht_gym.engine.atomic import write_atomically
 from aht_gym.errors import InputError, warn_of_data, whole_number
 from aht_gym.files.documents import check_format, read_document
-from aht_gym.files.writing import check_writable, to_json, write_atomically
+from aht_gym.files.writing import check_writable, locked, to_json
 
 _MARK = "sweep.json"
 
@@ -35,6 +36,17 @@ def run_sweep(
     if workers is not None:
         whole_number("The number of workers", workers, 1, 1024)
     _claim(folder)
+    with locked(folder / ".lock", f"{folder} is in use by another sweep."):
+        return _complete(cells, folder, workers, ray, progress)
+
+
+def _complete(
+    cells: list[Cell],
+    folder: Path,
+    workers: int | None,
+    ray: str | None,
+    progress: Callable[[float], None] | None,
+) -> Sweep:
     records = {cell.key: record for cell in cells if (record := _saved(folder, cell))}
     sweep = Sweep(cells, records, {}, len(records))
     missing = [cell for cell in cells if cell.key not in records]
@@ -78,5 +90,33 @@ def _saved(folder: Path, cell: Cell) -> dict[str, Any] | None:
     except InputError as error:
         warn_of_data(f"{error} The cell is run again.")
         return None
-    check_format(str(path), record, FORMAT)
+    if type(record.get("format")) is int and record["format"] > FORMAT:
+        check_format(str(path), record, FORMAT)
+    if not _is_whole(record, cell, folder):
+        warn_of_data(f"{path} is damaged, or its run is gone. The cell is run again.")
+        return None
     return record
+
+
+def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
+    """Whether it has all that a report reads, and its trained policy is there."""
+    try:
+        if cell.agent == FLOOR:
+            figures = [record["bounds"]["best_db"] + 0, len(record["bounds"]["best"])]
+        else:
+            result = record["result"]
+            ends = [result["error_db_interval"]]
+            figures = [result["error_db"], result["psi"], result["feasible"], len(result["agent"])]
+            figures.append(len(result["details"].keys()))
+            for name in cell.settings["against"]:
+                difference = result[f"vs_{name.replace('-', '_')}"]
+                figures.append(difference["db"])
+                ends.append(difference["interval"])
+            figures += [end for low, high in ends for end in (low, high)]
+        figures += [record["seconds"], record["format"] + 0]
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return False
+    trained = (
+        cell.agent not in runs.ALGORITHMS or (folder / "runs" / cell.key / runs.POLICY).exists()
+    )
+    return trained and all(x is None or isinstance(x, int | float) for x in figures)

@@ -7,8 +7,10 @@ from aht_agents.agent import label_of
 from aht_agents.studies.plots import plot_against_horizon, plot_comparison
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
 from aht_agents.studies.sweeps.driver import Sweep
+from aht_gym.engine.atomic import write_atomically
+from aht_gym.errors import unmistakable
 from aht_gym.files.loading import load_problem
-from aht_gym.files.writing import to_csv, to_json, write_atomically
+from aht_gym.files.writing import to_csv, to_json
 
 _PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
 _SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
@@ -41,9 +43,13 @@ def write_report(sweep: Sweep, folder: Path) -> None:
     groups: dict[tuple[str, str | None], list[dict[str, Any]]] = {}
     for row in rows:
         groups.setdefault((row["problem"], row["target"]), []).append(row)
+    stale = set((folder / "plots").glob("[0-9][0-9]*-*.png"))
     for k, ((name, target), group) in enumerate(groups.items(), start=1):
-        title = f"{name}, " + ("symmetric" if target is None else f"target {target}")
-        _plot(group, title, folder / "plots" / f"{k:02}-{slug(name)}.png")
+        title = f"{name}, " + ("symmetric" if target is None else f"target {unmistakable(target)}")
+        _plot(group, title, path := folder / "plots" / f"{k:02}-{slug(name)}.png")
+        stale.discard(path)
+    for path in stale:
+        path.unlink()
 
 
 def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from aht_agents.baselines import BASELINES
 from aht_agents.stored import runs
+from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_gym import catalog, limits
 from aht_gym.engine.streams import check_seed
@@ -119,4 +120,6 @@ def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
         raise unknown("agent or run folder", agent, BASELINES + runs.ALGORITHMS)
     runs.read_run(home / agent)
     files = (runs.RECORD, runs.POLICY)
-    return {name: read_bytes(home / agent / name, limits.MODEL_FILE_BYTES) for name in files}
+    return {
+        name: read_bytes(current(home / agent, name), limits.MODEL_FILE_BYTES) for name in files
+    }

@@ -1,0 +1,85 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+
+from aht_agents import make
+from aht_gym import InputError, evaluate, load_problem
+
+ID, OPTIONS = "aht_gym:AHT-FourSensor-v0", {"horizon": 8}
+PROBLEM = load_problem("four-sensor", **OPTIONS)
+
+
+def nearest_rival(seen):
+    return 2 + (seen[:, 5] > seen[:, 4] + 1e-3)
+
+
+def plainly(problem, agent, episodes):
+    return evaluate(problem, agent, episodes, method="sampled")
+
+
+def stacked_and_negated(env):
+    return wrappers.FrameStackObservation(wrappers.TransformObservation(env, np.negative, None), 3)
+
+
+@pytest.mark.parametrize(
+    "make_env",
+    [
+        lambda: stacked_and_negated(gym.make(ID, **OPTIONS)),
+        lambda: gym.make_vec(ID, 3, "sync", wrappers=[stacked_and_negated], **OPTIONS),
+        lambda: gym.make_vec(ID, 2, "async", wrappers=[stacked_and_negated], **OPTIONS),
+    ],
+)
+def test_wrappers_that_the_policy_undoes_leave_the_very_same_score(make_env):
+    env = make_env()
+    result = evaluate(env, lambda seen: nearest_rival(-seen[:, -1]), 200)
+    env.close()
+    assert result == plainly(PROBLEM, nearest_rival, 200)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("options", [{}, {"target": None}, {"decision": "agent"}])
+def test_the_native_env_in_every_mode(mode, options):
+    env = gym.make_vec(ID, 64, autoreset_mode=mode, **OPTIONS, **options)
+    assert evaluate(env, nearest_rival, 300) == plainly(env.problem, nearest_rival, 300)
+    truths = []
+    env.reset(seed=0)
+    while not len(truths):
+        info = env.step(np.zeros(64, int))[4]
+        truths = info.get("final_info", info).get("truth", [])
+    assert set(truths) == {0, 1, 2}
+
+
+def doubly_normalised(env):
+    return wrappers.NormalizeReward(wrappers.NormalizeObservation(env))
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_running_statistics_stand_still_and_then_go_on(mode):
+    env = gym.make_vec(ID, 2, mode, wrappers=[doubly_normalised], **OPTIONS)
+
+    def counts():
+        return [x.count for name in ("obs_rms", "return_rms") for x in env.get_attr(name)]
+
+    env.reset(seed=0)
+    before = counts()
+    evaluate(env, nearest_rival, 20)
+    assert counts() == before
+    env.step(np.zeros(2, int))
+    assert counts() == pytest.approx(np.add(before, 1))
+    env.close()
+
+
+@pytest.mark.parametrize(
+    ("make_env", "message"),
+    [
+        (lambda: gym.make(ID, max_episode_steps=5, **OPTIONS), "short of the horizon"),
+        (lambda: gym.make("CartPole-v1"), "not an aht-gym"),
+        (lambda: gym.make(ID, observation="outcome", **OPTIONS), "no beliefs"),
+        (lambda: wrappers.TransformObservation(gym.make(ID, **OPTIONS), abs, None), "no beliefs"),
+        (lambda: gym.make(ID, horizon=9), "horizon of 8"),
+    ],
+)
+def test_what_has_no_true_score_is_refused(make_env, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(make_env(), make("das", PROBLEM), 10)
