@@ -86,4 +86,5 @@ def label_of(row: Mapping[str, Any]) -> str:
     notes = [f"started from {details['warm_start']}"] if details.get("warm_start") else []
     notes += ["unfinished"] * (details.get("finished") is False)
     notes += ["infeasible"] * (row.get("feasible") is False)
+    notes += ["upper bound"] * (row.get("resolved") is False)
     return row["agent"] + (f" ({', '.join(notes)})" if notes else "")

@@ -7,6 +7,7 @@ from aht_agents.planner import Planner
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes
+from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.scoring import score
 from aht_gym.problem import Problem
@@ -24,7 +25,7 @@ def tuned_tilt(problem: Problem) -> float:
     A quick round over a grid and s_N picks four; a round with more episodes picks among those.
     """
     tilts = [paper_tilt(problem), *_TILTS]
-    for work, episodes, kept in ((5e8, 25_000, 4), (2e9, 100_000, 1)):
+    for work, episodes, kept in ((1e8, 4_096, 4), (8e8, 32_768, 1)):
         episodes = affordable_episodes(problem, work, episodes)
         scores = {tilt: _trial(problem, tilt, episodes) for tilt in tilts}
         tilts = sorted(scores, key=lambda tilt: ranking(scores[tilt]))[:kept]
@@ -37,7 +38,9 @@ def ranking(result: Result) -> tuple[float, float]:
 
 
 def _trial(problem: Problem, tilt: float, episodes: int) -> Result:
-    return score(problem, Adaptive(problem, tilt), Purpose.TUNING, "sampled", episodes, seed=0)
+    return score(
+        problem, Adaptive(problem, tilt), Request("sampled", episodes, purpose=Purpose.TUNING)
+    )
 
 
 _POLICIES: dict[str, Callable[[Problem], Policy]] = {

@@ -22,6 +22,23 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.remove(listener)
 
 
+@contextmanager
+def muted(but: "Meter") -> Iterator[None]:
+    """Hear only this meter, which sums up the work within."""
+    outer = _listeners[-1:]
+
+    def listener(stage: str, share: float) -> None:
+        if outer and stage == but.stage:
+            outer[0](stage, share)
+
+    with listening(listener):
+        yield
+
+
+def is_heard() -> bool:
+    return bool(_listeners)
+
+
 class Meter:
     """Counts work toward `total`, from any thread. Work that is soon over is never reported."""
 

@@ -5,8 +5,10 @@ a sweep's workers have that set, so that they do not oversubscribe the machine.
 """
 
 import os
+from contextlib import nullcontext
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Job = TypeVar("Job")
@@ -24,8 +26,8 @@ def thread_count() -> int:
     return max(1, min(core_count(), int(cap) if cap.isdecimal() else _MOST))
 
 
-def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job]) -> Iterator[Answer]:
-    """`map`, in order, over the cores that this process may use."""
+def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job], blas: bool = True) -> Iterator[Answer]:
+    """`map`, in order, over the cores that this process may use. `blas` says that work may call it."""
     threads = min(thread_count(), len(jobs))
     if threads <= 1:
         yield from map(work, jobs)
@@ -34,7 +36,13 @@ def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job]) -> Iterator[A
 
     pool = ThreadPoolExecutor(threads)
     try:
-        with threadpool_limits(1, user_api="blas"):
-            yield from pool.map(work, jobs)
+        with threadpool_limits(1, user_api="blas") if blas else nullcontext():
+            running: deque[Future[Answer]] = deque()  # a few ahead, so answers never pile up
+            for job in jobs:
+                running.append(pool.submit(work, job))
+                if len(running) > 4 * threads:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)

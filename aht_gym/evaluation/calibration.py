@@ -15,6 +15,8 @@ from aht_gym.engine.streams import Purpose
 from aht_gym.errors import InputError, one_of
 from aht_gym.evaluation.estimator import threshold_for
 from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.scoring import score
 from aht_gym.problem import Problem
 from aht_gym.strategies.paper import Adaptive
 from aht_gym.strategies.thresholds import theory_thresholds
@@ -40,8 +42,17 @@ def affordable_episodes(problem: Problem, work: float, most: int) -> int:
     return int(min(most, max(400, episodes)))
 
 
+def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
+    """The θ at which this policy's ψ is 1 − ε, at any ε, from episodes that no report uses."""
+    episodes = affordable_episodes(problem, _WORK / 4, _EPISODES // 4)
+    result = score(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
+    if not result.resolved:
+        _warn_of_few(problem, episodes)
+    return np.atleast_1d(result.threshold)
+
+
 def calibrate(problem: Problem, policy: Policy) -> Calibration:
-    """Exact where that is cheap, and otherwise from a fixed seed that no report uses."""
+    """As the -v0 envs do it: exact where that is cheap, and otherwise by the plain sampler."""
     return _checked(problem, *_measure(problem, policy))
 
 
@@ -54,7 +65,7 @@ def das_calibration(problem: Problem) -> Calibration:
 def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
     """The episodes, unless it is exact, and the fields of a `Calibration`."""
     episodes = affordable_episodes(problem, _WORK, _EPISODES)
-    laws = final_laws(problem, policy, episodes=episodes, purpose=Purpose.CALIBRATION)
+    laws = final_laws(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
     lowest = lowest_thresholds(problem)[list(problem.declarable)]
     thresholds = np.maximum([threshold_for(law, problem.epsilon) for law in laws], lowest)
     fields = [thresholds.tolist(), [law.mean() for law in laws], [law.deviation() for law in laws]]
@@ -63,12 +74,16 @@ def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[fl
 
 def _checked(problem: Problem, episodes: int | None, fields: list[list[float]]) -> Calibration:
     if episodes and episodes * problem.epsilon < 3:
-        warnings.warn(
-            f"The threshold rests on {episodes:,} episodes, too few to place ε = "
-            f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own.",
-            stacklevel=3,
-        )
+        _warn_of_few(problem, episodes, ", such as the one that `evaluate` finds")
     return Calibration(*map(tuple, fields))
+
+
+def _warn_of_few(problem: Problem, episodes: int, advice: str = "") -> None:
+    warnings.warn(
+        f"The threshold rests on {episodes:,} episodes, too few to place ε = "
+        f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own{advice}.",
+        stacklevel=4,
+    )
 
 
 def calibrated_thresholds(problem: Problem) -> np.ndarray:
@@ -88,7 +103,7 @@ def resolve_thresholds(
             return theory_thresholds(problem)
         if policy is None:
             return calibrated_thresholds(problem)
-        return np.array(calibrate(problem, policy).thresholds)
+        return own_thresholds(problem, policy)
     count = len(problem.declarable)
     given = list(threshold) if np.ndim(threshold) == 1 else [threshold] * count
     numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in given)

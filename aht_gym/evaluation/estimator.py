@@ -5,14 +5,19 @@ the ε-quantile of ΔC attains it. docs/evaluation.md derives the interval from 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aht_gym.engine.beliefs import SAME_CONFIDENCE
-from aht_gym.evaluation.laws import Law
+from aht_gym.evaluation.laws import Law, quantile_index
+from aht_gym.evaluation.replicates import GROUPS, Replicates
 
 Z_95 = 1.959963984540054
+_T_95 = 2.0395134463964077  # Student's, for the 32 groups of `Replicates`
+_ADDED = Z_95**2 / 2  # Agresti and Coull's observations at each end, which stand for the unseen
+_UNSEEN = _ADDED + Z_95 * math.sqrt(_ADDED)  # so many episodes could be missing by chance
+_FEWEST_NORMAL = 20
 DB = 10 / math.log(10)
 """Decibels in one nat."""
 
@@ -24,7 +29,8 @@ class Estimate:
     Attributes:
         log_error, log_interval, psi: With the threshold's atom split so that ψ = 1 − ε.
         plain_log_error, plain_psi: With the whole atom declared.
-        influence: Each sampled episode's part in the error, over φ; None if exact.
+        influence: Each independent episode's or group's part in the error, over φ; None if exact.
+        bias: How much too high `log_error` may be from being a maximum over θ.
     """
 
     threshold: float
@@ -36,12 +42,8 @@ class Estimate:
     plain_psi: float
     plain_log_error: float
     influence: np.ndarray | None
-
-
-def quantile_index(chances: np.ndarray, epsilon: float) -> int:
-    """The highest atom with no more than ε of the chance below it."""
-    below = np.searchsorted(np.cumsum(chances), epsilon * (1 + 1e-11), side="right")
-    return min(int(below), len(chances) - 1)
+    bias: float = 0.0
+    quantile_seen: bool = True
 
 
 def threshold_for(law: Law, epsilon: float) -> float:
@@ -60,17 +62,92 @@ def estimate(law: Law, epsilon: float, lowest: float = -math.inf) -> Estimate:
     tail = _log_tails(np.log(chances) - values)
     declared = max(float(chances[: k + 1].sum()) - epsilon, 1e-300)
     log_error = float(np.logaddexp(tail[k + 1], math.log(declared) - threshold))
-    interval, influence = (log_error, log_error), None
-    if law.sampled:
-        low, high = _band(values, chances, tail, epsilon, len(law.values))
-        interval = (min(low, log_error), max(high, log_error))
-        shortfall = np.exp(np.minimum(threshold - law.values, 0.0))
-        influence = (shortfall * math.exp(min(-threshold - log_error, 60))).astype(np.float32)
-    psi = 1 - epsilon
-    plain_psi = 1 - float(chances[:k].sum())
-    return Estimate(
-        threshold, True, psi, (psi, psi), log_error, interval, plain_psi, float(tail[k]), influence
+    psi, plain_psi = 1 - epsilon, 1 - float(chances[:k].sum())
+    point = (log_error, log_error)
+    found = Estimate(
+        threshold, True, psi, (psi, psi), log_error, point, plain_psi, float(tail[k]), None
     )
+    if isinstance(law, Replicates):
+        found = _with_group_interval(found, law, values, k, epsilon)
+    elif law.sampled:
+        low, high = _band(values, chances, tail, epsilon, len(law.values))
+        shortfall = np.exp(np.minimum(threshold - law.values, 0.0))
+        found = replace(
+            found,
+            log_interval=(low, high),
+            influence=(shortfall * math.exp(min(-threshold - log_error, 60))).astype(np.float32),
+            bias=((high - low) / (2 * Z_95)) ** 2,
+            quantile_seen=(len(law.values) + 2 * _ADDED) * epsilon >= _UNSEEN,
+        )
+    else:
+        return found
+    low, high = found.log_interval
+    ceiling = math.log1p(-epsilon)  # what declaring blindly would get
+    log_error = min(found.log_error, ceiling)
+    high = min(high, ceiling) if found.quantile_seen else ceiling
+    return replace(
+        found, log_error=log_error, log_interval=(min(low, log_error), max(high, log_error))
+    )
+
+
+def effective_episodes(law: Replicates, epsilon: float) -> float:
+    """How many equal episodes would carry as evenly the weight at and under the threshold."""
+    under = law.values <= threshold_for(law, epsilon) + SAME_CONFIDENCE
+    return float(law.chances[under].sum() ** 2 / max(law.squares[under].sum(), 1e-300))
+
+
+def _with_group_interval(
+    found: Estimate, law: Replicates, atoms: np.ndarray, k: int, epsilon: float
+) -> Estimate:
+    """The band on E h_θ from the spread of the groups, and a jackknife for the maximum's bias."""
+    steps = np.unique(np.geomspace(1, len(atoms), 60).round().astype(np.intp))
+    thresholds = atoms[np.unique(np.clip(k + np.r_[-steps, 0, steps], 0, len(atoms) - 1))]
+    losses = _group_losses(law, thresholds)
+    grain = _grain(law, law.values <= found.threshold + SAME_CONFIDENCE)
+    mean = losses.mean(axis=0)
+    half = np.hypot(_T_95 * losses.std(axis=0, ddof=1) / math.sqrt(GROUPS), _ADDED * grain)
+    low, high = (float(_best(thresholds, end, epsilon)) for end in (mean - half, mean + half))
+    without_one = _best(thresholds, (GROUPS * mean - losses) / (GROUPS - 1), epsilon)
+    bias = (GROUPS - 1) * float(np.expm1(without_one - found.log_error).mean())
+    bias = min(max(bias, 0.0), max(found.log_error - low, 0.0) / 2, 1.0)
+    at_threshold = losses[:, np.searchsorted(thresholds, found.threshold)]
+    return replace(
+        found,
+        log_error=found.log_error - bias,
+        log_interval=(low - bias, high),
+        influence=at_threshold * math.exp(min(-found.threshold - found.log_error, 600)),
+        bias=bias,
+        quantile_seen=_UNSEEN * grain <= epsilon,
+    )
+
+
+def _group_losses(law: Replicates, thresholds: np.ndarray) -> np.ndarray:
+    """[groups, K]: each group's estimate of E h_θ, at K rising thresholds."""
+    count = len(thresholds)
+    above = np.searchsorted(thresholds, law.values)  # how many thresholds a value is above
+    damping = np.exp(np.minimum(thresholds[above - 1] - law.values, 0.0))
+    whole, damped = (
+        np.bincount(law.groups * (count + 1) + above, terms, GROUPS * (count + 1)).reshape(
+            GROUPS, -1
+        )
+        for terms in (law.chances, law.chances * damping)
+    )
+    gaps = thresholds - thresholds[:, None]
+    carried = np.exp(np.where(gaps <= 0, gaps, -np.inf))
+    return GROUPS * (whole.cumsum(axis=1)[:, :-1] + damped[:, 1:] @ carried)
+
+
+def _grain(law: Replicates, which: np.ndarray) -> float:
+    """The chance that one episode among `which` stands for, the heavier counting for more."""
+    if not which.any():
+        return 1 / law.count
+    return float(law.squares[which].sum() / law.chances[which].sum())
+
+
+def _best(thresholds: np.ndarray, losses: np.ndarray, epsilon: float) -> np.ndarray:
+    """The logarithm of the greatest e^(−θ) (E h_θ − ε), along the last axis."""
+    with np.errstate(divide="ignore"):
+        return (np.log(np.maximum(losses - epsilon, 0.0)) - thresholds).max(axis=-1)
 
 
 def count_interval(hits: float, trials: int) -> tuple[float, float]:
@@ -94,18 +171,13 @@ def _band(
     up_to = np.cumsum(chances)
     mean = up_to + np.exp(values + tail[1:])
     square = up_to + np.exp(2 * values + _log_tails(np.log(chances) - 2 * values)[1:])
-    # Agresti and Coull's added observations, half at 0 and half at 1, stand for the unseen.
-    added, total = Z_95**2 / 2, episodes + Z_95**2
-    mean, square = (episodes * mean + added) / total, (episodes * square + added) / total
+    if episodes < _FEWEST_NORMAL:  # h lies in [0, 1], so it varies no more than a count does
+        ends = np.array([count_interval(min(x, 1.0) * episodes, episodes) for x in mean]).T
+        return float(_best(values, ends[0], epsilon)), float(_best(values, ends[1], epsilon))
+    total = episodes + 2 * _ADDED
+    mean, square = (episodes * mean + _ADDED) / total, (episodes * square + _ADDED) / total
     half = Z_95 * np.sqrt(np.maximum(square - mean**2, 0.0) / total)
-    with np.errstate(divide="ignore"):
-        low, high = (
-            float((np.log(np.maximum(end - epsilon, 0.0)) - values).max())
-            for end in (mean - half, mean + half)
-        )
-    ceiling = math.log1p(-epsilon)  # what declaring blindly would get
-    quantile_unseen = (added + Z_95 * math.sqrt(added)) / total > epsilon
-    return low, ceiling if quantile_unseen else min(high, ceiling)
+    return float(_best(values, mean - half, epsilon)), float(_best(values, mean + half, epsilon))
 
 
 def held_at(threshold: float, law: Law) -> Estimate:
@@ -115,6 +187,8 @@ def held_at(threshold: float, law: Law) -> Estimate:
     psi = float(chances[passed].sum())
     log_error = float(_log_tails(np.log(chances[passed]) - values[passed])[0])
     interval, psi_interval, influence = (log_error, log_error), (psi, psi), None
+    if isinstance(law, Replicates):
+        return _held_in_groups(threshold, law, log_error)
     if law.sampled:
         episodes = len(law.values)
         psi_interval = count_interval(round(psi * episodes), episodes)
@@ -126,6 +200,28 @@ def held_at(threshold: float, law: Law) -> Estimate:
             interval = (log_error - half, log_error + half)
         else:
             interval = (-math.inf, math.log(psi_interval[1]) - threshold)
+    return Estimate(
+        threshold, False, psi, psi_interval, log_error, interval, psi, log_error, influence
+    )
+
+
+def _held_in_groups(threshold: float, law: Replicates, log_error: float) -> Estimate:
+    passed = law.values >= threshold - SAME_CONFIDENCE
+
+    def total(terms: np.ndarray, which: np.ndarray, grain: float) -> tuple[np.ndarray, float]:
+        sums = GROUPS * np.bincount(law.groups[which], terms, GROUPS)
+        return sums, math.hypot(_T_95 * sums.std(ddof=1) / math.sqrt(GROUPS), _ADDED * grain)
+
+    missed, half = total(law.chances[~passed], ~passed, _grain(law, ~passed))
+    psi = min(max(1 - float(missed.mean()), 0.0), 1.0) if passed.any() else 0.0
+    psi_interval = (max(psi - half, 0.0), min(psi + half, 1.0))
+    if passed.any():
+        shares = np.exp(np.log(law.chances[passed]) - law.values[passed] - log_error)
+        grain = float(law.squares[passed] @ (shares / law.chances[passed]) ** 2)
+        influence, half = total(shares, passed, grain)
+        interval = (log_error - half, log_error + half)
+    else:
+        influence, interval = np.zeros(GROUPS), (-math.inf, math.log(psi_interval[1]) - threshold)
     return Estimate(
         threshold, False, psi, psi_interval, log_error, interval, psi, log_error, influence
     )

@@ -1,6 +1,7 @@
 """The score of one policy, and the paired difference of two."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from aht_gym.engine.beliefs import log_sum_exp, lowest_thresholds
 from aht_gym.errors import InputError
-from aht_gym.evaluation.estimator import DB, Z_95, Estimate, estimate
+from aht_gym.evaluation.estimator import DB, Estimate, estimate
 from aht_gym.evaluation.laws import Law
 from aht_gym.problem import Problem
 
@@ -45,8 +46,11 @@ class Result:
         plain_psi, plain_error_db: The same when all that reach θ are declared, with no coin.
         inconclusive: The chance of ℵ when the truth is drawn from the prior.
         method: "exact" or "sampled".
-        episodes, seed: Of the sample, for each hypothesis; None if exact.
+        episodes, seed: Of the sample, for each hypothesis on average; None if exact.
         hypotheses: The figures of each declarable hypothesis.
+        resolved: False if the sample cannot support a figure. `error_db` is then the bound that it
+            does support, the interval's upper end.
+        stopped_short: A precision was asked for, and a limit came first.
     """
 
     error_db: float
@@ -63,6 +67,8 @@ class Result:
     hypotheses: tuple[HypothesisResult, ...]
     _problem: Problem = field(repr=False)
     _influence: np.ndarray | None = field(repr=False, compare=False)
+    resolved: bool = True
+    stopped_short: bool = False
 
     @property
     def error(self) -> float:
@@ -70,20 +76,24 @@ class Result:
         return 10 ** (self.error_db / 10)
 
     def minus(self, other: "Result") -> Difference:
-        """This error less `other`'s. Two samples with the same seed and size are paired."""
+        """This error less `other`'s. Samples of one seed are paired; plain ones, if of one size."""
         if other._problem != self._problem:
             raise InputError("The two results are for different problems.")
+        gap, (low, high) = self.error_db - other.error_db, other.error_db_interval
+        if not (self.resolved and other.resolved) or "exact" in (self.method, other.method):
+            ends = (self.error_db_interval[0] - high, self.error_db_interval[1] - low)
+            return Difference(gap if self.resolved and other.resolved else math.nan, ends)
         ours, theirs = (
             (r.error_db_interval[1] - r.error_db_interval[0]) / 2 for r in (self, other)
         )
         correlation = 0.0
-        paired = (self.seed, self.episodes) == (other.seed, other.episodes)
-        if paired and self._influence is not None and other._influence is not None:
+        assert self._influence is not None and other._influence is not None
+        if self.seed == other.seed and self._influence.shape == other._influence.shape:
             a, b = (x.astype(np.float64).ravel() for x in (self._influence, other._influence))
             scale = math.sqrt(float(a @ a) * float(b @ b))
             correlation = float(a @ b) / scale if scale > 0 else 0.0
         variance = (ours - theirs) ** 2 + 2 * (1 - correlation) * ours * theirs
-        gap, half = self.error_db - other.error_db, math.sqrt(max(variance, 0.0))
+        half = math.sqrt(max(variance, 0.0))
         return Difference(gap, (gap - half, gap + half))
 
     def to_dict(self) -> dict[str, Any]:
@@ -105,7 +115,7 @@ def total_log_error(problem: Problem, log_errors: Any) -> float:
     return float(log_sum_exp(terms)) if np.isfinite(terms).any() else -math.inf
 
 
-def summarise(problem: Problem, laws: list[Law], seed: int) -> Result:
+def summarise(problem: Problem, laws: Sequence[Law], seed: int) -> Result:
     """Score the laws of ΔC under each declarable hypothesis."""
     lowest, prior = lowest_thresholds(problem), problem.model.prior
     parts = [
@@ -119,17 +129,19 @@ def summarise(problem: Problem, laws: list[Law], seed: int) -> Result:
     )
     sampled = laws[0].sampled
     low, high = _interval(problem, parts, log_error) if sampled else (log_error, log_error)
+    feasible = all(part.feasible for part in parts)
+    resolved = not feasible or _supported(low, high, all(part.quantile_seen for part in parts))
     return Result(
-        error_db=DB * log_error,
+        error_db=DB * (log_error if resolved else high),
         error_db_interval=(DB * low, DB * high),
         psi=min(part.psi for part in parts),
         threshold=tuple(p.threshold for p in parts) if problem.symmetric else parts[0].threshold,
-        feasible=all(part.feasible for part in parts),
+        feasible=feasible,
         plain_psi=min(part.plain_psi for part in parts),
         plain_error_db=DB * total_log_error(problem, [part.plain_log_error for part in parts]),
         inconclusive=max(0.0, 1 - float(declared)),
         method="sampled" if sampled else "exact",
-        episodes=len(laws[0].values) if sampled else None,
+        episodes=sum(law.episodes or 0 for law in laws) // len(laws) if sampled else None,
         seed=seed if sampled else None,
         hypotheses=tuple(
             _row(problem.model.hypotheses[i], part)
@@ -137,18 +149,25 @@ def summarise(problem: Problem, laws: list[Law], seed: int) -> Result:
         ),
         _problem=problem,
         _influence=_influence(problem, parts, log_error) if sampled else None,
+        resolved=resolved,
     )
+
+
+def _supported(low: float, high: float, quantile_seen: bool) -> bool:
+    """A sample that never reached the threshold supports a figure only if little rests on that."""
+    return DB * (high - low) <= (10 if quantile_seen else 1)
 
 
 def _row(name: str, part: Estimate) -> HypothesisResult:
     low, high = part.log_interval
+    supported = not part.feasible or _supported(low, high, part.quantile_seen)
     return HypothesisResult(
         name,
         part.threshold,
         part.feasible,
         part.psi,
         part.psi_interval,
-        DB * part.log_error,
+        DB * (part.log_error if supported else high),
         (DB * low, DB * high),
     )
 
@@ -156,7 +175,7 @@ def _row(name: str, part: Estimate) -> HypothesisResult:
 def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tuple[float, float]:
     """The hypotheses are sampled apart, so their distances to each end add in squares.
 
-    But each error is a maximum over θ, and so runs high by about its relative variance. Those
+    But each error is a maximum over θ, and so may run high. Those
     biases add plainly, and lower the low end, at most to the sum of the hypotheses' own.
     """
     if len(parts) == 1:
@@ -168,14 +187,14 @@ def _interval(problem: Problem, parts: list[Estimate], log_error: float) -> tupl
     scale = error_weights(problem) - widest[1]
     middle = np.exp(scale + [part.log_error for part in parts])
     down, up = np.linalg.norm(np.exp(scale + ends) - middle, axis=1)
-    down += middle @ -np.expm1(-(((ends[1] - ends[0]) / (2 * Z_95)) ** 2))
+    down += middle @ -np.expm1([-part.bias for part in parts])
     with np.errstate(divide="ignore"):
         low = float(np.log(max(middle.sum() - down, 0.0))) + widest[1]
     return min(max(low, widest[0]), log_error), math.log(middle.sum() + up) + widest[1]
 
 
 def _influence(problem: Problem, parts: list[Estimate], log_error: float) -> np.ndarray:
-    """[hypotheses, episodes]: each episode's centred part in the relative error of the total."""
+    """[hypotheses, episodes or groups]: each one's centred part in the total's relative error."""
     rows = []
     for weight, part in zip(error_weights(problem), parts, strict=True):
         assert part.influence is not None

@@ -10,11 +10,12 @@ from aht_gym import limits
 from aht_gym.engine.beliefs import Rule
 from aht_gym.engine.streams import Purpose
 from aht_gym.errors import whole_number
-from aht_gym.evaluation.calibration import calibrate
+from aht_gym.evaluation.calibration import own_thresholds
 from aht_gym.evaluation.estimator import count_interval, held_at
-from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.request import Request, check_episodes
 from aht_gym.evaluation.results import error_weights
-from aht_gym.evaluation.sampled import Progress, check_episodes, simulate
+from aht_gym.evaluation.sampled import Progress, simulate
+from aht_gym.evaluation.scoring import tail_laws
 from aht_gym.files.held_out import count_held_out
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import INCONCLUSIVE, Problem
@@ -88,8 +89,8 @@ def replay_counts(
     model, policy = problem.model, as_policy(problem, agent)
     episodes = check_episodes(problem, episodes)
     whole_number("Episodes × hypotheses", episodes * model.shape[0], 1, limits.EPISODES * 10)
-    thresholds = calibrate(problem, policy).thresholds
-    laws = final_laws(problem, policy, episodes=episodes, seed=seed)
+    thresholds = own_thresholds(problem, policy)
+    laws = tail_laws(problem, policy, Request(episodes=episodes, seed=seed))
     claims = [held_at(threshold, law) for threshold, law in zip(thresholds, laws, strict=True)]
     weights = np.exp(error_weights(problem))
     claimed, low, high = weights @ np.exp([[c.log_error, *c.log_interval] for c in claims])

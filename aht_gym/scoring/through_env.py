@@ -1,5 +1,6 @@
-"""Play an agent in a wrapped env, and collect the ΔC of its episodes."""
+"""Play an agent in a wrapped env, and score its episodes."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,17 +12,22 @@ from aht_gym.engine.progress import Meter
 from aht_gym.engine.streams import Purpose, draw, episode_streams, family_of
 from aht_gym.envs.tap import Tap
 from aht_gym.errors import InputError
-from aht_gym.evaluation.sampled import Progress, check_episodes
+from aht_gym.evaluation.laws import Law
+from aht_gym.evaluation.request import Request, check_episodes
+from aht_gym.evaluation.results import Result, summarise
+from aht_gym.evaluation.sampled import Progress
+from aht_gym.evaluation.samplers import PlainSampler
+from aht_gym.evaluation.scoring import refine
 from aht_gym.interface.adapters import own_policy
 from aht_gym.interface.asking import Asker
 from aht_gym.interface.provenance import check_fed_as_trained, warn_of_other_horizon
 from aht_gym.scoring.harness import Harness
 
 
-class EnvSampler:
+class EnvScorer:
     """Episode k of a seed meets the same luck here as in the plain sampler."""
 
-    def __init__(self, env: Any, agent: Any, seed: int, deterministic: bool) -> None:
+    def __init__(self, env: Any, agent: Any, request: Request, deterministic: bool) -> None:
         self._harness = harness = Harness(env)
         options, *others = harness.call("scoring_options")
         self.problem = problem = options.problem
@@ -35,20 +41,27 @@ class EnvSampler:
         if not isinstance(harness.action_space, Discrete):
             raise InputError(f"The env's actions must be discrete, not {harness.action_space}.")
         self._agent = agent = getattr(agent, "wrapped", agent)
-        self._seed = seed
+        self._request = request
         if own_policy(problem, agent) is None:
             _check_spaces(agent, harness)
             warn_of_other_horizon(problem, agent)
         self._asker = Asker(agent, int(harness.action_space.n), deterministic)
         self._masked = self._asker.takes_masks and options.decision == "agent"
 
-    def default_episodes(self) -> int:
-        """Fewer than for a problem, as stepping through wrappers is slow."""
-        most = check_episodes(self.problem, None)
-        return min(most, max(2_000, 100 * self._harness.count) // len(self.problem.declarable) + 1)
+    def score(self, progress: Progress | None) -> Result:
+        problem, request = self.problem, self._request
+        episodes = check_episodes(problem, request.episodes)
+        if request.episodes is None:  # fewer than for a problem, as wrappers are slow
+            episodes = min(episodes, max(2_000, 100 * self._harness.count))
+        with self._running():
+            if request.precision:
+                sampler = PlainSampler(problem, self._gains)
+                return refine(sampler, request, time.monotonic(), progress)
+            laws = [Law(self._gains(truth, 0, episodes, progress)) for truth in problem.declarable]
+        return summarise(problem, laws, request.seed)
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def _running(self) -> Iterator[None]:
         """Afterwards the env has its own truths and luck again, and an episode has just begun."""
         harness = self._harness
         with harness.frozen():
@@ -58,12 +71,12 @@ class EnvSampler:
                 harness.set_each("scoring_tap", [None] * harness.faces)
                 harness.reset()
 
-    def gains(
+    def _gains(
         self, truth: int, first: int, episodes: int, progress: Progress | None = None
     ) -> np.ndarray:
         """ΔC under `truth`, in so many episodes from number `first` on."""
         harness, count = self._harness, self._harness.count
-        key, rounds = (self._seed, Purpose.REPORT, truth), -(-episodes // count)
+        key, rounds = (self._request.seed, Purpose.REPORT, truth), -(-episodes // count)
         numbers = np.split(first + np.arange(count), harness.faces)
         taps = [Tap(self.problem, truth, family_of((*key, 0)), own, count) for own in numbers]
         harness.set_each("scoring_tap", taps)

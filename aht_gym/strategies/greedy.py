@@ -21,10 +21,11 @@ class _Greedy(Policy):
         # Outcomes that never occur get chance 1 under every hypothesis: all their ratios are 1.
         self._logs = np.maximum(model.log_likelihoods, -600.0).reshape(model.shape[0], -1)
         self._chances = np.exp(self._logs)
+        self._entropies = -(self._chances * self._logs).reshape(model.shape).sum(axis=2)
         self._slight = _SLIGHT * np.exp(-model.llr_bound) if self.extrinsic else np.inf
 
     def choose(self, state: State) -> np.ndarray:
-        tables = (self._chances, self._logs, self.problem.model.shape[1])
+        tables = (self._chances, self._logs, self._entropies)
         return _choose(state.log_belief, *tables, self.extrinsic, self._slight)
 
 
@@ -45,7 +46,7 @@ def _choose(
     log_belief: np.ndarray,
     chances: np.ndarray,
     logs: np.ndarray,
-    experiments: int,
+    entropies: np.ndarray,
     extrinsic: bool,
     slight: float,
 ) -> np.ndarray:
@@ -56,7 +57,7 @@ def _choose(
     shrinks.
     """
     hypotheses, count = log_belief.shape
-    cells = chances.shape[1]
+    cells, experiments = chances.shape[1], entropies.shape[1]
     outcomes = cells // experiments
     picks = np.empty(count, np.int64)
     weights, scores = np.empty(hypotheses), np.empty(experiments)
@@ -90,10 +91,12 @@ def _choose(
             for c in range(cells):
                 ratio = chances[leader, c] / mixture[c]
                 terms[c] = scale * (chances[leader, c] * quick_log(ratio))
+        for u in range(experiments):
+            scores[u] = 0.0
         for m in range(hypotheses):
             weight, belief = weights[m], doubt * weights[m]
-            for c in range(cells):
-                terms[c] += weight * chances[m, c] * logs[m, c]
+            for u in range(experiments):
+                scores[u] -= weight * entropies[m, u]
             if belief > slight:
                 rest = 1 / (1 - belief)
                 for c in range(cells):
@@ -103,7 +106,7 @@ def _choose(
         for c in range(cells):
             terms[c] -= rivals[c] * quick_log(mixture[c])
         for u in range(experiments):
-            score = 0.0
+            score = scores[u]
             for y in range(outcomes):
                 score += terms[u * outcomes + y]
             scores[u] = score

@@ -11,6 +11,7 @@ from aht_gym.errors import InputError
 from aht_gym.evaluation import exact
 from aht_gym.evaluation.estimator import DB, Z_95, count_interval
 from aht_gym.evaluation.laws import Law, final_laws
+from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import total_log_error
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
@@ -53,7 +54,7 @@ def confidence_rate(
     """J = E_i[ΔC]/N under a policy, for each declarable hypothesis. Arguments as in `evaluate`."""
     policy = as_policy(problem, agent, assume_markov=method == "exact")
     rates = []
-    for law in final_laws(problem, policy, method=method, episodes=episodes, seed=seed):
+    for law in final_laws(problem, policy, Request(method, episodes, seed)):
         mean = law.mean() / problem.horizon
         half = Z_95 * law.deviation() / math.sqrt(len(law.values)) / problem.horizon * law.sampled
         rates.append(Rate(mean, (mean - half, mean + half)))
@@ -104,7 +105,7 @@ def strong_converse(
         return beta @ (evidence[truth] - evidence) + cross_entropy
 
     policy = as_policy(problem, agent, assume_markov=method == "exact")
-    laws = final_laws(problem, policy, statistic, method=method, episodes=episodes, seed=seed)
+    laws = final_laws(problem, policy, Request(method, episodes, seed), statistic)
     return _strong_bound(laws[0], problem.epsilon)
 
 

@@ -10,6 +10,7 @@ from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Player, Policy
 from aht_gym.evaluation.estimator import Z_95, count_interval
 from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.request import Request
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
 from aht_gym.strategies.divergences import tilted_divergences
@@ -35,7 +36,7 @@ def check_criterion(
     them; one that draws its own experiment, on what it drew. At s_N = 1 every policy passes.
     """
     judge = _Judge(problem, as_policy(problem, agent))
-    final_laws(problem, judge, method="sampled", episodes=episodes, seed=seed)
+    final_laws(problem, judge, Request("plain", episodes, seed))
     shares = np.concatenate([tally[0] for tally in judge.tallies]) / problem.horizon
     share, half = float(shares.mean()), Z_95 * float(shares.std() / np.sqrt(len(shares)))
     interval = (max(share - half, 0.0), min(share + half, 1.0))

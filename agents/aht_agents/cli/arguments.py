@@ -15,8 +15,15 @@ Agents = Annotated[
 Episodes = Annotated[
     int | None, Option(help="To simulate under each declarable hypothesis. [default: up to 100000]")
 ]
+Precision = Annotated[
+    float | None,
+    Option(metavar="DB", help="In place of --episodes: sample until the 95% half-width is this."),
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="For each figure's precision. [default: 600]")
+]
 Seed = Annotated[int, Option(help="Of the simulation.")]
-Method = Annotated[str, Option(help="auto, sampled or exact.")]
+Method = Annotated[str, Option(help="auto, sampled, exact, or plain for no tilt.")]
 Effort = Annotated[
     float, Option(help="Spent on the floor: 1 is a second or two, and more is tighter.")
 ]

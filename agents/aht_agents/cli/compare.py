@@ -7,8 +7,8 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
-    chance_from_db,
     decibels,
+    error_cells,
     headline,
     interval,
     note,
@@ -29,6 +29,8 @@ def compare(
     source: Source,
     agents: arg.Agents = "ors,das-rs,das",
     episodes: arg.Episodes = None,
+    precision: arg.Precision = None,
+    time_limit: arg.TimeLimit = None,
     seed: arg.Seed = 0,
     method: arg.Method = "auto",
     effort: arg.Effort = 1.0,
@@ -46,6 +48,7 @@ def compare(
     """Score agents, against DAS and against the best possible."""
     from aht_agents.studies import comparison
     from aht_gym.errors import InputError
+    from aht_gym.evaluation.request import Request
     from aht_gym.files.held_out import count_held_out
     from aht_gym.scoring.replay import replay_counts
     from aht_gym.strategies.thresholds import assumption_3_breach
@@ -54,6 +57,7 @@ def compare(
     problem = flags.load(source)
     if (replay is None) != (label is None):
         raise InputError("--replay and --label go together: a data file, and its truth column.")
+    request = Request(method, episodes, seed, precision, time_limit)
     check_effort(effort)
     if plot:
         arg.check_picture(plot, force)
@@ -63,7 +67,7 @@ def compare(
     if problem.symmetric and (breach := assumption_3_breach(problem.model)):
         note(f"Warning: {breach}")
     with progress_bar() as progress:
-        scorer = comparison.Scorer(problem, episodes, seed, method, progress)
+        scorer = comparison.Scorer(problem, request, progress)
         players = arg.agents_from(agents, problem, allow_pickle)
         report = comparison.compare(scorer, players, effort)
         for row, agent in zip(report["results"], players, strict=True):
@@ -107,9 +111,7 @@ def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
         (
             [
                 label_of(row),
-                chance_from_db(row["error_db"]),
-                decibels(row["error_db"]),
-                interval(row["error_db_interval"]),
+                *error_cells(row),
                 decibels(row["vs_das"]["db"], "+"),
                 "" if row["vs_das"]["db"] == 0 else interval(row["vs_das"]["interval"], "+.2f"),
                 decibels(row["gap_db"]),
@@ -123,12 +125,15 @@ def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
         f"\nLower is better. The gap is to the floor under every policy: "
         f"{floors['best_db']:.2f} dB, by {floors['best']}."
     )
-    if sampled := next((row for row in rows if row["episodes"]), None):
+    if counts := sorted({row["episodes"] for row in rows if row["episodes"]}):
+        many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
         each = " for each hypothesis" if problem.symmetric else ""
-        say(
-            f"Intervals are from {sampled['episodes']:,} episodes{each}, "
-            f"seed {sampled['seed']}, the same for all agents."
-        )
+        seed = next(row["seed"] for row in rows if row["episodes"])
+        say(f"Intervals are from {many} episodes{each}, seed {seed}.")
+    if not all(row["resolved"] for row in rows):
+        say("≤ marks a bound: the sample is too small for a figure. Ask for a --precision.")
+    if short := [row["agent"] for row in rows if row["stopped_short"]]:
+        say(f"Stopped short of the precision: {', '.join(short)}. Raise --time-limit.")
     if not all(row["feasible"] for row in rows):
         say("Infeasible: ψ falls short of 1 − ε, so neither the floor nor others compare.")
 

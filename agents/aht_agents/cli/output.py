@@ -2,9 +2,8 @@
 
 import math
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,10 +14,15 @@ FORMAT = 1
 
 
 def printable(text: str) -> str:
-    """With control characters escaped, so that a file cannot steer the terminal."""
-    return "".join(
-        c if c == "\n" or not (c < " " or "\x7f" <= c < "\xa0") else repr(c)[1:-1] for c in text
-    )
+    from aht_gym.engine import terminal
+
+    return terminal.printable(text)
+
+
+def progress_bar() -> AbstractContextManager[Callable[[str, float], None]]:
+    from aht_gym.engine import terminal
+
+    return terminal.progress_bar()
 
 
 def say(text: str = "") -> None:
@@ -52,47 +56,6 @@ def print_table(
     Console(width=100_000).print(table)
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """On standard error, for the caller's stages and for any long work that goes on within them.
-
-    Where that is no terminal, each stage gets a line instead, and another every ten seconds.
-    """
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    from aht_gym.engine.progress import listening
-
-    console, stages, due, heading = Console(stderr=True), set(), 0.0, ""
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    shown = console.is_terminal
-    with Progress(
-        *columns,
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not shown,
-    ) as bar:
-        task = bar.add_task("preparing", total=1)
-
-        def show(stage: str, share: float) -> None:
-            nonlocal due
-            bar.update(task, description=printable(stage), completed=min(share, 0.999))
-            if not shown and (stage not in stages or time.monotonic() > due):
-                note(f"{stage} ..." + f" {share:.0%}" * (stage in stages))
-                stages.add(stage)
-                due = time.monotonic() + 10
-
-        def update(stage: str, share: float) -> None:
-            nonlocal heading
-            heading = f"{stage}: "
-            show(stage, share)
-
-        with listening(lambda stage, share: show(heading + stage, share)):
-            yield update
-
-
 def headline(problem: "Problem", name: str) -> str:
     from aht_gym.errors import unmistakable
 
@@ -119,3 +82,10 @@ def chance_from_db(value: float) -> str:
         return "0"
     mantissa, carry = f"{10 ** (value / 10 % 1):.2e}".split("e")
     return f"{mantissa}e{math.floor(value / 10) + int(carry):+03}"
+
+
+def error_cells(row: dict[str, Any]) -> list[str]:
+    """The error as a chance and in dB, and its interval. A figure that is only a bound says so."""
+    mark = "" if row.get("resolved", True) else "≤ "
+    figures = (chance_from_db(row["error_db"]), decibels(row["error_db"]))
+    return [*(mark + figure for figure in figures), interval(row["error_db_interval"])]

@@ -6,9 +6,7 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
-    chance_from_db,
-    decibels,
-    interval,
+    error_cells,
     print_json,
     print_table,
     progress_bar,
@@ -26,6 +24,8 @@ def plan(
     ],
     agents: Annotated[str, Option(help="Baselines, separated by commas.")] = "ors,das-rs,das",
     episodes: arg.Episodes = None,
+    precision: arg.Precision = None,
+    time_limit: arg.TimeLimit = None,
     seed: arg.Seed = 0,
     method: arg.Method = "auto",
     effort: arg.Effort = 1.0,
@@ -37,7 +37,7 @@ def plan(
     from aht_agents.studies.comparison import describe_problem
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym.errors import one_of
-    from aht_gym.evaluation.laws import check_request
+    from aht_gym.evaluation.request import Request, check_episodes
     from aht_gym.theory.floors import check_effort
 
     problem = flags.load(source)
@@ -45,7 +45,8 @@ def plan(
         one_of("baseline (a run is for one horizon only)", name, BASELINES)
         for name in arg.split_names(agents)
     ]
-    check_request(problem, method, episodes, seed)
+    check_episodes(problem, episodes)
+    request = Request(method, episodes, seed, precision, time_limit)
     search = HorizonSearch(problem, max_error, horizon, flags.epsilon)
     rows: list[dict] = []
     with progress_bar() as progress:
@@ -53,7 +54,7 @@ def plan(
         least = search.floor(check_effort(effort))
         for name in names:
             progress(name, (len(rows) + 1) / (len(names) + 1))
-            rows.append(search.for_agent(name, least, episodes, seed, method))
+            rows.append(search.for_agent(name, least, request))
     if json:
         heading = describe_problem(problem, source) | {"horizon": horizon, "epsilon": flags.epsilon}
         print_json(
@@ -68,9 +69,7 @@ def plan(
                 row["agent"],
                 f"{row['horizon']:,}",
                 f"{row['epsilon']:.4g}",
-                chance_from_db(row["error_db"]),
-                decibels(row["error_db"]),
-                interval(row["error_db_interval"]),
+                *error_cells(row),
             ]
             if row["horizon"]
             else [row["agent"], f"over {horizon:,}", "", "", "", ""]

@@ -21,6 +21,7 @@ from aht_gym.engine.beliefs import prior_confidence
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
+from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.scoring import score
 from aht_gym.strategies.paper import Adaptive
@@ -46,7 +47,7 @@ class Supervisor(BaseCallback):
         self._old_logs = list((folder / runs.LOGS).glob("*")) if self._replacing else []
         self._began = time.monotonic() - run.seconds
         most = max(
-            200, min(30_000, run.steps * 3 // (run.problem.horizon * len(run.problem.declarable)))
+            256, min(16_384, run.steps * 2 // (run.problem.horizon * len(run.problem.declarable)))
         )
         self._episodes = affordable_episodes(run.problem, 4e8, most)
 
@@ -73,7 +74,9 @@ class Supervisor(BaseCallback):
 
     def _score(self, policy: Policy) -> Result:
         problem, seed = self.run.problem, self.run.seed
-        return score(problem, policy, Purpose.VALIDATION, "sampled", self._episodes, seed)
+        return score(
+            problem, policy, Request("sampled", self._episodes, seed, purpose=Purpose.VALIDATION)
+        )
 
     def _aim(self) -> None:
         if isinstance(self.model, LookaheadPPO):

@@ -10,6 +10,7 @@ from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.request import Request
 from aht_gym.interface.features import Features
 
 _EXAMPLES, _UPDATES, _BATCH = 100_000, 1_500, 512
@@ -38,9 +39,7 @@ class _Teacher(Policy):
 def imitate(model: Any, baseline: Policy, seed: int) -> None:
     problem, teacher = baseline.problem, _Teacher(baseline)
     episodes = max(2, _EXAMPLES // (problem.horizon * len(problem.declarable)))
-    final_laws(
-        problem, teacher, method="sampled", episodes=episodes, seed=seed, purpose=Purpose.TUNING
-    )
+    final_laws(problem, teacher, Request("plain", episodes, seed, purpose=Purpose.TUNING))
     seen, done = (torch.from_numpy(np.concatenate(x)) for x in (teacher.seen, teacher.done))
     network = actor(model)
     optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)

@@ -1,18 +1,19 @@
 """Score several agents on one problem, against DAS and the best floor."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any
 
 from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_agents.planner import Planner
 from aht_gym.evaluation.estimator import DB
-from aht_gym.evaluation.laws import check_request
+from aht_gym.evaluation.request import Request, check_episodes
 from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.scoring import score
+from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
-from aht_gym.scoring.evaluate import evaluate
 from aht_gym.theory.floors import Bounds, bounds
 
 StageProgress = Callable[[str, float], None]
@@ -23,40 +24,41 @@ class Scorer:
     """Scores agents on the same episodes, and remembers the baselines that it compares them to."""
 
     def __init__(
-        self,
-        problem: Problem,
-        episodes: int | None,
-        seed: int,
-        method: str,
-        progress: StageProgress | None = None,
+        self, problem: Problem, request: Request, progress: StageProgress | None = None
     ) -> None:
-        check_request(problem, method, episodes, seed)
-        self.problem, self.method = problem, method
-        self._evaluate = partial(evaluate, problem, episodes=episodes, seed=seed)
-        self._progress = progress
-        self._known: dict[tuple[str, str], Result] = {}
+        check_episodes(problem, request.episodes)
+        self.problem, self._request, self._progress = problem, request, progress
+        self._known: dict[str, Result] = {}
 
     def score(self, agent: Agent, method: str | None = None) -> Result:
-        key = (agent.name, method or self.method)
-        if key not in self._known:
-            progress = partial(self._progress, agent.name) if self._progress else None
-            result = self._evaluate(agent, method=key[1], progress=progress)
-            self._known[key] = self._known[agent.name, result.method] = result
-        return self._known[key]
+        if agent.name not in self._known:
+            request = replace(self._request, method=method or self._request.method)
+            policy = as_policy(self.problem, agent, assume_markov=request.method == "exact")
+            if self._progress:
+                self._progress(agent.name, 0)
+            self._known[agent.name] = score(self.problem, policy, request)
+        return self._known[agent.name]
 
-    def row(self, agent: Agent, against: Sequence[str] = ("das",)) -> dict[str, Any]:
+    def row(
+        self, agent: Agent, against: Sequence[str] = ("das",), floor: float = -math.inf
+    ) -> dict[str, Any]:
         """The agent's result, with its difference to each baseline in `against`."""
-        row = {"agent": agent.name, **self.score(agent).to_dict(), "details": agent.details}
+        result = _above(floor, self.score(agent))
+        row = {"agent": agent.name, **result.to_dict(), "details": agent.details}
         for name in against:
-            pair = (agent, make(name, self.problem))
-            results = [
-                self.score(pair[0]),
-                self.score(pair[1], "auto" if self.method == "exact" else None),
-            ]
-            if results[0].method != results[1].method:  # common episodes beat one exact figure
-                results = [self.score(one, "sampled") for one in pair]
-            row[f"vs_{name.replace('-', '_')}"] = results[0].minus(results[1])._asdict()
+            method = "auto" if self._request.method == "exact" else None
+            theirs = _above(floor, self.score(make(name, self.problem), method))
+            row[f"vs_{name.replace('-', '_')}"] = result.minus(theirs)._asdict()
         return row
+
+
+def _above(floor: float, result: Result) -> Result:
+    """Noise can put a sampled point under the floor, which is then the better estimate.
+
+    The interval is left as it was sampled.
+    """
+    under = result.method == "sampled" and result.feasible and result.error_db < floor
+    return replace(result, error_db=floor) if under else result
 
 
 def best_bounds(problem: Problem, agents: Sequence[Agent], effort: float) -> Bounds:
@@ -83,8 +85,11 @@ def describe_problem(problem: Problem, name: str) -> dict[str, Any]:
 
 def compare(scorer: Scorer, agents: Sequence[Agent], effort: float) -> dict[str, Any]:
     """`results` in the order of `agents`, and `bounds`. An infeasible result has no gap."""
-    rows = [scorer.row(agent) for agent in agents]
+    for agent in agents:  # first, so that a faulty agent is refused before the floors are sought
+        scorer.score(agent)
     floors = best_bounds(scorer.problem, agents, effort)
+    rows = [scorer.row(agent, floor=floors.best_db) for agent in agents]
     for row in rows:
-        row["gap_db"] = row["error_db"] - floors.best_db if row["feasible"] else None
+        comparable = row["feasible"] and row["resolved"]
+        row["gap_db"] = row["error_db"] - floors.best_db if comparable else None
     return {"results": rows, "bounds": asdict(floors)}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -11,10 +11,10 @@ from aht_gym import limits
 from aht_gym.engine.streams import Purpose
 from aht_gym.errors import number_between, whole_number
 from aht_gym.evaluation.estimator import DB
+from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.scoring import score
 from aht_gym.files.loading import load_problem
 from aht_gym.problem import Problem
-from aht_gym.scoring.evaluate import evaluate
 from aht_gym.theory import bounds, error_exponent, weak_converse
 
 
@@ -60,9 +60,7 @@ class HorizonSearch:
                 first, top = top, top - 1
         return first
 
-    def for_agent(
-        self, name: str, least: int, episodes: int | None, seed: int, method: str
-    ) -> dict[str, Any]:
+    def for_agent(self, name: str, least: int, request: Request) -> dict[str, Any]:
         """The shortest horizon at which the whole 95% interval is under the error.
 
         The search has episodes of its own; the error reported there is from fresh ones.
@@ -71,14 +69,14 @@ class HorizonSearch:
         def excess(horizon: int) -> float:
             problem = self.at(horizon)
             policy = make(name, problem).policy
-            result = score(problem, policy, Purpose.TUNING, method, episodes, seed)
+            result = score(problem, policy, replace(request, purpose=Purpose.TUNING))
             over = result.error_db_interval[1] - self._goal
             return over if result.feasible else max(over, horizon * self._slope / 2)
 
         if (horizon := self._shortest(excess, least)) is None:
             return {"agent": name, "horizon": None}
         problem = self.at(horizon)
-        result = evaluate(problem, make(name, problem), episodes, seed, method=method)
+        result = score(problem, make(name, problem).policy, request)
         return {"agent": name, "horizon": horizon, "epsilon": problem.epsilon, **result.to_dict()}
 
     def _shortest(self, excess: Callable[[int], float], least: int) -> int | None:

@@ -13,6 +13,7 @@ from typing import Any
 from aht_agents.making import make
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer
+from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
 from aht_gym.theory import bounds
@@ -56,6 +57,11 @@ def slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9.]+", "-", name).strip("-.")[-40:] or "x"
 
 
+def request_of(settings: dict[str, Any], seed: int) -> Request:
+    precision, time_limit = settings.get("precision"), settings.get("time_limit")
+    return Request(settings["method"], settings["episodes"], seed, precision, time_limit)
+
+
 def run_cell(cell: Cell) -> Outcome:
     """A failure is returned, not raised, so that the other cells go on."""
     began = time.monotonic()
@@ -86,6 +92,6 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         }
         made = (path for path in scratch.rglob("[!.]*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
-    scorer = Scorer(problem, settings["episodes"], cell.seed or 0, settings["method"])
+    scorer = Scorer(problem, request_of(settings, cell.seed or 0))
     row = scorer.row(make(source, problem), settings["against"])
     return record | {"result": row | {"agent": cell.agent}}, files

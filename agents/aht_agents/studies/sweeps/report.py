@@ -14,7 +14,7 @@ from aht_gym.files.writing import to_csv, to_json
 
 _PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
 _SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
-_TAIL = ("floor_db", "floor", "gap_db", "warm_start", "cell", "format")
+_TAIL = ("floor_db", "floor", "gap_db", "warm_start", "cell", "format", "resolved", "stopped_short")
 
 
 def tidy_rows(sweep: Sweep) -> list[dict[str, Any]]:
@@ -61,6 +61,9 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
     floor = floors.get("best_db")
     comparable = floor is not None and result["feasible"] and result["error_db"] is not None
+    comparable = comparable and result.get("resolved", True)
+    if comparable and result["method"] == "sampled" and result["error_db"] < floor:
+        row["error_db"] = floor  # as in `compare`
     training = record.get("training", {})
     return row | {
         "problem": cell.name,
@@ -70,7 +73,7 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         "seed": cell.seed,
         "floor_db": floor,
         "floor": floors.get("best"),
-        "gap_db": result["error_db"] - floor if comparable else None,
+        "gap_db": row["error_db"] - floor if comparable else None,
         "warm_start": result["details"].get("warm_start"),
         "cell": cell.key,
         "format": FORMAT,

@@ -8,12 +8,11 @@ from typing import Any
 from aht_agents.baselines import BASELINES
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
-from aht_agents.studies.sweeps.cells import FLOOR, Cell
+from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
 from aht_gym import catalog, limits
 from aht_gym.engine.streams import check_seed
 from aht_gym.errors import InputError, one_of, unknown, whole_number
-from aht_gym.evaluation.laws import METHODS
-from aht_gym.evaluation.sampled import check_episodes
+from aht_gym.evaluation.request import METHODS, check_episodes
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
@@ -32,6 +31,8 @@ _DEFAULTS: dict[str, Any] = {
     "target": ...,
     "symmetric": False,
     "episodes": None,
+    "precision": None,
+    "time_limit": None,
     "method": "auto",
     "against": ["das"],
     "effort": 1.0,
@@ -80,6 +81,9 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         name, problem = _problem(source, horizon, grid, home)
         document = to_document(problem)
         settings = scoring | {"episodes": check_episodes(problem, grid["episodes"])}
+        if grid["precision"] is not None or grid["time_limit"] is not None:
+            settings |= {key: grid[key] for key in ("episodes", "precision", "time_limit")}
+        request_of(settings, 0)
         yield Cell(name, document, FLOOR, None, {"effort": check_effort(grid["effort"])})
         for agent, seed in product(agents, seeds):
             extra = learning if agent in runs.ALGORITHMS else {}

@@ -1,0 +1,50 @@
+"""What an evaluation is asked for, checked."""
+
+import math
+from dataclasses import dataclass
+
+from aht_gym import limits
+from aht_gym.engine.streams import Purpose, check_seed
+from aht_gym.errors import InputError, number_between, one_of, whole_number
+from aht_gym.problem import Problem
+
+METHODS = ("auto", "sampled", "exact", "plain")
+TIME_LIMIT = 600.0
+"""The default, in seconds, for reaching a precision."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """See `evaluate` for the fields. `purpose` says whose episodes are used."""
+
+    method: str = "auto"
+    episodes: int | None = None
+    seed: int = 0
+    precision: float | None = None
+    time_limit: float | None = None
+    purpose: Purpose = Purpose.REPORT
+
+    def __post_init__(self) -> None:
+        one_of("method", self.method, METHODS)
+        vars(self)["seed"] = check_seed(self.seed)
+        if self.precision is not None:
+            number_between("The precision, in dB,", self.precision, 0)
+            if self.episodes is not None:
+                raise InputError("Ask for a precision or for a number of episodes, not both.")
+        elif self.time_limit is not None:
+            raise InputError("A time limit is for reaching a precision, and none is asked for.")
+        if self.time_limit not in (None, math.inf):
+            number_between("The time limit, in seconds,", self.time_limit, 0)
+
+
+def check_episodes(problem: Problem, episodes: int | None) -> int:
+    """The episodes for each hypothesis: as given, or 100,000 and at most 300,000 in all."""
+    runs = len(problem.declarable)
+    if episodes is None:
+        return min(100_000, max(2_000, 300_000 // runs))
+    episodes = whole_number("The number of episodes", episodes, 2, limits.EPISODES // runs)
+    if (steps := episodes * runs * problem.horizon) > limits.SIMULATED_STEPS:
+        raise InputError(
+            f"Episodes × horizon is {steps:,}, past the limit of {limits.SIMULATED_STEPS:,}."
+        )
+    return episodes
