@@ -146,3 +146,38 @@ def wait_until(condition, seconds=180):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.05)
     return answer
+
+
+def best_symmetric_error(problem):
+    """The least γ over every randomised policy and test, as one linear programme on the tree.
+
+    A variable is the chance that the agent's own choices lead to a node and pick an action there.
+    """
+    from scipy.optimize import linprog
+
+    p, prior = problem.model.likelihoods, problem.model.prior
+    costs, hits, flows = [], [], []
+
+    def variable(cost=0.0, hit=0.0):
+        costs.append(cost)
+        hits.append(hit * np.ones(len(p)))
+        return len(costs) - 1
+
+    def walk(history, left, parent):
+        if left == 0:
+            wrong = history @ prior - history * prior
+            own = [variable(), *map(variable, wrong, np.diag(history))]
+        else:
+            own = [variable() for _ in range(p.shape[1])]
+            for u, y in itertools.product(*map(range, p.shape[1:])):
+                walk(history * p[:, u, y], left - 1, own[u])
+        flows.append((own, parent))
+
+    walk(np.ones(len(p)), problem.horizon, None)
+    balance = np.zeros((len(flows), len(costs)))
+    for row, (own, parent) in zip(balance, flows, strict=True):
+        row[own] = 1
+        row[[] if parent is None else parent] = -1
+    goals = np.full(len(p), problem.epsilon - 1)
+    found = linprog(costs, -np.array(hits).T, goals, balance, [x is None for _, x in flows])
+    return found.fun if found.success else np.inf

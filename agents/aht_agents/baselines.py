@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import lru_cache, partial
 
-from aht_agents.planner import Planner
+from aht_agents.planner import Planner, optimal
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes
@@ -52,7 +52,8 @@ _POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "das-tuned": lambda problem: Adaptive(problem, tuned_tilt(problem)),
     "ejs": ExtrinsicDivergence,
     "info-gain": InformationGain,
-    "optimal": Planner,
+    "optimal": optimal,
+    "planner": Planner,
 }
 BASELINES = tuple(_POLICIES)
 """The names that `make` knows."""

@@ -40,7 +40,7 @@ def is_heard() -> bool:
 
 
 class Meter:
-    """Counts work toward `total`, from any thread. Work that is soon over is never reported."""
+    """Counts work toward `total`, from any thread. Unnamed or brief work is never reported."""
 
     def __init__(self, stage: str, total: float) -> None:
         self.stage, self.total, self.done = stage, total, 0.0
@@ -48,7 +48,7 @@ class Meter:
 
     def add(self, amount: float = 1) -> None:
         self.done += amount
-        if _listeners and (now := time.monotonic()) >= self._due:
+        if _listeners and self.stage and (now := time.monotonic()) >= self._due:
             self._due = now + _PAUSE_SECONDS
             _listeners[-1](self.stage, min(self.done / self.total, 1.0))
 

@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     TUNING = 3
     VALIDATION = 4
     REPLAY = 5
+    TRAINING = 6
 
 
 def check_seed(seed: int) -> int:

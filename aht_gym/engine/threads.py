@@ -5,10 +5,10 @@ a sweep's workers have that set, so that they do not oversubscribe the machine.
 """
 
 import os
-from contextlib import nullcontext
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext
 from typing import TypeVar
 
 Job = TypeVar("Job")
@@ -26,8 +26,10 @@ def thread_count() -> int:
     return max(1, min(core_count(), int(cap) if cap.isdecimal() else _MOST))
 
 
-def in_threads(work: Callable[[Job], Answer], jobs: Sequence[Job], blas: bool = True) -> Iterator[Answer]:
-    """`map`, in order, over the cores that this process may use. `blas` says that work may call it."""
+def in_threads(
+    work: Callable[[Job], Answer], jobs: Sequence[Job], blas: bool = True
+) -> Iterator[Answer]:
+    """`map`, in order, over this process's cores. `blas` says that the work may call BLAS."""
     threads = min(thread_count(), len(jobs))
     if threads <= 1:
         yield from map(work, jobs)

@@ -25,7 +25,7 @@ TimeLimit = Annotated[
 Seed = Annotated[int, Option(help="Of the simulation.")]
 Method = Annotated[str, Option(help="auto, sampled, exact, or plain for no tilt.")]
 Effort = Annotated[
-    float, Option(help="Spent on the floor: 1 is a second or two, and more is tighter.")
+    float, Option(help="Spent on the floor: 1 takes seconds, and 40 a minute or two.")
 ]
 AllowPickle = Annotated[
     bool, Option("--allow-pickle", help="Read Stable-Baselines3 zips, which can run any code.")
@@ -47,7 +47,7 @@ def agents_from(text: str, problem: "Problem", allow_pickle: bool = False) -> "l
     from aht_agents.making import make
 
     names = split_names(text)
-    order = sorted(names, key=lambda name: name in ("das-tuned", "optimal"))
+    order = sorted(names, key=lambda name: name in ("das-tuned", "optimal", "planner"))
     agents = {name: make(name, problem, allow_pickle=allow_pickle) for name in order}
     return [agents[name] for name in names]
 

@@ -16,6 +16,7 @@ from aht_agents.cli.output import (
     print_table,
     progress_bar,
     say,
+    say_headroom,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
@@ -125,6 +126,7 @@ def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
         f"\nLower is better. The gap is to the floor under every policy: "
         f"{floors['best_db']:.2f} dB, by {floors['best']}."
     )
+    say_headroom(floors)
     if counts := sorted({row["episodes"] for row in rows if row["episodes"]}):
         many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
         each = " for each hypothesis" if problem.symmetric else ""

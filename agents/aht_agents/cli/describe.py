@@ -3,7 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import headline, note, print_json, print_table, progress_bar, say
+from aht_agents.cli.output import (
+    headline,
+    note,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+    say_headroom,
+)
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
@@ -38,12 +46,13 @@ def list_problems(json: arg.Json = False) -> None:
 def describe(
     flags: ProblemFlags,
     source: Source,
+    effort: arg.Effort = 1.0,
     json: arg.Json = False,
 ) -> None:
-    """Show a problem's divergences, max-min game and thresholds."""
+    """Show a problem's divergences, max-min game, thresholds and floors."""
     problem = flags.load(source)
     with progress_bar():
-        report = _report(problem, source)
+        report = _report(problem, source, effort)
     for warning in report["warnings"]:
         note(f"Warning: {warning}")
     if json:
@@ -55,20 +64,24 @@ def describe(
         f"B = {report['llr_bound']:.6g}, s_N = {report['s_n']:.4g}, "
         f"error exponent = {report['exponent']:.6g}"
     )
+    floors = report["bounds"]
+    say(f"No policy errs less than {floors['best_db']:.2f} dB, by {floors['best']}.")
+    say_headroom(floors)
     for part in report["targets"][:8]:
         _print_target(problem, part)
     if len(report["targets"]) > 8 or max(problem.model.shape[:2]) > _MOST_SHOWN:
         say("\nThe rest is left out here; --json has it all.")
 
 
-def _report(problem: "Problem", name: str) -> dict[str, Any]:
+def _report(problem: "Problem", name: str, effort: float) -> dict[str, Any]:
     import warnings
+    from dataclasses import asdict
 
     from aht_agents.studies.comparison import describe_problem
     from aht_gym import theory
     from aht_gym.files.model_file import to_document
 
-    model, targets = problem.model, []
+    model, targets, floors = problem.model, [], theory.bounds(problem, effort)
     with warnings.catch_warnings(record=True, action="always") as caught:
         thresholds = theory.calibrated_thresholds(problem), theory.theory_thresholds(problem)
     for i, calibrated, theoretical in zip(problem.declarable, *thresholds, strict=True):
@@ -91,6 +104,7 @@ def _report(problem: "Problem", name: str) -> dict[str, Any]:
         "s_n": theory.paper_tilt(problem),
         "exponent": theory.error_exponent(problem),
         "targets": targets,
+        "bounds": asdict(floors),
         "warnings": [str(warning.message) for warning in caught or ()],
     }
 

@@ -89,3 +89,9 @@ def error_cells(row: dict[str, Any]) -> list[str]:
     mark = "" if row.get("resolved", True) else "≤ "
     figures = (chance_from_db(row["error_db"]), decibels(row["error_db"]))
     return [*(mark + figure for figure in figures), interval(row["error_db_interval"])]
+
+
+def say_headroom(floors: dict[str, Any]) -> None:
+    if (headroom := floors["headroom_db"]) > 0.1:
+        amount = f" by about {headroom:.1f} dB" if headroom < 50 else ""
+        say(f"More --effort, such as 40, may raise the floor{amount}.")

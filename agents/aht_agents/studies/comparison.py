@@ -14,7 +14,7 @@ from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.scoring import score
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
-from aht_gym.theory.floors import Bounds, bounds
+from aht_gym.theory.floors import Bounds, bounds, method_of
 
 StageProgress = Callable[[str, float], None]
 """Told what is being worked on, and the share of it that is done."""
@@ -62,14 +62,20 @@ def _above(floor: float, result: Result) -> Result:
 
 
 def best_bounds(problem: Problem, agents: Sequence[Agent], effort: float) -> Bounds:
-    """The floors, sharpened by an `optimal` agent's own finer induction if there is one."""
+    """The floors, sharpened by a planner's own finer induction if there is one."""
     found = bounds(problem, effort)
     for agent in agents:
         if isinstance(agent.policy, Planner):
-            floor = DB * agent.policy.solution.log_floor
-            if floor > found.best_db:
-                found = replace(found, induction_db=floor, best_db=floor, best="backward induction")
+            planned = planned_floor(agent.policy)
+            if (floor := planned["best_db"]) > found.best_db:
+                headroom = max(found.best_db + found.headroom_db - floor, 0.0)
+                found = replace(found, induction_db=floor, headroom_db=headroom, **planned)
     return found
+
+
+def planned_floor(planner: Planner) -> dict[str, Any]:
+    found = planner.found
+    return {"best_db": DB * found.solution.log_floor, "best": method_of(found.induction)}
 
 
 def describe_problem(problem: Problem, name: str) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def trained(env, kind=PPO):
 
 
 def error(where, agent, **keywords):
-    return evaluate(where, agent, 320, method="sampled", **keywords).error_db
+    return evaluate(where, agent, 320, method="plain", **keywords).error_db
 
 
 @pytest.mark.parametrize("kind", [PPO, DQN])

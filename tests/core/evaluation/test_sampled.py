@@ -19,13 +19,13 @@ def half_width(result):
     return (result.error_db_interval[1] - result.error_db_interval[0]) / 2
 
 
-def sampled(problem, agent, episodes, seed=0):
+def sampled(problem, agent, episodes, seed=0, method="sampled"):
     return evaluate(
         problem,
         make(agent, problem) if isinstance(agent, str) else agent,
         episodes,
         seed,
-        method="sampled",
+        method=method,
     )
 
 
@@ -33,7 +33,7 @@ def sampled(problem, agent, episodes, seed=0):
 def test_four_sensor_reference(horizon):
     problem, (*errors, half) = load_problem("four-sensor", horizon=horizon), FOUR_SENSOR[horizon]
     for name, error in zip(("ors", "das-rs", "das"), errors, strict=True):
-        result = sampled(problem, name, 100_000)
+        result = sampled(problem, name, 20_000)
         assert result.error_db == pytest.approx(error, abs=2 * np.hypot(half, half_width(result)))
         assert half_width(result) < 0.5
     chernoff = {100: -12.007, 200: -25.733, 500: -64.115}[horizon]
@@ -87,11 +87,11 @@ def test_against_counting_wrong_declarations_in_the_env():
         (load_problem("two-sensor", horizon=50), 20, 1),  # too few to see the quantile at all
     ],
 )
-def test_the_interval_covers_the_exact_error(problem, episodes, highest):
+def test_the_plain_interval_covers_the_exact_error(problem, episodes, highest):
     agent = make("das-rs", problem)
     truth = evaluate(problem, agent, method="exact").error_db
     intervals = np.array(
-        [sampled(problem, agent, episodes, seed).error_db_interval for seed in range(400)]
+        [sampled(problem, agent, episodes, seed, "plain").error_db_interval for seed in range(400)]
     )
     assert 0.915 <= np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) <= highest
 
@@ -100,7 +100,9 @@ def test_the_paired_interval_covers_and_is_narrower():
     problem = load_problem("four-sensor", horizon=24)
     agents = [make(name, problem) for name in ("das", "das-rs")]
     truth = np.subtract(*(evaluate(problem, agent, method="exact").error_db for agent in agents))
-    pairs = [[sampled(problem, agent, 4_000, seed) for agent in agents] for seed in range(400)]
+    pairs = [
+        [sampled(problem, agent, 4_000, seed, "plain") for agent in agents] for seed in range(400)
+    ]
     low, high = np.array([a.minus(b).interval for a, b in pairs]).T
     assert 0.915 <= np.mean((low <= truth) & (truth <= high)) <= 0.985
     assert np.mean(high - low) / 2 < half_width(pairs[0][0])

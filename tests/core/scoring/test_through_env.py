@@ -15,7 +15,7 @@ def nearest_rival(seen):
 
 
 def plainly(problem, agent, episodes):
-    return evaluate(problem, agent, episodes, method="sampled")
+    return evaluate(problem, agent, episodes, method="plain")
 
 
 def stacked_and_negated(env):
