@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from inspect import signature
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -59,8 +60,10 @@ def find_factory(reference: str) -> tuple[Callable[..., Any], str]:
     return factory, f"{attribute} {hashlib.sha256(source).hexdigest()}"
 
 
-def from_factory(reference: str, problem: Problem, **keywords: Any) -> OutsideAgent:
+def from_factory(reference: str, problem: Problem, **offered: Any) -> OutsideAgent:
+    """Of what is `offered`, the factory gets the keywords that it names."""
     factory, content = find_factory(reference)
+    keywords = {key: offered[key] for key in offered if key in signature(factory).parameters}
     try:
         made = factory(problem, **keywords)
     except Exception as error:

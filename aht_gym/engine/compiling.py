@@ -102,6 +102,19 @@ def single_exp(x: np.float32) -> np.float32:
 
 
 @inlined
+def single_log(x: np.float32) -> np.float32:
+    """log x for a positive, normal x, in float32."""
+    single = np.float32
+    bits = single(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)
+    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    s = (mantissa - single(1)) / (mantissa + single(1))
+    q = s * s
+    series = single(2) + q * (single(2 / 3) + q * (single(2 / 5) + q * single(2 / 7)))
+    return single(exponent) * single(_LOG_2) + s * series
+
+
+@inlined
 def _log_near_one(excess: float) -> float:
     """log(1 + excess), for 1 + excess between √½ and √2."""
     s = excess / (2 + excess)

@@ -43,15 +43,18 @@ def cleaned_keys(what: str, table: Any, fold: bool = False) -> dict[str, Any]:
     return _without_duplicates(list(zip(keys, table.values(), strict=True)))
 
 
-def check_format(what: str, document: Mapping[str, Any], newest: int) -> None:
+def check_format(what: str, document: Mapping[str, Any], newest: int) -> int:
+    """The version. Every one up to `newest` is read."""
     version = document.get("format")
     if version is None:
         raise InputError(f'{what} has no "format" key. Add "format": {newest}.')
-    if isinstance(version, bool) or version not in (newest, str(newest)):
+    known = range(1, newest + 1)
+    if isinstance(version, bool) or version not in (*known, *map(str, known)):
         raise InputError(
-            f"{what} has format {version!r}, and this release reads format {newest}. "
-            "If a newer aht-gym wrote it, upgrade."
+            f"{what} has format {version!r}, and this release reads format "
+            f"{' or '.join(map(str, known))}. If a newer aht-gym wrote it, upgrade."
         )
+    return int(version)
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -24,7 +24,10 @@ def train(
     ] = None,
     algo: Annotated[
         str | None,
-        Option(help="ppo, stock-ppo, maskable-ppo, recurrent-ppo or dqn. [default: ppo]"),
+        Option(
+            help="ppo, evolution, stock-ppo, maskable-ppo, recurrent-ppo or dqn. "
+            "[default: ppo, or evolution past five hypotheses]"
+        ),
     ] = None,
     warm_start: Annotated[str | None, Option(help="A baseline to imitate first.")] = None,
     resume: Annotated[
@@ -33,7 +36,7 @@ def train(
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Train a policy with Stable-Baselines3, and keep the best checkpoint."""
+    """Train a policy, and keep the best checkpoint."""
     from aht_agents.stored.runs import RECORD
     from aht_agents.studies.comparison import describe_problem
 

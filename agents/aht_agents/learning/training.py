@@ -13,7 +13,9 @@ from threadpoolctl import threadpool_limits
 from aht_agents.baselines import BASELINES, baseline
 from aht_agents.learning import require
 from aht_agents.learning.algorithms import build, derive_settings
-from aht_agents.learning.supervision import Supervisor, Watcher
+from aht_agents.learning.evolving import evolution_settings, evolve
+from aht_agents.learning.keeping import Watcher
+from aht_agents.learning.supervision import Supervisor
 from aht_agents.learning.warm_start import imitate
 from aht_agents.stored import runs
 from aht_agents.stored.journal import settle
@@ -22,6 +24,7 @@ from aht_gym.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable, locked
 from aht_gym.problem import Problem
 
+_MOST_FOR_PPO = 5  # hypotheses
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 
 
@@ -43,7 +46,8 @@ def train(
     Args:
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
-        algo: "ppo" (the default), "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn".
+        algo: "ppo", "evolution", "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn". The
+            default, "auto", is "ppo" for up to five hypotheses, and "evolution" for more.
         warm_start: A baseline to imitate first. The run is labelled with it.
         resume: Go on from the run's last checkpoint. Greater `steps` extend it.
         overwrite: Replace a run that is already there.
@@ -62,7 +66,7 @@ def train(
         runs.read_run(folder)  # before a lock is put into what may be no run folder
     else:
         run = _plan(
-            problem, name or repr(problem.model), algo or "ppo", seed or 0, steps, warm_start
+            problem, name or repr(problem.model), algo or "auto", seed or 0, steps, warm_start
         )
         run.record(folder)
     check_writable(folder / runs.RECORD, overwrite=True)
@@ -76,7 +80,7 @@ def train(
         elif not overwrite:
             _check_vacant(folder)
         if not run.finished:
-            _learn(run, folder, watcher)
+            (evolve if run.algo == "evolution" else _learn)(run, folder, watcher)
     return run
 
 
@@ -102,10 +106,13 @@ def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
 def _plan(
     problem: Problem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
-    budget, settings = derive_settings(problem, one_of("algorithm", algo, runs.ALGORITHMS))
+    if one_of("algorithm", algo, runs.ALGORITHMS) == "auto":
+        algo = "ppo" if warm_start or problem.model.shape[0] <= _MOST_FOR_PPO else "evolution"
+    evolved = algo == "evolution"
+    budget, settings = evolution_settings(problem) if evolved else derive_settings(problem, algo)
     if warm_start is not None:
         one_of("baseline to start from", warm_start, BASELINES)
-        if algo in ("recurrent-ppo", "dqn"):
+        if algo in ("evolution", "recurrent-ppo", "dqn"):
             raise InputError(
                 f"A warm start needs a policy network that reads the belief, not {algo}."
             )
@@ -118,7 +125,7 @@ def _reopen(folder: Path, problem: Problem, steps: int | None, **asked: object) 
     runs.check_made_for(run, folder, problem)
     saved = vars(run) | {"epsilon": run.problem.epsilon}
     for key, value in (asked | {"epsilon": problem.epsilon}).items():
-        if value is not None and value != saved[key]:
+        if value not in (None, "auto") and value != saved[key]:
             raise InputError(
                 f"The run {folder} has {key} {saved[key]!r}, so cannot go on with {value!r}."
             )

@@ -1,23 +1,15 @@
 """A trained policy as plain arrays, played with NumPy alone."""
 
-import io
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aht_gym import limits
 from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Player, Policy
-from aht_gym.errors import InputError
-from aht_gym.files.documents import check_format
-from aht_gym.files.text import read_bytes
 from aht_gym.interface.features import Features
 from aht_gym.interface.observations import make_observer, observation_space
 from aht_gym.problem import Problem
 
-FORMAT = 1
 _ROWS = 1024  # at once, so that the activations stay in the cache
 Memory = tuple[np.ndarray, np.ndarray]
 
@@ -80,41 +72,3 @@ class Network(Policy):
         enter, keep, show = (0.5 + 0.5 * np.tanh(0.5 * gate) for gate in (enter, keep, show))
         cell = keep * cell + enter * np.tanh(news)
         return show * np.tanh(cell), cell
-
-    def to_bytes(self) -> bytes:
-        buffer = io.BytesIO()
-        contents: dict[str, Any] = {"format": FORMAT, **self.arrays}
-        np.savez(buffer, **contents)
-        return buffer.getvalue()
-
-
-def read_network(path: Path, problem: Problem) -> Network:
-    """Nothing is unpickled: a file that holds anything but numbers is refused."""
-    data = io.BytesIO(read_bytes(path, limits.MODEL_FILE_BYTES))
-    try:
-        with zipfile.ZipFile(data) as archive:
-            if sum(item.file_size for item in archive.infolist()) > limits.MODEL_FILE_BYTES:
-                raise ValueError(f"it unpacks past the limit of {limits.MODEL_FILE_BYTES:,} bytes")
-        data.seek(0)
-        with np.load(data, allow_pickle=False) as file:
-            arrays = dict(file)
-        check_format(str(path), {"format": arrays.pop("format").item()}, FORMAT)
-        if not all(x.dtype.kind == "f" and np.isfinite(x).all() for x in arrays.values()):
-            raise ValueError("its arrays are not all finite numbers")
-        network = Network(problem, arrays)
-        outputs, _ = network.forward(np.zeros((1, network.input_size), np.float32), None)
-        if len(outputs) < problem.model.shape[1]:
-            raise ValueError("it has fewer outputs than the model has experiments")
-    except InputError:
-        raise
-    except (
-        ValueError,
-        LookupError,
-        AttributeError,
-        OSError,
-        EOFError,
-        MemoryError,
-        zipfile.BadZipFile,
-    ) as error:
-        raise InputError(f"{path} is not a policy for this run: {error}.") from None
-    return network

@@ -15,7 +15,8 @@ from aht_gym.files.writing import readable_back, to_json
 from aht_gym.problem import Problem
 
 FORMAT = 1
-ALGORITHMS = ("ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+ALGORITHMS = ("auto", "evolution", "ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+SEARCH = "checkpoint.npz"
 MOST_STEPS = 10**11
 RECORD, POLICY, CHECKPOINT, BEST, LOGS = (
     "run.json",

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_agents.stored.arrays import opened
+from aht_agents.stored.controller import Controller
 from aht_agents.stored.journal import current
-from aht_agents.stored.network import Network, read_network
+from aht_agents.stored.network import Network
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym.errors import InputError
 from aht_gym.interface.observations import are_genuine
@@ -18,7 +20,7 @@ from aht_gym.problem import Problem
 class SavedAgent(Agent):
     """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
 
-    policy: Network
+    policy: Network | Controller
 
     @property
     def identity(self) -> str:
@@ -28,6 +30,8 @@ class SavedAgent(Agent):
 
     def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
         network = self.policy
+        if isinstance(network, Controller):
+            return super()._act(observations, memory, starts)
         native = are_genuine(self.problem, network.observation, observations)
         if network.markov and not native and observations.shape[1] != network.input_size:
             return super()._act(observations, memory, starts)
@@ -45,10 +49,21 @@ class SavedAgent(Agent):
         return outputs[: self.problem.model.shape[1]].argmax(axis=0), memory
 
 
+def read_policy(path: Path, problem: Problem) -> Network | Controller:
+    with opened(path, "a policy") as arrays:
+        if "controller" in arrays:
+            return Controller(problem, arrays)
+        network = Network(problem, arrays)
+        outputs, _ = network.forward(np.zeros((1, network.input_size), np.float32), None)
+        if len(outputs) < problem.model.shape[1]:
+            raise ValueError("it has fewer outputs than the model has experiments")
+        return network
+
+
 def load_agent(folder: Path, problem: Problem, decision: str = "rule") -> Agent:
     run = read_run(folder)
     check_made_for(run, folder, problem)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}
     return SavedAgent(
-        str(folder), read_network(current(folder, POLICY), problem), None, decision, details
+        str(folder), read_policy(current(folder, POLICY), problem), None, decision, details
     )

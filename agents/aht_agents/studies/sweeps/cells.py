@@ -10,9 +10,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from aht_agents.agent import Agent
 from aht_agents.making import make
+from aht_agents.outside import from_factory
+from aht_agents.planner import Planner
 from aht_agents.stored import runs
-from aht_agents.studies.comparison import Scorer
+from aht_agents.studies.comparison import Scorer, planned_floor
 from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
@@ -64,13 +67,14 @@ def request_of(settings: dict[str, Any], seed: int) -> Request:
 
 def run_cell(cell: Cell) -> Outcome:
     """A failure is returned, not raised, so that the other cells go on."""
-    began = time.monotonic()
+    began, worked = time.monotonic(), time.process_time()
     try:
         with tempfile.TemporaryDirectory() as scratch:
             record, files = _work(cell, Path(scratch))
     except Exception as error:
         return Outcome(cell.key, error=f"{type(error).__name__}: {error}")
     record |= {"format": FORMAT, "seconds": time.monotonic() - began}
+    record["cpu_seconds"] = time.process_time() - worked
     return Outcome(cell.key, json.loads(to_json(record)), files)
 
 
@@ -85,13 +89,26 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         from aht_agents.learning.training import train
 
         learning = {key: settings[key] for key in ("steps", "warm_start")}
+        worked = time.process_time()
         run = train(problem, scratch, seed=cell.seed, algo=cell.agent, name=cell.name, **learning)
         source = scratch
         record["training"] = {
-            key: getattr(run, key) for key in ("steps_done", "seconds", "history", "das_db")
+            key: getattr(run, key) for key in ("algo", "steps_done", "seconds", "history", "das_db")
         }
+        record["training"]["cpu_seconds"] = time.process_time() - worked
         made = (path for path in scratch.rglob("[!.]*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
-    scorer = Scorer(problem, request_of(settings, cell.seed or 0))
-    row = scorer.row(make(source, problem), settings["against"])
+    if "factory" in settings:
+        offered = {
+            key: x
+            for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
+            if x is not None
+        }
+        agent: Agent = from_factory(cell.agent, problem, **offered)
+        record["training"] = {"steps_done": getattr(vars(agent)["wrapped"], "num_timesteps", None)}
+    else:
+        agent = make(source, problem)
+    if isinstance(agent.policy, Planner):
+        record["planned"] = planned_floor(agent.policy)
+    row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
     return record | {"result": row | {"agent": cell.agent}}, files

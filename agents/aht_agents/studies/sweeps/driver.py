@@ -50,7 +50,6 @@ def _complete(
     records = {cell.key: record for cell in cells if (record := _saved(folder, cell))}
     sweep = Sweep(cells, records, {}, len(records))
     missing = [cell for cell in cells if cell.key not in records]
-    missing.sort(key=lambda cell: cell.agent not in runs.ALGORITHMS)  # the longest go first
     if not missing:
         return sweep
     for outcome in on_ray(missing, ray) if ray else on_this_machine(missing, workers):

@@ -21,10 +21,11 @@ def tidy_rows(sweep: Sweep) -> list[dict[str, Any]]:
     """One for each finished agent's cell, in the specification's order."""
     done = [(cell, sweep.records[cell.key]) for cell in sweep.cells if cell.key in sweep.records]
     floors: dict[str, dict[str, Any]] = {}
-    for cell, record in sorted(
-        (x for x in done if x[0].agent == FLOOR), key=lambda x: x[1]["bounds"]["best_db"]
-    ):
-        floors[to_json(cell.problem)] = record["bounds"]
+    proven: list[Any] = [
+        (cell, record.get("bounds") or record.get("planned")) for cell, record in done
+    ]
+    for cell, floor in sorted((x for x in proven if x[1]), key=lambda x: x[1]["best_db"]):
+        floors[to_json(cell.problem)] = floor
     return [
         _row(cell, record, floors.get(to_json(cell.problem), {}))
         for cell, record in done
@@ -78,6 +79,7 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         "cell": cell.key,
         "format": FORMAT,
         "seconds": record["seconds"],
+        "cpu_seconds": record.get("cpu_seconds"),
         "train_seconds": training.get("seconds"),
         "training": training,
     }

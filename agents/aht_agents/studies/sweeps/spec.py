@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aht_agents.baselines import BASELINES
+from aht_agents.outside import find_factory, names_a_factory
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
@@ -68,7 +69,8 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         raise InputError(f"A grid has {count:,} cells, past the sweep's limit of {MOST_CELLS:,}.")
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
-    against = [one_of("baseline", name, BASELINES) for name in _listed(grid, "against")]
+    rivals = [] if grid["against"] == [] else _listed(grid, "against")
+    against = [one_of("baseline", name, BASELINES) for name in rivals]
     scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
     learning = {key: grid[key] for key in ("steps", "warm_start")}
     if grid["steps"] is not None:
@@ -87,7 +89,14 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         yield Cell(name, document, FLOOR, None, {"effort": check_effort(grid["effort"])})
         for agent, seed in product(agents, seeds):
             extra = learning if agent in runs.ALGORITHMS else {}
+            if names_a_factory(agent):
+                extra = {"factory": find_factory(agent)[1], "steps": learning["steps"]}
             yield Cell(name, document, agent, check_seed(seed), settings | extra, saved[agent])
+
+
+def grid_cells(**grid: Any) -> list[Cell]:
+    """Those of one grid, given by a specification's keys."""
+    return list(_cells(_DEFAULTS | grid, Path(), MOST_CELLS))
 
 
 def _listed(grid: dict[str, Any], key: str) -> list[Any]:
@@ -118,7 +127,7 @@ def _problem(source: Any, horizon: Any, grid: dict[str, Any], home: Path) -> tup
 
 
 def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
-    if agent in BASELINES or agent in runs.ALGORITHMS:
+    if agent in BASELINES or agent in runs.ALGORITHMS or names_a_factory(agent):
         return {}
     if not (home / agent).is_dir():
         raise unknown("agent or run folder", agent, BASELINES + runs.ALGORITHMS)
