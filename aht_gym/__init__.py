@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from aht_gym import catalog
 from aht_gym.errors import DataWarning, InputError
+from aht_gym.fitted import FittedModel
 from aht_gym.model import Model
 from aht_gym.problem import INCONCLUSIVE, Problem
+from aht_gym.sequential import SequentialProblem
 
 if TYPE_CHECKING:
     from aht_gym import theory
     from aht_gym.evaluation.results import Result
+    from aht_gym.evaluation.risk import SequentialResult
     from aht_gym.files.fitting import fit
     from aht_gym.files.loading import load_problem
     from aht_gym.files.model_file import save_model
@@ -26,11 +29,14 @@ __version__ = "0.1.0"
 __all__ = [
     "INCONCLUSIVE",
     "DataWarning",
+    "FittedModel",
     "InputError",
     "LiveTest",
     "Model",
     "Problem",
     "Result",
+    "SequentialProblem",
+    "SequentialResult",
     "catalog",
     "evaluate",
     "fit",
@@ -43,6 +49,7 @@ __all__ = [
 _HOMES = {
     "LiveTest": "live",
     "Result": "evaluation.results",
+    "SequentialResult": "evaluation.risk",
     "evaluate": "scoring.evaluate",
     "fit": "files.fitting",
     "load_problem": "files.loading",

@@ -66,6 +66,7 @@ def number_between(what: str, given: Any, low: float, high: float = math.inf) ->
     """Return `given` as a float strictly between `low` and `high`."""
     if isinstance(given, bool) or not isinstance(given, Real) or not low < float(given) < high:
         span = f"above {low:g}" if high == math.inf else f"strictly between {low:g} and {high:g}"
+        span = "that is finite" if (low, high) == (-math.inf, math.inf) else span
         raise InputError(f"{what} must be a number {span}, not {given!r}.")
     return float(given)
 

@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aht_gym import limits
-from aht_gym.errors import InputError, find, listing, number_between
+from aht_gym.distributions import is_distribution, read_distribution
+from aht_gym.errors import InputError, find, listing, number_between, warn_of_data
+from aht_gym.quantising import KEPT, Quantised, quantise
 
 
 class Model:
@@ -20,7 +22,8 @@ class Model:
 
     Args:
         likelihoods: p_i^u(y), of shape [M, U, Y]. Rows that miss 1 by no more than rounding to
-            two decimals could explain are renormalised.
+            two decimals could explain are renormalised. An experiment's rows may be frozen SciPy
+            distributions instead; its readings are then cut into bins.
         prior: ρ₁, of shape [M] or as a mapping from hypothesis names. Uniform by default.
         hypotheses, experiments, outcomes: Names. By default, the indices as text.
         bins: For experiments that give a number, the rising edges between their outcomes, by
@@ -35,10 +38,12 @@ class Model:
     experiments: tuple[str, ...]
     outcomes: tuple[str, ...]
     _bins: dict[str, tuple[float, ...]]
+    _quantised: tuple[Quantised | None, ...] = ()
+    urn: np.ndarray | None = None  # see `FittedModel`
 
     def __init__(
         self,
-        likelihoods: ArrayLike,
+        likelihoods: Any,
         prior: ArrayLike | Mapping[str, float] | None = None,
         *,
         hypotheses: Sequence[str] | None = None,
@@ -47,8 +52,10 @@ class Model:
         bins: Mapping[str, Sequence[float]] | None = None,
         smoothing: float = 0.0,
     ) -> None:
-        table = _as_table(likelihoods)
         fields = vars(self)
+        if _has_distributions(likelihoods):
+            likelihoods, outcomes, bins = self._quantise(likelihoods, experiments, outcomes, bins)
+        table = _as_table(likelihoods)
         fields["hypotheses"] = _names("hypothesis", hypotheses, table.shape[0])
         fields["experiments"] = _names("experiment", experiments, table.shape[1])
         fields["outcomes"] = _names("outcome", outcomes, table.shape[2])
@@ -65,6 +72,16 @@ class Model:
     def bins(self) -> dict[str, tuple[float, ...]]:
         """The edges between the outcomes of each numeric experiment."""
         return dict(self._bins)
+
+    @property
+    def quantised(self) -> dict[str, Quantised]:
+        """The experiments that were given as distributions, and what their bins keep."""
+        return {name: x for name, x in zip(self.experiments, self._quantised, strict=False) if x}
+
+    @property
+    def mean(self) -> "Model":
+        """The table that strategies plan by: itself, unless it was fitted."""
+        return self
 
     def possible_outcomes(self, experiment: int | str) -> tuple[str, ...]:
         """The names of the outcomes that an experiment can give."""
@@ -102,6 +119,29 @@ class Model:
 
     def __repr__(self) -> str:
         return "Model({} hypotheses, {} experiments, {} outcomes)".format(*self.shape)
+
+    def _quantise(self, rows: Any, experiments: Any, outcomes: Any, bins: Any) -> tuple[Any, ...]:
+        """The table, the outcomes and the bins, with the bins' names after those given."""
+        if len({len(row) for row in rows}) > 1:
+            raise InputError("The likelihoods: every hypothesis needs a row for each experiment.")
+        names, found = _names("experiment", experiments, len(rows[0])), []
+        bins = {names[find("experiment in bins", key, names)]: bins[key] for key in bins or {}}
+        for name, column in zip(names, zip(*rows, strict=True), strict=True):
+            found.append(part := _quantise_column(name, column, bins.get(name)))
+            bins |= {name: part.edges} if part else {}
+        listed = [u for u, part in enumerate(found) if part is None]
+        plain = _as_floats("The likelihoods", [[row[u] for u in listed] for row in rows])
+        named = _names("outcome", outcomes, plain.shape[2]) if listed else ()
+        count = max(len(part.readings) for part in found if part)
+        limits.check_model_size(len(rows), len(names), len(named) + count)
+        table = np.zeros((len(rows), len(names), len(named) + count))
+        for u, part in enumerate(found):
+            if part:
+                table[:, u, len(named) :][:, : len(part.readings)] = part.chances
+            else:
+                table[:, u, : len(named)] = plain[:, listed.index(u)]
+        vars(self)["_quantised"] = tuple(found)
+        return table, [*named, *(f"level {k + 1}" for k in range(count))], bins
 
     def _place(self, hypothesis: int, experiment: int, outcome: int | None = None) -> str:
         row = (
@@ -156,9 +196,7 @@ class Model:
 
     def _checked_bins(self, name: str, edges: Sequence[float]) -> tuple[str, tuple[float, ...]]:
         experiment = find("experiment in bins", name, self.experiments)
-        values = _as_floats(f"The bin edges of {name!r}", edges)
-        if values.ndim != 1 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
-            raise InputError(f"The bin edges of {name!r} must be a rising list of finite numbers.")
+        values = _as_edges(name, edges)
         possible = self.possible_outcomes(experiment)
         if any(re.fullmatch(r"[-+]?[\d.,]+%?", outcome) for outcome in possible):
             raise InputError(
@@ -172,6 +210,38 @@ class Model:
                 f"{outcomes - 1} bin edges, not {len(values)}."
             )
         return self.experiments[experiment], tuple(values.tolist())
+
+
+def _has_distributions(likelihoods: Any) -> bool:
+    nested = isinstance(likelihoods, list | tuple) and all(
+        isinstance(rows, list | tuple) for rows in likelihoods
+    )
+    return nested and any(is_distribution(row) for rows in likelihoods for row in rows)
+
+
+def _quantise_column(name: str, rows: Sequence[Any], edges: Any) -> Quantised | None:
+    if not any(map(is_distribution, rows)):
+        return None
+    edges = None if edges is None else _as_edges(name, edges).tolist()
+    try:
+        if not all(map(is_distribution, rows)):
+            raise InputError("Its rows must all be distributions, or all be lists of chances.")
+        found = quantise([read_distribution(row) for row in rows], edges)
+    except InputError as error:
+        raise InputError(f"Experiment {name!r}: {error}") from None
+    if found.kept < KEPT and edges is None:
+        warn_of_data(
+            f"The bins of {name!r} keep only {found.kept:.2%} of a divergence, as some readings "
+            "are too telling for a float to hold. Scores and floors are those of the bins."
+        )
+    return found
+
+
+def _as_edges(name: str, edges: Any) -> np.ndarray:
+    values = _as_floats(f"The bin edges of {name!r}", edges)
+    if values.ndim != 1 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
+        raise InputError(f"The bin edges of {name!r} must be a rising list of finite numbers.")
+    return values
 
 
 def _as_floats(what: str, values: Any) -> np.ndarray:

@@ -36,7 +36,9 @@ def other_grids(folder: Path) -> list[dict[str, Any]]:
 
 def all_cells(folder: Path) -> list[Cell]:
     """In the order of their use, so that a run that is cut short still makes a page."""
-    names = sorted(protocol.problems_of(None), key=lambda x: protocol.TIERS.index(protocol.tier_of(x)))
+    names = sorted(
+        protocol.problems_of(None), key=lambda x: protocol.TIERS.index(protocol.tier_of(x))
+    )
     shared = {"effort": protocol.EFFORT, "against": [], "time_limit": protocol.TIME_LIMIT}
     first = [*protocol.RIVALS, LEARNER, FLOOR]
     cells = [cell for name in names for cell in protocol.cells_of(name, first)]

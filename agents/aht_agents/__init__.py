@@ -13,13 +13,15 @@ if TYPE_CHECKING:
     from aht_agents.learning.training import train
     from aht_agents.learning.vec_env import SB3VecEnv
     from aht_agents.making import make
+    from aht_agents.stoppers import SEQUENTIAL_BASELINES
 
-__all__ = ["BASELINES", "Agent", "SB3VecEnv", "make", "train"]
+__all__ = ["BASELINES", "SEQUENTIAL_BASELINES", "Agent", "SB3VecEnv", "make", "train"]
 
 _HOMES = {
     "Agent": "agent",
     "BASELINES": "baselines",
     "SB3VecEnv": "learning.vec_env",
+    "SEQUENTIAL_BASELINES": "stoppers",
     "make": "making",
     "train": "learning.training",
 }

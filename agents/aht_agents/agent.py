@@ -8,6 +8,7 @@ import numpy as np
 from aht_gym.engine.beliefs import Rule
 from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Policy
+from aht_gym.engine.stopping import SequentialPolicy
 from aht_gym.engine.streams import check_seed, draw
 from aht_gym.errors import InputError, one_of
 from aht_gym.evaluation.calibration import resolve_thresholds
@@ -28,20 +29,28 @@ class Agent:
         name: str,
         policy: Policy,
         seed: int | None = None,
-        decision: str = "rule",
+        decision: str | None = None,
         details: dict[str, Any] | None = None,
     ) -> None:
-        self.name, self.policy, self.problem = name, policy, policy.problem
+        self.name, self.policy = name, policy
+        self.problem: Any = getattr(policy, "task", policy.problem)
+        self._acting = policy
         self.details = details or {}
         self._random = np.random.default_rng(None if seed is None else check_seed(seed))
         self._rule = None
-        if one_of("decision", decision, ("rule", "agent")) == "agent":
+        self._uses: np.ndarray | None = None
+        if decision is not None:
+            one_of("decision", decision, ("rule", "agent"))
+        if isinstance(policy, SequentialPolicy):
+            self._acting = getattr(policy, "selector", policy) if decision == "rule" else policy
+        elif decision == "agent":
             self._rule = Rule(self.problem, resolve_thresholds(self.problem, "calibrated"))
 
     @property
     def identity(self) -> str:
         """The same for two agents of a problem that play alike, wherever they were made from."""
-        return self.name.casefold()
+        thresholds = self.details.get("thresholds")
+        return self.name.casefold() + ("" if thresholds is None else f" {list(thresholds)}")
 
     def predict(
         self,
@@ -62,13 +71,24 @@ class Agent:
         return actions.reshape(observations.shape[:-1]), state
 
     def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
-        episodes = read_belief(self.problem, observations)
-        actions = self.policy.choose(episodes)
+        episodes = read_belief(self.policy.problem, observations)
+        if self.problem.model.urn is not None:
+            episodes.uses = self._uses_so_far(episodes.steps, memory)
+        actions = self._acting.choose(episodes)
         if actions.ndim == 2:
             actions = draw(
                 actions, self._random.integers(2**64, size=len(observations), dtype="u8")
             )
-        return self._with_decisions(actions, episodes), None
+        if episodes.uses is not None:
+            self._uses = episodes.uses + (actions[:, None] == np.arange(episodes.uses.shape[1]))
+        return self._with_decisions(actions, episodes), self._uses
+
+    def _uses_so_far(self, steps: np.ndarray, memory: Any) -> np.ndarray:
+        """How often each experiment was done: by the state passed back, or else the last call."""
+        uses: Any = self._uses if memory is None else memory
+        if np.shape(uses) != (shape := (len(steps), self.problem.model.shape[1])):
+            return np.zeros(shape, np.int32)
+        return np.where((np.sum(uses, axis=1) <= steps)[:, None], uses, 0).astype(np.int32)
 
     def _with_decisions(self, actions: np.ndarray, episodes: State) -> np.ndarray:
         if self._rule is None:

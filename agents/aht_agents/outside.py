@@ -14,7 +14,7 @@ from typing import Any
 from aht_agents.agent import Agent
 from aht_gym.errors import InputError
 from aht_gym.interface.adapters import as_policy
-from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 
@@ -22,9 +22,9 @@ _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 class OutsideAgent(Agent):
     """Gives `wrapped`, which is anything that `evaluate` takes, a name and an identity."""
 
-    def __init__(self, name: str, wrapped: Any, problem: Problem, content: str) -> None:
+    def __init__(self, name: str, wrapped: Any, problem: AnyProblem, content: str) -> None:
         super().__init__(name, as_policy(problem, wrapped))
-        self.wrapped, self._content = wrapped, content
+        self.problem, self.wrapped, self._content = problem, wrapped, content
 
     @property
     def identity(self) -> str:
@@ -60,7 +60,7 @@ def find_factory(reference: str) -> tuple[Callable[..., Any], str]:
     return factory, f"{attribute} {hashlib.sha256(source).hexdigest()}"
 
 
-def from_factory(reference: str, problem: Problem, **offered: Any) -> OutsideAgent:
+def from_factory(reference: str, problem: AnyProblem, **offered: Any) -> OutsideAgent:
     """Of what is `offered`, the factory gets the keywords that it names."""
     factory, content = find_factory(reference)
     keywords = {key: offered[key] for key in offered if key in signature(factory).parameters}

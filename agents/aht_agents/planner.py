@@ -10,6 +10,7 @@ from aht_gym.engine.policy import Policy
 from aht_gym.errors import InputError
 from aht_gym.evaluation.estimator import DB
 from aht_gym.problem import Problem
+from aht_gym.sequential import with_model
 from aht_gym.strategies.game import solve_game
 from aht_gym.strategies.greedy import InformationGain
 from aht_gym.strategies.paper import Adaptive
@@ -37,6 +38,7 @@ class Planner(Policy):
                 f"On the symmetric problem the planner takes at most {MOST_CHARTS} hypotheses, and "
                 f"this model is {problem.model}."
             )
+        problem = with_model(problem, problem.model.mean)
         axes = problem.model.shape[0] - 1
         if problem.target is not None and axes > 4:
             axes = int(

@@ -6,11 +6,13 @@ Each family is a function that returns a `Model`; give that to `AHT-Custom-v0` f
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import gymnasium as gym
 
 from aht_gym.catalog.anomaly import anomaly_search
 from aht_gym.catalog.coding import feedback_coding
+from aht_gym.catalog.gaussian import gaussian_search
 from aht_gym.catalog.group_testing import group_testing
 from aht_gym.catalog.location import location_search
 from aht_gym.catalog.random_models import random_model
@@ -22,6 +24,7 @@ __all__ = [
     "anomaly_search",
     "feedback_coding",
     "four_sensor",
+    "gaussian_search",
     "group_testing",
     "location_search",
     "names",
@@ -37,6 +40,24 @@ class Entry:
     build: Callable[[], Model]
     horizon: int = DEFAULT_HORIZON
     target: int | None = 0
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"horizon": self.horizon, "target": self.target}
+
+
+@dataclass(frozen=True)
+class SequentialEntry:
+    env_id: str
+    build: Callable[[], Model]
+    penalty: float = 1000
+    costs: tuple[float, ...] | None = None
+    horizon: int | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        values = {key: getattr(self, key) for key in ("penalty", "costs", "horizon")}
+        return {key: value for key, value in values.items() if value is not None}
 
 
 def _tiers(
@@ -73,20 +94,57 @@ ENTRIES = {
 }
 
 
-def names() -> list[str]:
-    """The names of the built-in problems."""
-    return list(ENTRIES)
+SEQUENTIAL_ENTRIES = {
+    "two-sensor-stop": SequentialEntry("AHT-Sequential-TwoSensor-v0", two_sensor),
+    "four-sensor-stop": SequentialEntry("AHT-Sequential-FourSensor-v0", four_sensor),
+    "four-sensor-costs": SequentialEntry(
+        "AHT-Sequential-FourSensorCosts-v0", four_sensor, 10_000, (1, 1, 2, 2)
+    ),
+    **{
+        f"{name}-{tier}": SequentialEntry(
+            f"AHT-{stem}-{tier.title()}-v0", partial(gaussian_search, *sizes), horizon=cap
+        )
+        for name, stem, tier, sizes, cap in (
+            ("gaussian", "GaussianSearch", "easy", (4, 1), None),
+            ("gaussian", "GaussianSearch", "medium", (10, 1), 300),
+            ("gaussian", "GaussianSearch", "hard", (20, 1), None),
+            ("multi", "MultiSearch", "easy", (4, 2, 1.5), None),
+            ("multi", "MultiSearch", "medium", (6, 2, 1.5), None),
+            ("multi", "MultiSearch", "hard", (8, 3, 1.5), None),
+        )
+    },
+}
+EVERY_ENTRY: dict[str, Entry | SequentialEntry] = {**ENTRIES, **SEQUENTIAL_ENTRIES}
+
+
+def names(sequential: bool = False) -> list[str]:
+    """The names of the built-in problems: those with a fixed horizon, or the sequential ones."""
+    return list(SEQUENTIAL_ENTRIES if sequential else ENTRIES)
 
 
 def register_envs() -> None:
-    models = {entry.env_id: {"model": name} for name, entry in ENTRIES.items()}
-    for env_id, arguments in {**models, "AHT-Custom-v0": {}}.items():
-        gym.register(
-            env_id,
-            entry_point="aht_gym.envs.single:HypothesisTestingEnv",
-            vector_entry_point="aht_gym.envs.vector:HypothesisTestingVectorEnv",
-            kwargs=arguments,
-            # The env checks its own order of calls, and the tests run Gymnasium's checker.
-            order_enforce=False,
-            disable_env_checker=True,
-        )
+    for entries, custom, single, vector in (
+        (
+            ENTRIES,
+            "AHT-Custom-v0",
+            "single:HypothesisTestingEnv",
+            "vector:HypothesisTestingVectorEnv",
+        ),
+        (
+            SEQUENTIAL_ENTRIES,
+            "AHT-Sequential-v0",
+            "sequential:SequentialTestingEnv",
+            "sequential:SequentialTestingVectorEnv",
+        ),
+    ):
+        models = {EVERY_ENTRY[name].env_id: {"model": name} for name in entries}
+        for env_id, arguments in {**models, custom: {}}.items():
+            gym.register(
+                env_id,
+                entry_point=f"aht_gym.envs.{single}",
+                vector_entry_point=f"aht_gym.envs.{vector}",
+                kwargs=arguments,
+                # The env checks its own order of calls, and the tests run Gymnasium's checker.
+                order_enforce=False,
+                disable_env_checker=True,
+            )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aht_gym.engine.compiling import compiled, quick_exp, quick_log
 from aht_gym.problem import INCONCLUSIVE, Problem
 
 SAME_CONFIDENCE = 1e-8
@@ -84,3 +85,23 @@ def confidence_of_each(log_belief: np.ndarray, which: np.ndarray) -> np.ndarray:
     others = log_belief.copy()
     others[which, episodes] = -np.inf
     return log_belief[which, episodes] - log_sum_exp(others)
+
+
+@compiled
+def leading(log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest hypothesis of each episode, and its confidence, good to 1e-11."""
+    hypotheses, count = log_belief.shape
+    leaders, rest = np.zeros(count, np.int64), np.zeros(count)
+    top, second = np.full(count, -np.inf), np.full(count, -np.inf)
+    for m in range(hypotheses):
+        for e in range(count):
+            value = log_belief[m, e]
+            second[e] = max(second[e], min(value, top[e]))
+            leaders[e] = m if value > top[e] + SAME_CONFIDENCE else leaders[e]
+            top[e] = max(top[e], value)
+    for m in range(hypotheses):
+        for e in range(count):
+            rest[e] += quick_exp(min(log_belief[m, e] - second[e], 0.0)) * (leaders[e] != m)
+    for e in range(count):
+        top[e] -= second[e] + quick_log(rest[e])
+    return leaders, top

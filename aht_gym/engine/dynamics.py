@@ -27,6 +27,8 @@ class State:
     steps: np.ndarray  # [n], experiments done
     experiment: np.ndarray  # [n], the last one
     outcome: np.ndarray  # [n], the last one
+    uses: np.ndarray | None = None  # [n, U]: for a fitted model, how often each experiment was done
+    seen: np.ndarray | None = None  # [n, U, Y]: and how often it gave each outcome
 
     @classmethod
     def at(cls, log_belief: np.ndarray, steps: int | np.ndarray) -> Self:
@@ -41,7 +43,25 @@ class State:
 
     @classmethod
     def start(cls, model: Model, count: int) -> Self:
-        return cls.at(np.repeat(np.log(model.prior)[:, None], count, axis=1), 0)
+        state = cls.at(np.repeat(np.log(model.prior)[:, None], count, axis=1), 0)
+        if model.urn is not None:
+            state.uses = np.zeros((count, model.shape[1]), np.int32)
+            state.seen = np.zeros((count, *model.shape[1:]), np.int32)
+        return state
+
+    def restart(self, model: Model, which: np.ndarray) -> None:
+        self.log_belief[:, which] = np.log(model.prior)[:, None]
+        self.steps[which] = 0
+        self.outcome = self.outcome.copy()  # the old array was handed out
+        self.outcome[which] = NOTHING
+        if self.uses is not None and self.seen is not None:
+            self.uses[which], self.seen[which] = 0, 0
+
+    def take(self, which: np.ndarray) -> Self:
+        """A copy of the episodes at these indices."""
+        rest = (self.steps, self.experiment, self.outcome, self.uses, self.seen)
+        parts: list = [None if part is None else part[which] for part in rest]
+        return type(self)(self.log_belief.take(which, axis=1), *parts)
 
 
 def evidence_table(model: Model) -> np.ndarray:

@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     VALIDATION = 4
     REPLAY = 5
     TRAINING = 6
+    RECORDING = 7
 
 
 def check_seed(seed: int) -> int:

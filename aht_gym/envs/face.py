@@ -8,7 +8,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from aht_gym.envs.batch import Batch
 from aht_gym.envs.episodes import Episodes
+from aht_gym.envs.options import read_options
 from aht_gym.envs.tap import Tap
 from aht_gym.errors import InputError
 
@@ -40,7 +42,9 @@ def cannot_set(name: str) -> InputError:
 class Face:
     """`evaluate` calls the methods by name, so that they reach an env in another process too."""
 
-    episodes: Episodes
+    _read_options: Any = staticmethod(read_options)
+    _batch: Any = Episodes
+    episodes: Batch
     _np_random: Any
     np_random: Any
     _seeded_from: np.random.Generator | None = None
@@ -56,6 +60,7 @@ class Face:
     decision = Fixed("episodes.options.decision")
     truth = Fixed("episodes.options.truth")
     smoothing = Fixed("episodes.options.smoothing")
+    trust_table = Fixed("episodes.options.trust_table")
     replay = Fixed("episodes.options.replay")
     label = Fixed("episodes.options.label")
     render_mode: Any = Fixed("episodes.options.render_mode")
@@ -76,7 +81,7 @@ class Face:
     def scoring_tap(self, tap: Tap | None) -> None:
         self.episodes.set_tap(tap)
 
-    def scoring_gains(self) -> list[list[float]]:
+    def scoring_gains(self) -> list[list]:
         assert self.episodes.tap
         return self.episodes.tap.gains
 

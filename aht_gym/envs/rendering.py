@@ -8,6 +8,7 @@ from aht_gym import limits
 from aht_gym.engine.beliefs import Rule, posterior
 from aht_gym.engine.compiling import compiled
 from aht_gym.engine.dynamics import State
+from aht_gym.engine.worlds import world_of
 from aht_gym.errors import unmistakable, whole_number
 from aht_gym.problem import INCONCLUSIVE, Problem
 
@@ -30,15 +31,18 @@ class Recording:
 
     def restart(self, which: np.ndarray) -> None:
         self.decisions[which] = _UNDECIDED
+        self._events[which] = -1
 
     def add(self, state: State, experiments: np.ndarray) -> None:
         _record(self._events, state.steps, experiments, state.outcome)
 
     def render(self, episode: int, steps: int, mode: str, rule: Rule) -> Any:
         model = self.problem.model
-        experiments, outcomes = self._events[episode, :steps].T
-        gained = model.log_likelihoods[:, experiments, outcomes]
-        path = np.column_stack([np.log(model.prior), gained]).cumsum(axis=1)
+        world, state = world_of(model), State.start(model, 1)
+        path = np.repeat(state.log_belief, steps + 1, axis=1)
+        for step, event in enumerate(self._events[episode, :steps].astype(np.int64), start=1):
+            world.tell(state, event[:1], event[1:])
+            path[:, step] = state.log_belief[:, 0]
         beliefs, names = posterior(path), model.hypotheses
         which, levels = rule.candidate(path)
         gains, threshold = levels - rule.start[which], float(rule.thresholds[which[-1]])

@@ -81,6 +81,8 @@ class ShapedReward(ExpectedReward):
     def for_experiment(
         self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
     ) -> np.ndarray:
+        if self.problem.model.urn is not None:  # its chances move, so pay the step that was taken
+            return self.potential(after, steps) - self.potential(before, steps - 1)
         beliefs = self._moves.take(experiments, axis=1) + before[:, :, None]
         times = (steps[:, None] - self._earlier).ravel()
         values = self.potential(beliefs.reshape(len(before), -1), times).reshape(len(steps), -1)

@@ -7,10 +7,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from aht_gym.envs.episodes import Episodes
 from aht_gym.envs.face import Face
-from aht_gym.envs.options import RENDER_MODES, read_options
-from aht_gym.errors import InputError, find, one_of
+from aht_gym.envs.options import RENDER_MODES, check_reset_options
+from aht_gym.errors import InputError, find
 
 _ONLY = np.zeros(1, dtype=np.int64)
 
@@ -36,6 +35,7 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
     | `belief` | the posterior ρ [M], then log ρ [M] |
     | `features` | the belief, scaled for a network |
     | `outcome` | the last experiment [U] and the last outcome [Y], one-hot |
+    | `reading` | the last experiment [U], one-hot, and its reading, in its own units |
 
     ## Rewards
 
@@ -58,12 +58,13 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
     | --- | --- | --- |
     | `model` | | a `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name |
     | `horizon`, `epsilon`, `target` | the model's | as in `Problem` |
-    | `smoothing` | 0 | as in `Model` |
+    | `smoothing`, `trust_table` | 0, false | as in `load_problem` |
     | `observation`, `reward` | `belief`, `decision` | above |
     | `decision` | `rule` | who decides: the threshold `rule`, or the `agent` |
     | `truth` | `prior` | drawn from the `prior`, or always the `target` |
     | `threshold` | `calibrated` | `calibrated`, `theory`, or a number |
     | `replay`, `label` | none | a data file to draw outcomes from, and its column of truths |
+    | `info` | `usual` | `constant`: every `info` has all the keys, as Minari needs |
     | `render_mode` | none | `ansi` or `rgb_array` |
 
     `reset(options={"truth": j})` fixes the truth of one episode.
@@ -72,17 +73,19 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
 
     def __init__(self, model: Any = None, **options: Any) -> None:
-        self.episodes = episodes = Episodes(read_options(model, options), 1)
+        self.episodes = episodes = self._batch(self._read_options(model, options), 1)
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
         self._action = np.zeros(1, dtype=np.int64)
         self._ended = False
+        self._blank = episodes.blank_info if episodes.options.info == "constant" else {}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        for key in options or ():
-            one_of("reset option", key, ["truth"])
+        check_reset_options(options or {}, "truth")
+        if "minari_autoseed" in (options or ()):
+            self._blank = self.episodes.blank_info
         truth = self.episodes.find_truth((options or {}).get("truth"))
         super().reset(seed=seed)
         if seed is not None:
@@ -92,7 +95,7 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
         self._seeded_from = self.np_random
         self.episodes.reset(_ONLY, truth)
         self._ended = False
-        return self.episodes.observe()[0], {}
+        return self.episodes.observe()[0], dict(self._blank)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._ended:
@@ -105,7 +108,7 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
         if self._np_random is not self._seeded_from and episodes.started:
             self._follow_generator()
         observations, rewards, ending = episodes.step(self._action)
-        info = {"outcome": episodes.state.outcome.item()}
+        info = {**self._blank, "outcome": episodes.state.outcome.item()}
         if ending:
             self._ended = True
             info.update({key: values.item() for key, values in ending.info.items()})

@@ -10,10 +10,10 @@ from gymnasium.vector.utils import batch_space
 
 from aht_gym import limits
 from aht_gym.engine.streams import check_seed
-from aht_gym.envs.episodes import Ending, Episodes
+from aht_gym.envs.batch import Ending
 from aht_gym.envs.face import Face, Fixed
-from aht_gym.envs.options import RENDER_MODES, read_options
-from aht_gym.errors import InputError, one_of, unknown, whole_number
+from aht_gym.envs.options import RENDER_MODES, check_reset_options
+from aht_gym.errors import InputError, unknown, whole_number
 
 _INT64 = np.dtype(np.int64)
 
@@ -42,7 +42,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
         max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
-        checked = read_options(model, options)
+        checked = self._read_options(model, options)
         most = limits.ENV_CELLS // sum(checked.problem.model.shape)
         self.num_envs = count = whole_number("num_envs", num_envs, 1, most)
         self._mode = _read_mode(autoreset_mode)
@@ -50,7 +50,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
             self._step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        self.episodes = episodes = Episodes(checked, count)
+        self.episodes = episodes = self._batch(checked, count)
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, count)
@@ -67,8 +67,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """`options` may hold `reset_mask` [n], and `truth`: one for all, or one for each env."""
         options = options or {}
-        for key in options:
-            one_of("reset option", key, ["truth", "reset_mask"])
+        check_reset_options(options, "truth", "reset_mask")
         mask = np.asarray(options.get("reset_mask", self._all))
         if mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans.")
@@ -94,23 +93,21 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
             and actions.flags.carray
         ):
             actions = self._as_actions(actions)
-        episodes, restarting = self.episodes, None
+        episodes = self.episodes
         if self._np_random is not self._seeded_from and episodes.started:
             self._follow_generator()
-        if self._any_over:
-            restarting = np.flatnonzero(episodes.over)
-            if self._mode is AutoresetMode.DISABLED:
-                raise ResetNeeded(
-                    f"The episode of env {restarting[0]} has ended and autoreset is disabled: "
-                    "call reset(options={'reset_mask': terminated}) before the next step()."
-                )
-            episodes.state.steps[restarting] = self.problem.horizon  # so a cut one rests too
-        observations, rewards, ending = episodes.step(actions)
-        info = {"outcome": episodes.state.outcome, "_outcome": self._all.copy()}
-        if restarting is not None:
-            episodes.reset(restarting)
-            observations = episodes.observe()
-            info["_outcome"][restarting] = self._any_over = False
+        if not self._any_over:
+            stepped, (observations, rewards, ending) = self._all.copy(), episodes.step(actions)
+        elif self._mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"The episode of env {episodes.over.argmax()} has ended and autoreset is disabled: "
+                "call reset(options={'reset_mask': terminated}) before the next step()."
+            )
+        else:
+            stepped = ~episodes.over
+            observations, rewards, ending = episodes.step_and_restart(actions)
+            self._any_over = False
+        info = {"outcome": episodes.state.outcome, "_outcome": stepped}
         if rewards is None:
             rewards = np.zeros(self.num_envs)
         truncated = self._none.copy()

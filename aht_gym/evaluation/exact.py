@@ -13,6 +13,7 @@ from aht_gym.engine.compiling import compiled
 from aht_gym.engine.dynamics import State, evidence_table
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.progress import metered
+from aht_gym.engine.worlds import Urn
 from aht_gym.errors import InputError
 from aht_gym.problem import Problem
 
@@ -30,6 +31,13 @@ class Budget:
     def shared_by(self, runs: int) -> "Budget":
         return Budget(self.held, self.total / runs)
 
+    def exceeded(self, step: int, width: int) -> "OverBudget":
+        return OverBudget(
+            f"Exact evaluation is past its budget at step {step}: it holds at most "
+            f"{int(self.held // width):,} beliefs and follows {int(self.total // width):,} "
+            "branches. Use the sampled method, or a shorter horizon."
+        )
+
 
 FULL = Budget(held=1.6e7, total=1.6e9)
 CHEAP = Budget(held=8e5, total=1.6e8)
@@ -44,6 +52,8 @@ def final_beliefs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every final log-belief [M, n] and its chance [n] under `truth`."""
     model = problem.model
+    if model.urn is not None:
+        return _spread_urns(problem, policy, truth, budget)
     return spread(
         np.log(model.prior),
         evidence_table(model),
@@ -66,33 +76,75 @@ def spread(
 
     Points that differ by a constant in all K coordinates count as one.
     """
-    points, chances = start[:, None].copy(), np.ones(1)
-    outcome_chances = np.array(outcome_chances)
-    width, spent = len(start) + 1, 0.0
-    most = int(budget.held // width)
+    walk = Walk(start, increments, outcome_chances, _NEGLIGIBLE * problem.epsilon, budget)
     for step in metered("following every belief", range(problem.horizon)):
-        choice = choose(points, step)
+        # The beliefs seldom thin out, so what this step costs is a fair floor for each one to come.
+        walk.step(choose(walk.points, step), problem.horizon - step)
+    return walk.points, walk.chances
+
+
+class Walk:
+    """`points` [K, n] with their `chances` [n]. A branch with less than `cutoff` is dropped."""
+
+    def __init__(
+        self,
+        start: np.ndarray,
+        increments: np.ndarray,
+        outcome_chances: np.ndarray,
+        cutoff: float,
+        budget: Budget,
+    ) -> None:
+        self.points, self.chances = start[:, None].copy(), np.ones(1)
+        self._tables, self._budget = (increments, np.array(outcome_chances), cutoff), budget
+        self._spent, self._steps = 0.0, 0
+
+    def step(self, choice: np.ndarray, to_come: int) -> None:
+        """Do the experiments chosen, if the budget has room for `to_come` steps like this one."""
         if choice.ndim == 1:
             options, shares = choice[:, None].copy(), np.ones((1, 1))
         else:
             options, shares = np.arange(choice.shape[1])[None, :], choice
-        branches = np.count_nonzero(shares) / len(shares) * len(chances) * outcome_chances.shape[1]
-        # The beliefs seldom thin out, so what this step costs is a fair floor for each one to come.
-        within = spent + branches * width * (problem.horizon - step) <= budget.total
-        if within:
-            spent += branches * width
-            room = min(most, int(branches) + 1)
-            cutoff = _NEGLIGIBLE * problem.epsilon
-            points, chances = _branch(
-                points, chances, options, shares, increments, outcome_chances, cutoff, room
-            )
-        if not within or len(chances) == 0:
-            raise OverBudget(
-                f"Exact evaluation is past its budget at step {step + 1} of {problem.horizon}: it "
-                f"holds at most {most:,} beliefs and follows {int(budget.total // width):,} "
-                "branches. Use the sampled method, or a shorter horizon."
-            )
-    return points, chances
+        width, outcomes = len(self.points) + 1, self._tables[1].shape[1]
+        branches = np.count_nonzero(shares) / len(shares) * len(self.chances) * outcomes
+        self._steps += 1
+        if self._spent + branches * width * to_come > self._budget.total:
+            raise self._budget.exceeded(self._steps, width)
+        self._spent += branches * width
+        room = min(int(self._budget.held // width), int(branches) + 1)
+        self.points, self.chances = _branch(
+            self.points, self.chances, options, shares, *self._tables, room
+        )
+        if len(self.chances) == 0:
+            raise self._budget.exceeded(self._steps, width)
+
+
+def _spread_urns(
+    problem: Problem, policy: Policy, truth: int, budget: Budget
+) -> tuple[np.ndarray, np.ndarray]:
+    """With a fitted model, episodes merge where they have seen the same outcomes in any order."""
+    model, urn = problem.model, Urn(problem.model)
+    state = State.start(model, 1)
+    chances: np.ndarray = np.ones(1)
+    width = sum(model.shape) + model.likelihoods[0].size
+    for step in metered("following every belief", range(problem.horizon)):
+        choice = policy.choose(state)
+        shares = np.eye(model.shape[1])[choice] if choice.ndim == 1 else choice
+        shares = shares * chances[:, None]
+        which, experiments = (x.copy() for x in np.nonzero(shares))
+        cost = len(which) * model.shape[2] * width
+        if cost > budget.held or 20 * cost * (problem.horizon - step) > budget.total:
+            raise budget.exceeded(step + 1, width)
+        state = state.take(which)
+        ahead = urn.predict(state, experiments)[0][truth] * shares[which, experiments, None]
+        which, outcomes = np.nonzero(ahead)
+        state = state.take(which)
+        urn.tell(state, experiments[which], outcomes.copy())
+        state.steps += 1
+        assert state.seen is not None
+        keys = state.seen.reshape(len(which), -1).view(f"V{state.seen[0].nbytes}").ravel()
+        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        state, chances = state.take(firsts), np.bincount(groups, ahead[which, outcomes])
+    return state.log_belief, chances
 
 
 @compiled

@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aht_gym.engine.dynamics import State, advance, evidence_table, sampling_table
+from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.progress import Meter
 from aht_gym.engine.streams import Purpose, check_seed, draw, episode_streams
 from aht_gym.engine.threads import in_threads
+from aht_gym.engine.worlds import world_of
 from aht_gym.errors import InputError
 from aht_gym.problem import Problem
 
@@ -63,9 +64,7 @@ def simulate(
     """
     model, seed = problem.model, check_seed(seed)
     truths = problem.declarable if truths is None else truths
-    cuts = sampling_table(model.likelihoods if world is None else world)
-    evidence = evidence_table(model)
-
+    source = world_of(model, world)
     meter = Meter("simulating", len(truths) * episodes * problem.horizon)
 
     def run(job: tuple[int, int, int]) -> np.ndarray:
@@ -74,8 +73,9 @@ def simulate(
         true = np.full(count, truth)
 
         def step(state: State) -> None:
-            held = (state.log_belief, state.steps, state.outcome, true, luck)
-            check_step(advance(*held, state.experiment, cuts, evidence, problem.horizon))
+            check_step(
+                source.step(state, state.steps, true, luck, state.experiment, problem.horizon)
+            )
 
         return statistic(play(problem, policy, dice, step, meter).log_belief, truth)
 
@@ -92,5 +92,6 @@ def simulate(
 
 def batch_size(problem: Problem) -> int:
     """Small enough for the cache, and large enough to hide the Python between steps."""
-    hypotheses, experiments, _ = problem.model.shape
-    return max(256, min(12_500, 120_000 // (hypotheses + experiments)))
+    hypotheses, experiments, outcomes = problem.model.shape
+    urns = 0 if problem.model.urn is None else (hypotheses + experiments) * outcomes
+    return max(256, min(12_500, 120_000 // (hypotheses + experiments + urns)))

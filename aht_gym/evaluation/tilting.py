@@ -16,6 +16,7 @@ import numpy as np
 from aht_gym.engine.compiling import compiled, inlined, quick_exp, quick_log
 from aht_gym.engine.dynamics import State, evidence_table, update
 from aht_gym.engine.streams import following, uniform
+from aht_gym.engine.worlds import Urn, note
 from aht_gym.evaluation.sampled import check_step
 from aht_gym.model import Model
 
@@ -24,15 +25,37 @@ _GOLDEN = 0.6180339887498949
 
 
 class Tilt:
-    """The tables for drawing outcomes under `truth`, with s = `strength`."""
+    """Draws outcomes under `truth`, with s = `strength`."""
 
     def __init__(self, model: Model, truth: int, strength: float) -> None:
         self.truth, self.strength = truth, strength
-        self.evidence = evidence_table(model)
-        self.chances = np.array(model.likelihoods[truth])
         ratios = model.log_likelihoods - model.log_likelihoods[truth]
-        self.harms = np.exp(strength * ratios).reshape(len(ratios), -1)
-        self.orders = np.argsort(ratios, axis=2, kind="stable").astype(np.int16)
+        self._orders = np.argsort(ratios, axis=2, kind="stable").astype(np.int16)
+        self._urn = None if model.urn is None else Urn(model)
+        harms = np.exp(strength * ratios).reshape(len(ratios), -1)
+        self._tables = (np.array(model.likelihoods[truth]), harms, evidence_table(model))
+
+    def step(self, state: State, ratios: np.ndarray, sizes: np.ndarray, luck: np.ndarray) -> None:
+        actions, tables, orders = state.experiment, self._tables, self._orders
+        check_step(-int(actions.min() < 0 or actions.max() >= orders.shape[1]))
+        if self._urn:
+            chances, logs = self._urn.predict(state, actions)
+            tables = (chances[self.truth], _harms(logs, self.truth, self.strength), logs)
+        rows = np.arange(len(actions)) if self._urn else actions
+        held = (state.log_belief, actions, rows, state.outcome, ratios, sizes, luck)
+        _advance(*held, self.truth, self.strength, *tables, orders)
+        if self._urn:
+            note(state, actions, state.outcome)
+        state.steps += 1
+
+
+@compiled
+def _harms(logs: np.ndarray, truth: int, strength: float) -> np.ndarray:
+    harms = np.empty_like(logs)
+    for m in range(len(logs)):
+        for c in range(logs.shape[1]):
+            harms[m, c] = quick_exp(strength * (logs[m, c] - logs[truth, c]))
+    return harms
 
 
 class TiltedBlocks:
@@ -43,25 +66,7 @@ class TiltedBlocks:
         self._ratios = np.ones(sizes.sum())  # of the true chance of the path to its tilted chance
 
     def step(self, state: State) -> None:
-        tilt = self._tilt
-        tables: tuple = (
-            tilt.truth,
-            tilt.strength,
-            tilt.chances,
-            tilt.harms,
-            tilt.orders,
-            tilt.evidence,
-        )
-        held = (
-            state.log_belief,
-            state.experiment,
-            state.outcome,
-            self._ratios,
-            self._sizes,
-            self._luck,
-        )
-        check_step(_advance(*held, *tables))
-        state.steps += 1
+        self._tilt.step(state, self._ratios, self._sizes, self._luck)
 
     def weights(self) -> np.ndarray:
         plain = np.repeat(self._sizes // UNTILTED / self._sizes, self._sizes)
@@ -73,6 +78,7 @@ class TiltedBlocks:
 def _advance(
     log_belief: np.ndarray,
     actions: np.ndarray,
+    rows: np.ndarray,
     outcome: np.ndarray,
     ratios: np.ndarray,
     sizes: np.ndarray,
@@ -81,16 +87,11 @@ def _advance(
     strength: float,
     chances: np.ndarray,
     harms: np.ndarray,
-    orders: np.ndarray,
     evidence: np.ndarray,
-) -> int:
-    """One step of every block, in place; or −1 if an action is out of range."""
-    experiments, outcomes = chances.shape
-    faults, most, first = 0, 0, 0
-    for e in range(len(actions)):
-        faults += int(np.uint64(actions[e]) >= np.uint64(experiments))
-    if faults:
-        return -1
+    orders: np.ndarray,
+) -> None:
+    """One step of every block, in place. `actions` index `orders`, and `rows` the other tables."""
+    outcomes, most, first = chances.shape[1], 0, 0
     for size in sizes:
         most = max(most, size)
     keys, points, harm = np.empty(most), np.empty(most), np.empty((outcomes, most))
@@ -98,7 +99,7 @@ def _advance(
     for block in range(len(sizes)):
         size = sizes[block]
         part, plain = slice(first, first + size), size // UNTILTED
-        chosen, seen, ratio = actions[part], outcome[part], ratios[part]
+        chosen, seen, ratio = rows[part], outcome[part], ratios[part]
         _weigh(log_belief, first, chosen, truth, strength, harms, keys, nearest, harm)
         for group in (slice(0, plain), slice(plain, size)):
             luck[block] = following(luck[block])
@@ -106,12 +107,11 @@ def _advance(
         if outcomes == 2:
             _pick_of_two(chosen, chances, harm, points, plain, seen, ratio)
         else:
-            _pick(chosen, chances, harm, orders, nearest, points, plain, seen, ratio)
+            _pick(actions[part], chosen, chances, harm, orders, nearest, points, plain, seen, ratio)
         for e in range(size):
             cells[e] = chosen[e] * outcomes + seen[e]
         update(log_belief, first, evidence, cells[:size])
         first += size
-    return 0
 
 
 @compiled
@@ -205,6 +205,7 @@ def _pick_of_two(
 @inlined
 def _pick(
     actions: np.ndarray,
+    rows: np.ndarray,
     chances: np.ndarray,
     harm: np.ndarray,
     orders: np.ndarray,
@@ -217,12 +218,12 @@ def _pick(
     """The outcome at each point, the outcomes being in order of harm from the nearest rival."""
     outcomes = len(harm)
     for e in range(len(actions)):
-        u, rival, total = np.uint64(actions[e]), np.uint64(nearest[e]), 0.0
+        u, rival, total = np.uint64(rows[e]), np.uint64(nearest[e]), 0.0
         for y in range(outcomes):
             total += chances[u, y] * harm[y, e]
         left, picked = points[e] * (1.0 if e < plain else total), 0
         for k in range(outcomes):
-            y = orders[rival, u, k]
+            y = orders[rival, np.uint64(actions[e]), k]
             chance = chances[u, np.uint64(y)]
             picked = y if (left >= 0) & (chance > 0) else picked
             left -= chance * (1.0 if e < plain else harm[np.uint64(y), e])

@@ -2,19 +2,29 @@
 
 import re
 from collections import Counter
-from typing import Protocol
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from aht_gym.errors import InputError, listing, warn_of_data
-from aht_gym.files.numbers import FULL_WIDTH, is_number, parse_number, parse_numbers, read_as
+from aht_gym.files.numbers import (
+    FULL_WIDTH,
+    is_number,
+    is_reading,
+    parse_number,
+    parse_numbers,
+    read_as,
+)
 from aht_gym.files.text import clean
 
-NO_NAME = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "?", "<na>"))
+NO_NAME = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"))
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
-JOINT = "\0"  # a column is kept as its cells joined by this, a tenth the size of a list of them
-_PLAIN = {mark: re.compile(rf"[0-9eE+\-{mark}\0]*") for mark in ".,"}
+_USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
 
 
 def key_of(name: str) -> str:
@@ -39,12 +49,36 @@ class Source(Protocol):
 class Cells:
     """Some or all of one column."""
 
-    def __init__(self, table: Source, column: int, rows: np.ndarray, texts: list[str]) -> None:
-        self.table, self.column, self.rows, self.texts = table, column, rows, texts
+    def __init__(self, table: Source, column: int, rows: np.ndarray, array: Any) -> None:
+        self.table, self.column, self.rows, self._array = table, column, rows, array
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self._array.to_pylist()
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], np.ndarray]:
+        """The texts in order of appearance, and each cell's index among them."""
+        texts = pc.unique(self._array)
+        return texts.to_pylist(), np.asarray(pc.index_in(self._array, texts))
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some cells that are not missing, taken evenly, and clean."""
+        found: list[str] = []
+        for stride in (1 + len(self.rows) // 500, 1):
+            if len(found) < 20:
+                texts = map(clean, self._array[::stride].to_pylist())
+                found = [text for text in texts if text.casefold() not in NO_NUMBER]
+        return found
 
     def only(self, which: np.ndarray) -> "Cells":
-        texts = self.texts
-        return Cells(self.table, self.column, self.rows[which], [texts[k] for k in which.tolist()])
+        return Cells(self.table, self.column, self.rows[which], self._array.take(which))
+
+    def replaced(self, changes: Mapping[str, str]) -> "Cells":
+        texts, codes = self.distinct
+        array = pa.array([changes.get(text, text) for text in texts], pa.string()).take(codes)
+        return Cells(self.table, self.column, self.rows, array)
 
     def at(self, index: int) -> str:
         return self.table.at(self.rows[index], self.column)
@@ -53,7 +87,8 @@ class Cells:
         """The distinct names in order of appearance, and each cell's index, or −1 if missing."""
         spellings: dict[str, Counter[str]] = {}
         keys = {}
-        for text, count in Counter(self.texts).items():
+        texts, places = self.distinct
+        for text, count in zip(texts, np.bincount(places).tolist(), strict=True):
             if (name := clean(text)).casefold() not in missing:
                 keys[text] = key_of(name)
                 spellings.setdefault(keys[text], Counter())[name] += count
@@ -63,8 +98,7 @@ class Cells:
                 "name" + (f", and so are {len(mixed) - 1} more such groups." if mixed[1:] else ".")
             )
         order = {key: k for k, key in enumerate(spellings)}
-        codes = dict.fromkeys(self.texts, -1) | {text: order[key] for text, key in keys.items()}
-        indices = np.fromiter(map(codes.__getitem__, self.texts), np.int64, len(self.texts))
+        indices = np.array([order[keys[x]] if x in keys else -1 for x in texts], np.int64)[places]
         return [forms.most_common(1)[0][0] for forms in spellings.values()], indices
 
     def required_names(self) -> tuple[list[str], np.ndarray]:
@@ -80,23 +114,19 @@ class Cells:
     def refuse_summary_row(self) -> None:
         """A last row of totals, or a repeated header, must not pass for data."""
         header = self.table.header[self.column].casefold()
-        for text, count in Counter(self.texts).items():
+        texts, places = self.distinct
+        for text, count in zip(texts, np.bincount(places).tolist(), strict=True):
             name = clean(text).casefold().rstrip(":")
-            totals = name in _SUMMARIES and count == 1 and text == self.texts[-1]
-            if totals or (name and name == header and count < 1 + len(self.texts) / 20):
+            totals = name in _SUMMARIES and count == 1 and text == texts[places[-1]]
+            if totals or (name and name == header and count < 1 + len(places) / 20):
                 raise InputError(
                     f"{self.at(self.texts.index(text))}: {clean(text)!r} looks like a row of "
                     "totals or a repeated header. Remove the row, or rename it."
                 )
 
     def share_of_numbers(self) -> float:
-        """Among the cells that are not missing, from an even sample; NaN if all are."""
-        present = list(filter(str.strip, self.texts))
-        for stride in (1 + len(present) // 500, 1):
-            sample = (clean(text) for text in present[::stride])
-            if numeric := [is_number(text) for text in sample if text.casefold() not in NO_NUMBER]:
-                return sum(numeric) / len(numeric)
-        return np.nan
+        """Among the cells that are not missing, detection limits included; NaN if all are."""
+        return float(np.mean(list(map(is_reading, self.sample)))) if self.sample else np.nan
 
     def numbers(
         self, mixed_percent: bool = False, whole: bool = False, advice: str = ""
@@ -105,10 +135,10 @@ class Cells:
 
         If they must be `whole`, that settles whether 2,336 has a decimal mark.
         """
-        quick = self._plain_numbers()
+        quick = self.plain_numbers
         if quick is not None:
             return quick
-        cleaned = {text: clean(text) for text in dict.fromkeys(self.texts)}
+        cleaned = {text: clean(text) for text in self.distinct[0]}
         present = {raw: text for raw, text in cleaned.items() if text.casefold() not in NO_NUMBER}
         in_workbook = self.table.separator is None  # where a comma in a text cell proves nothing
         for raw, text in present.items():
@@ -128,19 +158,20 @@ class Cells:
             hint = marks[0] if len(marks) == 1 else None
         parsed = parse_numbers(texts, place, hint)
         values = dict.fromkeys(cleaned, np.nan) | dict(zip(present, parsed, strict=True))
-        return np.fromiter(map(values.__getitem__, self.texts), np.float64, len(self.texts))
+        return np.array(list(values.values()))[self.distinct[1]]
 
-    def _plain_numbers(self) -> np.ndarray | None:
-        """The usual case, at the speed of `float`; None if the cells need a closer look."""
-        mark = self.table.decimal_mark
-        joined = JOINT + JOINT.join(self.texts) + JOINT
-        for blank in ("NA", "NaN", "nan", "N/A", "n/a", "null") * 2:
-            joined = joined.replace(JOINT + blank + JOINT, JOINT * 2)
-        if not _PLAIN[mark or "."].fullmatch(joined) or (mark is None and "." in joined):
+    @cached_property
+    def plain_numbers(self) -> np.ndarray | None:
+        """The usual case, at Arrow's speed; None if the cells need a closer look."""
+        mark, array = self.table.decimal_mark, self._array
+        if mark != "." and pc.any(pc.match_substring(array, ".")).as_py():
             return None
-        try:
-            texts = joined[1:-1].replace(",", ".").split(JOINT)
-            values = np.fromiter((float(text or "nan") for text in texts), np.float64, len(texts))
-        except ValueError:
-            return None
-        return None if np.isinf(values).any() else values
+        array = pc.replace_substring(array, ",", ".") if mark == "," else array
+        for _ in range(2):
+            try:
+                values = np.array(array.cast(pa.float64()))
+                return None if np.isinf(values).any() else values
+            except pa.ArrowInvalid:
+                array = pc.utf8_trim_whitespace(array)
+                array = pc.if_else(pc.is_in(array, pa.array(_USUAL_BLANKS)), "nan", array)
+        return None

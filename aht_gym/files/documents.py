@@ -9,15 +9,15 @@ from typing import Any
 
 from aht_gym import limits
 from aht_gym.errors import InputError
-from aht_gym.files.text import clean, open_text, read_bytes
+from aht_gym.files.text import clean, open_text, read_bytes, suffix_of, unpacked
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """The top-level table of a TOML file, or else of a JSON file."""
-    data = read_bytes(path, limits.MODEL_FILE_BYTES)
+    data = unpacked(read_bytes(path, limits.MODEL_FILE_BYTES), path, limits.MODEL_FILE_BYTES)
     text = open_text(data, path, encoding).read().strip("\ufeff\x1a")
     try:
-        if path.suffix.lower() == ".toml":
+        if suffix_of(path) == ".toml":
             return tomllib.loads(text)
         document = json.loads(text, object_pairs_hook=_without_duplicates)
     except InputError as error:
@@ -27,7 +27,7 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
         line = "".join(text.split("\n")[int(place[1]) - 1 :][:1]).strip()[:80] if place else ""
         fault = str(error).replace("Cannot overwrite a value", "Duplicate key")
         raise InputError(
-            f"{path} is not valid {path.suffix[1:].upper()}: {fault}"
+            f"{path} is not valid {suffix_of(path)[1:].upper()}: {fault}"
             + (f", in {line!r}." if line else ".")
         ) from None
     if not isinstance(document, dict):

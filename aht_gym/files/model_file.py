@@ -1,4 +1,4 @@
-"""Model files: JSON or TOML, format 1."""
+"""Model files: JSON or TOML. Format 2 adds distributions, counts and the sequential problem."""
 
 import json
 import os
@@ -7,19 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from aht_gym import limits
+from aht_gym.distributions import is_distribution
 from aht_gym.engine.atomic import write_atomically
 from aht_gym.errors import InputError, find, listing, one_of
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.files.numbers import parse_number
-from aht_gym.files.text import clean
+from aht_gym.files.text import clean, suffix_of
 from aht_gym.files.writing import check_writable, readable_back
+from aht_gym.fitted import FittedModel
 from aht_gym.model import Model
-from aht_gym.problem import Problem, default_epsilon
+from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem, checked_costs, settings_of
 
-FORMAT = 1
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx")
+FORMAT = 2
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", ".arff")
 _KEYS = ("format", "outcomes", "prior", "experiments", "bins")
 _SETTINGS = ("horizon", "epsilon", "target", "symmetric")
+_AIMS = ("penalty", "max_error", "inconclusive")
+_FITTED = ("counts", "pseudo_count", "conventions")
 
 
 def read_model(
@@ -28,7 +33,7 @@ def read_model(
     """The model in a file or table, and any of `Problem`'s arguments that the file sets."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a model file.")
-    suffix = one_of("model file type", path.suffix.lower(), (".json", ".toml", *TABLE_SUFFIXES))
+    suffix = one_of("model file type", suffix_of(path), (".json", ".toml", *TABLE_SUFFIXES))
     if suffix in TABLE_SUFFIXES:
         from aht_gym.files.model_table import read_model_table
 
@@ -45,8 +50,8 @@ def from_document(
 ) -> tuple[Model, dict[str, Any]]:
     document = cleaned_keys("A model", document, fold=True)
     for key in document:
-        one_of("key", key, _KEYS + _SETTINGS)
-    check_format("The model", document, FORMAT)
+        one_of("key", key, (*_KEYS, *_SETTINGS, *_AIMS, *_FITTED, "costs"))
+    version = check_format("The model", document, FORMAT)
     if not document.get("experiments"):
         raise InputError('The model has no "experiments".')
     experiments = {
@@ -74,33 +79,73 @@ def from_document(
         bins={name: _numbers(f"The bins of {name!r}", edges) for name, edges in bins.items()},
         smoothing=smoothing,
     )
+    if version < 2 and (model.quantised or "counts" in document):
+        raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
+    if "counts" in document:
+        model = _with_counts(model, document, smoothing)
     return model, _settings(document, model)
 
 
-def to_document(source: Model | Problem) -> dict[str, Any]:
-    """The contents of a model file. A problem's horizon, ε and target go in too."""
-    model = source.model if isinstance(source, Problem) else source
-    document: dict[str, Any] = {"format": FORMAT}
-    if isinstance(source, Problem):
-        document["horizon"] = source.horizon
-        if source.epsilon != default_epsilon(source.horizon):
-            document["epsilon"] = source.epsilon
-        if source.target is None:
-            document["symmetric"] = True
-        else:
-            document["target"] = model.hypotheses[source.target]
-    document["outcomes"] = list(model.outcomes)
-    document["prior"] = dict(zip(model.hypotheses, model.prior.tolist(), strict=True))
-    document["experiments"] = {
-        name: dict(zip(model.hypotheses, model.likelihoods[:, u].tolist(), strict=True))
-        for u, name in enumerate(model.experiments)
+def _with_counts(model: Model, document: Mapping[str, Any], smoothing: float) -> FittedModel:
+    if smoothing:
+        raise InputError("A fitted model has no zeros to smooth: its pseudo-count does that.")
+    tables = {
+        name: cleaned_keys(f"The counts of {name!r}", rows)
+        for name, rows in cleaned_keys('"counts"', document["counts"]).items()
     }
+    if set(tables) != set(model.experiments):
+        raise InputError(f'The "counts" must be those of {listing(model.experiments)}.')
+    ordered = {name: tables[name] for name in model.experiments}
+    counts = _likelihoods(ordered, list(model.hypotheses), list(model.outcomes))
+    conventions = cleaned_keys('"conventions"', document.get("conventions") or {})
+    for key, names in conventions.items():
+        one_of("convention", key, ("missing", "weight", "drop_labels"))
+        if not isinstance(names, list) or not all(isinstance(x, str) for x in names):
+            raise InputError(f"The convention {key!r} must be a list of texts, not {names!r}.")
+    return FittedModel(
+        model, counts, _number("pseudo_count", document.get("pseudo_count", 0.5)), conventions
+    )
+
+
+def to_document(source: Model | AnyProblem) -> dict[str, Any]:
+    """The contents of a model file, in the oldest format that holds them and a problem's aim."""
+    model = source if isinstance(source, Model) else source.model
+    quantised = model.quantised
+    newer = quantised or model.urn is not None or isinstance(source, SequentialProblem)
+    document: dict[str, Any] = {"format": 2 if newer else 1}
+    if not isinstance(source, Model):
+        document |= settings_of(source) | {"horizon": source.horizon}
+    if isinstance(source, Problem):
+        target = document.pop("target")
+        document |= {"symmetric": True} if target is None else {"target": model.hypotheses[target]}
+    listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
+    if listed:
+        document["outcomes"] = list(model.outcomes[:listed])
+    document["prior"] = dict(zip(model.hypotheses, model.prior.tolist(), strict=True))
+    document["experiments"] = _by_name(model, model.likelihoods[:, :, :listed])
+    for name, part in quantised.items():
+        document["experiments"][name] = {
+            h: row.to_dict() for h, row in zip(model.hypotheses, part.rows, strict=True)
+        }
     if model.bins:
         document["bins"] = {name: list(edges) for name, edges in model.bins.items()}
+    if isinstance(model, FittedModel):
+        whole = model.counts if (model.counts % 1).any() else model.counts.astype(int)
+        document |= {"counts": _by_name(model, whole), "pseudo_count": model.pseudo_count}
+        document |= {"conventions": model.conventions} if model.conventions else {}
     return document
 
 
-def save_model(source: Model | Problem, path: str | os.PathLike, overwrite: bool = False) -> None:
+def _by_name(model: Model, table: Any) -> dict[str, dict[str, Any]]:
+    return {
+        name: dict(zip(model.hypotheses, table[:, u].tolist(), strict=True))
+        for u, name in enumerate(model.experiments)
+    }
+
+
+def save_model(
+    source: Model | AnyProblem, path: str | os.PathLike, overwrite: bool = False
+) -> None:
     """Write a JSON model file, atomically. `load_problem` reads it back exactly."""
     path = Path(path)
     check_model_destination(path, overwrite)
@@ -124,16 +169,19 @@ def _layout(value: Any, indent: str = "") -> str:
 
 def _likelihoods(
     experiments: dict[str, dict[str, Any]], hypotheses: list[str], outcomes: list[str] | None
-) -> list[list[list[float]]]:
+) -> list[list[Any]]:
     if not hypotheses:
         raise InputError(f"Experiment {next(iter(experiments))!r} lists no hypotheses.")
-    table: dict[str, list[list[float]]] = {name: [] for name in hypotheses}
+    table: dict[str, list[Any]] = {name: [] for name in hypotheses}
     width = len(outcomes) if outcomes is not None else None
     for experiment, rows in experiments.items():
         for name, row in rows.items():
             if name not in table:
                 one_of(f"hypothesis in experiment {experiment!r}:", name, hypotheses)
             place = f"Experiment {experiment!r} under hypothesis {name!r}"
+            if is_distribution(row):
+                table[name].append(_parameters(place, row))
+                continue
             if width is None and isinstance(row, list):
                 width = len(row)
             limits.check_model_size(len(hypotheses), len(experiments), width or 0)
@@ -146,6 +194,17 @@ def _likelihoods(
         if missing := [name for name in hypotheses if name not in rows]:
             raise InputError(f"Experiment {experiment!r} has no row for {listing(missing)}.")
     return list(table.values())
+
+
+def _parameters(place: str, row: Any) -> Any:
+    if not isinstance(row, Mapping):
+        return row
+    row = cleaned_keys(place, row, fold=True)
+    if "distribution" not in row:
+        raise InputError(
+            f'{place} must be a list of numbers, or name a "distribution", not {row!r}.'
+        )
+    return {k: x if k == "distribution" else _number(f"{place}, {k}", x) for k, x in row.items()}
 
 
 def _numbers(place: str, values: Any) -> list[float]:
@@ -166,9 +225,14 @@ def _number(place: str, value: Any) -> float:
 def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
     settings: dict[str, Any] = {
         key: _number(key, document[key])
-        for key in ("horizon", "epsilon")
+        for key in ("horizon", "epsilon", *_AIMS)
         if document.get(key) is not None
     }
+    if isinstance(costs := document.get("costs"), Mapping):
+        costs = {k: _number("The costs", v) for k, v in cleaned_keys('"costs"', costs).items()}
+        settings["costs"] = checked_costs(model, costs)
+    elif costs is not None:
+        settings["costs"] = checked_costs(model, _numbers("The costs", costs))
     symmetric, target = document.get("symmetric"), document.get("target")
     if symmetric is not None and not isinstance(symmetric, bool):
         raise InputError(f'"symmetric" must be true or false, not {symmetric!r}.')
@@ -184,4 +248,9 @@ def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
             )
         name = clean(target) if isinstance(target, str) else target
         settings["target"] = find("target", name, model.hypotheses)
+    if settings.keys() & _AIMS and (mixed := settings.keys() & {"epsilon", "target"}):
+        raise InputError(
+            f"{listing(sorted(mixed))} belongs to the fixed horizon, and this file has a "
+            "sequential aim."
+        )
     return settings

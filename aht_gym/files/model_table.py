@@ -9,7 +9,9 @@ import numpy as np
 from aht_gym import limits
 from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.errors import InputError, listing, warn_of_data
+from aht_gym.files.accuracies import accuracy_shape, is_rate
 from aht_gym.files.cells import Cells
+from aht_gym.files.chances import PERCENT, read_chances, read_counts
 from aht_gym.files.numbers import is_number, parse_number
 from aht_gym.files.table import Table, read_table
 from aht_gym.model import Model
@@ -18,15 +20,17 @@ EXPERIMENT = ("experiment", "experiments", "sensor", "sensors")
 COUNT = ("count", "counts")
 _HYPOTHESIS = ("hypothesis", "hypotheses")
 _OUTCOME = ("outcome", "outcomes")
-_PERCENT = ("percent", "percentage", "%", "probability (%)", "probability %", "probability [%]")
-_PROBABILITY = ("probability", "probabilities", "prob", "p", "likelihood", *_PERCENT)
+_PROBABILITY = ("probability", "probabilities", "prob", "p", "likelihood", *PERCENT)
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _NOT_HYPOTHESES = ("id", "#", "index", "cost", "total", "sum", "mean", "prior")
 
 
 def read_model_table(path: Path, smoothing: float, encoding: str | None) -> Model:
     table = read_table(path, _find_header, encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS)
-    arguments = _long_shape(table) if _is_long(table.header) else _paper_shape(table)
+    if _is_long(table.header):
+        arguments = _long_shape(table)
+    else:
+        arguments = accuracy_shape(table) or _paper_shape(table)
     try:
         return Model(**arguments, smoothing=smoothing)
     except InputError as error:
@@ -39,11 +43,11 @@ def _is_long(header: list[str]) -> bool:
     return sum(not names.isdisjoint(role) for role in roles) >= 2
 
 
-def _find_header(rows: list[list[str]]) -> int:
+def _find_header(rows: list[list[str]]) -> tuple[int, bool]:
     """The long shape's header by its names; the paper's as the first row that spans the numbers."""
     for k, row in enumerate(rows):
-        if _is_long(row):
-            return k
+        if _is_long(row) or sum(map(is_rate, row)) > 1:
+            return k, True
     numeric = [{k for k, cell in enumerate(row) if is_number(cell)} for row in rows]
     patterns = Counter(frozenset(columns) for columns in numeric if len(columns) >= 2)
     if not patterns:
@@ -55,7 +59,7 @@ def _find_header(rows: list[list[str]]) -> int:
     for k, row in enumerate(rows):
         filled = {k for k, cell in enumerate(row) if cell}
         if filled >= usual - {0} and len(filled) >= 2:
-            return k
+            return k, True
         if len(numeric[k] & usual) >= 2 or (row[0].casefold() in EXPERIMENT and filled & usual):
             raise InputError(
                 f"The header {listing(row)} leaves a column of numbers without a name."
@@ -92,7 +96,8 @@ def _paper_shape(table: Table) -> dict:
                 "Remove it, or give it a hypothesis's name."
             )
         else:
-            chances[name] = _probabilities(columns[k])
+            table.refuse_duplicate(k)
+            chances[name] = read_chances(columns[k])
     rows, prior = np.array(list(chances.values())).reshape(len(chances), -1).T, None
     if "prior" in (folded := [name.casefold() for name in experiments]):
         at = folded.index("prior")
@@ -144,7 +149,7 @@ def _long_shape(table: Table) -> dict:
     values = table.cells(found[3])
     counted = table.header[found[3]].casefold() in COUNT
     likelihoods = np.zeros(shape)
-    likelihoods.flat[cells] = read_counts(values) if counted else _probabilities(values)
+    likelihoods.flat[cells] = read_counts(values) if counted else read_chances(values)
     sums = likelihoods.sum(axis=2, keepdims=True)
     if (sums == 0).any():
         i, u, _ = np.argwhere(sums == 0)[0]
@@ -156,25 +161,6 @@ def _long_shape(table: Table) -> dict:
         "likelihoods": likelihoods / sums if counted else likelihoods,
         **dict(zip(("hypotheses", "experiments", "outcomes"), names, strict=True)),
     }
-
-
-def read_counts(cells: Cells) -> np.ndarray:
-    counts = cells.numbers(whole=True)
-    if (wrong := ~((counts >= 0) & (counts % 1 == 0))).any():
-        k = int(wrong.argmax())
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a count.")
-    return counts
-
-
-def _probabilities(cells: Cells) -> np.ndarray:
-    values = cells.numbers(mixed_percent=True)
-    if cells.table.header[cells.column].casefold() in _PERCENT:
-        values = np.where(["%" in text for text in cells.texts], values, values / 100)
-    if (wrong := ~((values >= 0) & (values <= 1))).any():
-        k = int(wrong.argmax())
-        hint = " If it is a percentage, add the % sign." if 1 < values[k] <= 100 else ""
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a probability.{hint}")
-    return values
 
 
 def _refuse_duplicates(table: Table, codes: np.ndarray, describe: Callable[[int], object]) -> None:

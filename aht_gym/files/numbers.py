@@ -11,6 +11,8 @@ FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 """Translates the wide forms of East Asian keyboards to ASCII."""
 
 _SIGNS = FULL_WIDTH | str.maketrans("−–’", "--'")
+_LIMIT, _UNSTATED = re.compile(r"(<=|>=|[<>≤≥]) ?(.+)"), re.compile(r"(?i)[ul]?lo[dq]|m?dl|rl")
+_UNDETECTED = re.compile(r"(?i)n\.?d\.?|b\.?d\.?l\.?|blq|bql|not detected|below detection( limit)?")
 _FORMS = {
     mark: re.compile(
         r"(?P<sign>[+-]?)"
@@ -35,6 +37,23 @@ def read_as(text: str, mark: str) -> float | None:
 
 def is_number(text: str) -> bool:
     return read_as(text, ".") is not None or read_as(text, ",") is not None
+
+
+def split_limit(text: str) -> tuple[str, str]:
+    """The sign of a detection limit (<, ≤, > or ≥) and the number, which is empty if not stated.
+
+    For any other text, the sign is empty.
+    """
+    if _UNDETECTED.fullmatch(text):
+        return "<", ""
+    found = _LIMIT.fullmatch(text.translate(FULL_WIDTH))
+    if found is None or not (is_number(found[2]) or _UNSTATED.fullmatch(found[2])):
+        return "", text
+    return {"<=": "≤", ">=": "≥"}.get(found[1], found[1]), found[2] * is_number(found[2])
+
+
+def is_reading(text: str) -> bool:
+    return is_number(text) or bool(split_limit(text)[0])
 
 
 def parse_number(text: str) -> float | None:

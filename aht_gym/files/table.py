@@ -1,45 +1,70 @@
 """A table: a header found among the first rows, and the columns under it."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from aht_gym import limits
 from aht_gym.errors import InputError, listing
-from aht_gym.files.cells import JOINT, Cells
+from aht_gym.files.arff import is_arff, read_arff
+from aht_gym.files.cells import Cells
+from aht_gym.files.delimited import read_delimited
+from aht_gym.files.frames import read_frame, read_parquet
 from aht_gym.files.numbers import decimal_marks, is_number
-from aht_gym.files.rows import Row, Sheet, cell_text, read_sheets
-from aht_gym.files.text import clean
+from aht_gym.files.rows import Columns, Row, Sheet
+from aht_gym.files.text import as_utf8, clean, read_bytes, unpacked
+from aht_gym.files.workbooks import read_workbook
 
-HeaderFinder = Callable[[list[list[str]]], int]
-"""Given a sheet's first rows, says which is the header, or raises an `InputError`."""
+HeaderFinder = Callable[[list[list[str]]], tuple[int, bool]]
+"""Given a sheet's first rows, says at which the table begins and whether that is a header; or
+raises an `InputError`."""
 
-_HEAD, _CHUNK = 300, 500
+_HEAD, _CHUNK = 300, 5_000
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
 class Table:
     """Rows that are wholly empty, and columns with neither name nor values, are left out."""
 
-    def __init__(self, sheet: Sheet, head: list[Row], header_at: int, most_rows: int) -> None:
-        self.place, self.separator = sheet.place, sheet.separator
-        header = [clean(cell) for cell in head[header_at][1]]
-        width = max(len(header), *(_filled_width(row) for _, row in head[header_at:]))
-        if sheet.separator is not None:
-            width = len(header)
+    def __init__(self, sheet: Sheet, head: list[Row], begin: int, headed: bool, most_rows: int):
+        self.place, self.separator, self.named = sheet.place, sheet.separator, sheet.named
+        self.headed, self.positional, self._most_rows = (
+            headed,
+            not sheet.headed or sheet.bulk is None,
+            most_rows,
+        )
+        header, body = [clean(cell) for cell in head[begin][1]], head[begin + headed :]
         self._named_width = _filled_width(header)
-        columns = self._gather(chain(head[header_at + 1 :], sheet.rows), width, most_rows)
-        header += [""] * (width - len(header))
-        kept = [k for k in range(width) if header[k] or columns[k].strip(JOINT + " \t\xa0")]
+        if not headed:
+            header = [f"column {k + 1}" for k in range(len(header))]
+        elif sheet.separator is not None and _has_row_names(header, body):
+            header, self._named_width = ["", *header], self._named_width + 1
+        if sheet.separator is None:
+            header += [""] * (max(_filled_width(row) for _, row in head[begin:]) - len(header))
+        last, row = head[-1]
+        quick = (sheet.headed or len(head) == _HEAD) and "\n" not in "".join(row) * (
+            not sheet.headed
+        )
+        bulk = sheet.bulk(last, len(header)) if quick and sheet.bulk else None
+        parts = [*self._chunks(chain(body, () if bulk else sheet.rows), len(header))]
+        parts += [_without_empty_rows(*bulk)] if bulk else []
+        self.lines = np.concatenate([np.zeros(0, int), *(lines for lines, _ in parts)])
+        self._check_length(len(self.lines))
+        if not len(self.lines):
+            raise InputError(f"{self.place} has a header but no rows under it.")
+        columns = [_joined([part[k] for _, part in parts]) for k in range(len(header))]
+        kept = [
+            k for k, name in enumerate(header) if (name and headed) or _filled(columns[k]).any()
+        ]
         self.header, self._columns = [header[k] for k in kept], [columns[k] for k in kept]
-        counts = Counter(name.casefold() for name in self.header if name)
-        if repeated := [name for name in self.header if counts[name.casefold()] > 1]:
-            raise InputError(f"{self.place}: duplicate column {repeated[0]!r}.")
-        sample = [clean(cell) for _, row in head[header_at + 1 :] for cell in row[:200]]
+        self._positions = [k + 1 for k in kept]
+        sample = [clean(cell) for x in self._columns[:200] for cell in x[:_HEAD].to_pylist()]
         marks = decimal_marks(sample)
         commas = any("," in cell and is_number(cell) for cell in sample)
         undoubted = not (marks or commas or sheet.separator == ";")
@@ -47,9 +72,23 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that there is, in any letter case."""
-        folded = [name.casefold() for name in self.header]
-        wanted = (clean(name).casefold() for name in names)
-        return next((folded.index(name) for name in wanted if name in folded), None)
+        for name in names:
+            if found := self.find_all(name):
+                self.refuse_duplicate(found[0])
+                return found[0]
+        return None
+
+    def find_all(self, name: str) -> list[int]:
+        """By name, or failing that by a file's own count of its columns, from 1."""
+        wanted = clean(name).casefold()
+        found = [k for k, own in enumerate(self.header) if own.casefold() == wanted]
+        return found or [
+            k for k, at in enumerate(self._positions) if self.positional and str(at) == wanted
+        ]
+
+    def refuse_duplicate(self, column: int) -> None:
+        if (name := self.header[column]) and len(self.find_all(name)) > 1:
+            raise InputError(f"{self.place}: duplicate column {name!r}.")
 
     def at(self, row: int, column: int | None = None) -> str:
         """A place, for a message."""
@@ -57,35 +96,31 @@ class Table:
         return line if column is None else f"{line}, column {self.header[column]!r}"
 
     def cells(self, column: int, rows: np.ndarray | None = None) -> Cells:
-        texts = self._columns[column].split(JOINT)
-        every = Cells(self, column, np.arange(len(texts)), texts)
-        return every if rows is None or len(rows) == len(texts) else every.only(rows)
+        every = Cells(self, column, np.arange(len(self.lines)), self._columns[column])
+        return every if rows is None or len(rows) == len(self.lines) else every.only(rows)
 
-    def _gather(self, rows: Iterator[Row], width: int, most_rows: int) -> list[str]:
-        parts: list[list[str]] = [[] for _ in range(width)]
-        lines, count = [], 0
+    def _chunks(self, rows: Iterator[Row], width: int) -> Iterator[Columns]:
+        count = 0
         while chunk := list(islice(rows, _CHUNK)):
             chunk = [
                 (line, row if len(row) == width else self._fitted(line, row, width))
                 for line, row in chunk
                 if _has_content(row)
             ]
-            if (count := count + len(chunk)) > most_rows:
-                raise InputError(f"{self.place} has more rows than the limit of {most_rows:,}.")
+            self._check_length(count := count + len(chunk))
             if chunk:
-                numbers, cells = zip(*chunk, strict=True)
-                lines.append(np.array(numbers, dtype=np.int32))
-                for part, column in zip(parts, zip(*cells, strict=True), strict=True):
-                    part.append(JOINT.join(column))
-        if not lines:
-            raise InputError(f"{self.place} has a header but no rows under it.")
-        self.lines = np.concatenate(lines)
-        return [JOINT.join(parts.pop(0)) for _ in range(width)]
+                lines, cells = zip(*chunk, strict=True)
+                yield np.array(lines), [pa.array(x, pa.string()) for x in zip(*cells, strict=True)]
+
+    def _check_length(self, count: int) -> None:
+        if count > self._most_rows:
+            raise InputError(f"{self.place} has more rows than the limit of {self._most_rows:,}.")
 
     def _fitted(self, line: int, row: list[str], width: int) -> list[str]:
         short = len(row) < self._named_width and self.separator is not None
         if short or _filled_width(row) > width:
             hint = " Is there a decimal comma?" if self.separator == "," and not short else ""
+            hint += " Write NA in an empty cell, and quote a text." * (self.separator == " ")
             raise InputError(
                 f"{self.place}, line {line} has {len(row)} cells, but the header has "
                 f"{self._named_width}: {listing(row, 6)}.{hint}"
@@ -102,21 +137,19 @@ def read_table(
 ) -> Table:
     """From a file, or from columns by name, such as a dict or a data frame.
 
-    Of a workbook's sheets, exactly one must have a header that `find_header` accepts.
+    Of a workbook's sheets, exactly one must have a table that `find_header` accepts.
     """
-    if isinstance(source, str | os.PathLike):
-        sheets = read_sheets(Path(source), most_bytes, encoding)
-    elif hasattr(source, "items"):
-        sheets = [Sheet("the data", _from_columns(dict(source.items())), None)]
-    else:
-        raise InputError(f"Data are a file, or columns by name, not {type(source).__name__}.")
+    is_file = isinstance(source, str | os.PathLike)
+    sheets = (
+        _sheets(Path(source), most_bytes, most_rows, encoding) if is_file else [read_frame(source)]
+    )
     found, faults = [], []
     for sheet in sheets:
         head = list(islice((row for row in sheet.rows if _has_content(row[1])), _HEAD))
         try:
             if head:
                 rows = [[clean(cell) for cell in row] for _, row in head]
-                found.append((sheet, head, find_header(rows)))
+                found.append((sheet, head, *((0, True) if sheet.headed else find_header(rows))))
         except InputError as error:
             faults.append(f"{sheet.place}: {error}")
     if len(found) > 1:
@@ -129,13 +162,46 @@ def read_table(
     return Table(*found[0], most_rows)
 
 
-def _from_columns(columns: dict[Any, Iterable[Any]]) -> Iterator[Row]:
-    yield 0, [str(name) for name in columns]
-    try:
-        for line, row in enumerate(zip(*columns.values(), strict=True), start=1):
-            yield line, [cell_text(value) for value in row]
-    except (ValueError, TypeError):
-        raise InputError("The data's columns must be sequences of one length.") from None
+def _sheets(path: Path, most_bytes: int, most_rows: int, encoding: str | None) -> list[Sheet]:
+    """By what the file holds, whatever its name says."""
+    data = unpacked(read_bytes(path, most_bytes), path, most_bytes)
+    if data.startswith(_OLD_WORKBOOK):
+        raise InputError(
+            f"{path} is an .xls or password-protected workbook. Save it as plain .xlsx."
+        )
+    if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
+        return read_workbook(data, path)
+    if (data.startswith(b"PAR1") and b"\0" in data) or path.suffix.lower() == ".parquet":
+        return [read_parquet(data, path, most_rows)]
+    data = as_utf8(data, path, encoding)
+    return [read_arff(data, path) if is_arff(data) else read_delimited(data, path)]
+
+
+def _has_row_names(header: list[str], body: list[Row]) -> bool:
+    """R begins every row with a name of its own, and gives that column no place in the header."""
+    firsts = [row[0].strip() for _, row in body]
+    if {len(row) for _, row in body} != {len(header) + 1} or len(set(firsts)) < max(len(body), 2):
+        return False
+    counted = all(x.isdecimal() for x in firsts) and sorted(firsts, key=int) == firsts
+    return any(row[-1].strip() for _, row in body) and (counted or not any(map(is_number, firsts)))
+
+
+def _joined(parts: list[Any]) -> Any:
+    return pa.chunked_array(
+        [x for part in parts for x in getattr(part, "chunks", [part])], pa.string()
+    )
+
+
+def _filled(column: Any) -> np.ndarray:
+    return np.asarray(pc.binary_length(pc.utf8_trim(column, " \t\xa0\x1a\ufeff"))) > 0
+
+
+def _without_empty_rows(lines: np.ndarray, columns: list[Any]) -> Columns:
+    filled = np.zeros(len(lines), dtype=bool)
+    for column in columns:
+        if (filled := filled | _filled(column)).all():
+            return lines, columns
+    return lines[filled], [column.filter(filled) for column in columns]
 
 
 def _has_content(row: list[str]) -> bool:

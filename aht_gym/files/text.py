@@ -2,11 +2,13 @@
 
 import codecs
 import io
+import re
 import unicodedata
+from importlib import import_module
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
-from aht_gym.errors import InputError, warn_of_data
+from aht_gym.errors import InputError, listing, warn_of_data
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ARCHIVES = ((rb"\x1f\x8b", "gzip"), (rb"BZh[1-9]1AY", "bz2"), (rb"\xfd7zXZ", "lzma"))
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _WESTERN_SIGNS = "\xa0°µ±²³×÷€£§·–—‘’“”…«»½¼¾®©™%‰"
 
@@ -36,18 +39,65 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def unpacked(data: bytes, path: Path, limit: int) -> bytes:
+    """The file within, if this is gzip, bzip2, xz or a zip of one file; and else `data`."""
+    try:
+        if (file := _open_archive(data, path)) is None:
+            return data
+        with file:
+            data = file.read(limit + 1)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in many ways
+        raise InputError(f"Cannot unpack {path}: {error}.") from None
+    if len(data) > limit:
+        raise InputError(f"{path} unpacks to more than the limit of {limit:,} bytes.")
+    return data
+
+
+def suffix_of(path: Path) -> str:
+    """In lower case, and that of the file within if it is packed, as in pumps.csv.gz."""
+    packed = path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") and path.with_suffix("").suffix
+    return (packed or path.suffix).lower()
+
+
+def _open_archive(data: bytes, path: Path) -> Any:
+    for opening, library in _ARCHIVES:
+        if re.match(opening, data):
+            return import_module(library).open(io.BytesIO(data))
+    if not data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
+        return None
+    archive = import_module("zipfile").ZipFile(io.BytesIO(data))
+    names = [x for x in archive.namelist() if not re.search(r"/$|^__MACOSX|\.DS_Store", x)]
+    if "[Content_Types].xml" in names:
+        return None
+    if len(names) != 1:
+        raise InputError(f"{path} holds {listing(names, 5)}. Unpack the one that you want.")
+    return archive.open(names[0])
+
+
 def open_text(data: bytes, path: Path, encoding: str | None = None) -> TextIO:
+    return io.TextIOWrapper(io.BytesIO(as_utf8(data, path, encoding)), encoding="utf-8")
+
+
+def as_utf8(data: bytes, path: Path, encoding: str | None = None) -> bytes:
     """The text, with every kind of line ending turned into a newline."""
+    if encoding or b"\0" in data or not data.isascii():
+        data = _decoded(data, path, encoding).encode(errors="replace")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _decoded(data: bytes, path: Path, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _guess_encoding(data, path)
     try:
-        if "\0" in data.decode(encoding):
+        if "\0" in (text := data.decode(encoding)):
             raise InputError(f"{path} is not a text file: it holds NUL characters.")
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}.") from None
     except UnicodeError as error:
         raise InputError(f"{path} is not valid {encoding}: {error}.") from None
-    return io.TextIOWrapper(io.BytesIO(data), encoding=encoding, newline=None)
+    return text
 
 
 def clean(text: str) -> str:

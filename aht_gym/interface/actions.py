@@ -1,4 +1,7 @@
-"""The layout of actions: U experiments and then, if the agent decides, M hypotheses and ℵ."""
+"""The layout of actions: U experiments and then, if the agent decides, M hypotheses and ℵ.
+
+`decision` is "rule", "agent" for a decision at the horizon, or "stop" for one at any step.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from aht_gym.problem import INCONCLUSIVE, Problem
 
 def action_count(problem: Problem, decision: str) -> int:
     hypotheses, experiments, _ = problem.model.shape
-    return experiments + (hypotheses + 1 if decision == "agent" else 0)
+    return experiments + (hypotheses + 1 if decision != "rule" else 0)
 
 
 def legal_actions(problem: Problem, decision: str, steps: np.ndarray) -> np.ndarray:
@@ -18,6 +21,7 @@ def legal_actions(problem: Problem, decision: str, steps: np.ndarray) -> np.ndar
     if decision == "rule":
         return legal[np.zeros_like(steps)]
     legal[1, [*(experiments + i for i in problem.declarable), -1]] = True
+    legal[0, experiments:] = decision == "stop"
     return legal[(steps >= problem.horizon).astype(np.intp)]
 
 

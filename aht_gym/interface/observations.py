@@ -1,4 +1,4 @@
-"""What the agent sees: `belief`, `features` or `outcome`. Each ends with the share of time left."""
+"""What the agent sees, of four kinds. Each ends with the share of time left."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,9 +10,11 @@ from aht_gym.engine.compiling import compiled, quick_log1p, single_exp
 from aht_gym.engine.dynamics import State
 from aht_gym.errors import InputError
 from aht_gym.interface.features import Features, feature_bounds
+from aht_gym.model import Model
 from aht_gym.problem import Problem
 
-OBSERVATIONS = ("belief", "features", "outcome")
+OBSERVATIONS = ("belief", "features", "outcome", "reading")
+NEED_MEMORY = ("outcome", "reading")
 Observer = Callable[[State], np.ndarray]
 _BLOCK = 256
 _SLACK = 0.01  # leaves room for an observation that was rounded
@@ -27,6 +29,10 @@ def observation_space(problem: Problem, kind: str) -> Box:
         high = np.repeat([1.0, 0.0, 1.0], [hypotheses, hypotheses, 1])
     elif kind == "features":
         low, high = feature_bounds(problem)
+    elif kind == "reading":
+        readings = typical_readings(model)
+        low = np.r_[np.zeros(experiments), min(readings.min(), 0), 0]
+        high = np.r_[np.ones(experiments), max(readings.max(), 1), 1]
     else:
         low, high = np.zeros(experiments + outcomes + 1), np.ones(experiments + outcomes + 1)
     return Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
@@ -36,6 +42,8 @@ def make_observer(problem: Problem, kind: str) -> Observer:
     """A function from n episodes to a fresh float32 array [n, ...]."""
     if kind == "features":
         return Features.calibrated(problem)
+    if kind == "reading":
+        return partial(_observe_reading, problem, typical_readings(problem.model))
     return partial(_observe_belief if kind == "belief" else _observe_outcome, problem)
 
 
@@ -54,6 +62,11 @@ def are_genuine(problem: Problem, kind: str, observations: np.ndarray) -> bool:
             return False
         shares = body[:, : hypotheses - (not problem.symmetric)]
         faults = [shares.sum(axis=1) - 1, observations - observations.clip(low, high)]
+    elif kind == "reading":
+        if body.shape[1] != experiments + 1:
+            return False
+        done = body[:, :-1]
+        faults = [done * (1 - done), done.sum(axis=1) - (left < 1)]
     else:
         if body.shape[1] != experiments + outcomes:
             return False
@@ -94,6 +107,27 @@ def _observe_outcome(problem: Problem, state: State) -> np.ndarray:
     observations[seen, experiments + state.outcome[seen]] = 1
     observations[:, -1] = 1 - state.steps / problem.horizon
     return observations
+
+
+def _observe_reading(problem: Problem, readings: np.ndarray, state: State) -> np.ndarray:
+    observations = np.zeros((len(state.steps), len(readings) + 2), np.float32)
+    seen = np.flatnonzero(state.outcome >= 0)
+    observations[seen, state.experiment[seen]] = 1
+    observations[seen, -2] = readings[state.experiment[seen], state.outcome[seen]]
+    observations[:, -1] = 1 - state.steps / problem.horizon
+    return observations
+
+
+def typical_readings(model: Model) -> np.ndarray:
+    """[U, Y]: a reading that gives each outcome, or with no bins the outcome's index."""
+    readings = np.tile(np.arange(model.shape[2], dtype=np.float64), (model.shape[1], 1))
+    quantised = model.quantised
+    for name, edges in model.bins.items():
+        u, width = model.experiments.index(name), np.ptp(edges) / (len(edges) - 1 or 1) or 1.0
+        ends = np.r_[edges[0] - width, edges, edges[-1] + width]
+        typical = quantised[name].readings if name in quantised else (ends[:-1] + ends[1:]) / 2
+        readings[u], readings[u, model.likelihoods[0, u] > 0] = 0, typical
+    return readings
 
 
 @compiled

@@ -27,7 +27,9 @@ def normaliser_of(agent: Any) -> Any:
     return normaliser if normaliser is not None and normaliser.norm_obs else None
 
 
-def observation_of(problem: Problem, agent: Any, stated: str | None) -> str:
+def observation_of(
+    problem: Problem, agent: Any, stated: str | None, same_horizon: bool = True
+) -> str:
     """The `observation` that the agent reads, behind its normaliser if it has one."""
     own = getattr(agent, "observation", None)
     stated = stated or (own if isinstance(own, str) else None)
@@ -49,6 +51,8 @@ def observation_of(problem: Problem, agent: Any, stated: str | None) -> str:
             f"The model was trained on observations that are not this problem's {kind!r}: a "
             f"normaliser or another wrapper changed them. {_REMEDY}"
         )
+    if not same_horizon:  # episodes that stop early say nothing of the cap
+        return kind
     if space is not None and kind == "belief" and _matches(problem, kind, space):
         deepest = np.min(space.low), observation_space(problem, kind).low.min()
         warn_of_other_horizon(problem, agent, suspect=not np.isclose(*deepest, rtol=1e-6))

@@ -8,13 +8,14 @@ from aht_gym.engine.progress import is_heard
 from aht_gym.engine.terminal import progress_bar
 from aht_gym.errors import InputError
 from aht_gym.evaluation.request import Request
-from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.risk import score_risk
 from aht_gym.evaluation.sampled import Progress
 from aht_gym.evaluation.scoring import score
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
 from aht_gym.scoring.harness import is_env
 from aht_gym.scoring.through_env import EnvScorer
+from aht_gym.sequential import SequentialProblem
 
 
 def evaluate(
@@ -29,11 +30,14 @@ def evaluate(
     observation: str | None = None,
     deterministic: bool = True,
     progress: Progress | None = None,
-) -> Result:
+) -> Any:
     """Score a policy's choice of experiments, with the best threshold test at ψ = 1 − ε.
 
+    That gives a `Result`. On the sequential problem the policy's own declarations are scored, in a
+    `SequentialResult`; if its action space has only experiments, a stop is tuned for it.
+
     Args:
-        problem: What to score it on: a `Problem`, or an env with any wrappers, which may be a
+        problem: What to score it on: a problem, or an env with any wrappers, which may be a
             vector env or a Stable-Baselines3 `VecEnv`. An env is reset, and its running
             statistics stand still meanwhile.
         agent: An agent from `aht_agents.make`, a Stable-Baselines3 model, a torch module, or a
@@ -62,7 +66,9 @@ def evaluate(
                     "observation=, pass its problem, env.unwrapped.problem."
                 )
             return EnvScorer(problem, agent, request, deterministic).score(progress)
-        if not isinstance(problem, Problem):
+        if not isinstance(problem, Problem | SequentialProblem):
             raise InputError(f"evaluate needs a Problem or an env, not {type(problem).__name__}.")
         policy = as_policy(problem, agent, observation, deterministic, method == "exact")
+        if isinstance(problem, SequentialProblem):
+            return score_risk(problem, policy, request, progress)
         return score(problem, policy, request, progress)

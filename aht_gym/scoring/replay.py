@@ -8,6 +8,8 @@ import numpy as np
 
 from aht_gym import limits
 from aht_gym.engine.beliefs import Rule
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.progress import metered
 from aht_gym.engine.streams import Purpose
 from aht_gym.errors import whole_number
 from aht_gym.evaluation.calibration import own_thresholds
@@ -16,10 +18,12 @@ from aht_gym.evaluation.request import Request, check_episodes
 from aht_gym.evaluation.results import error_weights
 from aht_gym.evaluation.sampled import Progress, simulate
 from aht_gym.evaluation.scoring import tail_laws
-from aht_gym.files.held_out import count_held_out
+from aht_gym.files.held_out import HeldOut, read_held_out
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import INCONCLUSIVE, Problem
+from aht_gym.sequential import fixed_only
 
+_RESAMPLES = 60
 _LEEWAY = 1.1  # without it, one check in twenty of a perfect model would raise the alarm
 
 
@@ -36,13 +40,14 @@ class Replay:
     """What the model claims of a policy and its threshold, and what was counted.
 
     The error is φ in P1 and γ in P2; ψ in P2 is that of the hypothesis that was counted lowest.
-    The intervals cover the simulation's noise, not that of having only so many held-out rows.
+    The counted intervals cover the simulation's noise, and that of having only so many rows.
 
     Attributes:
         agrees: False if wrong declarations or misses are a tenth more frequent than claimed, even
             between the nearest ends of the two intervals.
         verdict: The same in a sentence.
         fewest_rows: The least number of held-out readings of any experiment and hypothesis.
+        unseen: How many readings were of a category that the model lacks. They gave no evidence.
     """
 
     claimed_psi: Chance
@@ -53,6 +58,7 @@ class Replay:
     verdict: str
     episodes: int
     fewest_rows: int
+    unseen: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -74,14 +80,14 @@ def replay(
     The threshold is the one that a `LiveTest` of this agent would use. `episodes` are run under
     every hypothesis; the other arguments are as in `evaluate` and `fit`.
     """
-    counts = count_held_out(problem.model, data, label, encoding)
-    return replay_counts(problem, agent, counts, episodes, seed, progress)
+    held = read_held_out(fixed_only(problem, "A replay").model, data, label, encoding)
+    return replay_counts(problem, agent, held, episodes, seed, progress)
 
 
 def replay_counts(
     problem: Problem,
     agent: Any,
-    counts: np.ndarray,
+    held: HeldOut,
     episodes: int | None,
     seed: int,
     progress: Progress | None = None,
@@ -95,32 +101,82 @@ def replay_counts(
     weights = np.exp(error_weights(problem))
     claimed, low, high = weights @ np.exp([[c.log_error, *c.log_interval] for c in claims])
 
-    rule = Rule(problem, np.array(thresholds))
-    decisions = simulate(
-        problem,
-        policy,
-        lambda log_belief, truth: rule.decide(log_belief).astype(np.int16),
-        episodes=episodes,
-        seed=seed,
-        purpose=Purpose.REPLAY,
-        truths=range(model.shape[0]),
-        world=counts / counts.sum(axis=2, keepdims=True),
-        progress=progress,
-    )
-    correct = decisions == np.arange(model.shape[0])[:, None]
-    hits = correct.sum(axis=1)[list(problem.declarable)]
-    weakest = int(hits.argmin())
-    shares = model.prior.copy()
-    if problem.target is not None:
-        shares[problem.target] = 0
-    wrong = (~correct & (decisions != INCONCLUSIVE)).mean(axis=1)
+    counter = _Counter(problem, policy, Rule(problem, np.array(thresholds)), seed)
+    hits, wrong = counter.rates(held.chances, 0, episodes, progress)
+    weakest, (psis, errors) = int(hits.argmin()), counter.resampled(held, episodes)
     figures = (
         Chance(claims[weakest].psi, claims[weakest].psi_interval),
-        Chance(float(hits[weakest] / episodes), count_interval(hits[weakest], episodes)),
+        _widened(
+            Chance(float(hits[weakest]), count_interval(hits[weakest] * episodes, episodes)),
+            psis[:, :, weakest],
+        ),
         Chance(float(claimed), (float(low), float(high))),
-        _weighted_count(wrong, shares / shares.sum(), episodes),
+        _widened(_weighted_count(wrong, counter.shares, episodes), errors),
     )
-    return Replay(*figures, *_judge(*figures), episodes, int(counts.sum(axis=2).min()))
+    return Replay(
+        *figures, *_judge(*figures), episodes, int(held.counts.sum(axis=2).min()), held.unseen
+    )
+
+
+class _Counter:
+    """Counts the rule's decisions, where outcomes come from other chances than the model's."""
+
+    def __init__(self, problem: Problem, policy: Policy, rule: Rule, seed: int) -> None:
+        self._problem, self._policy, self._rule, self._seed = problem, policy, rule, seed
+        shares = problem.model.prior * (np.arange(problem.model.shape[0]) != problem.target)
+        self.shares = shares / shares.sum()  # of each truth, in the error
+
+    def rates(
+        self, world: np.ndarray, first: int, episodes: int, progress: Progress | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """ψ of each declarable hypothesis, and the rate of wrong declarations under each truth."""
+        truths = np.arange(len(world))
+        decisions = simulate(
+            self._problem,
+            self._policy,
+            lambda log_belief, truth: self._rule.decide(log_belief).astype(np.int16),
+            episodes=episodes,
+            first=first,
+            seed=self._seed,
+            purpose=Purpose.REPLAY,
+            truths=truths.tolist(),
+            world=world,
+            progress=progress,
+        )
+        correct = decisions == truths[:, None]
+        return correct.mean(axis=1)[list(self._problem.declarable)], (
+            ~correct & (decisions != INCONCLUSIVE)
+        ).mean(axis=1)
+
+    def resampled(self, held: HeldOut, episodes: int) -> tuple[np.ndarray, np.ndarray]:
+        """ψ [2, K, declarable] and the error [2, K], in K populations that the rows could be from.
+
+        The first K are a Bayesian bootstrap. The second also allow outcomes that no row has.
+        """
+        random, size = (
+            np.random.default_rng([self._seed, Purpose.REPLAY]),
+            max(episodes // _RESAMPLES, 200),
+        )
+        weights, possible = (
+            held.counts * held.independence[:, None, None],
+            held.counts.sum(axis=0) > 0,
+        )
+        possible[:, : self._problem.model.shape[2]] |= self._problem.model.likelihoods[0] > 0
+        found = []
+        for k in metered("resampling the rows", range(2 * _RESAMPLES)):
+            world = random.gamma(weights + 0.5 * possible * (k >= _RESAMPLES)) + 1e-200 * weights
+            found.append(
+                self.rates(world / world.sum(axis=2, keepdims=True), episodes + k * size, size)
+            )
+        hits, wrong = (np.reshape(part, (2, _RESAMPLES, -1)) for part in zip(*found, strict=True))
+        return hits, wrong @ self.shares
+
+
+def _widened(chance: Chance, resampled: np.ndarray) -> Chance:
+    low, high = np.quantile(resampled, (0.025, 0.975), axis=1, method="weibull")
+    return Chance(
+        chance.value, (float(min(*low, chance.interval[0])), float(max(*high, chance.interval[1])))
+    )
 
 
 def _weighted_count(rates: np.ndarray, shares: np.ndarray, episodes: int) -> Chance:

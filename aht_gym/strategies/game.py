@@ -35,26 +35,30 @@ def solve_game(model: Model, target: int | str = 0) -> Game:
     Where several mixes are optimal, the one of least Euclidean norm is returned. It is unique,
     and treats interchangeable experiments alike. Shares under 1e-8 are exactly 0.
     """
-    return _solve(model, find("hypothesis", target, model.hypotheses))
+    return _solve(model, find("hypothesis", target, model.hypotheses), None)
 
 
-def solve_games(problem: Problem) -> list[Game]:
-    """One for each declarable hypothesis."""
-    return [_solve(problem.model, i) for i in metered("solving the games", problem.declarable)]
+def solve_games(problem: Problem, costs: tuple[float, ...] | None = None) -> list[Game]:
+    """One for each declarable hypothesis. With `costs`, the value is in nats for a unit of cost."""
+    costs = None if costs and set(costs) == {1} else costs
+    return [
+        _solve(problem.model.mean, i, costs)
+        for i in metered("solving the games", problem.declarable)
+    ]
 
 
 def paper_tilt(problem: Problem) -> float:
     """s_N, the exponent that the paper's strategies put on the belief."""
-    model = problem.model
+    model = problem.model.mean
     spread = problem.horizon * model.llr_bound**2
     return min(1.0, math.sqrt(2 * math.log(model.shape[0] / problem.epsilon) / spread))
 
 
 @lru_cache(maxsize=2048)
-def _solve(model: Model, target: int) -> Game:
+def _solve(model: Model, target: int, costs: tuple[float, ...] | None) -> Game:
     from scipy.optimize import linprog
 
-    payoff = np.delete(divergences(model, target), target, axis=0)
+    payoff = np.delete(divergences(model, target), target, axis=0) / np.array(costs or 1.0)
     # In these units the value lies in [1/(M−1), 1], so the solver's tolerances are relative.
     unit = payoff.max(axis=1).min()
     scaled = np.minimum(payoff / unit, 1e9)
@@ -68,6 +72,8 @@ def _solve(model: Model, target: int) -> Game:
         _most_even(scaled, alpha, beta @ scaled > 1 - 1e-9),
         _most_even(2 - scaled.T, beta, scaled @ alpha < 1 + 1e-9),
     )
+    if costs:  # from shares of the cost to shares of the readings
+        alpha = alpha / costs / (alpha / costs).sum()
     beta = np.insert(beta, target, 0.0)
     alpha.setflags(write=False)
     beta.setflags(write=False)

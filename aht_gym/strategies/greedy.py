@@ -1,5 +1,7 @@
 """Two greedy rules from the literature. Neither looks at the target or the time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from aht_gym.engine.compiling import compiled, quick_exp, quick_log
@@ -7,6 +9,7 @@ from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Policy
 from aht_gym.problem import Problem
 from aht_gym.strategies.paper import first_best_of
+from aht_gym.strategies.worth import Worth
 
 _SLIGHT = 1e-4  # a rival with less of every outcome's chance hardly moves the others' mixture
 _ALL_BUT_CERTAIN = 1e-7
@@ -15,9 +18,9 @@ _ALL_BUT_CERTAIN = 1e-7
 class _Greedy(Policy):
     extrinsic: bool
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, costs: Sequence[float] | None = None) -> None:
         super().__init__(problem)
-        model = problem.model
+        model, self._worth = problem.model.mean, Worth(problem.model, costs)
         # Outcomes that never occur get chance 1 under every hypothesis: all their ratios are 1.
         self._logs = np.maximum(model.log_likelihoods, -600.0).reshape(model.shape[0], -1)
         self._chances = np.exp(self._logs)
@@ -26,7 +29,7 @@ class _Greedy(Policy):
 
     def choose(self, state: State) -> np.ndarray:
         tables = (self._chances, self._logs, self._entropies)
-        return _choose(state.log_belief, *tables, self.extrinsic, self._slight)
+        return _choose(state.log_belief, *tables, self.extrinsic, self._slight, self._worth(state))
 
 
 class ExtrinsicDivergence(_Greedy):
@@ -49,6 +52,7 @@ def _choose(
     entropies: np.ndarray,
     extrinsic: bool,
     slight: float,
+    worth: np.ndarray,
 ) -> np.ndarray:
     """Both sums split into the leader's term and its rivals', so no belief is subtracted from 1.
 
@@ -109,6 +113,6 @@ def _choose(
             score = scores[u]
             for y in range(outcomes):
                 score += terms[u * outcomes + y]
-            scores[u] = score
+            scores[u] = score * worth[min(e, len(worth) - 1), u]
         picks[e] = first_best_of(scores)
     return picks

@@ -12,6 +12,7 @@ from aht_gym.engine.policy import Policy
 from aht_gym.problem import Problem
 from aht_gym.strategies.divergences import divergences, tilted_divergences
 from aht_gym.strategies.game import paper_tilt, solve_games
+from aht_gym.strategies.worth import Worth
 
 TIE = 1e-6
 """Scores this close in ratio are tied, so that rounding never decides."""
@@ -29,11 +30,11 @@ class Uniform(Policy):
 
 
 class OpenLoop(Policy):
-    """ORS: draw the experiment from α*."""
+    """ORS: draw the experiment from α*. With `costs`, that is the best mix for its price."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, costs: tuple[float, ...] | None = None) -> None:
         super().__init__(problem)
-        self._mixes = np.array([game.alpha for game in solve_games(problem)])
+        self._mixes = np.array([game.alpha for game in solve_games(problem, costs)])
 
     def choose(self, state: State) -> np.ndarray:
         if self.problem.symmetric:
@@ -52,7 +53,7 @@ class Adaptive(Policy):
     def __init__(self, problem: Problem, tilt: float | None = None, restricted: bool = False):
         super().__init__(problem)
         self.tilt = paper_tilt(problem) if tilt is None else float(tilt)
-        model = problem.model
+        model, self._worth = problem.model.mean, Worth(problem.model)
         self._tables = np.array(
             [tilted_divergences(model, i, self.tilt) for i in problem.declarable]
         )
@@ -62,7 +63,9 @@ class Adaptive(Policy):
 
     def choose(self, state: State) -> np.ndarray:
         leaders = followed(self.problem, state.log_belief)
-        return _best_experiments(state.log_belief, self._tables, leaders, self.tilt)
+        return _best_experiments(
+            state.log_belief, self._tables, leaders, self.tilt, self._worth(state)
+        )
 
 
 class Chernoff(Policy):
@@ -72,7 +75,7 @@ class Chernoff(Policy):
         super().__init__(problem)
         self._best = np.zeros((problem.model.shape[0],) * 2, dtype=np.int64)
         for i in problem.declarable:
-            self._best[i] = first_best(divergences(problem.model, i))
+            self._best[i] = first_best(divergences(problem.model.mean, i))
 
     def choose(self, state: State) -> np.ndarray:
         leaders = followed(self.problem, state.log_belief)
@@ -124,7 +127,7 @@ def _likeliest(log_belief: np.ndarray, log_prior: np.ndarray, barred: np.ndarray
 
 @compiled
 def _best_experiments(
-    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float
+    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float, worth: np.ndarray
 ) -> np.ndarray:
     """DAS. `tables` is [M, M, U], by leader, or [1, M, U] if all episodes have the same one."""
     hypotheses, count = log_belief.shape
@@ -152,6 +155,9 @@ def _best_experiments(
         _score_together(weights, tables[min(shared, len(tables) - 1)], size, scores)
         if len(tables) > 1:
             _score_apart(weights, tables, leading, shared, one, scores)
+        for u in range(experiments if len(worth) == count else 0):
+            for e in range(size):
+                scores[u, e] *= worth[first + e, u]
         for e in range(size):
             top[e], chosen[e] = 0.0, 0
         for u in range(experiments):

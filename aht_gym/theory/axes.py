@@ -47,7 +47,7 @@ class Axis:
         self._highs = np.minimum(start + reach + slack, max(end + depth, start + slack))
         self._lows = np.maximum(start - fall - slack, end - 2 - reach[::-1])
         self._lows = np.minimum(self._lows, self._highs - 0.5) * (not from_zero)
-        self._lattice = _lattice_step(moves[chances > 0])
+        self._lattice = lattice_step(moves[chances > 0])
         # Nodes that stand still blur nothing when an experiment leaves this axis alone.
         self.hold = int(max(1, min(horizon / 8, horizon / max(abs(end - start), 1e-9))))
         self.hold = max(horizon // 6, 1) if alone else self.hold
@@ -103,7 +103,7 @@ def _reach(moves: np.ndarray, chances: np.ndarray, steps: np.ndarray, depth: flo
     return np.minimum(steps * moves.max(), ((rates[:, None] * steps + depth) / tilts).min(axis=0))
 
 
-def _lattice_step(moves: np.ndarray) -> float:
+def lattice_step(moves: np.ndarray) -> float:
     """A step of which every move is a small whole multiple, or 0 if there is none."""
     sizes = np.abs(moves[np.abs(moves) > 1e-11])
     for parts in range(1, 13) if len(sizes) else ():

@@ -6,9 +6,9 @@ seconds, so a floor is the same on every machine. More effort makes it tighter, 
 
 import math
 import warnings
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import total_log_error
 from aht_gym.evaluation.scoring import score
+from aht_gym.fitted import FittedModel
 from aht_gym.problem import Problem
+from aht_gym.sequential import SequentialProblem, with_model
 from aht_gym.strategies.game import solve_game
 from aht_gym.strategies.greedy import InformationGain
 from aht_gym.strategies.paper import Adaptive, Chernoff
@@ -30,11 +32,12 @@ from aht_gym.theory.converse import strong_converse, weak_converse, weighted_rat
 from aht_gym.theory.genie import revealed
 from aht_gym.theory.phases import two_phase_floor
 from aht_gym.theory.relaxed import MOST_AXES, Relaxation, grouped_rivals, nearest_rivals
+from aht_gym.theory.risk_floors import RiskBounds, risk_bounds
 from aht_gym.theory.search import Found, Search
 from aht_gym.theory.solution import Induction
 
 MOST_EFFORT = 1_000
-_WORK, _LINE_WORK = 1.5e9, 6e7
+WORK, _LINE_WORK = 1.5e9, 6e7
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Bounds:
         best_db, best: The highest of them all, and the name of its method.
         two_phase_db: For the symmetric problem: the cost of finding the truth, then confirming it.
         headroom_db: A guess, and no proof, at how much more effort could add to `best_db`.
+        known_table: The model is fitted, and these take its table for the truth. They are then no
+            floor under its scores, which do not.
     """
 
     weak_db: float
@@ -59,10 +64,20 @@ class Bounds:
     best: str
     two_phase_db: float | None = None
     headroom_db: float = 0.0
+    known_table: bool = False
 
 
-def bounds(problem: Problem, effort: float = 1.0) -> Bounds:
+@overload
+def bounds(problem: Problem, effort: float = 1.0) -> Bounds: ...
+@overload
+def bounds(problem: SequentialProblem, effort: float = 1.0) -> RiskBounds: ...
+def bounds(problem: Any, effort: float = 1.0) -> Any:
     """Every floor that applies to `problem`. They are cached on disk, by its content."""
+    if isinstance(problem.model, FittedModel):
+        found = bounds(with_model(problem, problem.model.trusted), effort)
+        return replace(found, best=f"{found.best}, if the table were known", known_table=True)
+    if isinstance(problem, SequentialProblem):
+        return risk_bounds(problem, 2 * WORK * check_effort(effort))
     key = (problem._key, check_effort(effort))
     return Bounds(*remembered(__name__, key, lambda: astuple(_find_bounds(problem, effort))))
 
@@ -73,7 +88,7 @@ def _find_bounds(problem: Problem, effort: float) -> Bounds:
     inductions: list[_Floor] = []
     phased = None
     if problem.symmetric and problem.model.shape[0] > 4:
-        phased = DB * two_phase_floor(problem, -max(line, weak) / DB, min(effort, 4) * _WORK / 3)
+        phased = DB * two_phase_floor(problem, -max(line, weak) / DB, min(effort, 4) * WORK / 3)
         inductions += _revealed_floors(problem, effort, phased)
     if has_induction(problem):
         found = _best_induction(problem, effort)
@@ -108,7 +123,7 @@ def _revealed_floors(problem: Problem, effort: float, rival_db: float) -> list[_
     for size in [3] if has_induction(problem) else sorted({3, largest}):
         if (small := revealed(problem, size)) is None:
             break
-        work = _WORK * (min(effort, 0.5) if size == 3 else effort)
+        work = WORK * (min(effort, 0.5) if size == 3 else effort)
         start = _good_thresholds(small[0]).mean(keepdims=True)
         found = Search(work).refine(Charts(small[0], alike=True), start)
         floor = _Floor.of(found, f"backward induction on any {size} hypotheses", small[1])
@@ -154,7 +169,7 @@ def plan(problem: Problem, rivals: int, effort: float) -> Found:
     else:
         groups = nearest_rivals(problem, problem.target, rivals)
         induction = Relaxation(problem, problem.target, groups)
-    return Search(effort * _WORK).refine(induction, _good_thresholds(problem), keep=True)
+    return Search(effort * WORK).refine(induction, _good_thresholds(problem), keep=True)
 
 
 def method_of(induction: Induction) -> str:
@@ -165,7 +180,7 @@ def method_of(induction: Induction) -> str:
 
 
 def _best_induction(problem: Problem, effort: float) -> Found:
-    search, thresholds = Search(effort * _WORK), _good_thresholds(problem)
+    search, thresholds = Search(effort * WORK), _good_thresholds(problem)
     if (target := problem.target) is None:
         return search.refine(Charts(problem), thresholds)
     rivals = problem.model.shape[0] - 1

@@ -71,20 +71,35 @@ def back_up(
     chances: np.ndarray,
     keep: bool = False,
     threads: bool = True,
+    charges: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least mean of `values` after one experiment, and if `keep`, which experiment that is.
 
-    An outcome has `chances` [U, Y], and shifts the axes by `moves` [U, Y, axes].
+    An outcome has `chances` [U, Y], and shifts the axes by `moves` [U, Y, axes]. `charges` are each
+    experiment's cost [U] and each node's total mass, whose product is added.
     """
     least = np.empty(earlier.size)
     table = np.zeros(earlier.size if keep else 0, np.int8 if len(chances) < 128 else np.int16)
     lows, shares = neighbours(later, earlier, moves)
+    costs, masses = charges or (np.zeros(0), np.zeros(0))
     rows = int(earlier.sizes[0]) if len(earlier.sizes) > 1 else 1
     worthy = threads and earlier.size * chances.size > _SPLIT_FROM
     parts = min(rows, thread_count()) if worthy else 1
 
     def work(span: tuple[int, int]) -> None:
-        _back_up(values, later.sizes, earlier.sizes, lows, shares, chances, least, table, *span)
+        _back_up(
+            values,
+            later.sizes,
+            earlier.sizes,
+            lows,
+            shares,
+            chances,
+            costs,
+            masses,
+            least,
+            table,
+            *span,
+        )
 
     if parts == 1:
         work((0, rows))
@@ -155,6 +170,8 @@ def _back_up(
     lows: np.ndarray,
     shares: np.ndarray,
     chances: np.ndarray,
+    costs: np.ndarray,
+    masses: np.ndarray,
     least: np.ndarray,
     table: np.ndarray,
     begin: int,
@@ -176,6 +193,8 @@ def _back_up(
         for u in range(chances.shape[0]):
             for k in range(slab):
                 mean[k] = 0.0
+            for k in range(slab if len(costs) else 0):
+                mean[k] = costs[u] * masses[first * slab + k]
             for y in range(chances.shape[1]):
                 chance, changed = chances[u, y], 0
                 digits[0] = first

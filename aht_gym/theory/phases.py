@@ -39,7 +39,9 @@ def two_phase_floor(problem: Problem, highest: float, work: float) -> float:
     confirming = _kinds(
         logs[:, None] - logs, np.broadcast_to(chances[:, None], (len(logs), *logs.shape))
     )
-    finding = _kinds(logs - np.log(np.maximum(_references(model), 1e-300)) * (chances > 0), chances)
+    finding = _kinds(
+        logs - np.log(np.maximum(reference_laws(model), 1e-300)) * (chances > 0), chances
+    )
     span = max(highest, 0) + 40
     count = min(int(0.3 * work / (horizon * confirming[1].size)), int(span / 0.004))
     if count < 4 * span or count * min(horizon, 200) > 5e7:
@@ -99,7 +101,7 @@ def _kinds(moves: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return distinct(moves.reshape(-1, outcomes, 1), chances.reshape(-1, outcomes))[1:]
 
 
-def _references(model: Model) -> np.ndarray:
+def reference_laws(model: Model) -> np.ndarray:
     """[U, Y]: near the output law that achieves each experiment's capacity (Blahut–Arimoto)."""
     chances, inputs = model.likelihoods, np.full(model.shape[:2], 1 / model.shape[0])
     for _ in range(200):

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from aht_agents.cli import compare, describe, fit, live, pictures, plan, sweep, train
+from aht_agents.cli import bench, compare, describe, fit, live, pictures, plan, record, sweep, train
 from aht_agents.cli.output import printable
 
 app = typer.Typer(
@@ -26,6 +26,8 @@ app.command()(fit.fit)
 app.command()(plan.plan)
 app.command()(live.run)
 app.command()(sweep.sweep)
+app.command()(bench.bench)
+app.command()(record.record)
 app.command("map")(pictures.policy_map)
 app.command()(pictures.reproduce)
 

@@ -30,6 +30,16 @@ Effort = Annotated[
 AllowPickle = Annotated[
     bool, Option("--allow-pickle", help="Read Stable-Baselines3 zips, which can run any code.")
 ]
+Thresholds = Annotated[
+    str | None,
+    Option(
+        metavar="LOW,HIGH", help="For sprt, on the log-likelihood ratio of the second to the first."
+    ),
+]
+Replay = Annotated[Path | None, Option(help="Check the claims on these held-out measurements.")]
+Label = Annotated[str | None, Option(help="The held-out column that holds the truth.")]
+Workers = Annotated[int | None, Option(help="Processes on this machine. [default: one a core]")]
+Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is already there.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
@@ -42,13 +52,33 @@ def split_names(text: str, what: str = "agent") -> list[str]:
     return names
 
 
-def agents_from(text: str, problem: "Problem", allow_pickle: bool = False) -> "list[Agent]":
+def numbers_in(flag: str, text: str | None) -> list[float] | None:
+    from aht_gym.errors import InputError
+    from aht_gym.files.numbers import parse_number
+
+    numbers = [parse_number(part.strip()) for part in (text or "").split(",")]
+    if text is not None and None in numbers:
+        raise InputError(f"{flag} takes numbers with commas between, not {text!r}.")
+    return None if text is None else [x for x in numbers if x is not None]
+
+
+def agents_from(
+    text: str, problem: "Problem", allow_pickle: bool = False, thresholds: str | None = None
+) -> "list[Agent]":
     """The slow ones are made last, so that a misspelt name is caught at once."""
     from aht_agents.making import make
+    from aht_gym.errors import InputError
 
     names = split_names(text)
     order = sorted(names, key=lambda name: name in ("das-tuned", "optimal", "planner"))
-    agents = {name: make(name, problem, allow_pickle=allow_pickle) for name in order}
+    limits = dict.fromkeys(
+        (x for x in names if x.casefold() == "sprt"), numbers_in("--thresholds", thresholds)
+    )
+    if thresholds is not None and not limits:
+        raise InputError("--thresholds is for sprt, on the sequential problem.")
+    agents = {
+        x: make(x, problem, allow_pickle=allow_pickle, thresholds=limits.get(x)) for x in order
+    }
     return [agents[name] for name in names]
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from aht_agents.cli import arguments as arg
+from aht_agents.cli import risks
 from aht_agents.cli.output import (
     decibels,
     error_cells,
@@ -19,6 +20,7 @@ from aht_agents.cli.output import (
     say_headroom,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.replays import held_out_from, print_replay
 
 if TYPE_CHECKING:
     from aht_gym.problem import Problem
@@ -28,7 +30,13 @@ if TYPE_CHECKING:
 def compare(
     flags: ProblemFlags,
     source: Source,
-    agents: arg.Agents = "ors,das-rs,das",
+    agents: Annotated[
+        str | None,
+        Option(
+            help="Baselines, run folders and package.module:factory, with commas between. "
+            "[default: ors,das-rs,das; or when sequential, chernoff,ejs]"
+        ),
+    ] = None,
     episodes: arg.Episodes = None,
     precision: arg.Precision = None,
     time_limit: arg.TimeLimit = None,
@@ -38,38 +46,47 @@ def compare(
     plot: Annotated[
         Path | None, Option(help="Draw the results in this PNG, SVG or PDF file.")
     ] = None,
-    replay: Annotated[
-        Path | None, Option(help="Check the claims on these held-out measurements.")
-    ] = None,
-    label: Annotated[str | None, Option(help="The held-out column that holds the truth.")] = None,
+    replay: arg.Replay = None,
+    label: arg.Label = None,
+    thresholds: arg.Thresholds = None,
     allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
     """Score agents, against DAS and against the best possible."""
     from aht_agents.studies import comparison
-    from aht_gym.errors import InputError
     from aht_gym.evaluation.request import Request
-    from aht_gym.files.held_out import count_held_out
     from aht_gym.scoring.replay import replay_counts
+    from aht_gym.sequential import SequentialProblem
     from aht_gym.strategies.thresholds import assumption_3_breach
     from aht_gym.theory.floors import check_effort
 
     problem = flags.load(source)
-    if (replay is None) != (label is None):
-        raise InputError("--replay and --label go together: a data file, and its truth column.")
     request = Request(method, episodes, seed, precision, time_limit)
     check_effort(effort)
     if plot:
         arg.check_picture(plot, force)
-    counts = (
-        count_held_out(problem.model, replay, label, flags.encoding) if label is not None else None
-    )
+    counts = held_out_from(problem, replay, label, flags.encoding)
+    if isinstance(problem, SequentialProblem):
+        risks.compare(
+            problem,
+            source,
+            agents or "chernoff,ejs",
+            thresholds,
+            allow_pickle,
+            request,
+            effort,
+            plot,
+            json,
+        )
+        return
     if problem.symmetric and (breach := assumption_3_breach(problem.model)):
         note(f"Warning: {breach}")
     with progress_bar() as progress:
         scorer = comparison.Scorer(problem, request, progress)
-        players = arg.agents_from(agents, problem, allow_pickle)
+        players = arg.agents_from(
+            "ors,das-rs,das" if agents is None else agents, problem, allow_pickle, thresholds
+        )
         report = comparison.compare(scorer, players, effort)
         for row, agent in zip(report["results"], players, strict=True):
             if counts is not None:
@@ -90,7 +107,7 @@ def compare(
     if problem.symmetric:
         _print_hypotheses(report["results"])
     if replay:
-        _print_replay(problem, report["results"])
+        print_replay(problem, report["results"])
 
 
 def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
@@ -122,11 +139,15 @@ def _print_results(problem: "Problem", report: dict[str, Any]) -> None:
             for row in rows
         ),
     )
-    say(
-        f"\nLower is better. The gap is to the floor under every policy: "
-        f"{floors['best_db']:.2f} dB, by {floors['best']}."
-    )
-    say_headroom(floors)
+    if floors["known_table"]:
+        say("\nLower is better. Each figure is a mean over the tables that the data allow.")
+        say(f"There is no gap, as the floor is {floors['best_db']:.2f} dB by {floors['best']}.")
+    else:
+        say(
+            f"\nLower is better. The gap is to the floor under every policy: "
+            f"{floors['best_db']:.2f} dB, by {floors['best']}."
+        )
+        say_headroom(floors)
     if counts := sorted({row["episodes"] for row in rows if row["episodes"]}):
         many = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
         each = " for each hypothesis" if problem.symmetric else ""
@@ -161,23 +182,4 @@ def _print_hypotheses(rows: list[dict[str, Any]]) -> None:
             for part in row["hypotheses"]
         ),
         text_columns=2,
-    )
-
-
-def _print_replay(problem: "Problem", rows: list[dict[str, Any]]) -> None:
-    say("\nReplayed on the held-out rows, with each agent's plain threshold:")
-    figures = (("ψ", "psi", ".4f"), ("γ" if problem.symmetric else "φ", "error", ".2e"))
-    table = []
-    for row in rows:
-        for symbol, key, form in figures:
-            table.append([row["agent"], symbol])
-            for chance in (row["replay"][f"{side}_{key}"] for side in ("claimed", "counted")):
-                table[-1] += [f"{chance['value']:{form}}", interval(chance["interval"], form)]
-    print_table(["agent", "", "claimed", "95% interval", "counted", "95% interval"], table, 2)
-    say()
-    for row in rows:
-        say(f"{row['agent']}: {row['replay']['verdict']}")
-    say(
-        f"The counts take the held-out rows for the whole truth, and some hypothesis has only "
-        f"{rows[0]['replay']['fewest_rows']:,} readings of some experiment."
     )

@@ -3,14 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 from aht_agents.cli import arguments as arg
+from aht_agents.cli import risks
 from aht_agents.cli.output import (
     headline,
     note,
     print_json,
     print_table,
     progress_bar,
+    quantised_report,
     say,
     say_headroom,
+    say_quantised,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
@@ -23,7 +26,8 @@ _MOST_SHOWN = 40  # rows or columns; --json has them all
 def list_problems(json: arg.Json = False) -> None:
     """Show the built-in problems and agents."""
     from aht_agents.baselines import BASELINES
-    from aht_gym.catalog import ENTRIES
+    from aht_agents.stoppers import SEQUENTIAL_BASELINES
+    from aht_gym.catalog import ENTRIES, SEQUENTIAL_ENTRIES
 
     rows = [
         {"name": name, "env_id": entry.env_id}
@@ -31,15 +35,26 @@ def list_problems(json: arg.Json = False) -> None:
         | {"horizon": entry.horizon, "symmetric": entry.target is None}
         for name, entry in ENTRIES.items()
     ]
+    stopping = [
+        {"name": name, "env_id": x.env_id, "penalty": x.penalty}
+        for name, x in SEQUENTIAL_ENTRIES.items()
+    ]
     if json:
-        print_json({"problems": rows, "agents": BASELINES})
+        sequential = {"sequential_problems": stopping, "sequential_agents": SEQUENTIAL_BASELINES}
+        print_json({"problems": rows, "agents": BASELINES, **sequential})
         return
     print_table(
         ["problem", "env id", "M", "U", "Y", "N", "kind"],
         ([*map(str, list(row.values())[:-1]), "P2" if row["symmetric"] else "P1"] for row in rows),
         text_columns=2,
     )
-    say(f"\nP1 has one target; P2 is symmetric.\nAgents: {', '.join(BASELINES)}.")
+    say(f"\nP1 has one target; P2 is symmetric.\nAgents: {', '.join(BASELINES)}.\n")
+    print_table(
+        ["sequential problem", "env id", "penalty"],
+        (list(map(str, x.values())) for x in stopping),
+        2,
+    )
+    say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}.")
 
 
 @with_problem_flags()
@@ -50,7 +65,11 @@ def describe(
     json: arg.Json = False,
 ) -> None:
     """Show a problem's divergences, max-min game, thresholds and floors."""
-    problem = flags.load(source)
+    from aht_gym.sequential import SequentialProblem
+
+    if isinstance(problem := flags.load(source), SequentialProblem):
+        risks.describe(problem, source, effort, json)
+        return
     with progress_bar():
         report = _report(problem, source, effort)
     for warning in report["warnings"]:
@@ -67,6 +86,7 @@ def describe(
     floors = report["bounds"]
     say(f"No policy errs less than {floors['best_db']:.2f} dB, by {floors['best']}.")
     say_headroom(floors)
+    say_quantised(problem.model)
     for part in report["targets"][:8]:
         _print_target(problem, part)
     if len(report["targets"]) > 8 or max(problem.model.shape[:2]) > _MOST_SHOWN:
@@ -105,6 +125,7 @@ def _report(problem: "Problem", name: str, effort: float) -> dict[str, Any]:
         "exponent": theory.error_exponent(problem),
         "targets": targets,
         "bounds": asdict(floors),
+        "quantised": quantised_report(model),
         "warnings": [str(warning.message) for warning in caught or ()],
     }
 

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import headline, note, print_json, printable, progress_bar, say
+from aht_agents.cli.output import (
+    INDEPENDENCE,
+    headline,
+    note,
+    print_json,
+    printable,
+    progress_bar,
+    say,
+)
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
@@ -24,12 +32,17 @@ def run(
     flags: ProblemFlags,
     source: Source,
     agent: Annotated[
-        str, Option(help="A baseline, a run folder, or package.module:factory.")
-    ] = "das",
+        str | None,
+        Option(
+            help="A baseline, a run folder, or package.module:factory. "
+            "[default: das; or when sequential, ejs]"
+        ),
+    ] = None,
     log: Annotated[Path | None, Option(help="Keep each outcome here, and resume from it.")] = None,
     threshold: Annotated[
         str | None, Option(help="calibrated, theory or a number. [default: calibrated]")
     ] = None,
+    thresholds: arg.Thresholds = None,
     seed: Annotated[int | None, Option(help="For a randomised agent. [default: 0]")] = None,
     allow_pickle: arg.AllowPickle = False,
     json: Annotated[
@@ -48,7 +61,9 @@ def run(
         sys.stdin.reconfigure(encoding="utf-8", errors="backslashreplace")
     with ExitStack() as stack:
         with progress_bar():
-            player = make(agent, problem, allow_pickle=allow_pickle)
+            limits = arg.numbers_in("--thresholds", thresholds)
+            name = agent or ("ejs" if hasattr(problem, "costs") else "das")
+            player = make(name, problem, allow_pickle=allow_pickle, thresholds=limits)
             start = (player, threshold if number is None else number, seed)
             logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
             test = logged.test if logged else begin_test(*start)
@@ -56,6 +71,7 @@ def run(
             headline(problem, source)
             + (f"; resumed after {test.steps} outcomes" if test.steps else "")
         )
+        note(INDEPENDENCE)
         try:
             _converse(test, logged.record if logged else test.record, json)
         except (EOFError, KeyboardInterrupt) as stop:
@@ -74,11 +90,19 @@ def run(
                 "decision": decision,
                 "inconclusive": decision is None,
                 "belief": test.belief,
+                "steps": test.steps,
+                "spent": test.spent,
+                "unseen": test.unseen,
             }
         )
     else:
         told = unmistakable(decision) if decision else "inconclusive (ℵ)"
-        say(f"{_belief(test)}\nDecision: {told}")
+        say(_belief(test))
+        if hasattr(problem, "costs"):
+            say(f"Stopped after {test.steps} reading(s), having spent {test.spent:g}.")
+        if test.unseen:
+            say(f"{test.unseen} reading(s) were unseen in the data, and gave no evidence.")
+        say(f"Decision: {told}")
 
 
 def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -> None:

@@ -4,11 +4,9 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from aht_gym.problem import Problem
-
+INDEPENDENCE = "Readings are assumed independent, given the truth: each must be a fresh one."
 FORMAT = 1
 """Of every JSON report."""
 
@@ -56,9 +54,19 @@ def print_table(
     Console(width=100_000).print(table)
 
 
-def headline(problem: "Problem", name: str) -> str:
+def headline(problem: Any, name: str) -> str:
     from aht_gym.errors import unmistakable
 
+    if hasattr(problem, "costs"):
+        aim = (
+            f"penalty {problem.penalty:g}"
+            if problem.penalty
+            else f"error at most {problem.max_error:g}"
+        )
+        costs = f", costs {min(problem.costs):g} to {max(problem.costs):g}" * (
+            set(problem.costs) != {1}
+        )
+        return f"{name}: sequential, {aim}{costs}, at most {problem.horizon:,} readings"
     names = problem.model.hypotheses
     aim = "symmetric" if problem.target is None else f"target {unmistakable(names[problem.target])}"
     return f"{name}: N = {problem.horizon}, ε = {problem.epsilon:.4g}, {aim}"
@@ -95,3 +103,17 @@ def say_headroom(floors: dict[str, Any]) -> None:
     if (headroom := floors["headroom_db"]) > 0.1:
         amount = f" by about {headroom:.1f} dB" if headroom < 50 else ""
         say(f"More --effort, such as 40, may raise the floor{amount}.")
+
+
+def quantised_report(model: Any) -> dict[str, Any]:
+    return {name: {"bins": len(x.readings), "kept": x.kept} for name, x in model.quantised.items()}
+
+
+def say_quantised(model: Any) -> None:
+    if report := quantised_report(model):
+        name = min(report, key=lambda name: report[name]["kept"])
+        say(
+            f"Readings are cut into bins, which lose at most {1 - report[name]['kept']:.3%} of a "
+            f"divergence ({name}, in {report[name]['bins']} bins). Scores and floors are those of "
+            "the quantised problem."
+        )

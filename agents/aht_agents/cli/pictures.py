@@ -7,10 +7,10 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import headline, print_json, progress_bar, say
-from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, Source, with_problem_flags
 
 
-@with_problem_flags()
+@with_problem_flags(*SEQUENTIAL_FLAGS)
 def policy_map(
     flags: ProblemFlags,
     source: Source,
@@ -24,7 +24,7 @@ def policy_map(
     """Draw which experiment agents pick at each belief, for three hypotheses."""
     from aht_agents.studies.policy_map import check_mappable, plot_policy_map
 
-    problem = flags.load(source)
+    problem = flags.load_fixed(source, "map")
     step = check_mappable(problem, step)
     arg.check_picture(out, force)
     plot_policy_map(

@@ -6,16 +6,19 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
+    INDEPENDENCE,
     error_cells,
+    interval,
+    note,
     print_json,
     print_table,
     progress_bar,
     say,
 )
-from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, Source, with_problem_flags
 
 
-@with_problem_flags("horizon")
+@with_problem_flags("horizon", *SEQUENTIAL_FLAGS)
 def plan(
     flags: ProblemFlags,
     source: Source,
@@ -40,7 +43,7 @@ def plan(
     from aht_gym.evaluation.request import Request, check_episodes
     from aht_gym.theory.floors import check_effort
 
-    problem = flags.load(source)
+    problem = flags.load_fixed(source, "plan")
     names = [
         one_of("baseline (a run is for one horizon only)", name, BASELINES)
         for name in arg.split_names(agents)
@@ -55,10 +58,15 @@ def plan(
         for name in names:
             progress(name, (len(rows) + 1) / (len(names) + 1))
             rows.append(search.for_agent(name, least, request))
+        limit = search.data_limit
+        if limit and not all(row["horizon"] for row in rows):
+            limit = limit | {"more_rows": search.more_rows()}
     if json:
+        note(INDEPENDENCE)
         heading = describe_problem(problem, source) | {"horizon": horizon, "epsilon": flags.epsilon}
         print_json(
             {"problem": heading, "max_error": max_error, "floor_horizon": least, "results": rows}
+            | ({"data_limit": limit} if limit else {})
         )
         return
     say(f"{source}: experiments needed for an error of at most {max_error:g}")
@@ -72,8 +80,24 @@ def plan(
                 *error_cells(row),
             ]
             if row["horizon"]
-            else [row["agent"], f"over {horizon:,}", "", "", "", ""]
+            else [row["agent"], "none" if limit else f"over {horizon:,}", "", "", "", ""]
             for row in rows
         ),
     )
-    say(f"\nNo policy can do it with fewer than {least:,}.")
+    if limit:
+        _say_limit(limit)
+        say(f"Even if the table were known, no policy could do it with fewer than {least:,}.")
+    else:
+        say(f"\nNo policy can do it with fewer than {least:,}.")
+    say(INDEPENDENCE)
+
+
+def _say_limit(limit: dict) -> None:
+    figure = f"{limit['error_db']:.1f} dB {interval(limit['error_db_interval'], '.1f')}"
+    verdict = "" if limit["reachable"] else " No horizon can reach the goal with these data."
+    say(f"\nEndless readings would bring the error to {figure}, and no lower.{verdict}")
+    if (rows := limit.get("more_rows")) is not None:
+        many = (
+            f"About {rows:,} more rows of each label" if rows < 1e18 else "No likely number of rows"
+        )
+        say(f"{many} would bring it within reach, if they were like these.")

@@ -4,23 +4,23 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-if TYPE_CHECKING:
-    from aht_gym.problem import Problem
+from aht_agents.cli.arguments import numbers_in
 
 Source = Annotated[
     str,
-    Argument(metavar="PROBLEM", help="A built-in name, or a JSON, TOML, CSV, TSV or xlsx file."),
+    Argument(metavar="PROBLEM", help="A built-in name, or a model file or table."),
 ]
 
 
 @dataclass(frozen=True)
 class ProblemFlags:
     horizon: Annotated[
-        int | None, Option(help="N, the number of experiments. [default: the problem's]")
+        int | None,
+        Option(help="N, the number of experiments, or their cap. [default: the problem's]"),
     ] = None
     epsilon: Annotated[
         float | None,
@@ -39,7 +39,28 @@ class ProblemFlags:
         str | None, Option(help="Of text files that are neither Unicode nor Western European.")
     ] = None
 
-    def load(self, source: Any) -> "Problem":
+    trust_table: Annotated[
+        bool, Option("--trust-table", help="Take a fitted model's table for the truth.")
+    ] = False
+    penalty: Annotated[
+        float | None, Option(help="Stop early: the cost of a wrong declaration.")
+    ] = None
+    max_error: Annotated[
+        float | None, Option(help="Stop early: the greatest chance of a wrong declaration.")
+    ] = None
+    costs: Annotated[
+        str | None, Option(metavar="1,1,2,2", help="Of each experiment, when stopping early.")
+    ] = None
+    inconclusive: Annotated[
+        float | None, Option(help="The price of ℵ, beside a penalty. [default: the penalty]")
+    ] = None
+
+    def load_fixed(self, source: Any, command: str) -> Any:
+        from aht_gym.sequential import fixed_only
+
+        return fixed_only(self.load(source), f"The command {command}")
+
+    def load(self, source: Any) -> Any:
         from aht_gym.errors import InputError
         from aht_gym.files.loading import load_problem
 
@@ -49,7 +70,11 @@ class ProblemFlags:
                 raise InputError("Give --target or --symmetric, not both.")
         elif self.target is None:
             del given["target"]
+        given["costs"] = numbers_in("--costs", self.costs)
         return load_problem(source, **given)
+
+
+SEQUENTIAL_FLAGS = ("penalty", "max_error", "costs", "inconclusive")
 
 
 def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

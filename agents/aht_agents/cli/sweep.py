@@ -15,12 +15,8 @@ def sweep(
         Path, Argument(help="A TOML file that lists problems, horizons, agents and seeds.")
     ],
     out: Annotated[Path, Option(help="The folder for results. A rerun does only what it lacks.")],
-    workers: Annotated[
-        int | None, Option(help="Processes on this machine. [default: one a core]")
-    ] = None,
-    ray: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")
-    ] = None,
+    workers: arg.Workers = None,
+    ray: arg.Ray = None,
     json: arg.Json = False,
 ) -> None:
     """Train and score a grid of problems and agents. Exits with 1 if any cell failed."""

@@ -7,16 +7,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from aht_agents.baselines import ranking
 from aht_agents.stored import runs
 from aht_agents.stored.arrays import to_bytes
 from aht_agents.stored.journal import replace_together
 from aht_agents.stored.runs import Run
+from aht_agents.stored.saved import arrays_of
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.risk import score_risk
 from aht_gym.evaluation.scoring import score
+from aht_gym.sequential import SequentialProblem
 from aht_gym.strategies.paper import Adaptive
 
 Watcher = Callable[[Run, int], None]
@@ -41,7 +43,9 @@ class Keeper:
         run, count = self.run, self._validations
         return done * count // run.steps > run.steps_done * count // run.steps
 
-    def score(self, policy: Policy) -> Result:
+    def score(self, policy: Policy) -> Any:
+        if isinstance(self.run.problem, SequentialProblem):
+            return score_risk(self.run.problem, policy, self._request)
         if self.run.das_db is None:
             das = Adaptive(self.run.problem)
             self.run.das_db = score(self.run.problem, das, self._request).error_db
@@ -50,20 +54,20 @@ class Keeper:
     def keep(
         self,
         policy: Any,
-        result: Result,
+        result: Any,
         done: int,
         checkpoint: dict[str, bytes],
         if_best: dict[str, bytes],
     ) -> None:
         """Put a validation on record, with the files of the latest state and of the best."""
         run, best = self.run, self.run.best
-        kept = run.history[best] if run.history else None
-        if kept is None or ranking(result) <= (-kept["psi"], kept["error_db"] or -math.inf):
+        own = ("psi",) if isinstance(result, Result) else ("risk", "risk_interval", "feasible")
+        figures = {key: getattr(result, key) for key in ("error_db", "error_db_interval", *own)}
+        if not run.history or _rank(figures) <= _rank(run.history[best]):
             best = len(run.history)
-            self._unsaved |= {runs.POLICY: to_bytes(policy.arrays), **if_best}
+            self._unsaved |= {runs.POLICY: to_bytes(arrays_of(policy)), **if_best}
         self._unsaved |= checkpoint
         run.steps_done, run.seconds = done, time.monotonic() - self._began
-        figures = {key: getattr(result, key) for key in ("error_db", "error_db_interval", "psi")}
         run.history.append({"steps": done, "seconds": run.seconds, **figures})
         run.best = best
         if done or not self._replacing:
@@ -77,3 +81,10 @@ class Keeper:
                 with suppress(OSError):
                     path.unlink()
         self._unsaved, self._stale = {}, []
+
+
+def _rank(figures: dict[str, Any]) -> tuple[float, float]:
+    """Lower is better. Keeping to the problem's constraint comes first."""
+    if "risk" in figures:
+        return not figures["feasible"], figures["risk"]
+    return -figures["psi"], figures["error_db"] or -math.inf

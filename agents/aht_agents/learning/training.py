@@ -23,13 +23,14 @@ from aht_agents.stored.runs import Run
 from aht_gym.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable, locked
 from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem, fixed_only
 
 _MOST_FOR_PPO = 5  # hypotheses
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 
 
 def train(
-    problem: Problem,
+    problem: AnyProblem,
     out: str | os.PathLike,
     *,
     seed: int | None = None,
@@ -47,7 +48,8 @@ def train(
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
         algo: "ppo", "evolution", "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn". The
-            default, "auto", is "ppo" for up to five hypotheses, and "evolution" for more.
+            default, "auto", is "ppo" for up to five hypotheses, and "evolution" for more, and for
+            the sequential problem.
         warm_start: A baseline to imitate first. The run is labelled with it.
         resume: Go on from the run's last checkpoint. Greater `steps` extend it.
         overwrite: Replace a run that is already there.
@@ -56,7 +58,7 @@ def train(
     """
     require("sb3_contrib", "tensorboard")
     folder = Path(out)
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Problem | SequentialProblem):
         raise InputError(f"train needs a Problem, not {type(problem).__name__}.")
     if resume and overwrite:
         raise InputError("A run is resumed or overwritten, not both.")
@@ -104,12 +106,17 @@ def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
 
 
 def _plan(
-    problem: Problem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
+    problem: AnyProblem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
     if one_of("algorithm", algo, runs.ALGORITHMS) == "auto":
-        algo = "ppo" if warm_start or problem.model.shape[0] <= _MOST_FOR_PPO else "evolution"
-    evolved = algo == "evolution"
-    budget, settings = evolution_settings(problem) if evolved else derive_settings(problem, algo)
+        small = isinstance(problem, Problem) and (
+            warm_start or problem.model.shape[0] <= _MOST_FOR_PPO
+        )
+        algo = "ppo" if small else "evolution"
+    if algo == "evolution":
+        budget, settings = evolution_settings(problem)
+    else:
+        budget, settings = derive_settings(fixed_only(problem, f"The algorithm {algo}"), algo)
     if warm_start is not None:
         one_of("baseline to start from", warm_start, BASELINES)
         if algo in ("evolution", "recurrent-ppo", "dqn"):
@@ -120,11 +127,11 @@ def _plan(
     return Run(problem, name, algo, seed, steps or budget, warm_start, settings)
 
 
-def _reopen(folder: Path, problem: Problem, steps: int | None, **asked: object) -> Run:
+def _reopen(folder: Path, problem: AnyProblem, steps: int | None, **asked: object) -> Run:
     run = runs.read_run(folder)
     runs.check_made_for(run, folder, problem)
-    saved = vars(run) | {"epsilon": run.problem.epsilon}
-    for key, value in (asked | {"epsilon": problem.epsilon}).items():
+    saved = vars(run) | {"epsilon": getattr(run.problem, "epsilon", None)}
+    for key, value in (asked | {"epsilon": getattr(problem, "epsilon", None)}).items():
         if value not in (None, "auto") and value != saved[key]:
             raise InputError(
                 f"The run {folder} has {key} {saved[key]!r}, so cannot go on with {value!r}."

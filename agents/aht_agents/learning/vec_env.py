@@ -10,8 +10,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from aht_gym.envs.face import cannot_set
+from aht_gym.envs.sequential import SequentialTestingVectorEnv
 from aht_gym.envs.vector import HypothesisTestingVectorEnv
 from aht_gym.errors import one_of
+from aht_gym.files.loading import load_problem
+from aht_gym.sequential import SequentialProblem
 
 
 class SB3VecEnv(VecEnv):
@@ -26,16 +29,19 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, source: Any, num_envs: int, **options: Any) -> None:
         if isinstance(source, str) and source.removeprefix("aht_gym:") in gym.registry:
-            options = gym.spec(source.removeprefix("aht_gym:")).kwargs | options
+            spec = gym.spec(source.removeprefix("aht_gym:"))
+            options, stops = spec.kwargs | options, "Sequential" in str(spec.entry_point)
         else:
             options["model"] = source
-        self.native = native = HypothesisTestingVectorEnv(
-            num_envs, autoreset_mode=AutoresetMode.DISABLED, **options
-        )
+            stops = bool(options.keys() & {"penalty", "max_error"}) or (
+                "target" not in options and _stops(source, options)
+            )
+        kind = SequentialTestingVectorEnv if stops else HypothesisTestingVectorEnv
+        self.native = native = kind(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.problem = native.problem
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         self._returns = np.zeros(num_envs)
-        self._length = self.problem.horizon + (native.episodes.options.decision == "agent")
+        self._lengths = np.zeros(num_envs, np.int64)
         self._began = time.time()
 
     def reset(self) -> np.ndarray:
@@ -48,7 +54,7 @@ class SB3VecEnv(VecEnv):
                 )
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0
+        self._returns[:], self._lengths[:] = 0, 0
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -57,6 +63,7 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         self._returns += rewards
+        self._lengths += 1
         infos = [{"outcome": outcome} for outcome in info["outcome"].tolist()]
         ended = terminated | truncated
         if ended.any():
@@ -65,7 +72,7 @@ class SB3VecEnv(VecEnv):
             rows = zip(*(info[key][which].tolist() for key in keys), strict=True)
             for k, row in zip(which.tolist(), rows, strict=True):
                 whole = bool(terminated[k])
-                length = self._length if whole else self.native.max_episode_steps
+                length = int(self._lengths[k])
                 infos[k] = (dict(zip(keys, row, strict=True)) if whole else infos[k]) | {
                     "terminal_observation": observations[k],
                     "TimeLimit.truncated": not whole,
@@ -76,7 +83,7 @@ class SB3VecEnv(VecEnv):
 
     def restart(self, mask: np.ndarray) -> np.ndarray:
         """Begin new episodes where `mask` is true, and return every env's observation."""
-        self._returns[mask] = 0
+        self._returns[mask], self._lengths[mask] = 0, 0
         return self.native.reset(options={"reset_mask": mask})[0]
 
     def action_masks(self) -> np.ndarray:
@@ -105,3 +112,9 @@ class SB3VecEnv(VecEnv):
 
     def close(self) -> None:
         self.native.close()
+
+
+def _stops(source: Any, options: dict[str, Any]) -> bool:
+    return isinstance(
+        load_problem(source, smoothing=options.get("smoothing", 0)), SequentialProblem
+    )

@@ -13,6 +13,7 @@ weights follow the belief, and how much doubt the mixture of all holds.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,6 +25,7 @@ from aht_gym.problem import Problem
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import solve_game
 from aht_gym.strategies.paper import first_best_of
+from aht_gym.strategies.worth import Worth
 
 SENSES, CONTROLS, TRAITS = 6, 8, 3
 _TILTS = np.linspace(0.03, 0.97, 24)
@@ -34,22 +36,29 @@ class Controller(Policy):
     """`arrays` has `controller` [CONTROLS, SENSES], `traits` [TRAITS], `favours` [M] and `bar` [].
 
     While time is left, a rival's weight is raised by its own favour, and by `traits` times what the
-    model says of it. `bar` is the confidence that the policy expects to need.
+    model says of it. `bar` is the confidence that the policy expects to need. With `costs` the
+    problem is sequential, so the time left is held at a half.
     """
 
     observation = "belief"
 
-    def __init__(self, problem: Problem, arrays: dict[str, np.ndarray]) -> None:
+    def __init__(
+        self, problem: Problem, arrays: dict[str, np.ndarray], costs: Sequence[float] | None = None
+    ) -> None:
         super().__init__(problem)
-        self.arrays = arrays
+        self.arrays, self._worth, self._timeless = arrays, Worth(problem.model, costs), bool(costs)
         self._tables, traits, spread = _study(problem)
         controller = arrays["controller"].astype(np.float64).reshape(CONTROLS, SENSES)
         favours = traits @ arrays["traits"].reshape(TRAITS) + arrays["favours"].reshape(len(traits))
         front = -1 if problem.target is None else problem.target
+        spread = math.sqrt(2 * max(float(arrays["bar"]), 1)) if costs else spread
         self._settings = (controller, favours, float(arrays["bar"]), spread, front, problem.horizon)
 
     def choose(self, state: State) -> np.ndarray:
-        return _choose(state.log_belief, state.steps, *self._settings, *self._tables)
+        steps = (
+            np.full_like(state.steps, self.problem.horizon // 2) if self._timeless else state.steps
+        )
+        return _choose(state.log_belief, steps, self._worth(state), *self._settings, *self._tables)
 
 
 def blank_arrays(problem: Problem) -> dict[str, np.ndarray]:
@@ -66,7 +75,7 @@ def blank_arrays(problem: Problem) -> dict[str, np.ndarray]:
 @lru_cache(maxsize=64)
 def _study(problem: Problem) -> tuple[tuple[np.ndarray, ...], np.ndarray, float]:
     """The kernel's tables; each rival's traits [M, TRAITS]; and about the deviation of ΔC."""
-    model, front = problem.model, problem.declarable[0]
+    model, front = problem.model.mean, problem.declarable[0]
     logs = model.log_likelihoods.transpose(0, 2, 1).reshape(model.shape[0], -1)
     chances = model.likelihoods.transpose(0, 2, 1).reshape(logs.shape).copy()
     entropies = -(model.likelihoods * model.log_likelihoods).sum(axis=2)
@@ -140,6 +149,7 @@ def _find(
 def _choose(
     log_belief: np.ndarray,
     steps: np.ndarray,
+    worth: np.ndarray,
     controller: np.ndarray,
     favours: np.ndarray,
     bar: float,
@@ -231,5 +241,7 @@ def _choose(
         for y in range(cells // experiments):
             for u in range(experiments):
                 scores[u] += terms[np.uint64(y * experiments + u)]
+        for u in range(experiments):
+            scores[u] *= worth[min(e, len(worth) - 1), u]
         picks[e] = first_best_of(scores)
     return picks

@@ -3,6 +3,7 @@
 import json
 import os
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -96,10 +97,15 @@ class LoggedTest:
         try:
             logged = load_problem(dict(header["problem"]))
             before = {
-                **vars(logged),
+                "kind of problem": type(logged).__name__,
+                **_fields(logged),
                 **{key: header[key] for key in ("agent", "seed", "threshold")},
             }
-            now = {**before, **vars(agent.problem)}
+            now = {
+                **before,
+                "kind of problem": type(agent.problem).__name__,
+                **_fields(agent.problem),
+            }
             if not _same_agent(header, agent):
                 now["agent"] = None
             if seed is not None:
@@ -131,6 +137,10 @@ class LoggedTest:
             while line:
                 line = line[self._file.write(line) :]
             os.fsync(self._file.fileno())
+
+
+def _fields(problem: Any) -> dict[str, Any]:
+    return {field.name: getattr(problem, field.name) for field in fields(problem)}
 
 
 def _same_agent(header: dict[str, Any], agent: Agent) -> bool:

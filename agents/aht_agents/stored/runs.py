@@ -12,7 +12,7 @@ from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import readable_back, to_json
-from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem, settings_of
 
 FORMAT = 1
 ALGORITHMS = ("auto", "evolution", "ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
@@ -36,13 +36,14 @@ class Run:
         steps, steps_done: The budget of env steps, and how much of it is spent.
         warm_start: The baseline that the policy first imitated, or None if it began from scratch.
         settings: The hyperparameters that were derived from the problem.
-        history: The validations: `steps`, `seconds`, `error_db`, `error_db_interval` and `psi`.
+        history: The validations: `steps`, `seconds`, `error_db`, `error_db_interval` and `psi`;
+            or in place of `psi`, `risk`, `risk_interval` and `feasible`.
         best: The index in `history` of the policy that is kept.
         das_db: DAS's error on the same validation episodes.
         thresholds: Those that the reward uses now.
     """
 
-    problem: Problem
+    problem: Any
     name: str
     algo: str
     seed: int
@@ -82,7 +83,7 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
 
-def check_made_for(run: Run, folder: Path, problem: Problem) -> None:
+def check_made_for(run: Run, folder: Path, problem: AnyProblem) -> None:
     """Refuse a run that was trained on another model, horizon or target. Names may differ."""
     ours, theirs = run.problem, problem
     same_model = ours.model.shape == theirs.model.shape and all(
@@ -94,6 +95,13 @@ def check_made_for(run: Run, folder: Path, problem: Problem) -> None:
             f"The run {folder} was trained on another model, {run.name}, whose probabilities "
             "differ from this one's."
         )
+    if isinstance(ours, SequentialProblem) or isinstance(theirs, SequentialProblem):
+        if settings_of(ours) != settings_of(theirs):
+            raise InputError(
+                f"The run {folder} was trained for {settings_of(ours)}, not for "
+                f"{settings_of(theirs)}."
+            )
+        return
     if ours.horizon != theirs.horizon:
         raise InputError(
             f"The run {folder} was trained for a horizon of {ours.horizon}, not {theirs.horizon}. "

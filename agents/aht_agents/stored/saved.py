@@ -14,23 +14,24 @@ from aht_agents.stored.network import Network
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym.errors import InputError
 from aht_gym.interface.observations import are_genuine
-from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem
+from aht_gym.strategies.stopping import Stopping
 
 
 class SavedAgent(Agent):
     """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
 
-    policy: Network | Controller
+    policy: Any
 
     @property
     def identity(self) -> str:
-        arrays = sorted(self.policy.arrays.items())
+        arrays = sorted(arrays_of(self.policy).items())
         content = b"".join(name.encode() + array.tobytes() for name, array in arrays)
         return f"network {hashlib.sha256(content).hexdigest()}"
 
     def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
         network = self.policy
-        if isinstance(network, Controller):
+        if not isinstance(network, Network):
             return super()._act(observations, memory, starts)
         native = are_genuine(self.problem, network.observation, observations)
         if network.markov and not native and observations.shape[1] != network.input_size:
@@ -49,8 +50,18 @@ class SavedAgent(Agent):
         return outputs[: self.problem.model.shape[1]].argmax(axis=0), memory
 
 
-def read_policy(path: Path, problem: Problem) -> Network | Controller:
+def arrays_of(policy: Any) -> dict[str, np.ndarray]:
+    if isinstance(policy, Stopping):
+        return arrays_of(policy.selector) | {"stop": np.array(policy.bar)}
+    return policy.arrays
+
+
+def read_policy(path: Path, problem: AnyProblem) -> Network | Controller | Stopping:
     with opened(path, "a policy") as arrays:
+        if isinstance(problem, SequentialProblem):
+            return Stopping(
+                problem, Controller(problem.fixed, arrays, problem.costs), float(arrays["stop"])
+            )
         if "controller" in arrays:
             return Controller(problem, arrays)
         network = Network(problem, arrays)
@@ -60,7 +71,7 @@ def read_policy(path: Path, problem: Problem) -> Network | Controller:
         return network
 
 
-def load_agent(folder: Path, problem: Problem, decision: str = "rule") -> Agent:
+def load_agent(folder: Path, problem: AnyProblem, decision: str | None = None) -> Agent:
     run = read_run(folder)
     check_made_for(run, folder, problem)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}

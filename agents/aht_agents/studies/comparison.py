@@ -8,12 +8,15 @@ from typing import Any
 from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_agents.planner import Planner
+from aht_agents.stoppers import BestExperiment
 from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.request import Request, check_episodes
 from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.risk import score_risk
 from aht_gym.evaluation.scoring import score
 from aht_gym.interface.adapters import as_policy
 from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem
 from aht_gym.theory.floors import Bounds, bounds, method_of
 
 StageProgress = Callable[[str, float], None]
@@ -65,7 +68,7 @@ def best_bounds(problem: Problem, agents: Sequence[Agent], effort: float) -> Bou
     """The floors, sharpened by a planner's own finer induction if there is one."""
     found = bounds(problem, effort)
     for agent in agents:
-        if isinstance(agent.policy, Planner):
+        if isinstance(agent.policy, Planner) and not found.known_table:
             planned = planned_floor(agent.policy)
             if (floor := planned["best_db"]) > found.best_db:
                 headroom = max(found.best_db + found.headroom_db - floor, 0.0)
@@ -78,8 +81,11 @@ def planned_floor(planner: Planner) -> dict[str, Any]:
     return {"best_db": DB * found.solution.log_floor, "best": method_of(found.induction)}
 
 
-def describe_problem(problem: Problem, name: str) -> dict[str, Any]:
+def describe_problem(problem: AnyProblem, name: str) -> dict[str, Any]:
     """The block that heads each JSON report."""
+    if isinstance(problem, SequentialProblem):
+        aim = ("horizon", "penalty", "max_error", "costs", "inconclusive")
+        return {"name": name, "sequential": True, **{key: getattr(problem, key) for key in aim}}
     return {
         "name": name,
         "horizon": problem.horizon,
@@ -94,8 +100,51 @@ def compare(scorer: Scorer, agents: Sequence[Agent], effort: float) -> dict[str,
     for agent in agents:  # first, so that a faulty agent is refused before the floors are sought
         scorer.score(agent)
     floors = best_bounds(scorer.problem, agents, effort)
-    rows = [scorer.row(agent, floor=floors.best_db) for agent in agents]
+    floor = -math.inf if floors.known_table else floors.best_db
+    rows = [scorer.row(agent, floor=floor) for agent in agents]
     for row in rows:
-        comparable = row["feasible"] and row["resolved"]
+        comparable = row["feasible"] and row["resolved"] and not floors.known_table
         row["gap_db"] = row["error_db"] - floors.best_db if comparable else None
     return {"results": rows, "bounds": asdict(floors)}
+
+
+def risk_row(problem: SequentialProblem, agent: Agent, request: Request) -> dict[str, Any]:
+    policy = as_policy(problem, agent, assume_markov=request.method == "exact")
+    return {
+        "agent": agent.name,
+        **score_risk(problem, policy, request).to_dict(),
+        "details": agent.details,
+    }
+
+
+def planned_risk(agent: Agent) -> dict[str, Any] | None:
+    """The floor that an optimal agent's own finer grid proves."""
+    selector = getattr(agent.policy, "selector", None)
+    if not isinstance(selector, BestExperiment) or agent.problem.model.urn is not None:
+        return None
+    return {
+        "risk_floor": selector.floor,
+        "value_iteration": selector.floor,
+        "best": "value iteration",
+    }
+
+
+def compare_risks(
+    problem: SequentialProblem,
+    agents: Sequence[Agent],
+    request: Request,
+    effort: float,
+    progress: StageProgress,
+) -> dict[str, Any]:
+    """As `compare`, for the sequential problem. A `gap` is a share of the floor."""
+    rows = []
+    for agent in agents:
+        progress(agent.name, 0)
+        rows.append(risk_row(problem, agent, request))
+    progress("floor", 0)
+    floors = asdict(bounds(problem, effort))
+    floors |= max([floors, *filter(None, map(planned_risk, agents))], key=lambda x: x["risk_floor"])
+    for row in rows:
+        comparable = row["feasible"] and floors["risk_floor"] > 0 and not floors["known_table"]
+        row["gap"] = row["risk"] / floors["risk_floor"] - 1 if comparable else None
+    return {"results": rows, "bounds": floors}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 from aht_agents.making import make
@@ -12,8 +12,10 @@ from aht_gym.engine.streams import Purpose
 from aht_gym.errors import number_between, whole_number
 from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.saturation import factor_needed, limit_of
 from aht_gym.evaluation.scoring import score
 from aht_gym.files.loading import load_problem
+from aht_gym.fitted import FittedModel
 from aht_gym.problem import Problem
 from aht_gym.theory import bounds, error_exponent, weak_converse
 
@@ -35,8 +37,34 @@ class HorizonSearch:
     def at(self, horizon: int, epsilon: float | None = None) -> Problem:
         return load_problem(self.problem, horizon=horizon, epsilon=epsilon or self.epsilon)
 
+    @cached_property
+    def data_limit(self) -> dict[str, Any] | None:
+        """For a fitted model: the least error at any horizon, and whether the goal is above it."""
+        if not isinstance(self.problem.model, FittedModel):
+            return None
+        limit = limit_of(self.at(1))
+        figures = {key: getattr(limit, key) for key in ("error_db", "error_db_interval")}
+        return figures | {"reachable": self._within_reach(1)}
+
+    def more_rows(self) -> float:
+        """About how many more rows each label needs for the goal to be well within reach.
+
+        At the limit itself the horizon would be endless, so this aims a third further, in dB.
+        """
+        assert isinstance(self.problem.model, FittedModel)
+        rows = self.problem.model.counts.sum(axis=2).max(axis=1).mean()
+        more = (max(factor_needed(self.at(1), self._goal * 4 / 3), 1.5) - 1) * rows
+        return math.ceil(float(f"{more:.2g}")) if math.isfinite(more) else more
+
+    def _within_reach(self, horizon: int) -> bool:
+        limit = limit_of(self.at(horizon))
+        return limit.feasible and limit.error_db_interval[0] <= self._goal
+
     def floor(self, effort: float) -> int:
-        """A horizon below which the floors prove that no policy reaches the error."""
+        """A horizon below which the floors prove that no policy reaches the error.
+
+        A fitted model's table is taken for the truth here.
+        """
 
         @cache
         def excess(horizon: int, epsilon: float | None = None) -> float:
@@ -73,22 +101,41 @@ class HorizonSearch:
             over = result.error_db_interval[1] - self._goal
             return over if result.feasible else max(over, horizon * self._slope / 2)
 
-        if (horizon := self._shortest(excess, least)) is None:
+        limit = self.data_limit
+        hopeless = limit and not limit["reachable"]
+        if (
+            hopeless
+            or (horizon := self._shortest(excess, 1 if limit else least, bool(limit))) is None
+        ):
             return {"agent": name, "horizon": None}
         problem = self.at(horizon)
         result = score(problem, make(name, problem).policy, request)
         return {"agent": name, "horizon": horizon, "epsilon": problem.epsilon, **result.to_dict()}
 
-    def _shortest(self, excess: Callable[[int], float], least: int) -> int | None:
-        """Where `excess`, which falls by at most about D* a step, first reaches 0."""
+    def _shortest(
+        self, excess: Callable[[int], float], least: int, dries_up: bool = False
+    ) -> int | None:
+        """Where `excess`, which falls by at most about D* a step, first reaches 0.
+
+        If the evidence `dries_up`, the search strides, and ends where a doubling gains nothing.
+        """
         low, high, over, under = least - 1, least, math.inf, 0.0
         while True:
             if low >= self.longest:
                 return None
             if (under := excess(high)) <= 0:
                 break
+            if (
+                dries_up
+                and high > 50
+                and (under > over - 0.05 * under or not self._within_reach(high))
+            ):
+                return None
             low, over = high, under
-            high = min(self.longest, low + math.ceil(max(1.5 * over / self._slope, low / 8)))
+            high = min(
+                self.longest,
+                low + math.ceil(max(1.5 * over / self._slope, low / (1 if dries_up else 8))),
+            )
         halve = False
         while high - low > 1:
             share = 0.5 if halve or not math.isfinite(over - under) else over / (over - under)

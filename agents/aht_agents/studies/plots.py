@@ -1,4 +1,4 @@
-"""Pictures of results: a comparison, and errors against the horizon."""
+"""Pictures of results: a comparison, errors against the horizon, and cost against error."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -60,7 +60,38 @@ def plot_against_horizon(
     save_figure(figure, path)
 
 
-def _errors_and_bars(rows: Sequence[Row]) -> tuple[np.ndarray, np.ndarray]:
-    table = np.array([[row["error_db"], *row["error_db_interval"]] for row in rows], dtype=float)
+def plot_cost_against_error(
+    rows: Sequence[Row], floor: tuple[float, float] | None, title: str, path: Path
+) -> None:
+    """`floor` is a risk and its penalty: no cost is under that risk less the errors' charge."""
+    figure = new_figure(8.5, 4.8)
+    axes, agents = figure.subplots(), dict.fromkeys(map(label_of, rows))
+    handles: list[Any] = []
+    for name, marker in zip(agents, cycle(_MARKERS)):
+        own = sorted(
+            (row for row in rows if label_of(row) == name), key=lambda row: row["mean_cost"]
+        )
+        (errors, across), (costs, up) = (
+            _errors_and_bars(own, key) for key in ("error_db", "mean_cost")
+        )
+        handles.append(axes.errorbar(errors, costs, xerr=across, yerr=up, marker=marker, capsize=2))
+    if floor:
+        low, high = axes.get_xlim()
+        errors = np.linspace(low - 0.5, min(high + 0.5, 0), 100)
+        handles += axes.plot(
+            errors, np.maximum(floor[0] - floor[1] * 10 ** (errors / 10), 0), "k--", lw=0.8
+        )
+    axes.set(
+        xlabel="chance of a wrong declaration (dB)",
+        ylabel="mean cost of the readings",
+        title=plain(title),
+    )
+    axes.grid(alpha=0.3)
+    legend(axes, handles, [*agents, *["floor"] * bool(floor)], outside=True)
+    save_figure(figure, path)
+
+
+def _errors_and_bars(rows: Sequence[Row], key: str = "error_db") -> tuple[np.ndarray, np.ndarray]:
+    table = np.array([[row[key], *row[f"{key}_interval"]] for row in rows], dtype=float)
     table[~np.isfinite(table)] = np.nan
     return table[:, 0], np.abs(table[:, 1:] - table[:, :1]).T

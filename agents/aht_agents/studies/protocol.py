@@ -5,7 +5,7 @@ from typing import Any
 
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
-from aht_gym.catalog import ENTRIES
+from aht_gym.catalog import ENTRIES, names
 from aht_gym.errors import one_of
 
 VERSION = 1
@@ -13,28 +13,39 @@ TIERS = ("easy", "medium", "hard")
 RIVALS = ("uniform", "ors", "chernoff", "das-rs", "das", "das-tuned", "ejs", "info-gain")
 """The baselines that do not plan."""
 
+SEQUENTIAL_RIVALS = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
+
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
 TIME_LIMIT = 300
 
 
 def tier_of(name: str) -> str:
-    """The three small problems count as easy."""
+    """A problem with no tier in its name counts as easy."""
     return next((tier for tier in TIERS if name.endswith(tier)), "easy")
 
 
-def problems_of(tier: str | None) -> list[str]:
-    return [x for x in ENTRIES if tier is None or tier_of(x) == one_of("tier", tier, TIERS)]
+def rivals_of(name: str) -> list[str]:
+    if name in ENTRIES:
+        return list(RIVALS)
+    return [x for x in SEQUENTIAL_RIVALS if x != "dgf" or not name.startswith("four-sensor")]
+
+
+def problems_of(tier: str | None, sequential: bool = False) -> list[str]:
+    return [
+        x for x in names(sequential) if tier is None or tier_of(x) == one_of("tier", tier, TIERS)
+    ]
 
 
 def cells_of(name: str, agents: Sequence[str], **grid: Any) -> list[Cell]:
     """Of `agents` on a problem of the suite, and of its floor if `FLOOR` is among them."""
-    fixed = {
+    fixed: dict[str, Any] = {
         "problems": [name],
         "agents": [agent for agent in agents if agent != FLOOR] or ["uniform"],
-        "precision": _PRECISION[tier_of(name)][ENTRIES[name].target is None],
-        "time_limit": TIME_LIMIT,
         "effort": EFFORT,
         "against": [],
     }
+    if name in ENTRIES:
+        fixed["precision"] = _PRECISION[tier_of(name)][ENTRIES[name].target is None]
+        fixed["time_limit"] = TIME_LIMIT
     return [cell for cell in grid_cells(**fixed | grid) if cell.agent in agents]

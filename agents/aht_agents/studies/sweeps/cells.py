@@ -15,10 +15,11 @@ from aht_agents.making import make
 from aht_agents.outside import from_factory
 from aht_agents.planner import Planner
 from aht_agents.stored import runs
-from aht_agents.studies.comparison import Scorer, planned_floor
+from aht_agents.studies.comparison import Scorer, planned_floor, planned_risk, risk_row
 from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
+from aht_gym.sequential import SequentialProblem
 from aht_gym.theory import bounds
 
 FORMAT = 1
@@ -36,6 +37,10 @@ class Cell:
     seed: int | None
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
+
+    @property
+    def sequential(self) -> bool:
+        return "penalty" in self.problem or "max_error" in self.problem
 
     @cached_property
     def key(self) -> str:
@@ -82,7 +87,8 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
     problem, settings = load_problem(cell.problem), cell.settings
     if cell.agent == FLOOR:
         return {"bounds": asdict(bounds(problem, settings["effort"]))}, {}
-    source, record, files = scratch if cell.files else cell.agent, {}, {}
+    source, files = scratch if cell.files else cell.agent, {}
+    record: dict[str, Any] = {}
     for name, content in cell.files.items():
         (scratch / name).write_bytes(content)
     if cell.agent in runs.ALGORITHMS:
@@ -108,7 +114,11 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         record["training"] = {"steps_done": getattr(vars(agent)["wrapped"], "num_timesteps", None)}
     else:
         agent = make(source, problem)
-    if isinstance(agent.policy, Planner):
+    request = request_of(settings, cell.seed or 0)
+    if isinstance(problem, SequentialProblem):
+        row, record["planned"] = risk_row(problem, agent, request), planned_risk(agent)
+    else:
+        row = Scorer(problem, request).row(agent, settings["against"])
+    if isinstance(agent.policy, Planner) and problem.model.urn is None:
         record["planned"] = planned_floor(agent.policy)
-    row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
     return record | {"result": row | {"agent": cell.agent}}, files

@@ -101,11 +101,17 @@ def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
     """Whether it has all that a report reads, and its trained policy is there."""
     try:
         if cell.agent == FLOOR:
-            figures = [record["bounds"]["best_db"] + 0, len(record["bounds"]["best"])]
+            height = record["bounds"]["risk_floor" if cell.sequential else "best_db"]
+            figures = [height + 0, len(record["bounds"]["best"])]
         else:
             result = record["result"]
             ends = [result["error_db_interval"]]
-            figures = [result["error_db"], result["psi"], result["feasible"], len(result["agent"])]
+            own = ("risk", "mean_cost", "mean_samples") if cell.sequential else ("psi",)
+            ends += [result[f"{key}_interval"] for key in own if cell.sequential]
+            figures = [
+                *(result[key] for key in ("error_db", "feasible", *own)),
+                len(result["agent"]),
+            ]
             figures.append(len(result["details"].keys()))
             for name in cell.settings["against"]:
                 difference = result[f"vs_{name.replace('-', '_')}"]

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from aht_agents.baselines import BASELINES
+from aht_agents.making import baselines_of
 from aht_agents.outside import find_factory, names_a_factory
+from aht_agents.stoppers import SEQUENTIAL_BASELINES
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
@@ -14,11 +16,12 @@ from aht_gym import catalog, limits
 from aht_gym.engine.streams import check_seed
 from aht_gym.errors import InputError, one_of, unknown, whole_number
 from aht_gym.evaluation.request import METHODS, check_episodes
+from aht_gym.evaluation.risk import check_request
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
 from aht_gym.files.text import read_bytes
-from aht_gym.problem import Problem
+from aht_gym.sequential import AnyProblem, SequentialProblem
 from aht_gym.theory.floors import check_effort
 
 FORMAT = 1
@@ -31,6 +34,11 @@ _DEFAULTS: dict[str, Any] = {
     "epsilon": None,
     "target": ...,
     "symmetric": False,
+    "penalty": None,
+    "max_error": None,
+    "costs": None,
+    "inconclusive": None,
+    "trust_table": False,
     "episodes": None,
     "precision": None,
     "time_limit": None,
@@ -65,7 +73,15 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     sources, horizons, agents, seeds = (
         _listed(grid, key) for key in ("problems", "horizons", "agents", "seeds")
     )
-    if (count := len(sources) * len(horizons) * len(agents) * len(seeds)) > room:
+    aims = [
+        {key: x}
+        for key in ("penalty", "max_error")
+        if grid[key] is not None
+        for x in _listed(grid, key)
+    ] or [{}]
+    if grid["penalty"] is not None and grid["max_error"] is not None:
+        raise InputError("A grid takes a penalty or a max_error, not both.")
+    if (count := len(aims) * len(sources) * len(horizons) * len(agents) * len(seeds)) > room:
         raise InputError(f"A grid has {count:,} cells, past the sweep's limit of {MOST_CELLS:,}.")
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
@@ -79,10 +95,16 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         one_of("baseline to start from", grid["warm_start"], BASELINES)
     agents = _names(agents)
     saved = {name: _saved_run(name, home) for name in agents}
-    for source, horizon in product(sources, horizons):
-        name, problem = _problem(source, horizon, grid, home)
+    for source, horizon, aim in product(sources, horizons, aims):
+        name, problem = _problem(source, {"horizon": horizon, **aim}, grid, home)
         document = to_document(problem)
-        settings = scoring | {"episodes": check_episodes(problem, grid["episodes"])}
+        if isinstance(problem, SequentialProblem):
+            episodes = check_request(problem, request_of(grid | scoring, 0))
+            settings = scoring | {"against": [], "episodes": episodes}
+        else:
+            settings = scoring | {"episodes": check_episodes(problem, grid["episodes"])}
+        for agent in set(agents) & {*BASELINES, *SEQUENTIAL_BASELINES}:
+            one_of(f"baseline for {name}", agent, baselines_of(problem))
         if grid["precision"] is not None or grid["time_limit"] is not None:
             settings |= {key: grid[key] for key in ("episodes", "precision", "time_limit")}
         request_of(settings, 0)
@@ -111,7 +133,9 @@ def _names(values: list[Any]) -> list[str]:
     return [value.strip() for value in values]
 
 
-def _problem(source: Any, horizon: Any, grid: dict[str, Any], home: Path) -> tuple[str, Problem]:
+def _problem(
+    source: Any, own: dict[str, Any], grid: dict[str, Any], home: Path
+) -> tuple[str, AnyProblem]:
     """A built-in name, a file beside the specification, or a table that asks for a random model."""
     if isinstance(source, dict):
         known = ("hypotheses", "experiments", "outcomes", "seed", "spread")
@@ -120,17 +144,22 @@ def _problem(source: Any, horizon: Any, grid: dict[str, Any], home: Path) -> tup
         source = catalog.random_model(**arguments)
     else:
         source = name = _names([source])[0]
-        if name not in catalog.ENTRIES and Path(name).suffix:
+        if name not in catalog.EVERY_ENTRY and Path(name).suffix:
             source = home / name
     target = None if grid["symmetric"] else grid["target"]
-    return name, load_problem(source, horizon=horizon, epsilon=grid["epsilon"], target=target)
+    shared = {key: grid[key] for key in ("epsilon", "costs", "inconclusive", "trust_table")}
+    return name, load_problem(source, target=target, **own, **shared)
 
 
 def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
-    if agent in BASELINES or agent in runs.ALGORITHMS or names_a_factory(agent):
+    if agent in BASELINES + SEQUENTIAL_BASELINES + runs.ALGORITHMS or names_a_factory(agent):
         return {}
     if not (home / agent).is_dir():
-        raise unknown("agent or run folder", agent, BASELINES + runs.ALGORITHMS)
+        raise unknown(
+            "agent or run folder",
+            agent,
+            dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + runs.ALGORITHMS),
+        )
     runs.read_run(home / agent)
     files = (runs.RECORD, runs.POLICY)
     return {

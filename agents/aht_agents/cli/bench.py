@@ -1,0 +1,95 @@
+"""`bench`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import interval, note, print_json, print_table, progress_bar, say
+
+
+def bench(
+    agent: Annotated[
+        str, Option(help="package.module:factory, a baseline, or an algorithm of train's.")
+    ],
+    out: Annotated[Path, Option(help="The folder for results. A rerun does only what it lacks.")],
+    tier: Annotated[str | None, Option(help="easy, medium or hard. [default: all]")] = None,
+    sequential: Annotated[bool, Option("--sequential", help="Run the sequential suite.")] = False,
+    only: Annotated[str | None, Option(help="Just these problems, with commas between.")] = None,
+    seeds: Annotated[int, Option(help="How many runs of each problem.")] = 1,
+    steps: Annotated[
+        int | None, Option(help="The budget, given to a factory that takes `steps`.")
+    ] = None,
+    reads_model: Annotated[
+        bool, Option("--reads-model/--model-free", help="Whether the agent reads the likelihoods.")
+    ] = True,
+    fresh_anchors: Annotated[
+        bool, Option("--fresh-anchors", help="Measure the baselines and floors again.")
+    ] = False,
+    workers: arg.Workers = None,
+    ray: arg.Ray = None,
+    json: arg.Json = False,
+) -> None:
+    """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
+    from aht_agents.studies.bench import run_bench
+    from aht_agents.studies.protocol import problems_of
+    from aht_gym.errors import one_of, whole_number
+
+    names = problems_of(tier, sequential)
+    if only is not None:
+        names = list(
+            dict.fromkeys(
+                one_of("problem of this suite", x, names) for x in arg.split_names(only, "problem")
+            )
+        )
+    with progress_bar() as progress:
+        report, sweep = run_bench(
+            agent,
+            names,
+            out,
+            seeds=range(whole_number("The number of seeds", seeds, 1, 100)),
+            steps=steps,
+            reads_model=reads_model,
+            fresh_anchors=fresh_anchors,
+            workers=workers,
+            ray=ray,
+            progress=partial(progress, f"{len(names)} problems"),
+        )
+    for key, error in sweep.failures.items():
+        note(f"Failed: {key}: {error}")
+    if sweep.failures:
+        note("A suite with a gap has no score. The same command runs only what is missing.")
+        raise Exit(1)
+    if json:
+        print_json(report)
+        return
+    print_table(
+        ["problem", "seed", "dB", "95% interval", "score", "95% interval", "floor's score"],
+        (
+            [
+                problem["problem"] + " (infeasible)" * (not run["feasible"]),
+                str(run["seed"]),
+                f"{run['db']:.2f}",
+                interval(run["db_interval"]),
+                f"{run['score']:.1f}",
+                interval(run["score_interval"], ".1f") * run["feasible"],
+                f"{problem['floor_score']:.1f}",
+            ]
+            for problem in report["problems"]
+            for run in problem["runs"]
+        ),
+    )
+    used = report["protocol"]
+    experience = (
+        "steps not reported"
+        if used["steps"] is None
+        else f"up to {used['steps']:,} steps a problem"
+    )
+    say(f"\nInterquartile mean: {report['iqm']:.1f} {interval(report['iqm_interval'], '.1f')}")
+    say(
+        f"Protocol {used['version']}, {'the whole' if used['whole_suite'] else 'part of the'} "
+        f"suite, {experience}, {'reads the model' if reads_model else 'model-free'}."
+    )
+    say(f"The report is {out / 'bench.json'}, and the performance profile {out / 'profile.png'}.")

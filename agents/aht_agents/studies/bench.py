@@ -1,0 +1,211 @@
+"""Anyone's agent over the suite, at the protocol's settings, as one score.
+
+A problem's score is linear in dB: 0 at `uniform`, and 100 at the best baseline that does not plan.
+"""
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aht_agents.studies import protocol
+from aht_agents.studies.sweeps.cells import FLOOR
+from aht_agents.studies.sweeps.driver import Sweep, run_sweep
+from aht_agents.studies.sweeps.report import tidy_rows, write_report
+from aht_gym.engine.atomic import write_atomically
+from aht_gym.files.figures import legend, new_figure, plain, save_figure
+from aht_gym.files.writing import to_json
+
+FORMAT = 1
+ANCHORS = "anchors.json"
+_RESAMPLES = 4_000
+Row = dict[str, Any]
+
+
+def level_of(row: Row) -> tuple[float, float, float]:
+    """The error, or the risk, in dB, and the ends of its interval."""
+    if "risk" in row:
+        level, low, high = 10 * np.log10(np.maximum([row["risk"], *row["risk_interval"]], 1e-300))
+        return level, low, high
+    low, high = row["error_db_interval"]
+    return row["error_db"], -math.inf if low is None else low, high
+
+
+def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
+    """Of each problem whose baselines are all there. An infeasible `uniform` stands at 0 dB."""
+    anchors = {}
+    for name in dict.fromkeys(row["problem"] for row in rows):
+        own = [row for row in rows if row["problem"] == name]
+        rivals = {row["agent"]: row for row in own if row["agent"] in protocol.rivals_of(name)}
+        floor = (
+            own[0]["floor_db"]
+            if "risk" not in own[0]
+            else own[0]["risk_floor"] and 10 * math.log10(own[0]["risk_floor"])
+        )
+        if len(rivals) == len(protocol.rivals_of(name)) and floor is not None:
+            best, uniform = (
+                min((x for x in rivals.values() if x["feasible"]), key=level_of),
+                rivals["uniform"],
+            )
+            anchors[name] = {
+                "uniform_db": round(level_of(uniform)[0], 4) if uniform["feasible"] else 0.0,
+                "best_baseline": best["agent"],
+                "best_baseline_db": round(level_of(best)[0], 4),
+                "floor_db": math.floor(floor * 1e4) / 1e4,
+            }
+    return anchors
+
+
+def published_anchors() -> dict[str, Row]:
+    """Those that the leaderboard measured under this version of the protocol."""
+    document = json.loads((files("aht_agents.studies") / ANCHORS).read_text())
+    return document["anchors"] if document["protocol"] == protocol.VERSION else {}
+
+
+def run_bench(
+    agent: str,
+    names: Sequence[str],
+    folder: Path,
+    *,
+    seeds: Sequence[int],
+    steps: int | None,
+    reads_model: bool,
+    fresh_anchors: bool,
+    workers: int | None,
+    ray: str | None,
+    progress: Callable[[float], None],
+) -> tuple[Row, Sweep]:
+    """The report, which is also written to the folder unless a cell failed, and the sweep."""
+    anchors = {} if fresh_anchors else published_anchors()
+    own = [
+        x
+        for name in names
+        for x in protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
+    ]
+    lacking = [
+        x
+        for name in names
+        if name not in anchors
+        for x in protocol.cells_of(name, [*protocol.rivals_of(name), FLOOR])
+    ]
+    sweep = run_sweep(
+        list({x.key: x for x in own + lacking}.values()), folder, workers, ray, progress
+    )
+    write_report(sweep, folder)
+    if sweep.failures:
+        for stale in ("bench.json", "profile.png"):
+            (folder / stale).unlink(missing_ok=True)
+        return {}, sweep
+    rows, keys = tidy_rows(sweep), {cell.key for cell in own}
+    report = summarise(
+        agent, [x for x in rows if x["cell"] in keys], anchors | anchors_from(rows), reads_model
+    )
+    write_atomically(folder / "bench.json", to_json(report, indent=1))
+    plot_profiles({agent: report}, folder / "profile.png")
+    return report, sweep
+
+
+def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], reads_model: bool) -> Row:
+    names = dict.fromkeys(row["problem"] for row in rows)
+    problems = [
+        _problem(name, [x for x in rows if x["problem"] == name], anchors[name]) for name in names
+    ]
+    scores = [[run["score"] for run in problem["runs"]] for problem in problems]
+    used = [row["training"].get("steps_done") for row in rows]
+    suites = [protocol.problems_of(None, sequential) for sequential in (False, True)]
+    goals = np.arange(0, 155, 5)
+    return {
+        "format": FORMAT,
+        "agent": agent,
+        "protocol": {
+            "version": protocol.VERSION,
+            "whole_suite": any(set(suite) == set(names) for suite in suites),
+            "steps": None if None in used else max(used),
+            "reads_model": reads_model,
+            "seeds": sorted({row["seed"] for row in rows}),
+        },
+        "iqm": interquartile_mean(np.array([np.mean(own) for own in scores])),
+        "iqm_interval": _bootstrap(problems),
+        "profile": [
+            {"score": int(x), "share": np.mean([np.mean(np.array(own) >= x) for own in scores])}
+            for x in goals
+        ],
+        "problems": problems,
+    }
+
+
+def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
+    def scaled(level: float) -> float:
+        return (
+            100
+            * (anchor["uniform_db"] - level)
+            / (anchor["uniform_db"] - anchor["best_baseline_db"])
+        )
+
+    runs = []
+    for row in rows:
+        level, low, high = level_of(row)
+        score, *ends = (
+            scaled(x) if row["feasible"] else 0.0
+            for x in (level, high, max(low, min(anchor["floor_db"], level)))
+        )
+        figures = {"db": level, "db_interval": (low, high), "score": score, "score_interval": ends}
+        runs.append({"seed": row["seed"], "feasible": row["feasible"], **figures})
+    mean = np.mean([run["score"] for run in runs])
+    return {
+        "problem": name,
+        "score": mean,
+        "floor_score": scaled(anchor["floor_db"]),
+        **anchor,
+        "runs": runs,
+    }
+
+
+def interquartile_mean(scores: np.ndarray) -> Any:
+    """Of the middle half, along the last axis. A score on its edge counts in part."""
+    edges = np.linspace(0, 1, scores.shape[-1] + 1).clip(0.25, 0.75)
+    return np.sort(scores, axis=-1) @ (2 * np.diff(edges))
+
+
+def _bootstrap(problems: Sequence[Row]) -> list[float]:
+    """Resamples the problems, each one's seeds, and each score within its own interval."""
+    random, means = np.random.default_rng(0), []
+    for problem in problems:
+        scores, lows, highs = np.array(
+            [[x["score"], *x["score_interval"]] for x in problem["runs"]]
+        ).T
+        picks = random.integers(len(scores), size=(_RESAMPLES, len(scores)))
+        means.append(random.normal(scores[picks], (highs - lows)[picks] / 3.92).mean(axis=1))
+    picks = random.integers(len(problems), size=(_RESAMPLES, len(problems)))
+    resampled = interquartile_mean(np.take_along_axis(np.transpose(means), picks, axis=1))
+    return np.quantile(resampled, (0.025, 0.975)).tolist()
+
+
+def plot_profiles(reports: dict[str, Row], path: Path) -> None:
+    figure = new_figure(8, 4.2)
+    axes, handles = figure.subplots(), []
+    curves = {
+        name: [run["score"] for x in report["problems"] for run in x["runs"]]
+        for name, report in reports.items()
+    }
+    curves["floor"] = [x["floor_score"] for x in next(iter(reports.values()))["problems"]]
+    left = min(0, *map(min, curves.values())) - 5
+    for name, scores in curves.items():
+        style = {"color": "black", "ls": "--", "lw": 0.8} if name == "floor" else {"lw": 2}
+        handles += axes.step(
+            [left, *sorted(scores)], np.linspace(1, 0, len(scores) + 1), where="post", **style
+        )
+    axes.axvline(100, color="grey", lw=0.5)
+    axes.set(
+        xlabel="score (0: uniform; 100: the best baseline that does not plan)",
+        ylabel="share of runs above it",
+        title=plain("Performance profile"),
+        xlim=(left, None),
+    )
+    axes.grid(alpha=0.3)
+    legend(axes, handles, list(curves), outside=True)
+    save_figure(figure, path)

@@ -1,0 +1,128 @@
+"""An agent's episodes as a Minari data set, for offline learning."""
+
+import os
+import re
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aht_agents.agent import Agent
+from aht_gym import limits
+from aht_gym.engine.progress import metered
+from aht_gym.engine.streams import Purpose, check_seed, draw, episode_streams, family_of
+from aht_gym.errors import InputError, whole_number
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import check_writable
+from aht_gym.sequential import SequentialProblem
+
+_BATCH, _ROOT = 256, "MINARI_DATASETS_PATH"
+
+
+def record(
+    agent: Agent,
+    episodes: int,
+    dataset_id: str,
+    root: Path | None,
+    seed: int,
+    overwrite: bool,
+    **options: Any,
+) -> tuple[Path, int]:
+    """Write the data set under `root`, by default Minari's own. Returns its folder and its steps.
+
+    `options` are the env's. Each episode's seed, given to that env, brings its luck back.
+    """
+    try:
+        import minari
+    except ImportError:
+        raise InputError(
+            'record needs the minari extra. In the checkout, run: pip install ".[minari]"'
+        ) from None
+    if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", dataset_id, re.ASCII):
+        raise InputError(f"A data set's id looks like aht/two-sensor/das-v0, not {dataset_id!r}.")
+    root = root or Path(os.environ.get(_ROOT) or Path.home() / ".minari" / "datasets")
+    folder, problem = root / dataset_id, agent.problem
+    if folder.exists() and not (folder / "data" / "metadata.json").exists():
+        raise InputError(f"{folder} exists, and is no Minari data set. Choose another id.")
+    check_writable(folder / "data" / "metadata.json", overwrite)
+    env_id = "AHT-Sequential-v0" if isinstance(problem, SequentialProblem) else "AHT-Custom-v0"
+    env = gym.make(env_id, model=to_document(problem), info="constant", **options)
+    episodes = whole_number(
+        "The number of episodes", episodes, 1, limits.RECORDED_STEPS // problem.horizon
+    )
+    key, firsts = (
+        (check_seed(seed), Purpose.RECORDING),
+        metered("recording", range(0, episodes, _BATCH)),
+    )
+    buffers = (x for k in firsts for x in _play(env.spec, agent, key, k, min(_BATCH, episodes - k)))
+    root.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=root, prefix=".") as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is set to None")  # of an author, and the like
+        with _rooted(scratch):
+            told = f"{episodes:,} episodes of {agent.name}, recorded by aht-gym."
+            made = minari.create_dataset_from_buffers(
+                dataset_id, [], env, algorithm_name=agent.name, description=told
+            )
+            made.storage.update_episodes(buffers)
+            steps = made.storage.total_steps
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        for note in Path(scratch).rglob("namespace_metadata.json"):
+            if not (place := root / note.relative_to(scratch)).exists():
+                shutil.copy(note, place)
+        if folder.exists():
+            folder.rename(Path(scratch, ".replaced"))
+        Path(scratch, dataset_id).rename(folder)
+    return folder, int(steps)
+
+
+@contextmanager
+def _rooted(folder: str) -> Iterator[None]:
+    """Minari takes its folder from the environment alone."""
+    before, os.environ[_ROOT] = os.environ.get(_ROOT), folder
+    try:
+        yield
+    finally:
+        del os.environ[_ROOT]
+        os.environ.update({} if before is None else {_ROOT: before})
+
+
+def _play(spec: Any, agent: Agent, key: tuple[int, ...], first: int, count: int) -> Iterator[Any]:
+    from minari.data_collector import EpisodeBuffer
+
+    envs: Any = gym.make_vec(spec.id, count, **spec.kwargs)
+    seed, dice = family_of(key) // 4 + first, episode_streams((*key, 1), first, count)
+    player, blank = agent.policy.player(), envs.episodes.blank_info
+    seen, steps, lengths = [envs.reset(seed=seed)[0]], [], np.zeros(count, np.int64)
+    while not lengths.all():
+        choice = player(envs.episodes.state)
+        actions = choice if choice.ndim == 1 else draw(choice, dice)
+        observations, rewards, ended, _, info = envs.step(actions)
+        entries = [
+            np.where(info.get(f"_{k}", ended & False), info.get(k, x), x) for k, x in blank.items()
+        ]
+        seen.append(observations)
+        steps.append((actions, rewards, ended, *entries))
+        lengths[ended & (lengths == 0)] = len(steps)
+    observations, (actions, rewards, ended, *entries) = (
+        np.array(seen),
+        map(np.array, zip(*steps, strict=True)),
+    )
+    for k, length in enumerate(lengths.tolist()):
+        yield EpisodeBuffer(
+            seed=seed + k,
+            observations=observations[: length + 1, k],
+            actions=actions[:length, k],
+            rewards=rewards[:length, k],
+            terminations=ended[:length, k],
+            truncations=np.zeros(length, dtype=bool),
+            infos={
+                name: np.append(blank[name], x[:length, k])
+                for name, x in zip(blank, entries, strict=True)
+            },
+        )

@@ -1,0 +1,59 @@
+"""Search for anomalies among processes with Gaussian readings."""
+
+import math
+from itertools import combinations
+
+from aht_gym import limits
+from aht_gym.distributions import Distribution
+from aht_gym.errors import number_between, whole_number
+from aht_gym.model import Model
+
+
+def gaussian_search(
+    processes: int = 10, anomalies: int = 1, shift: float = 1.0, scale: float = 1.5
+) -> Model:
+    """Find which of K processes are anomalous, reading one at a time.
+
+    ## Description
+
+    Exactly `anomalies` of the processes read N(`shift`, `scale`²), and the rest N(0, `scale`²).
+    There is a hypothesis for each such set. Readings are cut into about fifty bins.
+
+    ## Action Space
+
+    As in `SequentialTestingEnv`: the K processes, a declaration of each set, and ℵ.
+
+    ## Observation Space
+
+    As in `SequentialTestingEnv`. `observation="reading"` gives a reading in its own units.
+
+    ## Rewards
+
+    As in `SequentialTestingEnv`.
+
+    ## Episode End
+
+    At a declaration.
+
+    ## Arguments
+
+    | Argument | Meaning |
+    | --- | --- |
+    | `processes` | K |
+    | `anomalies` | how many of them are anomalous |
+    | `shift`, `scale` | an anomalous reading's mean, and every reading's standard deviation |
+    """
+    count = whole_number("processes", processes, 2, 128)
+    size = whole_number("anomalies", anomalies, 1, count - 1)
+    limits.check_model_size(math.comb(count, size), count, 2)
+    means = 0.0, number_between("shift", shift, 0)
+    laws = [
+        Distribution("norm", (("loc", x), ("scale", number_between("scale", scale, 0))))
+        for x in means
+    ]
+    sets = list(combinations(range(count), size))
+    return Model(
+        [[laws[k in anomalous] for k in range(count)] for anomalous in sets],
+        hypotheses=["process " + "+".join(str(k + 1) for k in anomalous) for anomalous in sets],
+        experiments=[f"probe {k + 1}" for k in range(count)],
+    )

@@ -1,0 +1,101 @@
+"""Count one experiment's outcomes under each label, or say why it is no experiment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aht_gym import limits
+from aht_gym.errors import listing
+from aht_gym.files import bookkeeping
+from aht_gym.files.measurements import Readings
+from aht_gym.files.readings import Numbers, bin_of, even_edges, read_numbers
+
+_MOST_CATEGORIES = 64
+
+
+@dataclass
+class Column:
+    """`separates` says that no two labels share a reading, or a range of them."""
+
+    outcomes: list[str]
+    counts: np.ndarray  # [labels, outcomes]
+    separates: bool
+    edges: list[float] | None = None
+    past_limits: int = 0
+
+    def __str__(self) -> str:
+        told = (
+            f"numbers, in {len(self.outcomes)} bins"
+            if self.edges
+            else f"names: {listing(self.outcomes, 4)}"
+        )
+        return told + f"; {self.past_limits:,} past a detection limit" * bool(self.past_limits)
+
+
+@dataclass
+class Counter:
+    """Labels that are not `common` have no say in the bins, nor in which columns are kept."""
+
+    labels: list[str]
+    common: np.ndarray
+    bins: int | None
+
+    def count(self, readings: Readings, named: bool, kept: bool) -> Column | str:
+        """`named`: its numbers are names. `kept`: it is an experiment, whatever it looks like."""
+        name, cells = readings.experiment, readings.cells
+        doubt = None if kept else bookkeeping.by_name(name) or bookkeeping.by_texts(cells.sample)
+        if doubt is None and (named or not cells.share_of_numbers() >= 0.5):
+            column = self._of_names(readings, named or kept)
+        elif doubt is None:
+            numbers = read_numbers(cells, f" Correct it, or pass --categorical {name!r}.")
+            doubt = None if kept else bookkeeping.by_numbers(name, numbers.values)
+            column = doubt or self._of_numbers(readings, numbers)
+        if doubt:
+            return doubt + f"; if it is a measurement, pass --keep {name!r}" * bool(name)
+        if isinstance(column, str):
+            return column
+        if len(column.outcomes) < 2:
+            return "it never varies" if column.counts.any() else "it is empty"
+        if len(unseen := np.flatnonzero((column.counts.sum(axis=1) == 0) & self.common)):
+            return f"it has no reading for {listing(self.labels[k] for k in unseen)}"
+        return column
+
+    def _of_names(self, readings: Readings, wanted: bool) -> Column | str:
+        cells = readings.cells
+        many = f"it has too many texts to be outcomes, such as {''.join(cells.sample[:1])[:30]!r}"
+        if not wanted and len(set(cells.sample)) > 4 * _MOST_CATEGORIES:
+            return many
+        outcomes, codes = cells.names()
+        if not wanted and len(outcomes) > min(
+            _MOST_CATEGORIES, max(2, readings.weights[codes >= 0].sum() / 2)
+        ):
+            return many
+        limits.check_model_size(len(self.labels), 1, len(outcomes))
+        counts = readings.tally(codes, (len(self.labels), len(outcomes)))
+        seen = np.flatnonzero(counts.any(axis=0))
+        separates = counts.sum() >= 10 and (np.count_nonzero(counts, axis=0) <= 1).all()
+        return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates))
+
+    def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
+        values, count = numbers.values, len(self.labels)
+        totals = np.bincount(readings.labels, readings.weights * ~np.isnan(values), count)
+        bins = self.bins or int(np.clip(round(totals[self.common].min() ** (1 / 3)), 2, 8))
+        shares = readings.weights * (self.common / np.maximum(totals, 1))[readings.labels]
+        edges = even_edges(numbers, shares, bins)
+        counts = readings.tally(bin_of(edges, values), (count, len(edges) + 1))
+        outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]
+        separates = totals.sum() >= 10 and _apart(readings, values, counts)
+        return Column(
+            outcomes, counts, separates, edges, int(readings.weights[np.isinf(values)].sum())
+        )
+
+
+def _apart(readings: Readings, values: np.ndarray, counts: np.ndarray) -> bool:
+    """Whether the labels' ranges do not overlap."""
+    if np.count_nonzero(counts) >= sum(counts.shape):  # ranges in a row could not fill so many
+        return False
+    seen = ~np.isnan(values) & (readings.weights > 0)
+    order = np.argsort(values[seen])
+    values, changes = values[seen][order], np.diff(readings.labels[seen][order]) != 0
+    present = np.count_nonzero(counts.sum(axis=1))
+    return bool(changes.sum() == present - 1 > 0 and (values[1:] > values[:-1])[changes].all())

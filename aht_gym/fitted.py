@@ -1,0 +1,120 @@
+"""A model that was estimated from counts, and knows how little they settle.
+
+Each row of the table has a Dirichlet posterior, which is averaged out: an outcome's chance is in
+proportion to its weight in the `urn` plus the times that this episode has seen it (Pólya's urn).
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aht_gym.errors import InputError, number_between
+from aht_gym.model import Model
+
+_CONCENTRATIONS = np.geomspace(0.25, 4096, 15)  # in units of the number of outcomes
+
+
+class FittedModel(Model):
+    """`fit` makes one. `likelihoods` is the plain estimate, which `trusted` takes for the truth.
+
+    Args:
+        table: The plain estimate, with the names, the prior and the bins.
+        counts: How often each outcome was seen, [M, U, Y].
+        pseudo_count: Added to each count.
+        conventions: How the data were read, so that later data are read alike: lists of names
+            under `missing`, `weight` and `drop_labels`.
+    """
+
+    urn: np.ndarray
+    trusted: Model
+    counts: np.ndarray
+    pseudo_count: float
+    conventions: dict[str, list[str]]
+
+    def __init__(
+        self,
+        table: Model,
+        counts: ArrayLike,
+        pseudo_count: float = 0.5,
+        conventions: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        counts, possible = np.array(counts, dtype=np.float64), table.likelihoods[0] > 0
+        if counts.shape != table.shape or not (np.isfinite(counts) & (counts >= 0)).all():
+            raise InputError(f"The counts must be numbers of 0 or more, of shape {table.shape}.")
+        pseudo_count = number_between("pseudo_count", pseudo_count, 0)
+        estimate = plain_estimate(counts, pseudo_count, possible)
+        if table.quantised or not np.allclose(estimate, table.likelihoods, rtol=0, atol=0.006):
+            raise InputError(
+                'The "experiments" are not what the "counts" give. If the table was edited, change '
+                'the counts to match, or remove "counts" to have the table trusted.'
+            )
+        self.__setstate__(
+            {key: value for key, value in vars(table).items() if key != "_fingerprint"}
+            | {"trusted": table, "counts": counts, "pseudo_count": pseudo_count}
+            | {"conventions": {key: list(x) for key, x in (conventions or {}).items() if x}}
+            | {"urn": _shrunk(counts, pseudo_count, possible)}
+        )
+
+    @cached_property
+    def mean(self) -> Model:
+        """The chances of a first reading."""
+        return self.with_table(self.urn / self.urn.sum(axis=2, keepdims=True))
+
+    def with_table(self, likelihoods: np.ndarray) -> Model:
+        names: Mapping[str, Any] = {
+            k: getattr(self, k) for k in ("hypotheses", "experiments", "outcomes", "bins")
+        }
+        return Model(likelihoods, self.prior, **names)
+
+    @cached_property
+    def llr_bound(self) -> float:
+        """No reading, at any point of an episode, gives more evidence than this."""
+        weights = np.log(np.where(self.urn > 0, self.urn, 1.0))
+        totals = np.log(self.urn.sum(axis=2))
+        return float(np.ptp(weights, axis=0).max() + np.ptp(totals, axis=0).max())
+
+    @cached_property
+    def _fingerprint(self) -> bytes:
+        content = (
+            self.trusted._fingerprint + self.counts.tobytes() + repr(self.pseudo_count).encode()
+        )
+        return hashlib.sha256(content).digest()
+
+    def __repr__(self) -> str:
+        return f"Fitted{super().__repr__()}"
+
+
+def plain_estimate(counts: np.ndarray, pseudo_count: float, possible: np.ndarray) -> np.ndarray:
+    smoothed = (counts + pseudo_count) * possible
+    return smoothed / smoothed.sum(axis=2, keepdims=True)
+
+
+def _shrunk(counts: np.ndarray, pseudo_count: float, possible: np.ndarray) -> np.ndarray:
+    """The urn: each row drawn toward the labels' pooled row, with the weight of its own readings.
+
+    Without this, a policy would pick the weak columns that look best by luck. A row is taken to be
+    Dirichlet around the pooled one. One law for its concentration is fitted to all experiments by
+    EM, and each row is averaged over its experiment's posterior concentration.
+    """
+    from scipy.special import gammaln, softmax
+
+    pooled = plain_estimate(counts.sum(axis=0, keepdims=True), pseudo_count, possible)[0]
+    totals, evidence = counts.sum(axis=2, keepdims=True), []
+    amounts = _CONCENTRATIONS[:, None, None] * possible.sum(axis=1, keepdims=True)
+    for amount in amounts:
+        weights = np.where(possible, amount * pooled, 1.0)
+        cells = (gammaln(counts + weights) - gammaln(weights)).sum(axis=(0, 2))
+        evidence.append(cells - (gammaln(totals + amount) - gammaln(amount)).sum(axis=(0, 2)))
+    law = np.ones((len(amounts), 1))
+    for _ in range(100):
+        shares = softmax(np.array(evidence) + np.log(law), axis=0)
+        law = shares.sum(axis=1, keepdims=True) + 1 / len(amounts)
+    rows = sum(
+        share[:, None] * (counts + amount * pooled) / (totals + amount)
+        for share, amount in zip(shares, amounts, strict=True)
+    )
+    return (rows * totals + pseudo_count) * possible
