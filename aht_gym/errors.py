@@ -36,10 +36,15 @@ def unmistakable(name: str) -> str:
 def unknown(what: str, given: Any, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     known = list(known)
-    folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
-    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    hint = suggestion(given, known)
     return InputError(f"Unknown {what} {given!r}.{hint} Choose from {listing(known)}.")
+
+
+def suggestion(given: Any, known: Iterable[str], likeness: float = 0.5) -> str:
+    """A sentence that offers the nearest name, if any is so much like it."""
+    folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
+    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
 def one_of(what: str, given: Any, known: Iterable[str]) -> str:

@@ -16,6 +16,7 @@ from aht_gym.errors import InputError, number_between
 from aht_gym.model import Model
 
 _CONCENTRATIONS = np.geomspace(0.25, 4096, 15)  # in units of the number of outcomes
+_APART = 0.25  # with none, 100 weak columns claim too much; with all, every claim is timid
 
 
 class FittedModel(Model):
@@ -24,7 +25,7 @@ class FittedModel(Model):
     Args:
         table: The plain estimate, with the names, the prior and the bins.
         counts: How often each outcome was seen, [M, U, Y].
-        pseudo_count: Added to each count.
+        pseudo_count: Added to each count of the plain estimate, and of the labels' pooled row.
         conventions: How the data were read, so that later data are read alike: lists of names
             under `missing`, `weight` and `drop_labels`.
     """
@@ -97,24 +98,31 @@ def _shrunk(counts: np.ndarray, pseudo_count: float, possible: np.ndarray) -> np
     """The urn: each row drawn toward the labels' pooled row, with the weight of its own readings.
 
     Without this, a policy would pick the weak columns that look best by luck. A row is taken to be
-    Dirichlet around the pooled one. One law for its concentration is fitted to all experiments by
-    EM, and each row is averaged over its experiment's posterior concentration.
+    Dirichlet around the pooled one, with a concentration that its experiment's rows share, or for
+    a part `_APART` of the answer, with one of its own.
     """
-    from scipy.special import gammaln, softmax
+    from scipy.special import gammaln
 
     pooled = plain_estimate(counts.sum(axis=0, keepdims=True), pseudo_count, possible)[0]
     totals, evidence = counts.sum(axis=2, keepdims=True), []
     amounts = _CONCENTRATIONS[:, None, None] * possible.sum(axis=1, keepdims=True)
     for amount in amounts:
         weights = np.where(possible, amount * pooled, 1.0)
-        cells = (gammaln(counts + weights) - gammaln(weights)).sum(axis=(0, 2))
-        evidence.append(cells - (gammaln(totals + amount) - gammaln(amount)).sum(axis=(0, 2)))
-    law = np.ones((len(amounts), 1))
-    for _ in range(100):
-        shares = softmax(np.array(evidence) + np.log(law), axis=0)
-        law = shares.sum(axis=1, keepdims=True) + 1 / len(amounts)
+        cells = (gammaln(counts + weights) - gammaln(weights)).sum(axis=2, keepdims=True)
+        evidence.append(cells - gammaln(totals + amount) + gammaln(amount))
+    own = np.array(evidence)
+    shares = _APART * _posterior(own) + (1 - _APART) * _posterior(own.sum(axis=1, keepdims=True))
     rows = sum(
-        share[:, None] * (counts + amount * pooled) / (totals + amount)
+        share * (counts + amount * pooled) / (totals + amount)
         for share, amount in zip(shares, amounts, strict=True)
     )
-    return (rows * totals + pseudo_count) * possible
+    return rows * np.maximum(totals, 1) * possible
+
+
+def _posterior(evidence: np.ndarray) -> np.ndarray:
+    """Over the first axis, under the one law for all the rest that EM fits to the log-evidence."""
+    likelihoods = np.exp(evidence - evidence.max(axis=0)).reshape(len(evidence), -1)
+    law = np.ones(len(evidence))
+    for _ in range(100):
+        law = law * (likelihoods @ (1 / (law @ likelihoods))) + 1 / len(law)
+    return (law[:, None] * likelihoods / (law @ likelihoods)).reshape(evidence.shape)

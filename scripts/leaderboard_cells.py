@@ -8,16 +8,19 @@ from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
 from aht_gym import Problem, catalog, load_problem, save_model
+from aht_gym.sequential import AnyProblem
 from aht_gym.theory.floors import has_induction
 
 LEARNER, STOCK, STOCK_STEPS = "auto", "stock-ppo", 1_000_000
 SEEDS = (0, 1, 2)
+SEEDED = ("two-sensor-stop", "four-sensor-stop", "four-sensor-costs", "gaussian-medium")
+"""The sequential problems that get every seed."""
 
 
-def planner_for(problem: Problem) -> list[str]:
+def planner_for(problem: AnyProblem) -> list[str]:
     if problem.model.shape[0] <= OPTIMAL_HYPOTHESES:
         return ["optimal"]
-    return ["planner"] if has_induction(problem) else []
+    return ["planner"] if isinstance(problem, Problem) and has_induction(problem) else []
 
 
 def other_grids(folder: Path) -> list[dict[str, Any]]:
@@ -36,22 +39,22 @@ def other_grids(folder: Path) -> list[dict[str, Any]]:
 
 def all_cells(folder: Path) -> list[Cell]:
     """In the order of their use, so that a run that is cut short still makes a page."""
-    names = sorted(
-        protocol.problems_of(None), key=lambda x: protocol.TIERS.index(protocol.tier_of(x))
-    )
+    fixed, stopping = protocol.problems_of(None), protocol.problems_of(None, sequential=True)
+    cells: list[Cell] = []
+    for name in fixed + stopping:
+        cells += protocol.cells_of(name, [*protocol.rivals_of(name), LEARNER, FLOOR])
+    for name in fixed + stopping:
+        cells += protocol.cells_of(name, planner_for(load_problem(name)))
+    for name in fixed:
+        cells += protocol.cells_of(name, [STOCK], steps=STOCK_STEPS, precision=0.3, time_limit=30)
+    for name in (*SEEDED, *fixed):
+        cells += protocol.cells_of(name, [LEARNER], seeds=list(SEEDS))
     shared = {"effort": protocol.EFFORT, "against": [], "time_limit": protocol.TIME_LIMIT}
-    first = [*protocol.RIVALS, LEARNER, FLOOR]
-    cells = [cell for name in names for cell in protocol.cells_of(name, first)]
-    cells += [x for name in names for x in protocol.cells_of(name, planner_for(load_problem(name)))]
-    cells += [x for name in names for x in protocol.cells_of(name, [STOCK], steps=STOCK_STEPS)]
     for grid in other_grids(folder):
-        found = grid_cells(agents=first[:-1], **grid, **shared)
-        problem = load_problem(found[0].problem)
-        if problem.model.shape[0] <= 6:
+        found = grid_cells(agents=[*protocol.RIVALS, LEARNER], **grid, **shared)
+        if (problem := load_problem(found[0].problem)).model.shape[0] <= 6:
             found += grid_cells(agents=planner_for(problem), **grid, **shared)
         cells += found
-    for seed in SEEDS[1:]:
-        cells += [x for name in names for x in protocol.cells_of(name, [LEARNER], seeds=[seed])]
     for grid in other_grids(folder)[:-1]:
-        cells += grid_cells(agents=[LEARNER], seeds=list(SEEDS[1:]), **grid, **shared)
+        cells += grid_cells(agents=[LEARNER], seeds=list(SEEDS), **grid, **shared)
     return list({cell.key: cell for cell in cells}.values())

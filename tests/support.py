@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aht_gym import Model, Problem
+from aht_gym import Model, Problem, SequentialProblem
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "aht_agents.cli"]
@@ -181,3 +181,25 @@ def best_symmetric_error(problem):
     goals = np.full(len(p), problem.epsilon - 1)
     found = linprog(costs, -np.array(hits).T, goals, balance, [x is None for _, x in flows])
     return found.fun if found.success else np.inf
+
+
+def small_sequential(seed, horizon=4, hypotheses=None):
+    """A random model with a random prior, costs and penalty, and for odd seeds a price for ℵ."""
+    model, random = small_problem(seed, hypotheses=hypotheses).model, np.random.default_rng(seed)
+    penalty, costs = random.uniform(15, 200), random.uniform(0.5, 3, model.shape[1])
+    price = penalty * random.uniform(0.1, 0.4) if seed % 2 else None
+    return SequentialProblem(model, penalty, costs=costs, horizon=horizon, inconclusive=price)
+
+
+def least_risk(problem):
+    """Over every policy, by walking the whole tree."""
+    p = problem.model.likelihoods
+
+    def walk(masses, left):
+        total = masses.sum()
+        risks = [problem.penalty * (total - masses.max()), (problem.inconclusive or np.inf) * total]
+        for u, cost in enumerate(problem.costs if left else ()):
+            risks.append(cost * total + sum(walk(masses * x, left - 1) for x in p[:, u].T))
+        return min(risks)
+
+    return walk(np.array(problem.model.prior), problem.horizon)

@@ -31,5 +31,5 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = "The disk is full" if error.errno in _FULL else error.strerror
+        cause = "The disk is full" if error.errno in _FULL else error.strerror or error
         raise OSError(error.errno, f"{cause}, so {path} cannot be written.") from None

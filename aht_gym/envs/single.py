@@ -1,6 +1,8 @@
 """The single environment."""
 
+import sys
 from operator import index
+from traceback import walk_stack
 from typing import Any
 
 import gymnasium as gym
@@ -84,7 +86,7 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         check_reset_options(options or {}, "truth")
-        if "minari_autoseed" in (options or ()):
+        if "minari" in sys.modules and _called_by_minari():
             self._blank = self.episodes.blank_info
         truth = self.episodes.find_truth((options or {}).get("truth"))
         super().reset(seed=seed)
@@ -131,3 +133,9 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
                 f"name of an experiment, not {action!r}."
             )
         return int(array.item())
+
+
+def _called_by_minari() -> bool:
+    """Its collector needs the same keys in every `info`, and has no way to ask for them."""
+    callers = (frame.f_globals.get("__name__") for frame, _ in walk_stack(sys._getframe()))
+    return "minari.data_collector.data_collector" in callers

@@ -57,7 +57,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
         self.action_space = batch_space(episodes.action_space, count)
         self._all = np.ones(count, dtype=bool)
         self._none = np.zeros(count, dtype=bool)
-        self._any_over = False
+        self._any_over, self._constant = False, checked.info == "constant"
 
     def reset(
         self,
@@ -83,7 +83,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
         self._seed(seed, mask)
         self.episodes.reset(np.flatnonzero(mask), truth)
         self._any_over = bool(self.episodes.over.any())
-        return self.episodes.observe(), {}
+        return self.episodes.observe(), self._filled({}, mask) if self._constant else {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not (
@@ -115,9 +115,15 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
             truncated = episodes.cut_off(self._step_limit, ending)
             if ending is None and truncated.any():
                 ending = Ending(self._none.copy(), {})
+        if self._constant:
+            info = self._filled(info, self._all)
         if ending is None:
             return observations, rewards, self._none.copy(), truncated, info
         last_info = _with_masks(ending.info, ending.mask)
+        if self._constant:
+            ending_only = self._mode is AutoresetMode.SAME_STEP
+            shown = ending.mask | truncated if ending_only else self._all
+            last_info = self._filled(info | last_info, shown)
         if self._mode is AutoresetMode.SAME_STEP:
             ended = ending.mask | truncated
             observations, info = self._restart_now(observations, info, last_info, ended)
@@ -133,6 +139,14 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
     def render(self) -> Any:
         return tuple(map(self.episodes.render, range(self.num_envs))) if self.render_mode else None
 
+    def _filled(self, info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
+        """With every key, blank where an env has no value for it."""
+        entries = {
+            key: np.where(info.get(f"_{key}", self._none), info.get(key, blank), blank)
+            for key, blank in self.episodes.blank_info.items()
+        }
+        return _with_masks(entries, mask)
+
     def _restart_now(
         self,
         observations: np.ndarray,
@@ -146,6 +160,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
             last[k] = row
         last_info = _with_masks({"outcome": info["outcome"].copy()}, ended) | last_info
         info["_outcome"][which] = False
+        info = self._filled(info, self._all) if self._constant else info
         self.episodes.reset(which)
         final = _with_masks({"final_obs": last, "final_info": last_info}, ended)
         return self.episodes.observe(), info | final

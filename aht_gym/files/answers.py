@@ -1,14 +1,13 @@
 """Read what a person or a sensor answers in a live test."""
 
 import math
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from aht_gym.engine.dynamics import NOTHING
-from aht_gym.errors import InputError, find, unknown, warn_of_data
+from aht_gym.errors import InputError, find, suggestion, unknown, warn_of_data
 from aht_gym.files.cells import NO_NAME, key_of
 from aht_gym.files.numbers import is_number, parse_number, split_limit
 from aht_gym.files.readings import bin_of
@@ -105,9 +104,7 @@ def _end_bin(text: str, edges: tuple[float, ...]) -> int:
 def _is_new_category(outcome: Any, names: tuple[str, ...]) -> bool:
     """An empty answer is none, and nor is what looks like a slip of the finger."""
     text = clean(outcome).casefold() if isinstance(outcome, str) else ""
-    return text not in NO_NAME and not get_close_matches(
-        text, [x.casefold() for x in names], cutoff=0.85
-    )
+    return text not in NO_NAME and not suggestion(text, names, 0.85)
 
 
 def _name_of_truth_value(value: bool, names: tuple[str, ...]) -> str:

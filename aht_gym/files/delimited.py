@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from aht_gym.errors import InputError
+from aht_gym.files.numbers import is_number
 from aht_gym.files.rows import Columns, Row, Sheet
 
 _SEPARATORS = "\t;|,"  # on a tie the earlier wins: a comma may be a decimal mark
@@ -59,11 +60,18 @@ def _alignment(lines: list[str], separator: str) -> re.Pattern | None:
     commas_in_numbers = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
     if 2 * fitted > len(lines) and not (separator == "," and commas_in_numbers):
         return None
-    for pattern in (_PHRASES, _WORDS):
+    for pattern in (_WORDS, _PHRASES) if _has_phrases(lines) else (_WORDS,):
         count = _commonest(len(_split(line, pattern)) for line in lines)[1]
         if count > max(fitted, len(lines) / 2):
             best, fitted = pattern, count
     return best
+
+
+def _has_phrases(lines: list[str]) -> bool:
+    """Whether one space can stand inside a cell: wider gaps part the cells, and no two numbers."""
+    gapped = sum(bool(re.search(r"\S(\s\s+|\t)\S", line)) for line in lines)
+    cells = (bare.split() for line in lines for _, bare in _PHRASES.findall(line))
+    return 2 * gapped > len(lines) and not any(x[1:] and all(map(is_number, x)) for x in cells)
 
 
 def _split(line: str, pattern: re.Pattern) -> list[str]:

@@ -57,7 +57,7 @@ def fit(
             a column may also be given by its number, from 1.
         bins: Into how many equally filled bins to cut numeric readings. By default the cube root
             of the smallest label's count, from 2 to 8.
-        pseudo_count: Added to every count.
+        pseudo_count: Added to every count of the plain estimate.
         prior: "uniform", or "data" for the labels' own shares.
         ignore: Experiments to leave out.
         categorical: Experiments whose readings are names, even if they look like numbers.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aht_gym.engine.streams import check_seed
-from aht_gym.errors import InputError, listing, number_between, unknown, warn_of_data
+from aht_gym.errors import InputError, listing, number_between, suggestion, unknown, warn_of_data
 from aht_gym.files.cells import key_of
 from aht_gym.files.measurements import Layout, Measurements, Readings
 from aht_gym.files.readings import bin_of, read_numbers
@@ -135,7 +135,7 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
         warn_of_data(
             f"{strange.sum():,.0f} reading(s) of {name!r} are unseen in the model, such as "
             f"{names[codes[first]]!r} at {cells.at(first)}. Each takes its step, and gives no "
-            "evidence."
+            f"evidence.{suggestion(names[codes[first]], known, 0.8)}"
         )
     return np.where(seen, np.append(possible, model.shape[2])[places[codes]], -1)
 

@@ -65,8 +65,8 @@ class Atlas:
         depth = min(int(np.searchsorted(nodes, self.model.llr_bound)), len(nodes) - 2)
         leads = nodes[depth:0:-1].copy()
         wide = Grid([np.append(-leads, nodes)] * self.axes)
-        line = Grid([nodes])
-        lows, shares = neighbours(line, Grid(wide.axes[:1]), leads.reshape(-1, 1, 1))
+        shifts = leads[: depth if self.axes > 1 else 1]  # one axis has no third hypothesis to shift
+        lows, shares = neighbours(Grid([nodes]), Grid(wide.axes[:1]), shifts.reshape(-1, 1, 1))
 
         def chart(i: int) -> tuple[np.ndarray, np.ndarray]:
             widened = _widen(

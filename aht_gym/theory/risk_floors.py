@@ -109,16 +109,15 @@ def _divergence_floor(problem: SequentialProblem) -> float:
     losses = np.vstack(
         [penalty * (1 - np.eye(count)), np.full(count, problem.inconclusive or penalty)]
     )
-    even = np.maximum(weights, 1e-3 * own[:, None] / count)
+    others = 1 - np.eye(count)
     for share in (0.0, *np.linspace(0.5, 1, 11), 0.99, 0.3):
-        leads = np.log(np.maximum(share * penalty * prior / (prior[:, None] * even), 1.0)) * (
-            1 - np.eye(count)
-        )
-        z = np.vstack([-leads, np.zeros(count)])  # log ρ/ρ₁ at each declaration's tangent, and ℵ's
-        gains, pulls = (
-            own * (1 + z) - z @ weights.T,
-            (prior * np.exp(z)) @ weights / (prior * np.exp(z)),
-        )
+        ratios = np.eye(count) if share else np.ones((count, count))  # ρ/ρ₁ at each one's tangent
+        for _ in range(4 * (share > 0)):  # at which each rival's pull is this share of the penalty
+            pulled = (prior * ratios) @ weights / (prior * share * penalty)
+            ratios = np.eye(count) + others * pulled.clip(penalty**-2 if penalty > 1 else 1, 1)
+        z = np.log(np.vstack([ratios, np.ones(count)]))  # ℵ's tangent is at the prior
+        masses = prior * np.exp(z)
+        gains, pulls = own * (1 + z) - z @ weights.T, masses @ weights / masses
         slopes = losses + gains - pulls - _ROUNDING * (losses + np.abs(gains) + pulls)
         best = max(best, float(prior @ slopes.min(axis=0)))
     return best

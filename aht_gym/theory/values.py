@@ -68,7 +68,7 @@ def iterate(problem: SequentialProblem, work: float, keep: bool = False) -> Valu
         before, losses = losses, np.minimum(going, stopping)
         tables += [_actions(picks, going, stopping)] if keep and capped else []
         meter.add()
-        if not capped and sweep % 8 == 0 and (losses - before).max() < 2e-6 * losses.max():
+        if not capped and sweep % 8 == 0 and (losses - before).max() < 1e-7 * losses.max():
             break
     floor = atlas.at_prior(grid, list(losses), sweep)
     if keep and not capped:

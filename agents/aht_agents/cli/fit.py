@@ -31,7 +31,7 @@ def fit(
     bins: Annotated[
         int | None, Option(help="For each numeric column. [default: 2 to 8, by the data's size]")
     ] = None,
-    pseudo_count: Annotated[float, Option(help="Added to every count.")] = 0.5,
+    pseudo_count: Annotated[float, Option(help="Added to every count of the table.")] = 0.5,
     prior: Annotated[str, Option(help="uniform, or data for the labels' own shares.")] = "uniform",
     ignore: Annotated[
         list[str] | None, Option(help="A column to leave out. May be repeated.")

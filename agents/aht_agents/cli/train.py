@@ -27,7 +27,7 @@ def train(
         str | None,
         Option(
             help="ppo, evolution, stock-ppo, maskable-ppo, recurrent-ppo or dqn. "
-            "[default: ppo, or evolution past five hypotheses or when sequential]"
+            "[default: ppo or evolution, by the problem]"
         ),
     ] = None,
     warm_start: Annotated[str | None, Option(help="A baseline to imitate first.")] = None,

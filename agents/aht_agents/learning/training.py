@@ -1,5 +1,6 @@
 """`train`: from a problem to a run folder."""
 
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,8 +25,10 @@ from aht_gym.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable, locked
 from aht_gym.problem import Problem
 from aht_gym.sequential import AnyProblem, SequentialProblem, fixed_only
+from aht_gym.theory import error_exponent
 
 _MOST_FOR_PPO = 5  # hypotheses
+_RARE_NATS = 5.0
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 
 
@@ -48,8 +51,8 @@ def train(
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
         algo: "ppo", "evolution", "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn". The
-            default, "auto", is "ppo" for up to five hypotheses, and "evolution" for more, and for
-            the sequential problem.
+            default, "auto", is "ppo" for up to five hypotheses; and "evolution" for more, for
+            the sequential problem, and where one rare reading can decide an episode.
         warm_start: A baseline to imitate first. The run is labelled with it.
         resume: Go on from the run's last checkpoint. Greater `steps` extend it.
         overwrite: Replace a run that is already there.
@@ -109,10 +112,8 @@ def _plan(
     problem: AnyProblem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
     if one_of("algorithm", algo, runs.ALGORITHMS) == "auto":
-        small = isinstance(problem, Problem) and (
-            warm_start or problem.model.shape[0] <= _MOST_FOR_PPO
-        )
-        algo = "ppo" if small else "evolution"
+        suits = isinstance(problem, Problem) and (warm_start or _suits_ppo(problem))
+        algo = "ppo" if suits else "evolution"
     if algo == "evolution":
         budget, settings = evolution_settings(problem)
     else:
@@ -125,6 +126,14 @@ def _plan(
             )
     seed = whole_number("The seed", seed, 0, _MOST_SEED)
     return Run(problem, name, algo, seed, steps or budget, warm_start, settings)
+
+
+def _suits_ppo(problem: Problem) -> bool:
+    """Its critic needs few hypotheses, and a ΔC that is no matter of a few rare readings."""
+    if problem.model.shape[0] > _MOST_FOR_PPO:
+        return False
+    spread = math.sqrt(2 * problem.horizon * error_exponent(problem))
+    return problem.model.llr_bound <= max(spread, _RARE_NATS)
 
 
 def _reopen(folder: Path, problem: AnyProblem, steps: int | None, **asked: object) -> Run:

@@ -2,6 +2,7 @@
 
 import json
 import os
+from bisect import bisect_right
 from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
@@ -15,8 +16,10 @@ from aht_gym.evaluation.calibration import calibrate
 from aht_gym.files.documents import check_format
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
+from aht_gym.files.numbers import parse_number
 from aht_gym.files.writing import check_writable, locked, to_json
 from aht_gym.live import LiveTest
+from aht_gym.model import Model
 
 FORMAT = 1
 _KIND = "aht-gym live test"
@@ -120,7 +123,7 @@ class LoggedTest:
                     raise InputError(
                         f"step {step['step']} stands where step {test.steps + 1} should."
                     )
-                test.record(step["outcome"], step["experiment"])
+                test.record(_as_given(agent.problem.model, step), step["experiment"])
         except (KeyError, TypeError, ValueError) as error:
             fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
             raise InputError(f"Cannot resume from {self.path}: {fault}") from None
@@ -137,6 +140,15 @@ class LoggedTest:
             while line:
                 line = line[self._file.write(line) :]
             os.fsync(self._file.fileno())
+
+
+def _as_given(model: Model, step: dict[str, Any]) -> Any:
+    """The raw reading, so that a repeat of it is noticed; or else the outcome's name."""
+    number, edges = parse_number(str(step.get("given"))), model.bins.get(step["experiment"])
+    if number is None or edges is None:
+        return step["outcome"]
+    outcome = model.possible_outcomes(step["experiment"])[bisect_right(edges, number)]
+    return number if outcome == step["outcome"] else step["outcome"]
 
 
 def _fields(problem: Any) -> dict[str, Any]:

@@ -103,11 +103,8 @@ def _play(spec: Any, agent: Agent, key: tuple[int, ...], first: int, count: int)
         choice = player(envs.episodes.state)
         actions = choice if choice.ndim == 1 else draw(choice, dice)
         observations, rewards, ended, _, info = envs.step(actions)
-        entries = [
-            np.where(info.get(f"_{k}", ended & False), info.get(k, x), x) for k, x in blank.items()
-        ]
         seen.append(observations)
-        steps.append((actions, rewards, ended, *entries))
+        steps.append((actions, rewards, ended, *(info[key] for key in blank)))
         lengths[ended & (lengths == 0)] = len(steps)
     observations, (actions, rewards, ended, *entries) = (
         np.array(seen),

@@ -82,7 +82,7 @@ def test_a_lattice_is_found_from_the_numbers_alone():
 def test_past_the_budget_auto_samples_and_exact_refuses():
     problem = Problem(catalog.random_model(), 200)
     assert evaluate(problem, make("uniform", problem), 100).method == "sampled"
-    with pytest.raises(InputError, match=r"past its budget at step [1-9] "):
+    with pytest.raises(InputError, match=r"past its budget at step [1-9]:"):
         evaluate(problem, make("uniform", problem), method="exact")
 
 

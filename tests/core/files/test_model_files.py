@@ -56,7 +56,7 @@ def test_json_and_toml_in_any_encoding(encoding, ending):
     ("change", "message"),
     [
         ({"horizn": 5}, "Did you mean 'horizon'"),
-        ({"format": 2}, "upgrade"),
+        ({"format": 3}, "upgrade"),
         ({"format": None}, 'no "format"'),
         ({"Prior": {}}, "Duplicate key 'prior'"),
         ({"experiments": []}, 'no "experiments"'),

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 from aht_agents import make
-from aht_gym import InputError, Model, Problem, replay
+from aht_gym import DataWarning, InputError, Model, Problem, replay
 
+pytestmark = pytest.mark.filterwarnings("ignore::aht_gym.DataWarning")
 MODEL = Model(
     [[[0.8, 0.2]], [[0.3, 0.7]]],
     hypotheses=["ok", "bad"],
@@ -15,14 +16,14 @@ MODEL = Model(
 PROBLEM = Problem(MODEL, horizon=10)
 
 
-def rows(alarms_if_ok, alarms_if_bad):
-    """Ten rows of each hypothesis."""
+def rows(alarms_if_ok, alarms_if_bad, copies=1000):
+    """Ten rows of each hypothesis, so many times over."""
     readings = [
         "alarm" if k < alarms else "quiet"
         for alarms in (alarms_if_ok, alarms_if_bad)
         for k in range(10)
     ]
-    return {"state": ["ok"] * 10 + ["bad"] * 10, "probe": readings}
+    return {"state": ["ok"] * 10 + ["bad"] * 10, "probe": readings, "count": [copies] * 20}
 
 
 @pytest.mark.parametrize(
@@ -35,8 +36,10 @@ def test_counts_match_the_binomial_law(alarms, agrees):
         stats.binom.cdf(allowed, 10, [0.2, 0.7])
     )
     for counted, count in zip((result.counted_psi, result.counted_error), alarms, strict=True):
-        width = counted.interval[1] - counted.interval[0]
-        assert counted.value == pytest.approx(stats.binom.cdf(allowed, 10, count / 10), abs=width)
+        wanted = stats.binom.cdf(allowed, 10, count / 10)
+        assert counted.value == pytest.approx(
+            wanted, abs=4 * (wanted * (1 - wanted) / 50_000) ** 0.5
+        )
     assert result.agrees == agrees
     assert ("DISAGREE" in result.verdict) != agrees
 
@@ -60,7 +63,7 @@ def test_the_env_draws_from_the_rows_and_believes_the_model():
     ("data", "message"),
     [
         ({"state": ["ok", "bda"], "probe": ["quiet", "alarm"]}, "Did you mean 'bad'"),
-        ({"state": ["ok", "bad"], "probe": ["quiet", "alrm"]}, "row 2.*Did you mean 'alarm'"),
+        ({"state": ["ok", "bad"], "probe": ["alrm", "alrm"]}, "row 1.*Did you mean 'alarm'"),
         ({"state": [0, 1], "probe": ["quiet", "alarm"]}, "Unknown label '0'"),
         ({"state": ["ok", "bad"], "other": ["quiet", "alarm"]}, "no readings of .* 'probe'"),
         ({"state": ["ok", "bad"], "probe": ["quiet", None]}, "'probe' under 'bad'"),
@@ -69,3 +72,24 @@ def test_the_env_draws_from_the_rows_and_believes_the_model():
 def test_rows_that_do_not_fit_the_model_are_refused(data, message):
     with pytest.raises(InputError, match=message):
         replay(PROBLEM, make("das", PROBLEM), data, "state")
+
+
+@pytest.mark.heavy
+def test_the_intervals_cover_having_few_rows():
+    agent, alarms = make("das", PROBLEM), range(11)
+    checks = [replay(PROBLEM, agent, rows(k, k, copies=1), "state", 20_000) for k in alarms]
+    for key, chance in (("psi", 0.2), ("error", 0.7)):
+        true = getattr(checks[0], f"claimed_{key}").value
+        ends = [getattr(check, f"counted_{key}").interval for check in checks]
+        assert stats.binom.pmf(alarms, 10, chance) @ [x <= true <= y for x, y in ends] > 0.92
+
+
+def test_an_unseen_category_takes_its_step_and_says_nothing():
+    data = {"state": ["ok", "ok", "bad"], "probe": ["quiet", "alrm", "alarm"]}
+    with pytest.warns(DataWarning, match="1 reading.*unseen.*Did you mean 'alarm'"):
+        assert replay(PROBLEM, make("das", PROBLEM), data, "state", 1000).unseen == 1
+    env = gym.make("AHT-Custom-v0", model=PROBLEM, replay=data, label="state")
+    env.reset(seed=0, options={"truth": "ok"})
+    infos = [env.step(0)[4] for _ in range(10)]
+    quiet = sum(info["outcome"] == 0 for info in infos)
+    assert 0 < quiet < 10 and infos[-1]["confidence"] == pytest.approx(quiet * np.log(8 / 3))
