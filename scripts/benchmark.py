@@ -2,8 +2,8 @@
 
     python scripts/benchmark.py [SECTION ...]
 
-Sections: envs, scoring, training, scaling, fitting, startup. Each figure is the median over
-interleaved rounds, with the range of the rounds. EnvPool and gymnax are included if installed.
+Sections: envs, stopping, scoring, sampling, training, scaling, fitting, startup. Each figure is the
+median over interleaved rounds, with their range. EnvPool and gymnax are included if installed.
 """
 
 import os
@@ -11,11 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from itertools import count as counting
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -24,86 +23,20 @@ import gymnasium as gym
 import numpy as np
 
 import aht_agents
-from aht_gym import Problem, catalog, evaluate, fit, load_problem, theory
+from aht_gym import Problem, catalog, evaluate, fit, load_problem
+from racing import (
+    Gymnax,
+    Work,
+    numpy_das,
+    peak_megabytes,
+    race,
+    report,
+    single_stepper,
+    stepper,
+    tenfold,
+)
 
 ENV = "AHT-FourSensor-v0"
-Work = Callable[[], Any]
-
-
-def race(rounds: int, **runners: Work) -> dict[str, np.ndarray]:
-    """Seconds for each runner in each round, after one round to warm up."""
-    seconds: dict[str, list[float]] = {name: [] for name in runners}
-    for _ in range(rounds + 1):
-        for name, runner in runners.items():
-            began = time.perf_counter()
-            runner()
-            seconds[name].append(time.perf_counter() - began)
-    return {name: np.array(times[1:]) for name, times in seconds.items()}
-
-
-def report(
-    work: str, values: Any, unit: str, low: float = 0, high: float = np.inf, also: str = ""
-) -> None:
-    median = float(np.median(values))
-    spread = f" ({np.min(values):.3g} to {np.max(values):.3g})" if np.size(values) > 1 else ""
-    target = f"≥ {low:g}" if low else f"≤ {high:g}"
-    verdict = "met" if low <= median <= high else "MISSED"
-    judged = f"{target}{unit}: {verdict}" if low or high < np.inf else "none"
-    print(f"| {work} | {median:.3g}{unit}{spread} | {judged} | {also} |", flush=True)
-
-
-def stepper(env: Any, count: int, steps: int, choices: int) -> Work:
-    """Random actions, with the resets that they bring."""
-    actions = list(np.random.default_rng(0).integers(choices, size=(steps, count)))
-    env.reset()
-
-    def run() -> None:
-        for batch in actions:
-            env.step(batch)
-
-    return run
-
-
-def single_stepper(env_id: str, steps: int) -> Work:
-    env = gym.make(env_id)
-    env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
-
-    def run() -> None:
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-
-    return run
-
-
-class Gymnax:
-    """Its CartPole, compiled and vectorised, stepped from Python with NumPy in and out."""
-
-    def __init__(self, count: int) -> None:
-        import gymnax
-        import jax
-
-        env, parameters = gymnax.make("CartPole-v1")
-
-        def step(key: Any, state: Any, actions: Any) -> Any:
-            keys = jax.random.split(key, count + 1)
-            return keys[0], jax.vmap(env.step, (0, 0, 0, None))(
-                keys[1:], state, actions, parameters
-            )
-
-        self.key, self.compiled = jax.random.PRNGKey(0), jax.jit(step)
-        self.state = jax.vmap(env.reset, (0, None))(jax.random.split(self.key, count), parameters)[
-            1
-        ]
-
-    def reset(self) -> None:
-        """It was reset when it was made, and resets itself from then on."""
-
-    def step(self, actions: np.ndarray) -> np.ndarray:
-        self.key, (observations, self.state, *_) = self.compiled(self.key, self.state, actions)
-        return np.asarray(observations)
 
 
 def envs() -> None:
@@ -131,32 +64,46 @@ def envs() -> None:
     report("one env, against `CartPole-v1`", times["theirs"] / times["ours"], "×", 1.5, also=rate)
 
 
-def numpy_das(problem: Problem, episodes: int) -> float:
-    """The plain batched loop that one would write first, for target 0. Returns the error in dB."""
-    p, tilt = problem.model.likelihoods, theory.paper_tilt(problem)
-    mu = (p[0] ** (1 - tilt) * p[1:] ** tilt).sum(axis=2)
-    ratios = np.log(p[0] / p[1:]).transpose(1, 2, 0)
-    random, totals = np.random.default_rng(0), np.zeros((episodes, len(mu)))
-    for _ in range(problem.horizon):
-        weights = np.exp(-tilt * (totals - totals.min(axis=1, keepdims=True)))
-        actions = (weights @ mu).argmin(axis=1)
-        totals += ratios[actions, (random.random(episodes) < p[0, actions, 1]).astype(int)]
-    gains = np.sort(-np.log(np.exp(-totals).mean(axis=1)))
-    return 10 * np.log10(np.exp(-gains[int(problem.epsilon * episodes) :]).sum() / episodes)
+def stopping() -> None:
+    count, steps, make = 4096, 400, partial(gym.make_vec, "AHT-Sequential-FourSensor-v0")
+    cases = {
+        "one action in 64 declares": stepper(
+            make(count), count, steps, 8, [63 / 256] * 4 + [1 / 256] * 4
+        ),
+        "a threshold stops": stepper(make(count, threshold=0.98), count, steps, 4),
+        "every other action declares": stepper(make(count), count, steps, 8),
+    }
+    times = race(15, theirs=stepper(gym.make_vec("CartPole-v1", count), count, steps, 2), **cases)
+    for name, target in zip(cases, (3, 3, 0), strict=True):
+        rate = f"{count * steps / np.median(times[name]) / 1e6:.1f} million steps/s"
+        work = f"4,096 sequential envs, against vector CartPole: {name}"
+        report(work, times["theirs"] / times[name], "×", target, also=rate)
 
 
-def score_das(problem: Problem, episodes: int) -> float:
-    return evaluate(problem, aht_agents.make("das", problem), episodes, method="sampled").error_db
+def score_das(
+    problem: Problem, episodes: int | None, method: str = "sampled", **options: Any
+) -> float:
+    das = aht_agents.make("das", problem)
+    return evaluate(problem, das, episodes, method=method, **options).error_db
 
 
 def scoring() -> None:
     problem = load_problem("four-sensor")
-    ours, theirs = (partial(function, problem, 100_000) for function in (score_das, numpy_das))
+    ours, theirs = (
+        partial(score_das, problem, 100_000, "plain"),
+        partial(numpy_das, problem, 100_000),
+    )
     times = race(7, ours=ours, theirs=theirs)
     both = (
         f"{20 / np.median(times['ours']):.0f} million steps/s; {ours():.1f} and {theirs():.1f} dB"
     )
-    report("scoring DAS, against a NumPy loop", times["theirs"] / times["ours"], "×", 8, also=both)
+    report(
+        "scoring DAS plainly, against a NumPy loop",
+        times["theirs"] / times["ours"],
+        "×",
+        8,
+        also=both,
+    )
     if sys.platform == "linux":
         code = (
             "import aht_agents, aht_gym; p = aht_gym.load_problem('four-sensor', horizon=500);"
@@ -165,6 +112,34 @@ def scoring() -> None:
         )
         peak = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
         report("a million episodes at N = 500, whole process", peak, " MB", high=500)
+
+
+def sampling() -> None:
+    problem = load_problem("four-sensor", horizon=500)
+
+    def to_precision(method: str, precision: float = 0.1) -> Work:
+        seeds = counting()
+        return lambda: score_das(problem, None, method, precision=precision, seed=next(seeds))
+
+    times = race(5, ours=to_precision("sampled"), theirs=to_precision("plain"))
+    also = f"{np.median(times['ours']):.2f} s against {np.median(times['theirs']):.1f} s"
+    work = "±0.1 dB at N = 500, against the plain sampler"
+    report(work, times["theirs"] / times["ours"], "×", 20, also=also)
+    peaks = [peak_megabytes(to_precision("sampled", x)) for x in (0.05, 0.015)]
+    also = f"{peaks[0]:.1f} → {peaks[1]:.1f} MB"
+    report("memory, from ±0.05 to ±0.015 dB", peaks[1] / peaks[0], "×", high=1.5, also=also)
+    for rows, columns, labels, horizon in ((3000, 4, 3, 50), (30, 30, 2, 8)):
+        random, truths = np.random.default_rng(0), np.repeat(np.arange(labels), rows)
+        readings = random.normal(random.normal(0, 0.4, (labels, columns))[truths])
+        with warnings.catch_warnings(action="ignore"):
+            model = fit({"y": truths, **dict(enumerate(readings.T))}, "y", bins=3)
+        ours, theirs = (
+            partial(score_das, Problem(x, horizon), 100_000) for x in (model, model.trusted)
+        )
+        times = race(7, ours=ours, theirs=theirs)
+        work = f"DAS on a fitted model, against its trusted table: {columns} columns, N = {horizon}"
+        also = f"{np.median(times['ours']):.2f} s"
+        report(work, times["ours"] / times["theirs"], "×", high=4, also=also)
 
 
 def training() -> None:
@@ -211,23 +186,6 @@ def training() -> None:
         )
 
 
-def peak_megabytes(work: Work) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def tenfold(what: str, prepare: Callable[[int], Work], size: int, rounds: int = 7) -> None:
-    times = race(rounds, small=prepare(size), large=prepare(10 * size))
-    memory = [peak_megabytes(lambda n=n: prepare(n)()) for n in (size, 10 * size)]
-    also = f"{np.median(times['large']):.2g} s; {memory[0]:.1f} → {memory[1]:.1f} MB"
-    report(
-        f"{size:,} → {10 * size:,} {what}", times["large"] / times["small"], "×", high=12, also=also
-    )
-
-
 def scaling() -> None:
     def many_envs(count: int, model: Any = "four-sensor") -> Work:
         env = gym.make_vec("AHT-Custom-v0", count, model=model, threshold=0.0)
@@ -247,17 +205,26 @@ def scaling() -> None:
 
 
 def fitting() -> None:
+    import pandas as pd
+    import pyarrow as pa
+    from pyarrow import csv
+
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
 
         def prepare(rows: int) -> Work:
             path, random = Path(folder, f"{rows}.csv"), np.random.default_rng(0)
             if not path.exists():
-                labels = random.integers(3, size=(rows, 1))
-                table = np.hstack([labels, random.normal(labels, size=(rows, 5))])
-                np.savetxt(path, table, "%.5g", ",", header="y,a,b,c,d,e", comments="")
+                labels = random.integers(3, size=rows)
+                columns = {f"x{k}": random.normal(labels).round(4) for k in range(19)}
+                table = pa.table({"y": np.array(["a", "b", "c"])[labels], **columns})
+                csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
             return partial(fit, path, "y")
 
-        tenfold("rows of five readings, `fit`", prepare, 100_000, rounds=3)
+        times = race(3, ours=prepare(10**6), theirs=partial(pd.read_csv, f"{folder}/{10**6}.csv"))
+        work = "`fit` of a million rows of 20 columns, against `pandas.read_csv`"
+        also = f"{np.median(times['ours']):.1f} s"
+        report(work, times["ours"] / times["theirs"], "×", high=3, also=also)
+        tenfold("rows of 20 columns, `fit`", prepare, 100_000, rounds=2)
 
 
 def startup() -> None:
@@ -301,7 +268,10 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (envs, scoring, training, scaling, fitting, startup)}
+    sections = {
+        f.__name__: f
+        for f in (envs, stopping, scoring, sampling, training, scaling, fitting, startup)
+    }
     if strangers := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown section {strangers.pop()!r}. Choose from {', '.join(sections)}.")
     print("| Work | Median (range) | Target | Also |\n| --- | --- | --- | --- |")

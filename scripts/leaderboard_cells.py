@@ -47,14 +47,14 @@ def all_cells(folder: Path) -> list[Cell]:
         cells += protocol.cells_of(name, planner_for(load_problem(name)))
     for name in fixed:
         cells += protocol.cells_of(name, [STOCK], steps=STOCK_STEPS, precision=0.3, time_limit=30)
-    for name in (*SEEDED, *fixed):
-        cells += protocol.cells_of(name, [LEARNER], seeds=list(SEEDS))
     shared = {"effort": protocol.EFFORT, "against": [], "time_limit": protocol.TIME_LIMIT}
     for grid in other_grids(folder):
         found = grid_cells(agents=[*protocol.RIVALS, LEARNER], **grid, **shared)
         if (problem := load_problem(found[0].problem)).model.shape[0] <= 6:
             found += grid_cells(agents=planner_for(problem), **grid, **shared)
         cells += found
+    for name in (*fixed, *SEEDED):
+        cells += protocol.cells_of(name, [LEARNER], seeds=list(SEEDS))
     for grid in other_grids(folder)[:-1]:
         cells += grid_cells(agents=[LEARNER], seeds=list(SEEDS), **grid, **shared)
     return list({cell.key: cell for cell in cells}.values())

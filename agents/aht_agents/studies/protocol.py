@@ -17,7 +17,7 @@ SEQUENTIAL_RIVALS = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
 
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
-TIME_LIMIT = 300
+TIME_LIMIT = 120
 
 
 def tier_of(name: str) -> str:
