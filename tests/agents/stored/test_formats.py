@@ -25,6 +25,16 @@ def test_a_model_file():
     assert problem.model.likelihoods[0].tolist() == [[0.3, 0.7], [0.1, 0.9]]
 
 
+def test_model_files_of_format_2():
+    gauge, fitted = (
+        load_problem(STORED.with_name("format-2") / name) for name in ("gauge.toml", "fitted.json")
+    )
+    chances, logs = gauge.model.likelihoods[:, 0], gauge.model.log_likelihoods[:, 0]
+    assert gauge.penalty == 1000
+    assert chances[0] @ (logs[0] - logs[1]) == pytest.approx(0.5, rel=1e-3)
+    assert (fitted.horizon, fitted.model.counts.tolist()) == (4, [[[1, 3]], [[3, 1]]])
+
+
 def test_a_run_scores_as_it_did():
     problem = load_problem("four-sensor", horizon=12)
     expected = json.loads((STORED / "run-score.json").read_text())["results"][0]["error_db"]
