@@ -63,7 +63,8 @@ def main() -> None:
     entries = {
         x.stem: json.loads(x.read_text("utf-8")) for x in sorted(DOCS.glob("entries/*.json"))
     }
-    write_atomically(DOCS / "leaderboard.md", page(rows, anchors, entries))
+    seconds = sum(record["cpu_seconds"] for record in sweep.records.values())
+    write_atomically(DOCS / "leaderboard.md", page(rows, anchors, entries, seconds))
     short = [
         {k: round(x, 4) if isinstance(x, float) else x for k, x in row.items()} for row in rows
     ]

@@ -126,10 +126,10 @@ def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) ->
     return table(header, sorted(lines, key=lambda line: line[0]))
 
 
-def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> str:
+def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row], seconds: float) -> str:
     suite = protocol.problems_of(None)
     return PAGE.format(
-        hours=sum(row["cpu_seconds"] for row in rows) / 3600,
+        hours=seconds / 3600,
         version=protocol.VERSION,
         effort=protocol.EFFORT,
         steps=STOCK_STEPS,
