@@ -117,17 +117,24 @@ def scoring() -> None:
 def sampling() -> None:
     problem = load_problem("four-sensor", horizon=500)
 
-    def to_precision(method: str, precision: float = 0.1) -> Work:
+    def to_precision(method: str) -> Work:
         seeds = counting()
-        return lambda: score_das(problem, None, method, precision=precision, seed=next(seeds))
+        return lambda: score_das(problem, None, method, precision=0.1, seed=next(seeds))
 
     times = race(5, ours=to_precision("sampled"), theirs=to_precision("plain"))
     also = f"{np.median(times['ours']):.2f} s against {np.median(times['theirs']):.1f} s"
     work = "±0.1 dB at N = 500, against the plain sampler"
     report(work, times["theirs"] / times["ours"], "×", 20, also=also)
-    peaks = [peak_megabytes(to_precision("sampled", x)) for x in (0.05, 0.015)]
+    short = load_problem("four-sensor", horizon=100)  # both precisions need a million episodes
+    peaks = [peak_megabytes(partial(score_das, short, None, precision=x)) for x in (2e-3, 7e-4)]
     also = f"{peaks[0]:.1f} → {peaks[1]:.1f} MB"
-    report("memory, from ±0.05 to ±0.015 dB", peaks[1] / peaks[0], "×", high=1.5, also=also)
+    report(
+        "memory, from ±0.002 to ±0.0007 dB at N = 100",
+        peaks[1] / peaks[0],
+        "×",
+        high=1.5,
+        also=also,
+    )
     for rows, columns, labels, horizon in ((3000, 4, 3, 50), (30, 30, 2, 8)):
         random, truths = np.random.default_rng(0), np.repeat(np.arange(labels), rows)
         readings = random.normal(random.normal(0, 0.4, (labels, columns))[truths])

@@ -5,20 +5,28 @@ arithmetic, good to 1e-11 in float64, and serve observations and the choice of e
 state and every reported figure use the real ones.
 """
 
+import gc
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 from aht_gym.engine.cache import Entry, source_digest
+
+_collecting = gc.isenabled()
+gc.disable()  # numba's import makes so many objects that collecting meanwhile slows every start
+try:
+    import numba
+    from numba.core.caching import NullCache
+    from numba.core.compiler import CompileResult
+    from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
+finally:
+    if _collecting:
+        gc.enable()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {

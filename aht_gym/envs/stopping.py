@@ -36,7 +36,11 @@ class StoppingEpisodes(Batch):
         else:
             self.bars = np.full(hypotheses, math.log(options.threshold / (1 - options.threshold)))
         self._spent, self._clock = np.zeros(count), np.zeros(count, np.int64)
-        self._costs, self._prior = np.array(problem.costs), np.array(problem.model.prior, ndmin=2)
+        self._pay = np.append(0.0, np.negative(problem.costs))  # for no reading, then for each
+        self._choices, self._prior = (
+            int(self.action_space.n),
+            np.array(problem.model.prior, ndmin=2),
+        )
         self._prices = np.array(
             [self.penalty, problem.inconclusive or self.penalty, least_worth_declaring(problem)]
         )
@@ -72,32 +76,25 @@ class StoppingEpisodes(Batch):
             np.empty(count, bool),
         )
         held = (state.steps, self._spent, self._clock, experiments, rewards, mask)
-        if not _charge(actions, self.over, int(self.action_space.n), self._costs, horizon, *held):
+        if not _charge(actions, self.over, self._choices, self._pay, horizon, *held):
             self._check(actions)
         self._world.step(state, self._clock, self._truth, self._streams, experiments, horizon)
         state.experiment = experiments
         if self.recording:
             self.recording.add(state, experiments)
         if not self._agent_decides:
-            _mark_sure(state.log_belief, state.steps, self.over, self.bars, horizon, mask)
+            _mark_hopeful(state.log_belief, state.steps, self.over, self.bars, horizon, mask)
+            _confirm(mask.nonzero()[0], state.log_belief, state.steps, self.bars, horizon, mask)
+        episodes = (state.log_belief, state.steps, self._spent, self._truth, self.over)
         if restart:
-            _restart(
-                state.log_belief,
-                state.steps,
-                self._spent,
-                self.over,
-                self._truth,
-                self._streams,
-                self._prior,
-            )
-        numbers, costs = np.zeros((3, count), np.int64), np.zeros(count)
-        sampled = self.options.reward == "decision"
-        ended = (state.log_belief, state.steps, self._spent, self._truth, self.over, mask)
-        which, final = _settle(
-            *ended, actions, len(self._costs), self._prices, sampled, rewards, numbers, costs
-        )
-        if not len(which):
+            _restart(self.over.nonzero()[0], *episodes, self._streams, self._prior)
+        if not len(which := mask.nonzero()[0]):
             return self.observe(), rewards, None
+        numbers, costs = np.zeros((3, count), np.int64), np.zeros(count)
+        sampled, first = self.options.reward == "decision", len(self.problem.costs)
+        final = _settle(
+            which, *episodes, actions, first, self._prices, sampled, rewards, numbers, costs
+        )
         if self.tap or self.recording or not sampled:
             self._account(which, final, rewards, numbers[0])
         info = {"decision": numbers[0], "truth": numbers[1], "samples": numbers[2], "cost": costs}
@@ -125,7 +122,7 @@ def _charge(
     actions: np.ndarray,
     over: np.ndarray,
     choices: int,
-    costs: np.ndarray,
+    pay: np.ndarray,
     horizon: int,
     steps: np.ndarray,
     spent: np.ndarray,
@@ -136,7 +133,7 @@ def _charge(
 ) -> bool:
     """Pay for the readings, mark the declarations, and set the `clock` of the rest to the horizon.
 
-    False, with nothing changed, if an action is out of range.
+    False, with nothing changed, if an action is out of range. Loops over few arrays vectorise.
     """
     faults = 0
     for e in range(len(actions)):
@@ -144,18 +141,24 @@ def _charge(
     if faults:
         return False
     for e in range(len(actions)):
-        reads = (actions[e] < len(costs)) & (steps[e] < horizon) & ~over[e]
-        ending[e], experiments[e] = ~reads & ~over[e], actions[e] * reads
+        reads = (actions[e] < len(pay) - 1) & (steps[e] < horizon) & ~over[e]
+        experiments[e] = (actions[e] + 1) * reads
+    for e in range(len(actions)):
+        rewards[e] = pay[np.uint64(experiments[e])]
+    for e in range(len(actions)):
+        spent[e] -= rewards[e]
+    for e in range(len(actions)):
+        ending[e] = (experiments[e] == 0) & ~over[e]
+    for e in range(len(actions)):
+        reads = experiments[e] > 0
         clock[e] = steps[e] if reads else horizon
         steps[e] += reads
-    for e in range(len(actions)):
-        rewards[e] = -costs[np.uint64(experiments[e])] if clock[e] < horizon else 0.0
-        spent[e] -= rewards[e]
+        experiments[e] -= reads
     return True
 
 
 @compiled
-def _mark_sure(
+def _mark_hopeful(
     log_belief: np.ndarray,
     steps: np.ndarray,
     over: np.ndarray,
@@ -165,64 +168,74 @@ def _mark_sure(
 ) -> None:
     """The lead over the runner-up is at least the confidence, so few need a closer look."""
     count, lowest = len(steps), np.inf
-    top, second = np.full(count, -np.inf), np.full(count, -np.inf)
-    for m in range(len(log_belief)):
-        lowest = min(lowest, bars[m] - SAME_CONFIDENCE)
+    for bar in bars:
+        lowest = min(lowest, bar - SAME_CONFIDENCE)
+    top, second = np.empty(count), np.empty(count)
+    for e in range(count):
+        top[e] = max(log_belief[0, e], log_belief[1, e])
+        second[e] = min(log_belief[0, e], log_belief[1, e])
+    for m in range(2, len(log_belief)):
         for e in range(count):
             second[e] = max(second[e], min(log_belief[m, e], top[e]))
             top[e] = max(top[e], log_belief[m, e])
     for e in range(count):
         ending[e] = ((top[e] - second[e] >= lowest) | (steps[e] >= horizon)) & ~over[e]
-    which, leaders, levels = _leading_where(log_belief, ending)
+
+
+@compiled
+def _confirm(
+    which: np.ndarray,
+    log_belief: np.ndarray,
+    steps: np.ndarray,
+    bars: np.ndarray,
+    horizon: int,
+    ending: np.ndarray,
+) -> None:
+    leaders, levels = _leading_among(log_belief, which)
     for k, e in enumerate(which):
         ending[e] = levels[k] >= bars[leaders[k]] - SAME_CONFIDENCE or steps[e] >= horizon
 
 
 @compiled
-def _leading_where(log_belief: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, ...]:
-    which, count = np.empty(len(mask), np.int64), 0
-    for e in range(len(mask)):
-        which[count] = e
-        count += mask[e]
-    beliefs = np.empty((len(log_belief), count))
+def _leading_among(log_belief: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    beliefs = np.empty((len(log_belief), len(which)))
     for m in range(len(log_belief)):
-        for k in range(count):
+        for k in range(len(which)):
             beliefs[m, k] = log_belief[m, which[k]]
-    leaders, levels = leading(beliefs)
-    return which[:count], leaders, levels
+    return leading(beliefs)
 
 
 @compiled
 def _restart(
+    which: np.ndarray,
     log_belief: np.ndarray,
     steps: np.ndarray,
     spent: np.ndarray,
-    over: np.ndarray,
     truth: np.ndarray,
+    over: np.ndarray,
     streams: np.ndarray,
     prior: np.ndarray,
 ) -> None:
-    log_prior = np.log(prior[0])
-    for e in range(len(over)):
-        if over[e]:
-            truth[e], steps[e], spent[e], over[e] = (
-                draw(prior, streams[e : e + 1])[0],
-                0,
-                0.0,
-                False,
-            )
-            for m in range(len(log_prior)):
-                log_belief[m, e] = log_prior[m]
+    own = np.empty(len(which), np.uint64)
+    for k, e in enumerate(which):
+        own[k] = streams[e]
+    drawn = draw(prior, own)
+    for k, e in enumerate(which):
+        streams[e], truth[e], steps[e], spent[e], over[e] = own[k], drawn[k], 0, 0.0, False
+    for m in range(len(log_belief)):
+        log_prior = math.log(prior[0, m])
+        for e in which:
+            log_belief[m, e] = log_prior
 
 
 @compiled
 def _settle(
+    which: np.ndarray,
     log_belief: np.ndarray,
     steps: np.ndarray,
     spent: np.ndarray,
     truth: np.ndarray,
     over: np.ndarray,
-    ending: np.ndarray,
     actions: np.ndarray,
     experiments: int,
     prices: np.ndarray,
@@ -230,12 +243,12 @@ def _settle(
     rewards: np.ndarray,
     numbers: np.ndarray,
     costs: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """End the marked episodes, and return them and their last actions.
+) -> np.ndarray:
+    """End these episodes, and return their last actions.
 
     `prices` are the penalty, the price of ℵ, and the least confidence that is worth declaring.
     """
-    which, declared, levels = _leading_where(log_belief, ending)
+    declared, levels = _leading_among(log_belief, which)
     hypotheses = len(log_belief)
     for k, e in enumerate(which):
         if actions[e] >= experiments:
@@ -247,4 +260,4 @@ def _settle(
         numbers[0, e] = INCONCLUSIVE if declared[k] == hypotheses else declared[k]
         numbers[1, e], numbers[2, e], costs[e], over[e] = truth[e], steps[e], spent[e], True
         declared[k] += experiments
-    return which, declared
+    return declared

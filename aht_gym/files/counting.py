@@ -8,7 +8,7 @@ from aht_gym import limits
 from aht_gym.errors import listing
 from aht_gym.files import bookkeeping
 from aht_gym.files.measurements import Readings
-from aht_gym.files.readings import Numbers, bin_of, even_edges, read_numbers
+from aht_gym.files.readings import Numbers, Ranked, even_edges, read_numbers
 
 _MOST_CATEGORIES = 64
 
@@ -77,25 +77,13 @@ class Counter:
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates))
 
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
-        values, count = numbers.values, len(self.labels)
-        totals = np.bincount(readings.labels, readings.weights * ~np.isnan(values), count)
+        ranked = Ranked(numbers.values, readings.labels, readings.weights, len(self.labels))
+        totals = ranked.under([np.inf], "right")[:, 0]
         bins = self.bins or int(np.clip(round(totals[self.common].min() ** (1 / 3)), 2, 8))
-        shares = readings.weights * (self.common / np.maximum(totals, 1))[readings.labels]
-        edges = even_edges(numbers, shares, bins)
-        counts = readings.tally(bin_of(edges, values), (count, len(edges) + 1))
+        edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)
+        counts = np.diff(np.c_[ranked.under([-np.inf, *edges]), totals])
         outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]
-        separates = totals.sum() >= 10 and _apart(readings, values, counts)
+        past_limits = int(readings.weights[np.isinf(numbers.values)].sum())
         return Column(
-            outcomes, counts, separates, edges, int(readings.weights[np.isinf(values)].sum())
+            outcomes, counts, totals.sum() >= 10 and ranked.are_apart(), edges, past_limits
         )
-
-
-def _apart(readings: Readings, values: np.ndarray, counts: np.ndarray) -> bool:
-    """Whether the labels' ranges do not overlap."""
-    if np.count_nonzero(counts) >= sum(counts.shape):  # ranges in a row could not fill so many
-        return False
-    seen = ~np.isnan(values) & (readings.weights > 0)
-    order = np.argsort(values[seen])
-    values, changes = values[seen][order], np.diff(readings.labels[seen][order]) != 0
-    present = np.count_nonzero(counts.sum(axis=1))
-    return bool(changes.sum() == present - 1 > 0 and (values[1:] > values[:-1])[changes].all())

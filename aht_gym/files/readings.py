@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -103,19 +104,54 @@ def bin_of(edges: Any, readings: Any) -> np.ndarray:
     return np.where(np.isnan(readings), -1, np.searchsorted(edges, readings, side="right"))
 
 
-def even_edges(numbers: Numbers, shares: np.ndarray, bins: int) -> list[float]:
-    """Cuts between readings that fill the bins evenly, each reading counting for its share."""
-    values, low, high = numbers.values, numbers.lowest_edge, numbers.highest_edge
-    if not (seen := ~np.isnan(values) & (shares > 0)).all():
-        values, shares = values[seen], shares[seen]
-    order = np.argsort(values)
-    values, totals = values[order], np.cumsum(shares[order])
+class Ranked:
+    """Each label's readings in order, so that any range of them is counted by two searches."""
+
+    def __init__(
+        self, values: np.ndarray, labels: np.ndarray, weights: np.ndarray, count: int
+    ) -> None:
+        if not (seen := ~np.isnan(values) & (weights > 0)).all():
+            values, labels, weights = values[seen], labels[seen], weights[seen]
+        order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
+        ends, even = np.bincount(labels, minlength=count).cumsum()[:-1], (weights == 1).all()
+        self.everything, self.runs = np.sort(values), []
+        self._sums: list[np.ndarray] = []
+        for rows in np.split(order, ends):
+            if even:  # values alone sort several times as fast
+                self.runs.append(np.sort(values[rows]))
+            else:
+                rows = rows[np.argsort(values[rows])]
+                self.runs.append(values[rows])
+                self._sums.append(np.append(0.0, weights[rows].cumsum()))
+
+    def under(self, points: Any, side: Any = "left") -> np.ndarray:
+        """[labels, K]: the weight of the readings under each point; on the right side, up to it."""
+        ranks = [run.searchsorted(points, side) for run in self.runs]
+        sums = [sums[k] for sums, k in zip(self._sums, ranks, strict=False)]
+        return np.array(sums or ranks, dtype=np.float64)
+
+    def are_apart(self) -> bool:
+        """Whether the labels' ranges do not overlap."""
+        spans = sorted((run[0], run[-1]) for run in self.runs if len(run))
+        return len(spans) > 1 and all(a[1] < b[0] for a, b in pairwise(spans))
+
+
+def even_edges(numbers: Numbers, ranked: Ranked, shares: np.ndarray, bins: int) -> list[float]:
+    """Cuts that fill the bins evenly, each reading counting for its label's share."""
+    values, low, high = ranked.everything, numbers.lowest_edge, numbers.highest_edge
+    if not shares.all():
+        values = np.sort(np.concatenate([[], *compress(ranked.runs, shares)]))
     # A cut after reading k is allowed where it parts two values, outside the limits' ranges.
     cuts = np.flatnonzero((values[1:] > values[:-1]) & (values[1:] >= low) & (values[:-1] < high))
     if len(cuts) >= bins:
-        goals = totals[-1] * np.arange(1, bins) / bins
-        middles = (totals[cuts[:-1]] + totals[cuts[1:]]) / 2  # so each goal finds its nearest cut
-        cuts = cuts[np.unique(np.searchsorted(middles, goals * (1 - 1e-9)))]
+        goals = shares @ ranked.under([np.inf], "right") * np.arange(1, bins) / bins * (1 - 1e-9)
+        first, last = np.zeros(bins - 1, np.intp), np.full(bins - 1, len(cuts) - 1)
+        while (first < last).any():  # bisect, for the cut that is nearest to each goal
+            k = np.minimum((first + last) // 2, len(cuts) - 2)
+            here, after = (shares @ ranked.under(values[cuts[j]], "right") for j in (k, k + 1))
+            beyond = (here + after) / 2 < goals
+            first, last = np.where(beyond, k + 1, first), np.where(beyond, last, k)
+        cuts = cuts[np.unique(first)]
     edges = (_between(values[k], values[k + 1], low, high) for k in cuts)
     return sorted({edge for edge in edges if math.isfinite(edge)})
 
