@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -37,7 +38,8 @@ def drawn(model, rows, seed=0, **options):
     return fit({"truth": labels, **columns}, "truth", **options)
 
 
-MODEL = drawn(catalog.rare_alarm(), 12, ignore=["C"])
+with warnings.catch_warnings(action="ignore"):
+    MODEL = drawn(catalog.rare_alarm(), 12, ignore=["C"])
 
 
 def chance_of(counts):

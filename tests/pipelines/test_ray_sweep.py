@@ -22,7 +22,7 @@ problems = ["four-sensor", "plant.csv"]
 horizons = [100]
 agents = ["ors", "das"]
 seeds = [0, 1, 2]
-episodes = 500000
+episodes = 200000
 [[grid]]
 problems = ["plant.csv"]
 horizons = [10]

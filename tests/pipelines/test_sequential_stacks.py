@@ -53,7 +53,7 @@ def test_rl_zoo():
     name = "AHT-Sequential-TwoSensor-v0"
     flags = f"--algo ppo --env {name} --gym-packages aht_gym -n 4000 -f zoo --device cpu -conf"
     run_python("-m", "rl_zoo3.train", *flags.split(), ROOT / "scripts/examples/rl_zoo.yml")
-    result = evaluate(load_problem("two-sensor-stop"), PPO.load(f"zoo/ppo/{name}_1/{name}"), 20)
+    result = evaluate(load_problem("two-sensor-stop"), PPO.load(f"zoo/ppo/{name}_1/{name}.zip"), 20)
     assert result.risk > 97
 
 

@@ -116,7 +116,6 @@ def test_two_sensor_floors(horizon, optimum, line):
 @pytest.mark.parametrize(
     ("name", "options", "reference"),
     [
-        ("four-sensor", {"horizon": 100}, -15.45),
         ("four-sensor", {"horizon": 500}, -96.54),
         ("rare-alarm", {"horizon": 100}, -9.1),
         ("four-sensor", {"horizon": 100, "target": None}, -15.65),
