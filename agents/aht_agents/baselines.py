@@ -1,9 +1,10 @@
 """The baselines, by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from itertools import product
 
-from aht_agents.planner import Planner, optimal
+from aht_agents.planner import OPTIMAL_HYPOTHESES, Planner, optimal
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes
@@ -20,27 +21,40 @@ _TILTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 @lru_cache(maxsize=256)
 def tuned_tilt(problem: Problem) -> float:
-    """The s at which DAS does best, on episodes that no report uses.
-
-    A quick round over a grid and s_N picks four; a round with more episodes picks among those.
-    """
+    """The s at which DAS does best, among a grid and s_N."""
     tilts = [paper_tilt(problem), *_TILTS]
+    return tilts[_best_of(problem, [Adaptive(problem, tilt) for tilt in tilts])]
+
+
+def guarded_planner(problem: Problem) -> Planner:
+    """Past four hypotheses the plan is rough, so trials choose how far to follow it.
+
+    Elsewhere the best greedy rule plays, and it plays throughout if the plan never helps.
+    """
+    whole = Planner(problem)
+    if problem.model.shape[0] <= OPTIMAL_HYPOTHESES:
+        return whole
+    rules = [baseline(name, problem) for name in ("chernoff", "das-tuned", "ejs", "info-gain")]
+    rule = rules[_best_of(problem, rules)]
+    margins = (0.0, 1.0, 2.5) if whole.left_out else (0.0,)
+    guards = [(1.0, 0.0), *product((0.0, 0.3, 0.6, 0.8, 0.93), margins)]
+    planners = [Planner(problem, rule, *guard) for guard in guards]
+    return planners[_best_of(problem, planners)]
+
+
+def _best_of(problem: Problem, policies: Sequence[Policy]) -> int:
+    """On episodes that no report uses. A quick round picks four, and a longer one among those."""
+    places = list(range(len(policies)))
     for work, episodes, kept in ((1e8, 4_096, 4), (8e8, 32_768, 1)):
         episodes = affordable_episodes(problem, work, episodes)
-        scores = {tilt: _trial(problem, tilt, episodes) for tilt in tilts}
-        tilts = sorted(scores, key=lambda tilt: ranking(scores[tilt]))[:kept]
-    return tilts[0]
+        request = Request("sampled", episodes, purpose=Purpose.TUNING)
+        places = sorted(places, key=lambda k: ranking(score(problem, policies[k], request)))[:kept]
+    return places[0]
 
 
 def ranking(result: Result) -> tuple[float, float]:
     """Lower is better. An error counts only once ψ is as high as it can be made."""
     return -result.psi, result.error_db
-
-
-def _trial(problem: Problem, tilt: float, episodes: int) -> Result:
-    return score(
-        problem, Adaptive(problem, tilt), Request("sampled", episodes, purpose=Purpose.TUNING)
-    )
 
 
 _POLICIES: dict[str, Callable[[Problem], Policy]] = {
@@ -53,7 +67,7 @@ _POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "ejs": ExtrinsicDivergence,
     "info-gain": InformationGain,
     "optimal": optimal,
-    "planner": Planner,
+    "planner": guarded_planner,
 }
 BASELINES = tuple(_POLICIES)
 """The names that `make` knows."""

@@ -17,57 +17,75 @@ from aht_gym.strategies.paper import Adaptive
 from aht_gym.theory.charts import MOST_CHARTS
 from aht_gym.theory.floors import has_induction, plan
 from aht_gym.theory.grid import UNDECIDED
+from aht_gym.theory.relaxed import Relaxation
+from aht_gym.theory.search import Found
 
 OPTIMAL_HYPOTHESES = 4
 _EFFORTS = {1: 1.0, 2: 12.0, 3: 30.0, 4: 40.0}  # by the number of axes
 _COARSE_DB = 0.5
-_plan = lru_cache(maxsize=1)(plan)
 
 
 class Planner(Policy):
     """Looks up the best experiment at the nearest node.
 
-    Where all experiments tie, or the likeliest rival is one that the induction left out, a greedy
-    rule plays.
+    `fallback` plays where all experiments tie, before the share `start` of the horizon, and while
+    a rival that the induction left out is within `margin` nats of the likeliest one that it has.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        fallback: Policy | None = None,
+        start: float = 0.0,
+        margin: float = 0.0,
+    ) -> None:
         super().__init__(problem)
-        if not has_induction(problem):
-            raise InputError(
-                f"On the symmetric problem the planner takes at most {MOST_CHARTS} hypotheses, and "
-                f"this model is {problem.model}."
-            )
         problem = with_model(problem, problem.model.mean)
-        axes = problem.model.shape[0] - 1
-        if problem.target is not None and axes > 4:
-            axes = int(
-                np.clip(
-                    np.count_nonzero(solve_game(problem.model, problem.target).beta > 0.1), 3, 4
-                )
-            )
-        self.found = _plan(problem, axes, _EFFORTS[axes])
-        if not self.found.solution.log_floor > -np.inf:
-            raise InputError(
-                f"The planner's grid is too coarse for a horizon of {problem.horizon:,}."
-            )
-        self._fallback = InformationGain(problem) if problem.symmetric else Adaptive(problem, 0.5)
+        self.found = _solve(problem)
+        usual = InformationGain(problem) if problem.symmetric else Adaptive(problem, 0.5)
+        self._fallback, self._margin = fallback or usual, margin
+        self._first = round(start * problem.horizon)
+        self._planned = np.arange(problem.model.shape[0])
+        if isinstance(induction := self.found.induction, Relaxation):
+            self._planned = induction.groups.argmax(axis=1)
+        self.left_out = [
+            j for j in range(problem.model.shape[0]) if j not in (*self._planned, problem.target)
+        ]
 
     def choose(self, state: State) -> np.ndarray:
-        induction, solution = self.found.induction, self.found.solution
+        induction, solution, beliefs = self.found.induction, self.found.solution, state.log_belief
         steps = np.minimum(state.steps, self.problem.horizon - 1)
-        if steps.min() == steps.max():
-            actions = induction.choose(solution, steps[0], state.log_belief)
+        if steps.min() == steps.max() >= self._first:
+            actions = induction.choose(solution, steps[0], beliefs)
         else:
-            actions = np.empty(len(steps), np.int64)
-            for step in np.unique(steps).tolist():
-                actions[steps == step] = induction.choose(
-                    solution, step, state.log_belief[:, steps == step]
-                )
+            actions = np.full(len(steps), UNDECIDED, np.int64)
+            for step in np.unique(steps[steps >= self._first]).tolist():
+                actions[steps == step] = induction.choose(solution, step, beliefs[:, steps == step])
+        if self.left_out:
+            lead = beliefs[self._planned].max(axis=0) - beliefs[self.left_out].max(axis=0)
+            actions[lead < self._margin] = UNDECIDED
         if len(open_ := np.flatnonzero(actions == UNDECIDED)):
-            rest = State.at(state.log_belief.take(open_, axis=1), state.steps[open_])
-            actions[open_] = self._fallback.choose(rest)
+            actions[open_] = self._fallback.choose(state.take(open_))
         return actions
+
+
+@lru_cache(maxsize=1)
+def _solve(problem: Problem) -> Found:
+    if not has_induction(problem):
+        raise InputError(
+            f"On the symmetric problem the planner takes at most {MOST_CHARTS} hypotheses, and "
+            f"this model is {problem.model}."
+        )
+    axes, covered = problem.model.shape[0] - 1, 1.0
+    if problem.target is not None and axes > 4:
+        weights = np.sort(solve_game(problem.model, problem.target).beta)[::-1]
+        axes = 3 + int(weights[3] > 0.1)
+        covered = weights[:axes].sum()
+    # A fine grid is wasted where the rivals that are left out make much of the error.
+    found = plan(problem, axes, _EFFORTS[axes] if covered > 0.75 else 3.0)
+    if not found.solution.log_floor > -np.inf:
+        raise InputError(f"The planner's grid is too coarse for a horizon of {problem.horizon:,}.")
+    return found
 
 
 def optimal(problem: Problem) -> Planner:

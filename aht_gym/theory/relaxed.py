@@ -98,15 +98,9 @@ class Relaxation(Induction):
         return solution
 
     def choose(self, solution: Solution, step: int, log_belief: np.ndarray) -> np.ndarray:
-        """`UNDECIDED` too where the likeliest rival has no axis of its own."""
         shift = self._offsets - self._confidence - solution.thresholds[0]
         points = shift[:, None] + log_belief[self.target] - self.groups @ log_belief
         picks = solution.tables[step][0][solution.grids[step].nearest(points)]
-        unseen = self.groups.max(axis=0) < 1
-        unseen[self.target] = False
-        if unseen.any():
-            seen = log_belief[self.groups.argmax(axis=1)].max(axis=0)
-            picks = np.where(log_belief[unseen].max(axis=0) > seen, UNDECIDED, picks)
         return np.where(picks == UNDECIDED, UNDECIDED, self._experiments[picks])
 
     @cached_property

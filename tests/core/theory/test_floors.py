@@ -130,6 +130,12 @@ def test_the_optimal_agent_is_within_a_fifth_of_a_decibel(name, options, referen
     assert floor <= high and low < floor + 0.2
 
 
+def test_the_planner_keeps_up_with_a_greedy_rule_where_it_must_leave_rivals_out():
+    problem = Problem(catalog.anomaly_search(8), 30)
+    ours, greedy = (evaluate(problem, make(name, problem), 8192) for name in ("planner", "ejs"))
+    assert ours.minus(greedy).db < 0.1
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_optimal_agent_follows_any_prior_and_target(seed):
     problem = small_problem(seed + 20, horizon=4, hypotheses=2 + seed, sharpness=6)
