@@ -86,6 +86,7 @@ def test_a_live_test_warns_of_a_repeat_and_counts_the_unseen(cli):
 
 
 @needs_training
+@pytest.mark.heavy
 def test_train_checks_its_policy_on_held_out_rows(cli):
     cli(FIT)
     report = cli("train m.json --out r --steps 20000 --replay pumps.csv --label state --json").json

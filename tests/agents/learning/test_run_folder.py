@@ -17,6 +17,7 @@ PROBLEM = load_problem("two-sensor", horizon=10)
 LINE = "train two-sensor --horizon 10 --out run"
 
 
+@pytest.mark.heavy
 def test_a_second_training_is_refused_and_the_first_finishes(cli):
     with subprocess.Popen([*COMMAND, *LINE.split(), "--steps", "50000"]) as first:
         wait_until(Path("run/run.json").exists)

@@ -123,7 +123,10 @@ def test_a_warm_start_imitates_and_says_so(cli):
     )
 
 
-@pytest.mark.parametrize(("how", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("how", "code"),
+    [pytest.param(signal.SIGINT, 130, marks=pytest.mark.heavy), (signal.SIGKILL, -9)],
+)
 def test_a_stopped_run_is_usable_and_resumes(cli, how, code):
     line = "train two-sensor --horizon 20 --steps 300000 --out run"
     record = Path("run/run.json")

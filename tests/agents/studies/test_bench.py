@@ -32,6 +32,7 @@ def test_every_problem_has_its_anchors_in_order():
     assert all(x["floor_db"] <= x["best_baseline_db"] < x["uniform_db"] for x in anchors.values())
 
 
+@pytest.mark.heavy
 def test_the_scale_runs_from_uniform_to_the_best_baseline(cli):
     Path("entry.py").write_text(FACTORY)
     best = cli(f"{BENCH} das --json").json

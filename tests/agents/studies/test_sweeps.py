@@ -97,6 +97,7 @@ def living(group):
     return [state for id_, state in map(str.split, lines) if int(id_) == group and state[0] != "Z"]
 
 
+@pytest.mark.heavy
 def test_a_killed_driver_loses_no_finished_cell_and_leaves_no_worker(cli):
     Path("s.toml").write_text(SPEC.replace("2000", "300000"))
     driver = subprocess.Popen([*COMMAND, "sweep", "s.toml", "--out", "o"], start_new_session=True)
@@ -111,6 +112,7 @@ def test_a_killed_driver_loses_no_finished_cell_and_leaves_no_worker(cli):
 
 
 @needs_training
+@pytest.mark.heavy
 def test_a_training_cell_brings_its_run_home(cli):
     Path("s.toml").write_text(
         'problems = ["four-sensor"]\nhorizons = [8]\nagents = ["ppo"]\nsteps = 20000'

@@ -32,7 +32,8 @@ def test_a_kernel_is_reused_only_while_its_source_and_its_entry_are_whole(tmp_pa
     Path("aht_gym/probe.py").write_text(PROBE)
 
     def call():
-        printed = run_python("-c", CALL, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
+        # -B, as Python's own bytecode would miss an edit that keeps the file's size and time.
+        printed = run_python("-B", "-c", CALL, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
         return tuple(map(int, printed.split()))
 
     assert [call(), call()] == [(0x9E3779B97F4A7C15, 0), (0x9E3779B97F4A7C15, 1)]

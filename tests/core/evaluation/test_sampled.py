@@ -87,6 +87,7 @@ def test_against_counting_wrong_declarations_in_the_env():
         (load_problem("two-sensor", horizon=50), 20, 1),  # too few to see the quantile at all
     ],
 )
+@pytest.mark.heavy
 def test_the_plain_interval_covers_the_exact_error(problem, episodes, highest):
     agent = make("das-rs", problem)
     truth = evaluate(problem, agent, method="exact").error_db

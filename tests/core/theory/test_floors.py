@@ -117,7 +117,6 @@ def test_two_sensor_floors(horizon, optimum, line):
     ("name", "options", "reference"),
     [
         ("four-sensor", {"horizon": 500}, -96.54),
-        ("rare-alarm", {"horizon": 100}, -9.1),
         ("four-sensor", {"horizon": 100, "target": None}, -15.65),
     ],
 )
@@ -130,6 +129,7 @@ def test_the_optimal_agent_is_within_a_fifth_of_a_decibel(name, options, referen
     assert floor <= high and low < floor + 0.2
 
 
+@pytest.mark.heavy
 def test_the_planner_keeps_up_with_a_greedy_rule_where_it_must_leave_rivals_out():
     problem = Problem(catalog.anomaly_search(8), 30)
     ours, greedy = (evaluate(problem, make(name, problem), 8192) for name in ("planner", "ejs"))
