@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 from stable_baselines3 import PPO
 
 from aht_agents import make, train
