@@ -77,7 +77,7 @@ class Counter:
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates))
 
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
-        ranked = Ranked(numbers.values, readings.labels, readings.weights, len(self.labels))
+        ranked = Ranked(numbers.values, readings.groups, readings.weights)
         totals = ranked.under([np.inf], "right")[:, 0]
         bins = self.bins or int(np.clip(round(totals[self.common].min() ** (1 / 3)), 2, 8))
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)

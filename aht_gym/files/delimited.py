@@ -104,13 +104,12 @@ def _bulk(data: bytes, separator: str, after: int, width: int) -> Columns | None
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    ends = np.append(ends, len(data))[after - 1 :]
-    if (
-        len(ends) < 2
-        or not separator.isascii()
-        or (b'"' in data and separator.encode() + b' "' in data)
-    ):
+    codes, block = np.frombuffer(data, np.uint8), 2**18  # a block at a time stays in the cache
+    found = [k + np.flatnonzero(codes[k : k + block] == 10) for k in range(0, len(data), block)]
+    ends = np.concatenate([*found, [len(data)]])[after - 1 :]
+    if len(ends) < 2 or not separator.isascii():
+        return None
+    if data.find(b'"', ends[0]) >= 0 and separator.encode() + b' "' in data:
         return None
     lines, names = after + 1 + np.flatnonzero(np.diff(ends) > 1), list(map(str, range(width)))
     try:

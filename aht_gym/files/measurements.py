@@ -39,18 +39,24 @@ class Layout:
 
 @dataclass
 class Readings:
-    """One experiment's cells, with each one's label (an index) and weight."""
+    """One experiment's cells, with each one's label (an index) and weight, and each label's rows."""
 
     experiment: str
     cells: Cells
     labels: np.ndarray
     weights: np.ndarray
+    groups: list[np.ndarray]
 
     def tally(self, outcomes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
         """[labels, outcomes]: the counts, leaving out cells whose outcome is −1."""
         cells = self.labels * (shape[1] + 1) + outcomes + 1
         counts = np.bincount(cells, self.weights, shape[0] * (shape[1] + 1))
         return counts.reshape(shape[0], -1)[:, 1:]
+
+
+def _rows_of_each(codes: np.ndarray, count: int) -> list[np.ndarray]:
+    order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
+    return np.split(order, np.bincount(codes, minlength=count).cumsum()[:-1])
 
 
 class Measurements:
@@ -93,17 +99,18 @@ class Measurements:
 
     def __iter__(self) -> Iterator[Readings]:
         if not self._long:
+            groups = _rows_of_each(self.codes, len(self.labels))
             for k, name in enumerate(self.table.header):
                 if k not in self.roles:
                     cells = without_missing(self._cells(k), self.layout.missing)
-                    yield Readings(name, cells, self.codes, self.weights)
+                    yield Readings(name, cells, self.codes, self.weights, groups)
             return
         experiments, codes = self._cells(self._long[0]).required_names()
         limits.check_model_size(len(self.labels), len(experiments), 2)
         cells = without_missing(self._cells(self._long[1]), self.layout.missing)
-        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-        for name, which in zip(experiments, groups, strict=True):
-            yield Readings(name, cells.only(which), self.codes[which], self.weights[which])
+        for name, which in zip(experiments, _rows_of_each(codes, len(experiments)), strict=True):
+            groups = _rows_of_each(labels := self.codes[which], len(self.labels))
+            yield Readings(name, cells.only(which), labels, self.weights[which], groups)
 
     def weighted(self, weights: np.ndarray) -> "Measurements":
         """The same rows, each counting so many times."""

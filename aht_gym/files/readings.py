@@ -107,16 +107,14 @@ def bin_of(edges: Any, readings: Any) -> np.ndarray:
 class Ranked:
     """Each label's readings in order, so that any range of them is counted by two searches."""
 
-    def __init__(
-        self, values: np.ndarray, labels: np.ndarray, weights: np.ndarray, count: int
-    ) -> None:
-        if not (seen := ~np.isnan(values) & (weights > 0)).all():
-            values, labels, weights = values[seen], labels[seen], weights[seen]
-        order = np.argsort(labels.astype(np.min_scalar_type(count)), kind="stable")
-        ends, even = np.bincount(labels, minlength=count).cumsum()[:-1], (weights == 1).all()
-        self.everything, self.runs = np.sort(values), []
+    def __init__(self, values: np.ndarray, groups: list[np.ndarray], weights: np.ndarray) -> None:
+        """`groups` has each label's rows."""
+        seen, even = ~np.isnan(values) & (weights > 0), (weights == 1).all()
+        if not (whole := seen.all()):
+            groups = [rows[seen[rows]] for rows in groups]
+        self.everything, self.runs = np.sort(values if whole else values[seen]), []
         self._sums: list[np.ndarray] = []
-        for rows in np.split(order, ends):
+        for rows in groups:
             if even:  # values alone sort several times as fast
                 self.runs.append(np.sort(values[rows]))
             else:
