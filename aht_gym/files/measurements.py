@@ -39,7 +39,7 @@ class Layout:
 
 @dataclass
 class Readings:
-    """One experiment's cells, with each one's label (an index) and weight, and each label's rows."""
+    """One experiment's cells, each one's label (an index) and weight, and each label's rows."""
 
     experiment: str
     cells: Cells
