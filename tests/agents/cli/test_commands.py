@@ -94,7 +94,7 @@ def test_bad_input_exits_with_2_and_its_cause(cli, line, message):
     assert not done.out
 
 
-@pytest.mark.parametrize("goal", [1e-1, 1e-3])
+@pytest.mark.parametrize("goal", [1e-1, pytest.param(1e-3, marks=pytest.mark.heavy)])
 def test_plan_finds_the_shortest_horizon(cli, goal):
     report = cli(f"plan two-sensor --max-error {goal} --agents ors,das --json").json
     for row in report["results"]:

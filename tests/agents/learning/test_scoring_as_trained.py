@@ -74,6 +74,7 @@ def test_a_wrapped_observation_is_never_guessed(wrap, message):
     assert evaluate(env, model, 10).episodes == 10
 
 
+@pytest.mark.heavy
 def test_stacked_frames_in_worker_processes_score_as_in_this_one():
     forked = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "fork"}}
     workers = VecFrameStack(make_vec_env(ID, 2, env_kwargs={"horizon": 8}, **forked), 3)

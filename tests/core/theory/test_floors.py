@@ -136,7 +136,7 @@ def test_the_planner_keeps_up_with_a_greedy_rule_where_it_must_leave_rivals_out(
     assert ours.minus(greedy).db < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.heavy)])
 def test_the_optimal_agent_follows_any_prior_and_target(seed):
     problem = small_problem(seed + 20, horizon=4, hypotheses=2 + seed, sharpness=6)
     error = evaluate(problem, make("optimal", problem), method="exact").error_db
