@@ -16,7 +16,7 @@ from aht_gym.problem import Problem
 from aht_gym.sequential import AnyProblem, SequentialProblem
 from aht_gym.strategies.stopping import rates, shadow_penalty
 
-_MICROSECONDS = 1e8  # of one core, for the search; validation takes a fifth as much
+_MICROSECONDS = 1e8  # of one core, for the search; validation mostly takes a fifth as much
 _FEWEST_ROUNDS, _MOST_ROUNDS = 32, 120
 
 
@@ -29,7 +29,9 @@ def evolution_settings(problem: AnyProblem) -> tuple[int, dict[str, Any]]:
     block = int(min(max(episodes / (2 * PAIRS * 60), 128), 2048 if stops else 512))
     rounds = int(min(max(episodes / (2 * PAIRS * block), _FEWEST_ROUNDS), _MOST_ROUNDS))
     truths = hypotheses if isinstance(problem, SequentialProblem) else len(problem.declarable)
-    validation = int(min(max(episodes / 25 / truths, 256), 16_384))
+    # A few hundred episodes a truth can leave a rare error in doubt by 10 dB: too much to rank by.
+    fewest = 256 if stops else min(max(2**17 // truths, 256), 2048)
+    validation = int(min(max(episodes / 25 / truths, fewest), 16_384))
     return rounds * 2 * PAIRS * block * length, {"block": block, "validation": validation}
 
 
