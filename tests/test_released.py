@@ -1,9 +1,11 @@
-"""What released main offered, as recorded in tests/stored/released. Add to it; never edit it."""
+"""What released main offered, as recorded in tests/stored/released*. Never edit those files."""
 
 import importlib
 import inspect
 import json
 import pickle
+import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -14,30 +16,37 @@ from aht_gym import load_problem
 from support import ROOT, needs_training
 
 STORED = ROOT / "tests" / "stored"
-NAMES, FLAGS, ENVS = (
-    json.loads((STORED / "released" / f"{name}.json").read_text())
-    for name in ("names", "flags", "envs")
+
+
+def recorded(folder, name):
+    return json.loads((STORED / folder / f"{name}.json").read_text())
+
+
+ENVS, SEQUENTIAL_ENVS = recorded("released", "envs"), recorded("released-2", "envs")
+NAMES, FLAGS = (
+    [item for folder in ("released", "released-2") for item in recorded(folder, name).items()]
+    for name in ("names", "flags")
 )
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_public_name_takes_its_arguments_in_their_order(name):
+@pytest.mark.parametrize(("name", "then"), NAMES, ids=[name for name, _ in NAMES])
+def test_a_public_name_takes_its_arguments_in_their_order(name, then):
     package, attribute = name.split(":")
     if attribute in ("train", "SB3VecEnv"):
         pytest.importorskip("stable_baselines3")
     module = importlib.import_module(package)
     assert attribute in module.__all__
     value = getattr(module, attribute)
-    now = inspect.signature(value).parameters if NAMES[name] else {}
-    assert {parameter for parameter, _ in NAMES[name]} <= set(now)
-    positional = [parameter for parameter, kind in NAMES[name] if kind == "POSITIONAL_OR_KEYWORD"]
+    now = inspect.signature(value).parameters if then else {}
+    assert {parameter for parameter, _ in then} <= set(now)
+    positional = [parameter for parameter, kind in then if kind == "POSITIONAL_OR_KEYWORD"]
     assert list(now)[: len(positional)] == positional
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_command_keeps_its_flags(command):
+@pytest.mark.parametrize(("command", "then"), FLAGS, ids=[name for name, _ in FLAGS])
+def test_a_command_keeps_its_flags(command, then):
     parameters = typer.main.get_command(app).commands[command].params
-    assert set(FLAGS[command]) <= {flag for parameter in parameters for flag in parameter.opts}
+    assert set(then) <= {flag for x in parameters for flag in x.opts + x.secondary_opts}
 
 
 @pytest.mark.parametrize("env_id", ENVS)
@@ -64,3 +73,69 @@ def test_a_checkpoint_finds_its_optimiser():
 
     optimiser = type(PPO.load(STORED / "format-1" / "run" / "checkpoint.zip").policy.optimizer)
     assert f"{optimiser.__module__}.{optimiser.__name__}" == "aht_agents.learning.optimiser.Soap"
+
+
+@pytest.mark.parametrize("then", SEQUENTIAL_ENVS.values(), ids=SEQUENTIAL_ENVS)
+def test_a_sequential_env_keeps_its_entry_points_and_trajectory(then):
+    env = gym.make(then["id"], **then["options"])
+    assert env.spec.entry_point == "aht_gym.envs.sequential:SequentialTestingEnv"
+    assert env.spec.vector_entry_point == "aht_gym.envs.sequential:SequentialTestingVectorEnv"
+    env.reset(seed=7)
+    count = env.unwrapped.problem.model.shape[1]
+    steps = [
+        env.step(t * 7 % count if t < 40 or then["options"] else count)
+        for t in range(len(then["outcomes"]))
+    ]
+    assert [step[4]["outcome"] for step in steps] == then["outcomes"]
+    assert sum(step[1] for step in steps) == pytest.approx(then["total"], rel=1e-9)
+    assert steps[-1][4] == then["last"]
+    assert steps[-1][0][-6:] == pytest.approx(then["observation"], rel=1e-5)
+
+
+def test_pickled_values_of_the_second_release_open_and_work():
+    from aht_agents import make
+    from aht_gym import InputError, Problem, SequentialProblem, evaluate
+
+    old = pickle.loads((STORED / "released-2" / "values.pickle").read_bytes())
+    fitted, sequential, gauge = old["fitted"], old["sequential"], old["gauge"]
+    again = evaluate(fitted, make("das", fitted))
+    assert again.minus(old["result"]).db == pytest.approx(0, abs=1e-9)
+    assert old["sampled"].minus(again).db == pytest.approx(0, abs=0.5)
+    assert getattr(fitted.model, "urn").shape == fitted.model.shape  # noqa: B009
+    assert sequential == SequentialProblem(sequential.model, 50, costs=[1, 2], inconclusive=20)
+    assert evaluate(sequential, make("ejs", sequential)).risk == pytest.approx(old["risk"].risk)
+    assert old["risk"].to_dict()["risk"] >= old["risk_bounds"].risk_floor > 0
+    short = Problem(gauge, 4)
+    assert evaluate(short, make("das", short)).error_db >= old["bounds"].best_db
+    assert getattr(gauge.quantised["clicks"], "chances").sum() == pytest.approx(2)  # noqa: B009
+    assert old["game"].alpha == pytest.approx([0.5, 0.5]) and old["replay"].to_dict()["agrees"]
+    assert isinstance(old["error"], InputError)
+
+
+class TestFoldersOfTheSecondRelease:
+    SCORES = recorded("released-2", "scores")
+
+    @pytest.fixture(autouse=True)
+    def a_copy(self, tmp_path):
+        shutil.copytree(STORED / "released-2", tmp_path, dirs_exist_ok=True)
+
+    @pytest.mark.parametrize("run", ["evolved", "evolved-stop", "evolved-gauge"])
+    def test_an_evolved_run_scores_as_it_did_and_resumes(self, run, cli):
+        then = self.SCORES[run]
+        line = f"compare {then['problem']} --agents {run} --method exact --effort 0.01 --json"
+        assert cli(line).json["results"][0]["error_db"] == pytest.approx(then["error_db"], abs=1e-6)
+        pytest.importorskip("sb3_contrib")
+        line = f"train {then['problem']} --out {run} --resume --steps 400000 --json"
+        assert cli(line).json["steps_done"] >= 400_000
+
+    @pytest.mark.parametrize("log", ["live.jsonl", "live-stop.jsonl"])
+    def test_a_log_on_a_continuous_model_resumes_with_its_belief(self, log, cli):
+        then = self.SCORES[log]
+        asked = cli(f"run {then['problem']} --log {log} --json", code=1).json
+        assert (asked["step"], asked["belief"]) == (then["step"], pytest.approx(then["belief"]))
+
+    @pytest.mark.parametrize("folder", ["bench", "bench-stop"])
+    def test_a_bench_folder_is_reused(self, folder, cli):
+        then, cells = self.SCORES[folder], set(Path(folder, "cells").iterdir())
+        assert cli(f"bench {then['flags']} --out {folder} --json").json["iqm"] == then["iqm"]
+        assert set(Path(folder, "cells").iterdir()) == cells
