@@ -8,22 +8,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from aht_gym import catalog
-from aht_gym.errors import DataWarning, InputError
-from aht_gym.fitted import FittedModel
-from aht_gym.model import Model
-from aht_gym.problem import INCONCLUSIVE, Problem
-from aht_gym.sequential import SequentialProblem
+from aht_gym.checks.errors import DataWarning, InputError
+from aht_gym.models.fitted import FittedModel
+from aht_gym.models.model import Model
+from aht_gym.problems.base import INCONCLUSIVE
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.runtime.moved import keep_old_names
 
 if TYPE_CHECKING:
     from aht_gym import theory
+    from aht_gym.api.evaluate import evaluate
+    from aht_gym.api.live import LiveTest
+    from aht_gym.api.registration import register_agent, register_problem
+    from aht_gym.api.replay import replay
+    from aht_gym.engine.policy import Policy
+    from aht_gym.engine.state import State
     from aht_gym.evaluation.results import Result
-    from aht_gym.evaluation.risk import SequentialResult
-    from aht_gym.files.fitting import fit
+    from aht_gym.evaluation.risk_results import SequentialResult
     from aht_gym.files.loading import load_problem
     from aht_gym.files.model_file import save_model
-    from aht_gym.live import LiveTest
-    from aht_gym.scoring.evaluate import evaluate
-    from aht_gym.scoring.replay import replay
+    from aht_gym.fitting.fit import fit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,27 +38,35 @@ __all__ = [
     "InputError",
     "LiveTest",
     "Model",
+    "Policy",
     "Problem",
     "Result",
     "SequentialProblem",
     "SequentialResult",
+    "State",
     "catalog",
     "evaluate",
     "fit",
     "load_problem",
+    "register_agent",
+    "register_problem",
     "replay",
     "save_model",
     "theory",
 ]
 
 _HOMES = {
-    "LiveTest": "live",
+    "LiveTest": "api.live",
+    "Policy": "engine.policy",
     "Result": "evaluation.results",
-    "SequentialResult": "evaluation.risk",
-    "evaluate": "scoring.evaluate",
-    "fit": "files.fitting",
+    "SequentialResult": "evaluation.risk_results",
+    "State": "engine.state",
+    "evaluate": "api.evaluate",
+    "fit": "fitting.fit",
     "load_problem": "files.loading",
-    "replay": "scoring.replay",
+    "register_agent": "api.registration",
+    "register_problem": "api.registration",
+    "replay": "api.replay",
     "save_model": "files.model_file",
 }
 
@@ -66,4 +79,5 @@ def __getattr__(name: str) -> Any:
     raise AttributeError(f"module 'aht_gym' has no attribute {name!r}")
 
 
+keep_old_names()
 catalog.register_envs()

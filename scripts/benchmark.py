@@ -24,7 +24,7 @@ import numpy as np
 
 import aht_agents
 from aht_gym import Problem, catalog, evaluate, fit, load_problem
-from racing import (
+from timing import (
     Gymnax,
     Work,
     numpy_das,
@@ -41,17 +41,17 @@ ENV = "AHT-FourSensor-v0"
 
 def envs() -> None:
     for count, steps, target in ((4096, 402, 4), (64, 2010, 8)):
-        rivals = {"Gymnasium's vector CartPole": gym.make_vec("CartPole-v1", count)}
+        baselines = {"Gymnasium's vector CartPole": gym.make_vec("CartPole-v1", count)}
         if count == 4096 and find_spec("envpool"):
             import envpool
 
-            rivals["EnvPool's CartPole"] = envpool.make_gymnasium("CartPole-v1", num_envs=count)
+            baselines["EnvPool's CartPole"] = envpool.make_gymnasium("CartPole-v1", num_envs=count)
         if count == 4096 and find_spec("gymnax"):
-            rivals["gymnax's CartPole"] = Gymnax(count)
-        runners = {name: stepper(env, count, steps, 2) for name, env in rivals.items()}
+            baselines["gymnax's CartPole"] = Gymnax(count)
+        runners = {name: stepper(env, count, steps, 2) for name, env in baselines.items()}
         times = race(15, ours=stepper(gym.make_vec(ENV, count), count, steps, 4), **runners)
         rate = f"{count * steps / np.median(times['ours']) / 1e6:.1f} million steps/s"
-        for k, name in enumerate(rivals):
+        for k, name in enumerate(baselines):
             report(
                 f"{count:,} envs, against {name}",
                 times[name] / times["ours"],
@@ -151,8 +151,8 @@ def sampling() -> None:
 
 def training() -> None:
     """The lookahead's calls of the env's features and potential count as the env's time."""
-    from aht_gym.envs.potential import Potential
     from aht_gym.interface.features import Features
+    from aht_gym.kinds.fixed_horizon.potential import Potential
 
     spent, depth, marks = [0.0], [0], []
 

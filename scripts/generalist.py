@@ -7,8 +7,8 @@ import numpy as np
 
 from aht_agents import make
 from aht_agents.learning.evolution import Evolution
-from aht_agents.stored.controller import Controller, blank_arrays
-from aht_agents.studies.protocol import RIVALS
+from aht_agents.policies.controller import Controller, blank_arrays
+from aht_agents.studies.protocol import REFERENCE_BASELINES
 from aht_gym import Problem, catalog, evaluate
 
 MODELS, ROUNDS, HORIZON, EPISODES = 24, 192, 100, 16_384
@@ -26,10 +26,12 @@ def main() -> None:
         [(5, 5, 2), (6, 8, 4), (8, 8, 3), (8, 8, 3), (12, 10, 3), (16, 16, 3)]
     ):
         problem = Problem(catalog.random_model(*shape, 2000 + k), HORIZON)
-        rivals = {name: make(name, problem) for name in RIVALS}
-        trials = {name: evaluate(problem, x, EPISODES // 4, seed=1) for name, x in rivals.items()}
+        baselines = {name: make(name, problem) for name in REFERENCE_BASELINES}
+        trials = {
+            name: evaluate(problem, x, EPISODES // 4, seed=1) for name, x in baselines.items()
+        }
         best = min(trials, key=lambda name: trials[name].error_db)
-        theirs = evaluate(problem, rivals[best], EPISODES)
+        theirs = evaluate(problem, baselines[best], EPISODES)
         # The one thing that it is told of a new model: the confidence that DAS reaches there.
         bar = trials["das"].threshold - np.log(shape[0] - 1)
         policy = Controller(problem, blank_arrays(problem) | shared | {"bar": np.array(bar)})

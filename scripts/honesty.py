@@ -16,9 +16,8 @@ from sklearn import datasets
 from aht_agents import make
 from aht_gym import DataWarning, Model, Problem, evaluate, fit
 from aht_gym.engine.beliefs import Rule
-from aht_gym.engine.dynamics import State
-from aht_gym.engine.worlds import world_of
-from aht_gym.files.held_out import read_held_out
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.fitting.held_out import read_held_out
 
 FITS, ROWS = 30, 30
 Population = tuple[np.ndarray, np.ndarray]
@@ -44,7 +43,7 @@ def columns(readings: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def fits(population: Population, count: int) -> Iterator[tuple[Model, np.ndarray]]:
-    """Each model, and the chances [M, U, Y] of its outcomes in the whole population."""
+    """Each model, and the probabilities [M, U, Y] of its outcomes in the whole population."""
     readings, labels = population
     for seed in range(count):
         random = np.random.default_rng([1, seed])
@@ -52,25 +51,26 @@ def fits(population: Population, count: int) -> Iterator[tuple[Model, np.ndarray
         rows = np.concatenate([random.choice(x, ROWS) for x in own])
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             model = fit(columns(readings[rows], labels[rows]), "label", bins=3)
-            yield model, read_held_out(model, columns(*population), "label").chances
+            yield model, read_held_out(model, columns(*population), "label").probabilities
 
 
-def trial(model: Model, world: np.ndarray, turn: int) -> tuple[float, float, float]:
+def trial(model: Model, population: np.ndarray, turn: int) -> tuple[float, float, float]:
     """The true ψ, the claimed error and the true one, over every history."""
     problem = Problem(model, 8, 0.05, target := turn % model.shape[0])
-    das, believed = make("das", problem), world_of(model)
+    das, believed = make("das", problem), transitions_of(problem)
     claim = evaluate(problem, das, method="exact")
-    state, chances = State.start(model, 1), np.ones((model.shape[0], 1))
+    state, probabilities = believed.start(1), np.ones((model.shape[0], 1))
     for _ in range(problem.horizon):
         experiments = das.policy.choose(state)
         which, outcomes = np.nonzero(model.likelihoods[0, experiments])
-        state, chances = (
+        state, probabilities = (
             state.take(which),
-            chances[:, which] * world[:, experiments[which], outcomes],
+            probabilities[:, which] * population[:, experiments[which], outcomes],
         )
-        believed.tell(state, experiments[which], outcomes.copy())
-        state.steps += 1
-    declared = chances @ (Rule(problem, np.array([claim.threshold])).decide(state.log_belief) >= 0)
+        believed.update(state, experiments[which], outcomes.copy())
+    declared = probabilities @ (
+        Rule(problem, np.array([claim.threshold])).decide(state.log_belief) >= 0
+    )
     return declared[target], 10 ** (claim.plain_error_db / 10), np.delete(declared, target).mean()
 
 
@@ -86,6 +86,6 @@ if __name__ == "__main__":
     print("| --- " * 7 + "|")
     for name, load in POPULATIONS.items():
         made = list(enumerate(fits(load(), FITS)))
-        ours = cells([trial(model, world, k) for k, (model, world) in made])
-        trusting = cells([trial(model.trusted, world, k) for k, (model, world) in made])
+        ours = cells([trial(model, population, k) for k, (model, population) in made])
+        trusting = cells([trial(model.trusted, population, k) for k, (model, population) in made])
         print(f"| {name} | {ours} | {trusting} |", flush=True)

@@ -13,8 +13,8 @@ from pathlib import Path
 from aht_agents.studies import bench, protocol
 from aht_agents.studies.sweeps.driver import run_sweep
 from aht_agents.studies.sweeps.report import tidy_rows
-from aht_gym.engine.atomic import write_atomically
 from aht_gym.files.writing import to_csv, to_json
+from aht_gym.runtime.atomic import write_atomically
 from leaderboard_cells import all_cells
 from leaderboard_page import draw, page
 

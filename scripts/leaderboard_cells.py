@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from aht_agents.planner import OPTIMAL_HYPOTHESES
 from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
 from aht_gym import Problem, catalog, load_problem, save_model
-from aht_gym.sequential import AnyProblem
-from aht_gym.theory.floors import has_induction
+from aht_gym.bounds.error_floors import has_induction
+from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES
+from aht_gym.problems.base import BaseProblem
 
 LEARNER, STOCK, STOCK_STEPS = "auto", "stock-ppo", 1_000_000
 SEEDS = (0, 1, 2)
@@ -17,7 +17,7 @@ SEEDED = ("two-sensor-stop", "four-sensor-stop", "four-sensor-costs", "gaussian-
 """The sequential problems that get every seed."""
 
 
-def planner_for(problem: AnyProblem) -> list[str]:
+def planner_for(problem: BaseProblem) -> list[str]:
     if problem.model.shape[0] <= OPTIMAL_HYPOTHESES:
         return ["optimal"]
     return ["planner"] if isinstance(problem, Problem) and has_induction(problem) else []
@@ -42,14 +42,14 @@ def all_cells(folder: Path) -> list[Cell]:
     fixed, stopping = protocol.problems_of(None), protocol.problems_of(None, sequential=True)
     cells: list[Cell] = []
     for name in fixed + stopping:
-        cells += protocol.cells_of(name, [*protocol.rivals_of(name), LEARNER, FLOOR])
+        cells += protocol.cells_of(name, [*protocol.baselines_of(name), LEARNER, FLOOR])
     for name in fixed + stopping:
         cells += protocol.cells_of(name, planner_for(load_problem(name)))
     for name in fixed:
         cells += protocol.cells_of(name, [STOCK], steps=STOCK_STEPS, precision=0.3, time_limit=30)
     shared = {"effort": protocol.EFFORT, "against": [], "time_limit": protocol.TIME_LIMIT}
     for grid in other_grids(folder):
-        found = grid_cells(agents=[*protocol.RIVALS, LEARNER], **grid, **shared)
+        found = grid_cells(agents=[*protocol.REFERENCE_BASELINES, LEARNER], **grid, **shared)
         if (problem := load_problem(found[0].problem)).model.shape[0] <= 6:
             found += grid_cells(agents=planner_for(problem), **grid, **shared)
         cells += found

@@ -5,7 +5,7 @@ from typing import Any
 
 from aht_agents.studies import protocol
 from aht_agents.studies.bench import level_of, summarise
-from aht_gym.files.figures import legend, new_figure, save_figure
+from aht_gym.reports.figures import legend, new_figure, save_figure
 from leaderboard_cells import LEARNER, STOCK, STOCK_STEPS
 
 Row = dict[str, Any]
@@ -72,7 +72,7 @@ def roles(rows: list[Row]) -> dict[str, Row | None]:
 
     seeds = ranked(LEARNER)
     found = (
-        ranked(*protocol.RIVALS, *protocol.SEQUENTIAL_RIVALS),
+        ranked(*protocol.REFERENCE_BASELINES, *protocol.SEQUENTIAL_REFERENCE_BASELINES),
         seeds[len(seeds) // 2 :],
         ranked("optimal", "planner"),
         ranked(STOCK),

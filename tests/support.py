@@ -18,8 +18,8 @@ COMMAND = [sys.executable, "-m", "aht_agents.cli"]
 needs_training = pytest.mark.skipif(not find_spec("sb3_contrib"), reason="needs the train extra")
 
 
-def db(chance):
-    return 10 * np.log10(chance)
+def db(probability):
+    return 10 * np.log10(probability)
 
 
 def small_problem(seed, horizon=4, hypotheses=None, symmetric=False, sharpness=1.5):
@@ -37,10 +37,10 @@ def belief_observation(belief, left):
     return np.array([*belief, *np.log(belief), left], dtype=np.float32)
 
 
-def every_history(problem, chances_of):
-    """[histories, M]: the chance of each whole history under each hypothesis.
+def every_history(problem, probabilities_of):
+    """[histories, M]: the probability of each whole history under each hypothesis.
 
-    `chances_of(belief, step)` gives the chance of each experiment.
+    `probabilities_of(belief, step)` gives the probability of each experiment.
     """
     model = problem.model
     histories = [np.ones(model.shape[0])]
@@ -48,7 +48,7 @@ def every_history(problem, chances_of):
         histories = [
             history * share * model.likelihoods[:, u, y]
             for history in histories
-            for u, share in enumerate(chances_of(normalised(history * model.prior), step))
+            for u, share in enumerate(probabilities_of(normalised(history * model.prior), step))
             for y in range(model.shape[2])
             if share > 0 and model.likelihoods[0, u, y] > 0
         ]
@@ -60,7 +60,7 @@ def normalised(weights):
 
 
 def under_both(problem, histories, target):
-    """P and Q: each history's chance if the target is true, and if it is false."""
+    """P and Q: each history's probability if the target is true, and if it is false."""
     others = np.delete(problem.model.prior, target)
     return histories[:, target], np.delete(histories, target, axis=1) @ normalised(others)
 
@@ -79,7 +79,7 @@ def literal_das(problem, tilt):
     """The paper's rule as it is written, for 0 < s < 1."""
     p, prior = problem.model.likelihoods, problem.model.prior
 
-    def chances_of(belief, step):
+    def probabilities_of(belief, step):
         likelihood = np.round(np.log(belief / prior), 9)
         i = likelihood.argmax() if problem.symmetric else problem.target
         mu = (p[i] ** (1 - tilt) * p**tilt).sum(axis=2)
@@ -88,7 +88,7 @@ def literal_das(problem, tilt):
             np.round(weights @ np.delete(mu, i, 0) / weights.sum(), 12).argmin()
         ]
 
-    return chances_of
+    return probabilities_of
 
 
 def best_loss(problem, threshold):
@@ -151,7 +151,8 @@ def wait_until(condition, seconds=180):
 def best_symmetric_error(problem):
     """The least γ over every randomised policy and test, as one linear programme on the tree.
 
-    A variable is the chance that the agent's own choices lead to a node and pick an action there.
+    A variable is the probability that the agent's own choices lead to a node and pick an action
+    there.
     """
     from scipy.optimize import linprog
 

@@ -27,7 +27,7 @@ def contest(problem):
     """The best baseline, the learner's median seed, and the floor."""
     seeds = ranked(problem, ["auto"])
     floor = next(float(row["floor_db"]) for row in ROWS if row["problem"] == problem)
-    return ranked(problem, protocol.RIVALS)[0], seeds[len(seeds) // 2], floor
+    return ranked(problem, protocol.REFERENCE_BASELINES)[0], seeds[len(seeds) // 2], floor
 
 
 def test_no_result_is_under_its_floor_by_more_than_its_interval():

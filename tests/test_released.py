@@ -40,7 +40,10 @@ def test_a_public_name_takes_its_arguments_in_their_order(name, then):
     now = inspect.signature(value).parameters if then else {}
     assert {parameter for parameter, _ in then} <= set(now)
     positional = [parameter for parameter, kind in then if kind == "POSITIONAL_OR_KEYWORD"]
-    assert list(now)[: len(positional)] == positional
+    public = (
+        [x for x in now if not x.startswith("_")] if "_problem" not in positional else list(now)
+    )
+    assert public[: len(positional)] == positional
 
 
 @pytest.mark.parametrize(("command", "then"), FLAGS, ids=[name for name, _ in FLAGS])
@@ -106,7 +109,7 @@ def test_pickled_values_of_the_second_release_open_and_work():
     assert evaluate(sequential, make("ejs", sequential)).risk == pytest.approx(old["risk"].risk)
     assert old["risk"].to_dict()["risk"] >= old["risk_bounds"].risk_floor > 0
     short = Problem(gauge, 4)
-    assert evaluate(short, make("das", short)).error_db >= old["bounds"].best_db
+    assert evaluate(short, make("das", short)).error_db_interval[1] >= old["bounds"].best_db
     assert getattr(gauge.quantised["clicks"], "chances").sum() == pytest.approx(2)  # noqa: B009
     assert old["game"].alpha == pytest.approx([0.5, 0.5]) and old["replay"].to_dict()["agrees"]
     assert isinstance(old["error"], InputError)

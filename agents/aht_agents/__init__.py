@@ -9,19 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from aht_agents.agent import Agent
-    from aht_agents.baselines import BASELINES
     from aht_agents.learning.training import train
     from aht_agents.learning.vec_env import SB3VecEnv
-    from aht_agents.making import make
-    from aht_agents.stoppers import SEQUENTIAL_BASELINES
+    from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES, make
+
 
 __all__ = ["BASELINES", "SEQUENTIAL_BASELINES", "Agent", "SB3VecEnv", "make", "train"]
 
 _HOMES = {
     "Agent": "agent",
-    "BASELINES": "baselines",
+    "BASELINES": "making",
     "SB3VecEnv": "learning.vec_env",
-    "SEQUENTIAL_BASELINES": "stoppers",
+    "SEQUENTIAL_BASELINES": "making",
     "make": "making",
     "train": "learning.training",
 }

@@ -1,19 +1,18 @@
 """A policy behind Stable-Baselines3's `predict`."""
 
-from collections.abc import Mapping
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
-from aht_gym.engine.beliefs import Rule
-from aht_gym.engine.dynamics import State
+from aht_gym.checks.errors import InputError, one_of
+from aht_gym.engine.actions import from_decisions
 from aht_gym.engine.policy import Policy
-from aht_gym.engine.stopping import SequentialPolicy
+from aht_gym.engine.state import State
 from aht_gym.engine.streams import check_seed, draw
-from aht_gym.errors import InputError, one_of
-from aht_gym.evaluation.calibration import resolve_thresholds
-from aht_gym.interface.actions import from_decisions
 from aht_gym.interface.observations import read_belief
+from aht_gym.kinds.table import kind_of
+from aht_gym.models.structure import UNLIMITED
 
 
 class Agent:
@@ -32,19 +31,26 @@ class Agent:
         decision: str | None = None,
         details: dict[str, Any] | None = None,
     ) -> None:
-        self.name, self.policy = name, policy
-        self.problem: Any = getattr(policy, "task", policy.problem)
-        self._acting = policy
-        self.details = details or {}
+        self.name, self.policy, self.details = name, policy, details or {}
+        self.problem: Any = policy.problem
         self._random = np.random.default_rng(None if seed is None else check_seed(seed))
-        self._rule = None
         self._uses: np.ndarray | None = None
         if decision is not None:
             one_of("decision", decision, ("rule", "agent"))
-        if isinstance(policy, SequentialPolicy):
-            self._acting = getattr(policy, "selector", policy) if decision == "rule" else policy
-        elif decision == "agent":
-            self._rule = Rule(self.problem, resolve_thresholds(self.problem, "calibrated"))
+        self._acting, self._rule = policy.selector if decision == "rule" else policy, None
+        if decision == "agent":
+            self._rule = kind_of(self.problem).decision_rule(self.problem, None, "calibrated")
+
+    @property
+    def proven_floor(self) -> dict[str, Any] | None:
+        """The bounds that it proved in the course of planning, if it plans."""
+        return self.policy.proven_floor
+
+    def reseeded(self, seed: int) -> Self:
+        """A copy whose draws in `predict` follow from this seed."""
+        other = copy(self)
+        other._random, other._uses = np.random.default_rng(seed), None
+        return other
 
     @property
     def identity(self) -> str:
@@ -72,15 +78,19 @@ class Agent:
 
     def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
         episodes = read_belief(self.policy.problem, observations)
-        if self.problem.model.urn is not None:
-            episodes.uses = self._uses_so_far(episodes.steps, memory)
+        model, observed = self.problem.model, episodes.uses
+        if model.fitted:  # its strategies need the uses of every experiment, limited or not
+            uses = self._uses_so_far(episodes.steps, memory)
+            episodes.uses = (
+                uses if observed is None else np.where(model.use_limits < UNLIMITED, observed, uses)
+            )
         actions = self._acting.choose(episodes)
         if actions.ndim == 2:
             actions = draw(
                 actions, self._random.integers(2**64, size=len(observations), dtype="u8")
             )
-        if episodes.uses is not None:
-            self._uses = episodes.uses + (actions[:, None] == np.arange(episodes.uses.shape[1]))
+        if model.fitted and episodes.uses is not None:
+            self._uses = episodes.uses + (actions[:, None] == np.arange(model.shape[1]))
         return self._with_decisions(actions, episodes), self._uses
 
     def _uses_so_far(self, steps: np.ndarray, memory: Any) -> np.ndarray:
@@ -98,13 +108,3 @@ class Agent:
 
     def __repr__(self) -> str:
         return f"Agent({self.name!r})"
-
-
-def label_of(row: Mapping[str, Any]) -> str:
-    """The `agent` of a report's row, with whatever a reader must know about it."""
-    details = row.get("details") or {}
-    notes = [f"started from {details['warm_start']}"] if details.get("warm_start") else []
-    notes += ["unfinished"] * (details.get("finished") is False)
-    notes += ["infeasible"] * (row.get("feasible") is False)
-    notes += ["upper bound"] * (row.get("resolved") is False)
-    return row["agent"] + (f" ({', '.join(notes)})" if notes else "")

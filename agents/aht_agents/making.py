@@ -6,22 +6,27 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from aht_agents.agent import Agent
-from aht_agents.baselines import BASELINES, baseline
 from aht_agents.outside import OutsideAgent, from_factory, names_a_factory
-from aht_agents.stoppers import SEQUENTIAL_BASELINES, stopper
 from aht_agents.stored.saved import load_agent
-from aht_gym import limits
-from aht_gym.errors import InputError, listing, unknown
-from aht_gym.files.text import read_bytes
-from aht_gym.problem import Problem
-from aht_gym.sequential import AnyProblem, SequentialProblem
-from aht_gym.strategies.paper import Adaptive
-from aht_gym.strategies.stopping import Stopping
+from aht_gym.api.registration import registered_agents
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, listing, unknown
+from aht_gym.interface.policy_adapter import Entrant
+from aht_gym.kinds.sequential.baselines import wald
+from aht_gym.kinds.table import kind_named, kind_of, kind_with_baseline
+from aht_gym.problems.base import BaseProblem, check_problem
+from aht_gym.tables.text import read_bytes
+
+BASELINES = tuple(kind_named("fixed-horizon").baselines)
+"""The names that `make` knows for a fixed horizon."""
+
+SEQUENTIAL_BASELINES = tuple(kind_named("sequential").baselines)
+"""The names that `make` knows for the sequential problem."""
 
 
 def make(
     name: str | os.PathLike,
-    problem: AnyProblem,
+    problem: BaseProblem,
     *,
     seed: int | None = None,
     decision: str | None = None,
@@ -31,9 +36,9 @@ def make(
     """An agent for `problem`.
 
     Args:
-        name: One of `BASELINES` or `SEQUENTIAL_BASELINES`, a run folder that `train` wrote, a
-            Stable-Baselines3 zip, or "package.module:factory" for a function from the problem to
-            what `evaluate` takes.
+        name: One of `BASELINES` or `SEQUENTIAL_BASELINES`, a name given to `register_agent`, a run
+            folder that `train` wrote, a Stable-Baselines3 zip, or "package.module:factory" for a
+            function from the problem to what `evaluate` takes.
         seed: For the draws that a randomised strategy makes in `predict`.
         decision: The env's option, if it is not the env's default. With "agent" at a fixed horizon
             the agent declares by the calibrated rule; with "rule" it never declares.
@@ -41,49 +46,30 @@ def make(
         thresholds: For `sprt`: LOW and HIGH, on the second hypothesis's log-likelihood ratio to the
             first. By default its stop is tuned.
     """
-    if not isinstance(problem, Problem | SequentialProblem):
-        raise InputError(f"make needs a Problem, not {type(problem).__name__}.")
+    check_problem(problem, "make")
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"An agent is made from a name or a run folder, not from {name!r}.")
-    folded, known = name.casefold() if isinstance(name, str) else "", baselines_of(problem)
+    folded, known = name.casefold() if isinstance(name, str) else "", kind_of(problem).baselines
     if thresholds is not None and folded != "sprt":
         raise InputError(f"Thresholds are for sprt, not for {name}.")
-    if (
-        folded not in known
-        and folded in BASELINES + SEQUENTIAL_BASELINES
-        and not Path(name).exists()
-    ):
-        other = "the sequential problem" if known == BASELINES else "the fixed horizon"
-        raise InputError(f"{name} belongs to {other}. For this one, choose from {listing(known)}.")
-    if isinstance(problem, SequentialProblem) and folded in known:
-        rule = stopper(folded, problem, thresholds)
-        settled = (
-            {"thresholds": thresholds}
-            if thresholds is not None
-            else {"bar": rule.bar}
-            if type(rule) is Stopping
-            else {}
+    if folded in known:
+        policy = known[folded](problem) if thresholds is None else wald(problem, thresholds)
+        return Agent(str(name), policy, seed, decision, policy.details)
+    if (other := kind_with_baseline(folded)) and not Path(name).exists():
+        raise InputError(
+            f"{name} belongs to {other.title}. For this one, choose from {listing(known)}."
         )
-        return Agent(str(name), rule, seed, decision, settled)
-    if isinstance(problem, Problem) and folded in known:
-        policy = baseline(folded, problem)
-        details = {"tilt": policy.tilt} if isinstance(policy, Adaptive) else {}
-        return Agent(str(name), policy, seed, decision, details)
     if names_a_factory(name):
-        return from_factory(str(name), problem)
+        return from_factory(str(name), problem, {} if seed is None else {"seed": seed}, decision)
     folder = Path(name).expanduser()
     if folder.suffix.lower() == ".zip" and not folder.is_dir():
         return _from_archive(folder, problem, allow_pickle)
     if len(folder.parts) < 2 and not folder.exists():
-        raise unknown("agent", str(name), known)
+        raise unknown("agent", str(name), [*known, *registered_agents()])
     return load_agent(folder, problem, decision)
 
 
-def baselines_of(problem: AnyProblem) -> tuple[str, ...]:
-    return SEQUENTIAL_BASELINES if isinstance(problem, SequentialProblem) else BASELINES
-
-
-def _from_archive(path: Path, problem: AnyProblem, allow_pickle: bool) -> Agent:
+def _from_archive(path: Path, problem: BaseProblem, allow_pickle: bool) -> Agent:
     content = hashlib.sha256(read_bytes(path, limits.DATA_FILE_BYTES)).hexdigest()
     if not allow_pickle:
         raise InputError(
@@ -92,4 +78,4 @@ def _from_archive(path: Path, problem: AnyProblem, allow_pickle: bool) -> Agent:
         )
     from aht_agents.learning.archives import load_archive
 
-    return OutsideAgent(str(path), load_archive(path), problem, f"archive {content}")
+    return OutsideAgent(str(path), Entrant(load_archive(path)), problem, f"archive {content}")

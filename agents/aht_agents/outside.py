@@ -1,75 +1,141 @@
-"""Other people's policies, named as `package.module:factory`."""
+"""Other people's policies: a `package.module:factory`, or a name given to `register_agent`."""
 
 import hashlib
-import os
 import re
 import sys
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from functools import cached_property
 from importlib import import_module
 from inspect import signature
 from operator import attrgetter
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from aht_agents.agent import Agent
-from aht_gym.errors import InputError
-from aht_gym.interface.adapters import as_policy
-from aht_gym.sequential import AnyProblem
+from aht_gym.api.registration import registered_agents
+from aht_gym.checks.errors import InputError, one_of
+from aht_gym.engine.policy import Policy
+from aht_gym.interface.policy_adapter import Entrant, as_policy, unwrap
+from aht_gym.problems.base import BaseProblem
+from aht_gym.runtime.plugins import search_working_folder
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 
 
 class OutsideAgent(Agent):
-    """Gives `wrapped`, which is anything that `evaluate` takes, a name and an identity."""
+    """Gives a name and an identity to anything that `evaluate` takes."""
 
-    def __init__(self, name: str, wrapped: Any, problem: AnyProblem, content: str) -> None:
-        super().__init__(name, as_policy(problem, wrapped))
-        self.problem, self.wrapped, self._content = problem, wrapped, content
+    def __init__(
+        self,
+        name: str,
+        entrant: Entrant,
+        problem: BaseProblem,
+        content: str,
+        seed: int | None = None,
+        decision: str | None = None,
+    ) -> None:
+        self.name, self.entrant, self.problem, self.details = name, entrant, problem, {}
+        self.wrapped, self._content = entrant.agent, content
+        if isinstance(entrant.agent, Policy):  # its stop is tuned just once
+            super().__init__(name, self.policy, seed, decision, self.policy.details)
+            self.entrant = Entrant(self.policy)
+
+    @cached_property
+    def policy(self) -> Policy:  # type: ignore[override]
+        if self.entrant.env is not None:
+            raise InputError(
+                f"{self.name} needs its env's wrappers, so it can be scored but not played here."
+            )
+        return as_policy(self.problem, self)
 
     @property
     def identity(self) -> str:
         return self._content
 
+    @property
+    def proven_floor(self) -> None:
+        return None
+
     def predict(self, *arguments: Any, **keywords: Any) -> Any:
+        if isinstance(self.wrapped, Policy):
+            return super().predict(*arguments, **keywords)
         if not hasattr(self.wrapped, "predict"):
             raise InputError(f"What {self.name} returns has no `predict`; call it directly.")
         return self.wrapped.predict(*arguments, **keywords)
 
 
 def names_a_factory(name: object) -> bool:
-    return isinstance(name, str) and bool(_REFERENCE.fullmatch(name)) and not Path(name).exists()
+    if not isinstance(name, str) or Path(name).exists():
+        return False
+    return bool(_REFERENCE.fullmatch(name)) or name in registered_agents()
 
 
-def find_factory(reference: str) -> tuple[Callable[..., Any], str]:
+def find_factory(reference: str) -> tuple[Callable[..., object], str]:
     """The function, and a digest of its module. The working folder is searched too."""
+    if ":" not in reference:
+        factory = registered_agents()[reference]
+        return factory, f"{reference} {_digest(sys.modules[factory.__module__])}"
     module_name, attribute = reference.split(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
+    search_working_folder()
+    with _foreign_code(f"Cannot import {module_name!r}"):
         module = import_module(module_name)
-    except Exception as error:
-        raise InputError(f"Cannot import {module_name!r}: {_told(error)}") from error
     try:
         factory = attrgetter(attribute)(module)
     except AttributeError:
         raise InputError(f"The module {module_name!r} has no {attribute!r}.") from None
     if not callable(factory):
         raise InputError(f"{reference} must be a function that takes a Problem.")
+    return factory, f"{attribute} {_digest(module)}"
+
+
+def _digest(module: ModuleType) -> str:
     file = getattr(module, "__file__", None)
-    source = Path(file).read_bytes() if file and Path(file).is_file() else module_name.encode()
-    return factory, f"{attribute} {hashlib.sha256(source).hexdigest()}"
+    source = Path(file).read_bytes() if file and Path(file).is_file() else module.__name__.encode()
+    return hashlib.sha256(source).hexdigest()
 
 
-def from_factory(reference: str, problem: AnyProblem, **offered: Any) -> OutsideAgent:
-    """Of what is `offered`, the factory gets the keywords that it names."""
+def from_factory(
+    reference: str, problem: BaseProblem, offered: Mapping[str, int], decision: str | None = None
+) -> OutsideAgent:
+    """Of what is `offered`, the factory gets the keywords that it names, or all if it takes any."""
     factory, content = find_factory(reference)
-    keywords = {key: offered[key] for key in offered if key in signature(factory).parameters}
+    takes = signature(factory).parameters
+    open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in takes.values())
+    with _foreign_code(f"{reference} failed when given the problem"):
+        made = factory(problem, **{k: x for k, x in offered.items() if open_ended or k in takes})
+    return OutsideAgent(reference, _entrant(made), problem, content, offered.get("seed"), decision)
+
+
+def _entrant(made: object) -> Entrant:
+    """A factory returns an agent, or a dict of it and the options to score it with."""
+    if not isinstance(made, Mapping):
+        return unwrap(made)
+    for key in made:
+        one_of("key of a factory's dict", key, Entrant._fields)
+    if "agent" not in made:
+        raise InputError('A factory that returns a dict must put its policy under "agent".')
+    return Entrant(**made)
+
+
+@contextmanager
+def _foreign_code(failure: str) -> Iterator[None]:
+    """What it prints goes to standard error, and however it fails is reported with the place."""
     try:
-        made = factory(problem, **keywords)
-    except Exception as error:
-        raise InputError(f"{reference} failed when given the problem: {_told(error)}") from error
-    return OutsideAgent(reference, made, problem, content)
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{failure}: {explain(error)}") from error
 
 
-def _told(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"
+def explain(error: BaseException) -> str:
+    """The error, and the frames of its traceback that are not this package's."""
+    told = f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        told = f"it called sys.exit({error.code!r}). Does it parse the command line?"
+    ours = re.compile(r"[\\/](aht_gym|aht_agents|importlib|contextlib\.py)|^<frozen")
+    frames = [x for x in traceback.extract_tb(error.__traceback__) if not ours.search(x.filename)]
+    trace = "".join(traceback.format_list(frames)).rstrip()
+    return f"{told}\nTraceback (most recent call last):\n{trace}" if frames else told

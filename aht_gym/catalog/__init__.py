@@ -3,7 +3,7 @@
 Each family is a function that returns a `Model`; give that to `AHT-Custom-v0` for any size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -17,8 +17,8 @@ from aht_gym.catalog.group_testing import group_testing
 from aht_gym.catalog.location import location_search
 from aht_gym.catalog.random_models import random_model
 from aht_gym.catalog.sensors import four_sensor, rare_alarm, two_sensor
-from aht_gym.model import Model
-from aht_gym.problem import DEFAULT_HORIZON
+from aht_gym.models.model import Model
+from aht_gym.problems.fixed_horizon import DEFAULT_HORIZON
 
 __all__ = [
     "anomaly_search",
@@ -36,28 +36,21 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Entry:
+    """A named problem: its model, and the keyword arguments that make the problem of it."""
+
     env_id: str
     build: Callable[[], Model]
-    horizon: int = DEFAULT_HORIZON
-    target: int | None = 0
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"horizon": self.horizon, "target": self.target}
+    settings: Mapping[str, Any]
 
 
-@dataclass(frozen=True)
-class SequentialEntry:
-    env_id: str
-    build: Callable[[], Model]
-    penalty: float = 1000
-    costs: tuple[float, ...] | None = None
-    horizon: int | None = None
+def _fixed(
+    env_id: str, build: Callable[[], Model], horizon: int = DEFAULT_HORIZON, target: int | None = 0
+) -> Entry:
+    return Entry(env_id, build, {"horizon": horizon, "target": target})
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        values = {key: getattr(self, key) for key in ("penalty", "costs", "horizon")}
-        return {key: value for key, value in values.items() if value is not None}
+
+def _stopping(env_id: str, build: Callable[[], Model], penalty: float = 1000, **rest: Any) -> Entry:
+    return Entry(env_id, build, {"penalty": penalty, **{k: x for k, x in rest.items() if x}})
 
 
 def _tiers(
@@ -66,7 +59,7 @@ def _tiers(
     """Each tier is (the family's arguments, the horizon)."""
     stem = "".join(word.title() for word in family.__name__.split("_"))
     return {
-        f"{name}-{tier}": Entry(
+        f"{name}-{tier}": _fixed(
             f"AHT-{stem}-{tier.title()}-v0", partial(family, *arguments), horizon, target
         )
         for tier, (arguments, horizon) in tiers.items()
@@ -74,9 +67,9 @@ def _tiers(
 
 
 ENTRIES = {
-    "two-sensor": Entry("AHT-TwoSensor-v0", two_sensor),
-    "four-sensor": Entry("AHT-FourSensor-v0", four_sensor),
-    "rare-alarm": Entry("AHT-RareAlarm-v0", rare_alarm),
+    "two-sensor": _fixed("AHT-TwoSensor-v0", two_sensor),
+    "four-sensor": _fixed("AHT-FourSensor-v0", four_sensor),
+    "rare-alarm": _fixed("AHT-RareAlarm-v0", rare_alarm),
     **_tiers("anomaly", anomaly_search, 0, easy=((4,), 60), medium=((12,), 200), hard=((32,), 600)),
     **_tiers("group", group_testing, 0, easy=((4,), 60), medium=((8,), 120), hard=((16,), 300)),
     **_tiers(
@@ -95,13 +88,13 @@ ENTRIES = {
 
 
 SEQUENTIAL_ENTRIES = {
-    "two-sensor-stop": SequentialEntry("AHT-Sequential-TwoSensor-v0", two_sensor),
-    "four-sensor-stop": SequentialEntry("AHT-Sequential-FourSensor-v0", four_sensor),
-    "four-sensor-costs": SequentialEntry(
-        "AHT-Sequential-FourSensorCosts-v0", four_sensor, 10_000, (1, 1, 2, 2)
+    "two-sensor-stop": _stopping("AHT-Sequential-TwoSensor-v0", two_sensor),
+    "four-sensor-stop": _stopping("AHT-Sequential-FourSensor-v0", four_sensor),
+    "four-sensor-costs": _stopping(
+        "AHT-Sequential-FourSensorCosts-v0", four_sensor, 10_000, costs=(1, 1, 2, 2)
     ),
     **{
-        f"{name}-{tier}": SequentialEntry(
+        f"{name}-{tier}": _stopping(
             f"AHT-{stem}-{tier.title()}-v0", partial(gaussian_search, *sizes), horizon=cap
         )
         for name, stem, tier, sizes, cap in (
@@ -114,7 +107,9 @@ SEQUENTIAL_ENTRIES = {
         )
     },
 }
-EVERY_ENTRY: dict[str, Entry | SequentialEntry] = {**ENTRIES, **SEQUENTIAL_ENTRIES}
+BUILT_IN = {**ENTRIES, **SEQUENTIAL_ENTRIES}
+EVERY_ENTRY = dict(BUILT_IN)
+"""With those that `register_problem` has added."""
 
 
 def names(sequential: bool = False) -> list[str]:
@@ -122,29 +117,28 @@ def names(sequential: bool = False) -> list[str]:
     return list(SEQUENTIAL_ENTRIES if sequential else ENTRIES)
 
 
+def register_env(env_id: str, entry_point: str, model: str | None = None) -> None:
+    gym.register(
+        env_id,
+        entry_point=entry_point,
+        vector_entry_point=_VECTOR_ENVS[entry_point],
+        kwargs={"model": model} if model else {},
+        # The env checks its own order of calls, and the tests run Gymnasium's checker.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+_FIXED_ENV = "aht_gym.envs.single:HypothesisTestingEnv"
+_SEQUENTIAL_ENV = "aht_gym.envs.sequential:SequentialTestingEnv"
+_VECTOR_ENVS = {
+    _FIXED_ENV: "aht_gym.envs.vector:HypothesisTestingVectorEnv",
+    _SEQUENTIAL_ENV: "aht_gym.envs.sequential:SequentialTestingVectorEnv",
+}
+
+
 def register_envs() -> None:
-    for entries, custom, single, vector in (
-        (
-            ENTRIES,
-            "AHT-Custom-v0",
-            "single:HypothesisTestingEnv",
-            "vector:HypothesisTestingVectorEnv",
-        ),
-        (
-            SEQUENTIAL_ENTRIES,
-            "AHT-Sequential-v0",
-            "sequential:SequentialTestingEnv",
-            "sequential:SequentialTestingVectorEnv",
-        ),
-    ):
-        models = {EVERY_ENTRY[name].env_id: {"model": name} for name in entries}
-        for env_id, arguments in {**models, custom: {}}.items():
-            gym.register(
-                env_id,
-                entry_point=f"aht_gym.envs.{single}",
-                vector_entry_point=f"aht_gym.envs.{vector}",
-                kwargs=arguments,
-                # The env checks its own order of calls, and the tests run Gymnasium's checker.
-                order_enforce=False,
-                disable_env_checker=True,
-            )
+    for name, entry in BUILT_IN.items():
+        register_env(entry.env_id, _FIXED_ENV if name in ENTRIES else _SEQUENTIAL_ENV, name)
+    register_env("AHT-Custom-v0", _FIXED_ENV)
+    register_env("AHT-Sequential-v0", _SEQUENTIAL_ENV)

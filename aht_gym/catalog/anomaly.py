@@ -3,8 +3,8 @@
 import numpy as np
 
 from aht_gym.catalog.binary import binary_model
-from aht_gym.errors import number_between, whole_number
-from aht_gym.model import Model
+from aht_gym.checks.errors import number_between, whole_number
+from aht_gym.models.model import Model
 
 
 def anomaly_search(processes: int = 4, best: float = 0.85, worst: float = 0.7) -> Model:
@@ -12,9 +12,9 @@ def anomaly_search(processes: int = 4, best: float = 0.85, worst: float = 0.7) -
 
     ## Description
 
-    At most one process is anomalous. A probe reports its process's state correctly with a chance
-    that falls evenly from `best` to `worst`, so poor probes need more of the time. The target is
-    `none`.
+    At most one process is anomalous. A probe reports its process's state correctly with a
+    probability that falls evenly from `best` to `worst`, so poor probes need more of the time. The
+    target is `none`.
 
     ## Action Space
 

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aht_gym.model import Model
+from aht_gym.models.model import Model
 
 
-def binary_likelihoods(chances: ArrayLike) -> np.ndarray:
+def binary_likelihoods(probabilities: ArrayLike) -> np.ndarray:
     """[M, U, 2] from the paper's form of table: P(Y = 1), of shape [U, M]."""
-    ones = np.asarray(chances, dtype=np.float64).T
+    ones = np.asarray(probabilities, dtype=np.float64).T
     return np.stack([1 - ones, ones], axis=2)
 
 
 def binary_model(
-    chances: ArrayLike,
+    probabilities: ArrayLike,
     experiments: Sequence[str],
     hypotheses: Sequence[str] | None = None,
     outcomes: Sequence[str] | None = None,
 ) -> Model:
     return Model(
-        binary_likelihoods(chances),
+        binary_likelihoods(probabilities),
         hypotheses=hypotheses,
         experiments=experiments,
         outcomes=outcomes,

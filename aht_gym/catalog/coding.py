@@ -3,8 +3,8 @@
 import numpy as np
 
 from aht_gym.catalog.binary import binary_model
-from aht_gym.errors import number_between, whole_number
-from aht_gym.model import Model
+from aht_gym.checks.errors import number_between, whole_number
+from aht_gym.models.model import Model
 
 
 def feedback_coding(messages: int = 4, flip_zero: float = 0.15, flip_one: float = 0.3) -> Model:
@@ -38,7 +38,7 @@ def feedback_coding(messages: int = 4, flip_zero: float = 0.15, flip_one: float 
     | Argument | Meaning |
     | --- | --- |
     | `messages` | M |
-    | `flip_zero`, `flip_one` | the chance that a 0, or a 1, arrives flipped |
+    | `flip_zero`, `flip_one` | the probability that a 0, or a 1, arrives flipped |
     """
     count = whole_number("messages", messages, 2, 128)
     ones = np.array(

@@ -3,10 +3,10 @@
 import math
 from itertools import combinations
 
-from aht_gym import limits
-from aht_gym.distributions import Distribution
-from aht_gym.errors import number_between, whole_number
-from aht_gym.model import Model
+from aht_gym.checks import limits
+from aht_gym.checks.errors import number_between, whole_number
+from aht_gym.models.distributions import Distribution
+from aht_gym.models.model import Model
 
 
 def gaussian_search(
@@ -47,13 +47,13 @@ def gaussian_search(
     size = whole_number("anomalies", anomalies, 1, count - 1)
     limits.check_model_size(math.comb(count, size), count, 2)
     means = 0.0, number_between("shift", shift, 0)
-    laws = [
+    distributions = [
         Distribution("norm", (("loc", x), ("scale", number_between("scale", scale, 0))))
         for x in means
     ]
     sets = list(combinations(range(count), size))
     return Model(
-        [[laws[k in anomalous] for k in range(count)] for anomalous in sets],
+        [[distributions[k in anomalous] for k in range(count)] for anomalous in sets],
         hypotheses=["process " + "+".join(str(k + 1) for k in anomalous) for anomalous in sets],
         experiments=[f"probe {k + 1}" for k in range(count)],
     )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from aht_gym.catalog.binary import binary_model
-from aht_gym.errors import InputError, number_between, whole_number
-from aht_gym.model import Model
+from aht_gym.checks.errors import InputError, number_between, whole_number
+from aht_gym.models.model import Model
 
 
 def group_testing(
@@ -14,8 +14,8 @@ def group_testing(
 
     ## Description
 
-    At most one of K items is defective. A clean pool tests positive with chance `false_alarm`. A
-    pool of n items that holds the defective one adds (`sensitivity` − `false_alarm`)/n^`dilution`
+    At most one of K items is defective. A clean pool tests positive with probability `false_alarm`.
+    A pool of n items that holds the defective one adds (`sensitivity` − `false_alarm`)/n^`dilution`
     to that. Large pools clear many items a little; small ones settle a suspicion. The target is
     `none`.
 
@@ -41,8 +41,8 @@ def group_testing(
     | --- | --- |
     | `items` | K |
     | `dilution` | how fast the signal fades with the size of the pool |
-    | `sensitivity` | the chance that a defective item, tested alone, is positive |
-    | `false_alarm` | the chance that a clean pool is positive |
+    | `sensitivity` | the probability that a defective item, tested alone, is positive |
+    | `false_alarm` | the probability that a clean pool is positive |
     """
     count = whole_number("items", items, 2, 256)
     number_between("dilution", dilution, 0)
@@ -52,11 +52,11 @@ def group_testing(
         raise InputError("sensitivity must be above false_alarm.")
     sizes = [2**power for power in range((count - 1).bit_length())]
     pools = [(first, size) for size in sizes for first in range(count)] + [(0, count)]
-    chances = np.full((len(pools), count + 1), false_alarm)
-    for row, (first, size) in zip(chances, pools, strict=True):
+    probabilities = np.full((len(pools), count + 1), false_alarm)
+    for row, (first, size) in zip(probabilities, pools, strict=True):
         row[1 + (first + np.arange(size)) % count] += signal / size**dilution
     return binary_model(
-        chances,
+        probabilities,
         [f"{size} from item {first + 1}" for first, size in pools],
         ["none", *(f"item {k + 1}" for k in range(count))],
         ["negative", "positive"],

@@ -3,8 +3,8 @@
 import numpy as np
 
 from aht_gym.catalog.binary import binary_model
-from aht_gym.errors import number_between, whole_number
-from aht_gym.model import Model
+from aht_gym.checks.errors import number_between, whole_number
+from aht_gym.models.model import Model
 
 
 def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: float = 0.3) -> Model:
@@ -13,8 +13,8 @@ def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: floa
     ## Description
 
     The intervals come from halving the row of M cells again and again. An answer is wrong with a
-    chance that rises with the interval's width, from `narrow_noise` for one cell to `wide_noise`
-    for half the row. The problem is symmetric: any cell may be declared.
+    probability that rises with the interval's width, from `narrow_noise` for one cell to
+    `wide_noise` for half the row. The problem is symmetric: any cell may be declared.
 
     ## Action Space
 
@@ -37,7 +37,7 @@ def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: floa
     | Argument | Meaning |
     | --- | --- |
     | `cells` | M |
-    | `narrow_noise`, `wide_noise` | the chance of a wrong answer, at the two extremes of width |
+    | `narrow_noise`, `wide_noise` | the probability of a wrong answer, at each extreme of width |
     """
     count = whole_number("cells", cells, 2, 128)
     noises = (

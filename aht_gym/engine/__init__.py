@@ -1,1 +1,1 @@
-"""How does an episode run? Kernels, random streams, beliefs, the rule, and `Policy`."""
+"""How does an episode run? The state, transitions, actions, random streams and `Policy`."""

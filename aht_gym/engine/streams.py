@@ -1,16 +1,16 @@
 """Random numbers: one SplitMix64 stream an episode, its whole state one uint64.
 
 An episode's outcomes depend on its own stream alone. So batch sizes and threads never change a
-result, and two policies scored from one seed meet the same luck.
+result, and two policies scored from one seed meet common random numbers.
 """
 
 from enum import IntEnum
 
 import numpy as np
 
-from aht_gym import limits
-from aht_gym.engine.compiling import compiled, inlined
-from aht_gym.errors import whole_number
+from aht_gym.checks import limits
+from aht_gym.checks.errors import whole_number
+from aht_gym.runtime.compiling import compiled, inlined
 
 
 class Purpose(IntEnum):
@@ -70,16 +70,18 @@ def episode_streams(key: tuple[int, ...], first: int, count: int) -> np.ndarray:
 
 
 @compiled
-def draw(chances: np.ndarray, streams: np.ndarray) -> np.ndarray:
-    """An index for each stream, from its row of `chances` [n, K], or from a single row [1, K]."""
+def draw(probabilities: np.ndarray, streams: np.ndarray) -> np.ndarray:
+    """An index for each stream, from its row of `probabilities` [n, K], or from a single row [1,
+    K].
+    """
     picks = np.empty(len(streams), np.int64)
     for e in range(len(streams)):
         streams[e] = following(streams[e])
-        luck = uniform(streams[e])
-        row = min(e, len(chances) - 1)
+        uniforms = uniform(streams[e])
+        row = min(e, len(probabilities) - 1)
         pick, total = 0, 0.0
-        for k in range(chances.shape[1]):
-            pick = k if (luck >= total) & (chances[row, k] > 0) else pick
-            total += chances[row, k]
+        for k in range(probabilities.shape[1]):
+            pick = k if (uniforms >= total) & (probabilities[row, k] > 0) else pick
+            total += probabilities[row, k]
         picks[e] = pick
     return picks

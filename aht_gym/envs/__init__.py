@@ -1,1 +1,1 @@
-"""The single and vector environments, over one batch of episodes."""
+"""The Gymnasium interfaces, single and vectorised, over a batch of episodes."""

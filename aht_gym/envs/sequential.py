@@ -1,27 +1,22 @@
 """The sequential environment, single and natively vectorised."""
 
-from functools import partial
-from typing import Any
-
-from aht_gym.envs.face import Face, Fixed
-from aht_gym.envs.options import read_options
+from aht_gym.envs.base import EnvBase, Fixed
 from aht_gym.envs.single import HypothesisTestingEnv
-from aht_gym.envs.stopping import StoppingEpisodes
 from aht_gym.envs.vector import HypothesisTestingVectorEnv
 
 
-class _SequentialFace(Face):
-    _read_options: Any = staticmethod(partial(read_options, sequential=True))
-    _batch: Any = StoppingEpisodes
+class _SequentialBase(EnvBase):
+    _kind = "sequential"
 
     penalty = Fixed("episodes.penalty")
     max_error = Fixed("episodes.problem.max_error")
+    budget = Fixed("episodes.problem.budget")
     costs = Fixed("episodes.problem.costs")
     inconclusive = Fixed("episodes.problem.inconclusive")
     threshold = Fixed("episodes.options.threshold")
 
 
-class SequentialTestingEnv(_SequentialFace, HypothesisTestingEnv):
+class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
     """Active hypothesis testing in which each reading costs, and the agent stops when it likes.
 
     ## Description
@@ -69,5 +64,5 @@ class SequentialTestingEnv(_SequentialFace, HypothesisTestingEnv):
     """
 
 
-class SequentialTestingVectorEnv(_SequentialFace, HypothesisTestingVectorEnv):
+class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
     """`num_envs` copies of `SequentialTestingEnv`, stepped together."""

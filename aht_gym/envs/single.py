@@ -9,14 +9,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from aht_gym.envs.face import Face
-from aht_gym.envs.options import RENDER_MODES, check_reset_options
-from aht_gym.errors import InputError, find
+from aht_gym.checks.errors import InputError, find
+from aht_gym.envs.base import EnvBase
+from aht_gym.episodes.options import RENDER_MODES, check_reset_options
+from aht_gym.kinds.table import kind_named
 
 _ONLY = np.zeros(1, dtype=np.int64)
 
 
-class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
+class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     """Fixed-horizon active hypothesis testing.
 
     ## Description
@@ -75,7 +76,9 @@ class HypothesisTestingEnv(Face, gym.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
 
     def __init__(self, model: Any = None, **options: Any) -> None:
-        self.episodes = episodes = self._batch(self._read_options(model, options), 1)
+        self.episodes = episodes = kind_named(self._kind).episodes(
+            self._read_options(model, options), 1
+        )
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
         self._action = np.zeros(1, dtype=np.int64)

@@ -8,17 +8,18 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aht_gym import limits
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, unknown, whole_number
 from aht_gym.engine.streams import check_seed
-from aht_gym.envs.batch import Ending
-from aht_gym.envs.face import Face, Fixed
-from aht_gym.envs.options import RENDER_MODES, check_reset_options
-from aht_gym.errors import InputError, unknown, whole_number
+from aht_gym.envs.base import EnvBase, Fixed
+from aht_gym.episodes.batch import Ending
+from aht_gym.episodes.options import RENDER_MODES, check_reset_options
+from aht_gym.kinds.table import kind_named
 
 _INT64 = np.dtype(np.int64)
 
 
-class HypothesisTestingVectorEnv(Face, VectorEnv):
+class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
     """`num_envs` copies of `HypothesisTestingEnv`, stepped by one compiled call.
 
     It takes the same options, `autoreset_mode` and `max_episode_steps`. After `reset(seed=s)`,
@@ -50,7 +51,7 @@ class HypothesisTestingVectorEnv(Face, VectorEnv):
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
             self._step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        self.episodes = episodes = self._batch(checked, count)
+        self.episodes = episodes = kind_named(self._kind).episodes(checked, count)
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
         self.observation_space = batch_space(episodes.observation_space, count)

@@ -1,1 +1,1 @@
-"""How good is a `Policy`? Its laws, sampled and exact; calibration; results."""
+"""How good is a `Policy`? Rollouts, exact and sampled scores, and calibration."""

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from aht_gym.checks.errors import InputError, one_of
 from aht_gym.engine.beliefs import lowest_thresholds
-from aht_gym.engine.cache import remembered
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
-from aht_gym.errors import InputError, one_of
+from aht_gym.evaluation.distributions import final_distributions
+from aht_gym.evaluation.error_score import score
 from aht_gym.evaluation.estimator import threshold_for
-from aht_gym.evaluation.laws import final_laws
 from aht_gym.evaluation.request import Request
-from aht_gym.evaluation.scoring import score
-from aht_gym.problem import Problem
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.runtime.cache import remembered
 from aht_gym.strategies.paper import Adaptive
 from aht_gym.strategies.thresholds import theory_thresholds
 
@@ -65,11 +65,19 @@ def das_calibration(problem: Problem) -> Calibration:
 def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
     """The episodes, unless it is exact, and the fields of a `Calibration`."""
     episodes = affordable_episodes(problem, _WORK, _EPISODES)
-    laws = final_laws(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
+    distributions = final_distributions(
+        problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION)
+    )
     lowest = lowest_thresholds(problem)[list(problem.declarable)]
-    thresholds = np.maximum([threshold_for(law, problem.epsilon) for law in laws], lowest)
-    fields = [thresholds.tolist(), [law.mean() for law in laws], [law.deviation() for law in laws]]
-    return episodes if laws[0].sampled else None, fields
+    thresholds = np.maximum(
+        [threshold_for(distribution, problem.epsilon) for distribution in distributions], lowest
+    )
+    fields = [
+        thresholds.tolist(),
+        [distribution.mean() for distribution in distributions],
+        [distribution.deviation() for distribution in distributions],
+    ]
+    return episodes if distributions[0].sampled else None, fields
 
 
 def _checked(problem: Problem, episodes: int | None, fields: list[list[float]]) -> Calibration:
@@ -116,7 +124,7 @@ def resolve_thresholds(
     for i, value in zip(problem.declarable, given, strict=True):
         if value < lowest[i] - 1e-12:
             raise InputError(
-                f"The threshold of {problem.model.hypotheses[i]!r} must be above {lowest[i]:.6g}, "
+                f"The threshold of {problem.model.labels[i]!r} must be above {lowest[i]:.6g}, "
                 f"not {value}: below that, two hypotheses could both be declared."
             )
     return np.array(given, dtype=np.float64)

@@ -4,21 +4,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aht_gym.evaluation.laws import Law, quantile_index
+from aht_gym.evaluation.distributions import Distribution, quantile_index
 
 GROUPS = 32
 _BINS, _FINE, _REACH = 512, 0.25, 2_000.0  # bins are finest within _FINE nats of the threshold
 
 
 @dataclass(frozen=True, kw_only=True)
-class Replicates(Law):
-    """A law whose `chances` are estimates. Those of each of `groups` are independent of the rest.
+class Replicates(Distribution):
+    """A distribution whose `probabilities` are estimates. Those of each of `groups` are independent
+    of the rest.
 
     Attributes:
-        squares: For each value, the sum of the squared chances of the episodes that it stands for.
+        squares: For each value, the sum of the squared probabilities of the episodes that it stands
+            for.
     """
 
-    chances: np.ndarray = field()
+    probabilities: np.ndarray = field()
     groups: np.ndarray
     squares: np.ndarray
     count: int
@@ -46,12 +48,12 @@ class Tally:
         if sum(part.shape[1] for part in self._parts) > self._room:
             self._merge()
 
-    def law(self) -> Replicates:
+    def distribution(self) -> Replicates:
         values, weights, squares, groups = np.hstack(self._parts)
         count = self.episodes
         return Replicates(
             values,
-            chances=weights / count,
+            probabilities=weights / count,
             groups=groups.astype(np.intp),
             squares=squares / count**2,
             count=count,

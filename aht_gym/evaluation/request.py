@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from aht_gym import limits
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, number_between, one_of, whole_number
 from aht_gym.engine.streams import Purpose, check_seed
-from aht_gym.errors import InputError, number_between, one_of, whole_number
-from aht_gym.problem import Problem
+from aht_gym.problems.base import BaseProblem
 
 METHODS = ("auto", "sampled", "exact", "plain")
 TIME_LIMIT = 600.0
@@ -36,12 +36,17 @@ class Request:
         if self.time_limit not in (None, math.inf):
             number_between("The time limit, in seconds,", self.time_limit, 0)
 
+    @property
+    def key(self) -> tuple[int, int]:
+        """The name of its random streams."""
+        return self.seed, self.purpose
 
-def check_episodes(problem: Problem, episodes: int | None) -> int:
+
+def check_episodes(problem: BaseProblem, episodes: int | None, slowness: int = 1) -> int:
     """The episodes for each hypothesis: as given, or 100,000 and at most 300,000 in all."""
     runs = len(problem.declarable)
     if episodes is None:
-        return min(100_000, max(2_000, 300_000 // runs))
+        return max(min(100_000, max(2_000, 300_000 // runs)) // slowness, 256)
     episodes = whole_number("The number of episodes", episodes, 2, limits.EPISODES // runs)
     if (steps := episodes * runs * problem.horizon) > limits.SIMULATED_STEPS:
         raise InputError(

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aht_gym.checks.errors import InputError
 from aht_gym.engine.beliefs import log_sum_exp, lowest_thresholds
-from aht_gym.errors import InputError
+from aht_gym.evaluation.distributions import Distribution
 from aht_gym.evaluation.estimator import DB, Estimate, estimate
-from aht_gym.evaluation.laws import Law
-from aht_gym.problem import Problem
+from aht_gym.problems.fixed_horizon import Problem
 
 
 class Difference(NamedTuple):
@@ -40,11 +40,12 @@ class Result:
 
     Attributes:
         error_db, error_db_interval: The error and its 95% interval, which has no width if exact.
-        psi: The chance of a correct declaration; in P2, the least over the hypotheses.
+        psi: The probability of a correct declaration; in P2, the least over the hypotheses.
         threshold: θ; in P2, one for each hypothesis.
         feasible: False where P2's thresholds cannot go low enough for ψ = 1 − ε.
-        plain_psi, plain_error_db: The same when all that reach θ are declared, with no coin.
-        inconclusive: The chance of ℵ when the truth is drawn from the prior.
+        plain_psi, plain_error_db: The same when all that reach θ are declared, with no randomised
+            test.
+        inconclusive: The probability of ℵ when the truth is drawn from the prior.
         method: "exact" or "sampled".
         episodes, seed: Of the sample, for each hypothesis on average; None if exact.
         hypotheses: The figures of each declarable hypothesis.
@@ -75,6 +76,11 @@ class Result:
         """φ or γ itself. It underflows to 0 below about −3,000 dB."""
         return 10 ** (self.error_db / 10)
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better. An error counts only once ψ is as high as it can be made."""
+        return -self.psi, self.error_db
+
     def minus(self, other: "Result") -> Difference:
         """This error less `other`'s. Samples of one seed are paired; plain ones, if of one size."""
         if other._problem != self._problem:
@@ -83,17 +89,12 @@ class Result:
         if not (self.resolved and other.resolved) or "exact" in (self.method, other.method):
             ends = (self.error_db_interval[0] - high, self.error_db_interval[1] - low)
             return Difference(gap if self.resolved and other.resolved else math.nan, ends)
-        ours, theirs = (
-            (r.error_db_interval[1] - r.error_db_interval[0]) / 2 for r in (self, other)
+        influences = (
+            (self._influence, other._influence) if self.seed == other.seed else (None, None)
         )
-        correlation = 0.0
-        assert self._influence is not None and other._influence is not None
-        if self.seed == other.seed and self._influence.shape == other._influence.shape:
-            a, b = (x.astype(np.float64).ravel() for x in (self._influence, other._influence))
-            scale = math.sqrt(float(a @ a) * float(b @ b))
-            correlation = float(a @ b) / scale if scale > 0 else 0.0
-        variance = (ours - theirs) ** 2 + 2 * (1 - correlation) * ours * theirs
-        half = math.sqrt(max(variance, 0.0))
+        half = half_width_of_difference(
+            self.error_db_interval, other.error_db_interval, *influences
+        )
         return Difference(gap, (gap - half, gap + half))
 
     def to_dict(self) -> dict[str, Any]:
@@ -102,11 +103,26 @@ class Result:
         return public | {"hypotheses": [dict(vars(row)) for row in self.hypotheses]}
 
 
+def half_width_of_difference(
+    first: tuple[float, float],
+    second: tuple[float, float],
+    first_influence: np.ndarray | None,
+    second_influence: np.ndarray | None,
+) -> float:
+    """From two intervals, and each episode's part in them if they had common random numbers."""
+    ours, theirs, correlation = (first[1] - first[0]) / 2, (second[1] - second[0]) / 2, 0.0
+    if first_influence is not None and second_influence is not None:
+        a, b = (x.astype(np.float64).ravel() for x in (first_influence, second_influence))
+        scale = math.sqrt(float(a @ a) * float(b @ b))
+        correlation = float(a @ b) / scale if scale > 0 and a.shape == b.shape else 0.0
+    return math.sqrt(max((ours - theirs) ** 2 + 2 * (1 - correlation) * ours * theirs, 0.0))
+
+
 def error_weights(problem: Problem) -> np.ndarray:
     """The logarithm of each declarable φ(i)'s weight in the error: 1 in P1, 1 − ρ₁(i) in P2."""
     if not problem.symmetric:
         return np.zeros(1)
-    return np.log([np.delete(problem.model.prior, i).sum() for i in problem.declarable])
+    return np.log([np.delete(problem.model.class_prior, i).sum() for i in problem.declarable])
 
 
 def total_log_error(problem: Problem, log_errors: Any) -> float:
@@ -115,19 +131,19 @@ def total_log_error(problem: Problem, log_errors: Any) -> float:
     return float(log_sum_exp(terms)) if np.isfinite(terms).any() else -math.inf
 
 
-def summarise(problem: Problem, laws: Sequence[Law], seed: int) -> Result:
-    """Score the laws of ΔC under each declarable hypothesis."""
-    lowest, prior = lowest_thresholds(problem), problem.model.prior
+def summarise(problem: Problem, distributions: Sequence[Distribution], seed: int) -> Result:
+    """Score the distributions of ΔC under each declarable hypothesis."""
+    lowest, prior = lowest_thresholds(problem), problem.model.class_prior
     parts = [
-        estimate(law, problem.epsilon, float(lowest[i]))
-        for i, law in zip(problem.declarable, laws, strict=True)
+        estimate(distribution, problem.epsilon, float(lowest[i]))
+        for i, distribution in zip(problem.declarable, distributions, strict=True)
     ]
     log_error = total_log_error(problem, [part.log_error for part in parts])
     declared = sum(
         prior[i] * part.psi + (1 - prior[i]) * math.exp(part.log_error)
         for i, part in zip(problem.declarable, parts, strict=True)
     )
-    sampled = laws[0].sampled
+    sampled = distributions[0].sampled
     low, high = _interval(problem, parts, log_error) if sampled else (log_error, log_error)
     feasible = all(part.feasible for part in parts)
     resolved = not feasible or _supported(low, high, all(part.quantile_seen for part in parts))
@@ -141,10 +157,13 @@ def summarise(problem: Problem, laws: Sequence[Law], seed: int) -> Result:
         plain_error_db=DB * total_log_error(problem, [part.plain_log_error for part in parts]),
         inconclusive=max(0.0, 1 - float(declared)),
         method="sampled" if sampled else "exact",
-        episodes=sum(law.episodes or 0 for law in laws) // len(laws) if sampled else None,
+        episodes=sum(distribution.episodes or 0 for distribution in distributions)
+        // len(distributions)
+        if sampled
+        else None,
         seed=seed if sampled else None,
         hypotheses=tuple(
-            _row(problem.model.hypotheses[i], part)
+            _row(problem.model.labels[i], part)
             for i, part in zip(problem.declarable, parts, strict=True)
         ),
         _problem=problem,

@@ -2,19 +2,21 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from aht_gym.engine.policy import Policy
-from aht_gym.engine.progress import Meter
-from aht_gym.engine.threads import in_threads
+from aht_gym.evaluation.distributions import confidence_gain
 from aht_gym.evaluation.estimator import effective_episodes
-from aht_gym.evaluation.piloting import PILOT, Block, TiltedPlay, first_guess
+from aht_gym.evaluation.pilot_runs import PILOT, Block, TiltedPlay, first_guess
 from aht_gym.evaluation.replicates import GROUPS, Replicates, Tally
 from aht_gym.evaluation.request import Request
-from aht_gym.evaluation.sampled import Progress, batch_size
-from aht_gym.problem import Problem
+from aht_gym.evaluation.rollout import Progress, batch_size
+from aht_gym.evaluation.sources import EpisodeSource, collect
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.runtime.progress import Meter
+from aht_gym.runtime.threads import in_threads
 
 _BLOCK, _PLAIN_CHUNK = 4096, 200_000
 _ROOM = 400_000  # values in all the tallies
@@ -29,35 +31,40 @@ class Sampler(ABC):
     def extend(self, episodes: Sequence[int], progress: Progress | None) -> None:
         """Bring each tally up to so many episodes."""
 
-    def laws(self) -> list[Replicates]:
-        return [tally.law() for tally in self.tallies]
+    def distributions(self) -> list[Replicates]:
+        return [tally.distribution() for tally in self.tallies]
 
     def _new_tally(self) -> Tally:
         return Tally(self.problem.epsilon, _ROOM // len(self.problem.declarable))
 
 
 class PlainSampler(Sampler):
-    """Over `gains(truth, first, count)`, which gives the ΔC of independent episodes."""
+    """Over the independent episodes of a source."""
 
-    def __init__(self, problem: Problem, gains: Callable[[int, int, int], np.ndarray]) -> None:
+    def __init__(self, problem: Problem, source: EpisodeSource) -> None:
         super().__init__(problem)
-        self._gains = gains
+        self._source, self._gain = source, confidence_gain(problem)
 
     def extend(self, episodes: Sequence[int], progress: Progress | None) -> None:
-        for truth, tally, goal in zip(self.problem.declarable, self.tallies, episodes, strict=True):
-            while (count := min(goal - tally.episodes, _PLAIN_CHUNK)) > 0:
-                values = self._gains(truth, tally.episodes, count)
-                tally.add(values, np.ones(count), (tally.episodes + np.arange(count)) % GROUPS)
-                if progress:
-                    progress(sum(tally.episodes for tally in self.tallies) / sum(episodes))
+        tallies = dict(zip(self.problem.declarable, self.tallies, strict=True))
+        goals, chunk = dict(zip(tallies, episodes, strict=True)), _PLAIN_CHUNK // len(tallies)
+        while spans := {
+            truth: range(tally.episodes, goals[truth])[:chunk]
+            for truth, tally in tallies.items()
+            if tally.episodes < goals[truth]
+        }:
+            for truth, values in zip(spans, collect(self._source, spans, self._gain), strict=True):
+                tallies[truth].add(values, np.ones(len(values)), np.array(spans[truth]) % GROUPS)
+            if progress:
+                progress(sum(tally.episodes for tally in self.tallies) / sum(episodes))
 
 
 class TiltedSampler(Sampler):
-    """Tilted and sorted. Pilot runs, on episodes of their own, choose each hypothesis's tilt."""
+    """Importance sampling. Pilot runs, on episodes of their own, choose each class's tilt."""
 
     def __init__(self, problem: Problem, policy: Policy, request: Request) -> None:
         super().__init__(problem)
-        self._policy, self._play = policy, TiltedPlay(problem, (request.seed, request.purpose))
+        self._policy, self._play = policy, TiltedPlay(problem, request.key)
         self._map = in_threads if policy.threadsafe else map
         self._halved = [0] * len(self.tallies)
         self._play.meter = Meter(
@@ -70,7 +77,7 @@ class TiltedSampler(Sampler):
     def extend(self, episodes: Sequence[int], progress: Progress | None) -> None:
         self._draw(episodes, progress)
         while failed := [k for k in range(len(episodes)) if self._degenerate(k)]:
-            name = self.problem.model.hypotheses[self.problem.declarable[failed[0]]]
+            name = self.problem.model.labels[self.problem.declarable[failed[0]]]
             warnings.warn(
                 f"The sampler's weights degenerate under hypothesis {name!r}, so it falls back "
                 "toward plain sampling. The interval may be wider than was hoped.",
@@ -84,9 +91,11 @@ class TiltedSampler(Sampler):
 
     def _degenerate(self, k: int) -> bool:
         """Whether so few episodes carry the weight that plain sampling would do far better."""
-        law, epsilon = self.tallies[k].law(), self.problem.epsilon
+        distribution, epsilon = self.tallies[k].distribution(), self.problem.epsilon
         tilted = self.strengths[k] > 0
-        return tilted and effective_episodes(law, epsilon) < law.count * min(epsilon / 4, 0.002)
+        return tilted and effective_episodes(distribution, epsilon) < distribution.count * min(
+            epsilon / 4, 0.002
+        )
 
     def _draw(self, episodes: Sequence[int], progress: Progress | None) -> None:
         jobs = [

@@ -1,7 +1,7 @@
 """The least error that a fitted model allows at any horizon.
 
-Endless readings of an experiment reveal its true chances, and no more. So the best that any test
-can do is to see one draw from each row's Dirichlet law.
+Endless readings of an experiment reveal its true probabilities, and no more. So the best that any
+test can do is to see one draw from each row's Dirichlet distribution.
 """
 
 import math
@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from aht_gym.engine.streams import Purpose
-from aht_gym.evaluation.laws import Law, confidence_gain
+from aht_gym.evaluation.distributions import Distribution, confidence_gain
 from aht_gym.evaluation.results import Result, summarise
-from aht_gym.problem import Problem
+from aht_gym.problems.fixed_horizon import Problem, plain_only
 
 _MOST_FACTOR = 2**14
 
@@ -20,13 +20,18 @@ def limit_of(problem: Problem, factor: float = 1.0) -> Result:
     """At the problem's ε, if the data had `factor` times the rows, in the same proportions."""
     from scipy.special import gammaln
 
-    model, gain = problem.model, confidence_gain(problem)
-    assert model.urn is not None
-    possible = model.urn[0] > 0
-    weights, owners = factor * model.urn[:, possible], np.nonzero(possible)[0]
-    constants = gammaln(factor * model.urn.sum(axis=2)).sum(axis=1) - gammaln(weights).sum(axis=1)
+    model, gain = (
+        plain_only(problem, "The limit of endless readings").model,
+        confidence_gain(problem),
+    )
+    assert model.concentration is not None
+    possible = model.concentration[0] > 0
+    weights, owners = factor * model.concentration[:, possible], np.nonzero(possible)[0]
+    constants = gammaln(factor * model.concentration.sum(axis=2)).sum(axis=1) - gammaln(
+        weights
+    ).sum(axis=1)
     count = int(np.clip(3e6 / (len(owners) * len(problem.declarable)), 2_000, 40_000))
-    random, laws = np.random.default_rng(int(Purpose.TUNING)), []
+    random, distributions = np.random.default_rng(int(Purpose.TUNING)), []
     for truth in problem.declarable:
         size = (count, len(owners))  # a gamma's logarithm, drawn so that it cannot underflow
         logs = (
@@ -36,8 +41,10 @@ def limit_of(problem: Problem, factor: float = 1.0) -> Result:
         logs -= np.logaddexp.reduceat(logs, np.unique(owners, return_index=True)[1], axis=1)[
             :, owners
         ]
-        laws.append(Law(gain((np.log(model.prior) + constants)[:, None] + weights @ logs.T, truth)))
-    return summarise(problem, laws, 0)
+        distributions.append(
+            Distribution(gain((np.log(model.prior) + constants)[:, None] + weights @ logs.T, truth))
+        )
+    return summarise(problem, distributions, 0)
 
 
 def factor_needed(problem: Problem, goal_db: float) -> float:

@@ -1,109 +1,138 @@
-"""Find where a selector should stop. One run to a high bar tries every lower bar on its way."""
+"""Find where a selector should stop. One run to a high cutoff tries every lower one on its way."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from aht_gym.engine.beliefs import SAME_CONFIDENCE, leading
-from aht_gym.engine.compiling import compiled
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.actions import best_declarations, least_worth_declaring
+from aht_gym.engine.beliefs import SAME_CONFIDENCE
 from aht_gym.engine.policy import Policy
-from aht_gym.engine.stopping import least_worth_declaring
-from aht_gym.engine.streams import Purpose
-from aht_gym.engine.threads import in_threads
-from aht_gym.evaluation.risk import default_episodes
-from aht_gym.evaluation.sampled import batch_size
-from aht_gym.evaluation.stopped import play_until_stopped
-from aht_gym.sequential import SequentialProblem
-from aht_gym.strategies.stopping import Stopping, bar_offsets, rates, shadow_penalty
+from aht_gym.engine.state import State
+from aht_gym.engine.streams import Purpose, episode_streams
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.evaluation.risk_score import default_episodes
+from aht_gym.evaluation.rollout import PlainOutcomes, batch_size, rollout
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.runtime.compiling import compiled
+from aht_gym.runtime.threads import in_threads
+from aht_gym.strategies.stopping_rules import (
+    Stopping,
+    cutoff_offsets,
+    free_test_left,
+    rates,
+    shadow_penalty,
+)
 
-_SPACING = 0.02
+_SPACING = 0.02  # nats between the cutoffs that are tried
+_CERTAIN = 100.0  # a confidence past which no error can be told from 0
 
 
 class Passages(NamedTuple):
-    """For each of `bars`, the means when it is first reached: cost, doubt and doubt squared."""
+    """For each cutoff on the confidence, the means at the moment when it is first reached.
 
-    bars: np.ndarray
-    means: np.ndarray
+    Attributes:
+        costs: Of the readings.
+        errors, squares: The posterior error probability, and its square. With uneven losses it is
+            the expected loss, as a share of the greatest.
+    """
+
+    cutoffs: np.ndarray
+    costs: np.ndarray
+    errors: np.ndarray
+    squares: np.ndarray
 
     def least_risk(self, problem: SequentialProblem) -> tuple[float, float]:
-        risks = self.means[0] + shadow_penalty(problem) * self.means[1]
-        return float(risks.min()), float(self.bars[risks.argmin()])
+        """That risk, and its cutoff."""
+        risks = self.costs * (problem.budget is None) + shadow_penalty(problem) * self.errors
+        return float(risks.min()), float(self.cutoffs[risks.argmin()])
+
+
+def _cutoffs_to_try(problem: SequentialProblem) -> np.ndarray:
+    if problem.budget:  # a reading within the budget is free, so there is no reason to stop
+        return np.array([_CERTAIN])
+    if problem.max_error:  # this is enough, whatever selects
+        top = math.log(1 / problem.max_error - 1) + _SPACING
+    elif problem.restricted:  # past this, no test can save what it costs
+        top = max(math.log(problem.loss_scale / min(problem.positive_costs)), 0)
+    else:
+        top = max(math.log(shadow_penalty(problem) * rates(problem).min()), 0) + 0.7
+    lowest = -math.log(len(problem.model.labels)) - cutoff_offsets(problem).max()
+    return np.arange(top, min(lowest, top) - 0.1, -_SPACING)[::-1].copy()
 
 
 def passages(
     problem: SequentialProblem, selector: Policy, key: tuple[int, ...], count: int, first: int = 0
 ) -> Passages:
-    if problem.max_error:  # this bar is enough, whatever selects
-        top = math.log(1 / problem.max_error - 1) + _SPACING
-    else:
-        top = max(math.log(shadow_penalty(problem) * rates(problem).min()), 0) + 0.7
-    offsets, prior = bar_offsets(problem), problem.model.prior
-    bars = np.arange(top, min(-math.log(len(prior)) - offsets.max(), top) - 0.1, -_SPACING)[
-        ::-1
-    ].copy()
-    sums, passed = np.zeros((3, len(bars))), np.zeros(count, np.int64)
-    lowest = least_worth_declaring(problem)
-
-    def watch(state: State, numbers: np.ndarray, spent: np.ndarray) -> None:
-        leaders, levels = leading(state.log_belief)
-        reach = (
-            levels
-            - offsets[leaders]
-            + (np.inf if state.steps[0] == problem.horizon else SAME_CONFIDENCE)
-        )
-        _note_passages(bars, reach, np.maximum(levels, lowest), spent, numbers, passed, sums)
-
+    """From episodes `first` to `first + count` of the family `key`."""
+    cutoffs, offsets, model = _cutoffs_to_try(problem), cutoff_offsets(problem), problem.model
+    found, passed = Passages(cutoffs, *np.zeros((3, len(cutoffs)))), np.zeros(count, np.int64)
+    policy, lowest = Stopping(problem, selector, cutoffs[-1]), least_worth_declaring(problem)
+    random = np.random.default_rng([*key, first])
     truths = np.searchsorted(
-        np.cumsum(prior)[:-1],
-        (np.arange(count) + np.random.default_rng([*key, first]).random()) / count,
+        np.cumsum(model.prior)[:-1], (np.arange(count) + random.random()) / count
     )
-    play_until_stopped(problem, Stopping(problem, selector, top), truths, key, first, watch)
-    return Passages(bars, sums / count)
+    truths = truths if selector.built_in else random.permutation(truths)
+    outcome_streams, action_streams = (episode_streams((*key, k), first, count) for k in (0, 1))
+    outcomes = PlainOutcomes(transitions_of(problem), truths, outcome_streams)
+
+    def watch(state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
+        _, leaders, levels = best_declarations(problem, state.log_belief)
+        reached = levels - offsets[leaders] + SAME_CONFIDENCE
+        reached[free_test_left(problem, state)] = -np.inf
+        _note_passages(found, reached, np.maximum(levels, lowest), spent, episodes, passed)
+
+    endings = rollout(problem, policy, outcomes, action_streams, watch=watch)
+    levels = np.maximum(best_declarations(problem, endings.log_belief).levels, lowest)
+    _note_passages(found, np.full(count, np.inf), levels, endings.spent, np.arange(count), passed)
+    return Passages(cutoffs, *(sums / count for sums in found[1:]))
 
 
 def tuned(
     problem: SequentialProblem, selector: Policy, seed: int = 0, episodes: int | None = None
 ) -> Stopping:
-    """With the bar of least risk, or the lowest that keeps to `max_error` with 95% confidence.
+    """With the cutoff of least risk, or the lowest that keeps to `max_error` with confidence.
 
     Its episodes are used in no report.
     """
-    episodes = episodes or min(default_episodes(problem) * problem.model.shape[0] // 2, 100_000)
-    batches = -(-episodes // batch_size(problem.fixed))
+    if problem.budget:
+        return Stopping(problem, selector, _CERTAIN)
+    usual = default_episodes(problem, selector.slowness) * len(problem.declarable) // 2
+    episodes = episodes or min(usual, 100_000)
+    batches = -(-episodes // batch_size(problem))
     size = episodes // batches
 
     def run(batch: int) -> Passages:
         return passages(problem, selector, (seed, Purpose.TUNING), size, batch * size)
 
     parts = list((in_threads if selector.threadsafe else map)(run, range(batches)))
-    found = Passages(parts[0].bars, np.mean([part.means for part in parts], axis=0))
+    found = Passages(parts[0].cutoffs, *np.mean([part[1:] for part in parts], axis=0))
     if problem.max_error is None:
         return Stopping(problem, selector, found.least_risk(problem)[1])
-    _, doubt, squares = found.means
-    safe = (
-        doubt + 1.645 * np.sqrt(np.maximum(squares - doubt**2, 0) / episodes) <= problem.max_error
-    )
-    return Stopping(problem, selector, float(found.bars[safe.argmax() if safe.any() else -1]))
+    noise = np.sqrt(np.maximum(found.squares - found.errors**2, 0) / episodes)
+    safe = found.errors + 1.645 * noise <= problem.max_error
+    return Stopping(problem, selector, float(found.cutoffs[safe.argmax() if safe.any() else -1]))
 
 
 @compiled
 def _note_passages(
-    bars: np.ndarray,
-    reach: np.ndarray,
+    sums: Passages,
+    reached: np.ndarray,
     levels: np.ndarray,
     spent: np.ndarray,
-    numbers: np.ndarray,
+    episodes: np.ndarray,
     passed: np.ndarray,
-    sums: np.ndarray,
 ) -> None:
-    for e in range(len(numbers)):
-        k = passed[numbers[e]]
-        doubt = 1 / (1 + math.exp(levels[e])) if k < len(bars) and reach[e] >= bars[k] else 0.0
-        while k < len(bars) and reach[e] >= bars[k]:
-            sums[0, k] += spent[e]
-            sums[1, k] += doubt
-            sums[2, k] += doubt * doubt
+    """Add each episode to the cutoffs that it has newly `reached`. `passed` counts those behind."""
+    cutoffs = sums.cutoffs
+    for e in range(len(episodes)):
+        k = passed[episodes[e]]
+        error = (
+            1 / (1 + math.exp(levels[e])) if k < len(cutoffs) and reached[e] >= cutoffs[k] else 0.0
+        )
+        while k < len(cutoffs) and reached[e] >= cutoffs[k]:
+            sums.costs[k] += spent[e]
+            sums.errors[k] += error
+            sums.squares[k] += error * error
             k += 1
-        passed[numbers[e]] = k
+        passed[episodes[e]] = k

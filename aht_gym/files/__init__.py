@@ -1,1 +1,1 @@
-"""Reading and writing model files, tables and measurements."""
+"""How are models and problems stored? Reading and writing model files."""

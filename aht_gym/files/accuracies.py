@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from aht_gym.catalog.binary import binary_likelihoods
-from aht_gym.errors import InputError, listing, warn_of_data
-from aht_gym.files.chances import read_chances
-from aht_gym.files.table import Table
+from aht_gym.checks.errors import InputError, listing, warn_of_data
+from aht_gym.tables.probabilities import read_probabilities
+from aht_gym.tables.table import Table
 
-_RATES = {  # by the hypothesis, absent or present, and whether it is the chance of a positive
+_RATES = {  # by the hypothesis, absent or present, and whether it is the probability of a positive
     (1, True): "sensitivity|sens|sensitivit[aä]t|sensibilit[eé]|tpr|true positive rate|recall"
     "|hit rate|detection rate|pd",
     (1, False): "fnr|false negative rate|false negatives?|miss rate",
@@ -47,20 +47,22 @@ def accuracy_shape(table: Table) -> dict | None:
     if -1 in chosen:
         raise InputError(
             f"{table.place} gives {listing(filter(is_rate, headings))}, which do not settle the "
-            "chances. Give each test's sensitivity and specificity."
+            "probabilities. Give each test's sensitivity and specificity."
         )
     percent = [bool(re.search("(?i)%|percent|pct", headings[k])) for k in chosen]
     if across:
         at = next((k for k in range(len(header)) if table.cells(k).share_of_numbers() < 0.5), None)
         names = None if at is None else table.cells(at).required_names()[0]
-        rates = [read_chances(table.cells(k), x) for k, x in zip(chosen, percent, strict=True)]
+        rates = [
+            read_probabilities(table.cells(k), x) for k, x in zip(chosen, percent, strict=True)
+        ]
     else:
         at, names = None, header[1:]
         cells = [
             [table.cells(u).only(np.array([k])) for u in range(1, len(header))] for k in chosen
         ]
         rates = [
-            np.concatenate([read_chances(cell, x) for cell in row])
+            np.concatenate([read_probabilities(cell, x) for cell in row])
             for row, x in zip(cells, percent, strict=True)
         ]
     if names is not None and len(names) < len(rates[0]):

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aht_gym import limits
-from aht_gym.errors import InputError
-from aht_gym.files.text import clean, open_text, read_bytes, suffix_of, unpacked
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError
+from aht_gym.tables.text import clean, open_text, read_bytes, suffix_of, unpacked
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:

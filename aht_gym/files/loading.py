@@ -3,13 +3,21 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from types import EllipsisType
+from typing import Any, cast
 
 from aht_gym import catalog
-from aht_gym.errors import InputError, listing, unknown
-from aht_gym.model import Model
-from aht_gym.problem import Problem
-from aht_gym.sequential import SequentialProblem, settings_of
+from aht_gym.checks.errors import InputError, by_name, listing, unknown
+from aht_gym.models.model import Model
+from aht_gym.models.structure import Classes, MaxUses
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.problems.prices import Costs, Penalty
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.runtime.plugins import load_plugins
+
+AIMS = ("penalty", "max_error", "budget")
+"""The settings that make a problem sequential."""
 
 
 def load_problem(
@@ -17,16 +25,19 @@ def load_problem(
     *,
     horizon: int | None = None,
     epsilon: float | None = None,
-    target: Any = ...,
+    target: int | str | EllipsisType | None = ...,
     smoothing: float = 0.0,
     encoding: str | None = None,
     trust_table: bool = False,
-    penalty: float | None = None,
+    penalty: Penalty | None = None,
     max_error: float | None = None,
-    costs: Any = None,
+    costs: Costs | None = None,
     inconclusive: float | None = None,
+    budget: float | None = None,
+    max_uses: MaxUses | None = None,
+    classes: Classes | None = None,
 ) -> Any:
-    """Make a `Problem`, or with a penalty or a `max_error` a `SequentialProblem`.
+    """Make a `Problem`, or with a penalty, a `max_error` or a budget a `SequentialProblem`.
 
     What is not given comes from the source, or else is the default.
 
@@ -37,38 +48,62 @@ def load_problem(
         smoothing: As in `Model`. It applies to files and dicts.
         encoding: Of a text file, if it is neither Unicode nor Western European.
         trust_table: Take a fitted model's plain estimate for the truth.
-        penalty, max_error, costs, inconclusive: As in `SequentialProblem`.
+        penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`.
+        max_uses, classes: As in `Model`.
     """
-    model, settings = _open(source, smoothing, encoding)
-    model = getattr(model, "trusted", model) if trust_table else model
-    fixed = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
-    aim, prices = (
-        _given(penalty=penalty, max_error=max_error),
+    fixed: dict[str, Any] = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
+    aim = _given(penalty=penalty, max_error=max_error, budget=budget)
+    prices, structure = (
         _given(costs=costs, inconclusive=inconclusive),
+        _given(max_uses=max_uses, classes=classes),
     )
+    model, settings = _open(source, smoothing, encoding)
+    model = model.trusted if trust_table else model
+    if structure:
+        model = model.replace(**structure)
+        settings = _within(model, settings, classes is not None)
     if aim and fixed:
         raise InputError(
-            "epsilon, target and symmetric belong to the fixed horizon, and a penalty or a "
-            "max-error to the sequential problem. Give those of one or the other."
+            "epsilon, target and symmetric belong to the fixed horizon, and a penalty, a max-error "
+            "or a budget to the sequential problem. Give those of one or the other."
         )
-    own_aim = _only(settings, "penalty", "max_error")
+    own_aim, own_type = (
+        _only(settings, *AIMS),
+        type(source) if isinstance(source, BaseProblem) else None,
+    )
+    if own_type and not (aim or fixed or prices):
+        return cast(Any, own_type)(model, **settings | _given(horizon=horizon))
     sequential = bool(aim or (own_aim and "target" not in fixed))
-    if sequential != bool(own_aim):  # the source's horizon was meant for the other problem
-        settings.pop("horizon", None)
+    if sequential != bool(own_aim) or ("budget" in own_aim and (aim or prices)):
+        settings.pop("horizon", None)  # the source's was meant for another problem
     if not sequential:
         if prices:
             raise InputError(
-                f"{listing(prices)} belongs to the sequential problem. Give a penalty or a "
-                "max-error too."
+                f"{listing(prices)} belongs to the sequential problem. Give a penalty, a max-error "
+                "or a budget too."
             )
-        return Problem(
-            model,
-            **_only(settings, "horizon", "epsilon", "target") | fixed | _given(horizon=horizon),
-        )
+        kept = _only(settings, "horizon", "epsilon", "target")
+        return Problem(model, **kept | fixed | _given(horizon=horizon))
     if fixed:
         raise InputError("epsilon belongs to the fixed horizon, and this problem is sequential.")
-    kept = _only(settings, "horizon", "costs", *["inconclusive"] * (max_error is None))
+    kept = _only(settings, "horizon", "costs", *["inconclusive"] * ("penalty" in (aim or own_aim)))
+    if isinstance(costs, Mapping) and "costs" in kept:  # those not named keep the source's
+        prices["costs"] = [
+            own if new is None else new
+            for own, new in zip(
+                kept["costs"],
+                by_name("the costs", costs, "experiment", model.experiments, None),
+                strict=True,
+            )
+        ]
     return SequentialProblem(model, **kept | (aim or own_aim) | prices | _given(horizon=horizon))
+
+
+def _within(model: Model, settings: dict[str, Any], new_classes: bool) -> dict[str, Any]:
+    """The source's settings, without those that new limits or classes have made void."""
+    void = {"horizon"} if settings.get("horizon", 0) > model.total_uses else set()
+    void |= {"target"} if new_classes and settings.get("target") is not None else set()
+    return {key: value for key, value in settings.items() if key not in void}
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -80,15 +115,17 @@ def _only(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _open(source: Any, smoothing: float, encoding: str | None) -> tuple[Model, dict[str, Any]]:
+    if isinstance(source, str) and source not in catalog.BUILT_IN and not Path(source).suffix:
+        load_plugins()
     built_in = isinstance(source, str) and source in catalog.EVERY_ENTRY
-    if smoothing and (built_in or isinstance(source, Model | Problem | SequentialProblem)):
+    if smoothing and (built_in or isinstance(source, Model | BaseProblem)):
         raise InputError("smoothing applies to model files. A Model takes its own smoothing=.")
     if isinstance(source, Model):
         return source, {}
-    if isinstance(source, Problem | SequentialProblem):
-        return source.model, settings_of(source)
+    if isinstance(source, BaseProblem):
+        return source.model, source.settings
     if built_in:
-        return catalog.EVERY_ENTRY[source].build(), catalog.EVERY_ENTRY[source].settings
+        return catalog.EVERY_ENTRY[source].build(), dict(catalog.EVERY_ENTRY[source].settings)
     from aht_gym.files.model_file import from_document, read_model
 
     if isinstance(source, Mapping):

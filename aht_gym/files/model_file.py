@@ -1,4 +1,4 @@
-"""Model files: JSON or TOML. Format 2 adds distributions, counts and the sequential problem."""
+"""Model files: JSON or TOML. See docs/models.md for what each format adds."""
 
 import json
 import os
@@ -6,24 +6,24 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aht_gym import limits
-from aht_gym.distributions import is_distribution
-from aht_gym.engine.atomic import write_atomically
-from aht_gym.errors import InputError, find, listing, one_of
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, find, listing, one_of
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
-from aht_gym.files.numbers import parse_number
-from aht_gym.files.text import clean, suffix_of
 from aht_gym.files.writing import check_writable, readable_back
-from aht_gym.fitted import FittedModel
-from aht_gym.model import Model
-from aht_gym.problem import Problem
-from aht_gym.sequential import AnyProblem, SequentialProblem, checked_costs, settings_of
+from aht_gym.models.distributions import is_distribution
+from aht_gym.models.fitted import FittedModel
+from aht_gym.models.model import Model
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.prices import checked_costs
+from aht_gym.runtime.atomic import write_atomically
+from aht_gym.tables.numbers import parse_number
+from aht_gym.tables.text import clean, suffix_of
 
-FORMAT = 2
+FORMAT = 3
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", ".arff")
-_KEYS = ("format", "outcomes", "prior", "experiments", "bins")
+_KEYS = ("format", "outcomes", "prior", "experiments", "bins", "classes", "max_uses")
 _SETTINGS = ("horizon", "epsilon", "target", "symmetric")
-_AIMS = ("penalty", "max_error", "inconclusive")
+_AIMS = ("penalty", "max_error", "inconclusive", "budget")
 _FITTED = ("counts", "pseudo_count", "conventions")
 
 
@@ -78,12 +78,43 @@ def from_document(
         outcomes=outcomes,
         bins={name: _numbers(f"The bins of {name!r}", edges) for name, edges in bins.items()},
         smoothing=smoothing,
+        classes=_classes(document.get("classes")),
+        max_uses=_nested("max_uses", document.get("max_uses")),
     )
+    if version < 3 and _needs_format_3(document):
+        raise InputError(
+            "Classes, max_uses, a budget and uneven penalties belong to format 3. "
+            'Write "format": 3.'
+        )
     if version < 2 and (model.quantised or "counts" in document):
         raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
     if "counts" in document:
         model = _with_counts(model, document, smoothing)
     return model, _settings(document, model)
+
+
+def _needs_format_3(document: Mapping[str, Any]) -> bool:
+    newer = any(document.get(key) is not None for key in ("classes", "max_uses", "budget"))
+    return newer or isinstance(document.get("penalty"), Mapping | list)
+
+
+def _classes(given: Any) -> dict[str, list[str]] | None:
+    """A member is always a name, even where it is written as a number."""
+    if given is None:
+        return None
+    return {
+        name: [clean(str(x)) for x in members] if isinstance(members, list) else members
+        for name, members in cleaned_keys('"classes"', given).items()
+    }
+
+
+def _nested(place: str, value: Any) -> Any:
+    """A number, or numbers by name or in a list, to any depth."""
+    if isinstance(value, Mapping):
+        return {k: _nested(place, x) for k, x in cleaned_keys(f'"{place}"', value).items()}
+    if isinstance(value, list | tuple):
+        return [_nested(place, x) for x in value]
+    return None if value is None else _number(place, value)
 
 
 def _with_counts(model: Model, document: Mapping[str, Any], smoothing: float) -> FittedModel:
@@ -107,17 +138,27 @@ def _with_counts(model: Model, document: Mapping[str, Any], smoothing: float) ->
     )
 
 
-def to_document(source: Model | AnyProblem) -> dict[str, Any]:
+def to_document(source: Model | BaseProblem) -> dict[str, Any]:
     """The contents of a model file, in the oldest format that holds them and a problem's aim."""
     model = source if isinstance(source, Model) else source.model
     quantised = model.quantised
-    newer = quantised or model.urn is not None or isinstance(source, SequentialProblem)
-    document: dict[str, Any] = {"format": 2 if newer else 1}
+    document: dict[str, Any] = {"format": 1}
     if not isinstance(source, Model):
-        document |= settings_of(source) | {"horizon": source.horizon}
-    if isinstance(source, Problem):
+        document |= source.settings | {"horizon": source.horizon}
+    if "target" in document:
         target = document.pop("target")
-        document |= {"symmetric": True} if target is None else {"target": model.hypotheses[target]}
+        document |= {"symmetric": True} if target is None else {"target": model.labels[target]}
+    if model.classes:
+        document["classes"] = model.classes
+    if model.max_uses:
+        limited = {
+            u: most for u, most in zip(model.experiments, model.max_uses, strict=True) if most
+        }
+        document["max_uses"] = model.max_uses[0] if len(set(model.max_uses)) == 1 else limited
+    if quantised or model.fitted or document.keys() & _AIMS:
+        document["format"] = 2
+    if _needs_format_3(document):
+        document["format"] = 3
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:
         document["outcomes"] = list(model.outcomes[:listed])
@@ -144,7 +185,7 @@ def _by_name(model: Model, table: Any) -> dict[str, dict[str, Any]]:
 
 
 def save_model(
-    source: Model | AnyProblem, path: str | os.PathLike, overwrite: bool = False
+    source: Model | BaseProblem, path: str | os.PathLike, overwrite: bool = False
 ) -> None:
     """Write a JSON model file, atomically. `load_problem` reads it back exactly."""
     path = Path(path)
@@ -224,15 +265,12 @@ def _number(place: str, value: Any) -> float:
 
 def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
     settings: dict[str, Any] = {
-        key: _number(key, document[key])
+        key: (_nested if key == "penalty" else _number)(key, document[key])
         for key in ("horizon", "epsilon", *_AIMS)
         if document.get(key) is not None
     }
-    if isinstance(costs := document.get("costs"), Mapping):
-        costs = {k: _number("The costs", v) for k, v in cleaned_keys('"costs"', costs).items()}
-        settings["costs"] = checked_costs(model, costs)
-    elif costs is not None:
-        settings["costs"] = checked_costs(model, _numbers("The costs", costs))
+    if document.get("costs") is not None:
+        settings["costs"] = checked_costs(model, _nested("The costs", document["costs"]))
     symmetric, target = document.get("symmetric"), document.get("target")
     if symmetric is not None and not isinstance(symmetric, bool):
         raise InputError(f'"symmetric" must be true or false, not {symmetric!r}.')
@@ -241,13 +279,13 @@ def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
     if symmetric or ("target" in document and target is None and symmetric is None):
         settings["target"] = None
     elif target is not None:
-        named = not isinstance(target, str) and str(target) in model.hypotheses
-        if named and model.hypotheses.index(str(target)) != target:
+        named = not isinstance(target, str) and str(target) in model.labels
+        if named and model.labels.index(str(target)) != target:
             raise InputError(
                 f"The target {target} could be an index or a name. Write the name, in quotes."
             )
         name = clean(target) if isinstance(target, str) else target
-        settings["target"] = find("target", name, model.hypotheses)
+        settings["target"] = find("target", name, model.labels)
     if settings.keys() & _AIMS and (mixed := settings.keys() & {"epsilon", "target"}):
         raise InputError(
             f"{listing(sorted(mixed))} belongs to the fixed horizon, and this file has a "

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from aht_gym import limits
 from aht_gym.catalog.binary import binary_likelihoods
-from aht_gym.errors import InputError, listing, warn_of_data
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, listing, warn_of_data
 from aht_gym.files.accuracies import accuracy_shape, is_rate
-from aht_gym.files.cells import Cells
-from aht_gym.files.chances import PERCENT, read_chances, read_counts
-from aht_gym.files.numbers import is_number, parse_number
-from aht_gym.files.table import Table, read_table
-from aht_gym.model import Model
+from aht_gym.models.model import Model
+from aht_gym.tables.cells import Cells
+from aht_gym.tables.numbers import is_number, parse_number
+from aht_gym.tables.probabilities import PERCENT, read_counts, read_probabilities
+from aht_gym.tables.table import Table, read_table
 
 EXPERIMENT = ("experiment", "experiments", "sensor", "sensors")
 COUNT = ("count", "counts")
@@ -84,7 +84,7 @@ def _paper_shape(table: Table) -> dict:
     columns[names_at].refuse_summary_row()
     experiments, codes = columns[names_at].required_names()
     _refuse_duplicates(table, codes, experiments.__getitem__)
-    chances = {}
+    probabilities = {}
     for k, name in enumerate(table.header):
         if k == names_at:
             continue
@@ -97,8 +97,8 @@ def _paper_shape(table: Table) -> dict:
             )
         else:
             table.refuse_duplicate(k)
-            chances[name] = read_chances(columns[k])
-    rows, prior = np.array(list(chances.values())).reshape(len(chances), -1).T, None
+            probabilities[name] = read_probabilities(columns[k])
+    rows, prior = np.array(list(probabilities.values())).reshape(len(probabilities), -1).T, None
     if "prior" in (folded := [name.casefold() for name in experiments]):
         at = folded.index("prior")
         rows, prior = np.delete(rows, at, axis=0), rows[at]
@@ -106,7 +106,7 @@ def _paper_shape(table: Table) -> dict:
     return {
         "likelihoods": binary_likelihoods(rows),
         "prior": prior,
-        "hypotheses": list(chances),
+        "hypotheses": list(probabilities),
         "experiments": experiments,
     }
 
@@ -149,7 +149,7 @@ def _long_shape(table: Table) -> dict:
     values = table.cells(found[3])
     counted = table.header[found[3]].casefold() in COUNT
     likelihoods = np.zeros(shape)
-    likelihoods.flat[cells] = read_counts(values) if counted else read_chances(values)
+    likelihoods.flat[cells] = read_counts(values) if counted else read_probabilities(values)
     sums = likelihoods.sum(axis=2, keepdims=True)
     if (sums == 0).any():
         i, u, _ = np.argwhere(sums == 0)[0]

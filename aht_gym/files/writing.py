@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym import limits
-from aht_gym.errors import InputError
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError
 
 
 def check_writable(path: Path, overwrite: bool) -> None:

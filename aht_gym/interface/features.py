@@ -1,30 +1,35 @@
 """The `features` observation: the belief, scaled for a network.
 
-P1 has the posterior among the alternatives and its logarithm. P2 has the posterior, then the
-shares of ρ(j)(1 − ρ(j)) and their logarithm: these single out the leader's rivals, and unlike a
-posterior among them, do not jump when the lead changes hands. Both end with the lead over a
-straight run to the threshold, and the time left.
+P1 has the posterior among the alternatives and its logarithm. P2 has the posterior, then the shares
+of ρ(j)(1 − ρ(j)) and their logarithm: these single out the leader's closest alternatives, and do
+not jump when the lead changes hands. Both end with the lead over a straight run to the threshold,
+and the time left. The sequential problem has P2's layout, with the lead over a good threshold for
+stopping. Where there are classes, ρ is the posterior over those.
 
-The logarithms and the lead are in standard deviations of the final ΔC. At long horizons a rival
-that is 20 nats behind still matters, so a fixed unit and floor would blind the network.
+The logarithms and the lead are in standard deviations of the final ΔC. At long horizons an
+alternative that is 20 nats behind still matters, so a fixed unit and floor would blind the network.
 """
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from aht_gym.engine.beliefs import prior_confidence
-from aht_gym.engine.compiling import compiled, quick_exp, quick_log
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.beliefs import class_log_belief, prior_confidence
+from aht_gym.engine.state import State
 from aht_gym.evaluation.calibration import das_calibration
-from aht_gym.problem import Problem
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.fixed_horizon import fixed_only
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.runtime.compiling import compiled, quick_exp, quick_log
+from aht_gym.strategies.stopping_rules import first_order_cutoffs
 
 _LIMIT = 8.0  # of the logarithms and the lead
-_BLOCK = 256
+_BLOCK = 256  # episodes worked on at once
+_FARTHEST, _NEAR = 35.0, 3.0  # in nats: the highest threshold, and the one used under a budget
 
 
-def feature_bounds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
-    hypotheses = problem.model.shape[0]
+def feature_bounds(problem: BaseProblem) -> tuple[np.ndarray, np.ndarray]:
+    hypotheses = len(problem.model.labels)
     sizes = [2 * hypotheses, hypotheses] if problem.symmetric else [hypotheses - 1] * 2
     return (
         np.repeat([0.0, -_LIMIT, -_LIMIT, 0.0], [*sizes, 1, 1]),
@@ -35,26 +40,44 @@ def feature_bounds(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 class Features:
     """`thresholds` and `deviations` have one entry for each declarable hypothesis."""
 
-    def __init__(self, problem: Problem, thresholds: np.ndarray, deviations: np.ndarray) -> None:
+    def __init__(
+        self, problem: BaseProblem, thresholds: np.ndarray, deviations: np.ndarray
+    ) -> None:
         self.problem, self.thresholds, self.deviations = problem, thresholds, deviations
         self.size = len(feature_bounds(problem)[0])
-        self._start = prior_confidence(problem)[list(problem.declarable)]
+        start = prior_confidence(problem)[list(problem.declarable)]
+        if problem.stops:  # the threshold is the same at every step
+            start, thresholds = thresholds, np.zeros(len(thresholds))
+        self._scales = _Scales(start, thresholds / problem.horizon, 1 / deviations, problem.horizon)
 
     @classmethod
-    def calibrated(cls, problem: Problem) -> Self:
+    def calibrated(cls, problem: BaseProblem) -> Self:
         """Scaled by the problem alone: an env's `threshold` option does not move them."""
-        calibration = das_calibration(problem)
+        if isinstance(problem, SequentialProblem):
+            cutoffs = first_order_cutoffs(problem).clip(1.0, _FARTHEST)
+            cutoffs = np.full_like(cutoffs, _NEAR) if problem.budget else cutoffs
+            return cls(problem, cutoffs, np.sqrt(2 * cutoffs))
+        calibration = das_calibration(fixed_only(problem, "observation='features'"))
         deviations = np.maximum(calibration.deviations, 0.1 * problem.model.llr_bound)
         return cls(problem, np.array(calibration.thresholds), deviations)
 
     def __call__(self, state: State) -> np.ndarray:
         out = np.empty((len(state.steps), self.size), np.float32)
-        scales = (self._start, self.thresholds, self.deviations, self.problem.horizon)
+        log_belief = class_log_belief(self.problem.model, state.log_belief)
         if self.problem.target is None:
-            _write_symmetric(state.log_belief, state.steps, *scales, out)
+            _write_symmetric(log_belief, state.steps, self._scales, out)
         else:
-            _write_targeted(state.log_belief, state.steps, self.problem.target, *scales, out)
+            _write_targeted(log_belief, state.steps, self.problem.target, self._scales, out)
         return out
+
+
+class _Scales(NamedTuple):
+    """For each declarable class, the lead after n steps is (C − origin − n·pace)·unit."""
+
+    origins: np.ndarray
+    paces: np.ndarray
+    units: np.ndarray
+    horizon: int
 
 
 @compiled
@@ -94,14 +117,16 @@ def _write_targeted(
     log_belief: np.ndarray,
     steps: np.ndarray,
     target: int,
-    start: np.ndarray,
-    thresholds: np.ndarray,
-    deviations: np.ndarray,
-    horizon: int,
+    scales: _Scales,
     out: np.ndarray,
 ) -> None:
-    rivals, count = log_belief.shape[0] - 1, log_belief.shape[1]
-    origin, pace, unit = start[0], thresholds[0] / horizon, 1 / deviations[0]
+    alternatives, count = log_belief.shape[0] - 1, log_belief.shape[1]
+    origin, pace, unit, horizon = (
+        scales.origins[0],
+        scales.paces[0],
+        scales.units[0],
+        scales.horizon,
+    )
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
         rows, done = out[first : first + size], steps[first : first + size]
@@ -109,50 +134,55 @@ def _write_targeted(
         row = log_belief[target, first : first + size]
         for e in range(size):
             lead = (row[e] - total[e] - origin - pace * done[e]) * unit
-            rows[e, 2 * rivals] = min(max(lead, -_LIMIT), _LIMIT)
-            rows[e, 2 * rivals + 1] = (horizon - done[e]) * (1 / horizon)
+            rows[e, 2 * alternatives] = min(max(lead, -_LIMIT), _LIMIT)
+            rows[e, 2 * alternatives + 1] = (horizon - done[e]) * (1 / horizon)
 
 
 @compiled
-def log_doubts(log_belief: np.ndarray, sharpness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def log_masses_against(
+    log_belief: np.ndarray, sharpness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The greatest log-belief [n], and log Σ_{j≠i} ρ(j)^k / k for every i [M, n], in O(M).
 
-    k is `sharpness` [n]. The leader's rivals are summed apart, so none is lost beside it.
+    k is `sharpness` [n]. The leader's alternatives are summed apart, so none is lost beside it.
     """
     hypotheses, count = log_belief.shape
     top, second = np.full(count, -np.inf), np.full(count, -np.inf)
-    rest, behind, doubts = np.full(count, -1.0), np.empty(count), np.empty((hypotheses, count))
+    rest, behind, masses_against = (
+        np.full(count, -1.0),
+        np.empty(count),
+        np.empty((hypotheses, count)),
+    )
     for m in range(hypotheses):
         for e in range(count):
             second[e] = max(second[e], min(log_belief[m, e], top[e]))
             top[e] = max(top[e], log_belief[m, e])
     for m in range(hypotheses):
         for e in range(count):
-            doubts[m, e] = quick_exp(sharpness[e] * min(log_belief[m, e] - second[e], 0.0))
+            masses_against[m, e] = quick_exp(sharpness[e] * min(log_belief[m, e] - second[e], 0.0))
         for e in range(count):
-            rest[e] += doubts[m, e]  # the leader adds 1, which the start of −1 takes off
+            rest[e] += masses_against[m, e]  # the leader adds 1, which the start of −1 takes off
     for e in range(count):
         behind[e] = quick_exp(sharpness[e] * (second[e] - top[e]))
     for m in range(hypotheses):
         for e in range(count):
             leads = log_belief[m, e] == top[e]
-            others = rest[e] if leads else 1 + behind[e] * (rest[e] - doubts[m, e])
-            doubts[m, e] = (second[e] if leads else top[e]) + quick_log(others) / sharpness[e]
-    return top, doubts
+            others = rest[e] if leads else 1 + behind[e] * (rest[e] - masses_against[m, e])
+            masses_against[m, e] = (second[e] if leads else top[e]) + quick_log(others) / sharpness[
+                e
+            ]
+    return top, masses_against
 
 
 @compiled
 def _write_symmetric(
     log_belief: np.ndarray,
     steps: np.ndarray,
-    start: np.ndarray,
-    thresholds: np.ndarray,
-    deviations: np.ndarray,
-    horizon: int,
+    scales: _Scales,
     out: np.ndarray,
 ) -> None:
     hypotheses, count = log_belief.shape
-    unit, values = 1 / deviations.mean(), np.empty(_BLOCK)
+    unit, horizon, values = 1 / (1 / scales.units).mean(), scales.horizon, np.empty(_BLOCK)
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
         rows, done = out[first : first + size], steps[first : first + size]
@@ -161,20 +191,20 @@ def _write_symmetric(
             row = log_belief[m, first : first + size]
             for e in range(size):
                 block[m, e] = row[e]
-        doubts = log_doubts(block, np.ones(size))[1]
+        masses_against = log_masses_against(block, np.ones(size))[1]
         lead = np.full(size, -_LIMIT)
         for m in range(hypotheses):
-            origin, pace, scale = start[m], thresholds[m] / horizon, 1 / deviations[m]
+            origin, pace, scale = scales.origins[m], scales.paces[m], scales.units[m]
             for e in range(size):
                 lead[e] = max(
-                    lead[e], (block[m, e] - doubts[m, e] - origin - pace * done[e]) * scale
+                    lead[e], (block[m, e] - masses_against[m, e] - origin - pace * done[e]) * scale
                 )
             for e in range(size):
-                values[e] = 1 / (1 + quick_exp(min(doubts[m, e] - block[m, e], 60.0)))
+                values[e] = 1 / (1 + quick_exp(min(masses_against[m, e] - block[m, e], 60.0)))
             for e in range(size):
                 rows[e, m] = values[e]
-                doubts[m, e] += block[m, e]
-        _write_shares(doubts, 0, size, -1, unit, rows[:, hypotheses:])
+                masses_against[m, e] += block[m, e]
+        _write_shares(masses_against, 0, size, -1, unit, rows[:, hypotheses:])
         for e in range(size):
             rows[e, 3 * hypotheses] = min(lead[e], _LIMIT)
             rows[e, 3 * hypotheses + 1] = (horizon - done[e]) / horizon

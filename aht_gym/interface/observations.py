@@ -1,4 +1,9 @@
-"""What the agent sees, of four kinds. Each ends with the share of time left."""
+"""What the agent sees, of four kinds.
+
+Each has a body of its own, and ends with the share of the horizon that is left. Between the two
+stands whatever else the state needs to be Markov: the share of each experiment's uses that is left,
+if any are limited, and the share of the budget that is left, if there is one.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,12 +11,14 @@ from functools import partial
 import numpy as np
 from gymnasium.spaces import Box
 
-from aht_gym.engine.compiling import compiled, quick_log1p, single_exp
-from aht_gym.engine.dynamics import State
-from aht_gym.errors import InputError
+from aht_gym.checks.errors import InputError
+from aht_gym.engine.beliefs import posterior
+from aht_gym.engine.state import State
 from aht_gym.interface.features import Features, feature_bounds
-from aht_gym.model import Model
-from aht_gym.problem import Problem
+from aht_gym.models.model import Model
+from aht_gym.models.structure import UNLIMITED
+from aht_gym.problems.base import BaseProblem
+from aht_gym.runtime.compiling import compiled, quick_log1p, single_exp
 
 OBSERVATIONS = ("belief", "features", "outcome", "reading")
 NEED_MEMORY = ("outcome", "reading")
@@ -20,7 +27,7 @@ _BLOCK = 256
 _SLACK = 0.01  # leaves room for an observation that was rounded
 
 
-def observation_space(problem: Problem, kind: str) -> Box:
+def observation_space(problem: BaseProblem, kind: str) -> Box:
     model = problem.model
     hypotheses, experiments, outcomes = model.shape
     if kind == "belief":
@@ -35,21 +42,65 @@ def observation_space(problem: Problem, kind: str) -> Box:
         high = np.r_[np.ones(experiments), max(readings.max(), 1), 1]
     else:
         low, high = np.zeros(experiments + outcomes + 1), np.ones(experiments + outcomes + 1)
+    extra = _extra_size(problem, kind)
+    low, high = np.insert(low, -1, np.zeros(extra)), np.insert(high, -1, np.ones(extra))
     return Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
 
 
-def make_observer(problem: Problem, kind: str) -> Observer:
-    """A function from n episodes to a fresh float32 array [n, ...]."""
+def _extra_size(problem: BaseProblem, kind: str) -> int:
+    """The entries between the body and the time. With classes, `features` has ρ there first."""
+    model, (hypotheses, experiments, _) = problem.model, problem.model.shape
+    posteriors = hypotheses * (kind == "features" and model.has_classes)
+    return posteriors + experiments * (model.max_uses is not None) + (problem.budget is not None)
+
+
+def make_observer(problem: BaseProblem, kind: str, body: Observer | None = None) -> Observer:
+    """A function from n episodes to a fresh float32 array [n, ...].
+
+    `body` stands in for the usual one, as a trained policy keeps the scales of its features.
+    """
     if kind == "features":
-        return Features.calibrated(problem)
-    if kind == "reading":
-        return partial(_observe_reading, problem, typical_readings(problem.model))
-    return partial(_observe_belief if kind == "belief" else _observe_outcome, problem)
+        body = body or Features.calibrated(problem)
+    elif kind == "reading":
+        body = partial(_observe_reading, problem, typical_readings(problem.model))
+    else:
+        body = partial(_observe_belief if kind == "belief" else _observe_outcome, problem)
+    extra = _extra_size(problem, kind)
+    return partial(_observe_with_extras, problem, kind, body, extra) if extra else body
 
 
-def are_genuine(problem: Problem, kind: str, observations: np.ndarray) -> bool:
+def _observe_with_extras(
+    problem: BaseProblem, kind: str, body: Observer, extra: int, state: State
+) -> np.ndarray:
+    model, plain = problem.model, body(state).T
+    first = len(plain) - 1
+    columns = np.empty((len(plain) + extra, len(state.steps)), np.float32)
+    columns[:first], columns[-1] = plain[:-1], plain[-1]
+    if kind == "features" and model.has_classes:
+        columns[first : first + model.shape[0]] = posterior(state.log_belief)
+        first += model.shape[0]
+    if model.max_uses is not None and state.uses is not None:
+        _write_uses_left(state.uses, np.array(model.use_limits), columns[first:])
+    if problem.budget and state.spent is not None:
+        columns[-2] = np.maximum(1 - state.spent / problem.budget, 0)
+    return columns.T
+
+
+@compiled
+def _write_uses_left(uses: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+    for first in range(0, len(uses), _BLOCK):
+        block = uses[first : first + _BLOCK]
+        for u in range(len(limits)):
+            row, share = out[u, first:], np.float32(0 if limits[u] == UNLIMITED else 1 / limits[u])
+            for e in range(len(block)):
+                row[e] = np.float32(limits[u] - block[e, u]) * share if share else np.float32(1)
+
+
+def are_genuine(problem: BaseProblem, kind: str, observations: np.ndarray) -> bool:
     """Whether an env with this `observation` could have given the batch, at some horizon."""
     hypotheses, experiments, outcomes = problem.model.shape
+    if extra := _extra_size(problem, kind):
+        observations = np.delete(observations, np.s_[-1 - extra : -1], axis=1)
     body, left = observations[:, :-1], observations[:, -1]
     if kind == "belief":
         if body.shape[1] != 2 * hypotheses:
@@ -60,7 +111,7 @@ def are_genuine(problem: Problem, kind: str, observations: np.ndarray) -> bool:
         low, high = feature_bounds(problem)
         if observations.shape[1] != len(low):
             return False
-        shares = body[:, : hypotheses - (not problem.symmetric)]
+        shares = body[:, : len(problem.model.labels) - (not problem.symmetric)]
         faults = [shares.sum(axis=1) - 1, observations - observations.clip(low, high)]
     elif kind == "reading":
         if body.shape[1] != experiments + 1:
@@ -75,12 +126,12 @@ def are_genuine(problem: Problem, kind: str, observations: np.ndarray) -> bool:
     return all(np.abs(fault).max(initial=0) < _SLACK for fault in (*faults, left - left.clip(0, 1)))
 
 
-def read_belief(problem: Problem, observations: np.ndarray) -> State:
+def read_belief(problem: BaseProblem, observations: np.ndarray) -> State:
     """The episodes behind a batch of `belief` observations."""
-    hypotheses = problem.model.shape[0]
-    if observations.shape[1] != 2 * hypotheses + 1:
+    model, (hypotheses, experiments, _) = problem.model, problem.model.shape
+    if observations.shape[1] != (size := 2 * hypotheses + _extra_size(problem, "belief") + 1):
         raise InputError(
-            f"This agent reads observation='belief', which has length {2 * hypotheses + 1} for "
+            f"This agent reads observation='belief', which has length {size} for "
             f"this model, but got length {observations.shape[1]}."
         )
     if not are_genuine(problem, "belief", observations):
@@ -89,17 +140,25 @@ def read_belief(problem: Problem, observations: np.ndarray) -> State:
             "another observation, or does a wrapper rescale it?"
         )
     steps = np.rint((1 - observations[:, -1].astype(np.float64)) * problem.horizon)
-    return State.at(observations[:, hypotheses:-1].T, np.clip(steps, 0, problem.horizon))
+    log_belief, extras = np.split(
+        observations[:, hypotheses:-1].astype(np.float64), [hypotheses], 1
+    )
+    state = State.at(log_belief.T, np.clip(steps, 0, problem.horizon))
+    if model.max_uses is not None:
+        state.uses = np.rint((1 - extras[:, :experiments]) * model.use_limits).astype(np.int32, "C")
+    if problem.budget:
+        state.spent = (1 - extras[:, -1]) * problem.budget
+    return state
 
 
-def _observe_belief(problem: Problem, state: State) -> np.ndarray:
+def _observe_belief(problem: BaseProblem, state: State) -> np.ndarray:
     hypotheses, count = state.log_belief.shape
     columns = np.empty((2 * hypotheses + 1, count), np.float32)
     write_belief(state.log_belief, state.steps, problem.horizon, columns)
     return columns.T
 
 
-def _observe_outcome(problem: Problem, state: State) -> np.ndarray:
+def _observe_outcome(problem: BaseProblem, state: State) -> np.ndarray:
     _, experiments, outcomes = problem.model.shape
     observations = np.zeros((len(state.steps), experiments + outcomes + 1), np.float32)
     seen = np.flatnonzero(state.outcome >= 0)
@@ -109,7 +168,7 @@ def _observe_outcome(problem: Problem, state: State) -> np.ndarray:
     return observations
 
 
-def _observe_reading(problem: Problem, readings: np.ndarray, state: State) -> np.ndarray:
+def _observe_reading(problem: BaseProblem, readings: np.ndarray, state: State) -> np.ndarray:
     observations = np.zeros((len(state.steps), len(readings) + 2), np.float32)
     seen = np.flatnonzero(state.outcome >= 0)
     observations[seen, state.experiment[seen]] = 1

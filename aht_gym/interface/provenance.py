@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.errors import InputError, one_of
+from aht_gym.checks.errors import InputError, one_of
 from aht_gym.interface.observations import OBSERVATIONS, are_genuine, observation_space
-from aht_gym.problem import Problem
+from aht_gym.problems.base import BaseProblem
 
 _REMEDY = (
     "Score it through the env that it was trained on, wrappers and all: "
@@ -28,7 +28,7 @@ def normaliser_of(agent: Any) -> Any:
 
 
 def observation_of(
-    problem: Problem, agent: Any, stated: str | None, same_horizon: bool = True
+    problem: BaseProblem, agent: Any, stated: str | None, same_horizon: bool = True
 ) -> str:
     """The `observation` that the agent reads, behind its normaliser if it has one."""
     own = getattr(agent, "observation", None)
@@ -61,7 +61,7 @@ def observation_of(
     return kind
 
 
-def check_fed_as_trained(problem: Problem, agent: Any, observations: Any) -> None:
+def check_fed_as_trained(problem: BaseProblem, agent: Any, observations: Any) -> None:
     """Refuse an env whose observations are scaled, or not, where the model's were otherwise."""
     seen = getattr(agent, "_last_obs", None)
     if not isinstance(observations, np.ndarray):
@@ -81,7 +81,7 @@ def check_fed_as_trained(problem: Problem, agent: Any, observations: Any) -> Non
         )
 
 
-def warn_of_other_horizon(problem: Problem, agent: Any, suspect: bool = False) -> None:
+def warn_of_other_horizon(problem: BaseProblem, agent: Any, suspect: bool = False) -> None:
     """`suspect` says that the agent's space already hints at one."""
     horizon = None
     if lengths := {episode["l"] for episode in getattr(agent, "ep_info_buffer", None) or ()}:
@@ -106,7 +106,7 @@ def _once_had_a_normaliser(agent: Any) -> bool:
     return on_policy and not attached and getattr(agent, "_last_original_obs", None) is not None
 
 
-def _kinds(problem: Problem, observations: np.ndarray) -> set[str]:
+def _kinds(problem: BaseProblem, observations: np.ndarray) -> set[str]:
     """The kinds that the batch could be; of stacked frames, the newest is judged."""
     rows, kinds = observations.reshape(len(observations), -1), set()
     for kind in OBSERVATIONS:
@@ -116,7 +116,7 @@ def _kinds(problem: Problem, observations: np.ndarray) -> set[str]:
     return kinds
 
 
-def _matches(problem: Problem, kind: str, space: Any) -> bool:
+def _matches(problem: BaseProblem, kind: str, space: Any) -> bool:
     """But for the depth of `belief`'s logarithms, which moves with the horizon."""
     ours = observation_space(problem, kind)
     if getattr(space, "shape", None) != ours.shape or not hasattr(space, "low"):
@@ -125,7 +125,7 @@ def _matches(problem: Problem, kind: str, space: Any) -> bool:
     return np.array_equal(lows[0], lows[1]) and np.array_equal(ours.high, space.high)
 
 
-def _kind_of_space(problem: Problem, space: Any) -> str:
+def _kind_of_space(problem: BaseProblem, space: Any) -> str:
     for kind in OBSERVATIONS:
         if _matches(problem, kind, space):
             return kind

@@ -1,24 +1,23 @@
 """Cohen and Zhao's DGF, for a search in which each experiment reads one process."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from aht_gym.engine.dynamics import State
-from aht_gym.engine.policy import Policy
-from aht_gym.errors import InputError
-from aht_gym.problem import Problem
+from aht_gym.checks.errors import InputError
+from aht_gym.engine.policy import Strategy
+from aht_gym.engine.state import State
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.problems.base import BaseProblem
 from aht_gym.strategies.divergences import divergences
 
 
-class Dgf(Policy):
+class Dgf(Strategy):
     """Rank the processes by their sums of log-likelihood ratios, of which L are anomalous.
 
     Probe the L-th if confirming the first L is cheaper than clearing the rest, and else the next.
     Where there may be no anomaly, the first must be probed either way.
     """
 
-    def __init__(self, problem: Problem, costs: Sequence[float]) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
         model = problem.model.mean
         marks = np.array([_anomalous(rows) for rows in model.likelihoods.swapaxes(0, 1)]).T
@@ -27,7 +26,7 @@ class Dgf(Policy):
         if len(sizes - {0}) != 1 or (0 in sizes and max(sizes) > 1) or not marks.any(axis=0).all():
             raise InputError(
                 "dgf is for an anomaly search: each experiment reads one process, which has a "
-                "normal and an anomalous law, and each hypothesis has as many anomalies."
+                "normal and an anomalous distribution, and each hypothesis has as many anomalies."
             )
         self._sums, self._anomalies, self._maybe_none = (
             np.linalg.pinv(design)[:-1],
@@ -36,11 +35,20 @@ class Dgf(Policy):
         )
         pairs = enumerate(zip(marks.argmax(axis=0), marks.argmin(axis=0), strict=True))
         gains = [(divergences(model, a)[b, u], divergences(model, b)[a, u]) for u, (a, b) in pairs]
-        self._confirming, self._clearing = np.array(costs) / np.transpose(gains)  # cost of a nat
+        self._confirming, self._clearing = np.array(problem.positive_costs) / np.transpose(
+            gains
+        )  # cost of a nat
 
     def choose(self, state: State) -> np.ndarray:
         evidence = state.log_belief - np.log(self.problem.model.prior)[:, None]
         sums = self._sums @ (evidence - evidence.max(axis=0))
+        if (legal := transitions_of(self.problem).legal(state)) is not None:
+            probed = self._by_rank(sums)
+            likeliest_left = np.where(legal, sums.T, -np.inf).argmax(axis=1)
+            return np.where(legal[np.arange(len(probed)), probed], probed, likeliest_left)
+        return self._by_rank(sums)
+
+    def _by_rank(self, sums: np.ndarray) -> np.ndarray:
         order, count = np.argsort(-sums.round(4), axis=0, kind="stable"), self._anomalies
         if self._maybe_none or count == len(order):
             return order[count - 1].copy()
@@ -51,9 +59,13 @@ class Dgf(Policy):
 
 
 def _anomalous(rows: np.ndarray) -> np.ndarray:
-    """[M]: which hypotheses give the rarer of an experiment's two laws; none if it has others."""
-    laws, which, counts = np.unique(rows.round(12), axis=0, return_inverse=True, return_counts=True)
-    if len(laws) != 2:
+    """[M]: which hypotheses give the rarer of an experiment's two distributions; none if it has
+    others.
+    """
+    distributions, which, counts = np.unique(
+        rows.round(12), axis=0, return_inverse=True, return_counts=True
+    )
+    if len(distributions) != 2:
         return np.zeros(len(rows), dtype=bool)
-    higher = laws @ np.arange(rows.shape[1])  # on a tie, the anomaly reads higher
+    higher = distributions @ np.arange(rows.shape[1])  # on a tie, the anomaly reads higher
     return which.ravel() == np.lexsort((-higher, counts))[0]

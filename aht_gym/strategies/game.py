@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.engine.progress import metered
-from aht_gym.errors import find
-from aht_gym.model import Model
-from aht_gym.problem import Problem
+from aht_gym.checks.errors import find
+from aht_gym.models.model import Model
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.runtime.progress import metered
 from aht_gym.strategies.divergences import divergences
 
 
@@ -21,7 +22,8 @@ class Game:
     Attributes:
         value: D*, the best error exponent.
         alpha: α* [U], the max-min mix of experiments.
-        beta: β* [M], the min-max mix of alternatives; 0 at the target.
+        beta: β* [M], the min-max mix of alternatives; 0 at the target, and in the rest of its
+            class.
     """
 
     value: float
@@ -38,13 +40,11 @@ def solve_game(model: Model, target: int | str = 0) -> Game:
     return _solve(model, find("hypothesis", target, model.hypotheses), None)
 
 
-def solve_games(problem: Problem, costs: tuple[float, ...] | None = None) -> list[Game]:
-    """One for each declarable hypothesis. With `costs`, the value is in nats for a unit of cost."""
-    costs = None if costs and set(costs) == {1} else costs
-    return [
-        _solve(problem.model.mean, i, costs)
-        for i in metered("solving the games", problem.declarable)
-    ]
+def solve_games(problem: BaseProblem) -> list[Game]:
+    """One for each hypothesis that may be confirmed. Values are in nats for a unit of cost."""
+    costs = None if set(problem.costs) == {1} else problem.positive_costs
+    hypotheses = metered("solving the games", problem.confirmable)
+    return [_solve(problem.model.mean, i, costs) for i in hypotheses]
 
 
 def paper_tilt(problem: Problem) -> float:
@@ -58,7 +58,8 @@ def paper_tilt(problem: Problem) -> float:
 def _solve(model: Model, target: int, costs: tuple[float, ...] | None) -> Game:
     from scipy.optimize import linprog
 
-    payoff = np.delete(divergences(model, target), target, axis=0) / np.array(costs or 1.0)
+    others = model.class_of != model.class_of[target]
+    payoff = divergences(model, target)[others] / np.array(costs or 1.0)
     # In these units the value lies in [1/(M−1), 1], so the solver's tolerances are relative.
     unit = payoff.max(axis=1).min()
     scaled = np.minimum(payoff / unit, 1e9)
@@ -74,7 +75,7 @@ def _solve(model: Model, target: int, costs: tuple[float, ...] | None) -> Game:
     )
     if costs:  # from shares of the cost to shares of the readings
         alpha = alpha / costs / (alpha / costs).sum()
-    beta = np.insert(beta, target, 0.0)
+    beta = np.bincount(np.flatnonzero(others), beta, len(others))
     alpha.setflags(write=False)
     beta.setflags(write=False)
     return Game(float(unit / solution.fun), alpha, beta)

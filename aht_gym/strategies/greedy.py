@@ -1,35 +1,52 @@
-"""Two greedy rules from the literature. Neither looks at the target or the time."""
+"""Two greedy rules on the hypotheses. Neither looks at the target, the classes or the time."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from aht_gym.engine.compiling import compiled, quick_exp, quick_log
-from aht_gym.engine.dynamics import State
-from aht_gym.engine.policy import Policy
-from aht_gym.problem import Problem
+from aht_gym.engine.policy import Strategy
+from aht_gym.engine.state import State
+from aht_gym.problems.base import BaseProblem
+from aht_gym.runtime.compiling import compiled, inlined, quick_exp, quick_log
+from aht_gym.strategies.cost_weights import CostWeights, weighted
 from aht_gym.strategies.paper import first_best_of
-from aht_gym.strategies.worth import Worth
 
-_SLIGHT = 1e-4  # a rival with less of every outcome's chance hardly moves the others' mixture
-_ALL_BUT_CERTAIN = 1e-7
+_SLIGHT = 1e-4  # an alternative with less of every outcome hardly moves the others' mixture
+_ALL_BUT_CERTAIN = 1e-7  # under this error probability, the leader adds nothing to the information
 
 
-class _Greedy(Policy):
+class _Tables(NamedTuple):
+    """A cell is an experiment and an outcome, u·Y + y.
+
+    Attributes:
+        probabilities, logs: [M, cells], the likelihoods and their logarithms.
+        entropies: [M, U].
+        extrinsic: Compare each hypothesis with the mixture of the others, and not of all.
+        slight: An alternative with a smaller belief is compared with the mixture of all anyway,
+            which takes one logarithm for all such alternatives.
+    """
+
+    probabilities: np.ndarray
+    logs: np.ndarray
+    entropies: np.ndarray
+    extrinsic: bool
+    slight: float
+
+
+class _Greedy(Strategy):
     extrinsic: bool
 
-    def __init__(self, problem: Problem, costs: Sequence[float] | None = None) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
-        model, self._worth = problem.model.mean, Worth(problem.model, costs)
-        # Outcomes that never occur get chance 1 under every hypothesis: all their ratios are 1.
-        self._logs = np.maximum(model.log_likelihoods, -600.0).reshape(model.shape[0], -1)
-        self._chances = np.exp(self._logs)
-        self._entropies = -(self._chances * self._logs).reshape(model.shape).sum(axis=2)
-        self._slight = _SLIGHT * np.exp(-model.llr_bound) if self.extrinsic else np.inf
+        model, self._cost_weights = problem.model.mean, CostWeights(problem)
+        # An outcome that never occurs gets probability 1 under every hypothesis: its ratios are 1.
+        logs = np.maximum(model.log_likelihoods, -600.0).reshape(model.shape[0], -1)
+        entropies = -(np.exp(logs) * logs).reshape(model.shape).sum(axis=2)
+        slight = float(_SLIGHT * np.exp(-model.llr_bound)) if self.extrinsic else np.inf
+        self._tables = _Tables(np.exp(logs), logs, entropies, self.extrinsic, slight)
 
     def choose(self, state: State) -> np.ndarray:
-        tables = (self._chances, self._logs, self._entropies)
-        return _choose(state.log_belief, *tables, self.extrinsic, self._slight, self._worth(state))
+        return _choose(state.log_belief, self._tables, self._cost_weights(state))
 
 
 class ExtrinsicDivergence(_Greedy):
@@ -45,74 +62,111 @@ class InformationGain(_Greedy):
 
 
 @compiled
-def _choose(
-    log_belief: np.ndarray,
-    chances: np.ndarray,
-    logs: np.ndarray,
-    entropies: np.ndarray,
-    extrinsic: bool,
-    slight: float,
-    worth: np.ndarray,
-) -> np.ndarray:
-    """Both sums split into the leader's term and its rivals', so no belief is subtracted from 1.
+def _choose(log_belief: np.ndarray, tables: _Tables, cost_weights: np.ndarray) -> np.ndarray:
+    """Each sum is split into the leader's term and the rest, so no belief is subtracted from 1.
 
-    Rivals with a belief under `slight` are compared with the whole mixture, at one logarithm for
-    them all. Scores are in units of the doubt, 1 − ρ(leader), with which the mutual information
-    shrinks.
+    Scores are in units of the posterior error probability, with which the information shrinks.
     """
     hypotheses, count = log_belief.shape
-    cells, experiments = chances.shape[1], entropies.shape[1]
-    outcomes = cells // experiments
-    picks = np.empty(count, np.int64)
+    cells, experiments = tables.probabilities.shape[1], tables.entropies.shape[1]
+    outcomes, picks = cells // experiments, np.empty(count, np.int64)
     weights, scores = np.empty(hypotheses), np.empty(experiments)
-    rivals, mixture, terms = np.empty(cells), np.empty(cells), np.empty(cells)
+    others, mixture, terms = np.empty(cells), np.empty(cells), np.empty(cells)
     for e in range(count):
-        leader, top, runner_up = 0, -np.inf, -np.inf
-        for m in range(hypotheses):
-            value = weights[m] = log_belief[m, e]
-            runner_up = max(runner_up, min(value, top))
-            leader = m if value > top else leader
-            top = max(top, value)
-        weights[leader], total = -np.inf, 0.0
-        for m in range(hypotheses):
-            weights[m] = quick_exp(weights[m] - runner_up)
-            total += weights[m]
-        odds = total * quick_exp(runner_up - top)
-        doubt = odds / (1 + odds)
-        for c in range(cells):
-            rivals[c] = 0.0
-        for m in range(hypotheses):
-            weight = weights[m] = weights[m] / total
-            for c in range(cells):
-                rivals[c] += weight * chances[m, c]
-        for c in range(cells):
-            mixture[c] = (1 - doubt) * chances[leader, c] + doubt * rivals[c]
-        if extrinsic:
-            for c in range(cells):
-                terms[c] = chances[leader, c] * (logs[leader, c] - quick_log(rivals[c])) / odds
-        else:
-            scale = 1 / odds if doubt > _ALL_BUT_CERTAIN else 0.0  # the term is O(doubt)
-            for c in range(cells):
-                ratio = chances[leader, c] / mixture[c]
-                terms[c] = scale * (chances[leader, c] * quick_log(ratio))
-        for u in range(experiments):
-            scores[u] = 0.0
-        for m in range(hypotheses):
-            weight, belief = weights[m], doubt * weights[m]
-            for u in range(experiments):
-                scores[u] -= weight * entropies[m, u]
-            if belief > slight:
-                rest = 1 / (1 - belief)
-                for c in range(cells):
-                    others = max((mixture[c] - belief * chances[m, c]) * rest, 1e-300)
-                    terms[c] -= weight * chances[m, c] * quick_log(others)
-                    rivals[c] -= weight * chances[m, c]
-        for c in range(cells):
-            terms[c] -= rivals[c] * quick_log(mixture[c])
+        leader, odds = _weigh_alternatives(log_belief, e, weights)
+        _mix(tables.probabilities, leader, odds / (1 + odds), weights, others, mixture)
+        _leader_terms(tables, leader, odds, others, mixture, terms)
+        _alternative_terms(tables, odds / (1 + odds), weights, others, mixture, terms, scores)
         for u in range(experiments):
             score = scores[u]
             for y in range(outcomes):
                 score += terms[u * outcomes + y]
-            scores[u] = score * worth[min(e, len(worth) - 1), u]
+            scores[u] = weighted(score, cost_weights[min(e, len(cost_weights) - 1), u])
         picks[e] = first_best_of(scores)
     return picks
+
+
+@inlined
+def _weigh_alternatives(log_belief: np.ndarray, e: int, weights: np.ndarray) -> tuple[int, float]:
+    """The leader and the odds against it. `weights` becomes the posterior among the others."""
+    leader, top, runner_up = 0, -np.inf, -np.inf
+    for m in range(len(weights)):
+        value = weights[m] = log_belief[m, e]
+        runner_up = max(runner_up, min(value, top))
+        leader = m if value > top else leader
+        top = max(top, value)
+    weights[leader], total = -np.inf, 0.0
+    for m in range(len(weights)):
+        weights[m] = quick_exp(weights[m] - runner_up)
+        total += weights[m]
+    for m in range(len(weights)):
+        weights[m] /= total
+    return leader, total * quick_exp(runner_up - top)
+
+
+@inlined
+def _mix(
+    probabilities: np.ndarray,
+    leader: int,
+    error: float,
+    weights: np.ndarray,
+    others: np.ndarray,
+    mixture: np.ndarray,
+) -> None:
+    """Fill in the mixture of the alternatives, and that of all hypotheses."""
+    for c in range(len(others)):
+        others[c] = 0.0
+    for m in range(len(weights)):
+        weight = weights[m]
+        for c in range(len(others)):
+            others[c] += weight * probabilities[m, c]
+    for c in range(len(others)):
+        mixture[c] = (1 - error) * probabilities[leader, c] + error * others[c]
+
+
+@inlined
+def _leader_terms(
+    tables: _Tables,
+    leader: int,
+    odds: float,
+    others: np.ndarray,
+    mixture: np.ndarray,
+    terms: np.ndarray,
+) -> None:
+    probabilities, logs = tables.probabilities, tables.logs
+    if tables.extrinsic:
+        for c in range(len(terms)):
+            terms[c] = probabilities[leader, c] * (logs[leader, c] - quick_log(others[c])) / odds
+    else:
+        scale = 1 / odds if odds / (1 + odds) > _ALL_BUT_CERTAIN else 0.0
+        for c in range(len(terms)):
+            ratio = probabilities[leader, c] / mixture[c]
+            terms[c] = scale * (probabilities[leader, c] * quick_log(ratio))
+
+
+@inlined
+def _alternative_terms(
+    tables: _Tables,
+    error: float,
+    weights: np.ndarray,
+    others: np.ndarray,
+    mixture: np.ndarray,
+    terms: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Add the alternatives' cross-entropies to `terms`, and set `scores` to minus their entropy."""
+    probabilities, entropies = tables.probabilities, tables.entropies
+    for u in range(len(scores)):
+        scores[u] = 0.0
+    for m in range(len(weights)):
+        weight, belief = weights[m], error * weights[m]
+        for u in range(len(scores)):
+            scores[u] -= weight * entropies[m, u]
+        if belief > tables.slight:
+            rest = 1 / (1 - belief)
+            for c in range(len(terms)):
+                without = max((mixture[c] - belief * probabilities[m, c]) * rest, 1e-300)
+                terms[c] -= weight * probabilities[m, c] * quick_log(without)
+                others[c] -= weight * probabilities[m, c]
+    for c in range(len(terms)):
+        terms[c] -= others[c] * quick_log(mixture[c])

@@ -1,18 +1,23 @@
-"""Rules for selecting experiments, as batched functions of the log-belief.
+"""The paper's rules for selecting experiments, as batched functions of the log-belief.
 
-In P2 the paper's rules take the hypothesis of greatest likelihood as their target. Ties, between
-hypotheses or experiments, go to the lowest index.
+Each rule tries to confirm one hypothesis, the leader, against those of the other classes. The
+leader is the target. In P2, or where the target is a class, it is the hypothesis of greatest
+likelihood that may be declared. Ties go to the lowest index.
 """
+
+from typing import Any
 
 import numpy as np
 
-from aht_gym.engine.compiling import compiled, inlined, quick_exp
-from aht_gym.engine.dynamics import State
-from aht_gym.engine.policy import Policy
-from aht_gym.problem import Problem
+from aht_gym.engine.policy import Strategy
+from aht_gym.engine.state import State
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.runtime.compiling import compiled, inlined, quick_exp
+from aht_gym.strategies.cost_weights import CostWeights, weighted
 from aht_gym.strategies.divergences import divergences, tilted_divergences
 from aht_gym.strategies.game import paper_tilt, solve_games
-from aht_gym.strategies.worth import Worth
 
 TIE = 1e-6
 """Scores this close in ratio are tied, so that rounding never decides."""
@@ -21,29 +26,34 @@ _SAME_LIKELIHOOD = 1e-5  # in nats; above the rounding of a float32 observation 
 _BLOCK = 256  # episodes worked on at once, to stay in the fastest cache
 
 
-class Uniform(Policy):
-    """Every experiment with the same chance."""
+class Uniform(Strategy):
+    """Every legal experiment with the same probability."""
 
     def choose(self, state: State) -> np.ndarray:
         experiments = self.problem.model.shape[1]
-        return np.full((1, experiments), 1 / experiments)
+        return _among_legal(self.problem, state, np.full((1, experiments), 1 / experiments))
 
 
-class OpenLoop(Policy):
-    """ORS: draw the experiment from α*. With `costs`, that is the best mix for its price."""
+class OpenLoop(Strategy):
+    """ORS, the open-loop randomised strategy: draw from α*, the best mix for its cost."""
 
-    def __init__(self, problem: Problem, costs: tuple[float, ...] | None = None) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
-        self._mixes = np.array([game.alpha for game in solve_games(problem, costs)])
+        self._mixes = np.zeros(problem.model.shape[:2])
+        self._mixes[list(problem.confirmable)] = [game.alpha for game in solve_games(problem)]
+        self._leaders = Leaders(problem)
 
     def choose(self, state: State) -> np.ndarray:
-        if self.problem.symmetric:
-            return self._mixes[followed(self.problem, state.log_belief)]
-        return self._mixes
+        only = self._leaders.only
+        rows = self._leaders(state.log_belief) if only is None else [only]
+        return _among_legal(self.problem, state, self._mixes[rows])
 
 
-class Adaptive(Policy):
-    """DAS: the experiment with the greatest Σ_j ρ(j)^s (1 − μ_j(u, s)) / (s(1 − s)).
+class Adaptive(Strategy):
+    """DAS, the deterministic adaptive strategy.
+
+    It picks the experiment with the greatest Σ_j ρ(j)^s (1 − μ_j(u, s)) / (s(1 − s)), where
+    μ_j(u, s) is the Chernoff coefficient between the leader and the alternative j.
 
     Args:
         tilt: s, by default the paper's s_N.
@@ -53,42 +63,75 @@ class Adaptive(Policy):
     def __init__(self, problem: Problem, tilt: float | None = None, restricted: bool = False):
         super().__init__(problem)
         self.tilt = paper_tilt(problem) if tilt is None else float(tilt)
-        model, self._worth = problem.model.mean, Worth(problem.model)
-        self._tables = np.array(
-            [tilted_divergences(model, i, self.tilt) for i in problem.declarable]
-        )
-        if restricted:
-            for table, game in zip(self._tables, solve_games(problem), strict=True):
-                table[:, game.alpha == 0] = 0.0
+        model, self._leaders = problem.model.mean, Leaders(problem)
+        self._cost_weights, self._class_of = CostWeights(problem), np.array(model.class_of)
+        single = self._leaders.only is not None
+        self._tables = np.zeros((1 if single else model.shape[0], *model.shape[:2]))
+        games = solve_games(problem) if restricted else []
+        for k, i in enumerate(problem.confirmable):
+            table, others = self._tables[0 if single else i], model.class_of != model.class_of[i]
+            table[others] = tilted_divergences(model, i, self.tilt)[others]
+            if restricted:
+                table[:, games[k].alpha == 0] = 0.0
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"tilt": self.tilt}
 
     def choose(self, state: State) -> np.ndarray:
-        leaders = followed(self.problem, state.log_belief)
+        leaders, weights = self._leaders(state.log_belief), self._cost_weights(state)
         return _best_experiments(
-            state.log_belief, self._tables, leaders, self.tilt, self._worth(state)
+            state.log_belief, self._tables, leaders, self._class_of, self.tilt, weights
         )
 
 
-class Chernoff(Policy):
-    """Chernoff's deterministic rule: the experiment most telling against the likeliest rival."""
+class Chernoff(Strategy):
+    """Chernoff's deterministic rule: the greatest divergence from the likeliest alternative."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
-        self._best = np.zeros((problem.model.shape[0],) * 2, dtype=np.int64)
-        for i in problem.declarable:
-            self._best[i] = first_best(divergences(problem.model.mean, i))
+        self._leaders, self._rows = Leaders(problem), np.zeros(problem.model.shape[0], np.int64)
+        self._rows[list(problem.confirmable)] = np.arange(len(problem.confirmable))
+        self._tables = np.array([divergences(problem.model.mean, i) for i in problem.confirmable])
+        self._best = np.array([first_best(table) for table in self._tables])
 
     def choose(self, state: State) -> np.ndarray:
-        leaders = followed(self.problem, state.log_belief)
-        rivals = _likeliest(state.log_belief, np.log(self.problem.model.prior), leaders)
-        return self._best[leaders, rivals]
+        leaders = self._leaders(state.log_belief)
+        pairs = self._rows[leaders], self._leaders.alternatives(state.log_belief, leaders)
+        if (legal := transitions_of(self.problem).legal(state)) is None:
+            return self._best[pairs]
+        return first_best(np.where(legal, self._tables[pairs], -1.0))
 
 
-def followed(problem: Problem, log_belief: np.ndarray) -> np.ndarray:
-    """[n]: the hypothesis that the paper's rules try to confirm."""
-    count = log_belief.shape[1]
-    if problem.target is not None:
-        return np.full(count, problem.target)
-    return _likeliest(log_belief, np.log(problem.model.prior), np.full(count, -1))
+class Leaders:
+    """Finds the hypothesis that the paper's rules try to confirm. `only` is set if it is fixed."""
+
+    def __init__(self, problem: BaseProblem) -> None:
+        candidates, self._class_of = problem.confirmable, np.array(problem.model.class_of)
+        self.only = candidates[0] if len(candidates) == 1 else None
+        self._log_prior = np.log(problem.model.prior)
+        self._offsets = np.full(len(self._log_prior), np.inf)  # which rules out all the others
+        self._offsets[list(candidates)] = self._log_prior[list(candidates)]
+
+    def __call__(self, log_belief: np.ndarray) -> np.ndarray:
+        count = log_belief.shape[1]
+        if self.only is not None:
+            return np.full(count, self.only)
+        return _likeliest(log_belief, self._offsets, self._class_of, np.full(count, -1))
+
+    def alternatives(self, log_belief: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+        """[n]: the hypothesis of greatest likelihood outside each leader's class."""
+        return _likeliest(log_belief, self._log_prior, self._class_of, self._class_of[leaders])
+
+
+def _among_legal(problem: BaseProblem, state: State, mixes: np.ndarray) -> np.ndarray:
+    """Each mix, given that the experiment is legal; an even mix if it has none of those."""
+    if (legal := transitions_of(problem).legal(state)) is None:
+        return mixes
+    legal = legal | ~legal.any(axis=1, keepdims=True)
+    mixes = mixes * legal
+    mixes = np.where(mixes.any(axis=1, keepdims=True), mixes, legal)
+    return mixes / mixes.sum(axis=1, keepdims=True)
 
 
 @compiled
@@ -112,14 +155,17 @@ def first_best_of(scores: np.ndarray) -> int:
 
 
 @compiled
-def _likeliest(log_belief: np.ndarray, log_prior: np.ndarray, barred: np.ndarray) -> np.ndarray:
+def _likeliest(
+    log_belief: np.ndarray, log_prior: np.ndarray, class_of: np.ndarray, barred: np.ndarray
+) -> np.ndarray:
+    """[n]: the hypothesis of greatest likelihood outside the class `barred` [n]."""
     hypotheses, count = log_belief.shape
     top = np.full(count, -np.inf)
     picks = np.zeros(count, np.int64)
     for m in range(hypotheses):
         for e in range(count):
             likelihood = log_belief[m, e] - log_prior[m]
-            ahead = (likelihood > top[e] + _SAME_LIKELIHOOD) & (barred[e] != m)
+            ahead = (likelihood > top[e] + _SAME_LIKELIHOOD) & (barred[e] != class_of[m])
             top[e] = likelihood if ahead else top[e]
             picks[e] = m if ahead else picks[e]
     return picks
@@ -127,46 +173,73 @@ def _likeliest(log_belief: np.ndarray, log_prior: np.ndarray, barred: np.ndarray
 
 @compiled
 def _best_experiments(
-    log_belief: np.ndarray, tables: np.ndarray, leaders: np.ndarray, tilt: float, worth: np.ndarray
+    log_belief: np.ndarray,
+    tables: np.ndarray,
+    leaders: np.ndarray,
+    class_of: np.ndarray,
+    tilt: float,
+    cost_weights: np.ndarray,
 ) -> np.ndarray:
     """DAS. `tables` is [M, M, U], by leader, or [1, M, U] if all episodes have the same one."""
     hypotheses, count = log_belief.shape
     experiments = tables.shape[2]
-    picks = np.empty(count, np.int64)
-    top, one = np.empty(_BLOCK), np.empty(experiments)
+    picks, one = np.empty(count, np.int64), np.empty(experiments)
     weights, scores = np.empty((hypotheses, _BLOCK)), np.empty((experiments, _BLOCK))
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
-        leading, chosen = leaders[first : first + size], picks[first : first + size]
+        leading = leaders[first : first + size]
         shared = leading[0] if len(tables) == 1 else _commonest(leading, hypotheses)
         skipped = shared if len(tables) == 1 else -1  # a leader's own row of its table is 0
-        for e in range(size):
-            top[e] = -np.inf
-        for m in range(hypotheses):
-            if m != skipped:
-                row = log_belief[m, first : first + size]
-                for e in range(size):
-                    top[e] = max(top[e], row[e] - 1e300 * (leading[e] == m))
-        for m in range(hypotheses):
-            if m != skipped:
-                row = log_belief[m, first : first + size]
-                for e in range(size):
-                    weights[m, e] = quick_exp(tilt * min(row[e] - top[e], 0.0))
+        _weigh_alternatives(log_belief, first, leading, class_of, skipped, tilt, weights)
         _score_together(weights, tables[min(shared, len(tables) - 1)], size, scores)
         if len(tables) > 1:
             _score_apart(weights, tables, leading, shared, one, scores)
-        for u in range(experiments if len(worth) == count else 0):
+        for u in range(experiments if len(cost_weights) == count else 0):
             for e in range(size):
-                scores[u, e] *= worth[first + e, u]
-        for e in range(size):
-            top[e], chosen[e] = 0.0, 0
-        for u in range(experiments):
-            for e in range(size):
-                top[e] = max(top[e], scores[u, e])
-        for u in range(experiments - 1):  # count the losers before the first winner, with no branch
-            for e in range(size):
-                chosen[e] += (chosen[e] == u) & (scores[u, e] < (1 - TIE) * top[e])
+                scores[u, e] = weighted(scores[u, e], cost_weights[first + e, u])
+        _pick_first_best(scores, picks[first : first + size])
     return picks
+
+
+@inlined
+def _weigh_alternatives(
+    log_belief: np.ndarray,
+    first: int,
+    leaders: np.ndarray,
+    class_of: np.ndarray,
+    skipped: int,
+    tilt: float,
+    weights: np.ndarray,
+) -> None:
+    """Fill `weights` with ρ(j)^s, as a share of its greatest value outside the leader's class."""
+    size = len(leaders)
+    top, own = np.empty(size), np.empty(size, np.int64)
+    for e in range(size):
+        top[e], own[e] = -np.inf, class_of[np.uint64(leaders[e])]
+    for m in range(len(log_belief)):
+        if m != skipped:
+            row, its_class = log_belief[m, first : first + size], class_of[m]
+            for e in range(size):
+                top[e] = max(top[e], row[e] - 1e300 * (own[e] == its_class))
+    for m in range(len(log_belief)):
+        if m != skipped:
+            row = log_belief[m, first : first + size]
+            for e in range(size):
+                weights[m, e] = quick_exp(tilt * min(row[e] - top[e], 0.0))
+
+
+@inlined
+def _pick_first_best(scores: np.ndarray, picks: np.ndarray) -> None:
+    """`first_best` down each column, counting the losers before the winner with no branch."""
+    top = np.empty(len(picks))
+    for e in range(len(picks)):
+        top[e], picks[e] = 0.0, 0
+    for u in range(len(scores)):
+        for e in range(len(picks)):
+            top[e] = max(top[e], scores[u, e])
+    for u in range(len(scores) - 1):
+        for e in range(len(picks)):
+            picks[e] += (picks[e] == u) & (scores[u, e] < (1 - TIE) * top[e])
 
 
 @inlined

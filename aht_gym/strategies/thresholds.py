@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 
 from aht_gym.engine.beliefs import lowest_thresholds
-from aht_gym.model import Model
-from aht_gym.problem import Problem
+from aht_gym.models.model import Model
+from aht_gym.problems.fixed_horizon import Problem, plain_only
 from aht_gym.strategies.game import paper_tilt, solve_games
 
 
@@ -21,7 +21,7 @@ def theory_thresholds(problem: Problem) -> np.ndarray:
     In P2 it allows N' steps for the likeliest hypothesis to settle. That needs Assumption 3;
     without it, this warns and gives the lowest thresholds that P2 permits.
     """
-    model, tilt = problem.model, paper_tilt(problem)
+    model, tilt = plain_only(problem, "The paper's threshold").model, paper_tilt(problem)
     steps, epsilon = float(problem.horizon), problem.epsilon
     lowest = lowest_thresholds(problem)[list(problem.declarable)]
     if problem.symmetric:

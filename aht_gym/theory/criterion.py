@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from aht_gym.engine.beliefs import posterior
-from aht_gym.engine.dynamics import State
 from aht_gym.engine.policy import Player, Policy
+from aht_gym.engine.state import State
+from aht_gym.evaluation.distributions import final_distributions
 from aht_gym.evaluation.estimator import Z_95, count_interval
-from aht_gym.evaluation.laws import final_laws
 from aht_gym.evaluation.request import Request
-from aht_gym.interface.adapters import as_policy
-from aht_gym.problem import Problem
+from aht_gym.interface.policy_adapter import as_policy
+from aht_gym.problems.fixed_horizon import Problem, plain_only
 from aht_gym.strategies.divergences import tilted_divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
-from aht_gym.strategies.paper import TIE, followed
+from aht_gym.strategies.paper import TIE, Leaders
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ def check_criterion(
 ) -> CriterionCheck:
     """How often a policy's mean M_i(u, ρ, s_N) is no greater than that of α*.
 
-    In P2, i is the hypothesis of greatest likelihood. A policy that returns chances is judged on
-    them; one that draws its own experiment, on what it drew. At s_N = 1 every policy passes.
+    In P2, i is the hypothesis of greatest likelihood. A policy that returns probabilities is judged
+    on them; one that draws its own experiment, on what it drew. At s_N = 1 every policy passes.
     """
-    judge = _Judge(problem, as_policy(problem, agent))
-    final_laws(problem, judge, Request("plain", episodes, seed))
+    judge = _Judge(plain_only(problem, "Criterion 1"), as_policy(problem, agent))
+    final_distributions(problem, judge, Request("plain", episodes, seed))
     shares = np.concatenate([tally[0] for tally in judge.tallies]) / problem.horizon
     share, half = float(shares.mean()), Z_95 * float(shares.std() / np.sqrt(len(shares)))
     interval = (max(share - half, 0.0), min(share + half, 1.0))
@@ -48,7 +48,7 @@ def check_criterion(
 class _Judge(Policy):
     """Plays a policy, and counts for each episode the steps that meet the criterion."""
 
-    threadsafe = False
+    built_in = True  # so that each batch has one truth, and every episode of it counts
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem)
@@ -71,9 +71,9 @@ class _Judge(Policy):
 
     def _meets(self, log_belief: np.ndarray, choice: np.ndarray) -> Any:
         model, tilt = self.problem.model, self._tilt
-        leaders = followed(self.problem, log_belief)
-        chances = np.eye(model.shape[1])[choice] if choice.ndim == 1 else choice
-        chances = np.broadcast_to(chances, (len(leaders), model.shape[1]))
+        leaders = Leaders(self.problem)(log_belief)
+        probabilities = np.eye(model.shape[1])[choice] if choice.ndim == 1 else choice
+        probabilities = np.broadcast_to(probabilities, (len(leaders), model.shape[1]))
         meets = np.empty(len(leaders), dtype=np.int64)
         for i in np.unique(leaders).tolist():
             here = leaders == i
@@ -81,5 +81,5 @@ class _Judge(Policy):
             table = np.delete(tilted_divergences(model, i, tilt), i, axis=0) * tilt * (1 - tilt)
             gains = weights.T @ table  # 1 − M_i
             needed = gains @ solve_game(model, i).alpha
-            meets[here] = (gains * chances[here]).sum(axis=1) >= needed * (1 - 2 * TIE)
+            meets[here] = (gains * probabilities[here]).sum(axis=1) >= needed * (1 - 2 * TIE)
         return meets

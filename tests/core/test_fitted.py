@@ -42,13 +42,13 @@ with warnings.catch_warnings(action="ignore"):
     MODEL = drawn(catalog.rare_alarm(), 12, ignore=["C"])
 
 
-def chance_of(counts):
+def probability_of(counts):
     """[M]: of one history with these counts [U, Y], by Dirichlet's integral."""
 
     def log_beta(weights):
         return (gammaln(weights).sum(axis=2) - gammaln(weights.sum(axis=2))).sum(axis=1)
 
-    return np.exp(log_beta(MODEL.urn + counts) - log_beta(MODEL.urn))
+    return np.exp(log_beta(MODEL.concentration + counts) - log_beta(MODEL.concentration))
 
 
 def counts_of(experiments, outcomes):
@@ -65,7 +65,7 @@ def test_the_env_and_a_live_test_average_over_the_tables():
     outcomes = [step[4]["outcome"] for step in steps]
     for u, y in zip(experiments, outcomes, strict=True):
         test.record(y, u)
-    wanted = normalised(chance_of(counts_of(experiments, outcomes)))
+    wanted = normalised(probability_of(counts_of(experiments, outcomes)))
     assert steps[-1][0][:3] == pytest.approx(wanted, rel=1e-5)
     assert list(test.belief.values()) == pytest.approx(wanted, rel=1e-6)
 
@@ -73,7 +73,9 @@ def test_the_env_and_a_live_test_average_over_the_tables():
 @pytest.mark.parametrize("method", ["exact", "sampled", "plain"])
 def test_a_score_against_dirichlets_integral(method):
     problem, experiments = Problem(MODEL, 8, 0.1), [0, 1] * 4
-    histories = [chance_of(counts_of(experiments, x)) for x in itertools.product((0, 1), repeat=8)]
+    histories = [
+        probability_of(counts_of(experiments, x)) for x in itertools.product((0, 1), repeat=8)
+    ]
     wanted = db(neyman_pearson(problem, np.array(histories), 0))
     result = evaluate(problem, lambda seen: np.rint(8 * seen[:, -1]).astype(int) % 2, method=method)
     assert result.error_db == pytest.approx(wanted, abs=np.ptp(result.error_db_interval) + 1e-5)
@@ -114,7 +116,7 @@ def test_a_policy_spreads_its_readings():
 def test_the_sequential_env_and_its_score_agree_on_a_fitted_model():
     problem = SequentialProblem(MODEL, 100, horizon=20)
     agent = make("ejs", problem)
-    direct = evaluate(problem, agent, 5000)
+    direct = evaluate(problem, agent, 5000, method="sampled")
     through = evaluate(gym.make_vec("AHT-Sequential-v0", 1000, model=problem), agent, 5000)
     assert through.risk == pytest.approx(direct.risk, abs=2 * np.ptp(direct.risk_interval))
 

@@ -30,11 +30,15 @@ def divergence(p, q):
     return np.average(p.logpdf(points) - q.logpdf(points), weights=stats.norm.pdf(scores))
 
 
-@pytest.mark.parametrize("laws", PAIRS, ids=lambda laws: laws[1].dist.name)
-def test_the_bins_keep_the_divergence_both_ways(laws):
-    model = Model([[law] for law in laws])
+@pytest.mark.parametrize(
+    "distributions", PAIRS, ids=lambda distributions: distributions[1].dist.name
+)
+def test_the_bins_keep_the_divergence_both_ways(distributions):
+    model = Model([[distribution] for distribution in distributions])
     for i, j in ((0, 1), (1, 0)):
-        kept = stats.entropy(*model.likelihoods[[i, j], 0]) / divergence(laws[i], laws[j])
+        kept = stats.entropy(*model.likelihoods[[i, j], 0]) / divergence(
+            distributions[i], distributions[j]
+        )
         assert 0.999 <= kept <= 1.00001
     save_model(model, "m.json")
     assert load_problem("m.json").model == model

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,7 +8,7 @@ from typer import Option
 
 if TYPE_CHECKING:
     from aht_agents.agent import Agent
-    from aht_gym.problem import Problem
+    from aht_gym.problems.base import BaseProblem
 
 Agents = Annotated[
     str, Option(help="Baselines, run folders and package.module:factory, with commas between.")
@@ -22,10 +23,12 @@ Precision = Annotated[
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="For each figure's precision. [default: 600]")
 ]
-Seed = Annotated[int, Option(help="Of the simulation.")]
-Method = Annotated[str, Option(help="auto, sampled, exact, or plain for no tilt.")]
+Seed = Annotated[int, Option(help="The random seed of the simulation.")]
+Method = Annotated[
+    str, Option(help="auto, exact, sampled (by importance sampling), or plain Monte Carlo.")
+]
 Effort = Annotated[
-    float, Option(help="Spent on the floor: 1 takes seconds, and 40 a minute or two.")
+    float, Option(help="Spent on the lower bound: 1 takes seconds, and 40 a minute or two.")
 ]
 AllowPickle = Annotated[
     bool, Option("--allow-pickle", help="Read Stable-Baselines3 zips, which can run any code.")
@@ -45,7 +48,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
 def split_names(text: str, what: str = "agent") -> list[str]:
-    from aht_gym.errors import InputError
+    from aht_gym.checks.errors import InputError
 
     if not (names := [name.strip() for name in text.split(",") if name.strip()]):
         raise InputError(f"Name at least one {what}.")
@@ -53,8 +56,8 @@ def split_names(text: str, what: str = "agent") -> list[str]:
 
 
 def numbers_in(flag: str, text: str | None) -> list[float] | None:
-    from aht_gym.errors import InputError
-    from aht_gym.files.numbers import parse_number
+    from aht_gym.checks.errors import InputError
+    from aht_gym.tables.numbers import parse_number
 
     numbers = [parse_number(part.strip()) for part in (text or "").split(",")]
     if text is not None and None in numbers:
@@ -62,12 +65,35 @@ def numbers_in(flag: str, text: str | None) -> list[float] | None:
     return None if text is None else [x for x in numbers if x is not None]
 
 
+def values_in(
+    flag: str, text: str | None, single: bool = True
+) -> float | list[float] | dict[str, float] | None:
+    """One number, numbers with commas between, or NAME=NUMBER pairs. A name may hold commas."""
+    from aht_gym.checks.errors import InputError
+    from aht_gym.tables.numbers import parse_number
+
+    if text is None or "=" not in text:
+        if single and re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", text or ""):
+            raise InputError(f"{flag} {text} could be one number or several. Leave out the commas.")
+        numbers = numbers_in(flag, text)
+        return numbers[0] if single and numbers and len(numbers) == 1 else numbers
+    values, rest = {}, text
+    while rest.strip():
+        pair = re.match(r"(.+?)=([^,=]*)(?:,|$)", rest)
+        if pair is None or (number := parse_number(pair[2].strip())) is None:
+            raise InputError(f"{flag} takes NAME=NUMBER pairs with commas between, not {text!r}.")
+        if pair[1].strip() in values:
+            raise InputError(f"{flag} names {pair[1].strip()!r} twice.")
+        values[pair[1].strip()], rest = number, rest[pair.end() :]
+    return values
+
+
 def agents_from(
-    text: str, problem: "Problem", allow_pickle: bool = False, thresholds: str | None = None
+    text: str, problem: "BaseProblem", allow_pickle: bool = False, thresholds: str | None = None
 ) -> "list[Agent]":
     """The slow ones are made last, so that a misspelt name is caught at once."""
     from aht_agents.making import make
-    from aht_gym.errors import InputError
+    from aht_gym.checks.errors import InputError
 
     names = split_names(text)
     order = sorted(names, key=lambda name: name in ("das-tuned", "optimal", "planner"))
@@ -83,8 +109,8 @@ def agents_from(
 
 
 def check_picture(path: Path, force: bool) -> None:
-    from aht_gym.files.figures import picture_format
     from aht_gym.files.writing import check_writable
+    from aht_gym.reports.figures import picture_format
 
     picture_format(path)
     check_writable(path, force)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import interval, note, print_json, print_table, progress_bar, say
+from aht_agents.cli.output import note, print_json, print_table, progress_bar, say
 
 
 def bench(
@@ -35,7 +35,8 @@ def bench(
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
     from aht_agents.studies.bench import run_bench
     from aht_agents.studies.protocol import problems_of
-    from aht_gym.errors import one_of, whole_number
+    from aht_gym.checks.errors import one_of, whole_number
+    from aht_gym.reports.formatting import interval
 
     names = problems_of(tier, sequential)
     if only is not None:

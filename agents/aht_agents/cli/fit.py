@@ -17,7 +17,7 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, with_problem_flags
-from aht_agents.cli.replays import print_replay
+from aht_agents.cli.replays import print_replay, replayed
 
 _MOST_SHOWN = 100
 
@@ -72,11 +72,11 @@ def fit(
 
     A horizon, epsilon or target, if given, is kept in the model file.
     """
-    from aht_gym.errors import DataWarning
-    from aht_gym.files import held_out
-    from aht_gym.files.fitting import Recipe
-    from aht_gym.files.measurements import Layout, Measurements
+    from aht_gym.checks.errors import DataWarning
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
+    from aht_gym.fitting import held_out
+    from aht_gym.fitting.fit import Recipe
+    from aht_gym.fitting.measurements import Layout, Measurements
 
     check_model_destination(out, force)
     recipe = Recipe(bins, pseudo_count, prior, ignore or (), categorical or ())
@@ -135,7 +135,6 @@ def fit(
 
 def _check(problem: Any, agent: str, held: Any, episodes: int | None, seed: int) -> dict[str, Any]:
     from aht_agents.making import make
-    from aht_gym.scoring.replay import replay_counts
 
     with progress_bar():
-        return replay_counts(problem, make(agent, problem), held, episodes, seed).to_dict()
+        return replayed(problem, make(agent, problem), held, episodes, seed)

@@ -22,7 +22,7 @@ from aht_agents.cli.output import (
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 
 if TYPE_CHECKING:
-    from aht_gym.live import LiveTest
+    from aht_gym.api.live import LiveTest
 
 _LONGEST_LINE = 100_000
 
@@ -52,8 +52,9 @@ def run(
     """Run a test for real: be told each experiment, and type its outcome."""
     from aht_agents.making import make
     from aht_agents.stored.live_log import LoggedTest, begin_test
-    from aht_gym.errors import unmistakable
-    from aht_gym.files.numbers import parse_number
+    from aht_gym.checks.errors import unmistakable
+    from aht_gym.kinds.table import kind_of
+    from aht_gym.tables.numbers import parse_number
 
     problem = flags.load(source)
     number = parse_number(threshold or "")
@@ -62,7 +63,7 @@ def run(
     with ExitStack() as stack:
         with progress_bar():
             limits = arg.numbers_in("--thresholds", thresholds)
-            name = agent or ("ejs" if hasattr(problem, "costs") else "das")
+            name = agent or kind_of(problem).default_agent
             player = make(name, problem, allow_pickle=allow_pickle, thresholds=limits)
             start = (player, threshold if number is None else number, seed)
             logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
@@ -82,7 +83,7 @@ def run(
             )
             note(f"\nStopped after {test.steps} of {problem.horizon} outcomes. {kept}")
             raise Exit(1 if isinstance(stop, EOFError) else 130) from None
-    decision = problem.model.hypotheses[test.decision] if test.decision >= 0 else None
+    decision = problem.model.labels[test.decision] if test.decision >= 0 else None
     if json:
         print_json(
             {
@@ -90,6 +91,7 @@ def run(
                 "decision": decision,
                 "inconclusive": decision is None,
                 "belief": test.belief,
+                "class_belief": test.class_belief,
                 "steps": test.steps,
                 "spent": test.spent,
                 "unseen": test.unseen,
@@ -98,7 +100,7 @@ def run(
     else:
         told = unmistakable(decision) if decision else "inconclusive (ℵ)"
         say(_belief(test))
-        if hasattr(problem, "costs"):
+        if problem.stops:
             say(f"Stopped after {test.steps} reading(s), having spent {test.spent:g}.")
         if test.unseen:
             say(f"{test.unseen} reading(s) were unseen in the data, and gave no evidence.")
@@ -106,7 +108,7 @@ def run(
 
 
 def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -> None:
-    from aht_gym.errors import InputError
+    from aht_gym.checks.errors import InputError
 
     while not test.done:
         _ask(test, json)
@@ -143,13 +145,13 @@ def _ask(test: "LiveTest", json: bool) -> None:
 
 
 def _belief(test: "LiveTest") -> str:
-    likeliest = sorted(test.belief.items(), key=lambda item: -item[1])[:5]
-    return "Belief: " + ", ".join(f"{name}: {chance:.3g}" for name, chance in likeliest)
+    likeliest = sorted(test.class_belief.items(), key=lambda item: -item[1])[:5]
+    return "Belief: " + ", ".join(f"{name}: {probability:.3g}" for name, probability in likeliest)
 
 
 def _from_json(line: str, test: "LiveTest") -> tuple[Any, Any]:
     """The outcome and the experiment, from an object, a JSON value, or bare text."""
-    from aht_gym.errors import InputError, one_of
+    from aht_gym.checks.errors import InputError, one_of
 
     try:
         answer = json_module.loads(line.lstrip("\ufeff"))

@@ -7,8 +7,7 @@ from typer import Option
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
     INDEPENDENCE,
-    error_cells,
-    interval,
+    heading,
     note,
     print_json,
     print_table,
@@ -23,7 +22,13 @@ def plan(
     flags: ProblemFlags,
     source: Source,
     max_error: Annotated[
-        float, Option(help="The greatest chance of a wrong declaration, such as 1e-6.")
+        float,
+        Option(
+            "--max-error",
+            "--goal",
+            help="The error to reach at a fixed horizon, φ or γ, such as 1e-6. (In other "
+            "commands, --max-error poses the sequential problem.)",
+        ),
     ],
     agents: Annotated[str, Option(help="Baselines, separated by commas.")] = "ors,das-rs,das",
     episodes: arg.Episodes = None,
@@ -36,12 +41,12 @@ def plan(
     json: arg.Json = False,
 ) -> None:
     """Find how many experiments a given error takes."""
-    from aht_agents.baselines import BASELINES
-    from aht_agents.studies.comparison import describe_problem
+    from aht_agents.making import BASELINES
     from aht_agents.studies.horizons import HorizonSearch
-    from aht_gym.errors import one_of
+    from aht_gym.bounds.effort import check_effort
+    from aht_gym.checks.errors import one_of
     from aht_gym.evaluation.request import Request, check_episodes
-    from aht_gym.theory.floors import check_effort
+    from aht_gym.reports.formatting import error_cells
 
     problem = flags.load_fixed(source, "plan")
     names = [
@@ -63,9 +68,9 @@ def plan(
             limit = limit | {"more_rows": search.more_rows()}
     if json:
         note(INDEPENDENCE)
-        heading = describe_problem(problem, source) | {"horizon": horizon, "epsilon": flags.epsilon}
+        head = heading(problem, source)["problem"] | {"horizon": horizon, "epsilon": flags.epsilon}
         print_json(
-            {"problem": heading, "max_error": max_error, "floor_horizon": least, "results": rows}
+            {"problem": head, "max_error": max_error, "floor_horizon": least, "results": rows}
             | ({"data_limit": limit} if limit else {})
         )
         return
@@ -93,6 +98,8 @@ def plan(
 
 
 def _say_limit(limit: dict) -> None:
+    from aht_gym.reports.formatting import interval
+
     figure = f"{limit['error_db']:.1f} dB {interval(limit['error_db_interval'], '.1f')}"
     verdict = "" if limit["reachable"] else " No horizon can reach the goal with these data."
     say(f"\nEndless readings would bring the error to {figure}, and no lower.{verdict}")

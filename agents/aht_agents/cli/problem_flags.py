@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from aht_agents.cli.arguments import numbers_in
+from aht_agents.cli.arguments import values_in
 
 Source = Annotated[
     str,
@@ -24,7 +24,7 @@ class ProblemFlags:
     ] = None
     epsilon: Annotated[
         float | None,
-        Option(help="The chance of missing a true hypothesis. [default: min(0.05, 10/N)]"),
+        Option(help="The probability of missing a true hypothesis. [default: min(0.05, 10/N)]"),
     ] = None
     target: Annotated[str | None, Option(help="The hypothesis to confirm, by name or index.")] = (
         None
@@ -42,26 +42,49 @@ class ProblemFlags:
     trust_table: Annotated[
         bool, Option("--trust-table", help="Take a fitted model's table for the truth.")
     ] = False
+    max_uses: Annotated[
+        str | None,
+        Option(
+            metavar="N|NAME=N,…", help="How often each experiment may be done. [default: no limit]"
+        ),
+    ] = None
     penalty: Annotated[
-        float | None, Option(help="Stop early: the cost of a wrong declaration.")
+        str | None,
+        Option(
+            metavar="L|NAME=L,…",
+            help="Stop early, at the least Bayes risk: the loss for a wrong declaration, for all "
+            "or by true class.",
+        ),
     ] = None
     max_error: Annotated[
-        float | None, Option(help="Stop early: the greatest chance of a wrong declaration.")
+        float | None,
+        Option(
+            help="Stop early, at the least mean cost with an error probability of at most this. "
+            "(In plan, it is the goal at a fixed horizon.)"
+        ),
+    ] = None
+    budget: Annotated[
+        float | None,
+        Option(help="Stop early, at the least error for a total cost of at most this."),
     ] = None
     costs: Annotated[
-        str | None, Option(metavar="1,1,2,2", help="Of each experiment, when stopping early.")
+        str | None,
+        Option(
+            metavar="1,1,2|NAME=C,…",
+            help="Of each experiment, in order or by name, when stopping early.",
+        ),
     ] = None
     inconclusive: Annotated[
         float | None, Option(help="The price of ℵ, beside a penalty. [default: the penalty]")
     ] = None
 
     def load_fixed(self, source: Any, command: str) -> Any:
-        from aht_gym.sequential import fixed_only
+        from aht_gym.problems.fixed_horizon import fixed_only
 
         return fixed_only(self.load(source), f"The command {command}")
 
     def load(self, source: Any) -> Any:
-        from aht_gym.errors import InputError
+        from aht_gym.checks.errors import InputError
         from aht_gym.files.loading import load_problem
 
         given = dict(vars(self))
@@ -70,11 +93,13 @@ class ProblemFlags:
                 raise InputError("Give --target or --symmetric, not both.")
         elif self.target is None:
             del given["target"]
-        given["costs"] = numbers_in("--costs", self.costs)
+        given["costs"] = values_in("--costs", self.costs, single=False)
+        given["penalty"] = values_in("--penalty", self.penalty)
+        given["max_uses"] = values_in("--max-uses", self.max_uses)
         return load_problem(source, **given)
 
 
-SEQUENTIAL_FLAGS = ("penalty", "max_error", "costs", "inconclusive")
+SEQUENTIAL_FLAGS = ("penalty", "max_error", "budget", "costs", "inconclusive")
 
 
 def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

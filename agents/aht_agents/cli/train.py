@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import decibels, headline, interval, note, print_json, progress_bar, say
+from aht_agents.cli.output import heading, headline, note, print_json, progress_bar, say
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import held_out_from, print_replay
+from aht_agents.cli.replays import held_out_from, print_replay, replayed
 
 if TYPE_CHECKING:
     from aht_agents.stored.runs import Run
@@ -44,7 +44,7 @@ def train(
     With --replay, the kept policy is checked on held-out rows, which training never sees.
     """
     from aht_agents.stored.runs import RECORD
-    from aht_agents.studies.comparison import describe_problem
+    from aht_gym.kinds.table import kind_of
 
     problem = flags.load(source)
     held = held_out_from(problem, replay, label, flags.encoding)
@@ -58,13 +58,8 @@ def train(
         progress("training", done / run.steps)
         if len(run.history) > shown:
             shown, latest = len(run.history), run.history[-1]
-            if "risk" in latest:
-                figure = f"risk {latest['risk']:.5g} {interval(latest['risk_interval'], '.5g')}"
-            else:
-                figure = (
-                    f"{decibels(latest['error_db'])} dB {interval(latest['error_db_interval'])}"
-                )
-                figure += f"  DAS {decibels(run.das_db)} dB"
+            figure = kind_of(problem).report.brief(latest)
+            figure += "" if run.das_db is None else f"  DAS {run.das_db:.2f} dB"
             kept = "  kept" * (run.best == shown - 1)
             note(
                 f"{latest['steps']:>11,} steps {latest['seconds']:>4.0f} s  validation "
@@ -92,10 +87,9 @@ def train(
     best, checked = run.history[run.best], {}
     if held:
         from aht_agents.making import make
-        from aht_gym.scoring.replay import replay_counts
 
         with progress_bar():
-            checked["replay"] = replay_counts(problem, make(out, problem), held, None, 0).to_dict()
+            checked["replay"] = replayed(problem, make(out, problem), held, None, 0)
     if json:
         facts = {
             key: getattr(run, key)
@@ -103,7 +97,7 @@ def train(
         }
         print_json(
             {
-                "problem": describe_problem(problem, source),
+                **heading(problem, source),
                 "out": str(out),
                 **facts,
                 "validation": best,
@@ -113,7 +107,10 @@ def train(
         return
     origin = f"started from {run.warm_start}" if run.warm_start else "from scratch"
     say(f"Saved {out}: {run.algo}, {origin}, as it was after {best['steps']:,} steps.")
-    rival = "ejs" if "risk" in best else "das"
-    say(f"To score it on fresh episodes, give compare the same problem and --agents {rival},{out}")
+    baseline = kind_of(problem).default_agent
+    say(
+        "To score it on fresh episodes, give compare the same problem and --agents "
+        f"{baseline},{out}"
+    )
     if checked:
         print_replay(problem, [{"agent": str(out), **checked}])

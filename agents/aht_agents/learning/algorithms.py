@@ -11,9 +11,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.training_env import TrainingEnv
-from aht_agents.stored.network import Network
+from aht_agents.policies.network import Network
 from aht_gym.interface.features import Features
-from aht_gym.problem import Problem
+from aht_gym.problems.fixed_horizon import Problem
 
 
 def _class_of(algo: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import stable_baselines3
 
-from aht_gym.errors import InputError
+from aht_gym.checks.errors import InputError
 
 
 def load_archive(path: Path) -> Any:

@@ -18,10 +18,11 @@ from stable_baselines3 import PPO
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from aht_agents.learning.training_env import TrainingEnv
+from aht_gym.engine.bayes import evidence_table
 from aht_gym.engine.beliefs import Rule
-from aht_gym.engine.dynamics import State, evidence_table
-from aht_gym.envs.potential import Potential
+from aht_gym.engine.state import State
 from aht_gym.interface.features import Features
+from aht_gym.kinds.fixed_horizon.potential import Potential
 
 _SUCCESSORS = 8192  # valued at once
 _LEAST_SPREAD = 0.1  # of the mean: settled states, where the critic is vague, count for less
@@ -58,7 +59,7 @@ class LookaheadPPO(PPO):
         for name, value in losses.items():
             self.logger.record(f"train/{name}", value.item())
 
-    def _log_chances(self, observations: torch.Tensor) -> torch.Tensor:
+    def _log_probabilities(self, observations: torch.Tensor) -> torch.Tensor:
         latent = self.policy.mlp_extractor.forward_actor(observations)
         return _log_softmax(self.policy.action_net(latent))
 
@@ -85,17 +86,17 @@ class LookaheadPPO(PPO):
                 np.tile(states.steps[first : first + size] + 1, cells),
             )
             shortfall = self._value(after, torch.from_numpy(self._features(after)))[2]
-            chances = self._potential.outcome_chances(beliefs).transpose(1, 2, 0)
-            parts.append((chances * shortfall.reshape(chances.shape)).sum(axis=1).T)
+            probabilities = self._potential.outcome_probabilities(beliefs).transpose(1, 2, 0)
+            parts.append((probabilities * shortfall.reshape(probabilities.shape)).sum(axis=1).T)
         return np.concatenate(parts)
 
     def _study(self, states: State) -> tuple[torch.Tensor, ...]:
         """The arguments of `_losses`, for the whole rollout."""
         observations = torch.from_numpy(self.rollout_buffer.observations).flatten(0, 1)
-        log_chances = self._log_chances(observations)
+        log_probabilities = self._log_probabilities(observations)
         stake, logit, shortfall = self._value(states, observations)
         after = self._look_ahead(states)
-        expected = np.average(after, axis=1, weights=log_chances.exp().numpy())
+        expected = np.average(after, axis=1, weights=log_probabilities.exp().numpy())
         errors = (expected - shortfall).reshape(self.n_steps, -1)
         going_on = (states.steps + 1 < self.env.problem.horizon).reshape(errors.shape)
         for t in range(self.n_steps - 2, -1, -1):
@@ -106,23 +107,28 @@ class LookaheadPPO(PPO):
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
         advantages /= spread + _LEAST_SPREAD * spread.mean() + 1e-30
         rest = (advantages, logit, returns)
-        return observations, log_chances, *(torch.from_numpy(x.astype(np.float32)) for x in rest)
+        return (
+            observations,
+            log_probabilities,
+            *(torch.from_numpy(x.astype(np.float32)) for x in rest),
+        )
 
     def _losses(
         self,
         observations: torch.Tensor,
-        old_log_chances: torch.Tensor,
+        old_log_probabilities: torch.Tensor,
         advantages: torch.Tensor,
         logit: torch.Tensor,
         returns: torch.Tensor,
     ) -> dict[str, torch.Tensor]:
         clip = self.clip_range(self._current_progress_remaining)  # type: ignore[operator]
-        log_chances, old = self._log_chances(observations), old_log_chances.exp()
-        chances, count = log_chances.exp(), len(observations)
-        clipped = torch.clamp(chances, old * (1 - clip), old * (1 + clip))
+        log_probabilities, old = self._log_probabilities(observations), old_log_probabilities.exp()
+        probabilities, count = log_probabilities.exp(), len(observations)
+        clipped = torch.clamp(probabilities, old * (1 - clip), old * (1 + clip))
         return {
-            "policy_loss": -torch.min(chances * advantages, clipped * advantages).sum() / count,
-            "entropy": -(chances * log_chances).sum() / count,
+            "policy_loss": -torch.min(probabilities * advantages, clipped * advantages).sum()
+            / count,
+            "entropy": -(probabilities * log_probabilities).sum() / count,
             "value_loss": binary_cross_entropy_with_logits(
                 logit + self._correction(observations), returns
             ),

@@ -8,13 +8,14 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from aht_agents.learning.algorithms import export
-from aht_agents.learning.keeping import Keeper, Watcher
+from aht_agents.learning.checkpointing import Checkpointer, Watcher
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.stored import runs
 from aht_agents.stored.runs import Run
 from aht_gym.engine.beliefs import prior_confidence
 from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
 from aht_gym.evaluation.results import Result
+from aht_gym.problems.fixed_horizon import fixed_only
 
 
 class Supervisor(BaseCallback):
@@ -24,11 +25,13 @@ class Supervisor(BaseCallback):
 
     def __init__(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         super().__init__()
-        self.run, self._watcher = run, watcher
+        self.run, self._watcher, self._problem = run, watcher, fixed_only(run.problem, run.algo)
         most = max(
             256, min(16_384, run.steps * 2 // (run.problem.horizon * len(run.problem.declarable)))
         )
-        self._keeper = Keeper(run, folder, affordable_episodes(run.problem, 4e8, most))
+        self._checkpointer = Checkpointer(
+            run, folder, affordable_episodes(self._problem, 4e8, most)
+        )
 
     def _on_training_start(self) -> None:
         if not self.run.history:
@@ -39,7 +42,7 @@ class Supervisor(BaseCallback):
         run, done = self.run, self.model.num_timesteps
         if entropy := run.settings["entropy"]:
             self.model.ent_coef = entropy[0] * (entropy[1] / entropy[0]) ** min(done / run.steps, 1)
-        if self._keeper.is_due(done):
+        if self._checkpointer.is_due(done):
             self._validate()
         if self._watcher:
             self._watcher(run, done)
@@ -59,19 +62,19 @@ class Supervisor(BaseCallback):
 
         They stay above the least confidence that DAS needs, lest a poor early policy aim low.
         """
-        problem = self.run.problem
+        problem = self._problem
         start = prior_confidence(problem)[list(problem.declarable)]
         own = np.maximum(result.threshold, (calibrated_thresholds(problem) + start).min() - start)
         self.run.thresholds = ((own + (self.run.thresholds or own)) / 2).tolist()
 
     def _validate(self) -> None:
-        run, network = self.run, export(self.model, self.run.problem)
-        result = self._keeper.score(network)
+        run, network = self.run, export(self.model, self._problem)
+        result = self._checkpointer.score(network)
         checkpoint = io.BytesIO()
         self.model.save(checkpoint)
         self._follow(result)
         files = ({name: checkpoint.getvalue()} for name in (runs.CHECKPOINT, runs.BEST))
-        self._keeper.keep(network, result, self.model.num_timesteps, *files)
+        self._checkpointer.keep(network, result, self.model.num_timesteps, *files)
         self._aim()
         self.logger.record("validation/error_db", result.error_db)
         self.logger.record("validation/das_db", run.das_db)

@@ -11,20 +11,20 @@ import torch
 from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
-from aht_agents.baselines import BASELINES, baseline
 from aht_agents.learning import require
 from aht_agents.learning.algorithms import build, derive_settings
-from aht_agents.learning.evolving import evolution_settings, evolve
-from aht_agents.learning.keeping import Watcher
+from aht_agents.learning.checkpointing import Watcher
+from aht_agents.learning.evolution_run import evolution_settings, evolve
 from aht_agents.learning.supervision import Supervisor
 from aht_agents.learning.warm_start import imitate
 from aht_agents.stored import runs
 from aht_agents.stored.journal import settle
 from aht_agents.stored.runs import Run
-from aht_gym.errors import InputError, one_of, whole_number
+from aht_gym.checks.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable, locked
-from aht_gym.problem import Problem
-from aht_gym.sequential import AnyProblem, SequentialProblem, fixed_only
+from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem, check_problem
+from aht_gym.problems.fixed_horizon import Problem, fixed_only
 from aht_gym.theory import error_exponent
 
 _MOST_FOR_PPO = 5  # hypotheses
@@ -33,7 +33,7 @@ _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seed
 
 
 def train(
-    problem: AnyProblem,
+    problem: BaseProblem,
     out: str | os.PathLike,
     *,
     seed: int | None = None,
@@ -61,8 +61,7 @@ def train(
     """
     require("sb3_contrib", "tensorboard")
     folder = Path(out)
-    if not isinstance(problem, Problem | SequentialProblem):
-        raise InputError(f"train needs a Problem, not {type(problem).__name__}.")
+    check_problem(problem, "train")
     if resume and overwrite:
         raise InputError("A run is resumed or overwritten, not both.")
     if steps is not None:
@@ -90,8 +89,12 @@ def train(
 
 
 def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
-    problem, resume = run.problem, bool(run.history)
-    teacher = baseline(run.warm_start, problem) if run.warm_start and not resume else None
+    problem, resume = fixed_only(run.problem, run.algo), bool(run.history)
+    teacher = (
+        kind_of(problem).baselines[run.warm_start](problem)
+        if run.warm_start and not resume
+        else None
+    )
     with _one_thread():
         supervisor = Supervisor(run, folder, watcher)
         # The envs take the seeds after this one, so runs are spaced out to share no episodes.
@@ -109,7 +112,7 @@ def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
 
 
 def _plan(
-    problem: AnyProblem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
+    problem: BaseProblem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
     if one_of("algorithm", algo, runs.ALGORITHMS) == "auto":
         suits = isinstance(problem, Problem) and (warm_start or _suits_ppo(problem))
@@ -119,7 +122,7 @@ def _plan(
     else:
         budget, settings = derive_settings(fixed_only(problem, f"The algorithm {algo}"), algo)
     if warm_start is not None:
-        one_of("baseline to start from", warm_start, BASELINES)
+        one_of("baseline to start from", warm_start, kind_of(problem).baselines)
         if algo in ("evolution", "recurrent-ppo", "dqn"):
             raise InputError(
                 f"A warm start needs a policy network that reads the belief, not {algo}."
@@ -136,7 +139,7 @@ def _suits_ppo(problem: Problem) -> bool:
     return problem.model.llr_bound <= max(spread, _RARE_NATS)
 
 
-def _reopen(folder: Path, problem: AnyProblem, steps: int | None, **asked: object) -> Run:
+def _reopen(folder: Path, problem: BaseProblem, steps: int | None, **asked: object) -> Run:
     run = runs.read_run(folder)
     runs.check_made_for(run, folder, problem)
     saved = vars(run) | {"epsilon": getattr(run.problem, "epsilon", None)}

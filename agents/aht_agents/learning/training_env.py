@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aht_agents.learning.vec_env import SB3VecEnv
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.state import State
 
 _COHORTS = 16
 

@@ -1,20 +1,20 @@
 """Stable-Baselines3's `VecEnv`, over the native vector env."""
 
 import time
+from inspect import signature
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from aht_gym.envs.face import cannot_set
-from aht_gym.envs.sequential import SequentialTestingVectorEnv
-from aht_gym.envs.vector import HypothesisTestingVectorEnv
-from aht_gym.errors import one_of
+from aht_gym.checks.errors import one_of
+from aht_gym.envs.base import cannot_set
 from aht_gym.files.loading import load_problem
-from aht_gym.sequential import SequentialProblem
+from aht_gym.kinds.table import kind_of
 
 
 class SB3VecEnv(VecEnv):
@@ -30,14 +30,15 @@ class SB3VecEnv(VecEnv):
     def __init__(self, source: Any, num_envs: int, **options: Any) -> None:
         if isinstance(source, str) and source.removeprefix("aht_gym:") in gym.registry:
             spec = gym.spec(source.removeprefix("aht_gym:"))
-            options, stops = spec.kwargs | options, "Sequential" in str(spec.entry_point)
+            options = spec.kwargs | options
         else:
             options["model"] = source
-            stops = bool(options.keys() & {"penalty", "max_error"}) or (
-                "target" not in options and _stops(source, options)
-            )
-        kind = SequentialTestingVectorEnv if stops else HypothesisTestingVectorEnv
-        self.native = native = kind(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
+            loading = {
+                key: options[key] for key in options.keys() & signature(load_problem).parameters
+            }
+            spec = gym.spec(kind_of(load_problem(source, **loading)).env_id)
+        create: Any = load_env_creator(str(spec.vector_entry_point))
+        self.native = native = create(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.problem = native.problem
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         self._returns = np.zeros(num_envs)
@@ -112,9 +113,3 @@ class SB3VecEnv(VecEnv):
 
     def close(self) -> None:
         self.native.close()
-
-
-def _stops(source: Any, options: dict[str, Any]) -> bool:
-    return isinstance(
-        load_problem(source, smoothing=options.get("smoothing", 0)), SequentialProblem
-    )

@@ -6,40 +6,44 @@ import numpy as np
 import torch
 
 from aht_agents.learning.algorithms import actor
-from aht_gym.engine.dynamics import State
-from aht_gym.engine.policy import Policy
+from aht_gym.engine.policy import Policy, Strategy
+from aht_gym.engine.state import State
 from aht_gym.engine.streams import Purpose
-from aht_gym.evaluation.laws import final_laws
+from aht_gym.evaluation.distributions import final_distributions
 from aht_gym.evaluation.request import Request
-from aht_gym.interface.features import Features
+from aht_gym.interface.observations import make_observer
+from aht_gym.problems.fixed_horizon import fixed_only
 
 _EXAMPLES, _UPDATES, _BATCH = 100_000, 1_500, 512
 _SMOOTHING = 0.1  # leaves the policy room to explore
 
 
-class _Teacher(Policy):
+class _Teacher(Strategy):
     """Plays a policy, and keeps what it saw and did."""
 
     threadsafe = False
 
     def __init__(self, policy: Policy) -> None:
         super().__init__(policy.problem)
-        self._policy, self._features = policy, Features.calibrated(policy.problem)
+        self._policy, self._features = policy, make_observer(policy.problem, "features")
+        self.needs_counts = policy.needs_counts
         self.seen: list[np.ndarray] = []
         self.done: list[np.ndarray] = []
 
     def choose(self, state: State) -> np.ndarray:
         choice, experiments = self._policy.choose(state), self.problem.model.shape[1]
-        chances = choice[:, None] == np.arange(experiments) if choice.ndim == 1 else choice
+        probabilities = choice[:, None] == np.arange(experiments) if choice.ndim == 1 else choice
         self.seen.append(self._features(state))
-        self.done.append(np.broadcast_to(chances, (len(state.steps), experiments)).astype("f4"))
+        self.done.append(
+            np.broadcast_to(probabilities, (len(state.steps), experiments)).astype("f4")
+        )
         return choice
 
 
 def imitate(model: Any, baseline: Policy, seed: int) -> None:
-    problem, teacher = baseline.problem, _Teacher(baseline)
+    problem, teacher = fixed_only(baseline.problem, "A warm start"), _Teacher(baseline)
     episodes = max(2, _EXAMPLES // (problem.horizon * len(problem.declarable)))
-    final_laws(problem, teacher, Request("plain", episodes, seed, purpose=Purpose.TUNING))
+    final_distributions(problem, teacher, Request("plain", episodes, seed, purpose=Purpose.TUNING))
     seen, done = (torch.from_numpy(np.concatenate(x)) for x in (teacher.seen, teacher.done))
     network = actor(model)
     optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)

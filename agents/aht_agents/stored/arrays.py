@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym import limits
-from aht_gym.errors import InputError
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError
 from aht_gym.files.documents import check_format
-from aht_gym.files.text import read_bytes
+from aht_gym.tables.text import read_bytes
 
 FORMAT = 2
 """Format 1 holds a network's layers. Format 2 may hold a controller instead."""

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from aht_gym.engine.atomic import write_atomically
+from aht_gym.runtime.atomic import write_atomically
 
 _DRAFT, _JOURNAL = ".draft", ".journal"
 

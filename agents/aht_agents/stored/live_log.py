@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from aht_agents.agent import Agent
-from aht_gym import limits
-from aht_gym.engine.atomic import writing_to
-from aht_gym.errors import InputError, warn_of_data
+from aht_gym.api.live import LiveTest
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, warn_of_data
 from aht_gym.evaluation.calibration import calibrate
 from aht_gym.files.documents import check_format
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
-from aht_gym.files.numbers import parse_number
 from aht_gym.files.writing import check_writable, locked, to_json
-from aht_gym.live import LiveTest
-from aht_gym.model import Model
+from aht_gym.models.model import Model
+from aht_gym.runtime.atomic import writing_to
+from aht_gym.tables.numbers import parse_number
 
 FORMAT = 1
 _KIND = "aht-gym live test"

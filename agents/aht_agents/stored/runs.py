@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from aht_agents.stored.journal import current
-from aht_gym.errors import InputError
+from aht_gym.checks.errors import InputError
 from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import readable_back, to_json
-from aht_gym.sequential import AnyProblem, SequentialProblem, settings_of
+from aht_gym.problems.base import BaseProblem
 
 FORMAT = 1
 ALGORITHMS = ("auto", "evolution", "ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
@@ -43,7 +43,7 @@ class Run:
         thresholds: Those that the reward uses now.
     """
 
-    problem: Any
+    problem: BaseProblem
     name: str
     algo: str
     seed: int
@@ -83,7 +83,7 @@ def read_run(folder: Path) -> Run:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
 
-def check_made_for(run: Run, folder: Path, problem: AnyProblem) -> None:
+def check_made_for(run: Run, folder: Path, problem: BaseProblem) -> None:
     """Refuse a run that was trained on another model, horizon or target. Names may differ."""
     ours, theirs = run.problem, problem
     same_model = ours.model.shape == theirs.model.shape and all(
@@ -95,11 +95,15 @@ def check_made_for(run: Run, folder: Path, problem: AnyProblem) -> None:
             f"The run {folder} was trained on another model, {run.name}, whose probabilities "
             "differ from this one's."
         )
-    if isinstance(ours, SequentialProblem) or isinstance(theirs, SequentialProblem):
-        if settings_of(ours) != settings_of(theirs):
+    if (ours.model.class_of.tolist(), ours.model.max_uses) != (
+        theirs.model.class_of.tolist(),
+        theirs.model.max_uses,
+    ):
+        raise InputError(f"The run {folder} was trained with other classes, or another max_uses.")
+    if ours.stops or theirs.stops:
+        if ours.settings != theirs.settings:
             raise InputError(
-                f"The run {folder} was trained for {settings_of(ours)}, not for "
-                f"{settings_of(theirs)}."
+                f"The run {folder} was trained for {ours.settings}, not for {theirs.settings}."
             )
         return
     if ours.horizon != theirs.horizon:
@@ -109,8 +113,6 @@ def check_made_for(run: Run, folder: Path, problem: AnyProblem) -> None:
         )
     if ours.target != theirs.target:
         flag = (
-            "--symmetric"
-            if ours.target is None
-            else f"--target {ours.model.hypotheses[ours.target]!r}"
+            "--symmetric" if ours.target is None else f"--target {ours.model.labels[ours.target]!r}"
         )
         raise InputError(f"The run {folder} was trained for another target. Pass {flag}.")

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_agents.policies.controller import Controller
+from aht_agents.policies.network import Network
 from aht_agents.stored.arrays import opened
-from aht_agents.stored.controller import Controller
 from aht_agents.stored.journal import current
-from aht_agents.stored.network import Network
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
-from aht_gym.errors import InputError
+from aht_gym.checks.errors import InputError
 from aht_gym.interface.observations import are_genuine
-from aht_gym.sequential import AnyProblem, SequentialProblem
-from aht_gym.strategies.stopping import Stopping
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.stopping_rules import Stopping
 
 
 class SavedAgent(Agent):
@@ -47,21 +48,22 @@ class SavedAgent(Agent):
             going_on = observations[:, -1] < 1
             memory = tuple(part * going_on for part in memory)
         outputs, memory = network.forward(observations, memory)
-        return outputs[: self.problem.model.shape[1]].argmax(axis=0), memory
+        experiments = self.problem.model.shape[1]
+        if self.problem.restricted:  # the shares of uses left stand just before the time
+            outputs[:experiments][observations[:, -1 - experiments : -1].T <= 0] = -np.inf
+        return outputs[:experiments].argmax(axis=0), memory
 
 
 def arrays_of(policy: Any) -> dict[str, np.ndarray]:
     if isinstance(policy, Stopping):
-        return arrays_of(policy.selector) | {"stop": np.array(policy.bar)}
+        return arrays_of(policy.selector) | {"stop": np.array(policy.cutoff)}
     return policy.arrays
 
 
-def read_policy(path: Path, problem: AnyProblem) -> Network | Controller | Stopping:
+def read_policy(path: Path, problem: BaseProblem) -> Network | Controller | Stopping:
     with opened(path, "a policy") as arrays:
         if isinstance(problem, SequentialProblem):
-            return Stopping(
-                problem, Controller(problem.fixed, arrays, problem.costs), float(arrays["stop"])
-            )
+            return Stopping(problem, Controller(problem, arrays), float(arrays["stop"]))
         if "controller" in arrays:
             return Controller(problem, arrays)
         network = Network(problem, arrays)
@@ -71,7 +73,7 @@ def read_policy(path: Path, problem: AnyProblem) -> Network | Controller | Stopp
         return network
 
 
-def load_agent(folder: Path, problem: AnyProblem, decision: str | None = None) -> Agent:
+def load_agent(folder: Path, problem: BaseProblem, decision: str | None = None) -> Agent:
     run = read_run(folder)
     check_made_for(run, folder, problem)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}

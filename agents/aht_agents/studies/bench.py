@@ -16,23 +16,19 @@ from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR
 from aht_agents.studies.sweeps.driver import Sweep, run_sweep
 from aht_agents.studies.sweeps.report import tidy_rows, write_report
-from aht_gym.engine.atomic import write_atomically
-from aht_gym.files.figures import legend, new_figure, plain, save_figure
 from aht_gym.files.writing import to_json
+from aht_gym.reports.figures import legend, new_figure, plain, save_figure
+from aht_gym.reports.formatting import Row
+from aht_gym.runtime.atomic import write_atomically
 
 FORMAT = 1
 ANCHORS = "anchors.json"
 _RESAMPLES = 4_000
-Row = dict[str, Any]
 
 
 def level_of(row: Row) -> tuple[float, float, float]:
-    """The error, or the risk, in dB, and the ends of its interval."""
-    if "risk" in row:
-        level, low, high = 10 * np.log10(np.maximum([row["risk"], *row["risk_interval"]], 1e-300))
-        return level, low, high
-    low, high = row["error_db_interval"]
-    return row["error_db"], -math.inf if low is None else low, high
+    """The score in dB, and the ends of its interval."""
+    return row["level"]
 
 
 def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
@@ -40,16 +36,14 @@ def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     anchors = {}
     for name in dict.fromkeys(row["problem"] for row in rows):
         own = [row for row in rows if row["problem"] == name]
-        rivals = {row["agent"]: row for row in own if row["agent"] in protocol.rivals_of(name)}
-        floor = (
-            own[0]["floor_db"]
-            if "risk" not in own[0]
-            else own[0]["risk_floor"] and 10 * math.log10(own[0]["risk_floor"])
-        )
-        if len(rivals) == len(protocol.rivals_of(name)) and floor is not None:
+        baselines = {
+            row["agent"]: row for row in own if row["agent"] in protocol.baselines_of(name)
+        }
+        floor = own[0]["floor_level"]
+        if len(baselines) == len(protocol.baselines_of(name)) and floor is not None:
             best, uniform = (
-                min((x for x in rivals.values() if x["feasible"]), key=level_of),
-                rivals["uniform"],
+                min((x for x in baselines.values() if x["feasible"]), key=level_of),
+                baselines["uniform"],
             )
             anchors[name] = {
                 "uniform_db": round(level_of(uniform)[0], 4) if uniform["feasible"] else 0.0,
@@ -90,7 +84,7 @@ def run_bench(
         x
         for name in names
         if name not in anchors
-        for x in protocol.cells_of(name, [*protocol.rivals_of(name), FLOOR])
+        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
     ]
     sweep = run_sweep(
         list({x.key: x for x in own + lacking}.values()), folder, workers, ray, progress

@@ -7,16 +7,16 @@ from functools import cache, cached_property
 from typing import Any
 
 from aht_agents.making import make
-from aht_gym import limits
+from aht_gym.checks import limits
+from aht_gym.checks.errors import number_between, whole_number
 from aht_gym.engine.streams import Purpose
-from aht_gym.errors import number_between, whole_number
+from aht_gym.evaluation.error_score import score
 from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.saturation import factor_needed, limit_of
-from aht_gym.evaluation.scoring import score
 from aht_gym.files.loading import load_problem
-from aht_gym.fitted import FittedModel
-from aht_gym.problem import Problem
+from aht_gym.models.fitted import FittedModel
+from aht_gym.problems.fixed_horizon import Problem
 from aht_gym.theory import bounds, error_exponent, weak_converse
 
 
@@ -32,6 +32,7 @@ class HorizonSearch:
     def __post_init__(self) -> None:
         self._goal = DB * math.log(number_between("The greatest error", self.max_error, 0, 1))
         whole_number("The longest horizon", self.longest, 1, limits.HORIZON)
+        self.longest = min(self.longest, self.problem.model.total_uses)
         self._slope = DB * error_exponent(self.problem)
 
     def at(self, horizon: int, epsilon: float | None = None) -> Problem:
@@ -40,7 +41,11 @@ class HorizonSearch:
     @cached_property
     def data_limit(self) -> dict[str, Any] | None:
         """For a fitted model: the least error at any horizon, and whether the goal is above it."""
-        if not isinstance(self.problem.model, FittedModel):
+        if (
+            not self.problem.model.fitted
+            or self.problem.restricted
+            or self.problem.model.has_classes
+        ):
             return None
         limit = limit_of(self.at(1))
         figures = {key: getattr(limit, key) for key in ("error_db", "error_db_interval")}

@@ -7,18 +7,21 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.patches import Patch
 
-from aht_agents.agent import Agent, label_of
-from aht_gym.engine.dynamics import State
-from aht_gym.errors import InputError, whole_number
+from aht_agents.agent import Agent
+from aht_gym.checks.errors import InputError, whole_number
+from aht_gym.engine.state import State
 from aht_gym.evaluation.calibration import calibrated_thresholds
-from aht_gym.files.figures import legend, new_figure, plain, save_figure
-from aht_gym.problem import Problem
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.reports.figures import legend, new_figure, plain, save_figure
+from aht_gym.reports.formatting import label_of
 
 
 def check_mappable(problem: Problem, step: int | None) -> int:
     """The step to draw: by default, halfway."""
-    if problem.model.shape[0] != 3:
-        raise InputError(f"A map needs three hypotheses, and this is {problem.model}.")
+    if problem.model.shape[0] != 3 or problem.model.has_classes:
+        raise InputError(
+            f"A map needs three hypotheses and no classes, and this is {problem.model}."
+        )
     return (
         problem.horizon // 2
         if step is None
@@ -31,12 +34,12 @@ def plot_policy_map(
 ) -> None:
     """Which experiment each agent picks after `step` steps, over the plane of two log-odds."""
     model, target = problem.model, problem.declarable[0]
-    rivals = [j for j in range(3) if j != target]
+    alternatives = [j for j in range(3) if j != target]
     threshold = calibrated_thresholds(problem)[0]
     centre = 0.0 if problem.symmetric else threshold * step / problem.horizon + 1
     odds = centre + np.linspace(-1, 1, 240) * (4 + abs(threshold) / 4)
     log_belief = np.zeros((3, len(odds) ** 2))
-    log_belief[rivals] = -np.array(np.meshgrid(odds, odds)).reshape(2, -1)
+    log_belief[alternatives] = -np.array(np.meshgrid(odds, odds)).reshape(2, -1)
     palette = colormaps["tab10" if model.shape[1] <= 10 else "tab20"]
     colours = np.array([palette(u % palette.N) for u in range(model.shape[1])])
     figure = new_figure(1.4 + 3.3 * len(agents), 3.9)
@@ -52,8 +55,10 @@ def plot_policy_map(
         axes.imshow(
             picture.reshape(len(odds), -1, 4), origin="lower", extent=[odds[0], odds[-1]] * 2
         )
-        axes.set(title=plain(label_of(vars(agent) | {"agent": agent.name})))
-    names = [plain(f"log ρ({model.hypotheses[target]}) / ρ({model.hypotheses[j]})") for j in rivals]
+        axes.set(title=plain(label_of({"agent": agent.name, "details": agent.details})))
+    names = [
+        plain(f"log ρ({model.hypotheses[target]}) / ρ({model.hypotheses[j]})") for j in alternatives
+    ]
     for axes in panels:
         axes.set(xlabel=names[0])
     panels[0].set(ylabel=names[1])

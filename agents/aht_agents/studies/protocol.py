@@ -6,14 +6,23 @@ from typing import Any
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
 from aht_gym.catalog import ENTRIES, names
-from aht_gym.errors import one_of
+from aht_gym.checks.errors import one_of
 
 VERSION = 1
 TIERS = ("easy", "medium", "hard")
-RIVALS = ("uniform", "ors", "chernoff", "das-rs", "das", "das-tuned", "ejs", "info-gain")
+REFERENCE_BASELINES = (
+    "uniform",
+    "ors",
+    "chernoff",
+    "das-rs",
+    "das",
+    "das-tuned",
+    "ejs",
+    "info-gain",
+)
 """The baselines that do not plan."""
 
-SEQUENTIAL_RIVALS = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
+SEQUENTIAL_REFERENCE_BASELINES = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
 
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
@@ -25,10 +34,14 @@ def tier_of(name: str) -> str:
     return next((tier for tier in TIERS if name.endswith(tier)), "easy")
 
 
-def rivals_of(name: str) -> list[str]:
+def baselines_of(name: str) -> list[str]:
     if name in ENTRIES:
-        return list(RIVALS)
-    return [x for x in SEQUENTIAL_RIVALS if x != "dgf" or not name.startswith("four-sensor")]
+        return list(REFERENCE_BASELINES)
+    return [
+        x
+        for x in SEQUENTIAL_REFERENCE_BASELINES
+        if x != "dgf" or not name.startswith("four-sensor")
+    ]
 
 
 def problems_of(tier: str | None, sequential: bool = False) -> list[str]:
@@ -46,6 +59,6 @@ def cells_of(name: str, agents: Sequence[str], **grid: Any) -> list[Cell]:
         "against": [],
     }
     if name in ENTRIES:
-        fixed["precision"] = _PRECISION[tier_of(name)][ENTRIES[name].target is None]
+        fixed["precision"] = _PRECISION[tier_of(name)][ENTRIES[name].settings["target"] is None]
         fixed["time_limit"] = TIME_LIMIT
     return [cell for cell in grid_cells(**fixed | grid) if cell.agent in agents]

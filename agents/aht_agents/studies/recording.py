@@ -14,13 +14,14 @@ import gymnasium as gym
 import numpy as np
 
 from aht_agents.agent import Agent
-from aht_gym import limits
-from aht_gym.engine.progress import metered
-from aht_gym.engine.streams import Purpose, check_seed, draw, episode_streams, family_of
-from aht_gym.errors import InputError, whole_number
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, whole_number
+from aht_gym.engine.policy import sample_actions
+from aht_gym.engine.streams import Purpose, check_seed, episode_streams, family_of
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import check_writable
-from aht_gym.sequential import SequentialProblem
+from aht_gym.kinds.table import kind_of
+from aht_gym.runtime.progress import metered
 
 _BATCH, _ROOT = 256, "MINARI_DATASETS_PATH"
 
@@ -36,7 +37,7 @@ def record(
 ) -> tuple[Path, int]:
     """Write the data set under `root`, by default Minari's own. Returns its folder and its steps.
 
-    `options` are the env's. Each episode's seed, given to that env, brings its luck back.
+    `options` are the env's. Each episode's seed, given to that env, brings its random numbers back.
     """
     try:
         import minari
@@ -51,7 +52,7 @@ def record(
     if folder.exists() and not (folder / "data" / "metadata.json").exists():
         raise InputError(f"{folder} exists, and is no Minari data set. Choose another id.")
     check_writable(folder / "data" / "metadata.json", overwrite)
-    env_id = "AHT-Sequential-v0" if isinstance(problem, SequentialProblem) else "AHT-Custom-v0"
+    env_id = kind_of(problem).env_id
     env = gym.make(env_id, model=to_document(problem), info="constant", **options)
     episodes = whole_number(
         "The number of episodes", episodes, 1, limits.RECORDED_STEPS // problem.horizon
@@ -96,12 +97,12 @@ def _play(spec: Any, agent: Agent, key: tuple[int, ...], first: int, count: int)
     from minari.data_collector import EpisodeBuffer
 
     envs: Any = gym.make_vec(spec.id, count, **spec.kwargs)
-    seed, dice = family_of(key) // 4 + first, episode_streams((*key, 1), first, count)
+    seed, action_streams = family_of(key) // 4 + first, episode_streams((*key, 1), first, count)
     player, blank = agent.policy.player(), envs.episodes.blank_info
     seen, steps, lengths = [envs.reset(seed=seed)[0]], [], np.zeros(count, np.int64)
     while not lengths.all():
         choice = player(envs.episodes.state)
-        actions = choice if choice.ndim == 1 else draw(choice, dice)
+        actions = sample_actions(choice, action_streams)
         observations, rewards, ended, _, info = envs.step(actions)
         seen.append(observations)
         steps.append((actions, rewards, ended, *(info[key] for key in blank)))

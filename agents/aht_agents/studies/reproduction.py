@@ -6,13 +6,13 @@ from typing import Any
 
 from aht_agents.making import make
 from aht_agents.studies.comparison import StageProgress
-from aht_agents.studies.plots import plot_against_horizon
-from aht_gym.engine.atomic import write_atomically
+from aht_gym.api.evaluate import evaluate
 from aht_gym.evaluation.results import Result
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import check_writable, to_csv
-from aht_gym.problem import Problem
-from aht_gym.scoring.evaluate import evaluate
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.reports.plots import plot_against_horizon
+from aht_gym.runtime.atomic import write_atomically
 from aht_gym.theory import bounds, strong_converse
 
 FIGURES = {"two-sensor": ("ors", "das"), "four-sensor": ("ors", "chernoff", "das-rs", "das")}

@@ -90,7 +90,7 @@ def test_another_horizon_is_warned_of(observation):
         error(PROBLEM, PPO.load("model"))
 
 
-def test_a_torch_module_gives_logits_or_chances():
+def test_a_torch_module_gives_logits_or_probabilities():
     torch.manual_seed(0)
     layer = torch.nn.Linear(7, 4)
     module = torch.nn.Sequential(layer, torch.nn.Dropout(0.9))

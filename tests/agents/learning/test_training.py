@@ -15,7 +15,7 @@ from aht_agents import make, train
 from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.optimiser import Soap
 from aht_gym import evaluate, load_problem
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.state import State
 from support import COMMAND, run_python, small_problem, wait_until
 
 

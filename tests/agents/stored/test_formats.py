@@ -29,9 +29,9 @@ def test_model_files_of_format_2():
     gauge, fitted = (
         load_problem(STORED.with_name("format-2") / name) for name in ("gauge.toml", "fitted.json")
     )
-    chances, logs = gauge.model.likelihoods[:, 0], gauge.model.log_likelihoods[:, 0]
+    probabilities, logs = gauge.model.likelihoods[:, 0], gauge.model.log_likelihoods[:, 0]
     assert gauge.penalty == 1000
-    assert chances[0] @ (logs[0] - logs[1]) == pytest.approx(0.5, rel=1e-3)
+    assert probabilities[0] @ (logs[0] - logs[1]) == pytest.approx(0.5, rel=1e-3)
     assert (fitted.horizon, fitted.model.counts.tolist()) == (4, [[[1, 3]], [[3, 1]]])
 
 

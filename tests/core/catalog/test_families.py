@@ -7,7 +7,7 @@ from aht_gym import InputError, catalog, load_problem
 FAMILIES = ["anomaly_search", "group_testing", "location_search", "feedback_coding", "random_model"]
 
 
-def chance_of_one(model, hypothesis, experiment):
+def probability_of_one(model, hypothesis, experiment):
     return model.likelihoods[
         model.hypotheses.index(hypothesis), model.experiments.index(experiment), 1
     ]
@@ -46,24 +46,24 @@ def test_anomaly_probes_are_unequal_and_see_only_their_own_process():
 
 def test_a_larger_pool_dilutes_the_signal():
     model = catalog.group_testing(8, dilution=0.5, sensitivity=0.7, false_alarm=0.1)
-    assert chance_of_one(model, "item 1", "1 from item 1") == pytest.approx(0.7)
-    assert chance_of_one(model, "item 1", "4 from item 7") == pytest.approx(0.4)
-    assert chance_of_one(model, "item 3", "4 from item 7") == pytest.approx(0.1)
+    assert probability_of_one(model, "item 1", "1 from item 1") == pytest.approx(0.7)
+    assert probability_of_one(model, "item 1", "4 from item 7") == pytest.approx(0.4)
+    assert probability_of_one(model, "item 3", "4 from item 7") == pytest.approx(0.1)
 
 
 def test_a_wider_question_is_noisier():
     model = catalog.location_search(8, narrow_noise=0.1, wide_noise=0.25)
     assert model.shape == (8, 14, 2)
-    assert chance_of_one(model, "cell 2", "in 2 to 2") == pytest.approx(0.9)
-    assert chance_of_one(model, "cell 2", "in 4 to 7") == pytest.approx(0.25)
+    assert probability_of_one(model, "cell 2", "in 2 to 2") == pytest.approx(0.9)
+    assert probability_of_one(model, "cell 2", "in 4 to 7") == pytest.approx(0.25)
 
 
 def test_four_messages_have_every_map():
     model = catalog.feedback_coding(4, flip_zero=0.1, flip_one=0.3)
     assert model.shape == (4, 14, 2)
-    assert [chance_of_one(model, f"message {m}", "send 0110") for m in range(4)] == pytest.approx(
-        [0.1, 0.7, 0.7, 0.1]
-    )
+    assert [
+        probability_of_one(model, f"message {m}", "send 0110") for m in range(4)
+    ] == pytest.approx([0.1, 0.7, 0.7, 0.1])
 
 
 def test_a_random_model_is_fixed_by_its_seed():

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from aht_gym.engine import cache
-from aht_gym.engine.atomic import write_atomically
+from aht_gym.runtime import cache
+from aht_gym.runtime.atomic import write_atomically
 from support import ROOT, run_python
 
 # This kernel is in another file than the function that is compiled into it.
 PROBE = """
-from aht_gym.engine.compiling import compiled
+from aht_gym.runtime.compiling import compiled
 from aht_gym.engine.streams import following
 
 @compiled
@@ -54,13 +54,13 @@ def full(*_):
 @pytest.mark.parametrize("fault", ["full", "unwritable"])
 def test_a_cache_that_cannot_be_written_costs_only_time(fault, monkeypatch, tmp_path):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    assert [cache.remembered("aht_gym.model", 1, lambda x=x: x) for x in "ab"] == ["a", "a"]
+    assert [cache.remembered("aht_gym.models.model", 1, lambda x=x: x) for x in "ab"] == ["a", "a"]
     shutil.rmtree("cache")
     if fault == "full":
         monkeypatch.setattr(os, "fsync", full)
     else:
         Path("cache").touch()
-    assert [cache.remembered("aht_gym.model", 1, lambda x=x: x) for x in "ab"] == ["a", "b"]
+    assert [cache.remembered("aht_gym.models.model", 1, lambda x=x: x) for x in "ab"] == ["a", "b"]
 
 
 def test_a_full_disk_is_named_and_the_old_file_stays(monkeypatch):

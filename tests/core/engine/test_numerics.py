@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aht_gym.engine.compiling import quick_exp, quick_log, quick_log1p, single_exp
-from aht_gym.engine.dynamics import sampling_table
+from aht_gym.engine.bayes import sampling_table
 from aht_gym.engine.streams import Purpose, draw, episode_streams
+from aht_gym.runtime.compiling import quick_exp, quick_log, quick_log1p, single_exp
 
 
 def test_the_quick_functions_match_the_library():
@@ -18,11 +18,11 @@ def test_the_quick_functions_match_the_library():
         assert quick_log1p(x) == pytest.approx(np.log1p(x), rel=2e-11, abs=0)
 
 
-def test_draws_follow_their_chances_and_are_independent():
-    chances = np.array([[0.2, 0.0, 0.5, 0.3, 0.0]])
+def test_draws_follow_their_probabilities_and_are_independent():
+    probabilities = np.array([[0.2, 0.0, 0.5, 0.3, 0.0]])
     streams = episode_streams((0, Purpose.REPORT), 0, 200_000)
-    first, second = draw(chances, streams), draw(chances, streams)
-    expected = np.outer(chances, chances).ravel()
+    first, second = draw(probabilities, streams), draw(probabilities, streams)
+    expected = np.outer(probabilities, probabilities).ravel()
     for a, b in ((first, second), (first[::2], first[1::2])):
         counts = np.bincount(5 * a + b, minlength=25)
         assert not counts[expected == 0].any()

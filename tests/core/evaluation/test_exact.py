@@ -43,12 +43,14 @@ def test_a_randomised_policy_of_belief_and_time_against_brute_force(seed):
     problem = small_problem(seed, horizon=3)
     experiments = np.arange(problem.model.shape[1])
 
-    def chances(first_belief, left):
+    def probabilities(first_belief, left):
         weights = 1.1 + np.sin(3 * first_belief + 5 * left * experiments)
         return weights / weights.sum(axis=-1, keepdims=True)
 
-    histories = every_history(problem, lambda belief, step: chances(belief[0], 1 - step / 3))
-    result = evaluate(problem, lambda seen: chances(seen[:, :1], seen[:, -1:]), method="exact")
+    histories = every_history(problem, lambda belief, step: probabilities(belief[0], 1 - step / 3))
+    result = evaluate(
+        problem, lambda seen: probabilities(seen[:, :1], seen[:, -1:]), method="exact"
+    )
     assert result.error == pytest.approx(
         neyman_pearson(problem, histories, problem.target), rel=1e-5
     )
@@ -74,8 +76,8 @@ def test_the_symmetric_problem_against_brute_force(seed):
 
 
 def test_a_lattice_is_found_from_the_numbers_alone():
-    chances = np.array([[4, 2, 1], [1, 2, 4]]) / 7
-    problem = Problem(Model(chances[[[0, 0], [1, 0], [0, 1]]], [0.5, 0.3, 0.2]), 300)
+    probabilities = np.array([[4, 2, 1], [1, 2, 4]]) / 7
+    problem = Problem(Model(probabilities[[[0, 0], [1, 0], [0, 1]]], [0.5, 0.3, 0.2]), 300)
     assert evaluate(problem, make("das", problem)).method == "exact"
 
 
@@ -86,12 +88,12 @@ def test_past_the_budget_auto_samples_and_exact_refuses():
         evaluate(problem, make("uniform", problem), method="exact")
 
 
-def test_hidden_dice_are_never_taken_for_exact():
+def test_hidden_action_streams_are_never_taken_for_exact():
     problem, random = load_problem("two-sensor", horizon=20), np.random.default_rng(0)
 
     def policy(seen):
         return random.integers(2, size=len(seen))
 
     assert evaluate(problem, policy, 100).method == "sampled"
-    with pytest.raises(InputError, match="dice of its own"):
+    with pytest.raises(InputError, match="random numbers of its own"):
         evaluate(problem, policy, method="exact")

@@ -7,34 +7,34 @@ from support import normalised, small_sequential
 
 
 @pytest.mark.parametrize(
-    ("chances", "thresholds", "errors", "samples"),
+    ("probabilities", "thresholds", "errors", "samples"),
     [
         ((0.05, 0.15), (-2.89671174, 2.58699170), (0.04992947, 0.04979067), (52.368220, 38.253555)),
         ((0.45, 0.55), (-np.log(19), np.log(19)), (0.04697344,) * 2, (135.907968,) * 2),
     ],
 )
-def test_walds_test_to_six_digits(chances, thresholds, errors, samples):
-    problem = SequentialProblem(Model([[[1 - p, p]] for p in chances]), 1000)
+def test_walds_test_to_six_digits(probabilities, thresholds, errors, samples):
+    problem = SequentialProblem(Model([[[1 - p, p]] for p in probabilities]), 1000)
     result = evaluate(problem, make("sprt", problem, thresholds=thresholds), method="exact")
     assert [x["error"] for x in result.by_truth.values()] == pytest.approx(errors, rel=5e-7)
     assert [x["mean_samples"] for x in result.by_truth.values()] == pytest.approx(samples, rel=5e-7)
     assert result.risk == pytest.approx(np.mean(samples) + 1000 * np.mean(errors), rel=5e-7)
 
 
-def dice_policy(problem):
-    """Chances of every action, ℵ included, that depend on the belief."""
+def action_streams_policy(problem):
+    """Probabilities of every action, ℵ included, that depend on the belief."""
     count, experiments, _ = problem.model.shape
 
-    def chances(seen):
+    def probabilities(seen):
         beliefs = seen[:, :count].astype(float)
         weights = np.c_[np.ones((len(seen), experiments)), beliefs**2, 0.2 * beliefs[:, :1]]
         return weights / weights.sum(axis=1, keepdims=True)
 
-    return chances
+    return probabilities
 
 
 def by_the_tree(problem, policy):
-    """The risk, and the chance of error under each truth, from every history."""
+    """The risk, and the probability of error under each truth, from every history."""
     p, prior, (count, experiments, _) = (
         *(getattr(problem.model, key) for key in ("likelihoods", "prior", "shape")),
     )
@@ -53,8 +53,8 @@ def by_the_tree(problem, policy):
                 declare(share * history, action - experiments)
             elif left:
                 paid.append(share * problem.costs[action] * history @ prior)
-                for chances in p[:, action].T:
-                    walk(share * history * chances, left - 1)
+                for probabilities in p[:, action].T:
+                    walk(share * history * probabilities, left - 1)
             else:
                 doubtful = problem.penalty * (1 - belief.max()) > (problem.inconclusive or np.inf)
                 declare(share * history, count if doubtful else belief.argmax())
@@ -66,7 +66,7 @@ def by_the_tree(problem, policy):
 @pytest.mark.parametrize("seed", range(6))
 def test_exact_and_sampled_risks_against_the_whole_tree(seed):
     problem = small_sequential(seed, horizon=3)
-    policy = dice_policy(problem)
+    policy = action_streams_policy(problem)
     risk, errors = by_the_tree(problem, policy)
     exact, sampled = evaluate(problem, policy, method="exact"), evaluate(problem, policy, 5000)
     assert exact.risk == pytest.approx(risk, rel=1e-5)

@@ -5,7 +5,7 @@ from aht_agents import make
 from aht_gym import InputError, evaluate, load_problem
 from aht_gym.evaluation import samplers
 from aht_gym.evaluation.estimator import estimate
-from aht_gym.evaluation.piloting import TiltedPlay
+from aht_gym.evaluation.pilot_runs import TiltedPlay
 from aht_gym.evaluation.replicates import GROUPS, Tally
 
 
@@ -124,6 +124,6 @@ def test_a_tally_stays_small_and_keeps_the_score():
         part = random.normal(20, 6, 32_000), np.ones(32_000), np.arange(32_000) % GROUPS
         small.add(*part)
         whole.add(*part)
-    assert len(small.law().values) < len(whole.law().values) / 10
-    errors = [estimate(tally.law(), 0.05).log_error for tally in (small, whole)]
+    assert len(small.distribution().values) < len(whole.distribution().values) / 10
+    errors = [estimate(tally.distribution(), 0.05).log_error for tally in (small, whole)]
     assert errors[0] == pytest.approx(errors[1], abs=0.002)

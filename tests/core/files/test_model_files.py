@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from aht_gym import InputError, Model, load_problem, save_model
-from aht_gym.engine.atomic import write_atomically
 from aht_gym.files.writing import to_csv
+from aht_gym.runtime.atomic import write_atomically
 from support import small_problem
 
 DOCUMENT = {
@@ -56,7 +56,7 @@ def test_json_and_toml_in_any_encoding(encoding, ending):
     ("change", "message"),
     [
         ({"horizn": 5}, "Did you mean 'horizon'"),
-        ({"format": 3}, "upgrade"),
+        ({"format": 4}, "upgrade"),
         ({"format": None}, 'no "format"'),
         ({"Prior": {}}, "Duplicate key 'prior'"),
         ({"experiments": []}, 'no "experiments"'),

@@ -8,10 +8,10 @@ from aht_gym import DataWarning, InputError, load_problem
 
 PAPER = "experiment,safe,Störung\ninlet,0.4,0.6\noutlet,0.125,0.9\n"
 LONG = "experiment,hypothesis,outcome,probability\n" + "".join(
-    f"{experiment},{hypothesis},{outcome},{chance}\n"
+    f"{experiment},{hypothesis},{outcome},{probability}\n"
     for experiment, row in (("inlet", (0.4, 0.6)), ("outlet", (0.125, 0.9)))
     for hypothesis, one in zip(("safe", "Störung"), row, strict=True)
-    for outcome, chance in ((0, round(1 - one, 3)), (1, one))
+    for outcome, probability in ((0, round(1 - one, 3)), (1, one))
 )
 SAVED_AS = {
     "plain": lambda text: text,

@@ -103,7 +103,7 @@ def test_nor_is_one_of_names_alone():
     ],
     ids=range(8),
 )
-def test_bookkeeping_is_no_sensor(name, values, clean):
+def test_id_columns_is_no_sensor(name, values, clean):
     frame = PUMPS.assign(**{name: values})
     for read in (fitted, fit):
         with pytest.warns(DataWarning, match=f"'{name}' is left out.*--keep"):

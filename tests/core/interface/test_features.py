@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.state import State
 from aht_gym.interface.features import Features
 from support import small_problem
 
@@ -20,11 +20,11 @@ def test_features_are_what_the_docs_say(seed, symmetric):
     features = Features(problem, thresholds, deviations)(State.at(logs, 4))
 
     logs -= logsumexp(logs, axis=0)
-    doubts = np.array([logsumexp(np.delete(logs, i, axis=0), axis=0) for i in range(count)])
+    masses_against = np.array([logsumexp(np.delete(logs, i, axis=0), axis=0) for i in range(count)])
     prior = problem.model.prior[:, None]
-    gains = (logs - doubts - np.log(prior / (1 - prior)))[declarable]
+    gains = (logs - masses_against - np.log(prior / (1 - prior)))[declarable]
     lead = ((gains - 0.4 * thresholds[:, None]) / deviations[:, None]).max(axis=0)
-    shares = logs + doubts if symmetric else np.delete(logs, problem.target, axis=0)
+    shares = logs + masses_against if symmetric else np.delete(logs, problem.target, axis=0)
     shares -= logsumexp(shares, axis=0)
     blocks = [
         np.exp(shares),

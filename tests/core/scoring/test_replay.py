@@ -29,7 +29,7 @@ def rows(alarms_if_ok, alarms_if_bad, copies=1000):
 @pytest.mark.parametrize(
     ("alarms", "agrees"), [((2, 7), True), ((1, 8), True), ((2, 5), False), ((4, 7), False)]
 )
-def test_counts_match_the_binomial_law(alarms, agrees):
+def test_counts_match_the_binomial_distribution(alarms, agrees):
     result = replay(PROBLEM, make("das", PROBLEM), rows(*alarms), "state", episodes=50_000)
     allowed = stats.binom.ppf(0.95, 10, 0.2)  # the rule declares ok at this many alarms or fewer
     assert [result.claimed_psi.value, result.claimed_error.value] == pytest.approx(
@@ -78,10 +78,10 @@ def test_rows_that_do_not_fit_the_model_are_refused(data, message):
 def test_the_intervals_cover_having_few_rows():
     agent, alarms = make("das", PROBLEM), range(11)
     checks = [replay(PROBLEM, agent, rows(k, k, copies=1), "state", 20_000) for k in alarms]
-    for key, chance in (("psi", 0.2), ("error", 0.7)):
+    for key, probability in (("psi", 0.2), ("error", 0.7)):
         true = getattr(checks[0], f"claimed_{key}").value
         ends = [getattr(check, f"counted_{key}").interval for check in checks]
-        assert stats.binom.pmf(alarms, 10, chance) @ [x <= true <= y for x, y in ends] > 0.92
+        assert stats.binom.pmf(alarms, 10, probability) @ [x <= true <= y for x, y in ends] > 0.92
 
 
 def test_an_unseen_category_takes_its_step_and_says_nothing():

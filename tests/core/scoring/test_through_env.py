@@ -10,7 +10,7 @@ ID, OPTIONS = "aht_gym:AHT-FourSensor-v0", {"horizon": 8}
 PROBLEM = load_problem("four-sensor", **OPTIONS)
 
 
-def nearest_rival(seen):
+def nearest_alternative(seen):
     return 2 + (seen[:, 5] > seen[:, 4] + 1e-3)
 
 
@@ -32,16 +32,16 @@ def stacked_and_negated(env):
 )
 def test_wrappers_that_the_policy_undoes_leave_the_very_same_score(make_env):
     env = make_env()
-    result = evaluate(env, lambda seen: nearest_rival(-seen[:, -1]), 200)
+    result = evaluate(env, lambda seen: nearest_alternative(-seen[:, -1]), 200)
     env.close()
-    assert result == plainly(PROBLEM, nearest_rival, 200)
+    assert result == plainly(PROBLEM, nearest_alternative, 200)
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize("options", [{}, {"target": None}, {"decision": "agent"}])
 def test_the_native_env_in_every_mode(mode, options):
     env = gym.make_vec(ID, 64, autoreset_mode=mode, **OPTIONS, **options)
-    assert evaluate(env, nearest_rival, 300) == plainly(env.problem, nearest_rival, 300)
+    assert evaluate(env, nearest_alternative, 300) == plainly(env.problem, nearest_alternative, 300)
     truths = []
     env.reset(seed=0)
     while not len(truths):
@@ -63,7 +63,7 @@ def test_running_statistics_stand_still_and_then_go_on(mode):
 
     env.reset(seed=0)
     before = counts()
-    evaluate(env, nearest_rival, 20)
+    evaluate(env, nearest_alternative, 20)
     assert counts() == before
     env.step(np.zeros(2, int))
     assert counts() == pytest.approx(np.add(before, 1))

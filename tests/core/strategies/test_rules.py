@@ -3,7 +3,7 @@ import pytest
 from scipy.special import rel_entr
 
 from aht_gym import Problem, catalog, load_problem
-from aht_gym.engine.dynamics import State
+from aht_gym.engine.state import State
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
 from aht_gym.strategies.paper import Adaptive, Chernoff
 from support import literal_das, small_problem

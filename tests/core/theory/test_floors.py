@@ -4,12 +4,12 @@ from scipy.optimize import minimize_scalar
 
 from aht_agents import make
 from aht_gym import InputError, Model, Problem, catalog, evaluate, load_problem, theory
-from aht_gym.engine.progress import Meter
-from aht_gym.theory import axes
-from aht_gym.theory.charts import Charts
-from aht_gym.theory.genie import revealed
-from aht_gym.theory.phases import two_phase_floor
-from aht_gym.theory.relaxed import Relaxation
+from aht_gym.bounds import axes
+from aht_gym.bounds.charts import Charts
+from aht_gym.bounds.relaxation import Relaxation
+from aht_gym.bounds.subsets import revealed
+from aht_gym.bounds.two_phase import two_phase_floor
+from aht_gym.runtime.progress import Meter
 from support import best_loss, best_symmetric_error, db, small_problem
 
 DB = 10 / np.log(10)
@@ -72,9 +72,9 @@ def test_a_floor_holds_for_any_groups_nodes_and_thresholds(seed, monkeypatch):
         induction = Charts(problem)
     else:
         problem = small_problem(seed, 3, 6)
-        rivals = random.permutation(np.delete(np.arange(6), problem.target))
+        alternatives = random.permutation(np.delete(np.arange(6), problem.target))
         groups = np.zeros((2, 6))
-        groups[0, rivals[:3]], groups[1, rivals[3]] = random.dirichlet(np.ones(3)), 1
+        groups[0, alternatives[:3]], groups[1, alternatives[3]] = random.dirichlet(np.ones(3)), 1
         induction = Relaxation(problem, problem.target, groups)
     tried = np.linspace(-1, 9, 40)[:, None] + random.normal(0, 0.2, len(problem.declarable))
     floors = [induction.solve(x, 1e3, Meter("", 1), False).log_floor for x in tried]
@@ -130,7 +130,7 @@ def test_the_optimal_agent_is_within_a_fifth_of_a_decibel(name, options, referen
 
 
 @pytest.mark.heavy
-def test_the_planner_keeps_up_with_a_greedy_rule_where_it_must_leave_rivals_out():
+def test_the_planner_keeps_up_with_a_greedy_rule_where_it_must_leave_alternatives_out():
     problem = Problem(catalog.anomaly_search(8), 30)
     ours, greedy = (evaluate(problem, make(name, problem), 8192) for name in ("planner", "ejs"))
     assert ours.minus(greedy).db < 0.1

@@ -7,8 +7,8 @@ from scipy.special import rel_entr
 from aht_agents import make
 from aht_gym import Model, Problem, evaluate, load_problem, theory
 from aht_gym.engine.beliefs import confidence
+from aht_gym.evaluation.distributions import final_distributions
 from aht_gym.evaluation.estimator import held_at
-from aht_gym.evaluation.laws import final_laws
 from aht_gym.evaluation.request import Request
 from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem, under_both
@@ -89,7 +89,9 @@ def test_a_threshold_bounds_the_error(seed):
     problem, policy, histories = case(seed)
     true, false = under_both(problem, histories, problem.target)
     for threshold in (-1.0, 0.3, 2.0):
-        found = np.exp(held_at(threshold, final_laws(problem, policy, Request())[0]).log_error)
+        found = np.exp(
+            held_at(threshold, final_distributions(problem, policy, Request())[0]).log_error
+        )
         assert found == pytest.approx(false[true >= np.exp(threshold) * false].sum())
         assert found <= np.exp(-threshold)
 

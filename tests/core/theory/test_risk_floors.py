@@ -45,7 +45,7 @@ def test_optimal_reaches_the_best_risk(seed):
 def test_the_reference_risks(name, floor):
     problem = load_problem(name)
     agent = make("optimal", problem)
-    ours = agent.policy.selector.floor
+    ours = agent.proven_floor["risk_floor"]
     assert floor - 1e-3 < ours < 1.003 * floor
     result = evaluate(problem, agent)
     assert ours <= result.risk_interval[1] and result.risk < 1.005 * floor

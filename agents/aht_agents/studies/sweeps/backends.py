@@ -13,8 +13,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from aht_agents.studies.sweeps.cells import Cell, Outcome, run_cell
-from aht_gym.engine.threads import core_count
-from aht_gym.errors import InputError
+from aht_gym.checks.errors import InputError
+from aht_gym.runtime.threads import core_count
 
 _RETRIES = 3
 

@@ -13,13 +13,14 @@ from typing import Any
 from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_agents.outside import from_factory
-from aht_agents.planner import Planner
 from aht_agents.stored import runs
-from aht_agents.studies.comparison import Scorer, planned_floor, planned_risk, risk_row
+from aht_agents.studies.comparison import Scorer
 from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
-from aht_gym.sequential import SequentialProblem
+from aht_gym.interface.policy_adapter import unwrap
+from aht_gym.kinds.report import Report
+from aht_gym.kinds.table import kind_named
 from aht_gym.theory import bounds
 
 FORMAT = 1
@@ -33,14 +34,15 @@ class Cell:
 
     name: str
     problem: dict[str, Any]
+    kind: str
     agent: str
     seed: int | None
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
 
     @property
-    def sequential(self) -> bool:
-        return "penalty" in self.problem or "max_error" in self.problem
+    def report(self) -> Report:
+        return kind_named(self.kind).report
 
     @cached_property
     def key(self) -> str:
@@ -110,15 +112,10 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
             if x is not None
         }
-        agent: Agent = from_factory(cell.agent, problem, **offered)
-        record["training"] = {"steps_done": getattr(vars(agent)["wrapped"], "num_timesteps", None)}
+        agent: Agent = from_factory(cell.agent, problem, offered)
+        record["training"] = {"steps_done": getattr(unwrap(agent).agent, "num_timesteps", None)}
     else:
         agent = make(source, problem)
-    request = request_of(settings, cell.seed or 0)
-    if isinstance(problem, SequentialProblem):
-        row, record["planned"] = risk_row(problem, agent, request), planned_risk(agent)
-    else:
-        row = Scorer(problem, request).row(agent, settings["against"])
-    if isinstance(agent.policy, Planner) and problem.model.urn is None:
-        record["planned"] = planned_floor(agent.policy)
+    row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
+    record["planned"] = agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files

@@ -8,10 +8,10 @@ from typing import Any
 from aht_agents.stored import runs
 from aht_agents.studies.sweeps.backends import on_ray, on_this_machine
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell
-from aht_gym.engine.atomic import write_atomically
-from aht_gym.errors import InputError, warn_of_data, whole_number
+from aht_gym.checks.errors import InputError, warn_of_data, whole_number
 from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.writing import check_writable, locked, to_json
+from aht_gym.runtime.atomic import write_atomically
 
 _MARK = "sweep.json"
 
@@ -101,18 +101,14 @@ def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
     """Whether it has all that a report reads, and its trained policy is there."""
     try:
         if cell.agent == FLOOR:
-            height = record["bounds"]["risk_floor" if cell.sequential else "best_db"]
+            height = record["bounds"][cell.report.floor]
             figures = [height + 0, len(record["bounds"]["best"])]
         else:
             result = record["result"]
-            ends = [result["error_db_interval"]]
-            own = ("risk", "mean_cost", "mean_samples") if cell.sequential else ("psi",)
-            ends += [result[f"{key}_interval"] for key in own if cell.sequential]
-            figures = [
-                *(result[key] for key in ("error_db", "feasible", *own)),
-                len(result["agent"]),
-            ]
-            figures.append(len(result["details"].keys()))
+            keys = (*cell.report.stored, *cell.report.plotted, "feasible")
+            ends = [result[key] for key in keys if key.endswith("_interval")]
+            figures = [result[key] for key in keys if not key.endswith("_interval")]
+            figures += [len(result["agent"]), len(result["details"].keys())]
             for name in cell.settings["against"]:
                 difference = result[f"vs_{name.replace('-', '_')}"]
                 figures.append(difference["db"])

@@ -5,24 +5,23 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from aht_agents.baselines import BASELINES
-from aht_agents.making import baselines_of
+from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES
 from aht_agents.outside import find_factory, names_a_factory
-from aht_agents.stoppers import SEQUENTIAL_BASELINES
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
-from aht_gym import catalog, limits
+from aht_gym import catalog
+from aht_gym.bounds.effort import check_effort
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, one_of, unknown, whole_number
 from aht_gym.engine.streams import check_seed
-from aht_gym.errors import InputError, one_of, unknown, whole_number
-from aht_gym.evaluation.request import METHODS, check_episodes
-from aht_gym.evaluation.risk import check_request
+from aht_gym.evaluation.request import METHODS
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
-from aht_gym.files.loading import load_problem
+from aht_gym.files.loading import AIMS, load_problem
 from aht_gym.files.model_file import to_document
-from aht_gym.files.text import read_bytes
-from aht_gym.sequential import AnyProblem, SequentialProblem
-from aht_gym.theory.floors import check_effort
+from aht_gym.kinds.table import kind_of, kind_with_baseline
+from aht_gym.problems.base import BaseProblem
+from aht_gym.tables.text import read_bytes
 
 FORMAT = 1
 MOST_CELLS = 100_000
@@ -36,6 +35,8 @@ _DEFAULTS: dict[str, Any] = {
     "symmetric": False,
     "penalty": None,
     "max_error": None,
+    "budget": None,
+    "max_uses": None,
     "costs": None,
     "inconclusive": None,
     "trust_table": False,
@@ -73,20 +74,15 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     sources, horizons, agents, seeds = (
         _listed(grid, key) for key in ("problems", "horizons", "agents", "seeds")
     )
-    aims = [
-        {key: x}
-        for key in ("penalty", "max_error")
-        if grid[key] is not None
-        for x in _listed(grid, key)
-    ] or [{}]
-    if grid["penalty"] is not None and grid["max_error"] is not None:
-        raise InputError("A grid takes a penalty or a max_error, not both.")
+    aims = [{key: x} for key in AIMS if grid[key] is not None for x in _listed(grid, key)] or [{}]
+    if sum(grid[key] is not None for key in AIMS) > 1:
+        raise InputError("A grid takes a penalty, a max_error or a budget, not both or all.")
     if (count := len(aims) * len(sources) * len(horizons) * len(agents) * len(seeds)) > room:
         raise InputError(f"A grid has {count:,} cells, past the sweep's limit of {MOST_CELLS:,}.")
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
-    rivals = [] if grid["against"] == [] else _listed(grid, "against")
-    against = [one_of("baseline", name, BASELINES) for name in rivals]
+    baselines = [] if grid["against"] == [] else _listed(grid, "against")
+    against = [one_of("baseline", name, BASELINES) for name in baselines]
     scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
     learning = {key: grid[key] for key in ("steps", "warm_start")}
     if grid["steps"] is not None:
@@ -97,23 +93,31 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     saved = {name: _saved_run(name, home) for name in agents}
     for source, horizon, aim in product(sources, horizons, aims):
         name, problem = _problem(source, {"horizon": horizon, **aim}, grid, home)
-        document = to_document(problem)
-        if isinstance(problem, SequentialProblem):
-            episodes = check_request(problem, request_of(grid | scoring, 0))
-            settings = scoring | {"against": [], "episodes": episodes}
-        else:
-            settings = scoring | {"episodes": check_episodes(problem, grid["episodes"])}
-        for agent in set(agents) & {*BASELINES, *SEQUENTIAL_BASELINES}:
-            one_of(f"baseline for {name}", agent, baselines_of(problem))
+        document, kind = to_document(problem), kind_of(problem)
+        asked = request_of(grid | scoring, 0)
+        settings: dict[str, Any] = scoring | {"against": against if kind.references else []}
+        settings["episodes"] = kind.check_request(problem, asked)
+        for agent in filter(kind_with_baseline, agents):
+            one_of(f"baseline for {name}", agent, kind.baselines)
         if grid["precision"] is not None or grid["time_limit"] is not None:
             settings |= {key: grid[key] for key in ("episodes", "precision", "time_limit")}
         request_of(settings, 0)
-        yield Cell(name, document, FLOOR, None, {"effort": check_effort(grid["effort"])})
+        yield Cell(
+            name, document, problem.kind, FLOOR, None, {"effort": check_effort(grid["effort"])}
+        )
         for agent, seed in product(agents, seeds):
             extra = learning if agent in runs.ALGORITHMS else {}
             if names_a_factory(agent):
                 extra = {"factory": find_factory(agent)[1], "steps": learning["steps"]}
-            yield Cell(name, document, agent, check_seed(seed), settings | extra, saved[agent])
+            yield Cell(
+                name,
+                document,
+                problem.kind,
+                agent,
+                check_seed(seed),
+                settings | extra,
+                saved[agent],
+            )
 
 
 def grid_cells(**grid: Any) -> list[Cell]:
@@ -135,7 +139,7 @@ def _names(values: list[Any]) -> list[str]:
 
 def _problem(
     source: Any, own: dict[str, Any], grid: dict[str, Any], home: Path
-) -> tuple[str, AnyProblem]:
+) -> tuple[str, BaseProblem]:
     """A built-in name, a file beside the specification, or a table that asks for a random model."""
     if isinstance(source, dict):
         known = ("hypotheses", "experiments", "outcomes", "seed", "spread")
@@ -147,12 +151,14 @@ def _problem(
         if name not in catalog.EVERY_ENTRY and Path(name).suffix:
             source = home / name
     target = None if grid["symmetric"] else grid["target"]
-    shared = {key: grid[key] for key in ("epsilon", "costs", "inconclusive", "trust_table")}
+    shared = {
+        key: grid[key] for key in ("epsilon", "costs", "inconclusive", "trust_table", "max_uses")
+    }
     return name, load_problem(source, target=target, **own, **shared)
 
 
 def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
-    if agent in BASELINES + SEQUENTIAL_BASELINES + runs.ALGORITHMS or names_a_factory(agent):
+    if kind_with_baseline(agent) or agent in runs.ALGORITHMS or names_a_factory(agent):
         return {}
     if not (home / agent).is_dir():
         raise unknown(

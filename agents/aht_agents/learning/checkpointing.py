@@ -1,0 +1,78 @@
+"""Validate a policy as it learns, and keep the run folder usable, with the best one in it."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aht_agents.stored import runs
+from aht_agents.stored.arrays import to_bytes
+from aht_agents.stored.journal import replace_together
+from aht_agents.stored.runs import Run
+from aht_agents.stored.saved import arrays_of
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
+from aht_gym.evaluation.request import Request
+from aht_gym.kinds.table import kind_of
+
+Watcher = Callable[[Run, int], None]
+"""Told the run and the env steps done, after every rollout."""
+
+_CHECKPOINTS = (runs.BEST, runs.CHECKPOINT, runs.SEARCH)
+
+
+class Checkpointer:
+    """A run that is being replaced stays whole until the new one has learned for a while."""
+
+    def __init__(self, run: Run, folder: Path, episodes: int, validations: int = 10) -> None:
+        self.run, self._folder, self._validations = run, folder, validations
+        self._request = Request("sampled", episodes, run.seed, purpose=Purpose.VALIDATION)
+        self._unsaved: dict[str, bytes] = {}
+        self._replacing = not run.history and (folder / runs.RECORD).exists()
+        old = [*(folder / runs.LOGS).glob("*"), *(folder / name for name in _CHECKPOINTS)]
+        self._stale = old if self._replacing else []
+        self._began = time.monotonic() - run.seconds
+
+    def is_due(self, done: int) -> bool:
+        run, count = self.run, self._validations
+        return done * count // run.steps > run.steps_done * count // run.steps
+
+    def score(self, policy: Policy) -> Any:
+        run, kind = self.run, kind_of(self.run.problem)
+        if run.das_db is None and "das" in kind.references:
+            run.das_db = kind.score(
+                run.problem, kind.baselines["das"](run.problem), self._request
+            ).error_db
+        return kind.score(run.problem, policy, self._request)
+
+    def keep(
+        self,
+        policy: Any,
+        result: Any,
+        done: int,
+        checkpoint: dict[str, bytes],
+        if_best: dict[str, bytes],
+    ) -> None:
+        """Put a validation on record, with the files of the latest state and of the best."""
+        run, best = self.run, self.run.best
+        report = kind_of(run.problem).report
+        figures = {key: getattr(result, key) for key in report.stored}
+        if not run.history or report.rank(figures) <= report.rank(run.history[best]):
+            best = len(run.history)
+            self._unsaved |= {runs.POLICY: to_bytes(arrays_of(policy)), **if_best}
+        self._unsaved |= checkpoint
+        run.steps_done, run.seconds = done, time.monotonic() - self._began
+        run.history.append({"steps": done, "seconds": run.seconds, **figures})
+        run.best = best
+        if done or not self._replacing:
+            self._save()
+
+    def _save(self) -> None:
+        files = self._unsaved | {runs.RECORD: self.run.record(self._folder)}
+        replace_together(self._folder, files)
+        for path in self._stale:
+            if path.name not in files:
+                with suppress(OSError):
+                    path.unlink()
+        self._unsaved, self._stale = {}, []

@@ -1,0 +1,317 @@
+"""A policy that is the same for any order, and any number, of hypotheses and experiments.
+
+One hypothesis is in front: the target, or in P2 the likeliest. Each alternative gets a weight from
+its belief. Each experiment is scored by a blend of four measures of its likelihood rows:
+
+1. the weighted mean of the front's tilted divergence from each alternative;
+2. the front's tilted divergence from the alternatives' mixture;
+3. the weighted mean of each alternative's divergence from the mixture of all;
+4. the front's divergence from the mixture of all, for each unit of posterior error probability.
+
+A linear controller reads the time left and the lead, and sets the blend, the tilt, how sharply the
+weights follow the belief, and how much posterior error probability the mixture of all holds.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aht_gym.engine.policy import Strategy
+from aht_gym.engine.state import State
+from aht_gym.problems.base import BaseProblem
+from aht_gym.runtime.compiling import (
+    compiled,
+    inlined,
+    quick_exp,
+    quick_log,
+    single_exp,
+    single_log,
+)
+from aht_gym.strategies.cost_weights import CostWeights, weighted
+from aht_gym.strategies.divergences import divergences
+from aht_gym.strategies.game import solve_game
+from aht_gym.strategies.paper import first_best_of
+
+INPUTS, CONTROLS, FEATURES = 6, 8, 3
+_SHARPNESS, _TILT, _ODDS_SLOPE, _ODDS_SHIFT, _EACH, _TOGETHER, _BEHIND, _AHEAD = range(CONTROLS)
+_TILTS = np.linspace(0.03, 0.97, 24)
+_SLIGHT = 1e-4  # an alternative with less of the weight is passed over
+_SAME_BELIEF = 1e-5  # in nats; above the rounding of a float32 observation
+
+
+class _Settings(NamedTuple):
+    """`spread` is about the deviation of the final confidence, and `target` is −1 if there
+    is none.
+    """
+
+    controller: np.ndarray
+    biases: np.ndarray
+    cutoff: float
+    spread: float
+    target: int
+    horizon: int
+
+
+class _Tables(NamedTuple):
+    """In float32, with a cell for each outcome and experiment, the latter running fastest.
+
+    Attributes:
+        probabilities, logs: [M, cells].
+        entropies: [M, U].
+        powers: [tilts, M, cells], the probabilities to the power of each tilt.
+    """
+
+    probabilities: np.ndarray
+    logs: np.ndarray
+    entropies: np.ndarray
+    powers: np.ndarray
+
+
+class Controller(Strategy):
+    """`arrays` are as a run stores them.
+
+    They are `controller` [CONTROLS, INPUTS]; `favours` [M], a bias for each alternative; `traits`
+    [FEATURES], the weights on what the model says of it; and `bar`, the confidence that the policy
+    expects to need. In the sequential problem the time left is held at a half.
+    """
+
+    observation = "belief"
+
+    def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
+        super().__init__(problem)
+        self.arrays, self._cost_weights = arrays, CostWeights(problem)
+        self._tables, features, spread = _study(problem)
+        controller = arrays["controller"].astype(np.float64).reshape(CONTROLS, INPUTS)
+        biases = features @ arrays["traits"].reshape(FEATURES) + arrays["favours"].reshape(
+            len(features)
+        )
+        front, cutoff = -1 if problem.target is None else problem.target, float(arrays["bar"])
+        spread = math.sqrt(2 * max(cutoff, 1)) if problem.stops else spread
+        self._settings = _Settings(controller, biases, cutoff, spread, front, problem.horizon)
+
+    def choose(self, state: State) -> np.ndarray:
+        steps = (
+            np.full_like(state.steps, self.problem.horizon // 2)
+            if self.problem.stops
+            else state.steps
+        )
+        return _choose(
+            state.log_belief, steps, self._cost_weights(state), self._settings, self._tables
+        )
+
+
+def blank_arrays(problem: BaseProblem) -> dict[str, np.ndarray]:
+    """Untrained: every number is 0, which blends the measures evenly."""
+    sizes = {
+        "controller": (CONTROLS, INPUTS),
+        "traits": (FEATURES,),
+        "favours": problem.model.shape[:1],
+        "bar": (),
+    }
+    return {name: np.zeros(size) for name, size in sizes.items()}
+
+
+@lru_cache(maxsize=64)
+def _study(problem: BaseProblem) -> tuple[_Tables, np.ndarray, float]:
+    """The kernel's tables; each alternative's features [M, TRAITS]; and about the deviation
+    of ΔC.
+    """
+    model, front = problem.model.mean, problem.declarable[0]
+    logs = model.log_likelihoods.transpose(0, 2, 1).reshape(model.shape[0], -1)
+    probabilities = model.likelihoods.transpose(0, 2, 1).reshape(logs.shape).copy()
+    entropies = -(model.likelihoods * model.log_likelihoods).sum(axis=2)
+    probabilities = np.maximum(probabilities, 1e-30)
+    exact = (probabilities, logs, entropies, probabilities ** _TILTS[:, None, None])
+    tables = _Tables(*(np.array(table, dtype=np.float32, order="C") for table in exact))
+    game, gains = solve_game(model, front), divergences(model, front)
+    spread = math.sqrt(2 * problem.horizon * game.value) + 0.1
+    features = np.zeros((len(gains), FEATURES))
+    if not problem.symmetric:
+        slack = (gains @ game.alpha - game.value) * problem.horizon / spread
+        reach = np.log(np.maximum(gains.max(axis=1), game.value) / game.value)
+        share = np.log(game.beta * np.count_nonzero(game.beta) + 0.05)
+        features = np.column_stack([slack.clip(0, 6), reach, share])
+    return tables, features, spread
+
+
+@inlined
+def _squashed(x: float) -> float:
+    return x / math.sqrt(1 + x * x)
+
+
+@inlined
+def _mix(
+    table: np.ndarray, rows: np.ndarray, shares: np.ndarray, count: int, out: np.ndarray
+) -> None:
+    """The sum of so many `rows`, by their `shares`. It takes four at a time; spare shares are 0."""
+    for c in range(len(out)):
+        out[c] = 0.0
+    for j in range(0, count, 4):
+        p, q, r, s = rows[j], rows[j + 1], rows[j + 2], rows[j + 3]
+        w, x, y, z = shares[j], shares[j + 1], shares[j + 2], shares[j + 3]
+        for c in range(len(out)):
+            out[c] += (w * table[p, c] + x * table[q, c]) + (y * table[r, c] + z * table[s, c])
+
+
+@compiled
+def _confirm(
+    mixed: np.ndarray,
+    powered: np.ndarray,
+    rest: np.ndarray,
+    tilt: np.float32,
+    each: np.float32,
+    together: np.float32,
+    terms: np.ndarray,
+) -> None:
+    """Set each cell's part in the first two measures."""
+    for c in range(len(terms)):
+        terms[c] = tilt * single_log(mixed[c])
+    for c in range(len(terms)):
+        terms[c] = -rest[c] * (each * powered[c] + together * single_exp(terms[c]))
+
+
+@compiled
+def _find(
+    mixed: np.ndarray,
+    probabilities: np.ndarray,
+    logs: np.ndarray,
+    error_probability: np.float32,
+    ahead: np.float32,
+    behind: np.float32,
+    terms: np.ndarray,
+) -> None:
+    """Add each cell's part in the last two."""
+    for c in range(len(terms)):
+        log_all = single_log(probabilities[c] + error_probability * (mixed[c] - probabilities[c]))
+        terms[c] += ahead * probabilities[c] * (logs[c] - log_all) - behind * mixed[c] * log_all
+
+
+@compiled
+def _choose(
+    log_belief: np.ndarray,
+    steps: np.ndarray,
+    cost_weights: np.ndarray,
+    settings: _Settings,
+    tables: _Tables,
+) -> np.ndarray:
+    hypotheses, count = log_belief.shape
+    cells, experiments, tilts = tables.logs.shape[1], tables.entropies.shape[1], len(tables.powers)
+    picks, weights, scores = np.empty(count, np.int64), np.empty(hypotheses), np.empty(experiments)
+    mixed, powered = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    entropy, terms = np.empty(experiments, np.float32), np.empty(cells, np.float32)
+    rows, shares = np.zeros(hypotheses + 3, np.uint64), np.empty(hypotheses + 3, np.float32)
+    inputs, controls, single = np.ones(INPUTS), np.empty(CONTROLS), np.float32
+    for e in range(count):
+        front, odds, top = _find_front(log_belief, e, settings.target, weights)
+        time = _set_controls(settings, steps[e], odds, inputs, controls)
+        heard = _weigh_alternatives(weights, top, controls, time, settings.biases, rows, shares)
+        k = int(min(max(0.4 + 0.3 * controls[_TILT], 0.0), 0.999) * tilts)
+        _mix(tables.probabilities, rows, shares, heard, mixed)
+        _mix(tables.powers[k], rows, shares, heard, powered)
+        _mix(tables.entropies, rows, shares, heard, entropy)
+        each, together, behind, ahead, error = _blend(
+            controls, odds, _TILTS[k], settings.target < 0
+        )
+        rest = tables.powers[tilts - 1 - k, front]
+        _confirm(mixed, powered, rest, single(_TILTS[k]), single(each), single(together), terms)
+        own, logs = tables.probabilities[front], tables.logs[front]
+        _find(mixed, own, logs, single(error), single(ahead), single(behind), terms)
+        for u in range(experiments):
+            scores[u] = each + together - behind * entropy[u]
+        for y in range(cells // experiments):
+            for u in range(experiments):
+                scores[u] += terms[np.uint64(y * experiments + u)]
+        for u in range(experiments):
+            scores[u] = weighted(scores[u], cost_weights[min(e, len(cost_weights) - 1), u])
+        picks[e] = first_best_of(scores)
+    return picks
+
+
+@inlined
+def _find_front(
+    log_belief: np.ndarray, e: int, target: int, weights: np.ndarray
+) -> tuple[int, float, float]:
+    """The front, its log-odds, and the greatest log-belief of the others, which fill `weights`."""
+    front = max(target, 0)
+    for m in range(len(weights)):
+        weights[m] = log_belief[m, e]
+        front = m if target < 0 and weights[m] > weights[front] + _SAME_BELIEF else front
+    level, top, total = weights[front], -np.inf, 0.0
+    weights[front] = -1e300
+    for m in range(len(weights)):
+        top = max(top, weights[m])
+    for m in range(len(weights)):
+        total += quick_exp(weights[m] - top)
+    return front, level - top - quick_log(total), top
+
+
+@inlined
+def _set_controls(
+    settings: _Settings, step: int, odds: float, inputs: np.ndarray, controls: np.ndarray
+) -> float:
+    """Apply the linear controller to inputs of about unit size. Returns the share of time left."""
+    left = max(settings.horizon - step, 1)
+    time = left / settings.horizon
+    margin = odds - settings.cutoff * (1 - time)  # over a straight run to the cutoff
+    lead = 2 * _squashed(margin / (2 * settings.spread * math.sqrt(time)))
+    inputs[1], inputs[2], inputs[3] = 2 * time - 1, lead, lead * (2 * time - 1)
+    inputs[4] = 2 / math.sqrt(left)
+    inputs[5] = _squashed(odds / 3) if settings.target < 0 else lead * lead - 1
+    for k in range(CONTROLS):
+        value = 0.0
+        for j in range(INPUTS):
+            value += settings.controller[k, j] * inputs[j]
+        controls[k] = value
+    return time
+
+
+@inlined
+def _weigh_alternatives(
+    weights: np.ndarray,
+    top: float,
+    controls: np.ndarray,
+    time: float,
+    biases: np.ndarray,
+    rows: np.ndarray,
+    shares: np.ndarray,
+) -> int:
+    """A softmax of the log-beliefs. It lists those that are not slight, and returns how many."""
+    sharpness, peak, total = 0.7 * quick_exp(min(controls[_SHARPNESS], 4.0)), -np.inf, 0.0
+    for m in range(len(weights)):
+        weights[m] = sharpness * (weights[m] - top) + 2 * time * biases[m]
+        peak = max(peak, weights[m])
+    for m in range(len(weights)):
+        weights[m] = quick_exp(weights[m] - peak)
+    heard = 0
+    for m in range(len(weights)):
+        rows[heard], shares[heard] = m, weights[m]
+        heard += weights[m] > _SLIGHT
+        total += weights[m] * (weights[m] > _SLIGHT)
+    for j in range(heard + 3):
+        shares[j] = shares[j] / total if j < heard else 0.0
+    return heard
+
+
+@inlined
+def _blend(
+    controls: np.ndarray, odds: float, tilt: float, symmetric: bool
+) -> tuple[float, float, float, float, float]:
+    """The weights of the four measures, and the alternatives' share in the mixture of all.
+
+    The constants are the untrained blend: the first two measures confirm a front that is likely,
+    and in P2 the last two look for one.
+    """
+    shift, posterior = controls[_ODDS_SHIFT], 1 / (1 + quick_exp(min(-odds, 50.0)))
+    softened = odds * (1 + 0.5 * controls[_ODDS_SLOPE]) + shift if symmetric else 2 + 2 * shift
+    error = 1 / (1 + quick_exp(min(max(softened, -7.0), 7.0)))
+    confirming = (posterior * posterior if symmetric else 1.0) / (tilt * (1 - tilt))
+    finding = 0.5 if symmetric else 0.0
+    return (
+        confirming * (0.5 + controls[_EACH]),
+        confirming * (0.5 + controls[_TOGETHER]),
+        finding + 0.5 * controls[_BEHIND],
+        (finding + 0.5 * controls[_AHEAD]) * (1 - error) / error,
+        error,
+    )

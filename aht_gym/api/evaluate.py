@@ -1,0 +1,83 @@
+"""`evaluate`: the score of any policy."""
+
+import sys
+from contextlib import nullcontext
+from typing import Any
+
+from aht_gym.api.env_driver import is_env
+from aht_gym.api.through_env import EnvScorer
+from aht_gym.checks.errors import InputError
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.risk_results import SequentialResult
+from aht_gym.evaluation.rollout import Progress
+from aht_gym.interface.policy_adapter import Entrant, as_policy, unwrap
+from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem
+from aht_gym.runtime.progress import is_heard
+from aht_gym.runtime.terminal import progress_bar
+
+
+def evaluate(
+    problem: BaseProblem | object,
+    agent: object,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    method: str = "auto",
+    precision: float | None = None,
+    time_limit: float | None = None,
+    observation: str | None = None,
+    deterministic: bool = True,
+    progress: Progress | None = None,
+) -> Any:
+    """Score a policy's choice of experiments, with the best threshold test at ψ = 1 − ε.
+
+    That gives a `Result`. On the sequential problem the policy's own declarations are scored, in a
+    `SequentialResult`; if its action space has only experiments, a stop is tuned for it.
+
+    Args:
+        problem: What to score it on: a problem, or an env with any wrappers, which may be a
+            vector env or a Stable-Baselines3 `VecEnv`. An env is reset, and its running
+            statistics stand still meanwhile.
+        agent: An agent from `aht_agents.make`, a Stable-Baselines3 model, a torch module, or a
+            function from a batch of observations to experiments [n] or their probabilities [n, U].
+        episodes: How many to simulate under each declarable hypothesis. By default 100,000, and
+            fewer in P2 with more than three hypotheses.
+        seed: Results with the same seed are paired; see `Result.minus`.
+        method: "sampled", "exact", or "auto" for exact where that is cheap. "auto" samples a bare
+            function, which might have a memory or random numbers of its own. "plain" samples with
+            no tilt and no sorting, as an env is always sampled.
+        precision: In place of `episodes`: sample until the 95% interval's half-width is at most
+            so many dB. A terminal shows a progress bar.
+        time_limit: In seconds, for reaching the precision; 600 by default. Stopping short warns.
+        observation: The env's `observation` option that the policy reads. By default it is told
+            from the policy's `observation_space`, or is "belief" if there is none.
+        deterministic: Passed to a model's `predict`.
+        progress: Called with the share of the simulation that is done.
+    """
+    request = Request(method, episodes, seed, precision, time_limit)
+    shows_bar = precision and not progress and not is_heard() and sys.stderr and sys.stderr.isatty()
+    with progress_bar() if shows_bar else nullcontext():
+        return score_agent(problem, unwrap(agent, observation, deterministic), request, progress)
+
+
+def score_agent(
+    where: object, entrant: Entrant, request: Request, progress: Progress | None = None
+) -> Result | SequentialResult:
+    """`where` is a problem or an env. On a problem, the entrant's own env is used if it has one."""
+    agent, env, observation, deterministic = entrant
+    if not (isinstance(where, BaseProblem) or is_env(where)):
+        raise InputError(f"evaluate needs a Problem or an env, not {type(where).__name__}.")
+    if isinstance(where, BaseProblem) and env is None:
+        policy = as_policy(where, agent, observation, deterministic, request.method == "exact")
+        return kind_of(where).score(where, policy, request, progress)
+    if request.method == "exact" or observation is not None:
+        raise InputError(
+            "An env is scored by sampling its own observations. For method='exact' or "
+            "observation=, pass its problem, env.unwrapped.problem."
+        )
+    scorer = EnvScorer(where if is_env(where) else env, agent, request, deterministic)
+    if isinstance(where, BaseProblem) and scorer.problem != where:
+        raise InputError("The agent's env poses another problem than the one to be scored.")
+    return scorer.score(progress)

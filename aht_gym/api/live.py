@@ -1,0 +1,130 @@
+"""Run a policy against the real world."""
+
+from typing import Any
+
+import numpy as np
+
+from aht_gym.api.answers import Reader
+from aht_gym.checks.errors import InputError, find
+from aht_gym.engine.actions import to_decisions, unmasked
+from aht_gym.engine.beliefs import class_log_belief, posterior
+from aht_gym.engine.policy import sample_actions
+from aht_gym.engine.state import NOTHING
+from aht_gym.engine.streams import check_seed, streams_from
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.interface.policy_adapter import as_policy
+from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem
+
+
+class LiveTest:
+    """One episode whose outcomes you supply, with the env's own update and rule.
+
+    Args:
+        problem: The problem. If it is sequential, the test is done when the agent declares.
+        agent: Anything that `evaluate` takes.
+        threshold: As the env's option, except that "calibrated" is for this agent, so that its
+            ψ is 1 − ε. For DAS the two are the same.
+        seed: For a randomised agent's draws.
+    """
+
+    def __init__(
+        self, problem: BaseProblem, agent: object, *, threshold: Any = "calibrated", seed: int = 0
+    ) -> None:
+        self.problem = problem
+        self._action_streams = streams_from(np.array([check_seed(seed)], dtype=np.uint64))
+        policy = as_policy(problem, agent)
+        self._rule = kind_of(problem).decision_rule(problem, policy, threshold)
+        self.threshold = self._rule.stated if self._rule else None
+        self._player, self._transitions = policy.player(), transitions_of(problem)
+        self._state = self._transitions.start(1, policy.needs_counts)
+        self._reader = Reader(problem.model)
+        self._pending: int | None = None
+        self._spent = 0.0
+
+    @property
+    def spent(self) -> float:
+        """The cost of the readings so far; at a fixed horizon, each costs 1."""
+        return self._spent
+
+    @property
+    def unseen(self) -> int:
+        """How many readings were of a category that the fitted model has never seen."""
+        return self._reader.unseen
+
+    @property
+    def steps(self) -> int:
+        """How many outcomes are recorded."""
+        return int(self._state.steps[0])
+
+    @property
+    def done(self) -> bool:
+        if self._rule:
+            return self.steps == self.problem.horizon
+        return self._action() >= self.problem.model.shape[1]
+
+    @property
+    def last_experiment(self) -> str | None:
+        """The name of the experiment that was last recorded."""
+        return self.problem.model.experiments[self._state.experiment[0]] if self.steps else None
+
+    @property
+    def belief(self) -> dict[str, float]:
+        """The posterior, by hypothesis."""
+        values = posterior(self._state.log_belief)[:, 0].tolist()
+        return dict(zip(self.problem.model.hypotheses, values, strict=True))
+
+    @property
+    def class_belief(self) -> dict[str, float]:
+        """The posterior, by class. With no classes it is `belief`."""
+        model = self.problem.model
+        values = posterior(class_log_belief(model, self._state.log_belief))[:, 0].tolist()
+        return dict(zip(model.labels, values, strict=True))
+
+    @property
+    def decision(self) -> int:
+        """The index of the hypothesis or class declared, or `INCONCLUSIVE`. There is none until
+        `done`.
+        """
+        if not self.done:
+            raise InputError(
+                f"There is no decision yet: {self.steps} of {self.problem.horizon} outcomes are in."
+            )
+        if self._rule:
+            return int(self._rule.decide(self._state.log_belief)[0])
+        return int(to_decisions(self.problem, np.array([self._action()]))[0])
+
+    def next_experiment(self) -> str:
+        """The name of the experiment to do. It stays the same until an outcome is recorded."""
+        if self.done:
+            raise InputError(f"All {self.steps} experiments are done; read the decision.")
+        return self.problem.model.experiments[self._action()]
+
+    def record(self, outcome: str | float, experiment: str | int | None = None) -> str:
+        """Take in an outcome and return its name. Bad input raises, and costs no step.
+
+        A category that a fitted model has never seen takes its step, and gives no evidence.
+
+        Args:
+            outcome: Its name, or a raw reading where the experiment has bins. Where it has none,
+                an int is the outcome's index.
+            experiment: The one that was done, if not the one asked for.
+        """
+        model, asked = self.problem.model, self.next_experiment()
+        done = find("experiment", asked if experiment is None else experiment, model.experiments)
+        if not self._transitions.allows(self._state, np.array([done]))[0]:
+            raise InputError(
+                f"{model.experiments[done]!r} cannot be done now: it is used up, or over the "
+                "budget."
+            )
+        seen = self._reader.read(outcome, done)
+        self._transitions.update(self._state, np.array([done]), np.array([seen]))
+        self._spent += self.problem.costs[done]
+        self._pending = None
+        return str(outcome) if seen == NOTHING else model.outcomes[seen]
+
+    def _action(self) -> int:
+        if self._pending is None:
+            actions = sample_actions(self._player(self._state), self._action_streams)
+            self._pending = int(unmasked(self.problem, self._state, actions)[0])
+        return self._pending

@@ -1,0 +1,1 @@
+"""How good can any policy be? Proven lower bounds, which the manual calls floors."""

@@ -1,0 +1,1 @@
+"""What is refused? The error for bad input, shared checks, and limits of size."""

@@ -1,0 +1,140 @@
+"""What the single and the vector env share: their options, and their side of being scored."""
+
+import gc
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from operator import attrgetter
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aht_gym.checks.errors import InputError, unknown
+from aht_gym.episodes.batch import Episodes
+from aht_gym.episodes.options import Options
+from aht_gym.episodes.scoring_hook import ScoringHook
+from aht_gym.files.loading import load_problem
+from aht_gym.kinds.table import all_kinds, kind_named, kind_of
+
+
+class Fixed:
+    """An option that can be read from a built env. Changing it raises, as it could not apply."""
+
+    def __init__(self, path: str) -> None:
+        self._read = attrgetter(path)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type) -> Any:
+        return self if env is None else self._read(env)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if "episodes" in vars(env) and not np.array_equal(value, self._read(env)):
+            raise cannot_set(self._name)
+
+
+def cannot_set(name: str) -> InputError:
+    return InputError(
+        f"{name!r} cannot be set: an env's options are fixed when it is made. Make a new env "
+        "with the value that you want."
+    )
+
+
+class _UnknownOption(InputError, TypeError):
+    """TorchRL tries `frameskip`, and drops it only on a TypeError in Python's own words."""
+
+
+class EnvBase:
+    """`evaluate` calls the methods by name, so that they reach an env in another process too."""
+
+    _kind = "fixed-horizon"
+    episodes: Episodes
+    _np_random: Any
+    np_random: Any
+    _seeded_from: np.random.Generator | None = None
+
+    problem = Fixed("episodes.problem")
+    model = Fixed("episodes.problem.model")
+    horizon = Fixed("episodes.problem.horizon")
+    epsilon = Fixed("episodes.problem.epsilon")
+    target = Fixed("episodes.problem.target")
+    threshold = Fixed("episodes.rule.stated")
+    max_uses = Fixed("episodes.problem.model.max_uses")
+    classes = Fixed("episodes.problem.model.classes")
+    observation = Fixed("episodes.options.observation")
+    reward = Fixed("episodes.options.reward")
+    decision = Fixed("episodes.options.decision")
+    truth = Fixed("episodes.options.truth")
+    smoothing = Fixed("episodes.options.smoothing")
+    trust_table = Fixed("episodes.options.trust_table")
+    replay = Fixed("episodes.options.replay")
+    label = Fixed("episodes.options.label")
+    render_mode: Any = Fixed("episodes.options.render_mode")
+
+    def _read_options(self, model: Any, given: dict[str, Any]) -> Options:
+        kind = kind_named(self._kind)
+        keys = (*kind.env_keys, "classes", "max_uses")
+        known = [*keys, *(field.name for field in fields(kind.options)[1:])]
+        for key in given.keys() - known:
+            owner = next((other for other in all_kinds() if key in other.env_keys), None)
+            advice = str(unknown("env option", key, known))
+            if owner:
+                advice = f"{key!r} belongs to the other problem, and {owner.env_id}."
+            raise _UnknownOption(f"{advice} (It is an unexpected keyword argument {key!r}.)")
+        if model is None:
+            raise InputError(
+                f"{kind.env_id} needs model=: a Model, a Problem, a file or a built-in name."
+            )
+        loading = given.keys() & {*keys, "smoothing", "trust_table"}
+        problem = load_problem(model, **{key: given[key] for key in loading})
+        if (its_kind := kind_of(problem)) is not kind:
+            raise InputError(
+                f"This problem belongs to {its_kind.title}, so its env is {its_kind.env_id}."
+                + f" {kind.env_id} needs penalty=, max_error= or budget=." * (not problem.stops)
+            )
+        return kind.options(problem, **{key: given[key] for key in given.keys() - keys})
+
+    def _follow_generator(self) -> None:
+        """Draw all further random numbers from `np_random`, which is new."""
+        self.episodes.seed(self.np_random.integers(2**64, size=self.episodes.count, dtype="u8"))
+        self._seeded_from = self.np_random
+
+    def scoring_options(self) -> Options:
+        return self.episodes.options
+
+    @property
+    def scoring_hook(self) -> ScoringHook | None:
+        return self.episodes.hook
+
+    @scoring_hook.setter
+    def scoring_hook(self, hook: ScoringHook | None) -> None:
+        self.episodes.set_hook(hook)
+
+    def scoring_record(self) -> ScoringHook | None:
+        return self.episodes.hook
+
+    def scoring_freeze(self, frozen: bool) -> None:
+        """For an env in a worker, whose wrappers no call from outside can reach one by one."""
+        if frozen:
+            wrappers = (x for x in gc.get_objects() if issubclass(type(x), gym.Wrapper))
+            self._thaw = freeze(x for x in wrappers if x.unwrapped is self)
+        else:
+            vars(self).pop("_thaw")()
+
+
+def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
+    """Stop the wrappers' running statistics, and return the function that starts them again."""
+    running = [
+        (wrapper, flag)
+        for wrapper in wrappers
+        for flag in ("update_running_mean", "training")
+        if (flag in vars(wrapper) or hasattr(type(wrapper), flag)) and getattr(wrapper, flag)
+    ]
+
+    def switch(on: bool = True) -> None:
+        for wrapper, flag in running:
+            setattr(wrapper, flag, on)
+
+    switch(on=False)
+    return switch

@@ -1,0 +1,72 @@
+"""Score a sequential policy, exactly or by sampling."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from aht_gym.checks import limits
+from aht_gym.checks.errors import InputError, whole_number
+from aht_gym.engine.policy import Policy
+from aht_gym.evaluation import exact
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.risk_results import RiskTally, SequentialResult
+from aht_gym.evaluation.rollout import Progress
+from aht_gym.evaluation.sources import EpisodeSource, Simulator
+from aht_gym.problems.sequential import SequentialProblem
+
+_NEGLIGIBLE = 1e-19  # times the error that matters: a branch with less probability is dropped
+
+
+def default_episodes(problem: SequentialProblem, slowness: int = 1) -> int:
+    """For each class: 100,000, and fewer for a large model or a slow policy."""
+    model = problem.model
+    in_all = min(1e8 / model.likelihoods.size, 3e5)
+    if problem.restricted:  # its episodes are short, and their errors vary widely
+        in_all = max(in_all, min(4e9 / (model.likelihoods.size * problem.horizon), 2e5))
+    return int(np.clip(in_all // (len(model.labels) * slowness), 100, 100_000))
+
+
+def check_request(problem: SequentialProblem, request: Request, slowness: int = 1) -> int:
+    """The episodes for each class."""
+    if request.precision is not None:
+        raise InputError(
+            "A precision in dB belongs to the fixed horizon. Give a number of episodes."
+        )
+    episodes = default_episodes(problem, slowness) if request.episodes is None else request.episodes
+    most = limits.EPISODES // len(problem.declarable)
+    return whole_number("The number of episodes", episodes, 2, most)
+
+
+def score_risk(
+    problem: SequentialProblem, policy: Policy, request: Request, progress: Progress | None = None
+) -> SequentialResult:
+    request = replace(request, episodes=check_request(problem, request, policy.slowness))
+    if exact.can_be_exact(policy, request.method):
+        try:
+            return _exact_risk(problem, policy, request.method)
+        except exact.OverBudget:
+            if request.method == "exact":
+                raise
+    return score_risk_episodes(problem, Simulator(problem, policy, request.key), request, progress)
+
+
+def score_risk_episodes(
+    problem: SequentialProblem,
+    source: EpisodeSource,
+    request: Request,
+    progress: Progress | None = None,
+) -> SequentialResult:
+    episodes, tally = check_request(problem, request), RiskTally(problem)
+    spans = dict.fromkeys(problem.declarable, range(episodes))
+    for classes, numbers, endings in source.play(spans, progress):
+        for truth in np.unique(classes).tolist():
+            tally.add(truth, endings.take(classes == truth), numbers[classes == truth])
+    return tally.sampled(episodes, request.seed)
+
+
+def _exact_risk(problem: SequentialProblem, policy: Policy, method: str) -> SequentialResult:
+    matters = min(problem.max_error or 1, min(problem.positive_costs) / problem.loss_scale, 1)
+    tally = RiskTally(problem)
+    for truth, endings in exact.exact_endings(problem, policy, method, _NEGLIGIBLE * matters):
+        tally.add(truth, endings)
+    return tally.exact()

@@ -1,0 +1,1 @@
+"""How is a model estimated from labelled measurements?"""

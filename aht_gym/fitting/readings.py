@@ -1,0 +1,162 @@
+"""Numeric readings: detection limits, codes for a missing one, and bins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+
+from aht_gym.checks.errors import warn_of_data
+from aht_gym.tables.cells import Cells, key_of
+from aht_gym.tables.numbers import parse_number, split_limit
+from aht_gym.tables.text import clean
+
+_USUAL_CODES = (
+    -1,
+    -9,
+    -99,
+    -99.9,
+    -200,
+    -999,
+    -999.9,
+    -9999,
+    -99999,
+    99,
+    999,
+    999.9,
+    9999,
+    99999,
+    999999,
+)
+
+
+@dataclass
+class Numbers:
+    """`values` are NaN if missing, and ∓∞ past a detection limit.
+
+    An edge between `lowest_edge` and `highest_edge` lies in no limit's range.
+    """
+
+    values: np.ndarray
+    lowest_edge: float = -math.inf
+    highest_edge: float = math.inf
+
+
+def without_missing(cells: Cells, missing: Sequence[str]) -> Cells:
+    """With the cells that hold one of these codes emptied."""
+    codes = {key_of(clean(code)) for code in missing}
+    if not codes:
+        return cells
+    if cells.plain_numbers is not None:  # spare the look at each of many texts
+        wanted = [number for code in missing if (number := parse_number(clean(code))) is not None]
+        found = cells.only(np.flatnonzero(np.isin(cells.plain_numbers, wanted))).distinct[0]
+    else:
+        found = [text for text in cells.distinct[0] if key_of(clean(text)) in codes]
+    return cells.replaced(dict.fromkeys(found, "")) if found else cells
+
+
+def read_numbers(cells: Cells, advice: str = "") -> Numbers:
+    numbers = (
+        _with_limits(cells, advice) if cells.plain_numbers is None else Numbers(cells.plain_numbers)
+    )
+    _warn_of_codes(numbers.values, cells.table.header[cells.column])
+    return numbers
+
+
+def _with_limits(cells: Cells, advice: str) -> Numbers:
+    texts, places = cells.distinct
+    parts = [split_limit(clean(text)) for text in texts]
+    limits = {text: rest for text, (sign, rest) in zip(texts, parts, strict=True) if sign}
+    values = cells.replaced(limits).numbers(advice=advice).copy()
+    signs = np.array([sign for sign, _ in parts])[places]
+    under, over = np.isin(signs, ("<", "≤")), np.isin(signs, (">", "≥"))
+    # A reading equal to an edge belongs above it, so an edge must clear ≤'s own number.
+    ends = np.where(np.isin(signs, ("≤", ">")), np.nextafter(values, np.inf), values)
+    values[under], values[over] = -np.inf, np.inf
+    return Numbers(
+        values, np.nanmax(np.append(ends[under], -np.inf)), np.nanmin(np.append(ends[over], np.inf))
+    )
+
+
+def _warn_of_codes(values: np.ndarray, name: str) -> None:
+    """Of a usual code for no reading, if it is the column's extreme and stands far off."""
+    for code in {
+        np.fmin.reduce(values, initial=np.inf),
+        np.fmax.reduce(values, initial=-np.inf),
+    } & set(_USUAL_CODES):
+        rest = values[np.isfinite(values) & (values != code)]
+        if (
+            len(rest)
+            and np.abs(rest - code).min() > np.ptp(rest) * (0.5 if code > -9 else 0.1)
+            and np.ptp(rest) > 1
+        ):
+            warn_of_data(
+                f"Column {name!r} holds {code:g} in {np.sum(values == code):,} row(s), far from "
+                f"its other readings. It is counted as one; if it means that there is none, pass "
+                f"--missing={code:g}."
+            )
+
+
+def bin_of(edges: Any, readings: Any) -> np.ndarray:
+    """Which bin each reading falls in, or −1 for NaN. An edge belongs to the bin above it."""
+    return np.where(np.isnan(readings), -1, np.searchsorted(edges, readings, side="right"))
+
+
+class Ranked:
+    """Each label's readings in order, so that any range of them is counted by two searches."""
+
+    def __init__(self, values: np.ndarray, groups: list[np.ndarray], weights: np.ndarray) -> None:
+        """`groups` has each label's rows."""
+        seen, even = ~np.isnan(values) & (weights > 0), (weights == 1).all()
+        if not (whole := seen.all()):
+            groups = [rows[seen[rows]] for rows in groups]
+        self.everything, self.runs = np.sort(values if whole else values[seen]), []
+        self._sums: list[np.ndarray] = []
+        for rows in groups:
+            if even:  # values alone sort several times as fast
+                self.runs.append(np.sort(values[rows]))
+            else:
+                rows = rows[np.argsort(values[rows])]
+                self.runs.append(values[rows])
+                self._sums.append(np.append(0.0, weights[rows].cumsum()))
+
+    def under(self, points: Any, side: Any = "left") -> np.ndarray:
+        """[labels, K]: the weight of the readings under each point; on the right side, up to it."""
+        ranks = [run.searchsorted(points, side) for run in self.runs]
+        sums = [sums[k] for sums, k in zip(self._sums, ranks, strict=False)]
+        return np.array(sums or ranks, dtype=np.float64)
+
+    def are_apart(self) -> bool:
+        """Whether the labels' ranges do not overlap."""
+        spans = sorted((run[0], run[-1]) for run in self.runs if len(run))
+        return len(spans) > 1 and all(a[1] < b[0] for a, b in pairwise(spans))
+
+
+def even_edges(numbers: Numbers, ranked: Ranked, shares: np.ndarray, bins: int) -> list[float]:
+    """Cuts that fill the bins evenly, each reading counting for its label's share."""
+    values, low, high = ranked.everything, numbers.lowest_edge, numbers.highest_edge
+    if not shares.all():
+        values = np.sort(np.concatenate([[], *compress(ranked.runs, shares)]))
+    # A cut after reading k is allowed where it parts two values, outside the limits' ranges.
+    cuts = np.flatnonzero((values[1:] > values[:-1]) & (values[1:] >= low) & (values[:-1] < high))
+    if len(cuts) >= bins:
+        goals = shares @ ranked.under([np.inf], "right") * np.arange(1, bins) / bins * (1 - 1e-9)
+        first, last = np.zeros(bins - 1, np.intp), np.full(bins - 1, len(cuts) - 1)
+        while (first < last).any():  # bisect, for the cut that is nearest to each goal
+            k = np.minimum((first + last) // 2, len(cuts) - 2)
+            here, after = (shares @ ranked.under(values[cuts[j]], "right") for j in (k, k + 1))
+            beyond = (here + after) / 2 < goals
+            first, last = np.where(beyond, k + 1, first), np.where(beyond, last, k)
+        cuts = cuts[np.unique(first)]
+    edges = (_between(values[k], values[k + 1], low, high) for k in cuts)
+    return sorted({edge for edge in edges if math.isfinite(edge)})
+
+
+def _between(below: float, above: float, low: float, high: float) -> float:
+    start, end = max(below, low), min(above, high)
+    if math.isinf(start) or math.isinf(end):
+        return float(end if math.isfinite(end) else np.nextafter(start, np.inf))
+    tidy = float(f"{start / 2 + end / 2:.12g}")
+    return tidy if below < tidy and low <= tidy <= end else float(end)

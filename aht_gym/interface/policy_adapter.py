@@ -1,0 +1,166 @@
+"""Turn an agent, a Stable-Baselines3 model or a function into a `Policy`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aht_gym.checks.errors import InputError
+from aht_gym.engine.actions import action_count
+from aht_gym.engine.policy import Player, Policy
+from aht_gym.engine.state import State
+from aht_gym.evaluation.stop_tuning import tuned
+from aht_gym.interface.agent_adapter import AgentAdapter, checked_choice
+from aht_gym.interface.observations import NEED_MEMORY, make_observer
+from aht_gym.interface.provenance import normaliser_of, observation_of
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.stopping_rules import Stopping
+
+
+class Entrant(NamedTuple):
+    """An agent with `evaluate`'s options for it. `env` has the wrappers that it was trained
+    with.
+    """
+
+    agent: object
+    env: object = None
+    observation: str | None = None
+    deterministic: bool = True
+
+
+def unwrap(agent: object, observation: str | None = None, deterministic: bool = True) -> Entrant:
+    """What a named agent of `aht_agents` stands for; the caller's options go before its own."""
+    own = getattr(agent, "entrant", None) or Entrant(agent)
+    return Entrant(
+        own.agent, own.env, observation or own.observation, deterministic and own.deterministic
+    )
+
+
+def as_policy(
+    problem: BaseProblem,
+    agent: object,
+    observation: str | None = None,
+    deterministic: bool = True,
+    assume_markov: bool = False,
+) -> Policy:
+    """`assume_markov` takes the caller's word that a function has no memory or hidden
+    randomness.
+    """
+    agent, _, observation, deterministic = unwrap(agent, observation, deterministic)
+    policy = own_policy(problem, agent)
+    if policy is None:
+        policy = _Observing(problem, agent, observation, deterministic, assume_markov)
+    elif not policy.built_in and not isinstance(policy, Stopping | _Observing | _Checked):
+        policy = _Checked(policy)
+    if isinstance(problem, SequentialProblem) and not policy.declares:
+        return tuned(problem, policy)
+    return policy
+
+
+def own_policy(problem: BaseProblem, agent: object) -> Policy | None:
+    """The `Policy` that `agent` is or has, if any.
+
+    It may be scored under other likelihoods, but it must be able to read the state.
+    """
+    policy = agent if isinstance(agent, Policy) else getattr(agent, "policy", None)
+    if not isinstance(policy, Policy):
+        return None
+    made_for, kinds = policy.problem, ("a fixed horizon", "the sequential problem")
+    if made_for.stops != problem.stops:
+        raise InputError(
+            f"The agent was made for {kinds[made_for.stops]}, not for {kinds[problem.stops]}."
+        )
+    if made_for.model.shape != problem.model.shape:
+        raise InputError(f"The agent was made for {made_for.model}, not for {problem.model}.")
+    if made_for.horizon != problem.horizon:
+        raise InputError(
+            f"The agent was made for a horizon of {made_for.horizon}, not {problem.horizon}."
+        )
+    if _layout(made_for) != _layout(problem):
+        raise InputError("The agent was made for other classes, max_uses or budget.")
+    return policy
+
+
+def _layout(problem: BaseProblem) -> tuple:
+    return problem.model.class_of.tolist(), problem.model.max_uses, problem.budget
+
+
+class _Checked(Policy):
+    """Anyone's `Policy`, with its answers checked before a kernel indexes by them."""
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__(policy.problem)
+        self._policy, self._actions = policy, action_count(policy.problem, policy.declares)
+        for name in ("declares", "markov", "threadsafe", "needs_counts"):
+            setattr(self, name, getattr(policy, name))
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self._policy.details
+
+    def choose(self, state: State) -> np.ndarray:
+        return checked_choice(self._policy.choose(state), len(state.steps), self._actions)
+
+    def player(self) -> Player:
+        play = self._policy.player()
+        return lambda state: checked_choice(play(state), len(state.steps), self._actions)
+
+
+class _Observing(Policy):
+    """Something that reads an env's observations."""
+
+    def __init__(
+        self,
+        problem: BaseProblem,
+        agent: object,
+        kind: str | None,
+        deterministic: bool,
+        trusted: bool,
+    ) -> None:
+        super().__init__(problem)
+        experiments = problem.model.shape[1]
+        actions = getattr(
+            getattr(agent, "action_space", None), "n", action_count(problem, problem.stops)
+        )
+        self._adapter = AgentAdapter(agent, actions, deterministic)
+        if actions not in (experiments, action_count(problem, decides=True)):
+            raise InputError(
+                f"The policy has {actions} actions, but the model has {experiments} "
+                "experiments. Was it trained on another model?"
+            )
+        self.declares = actions > experiments
+        kind = observation_of(problem, agent, kind, same_horizon=not problem.stops)
+        self._observe, self._normaliser = make_observer(problem, kind), normaliser_of(agent)
+        known = self._adapter.stateless
+        self.markov = kind not in NEED_MEMORY and not self._adapter.recurrent and (known or trusted)
+        self._on_trust = self.markov and not known
+
+    def player(self) -> Player:
+        memory = None
+
+        def play(state: State) -> np.ndarray:
+            nonlocal memory
+            choice, memory = self._ask(state, memory)
+            return choice
+
+        return play
+
+    def choose(self, state: State) -> np.ndarray:
+        choice, memory = self._ask(state, None)
+        if self._on_trust and (
+            memory is not None or not np.array_equal(choice, self._ask(state, None)[0])
+        ):
+            raise InputError(
+                "The policy has a memory or draws random numbers of its own, which exact "
+                "evaluation "
+                "cannot see. Return the experiments' probabilities, of shape [n, U], or use the "
+                "sampled method."
+            )
+        return choice
+
+    def _ask(self, state: State, memory: object) -> tuple[np.ndarray, object]:
+        observations = self._observe(state)
+        if self._normaliser:
+            observations = self._normaliser.normalize_obs(observations)
+        masks = self.legal(state) if self._adapter.takes_masks else None
+        return self._adapter(observations, memory, state.steps == 0, masks)

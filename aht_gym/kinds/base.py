@@ -1,0 +1,129 @@
+"""What a kind of problem must supply, so that each env, evaluator and command is written once.
+
+Making an env must not load the bounds or the plots, so a kind imports those where it uses them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from aht_gym.engine.policy import Policy
+from aht_gym.episodes.batch import Episodes
+from aht_gym.episodes.options import Options
+from aht_gym.problems.base import BaseProblem
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from aht_gym.bounds.error_floors import Bounds
+    from aht_gym.bounds.risk_floors import RiskBounds
+    from aht_gym.engine.beliefs import Rule
+    from aht_gym.evaluation.request import Request
+    from aht_gym.evaluation.results import Result
+    from aht_gym.evaluation.risk_results import SequentialResult
+    from aht_gym.evaluation.rollout import Progress
+    from aht_gym.evaluation.sources import EpisodeSource
+    from aht_gym.kinds.report import Report
+
+    Score = Result | SequentialResult
+
+P = TypeVar("P", bound=BaseProblem)
+
+PAIRS = 8
+"""The mirrored pairs of trials in each round of the evolution strategy."""
+
+Judge = Callable[[Policy, int], tuple[float, float]]
+"""Scores a candidate on the random numbers of one pair of trials.
+
+It gives the logarithm of the score, and the confidence that the candidate needs to reach it.
+"""
+
+
+class Kind(ABC, Generic[P]):
+    """One kind of problem, `P`.
+
+    Attributes:
+        title: Its name in a sentence.
+        env_id, env_keys, options: The env for any such problem, the options that go to
+            `load_problem`, and the class that checks the rest.
+        default_agent: For a live test.
+        references: The baselines to which `compare` takes paired differences.
+    """
+
+    title: str
+    env_id: str
+    env_keys: tuple[str, ...]
+    options: type[Options]
+    default_agent: str
+    references: tuple[str, ...] = ()
+
+    @abstractmethod
+    def episodes(self, options: Any, count: int) -> Episodes:
+        """An env's batch of episodes, which says when each ends and what it pays."""
+
+    @abstractmethod
+    def check_request(self, problem: P, request: Request) -> int:
+        """The episodes for each class, if the request can be met."""
+
+    @abstractmethod
+    def score(
+        self, problem: P, policy: Policy, request: Request, progress: Progress | None = None
+    ) -> Score:
+        """By the best method that the request and the policy allow."""
+
+    @abstractmethod
+    def score_episodes(
+        self, problem: P, source: EpisodeSource, request: Request, progress: Progress | None = None
+    ) -> Score:
+        """From episodes that were played elsewhere, such as in a wrapped env."""
+
+    @abstractmethod
+    def bounds(self, problem: P, effort: float) -> Bounds | RiskBounds:
+        """Lower bounds on every policy's score, for a known table."""
+
+    @property
+    @abstractmethod
+    def baselines(self) -> Mapping[str, Callable[[P], Policy]]:
+        """The built-in agents, by name."""
+
+    @abstractmethod
+    def default_agents(self, problem: P) -> str:
+        """What `compare` scores if it is given no agents."""
+
+    @abstractmethod
+    def decision_rule(self, problem: P, policy: Policy | None, threshold: Any) -> Rule | None:
+        """What decides at the horizon, for this policy or for DAS. None if the agent declares."""
+
+    @abstractmethod
+    def objective(self, problems: Sequence[P], seed: int, block: int) -> Objective:
+        """What the evolution strategy minimises, on `block` episodes a trial."""
+
+    @property
+    @abstractmethod
+    def report(self) -> Report:
+        """How its results are printed, plotted and set against the floor."""
+
+
+class Objective(ABC):
+    """A noisy score of candidate policies on some problems. A checkpoint keeps its `state`."""
+
+    state: dict[str, np.ndarray]
+
+    @abstractmethod
+    def judge(self, k: int, current: Policy, number: int, random: np.random.Generator) -> Judge:
+        """For round `number`, on the k-th problem, where the search has reached `current`."""
+
+    @property
+    @abstractmethod
+    def episode_length(self) -> int:
+        """About how many steps an episode takes, by which a run counts its budget."""
+
+    def finished(self, policy: Policy) -> Policy:
+        """The policy as it would be saved."""
+        return policy
+
+    def observe(self, result: Any) -> None:
+        """Take note of a validation. By default nothing follows from it."""
+        return

@@ -1,0 +1,65 @@
+"""The baselines of the fixed horizon, by name."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from itertools import product
+
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
+from aht_gym.evaluation.calibration import affordable_episodes
+from aht_gym.evaluation.error_score import score
+from aht_gym.evaluation.request import Request
+from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES, Planner, optimal
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.strategies.game import paper_tilt
+from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
+from aht_gym.strategies.paper import Adaptive, Chernoff, OpenLoop, Uniform
+
+_TILTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+
+
+@lru_cache(maxsize=256)
+def tuned_tilt(problem: Problem) -> float:
+    """The s at which DAS does best, among a grid and s_N."""
+    tilts = [paper_tilt(problem), *_TILTS]
+    return tilts[_best_of(problem, [Adaptive(problem, tilt) for tilt in tilts])]
+
+
+def guarded_planner(problem: Problem) -> Planner:
+    """Past four hypotheses the plan is rough, so trials choose how far to follow it.
+
+    Elsewhere the best greedy rule plays, and it plays throughout if the plan never helps.
+    """
+    whole = Planner(problem)
+    if problem.model.shape[0] <= OPTIMAL_HYPOTHESES:
+        return whole
+    rules = [POLICIES[name](problem) for name in ("chernoff", "das-tuned", "ejs", "info-gain")]
+    rule = rules[_best_of(problem, rules)]
+    margins = (0.0, 1.0, 2.5) if whole.left_out else (0.0,)
+    guards = [(1.0, 0.0), *product((0.0, 0.3, 0.6, 0.8, 0.93), margins)]
+    planners = [Planner(problem, rule, *guard) for guard in guards]
+    return planners[_best_of(problem, planners)]
+
+
+def _best_of(problem: Problem, policies: Sequence[Policy]) -> int:
+    """On episodes that no report uses. A quick round picks four, and a longer one among those."""
+    places = list(range(len(policies)))
+    for work, episodes, kept in ((1e8, 4_096, 4), (8e8, 32_768, 1)):
+        episodes = affordable_episodes(problem, work, episodes)
+        request = Request("sampled", episodes, purpose=Purpose.TUNING)
+        places = sorted(places, key=lambda k: score(problem, policies[k], request).rank)[:kept]
+    return places[0]
+
+
+POLICIES: dict[str, Callable[[Problem], Policy]] = {
+    "uniform": Uniform,
+    "ors": OpenLoop,
+    "chernoff": Chernoff,
+    "das-rs": partial(Adaptive, restricted=True),
+    "das": Adaptive,
+    "das-tuned": lambda problem: Adaptive(problem, tuned_tilt(problem)),
+    "ejs": ExtrinsicDivergence,
+    "info-gain": InformationGain,
+    "optimal": optimal,
+    "planner": guarded_planner,
+}

@@ -1,0 +1,156 @@
+"""Episodes with a fixed horizon."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from aht_gym.checks.errors import InputError, one_of
+from aht_gym.engine.actions import from_decisions, to_decisions, unmasked
+from aht_gym.engine.beliefs import Rule, class_log_belief
+from aht_gym.episodes.batch import Ending, Episodes, Step
+from aht_gym.episodes.options import Options
+from aht_gym.evaluation.calibration import resolve_thresholds
+from aht_gym.interface.observations import write_belief
+from aht_gym.kinds.fixed_horizon.rewards import REWARDS, DecisionReward, warn_of_ruinous_cost
+from aht_gym.problems.fixed_horizon import Problem
+
+
+@dataclass(frozen=True)
+class FixedHorizonOptions(Options):
+    """See `HypothesisTestingEnv` for their meaning."""
+
+    problem: Problem
+    decision: str = "rule"
+    truth: str = "prior"
+    threshold: Any = "calibrated"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("reward", self.reward, REWARDS)
+        one_of("truth", self.truth, ("prior", "target"))
+        if self.truth == "target" and self.problem.symmetric:
+            raise InputError("truth='target' needs a target, and the symmetric problem has none.")
+        if (self.truth, self.decision, self.reward) == ("target", "agent", "decision"):
+            raise InputError(
+                "truth='target' with decision='agent' and reward='decision' can be gamed: "
+                "declaring the target would always pay. Use reward='expected' or truth='prior'."
+            )
+
+
+class FixedHorizonEpisodes(Episodes):
+    """Each does N experiments, and then the rule or the agent decides."""
+
+    blank_info: ClassVar = {
+        "outcome": -1,
+        "decision": -2,
+        "truth": -1,
+        "confidence": 0.0,
+        "confidence_gain": 0.0,
+    }
+
+    problem: Problem
+    options: FixedHorizonOptions
+
+    def __init__(self, options: FixedHorizonOptions, count: int) -> None:
+        super().__init__(options, count)
+        if options.truth == "target":
+            self._prior = self.problem.model.prior_within_class[list(self.problem.declarable)]
+        self._dense = REWARDS[options.reward].dense
+        self._shape = (*self.observation_space.shape, count)
+        usual = options.observation == "belief" and self._transitions.memoryless
+        self._plain = usual and not (self._agent_decides or self._dense)
+        if not (isinstance(options.threshold, str) and options.threshold == "calibrated"):
+            _ = self.rule  # a bad threshold is refused at once
+        if self._agent_decides and options.reward == "decision":
+            warn_of_ruinous_cost(self.rule)
+
+    @cached_property
+    def rule(self) -> Rule:
+        """Made on first need: calibrating costs more than all the rest of starting."""
+        return Rule(self.problem, resolve_thresholds(self.problem, self.options.threshold))
+
+    @cached_property
+    def _rewards(self) -> DecisionReward:
+        given_target = self.options.truth == "target"
+        return REWARDS[self.options.reward](
+            self.problem, self.rule, given_target, self._agent_decides
+        )
+
+    def step(self, actions: np.ndarray) -> Step:
+        if not self.started:
+            raise ResetNeeded("Call reset() before the first step().")
+        if not self._plain:
+            return self._full_step(actions)
+        state = self.state
+        finished = self._transitions.step(state, state.steps, self._truth, self._streams, actions)
+        if finished < 0:
+            self._check(actions)
+        columns = np.empty(self._shape, np.float32)
+        write_belief(state.log_belief, state.steps, self._horizon, columns)
+        if self.recording:
+            self.recording.add(state, actions)
+        if finished:
+            return columns.T, *self._finish(self._at_horizon(), actions, None)
+        return columns.T, None, None
+
+    def _full_step(self, actions: np.ndarray) -> Step:
+        state, rewards, experiments, ending = self.state, None, actions, None
+        if self._agent_decides or self.problem.restricted:
+            self._check(actions)
+            ending = self._at_horizon() if self._agent_decides else None
+            experiments = unmasked(self.problem, state, actions)
+        before = state.log_belief.copy() if self._dense else None
+        reading = state.steps < self._horizon
+        finished = self._transitions.step(
+            state, state.steps, self._truth, self._streams, experiments
+        )
+        if finished < 0:
+            self._check(actions)
+        state.experiment = experiments * reading
+        if before is not None:
+            pay = self._rewards.for_experiment(
+                before, state.log_belief, state.steps, state.experiment
+            )
+            rewards = pay * reading if finished else pay
+        if self.recording:
+            self.recording.add(state, experiments)
+        if not finished:
+            return self.observe(), rewards, None
+        ending = self._at_horizon() if ending is None else ending
+        return self.observe(), *self._finish(ending, actions, rewards)
+
+    def _at_horizon(self) -> np.ndarray:
+        return (self.state.steps == self._horizon) & ~self.over
+
+    def _finish(
+        self, mask: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None
+    ) -> tuple[np.ndarray | None, Ending | None]:
+        which = np.flatnonzero(mask)
+        if len(which) == 0:
+            return rewards, None
+        log_belief, truths = self.state.log_belief.take(which, axis=1), self._truth[which]
+        model, (candidates, levels) = self.problem.model, self.rule.candidate(log_belief)
+        if self._agent_decides:
+            decisions = to_decisions(self.problem, actions[which])
+        else:
+            decisions = self.rule.passing(candidates, levels)
+        rewards = np.zeros(self.count) if rewards is None else rewards
+        classes, true_classes = class_log_belief(model, log_belief), model.class_of[truths]
+        rewards[which] += self._rewards.for_decision(classes, decisions, true_classes)
+        self.over[which] = True
+        if self.hook or self.recording:
+            spent = np.full(len(which), float(self._horizon))
+            self._note_ending(which, from_decisions(self.problem, decisions), spent)
+        info = {}
+        for key, values in (
+            ("decision", decisions),
+            ("truth", truths),
+            ("confidence", levels),
+            ("confidence_gain", levels - self.rule.start[candidates]),
+        ):
+            info[key] = np.zeros(self.count, values.dtype)
+            info[key][which] = values
+        return rewards, Ending(mask, info)

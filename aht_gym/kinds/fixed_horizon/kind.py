@@ -1,0 +1,83 @@
+"""The fixed horizon, as a kind of problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from aht_gym.engine.beliefs import Rule
+from aht_gym.engine.policy import Policy
+from aht_gym.evaluation.calibration import resolve_thresholds
+from aht_gym.evaluation.error_score import score, score_episodes
+from aht_gym.evaluation.request import Request, check_episodes
+from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.rollout import Progress
+from aht_gym.evaluation.sources import EpisodeSource
+from aht_gym.kinds.base import Kind, Objective
+from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes, FixedHorizonOptions
+from aht_gym.problems.fixed_horizon import Problem
+
+if TYPE_CHECKING:
+    from aht_gym.bounds.error_floors import Bounds
+    from aht_gym.kinds.report import Report
+
+
+class FixedHorizon(Kind[Problem]):
+    title = "the fixed horizon"
+    env_id, env_keys, options = (
+        "AHT-Custom-v0",
+        ("horizon", "epsilon", "target"),
+        FixedHorizonOptions,
+    )
+    default_agent, references = "das", ("das",)
+
+    def episodes(self, options: FixedHorizonOptions, count: int) -> FixedHorizonEpisodes:
+        return FixedHorizonEpisodes(options, count)
+
+    def check_request(self, problem: Problem, request: Request) -> int:
+        return check_episodes(problem, request.episodes)
+
+    def score(
+        self, problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
+    ) -> Result:
+        return score(problem, policy, request, progress)
+
+    def score_episodes(
+        self,
+        problem: Problem,
+        source: EpisodeSource,
+        request: Request,
+        progress: Progress | None = None,
+    ) -> Result:
+        return score_episodes(problem, source, request, progress)
+
+    def bounds(self, problem: Problem, effort: float) -> Bounds:
+        from aht_gym.bounds.error_floors import error_bounds
+
+        return error_bounds(problem, effort)
+
+    @property
+    def baselines(self) -> Mapping[str, Callable[[Problem], Policy]]:
+        from aht_gym.kinds.fixed_horizon.baselines import POLICIES
+
+        return POLICIES
+
+    def default_agents(self, problem: Problem) -> str:
+        return "ors,das-rs,das"
+
+    def decision_rule(self, problem: Problem, policy: Policy | None, threshold: Any) -> Rule:
+        return Rule(problem, resolve_thresholds(problem, threshold, policy))
+
+    def objective(self, problems: Sequence[Problem], seed: int, block: int) -> Objective:
+        from aht_gym.kinds.fixed_horizon.objective import ErrorObjective
+
+        return ErrorObjective(problems, seed, block)
+
+    @property
+    def report(self) -> Report:
+        from aht_gym.kinds.fixed_horizon.report import ErrorReport
+
+        return ErrorReport()
+
+
+KIND = FixedHorizon()

@@ -1,0 +1,56 @@
+"""What the evolution strategy minimises at a fixed horizon: the error, by importance sampling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from aht_gym.engine.beliefs import prior_confidence
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.streams import Purpose
+from aht_gym.evaluation.distributions import Distribution
+from aht_gym.evaluation.estimator import estimate
+from aht_gym.evaluation.pilot_runs import TiltedPlay, first_guess
+from aht_gym.evaluation.results import Result
+from aht_gym.kinds.base import PAIRS, Judge, Objective
+from aht_gym.problems.fixed_horizon import Problem
+
+_PILOT_EVERY = 6  # rounds
+
+
+class ErrorObjective(Objective):
+    """Each candidate is scored at its own threshold. `needs` weights the truths to train on."""
+
+    def __init__(self, problems: Sequence[Problem], seed: int, block: int) -> None:
+        self._problems, self._seed, self._block = problems, seed, block
+        self.state = {
+            "tilts": np.array([first_guess(problem) for problem in problems]),
+            "needs": np.ones(len(problems[0].declarable)),
+        }
+
+    @property
+    def episode_length(self) -> int:
+        return self._problems[0].horizon
+
+    def observe(self, result: Result) -> None:
+        """Train more on the hypotheses that make more of the error."""
+        errors = np.array([part.error_db for part in result.hypotheses]).clip(min=-3000)
+        shares = 10 ** ((errors - errors.max()) / 20)
+        self.state["needs"] = shares + shares.mean()
+
+    def judge(self, k: int, current: Policy, number: int, random: np.random.Generator) -> Judge:
+        problem, block, tilts = self._problems[k], self._block, self.state["tilts"]
+        needs = np.resize(self.state["needs"], len(problem.declarable))
+        play = TiltedPlay(problem, (self._seed, Purpose.TRAINING, number))
+        truths = random.choice(problem.declarable, PAIRS, p=needs / needs.sum()).tolist()
+        start, visits = prior_confidence(problem), number // len(self._problems)
+        if visits % _PILOT_EVERY == 0:
+            tilt = play.pilot(current, truths[0], tilts[k])
+            tilts[k] = (tilt + tilts[k]) / 2 if visits else tilt
+
+        def judge(policy: Policy, pair: int) -> tuple[float, float]:
+            values, weights, _ = play.play(policy, truths[pair], tilts[k], [(pair, 0, block)])
+            gains = Distribution(values[weights > 0], weights[weights > 0] / block)
+            found = estimate(gains, problem.epsilon)
+            return found.log_error, found.threshold + start[truths[pair]]
+
+        return judge

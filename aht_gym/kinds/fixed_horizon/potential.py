@@ -1,0 +1,140 @@
+"""Φ, a guess at the final `expected` reward, which becomes exact at the horizon.
+
+A hypothesis misses its threshold if any alternative is left too close. For each alternative, take
+the margin x_j that the drift still to come would leave; the odds of missing are then Σ_j
+e^(−x_j/T). The temperature T follows the deviation still to come, and is 1 at the horizon, where
+this sum is e^(θ−ΔC) itself. Drift and deviation are those of DAS.
+"""
+
+import numpy as np
+
+from aht_gym.engine.beliefs import Rule, class_log_belief, posterior
+from aht_gym.evaluation.calibration import das_calibration
+from aht_gym.interface.features import log_masses_against
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.runtime.compiling import compiled, inlined, quick_exp
+
+_LOGISTIC_VARIANCE = np.pi**2 / 3
+
+
+def declaration_weights(rule: Rule) -> np.ndarray:
+    """[M]: the pay for a correct declaration, 1/c_i scaled so that the greatest is 1."""
+    return np.exp(rule.cutoffs.min() - rule.cutoffs)
+
+
+class Potential:
+    """Φ = stake − shortfall. The stake, what a sure declaration would pay, is a martingale.
+
+    Args:
+        given_target: The truth is always the target, so pay is not weighed by its posterior.
+    """
+
+    def __init__(self, problem: Problem, rule: Rule, given_target: bool) -> None:
+        self.problem, self.rule, self.given_target = problem, rule, given_target
+        self._weights = declaration_weights(rule)
+        calibration, declarable = das_calibration(problem), list(problem.declarable)
+        variance = float(np.square(calibration.deviations).mean()) / _LOGISTIC_VARIANCE
+        log_prior = np.log(problem.model.class_prior)
+        masses_against = log_masses_against(log_prior[:, None], np.array([(1 + variance) ** -0.5]))[
+            1
+        ][:, 0]
+        softening = (rule.start - log_prior + masses_against)[
+            declarable
+        ]  # what T takes off at the start
+        self._drifts = (np.array(calibration.means) + softening) / problem.horizon
+        self._variance = variance / problem.horizon
+
+    def parts(self, log_belief: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The stake and the shortfall, each [n], from the log-belief over the classes [K, n]."""
+        left, target = self.problem.horizon - steps, self.problem.target
+        cutoffs, drifts, variance = self.rule.cutoffs, self._drifts, self._variance
+        if target is None:
+            return _symmetric_parts(log_belief, left, cutoffs, self._weights, drifts, variance)
+        missed = _probability_of_missing(
+            log_belief, left, target, cutoffs[target], drifts[0], variance
+        )
+        if self.given_target:
+            return np.ones(len(missed)), missed
+        stake = posterior(log_belief)[target]
+        return stake, stake * missed
+
+    def __call__(self, log_belief: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        stake, shortfall = self.parts(class_log_belief(self.problem.model, log_belief), steps)
+        return stake - shortfall
+
+    def probabilities_of(self, log_belief: np.ndarray, experiments: np.ndarray) -> np.ndarray:
+        """[n, Y]: `outcome_probabilities` for just one experiment in each episode."""
+        model, likelihoods = self.problem.model, self.problem.model.likelihoods
+        if self.given_target and not model.has_classes:
+            return likelihoods[self.problem.target].take(experiments, axis=0)
+        if self.given_target:
+            log_belief = np.where(
+                model.class_of[:, None] == self.problem.target, log_belief, -np.inf
+            )
+        return np.einsum("mn,mny->ny", posterior(log_belief), likelihoods.take(experiments, axis=1))
+
+    def outcome_probabilities(self, log_belief: np.ndarray) -> np.ndarray:
+        """[n, U, Y]: each outcome's probability, for all that the agent knows."""
+        likelihoods = self.problem.model.likelihoods
+        if self.given_target:
+            shape = (log_belief.shape[1], *likelihoods.shape[1:])
+            return np.broadcast_to(likelihoods[self.problem.target], shape)
+        return np.tensordot(posterior(log_belief).T, likelihoods, axes=1)
+
+
+@inlined
+def _missing(odds: float, left: int) -> float:
+    """1 − g_θ at the horizon, and before it a guess at its mean."""
+    return min(odds, 1.0) if left == 0 else odds / (1 + odds)
+
+
+@compiled
+def _probability_of_missing(
+    log_belief: np.ndarray,
+    left: np.ndarray,
+    target: int,
+    cutoff: float,
+    drift: float,
+    variance: float,
+) -> np.ndarray:
+    hypotheses, count = log_belief.shape
+    missed = np.zeros(count)
+    sharpness, level = np.empty(count), np.empty(count)
+    for e in range(count):
+        sharpness[e] = 1 / np.sqrt(1 + left[e] * variance)
+        level[e] = log_belief[target, e] + left[e] * drift - cutoff
+    for m in range(hypotheses):
+        if m != target:
+            for e in range(count):
+                missed[e] += quick_exp(min((log_belief[m, e] - level[e]) * sharpness[e], 100.0))
+    for e in range(count):
+        missed[e] = _missing(missed[e], left[e])
+    return missed
+
+
+@compiled
+def _symmetric_parts(
+    log_belief: np.ndarray,
+    left: np.ndarray,
+    cutoffs: np.ndarray,
+    weights: np.ndarray,
+    drifts: np.ndarray,
+    variance: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    hypotheses, count = log_belief.shape
+    sharpness = 1 / np.sqrt(1 + left * variance)
+    top, masses_against = log_masses_against(log_belief, sharpness)
+    total, stake, shortfall = np.zeros(count), np.zeros(count), np.zeros(count)
+    beliefs, missed = np.empty(count), np.empty(count)
+    for m in range(hypotheses):
+        cutoff, drift, weight = cutoffs[m], drifts[m], weights[m]
+        for e in range(count):
+            beliefs[e] = quick_exp(log_belief[m, e] - top[e])
+        for e in range(count):
+            margin = log_belief[m, e] - masses_against[m, e] + left[e] * drift - cutoff
+            missed[e] = _missing(quick_exp(min(-margin * sharpness[e], 100.0)), left[e])
+        for e in range(count):
+            total[e] += beliefs[e]
+            stake[e] += weight * beliefs[e]
+            shortfall[e] += weight * beliefs[e] * missed[e]
+    return stake / total, shortfall / total

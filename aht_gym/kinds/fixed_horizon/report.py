@@ -1,0 +1,230 @@
+"""The tables, notes and plots of a fixed horizon."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from aht_gym.bounds.converse import error_exponent
+from aht_gym.evaluation.calibration import calibrated_thresholds
+from aht_gym.evaluation.results import Result
+from aht_gym.kinds.report import Report
+from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.reports.formatting import (
+    Block,
+    Row,
+    TextTable,
+    decibels,
+    error_cells,
+    interval,
+    label_of,
+    median_row,
+    sample_note,
+)
+from aht_gym.strategies.divergences import divergences
+from aht_gym.strategies.game import paper_tilt, solve_game
+from aht_gym.strategies.thresholds import assumption_3_breach, theory_thresholds
+
+_MOST_SHOWN, _MOST_TARGETS = 40, 8  # rows or columns, and hypotheses; --json has them all
+
+
+class ErrorReport(Report[Problem]):
+    figure, floor, stored = "error_db", "best_db", ("error_db", "error_db_interval", "psi")
+
+    def gap(self, row: Row, floor: float | None) -> Row:
+        comparable = row["feasible"] and row.get("resolved", True) and row["error_db"] is not None
+        return {"gap_db": row["error_db"] - floor if comparable and floor is not None else None}
+
+    def rank(self, row: Row) -> tuple[float, float]:
+        return -row["psi"], self.in_db(row["error_db"])
+
+    def in_db(self, value: float | None) -> float:
+        return -math.inf if value is None else value
+
+    def brief(self, row: Row) -> str:
+        return f"{decibels(row['error_db'])} dB {interval(row['error_db_interval'])}"
+
+    def cautions(self, problem: Problem) -> list[str]:
+        applies = problem.symmetric and not (problem.model.has_classes or problem.restricted)
+        return [breach] if applies and (breach := assumption_3_breach(problem.model)) else []
+
+    def not_under(self, result: Result, floor: float | None) -> Result:
+        """Noise can put a sampled point under the floor. The interval is left as it was."""
+        if floor is None or result.method != "sampled" or not result.feasible:
+            return result
+        return replace(result, error_db=max(floor, result.error_db))
+
+    def sharpened(self, floors: Row, proven: Row | None) -> Row:
+        if (better := super().sharpened(floors, proven)) is floors:
+            return floors
+        headroom = max(floors["best_db"] + floors["headroom_db"] - better["best_db"], 0.0)
+        return better | {"induction_db": better["best_db"], "headroom_db": headroom}
+
+    def results(self, problem: Problem, rows: Sequence[Row], floors: Row) -> list[Block]:
+        header = ["agent", "γ" if problem.symmetric else "φ", "dB", "95% interval"]
+        header += ["vs DAS", "95% interval", "gap", "ψ", *["ℵ"] * problem.symmetric]
+        cells = [
+            [
+                label_of(row),
+                *error_cells(row),
+                decibels(row["vs_das"]["db"], "+"),
+                "" if row["vs_das"]["db"] == 0 else interval(row["vs_das"]["interval"], "+.2f"),
+                decibels(row["gap_db"]),
+                f"{row['psi']:.4f}",
+                *[f"{row['inconclusive']:.4f}"] * problem.symmetric,
+            ]
+            for row in rows
+        ]
+        blocks = [TextTable(header, cells), *_floor_notes(floors), *_notes(problem, rows)]
+        return blocks + (_by_hypothesis(rows) if problem.symmetric else [])
+
+    def plot(
+        self, problem: Problem, rows: Sequence[Row], floors: Row, title: str, path: Path
+    ) -> None:
+        from aht_gym.reports.plots import plot_comparison
+
+        plot_comparison(rows, floors["best_db"], floors["best"], title, path)
+
+    def facts(self, problem: Problem) -> Row:
+        model, as_in_paper = problem.model, not (problem.model.has_classes or problem.restricted)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            calibrated = dict(zip(problem.declarable, calibrated_thresholds(problem), strict=True))
+            in_theory = theory_thresholds(problem) if as_in_paper else [None] * model.shape[0]
+        targets = [
+            {
+                "hypothesis": model.hypotheses[i],
+                "d_star": (game := solve_game(model, i)).value,
+                "alpha": game.alpha,
+                "beta": game.beta,
+                "divergences": divergences(model, i).T,
+                "calibrated_threshold": calibrated[model.class_of[i]],
+                "theory_threshold": theoretical,
+            }
+            for i, theoretical in zip(problem.confirmable, in_theory, strict=False)
+        ]
+        return {
+            "llr_bound": model.llr_bound,
+            "s_n": paper_tilt(problem),
+            "exponent": error_exponent(problem),
+            "targets": targets,
+            "warnings": [str(warning.message) for warning in caught or ()],
+        }
+
+    def describe(self, problem: Problem, facts: Row, floors: Row) -> list[Block]:
+        blocks: list[Block] = [
+            f"B = {facts['llr_bound']:.6g}, s_N = {facts['s_n']:.4g}, "
+            f"error exponent = {facts['exponent']:.6g}",
+            f"No policy errs less than {floors['best_db']:.2f} dB, by {floors['best']}.",
+            *_headroom(floors),
+        ]
+        for part in facts["targets"][:_MOST_TARGETS]:
+            blocks += _target(problem, part)
+        if len(facts["targets"]) > _MOST_TARGETS or max(problem.model.shape[:2]) > _MOST_SHOWN:
+            blocks.append("\nThe rest is left out here; --json has it all.")
+        return blocks
+
+    def sweep_fields(self, problem: Problem, row: Row, floor: float | None) -> Row:
+        gap = self.gap(row, floor)["gap_db"]
+        fields = {"epsilon": problem.epsilon, "floor_db": floor, "gap_db": gap}
+        under = gap is not None and gap < 0 and row["method"] == "sampled"
+        return fields | ({"error_db": floor, "gap_db": 0.0} if under else {})  # as `not_under`
+
+    def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row], path: Path) -> None:
+        from aht_gym.reports.plots import plot_against_horizon, plot_comparison
+
+        title, first = f"{name}, {problem.summary().split(', ', 2)[2]}", rows[0]
+        title += " (median seed)" * (len({row["seed"] for row in rows}) > 1)
+        seeds: dict[str, dict[int, list[Row]]] = {}
+        for row in sorted(rows, key=lambda row: row["horizon"]):
+            label = label_of(row | {"feasible": True})
+            seeds.setdefault(label, {}).setdefault(row["horizon"], []).append(row)
+        curves = {label: list(map(median_row, runs.values())) for label, runs in seeds.items()}
+        floors = {row["horizon"]: row["floor_db"] for row in rows}
+        if len(floors) == 1:
+            points, title = (
+                [curve[0] for curve in curves.values()],
+                f"{title}, N = {first['horizon']}",
+            )
+            plot_comparison(points, first["floor_db"], first["floor"], title, path)
+        else:
+            floor = [
+                {"horizon": horizon, "error_db": floors[horizon]} for horizon in sorted(floors)
+            ]
+            plot_against_horizon(curves, {"floor": floor}, title, path)
+
+
+def _floor_notes(floors: Row) -> list[Block]:
+    floor = f"{floors['best_db']:.2f} dB"
+    if floors["known_table"]:
+        return [
+            "\nLower is better. Each figure is a mean over the tables that the data allow.",
+            f"There is no gap, as the floor is {floor} by {floors['best']}.",
+        ]
+    told = "The gap is to the floor, a proven lower bound on every policy's error"
+    return [f"\nLower is better. {told}: {floor}, by {floors['best']}.", *_headroom(floors)]
+
+
+def _headroom(floors: Row) -> list[Block]:
+    if (headroom := floors["headroom_db"]) <= 0.1:
+        return []
+    amount = f" by about {headroom:.1f} dB" if headroom < 50 else ""
+    return [f"More --effort, such as 40, may raise the floor{amount}."]
+
+
+def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
+    notes = sample_note(rows, " for each hypothesis" * problem.symmetric)
+    if not all(row["resolved"] for row in rows):
+        notes.append(
+            "≤ marks a bound: the sample is too small for a figure. Ask for a --precision."
+        )
+    if short := [row["agent"] for row in rows if row["stopped_short"]]:
+        notes.append(f"Stopped short of the precision: {', '.join(short)}. Raise --time-limit.")
+    if not all(row["feasible"] for row in rows):
+        notes.append("Infeasible: ψ falls short of 1 − ε, so neither the floor nor others compare.")
+    return notes
+
+
+def _by_hypothesis(rows: Sequence[Row]) -> list[Block]:
+    if len(rows[0]["hypotheses"]) > _MOST_TARGETS:
+        return ["", "--json has ψ, φ and the threshold of each hypothesis."]
+    header = [
+        "agent",
+        "hypothesis",
+        "threshold",
+        "ψ(i)",
+        "95% interval",
+        "φ(i), dB",
+        "95% interval",
+    ]
+    cells = [
+        [
+            row["agent"],
+            part["hypothesis"],
+            f"{part['threshold']:.3f}",
+            f"{part['psi']:.4f}",
+            "" if part["feasible"] else interval(part["psi_interval"], ".4f"),
+            decibels(part["error_db"]),
+            interval(part["error_db_interval"]),
+        ]
+        for row in rows
+        for part in row["hypotheses"]
+    ]
+    return ["", TextTable(header, cells, text_columns=2)]
+
+
+def _target(problem: Problem, part: Row) -> list[Block]:
+    model, name = problem.model, part["hypothesis"]
+    own = model.class_of[model.hypotheses.index(name)]
+    others = [j for j in range(model.shape[0]) if model.class_of[j] != own][:_MOST_SHOWN]
+    line = f"\nHypothesis {name}: D* = {part['d_star']:.6g}; threshold "
+    line += f"{part['calibrated_threshold']:.4f} calibrated"
+    if part["theory_threshold"] is not None:
+        line += f", {part['theory_threshold']:.4f} in theory"
+    shown = zip(model.experiments[:_MOST_SHOWN], part["divergences"], part["alpha"], strict=False)
+    cells = [[u, *(f"{row[j]:.5f}" for j in others), f"{share:.4g}"] for u, row, share in shown]
+    cells.append(["β*", *(f"{part['beta'][j]:.4g}" for j in others), ""])
+    return [
+        line,
+        TextTable(["divergence from", *(model.hypotheses[j] for j in others), "α*"], cells),
+    ]

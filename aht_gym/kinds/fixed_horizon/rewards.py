@@ -1,0 +1,145 @@
+"""The four rewards. Each has a part paid after every experiment and a part for the decision."""
+
+import warnings
+
+import numpy as np
+
+from aht_gym.engine.bayes import evidence_table
+from aht_gym.engine.beliefs import (
+    Rule,
+    class_log_belief,
+    confidence,
+    confidence_of_each,
+    log_sum_exp,
+    posterior,
+)
+from aht_gym.kinds.fixed_horizon.potential import Potential, declaration_weights
+from aht_gym.problems.base import INCONCLUSIVE
+from aht_gym.problems.fixed_horizon import Problem
+
+LOG_COST_LIMIT = np.log(1e15)
+"""A wrong declaration costs at most 1e15, so that even its square fits a float32."""
+
+_RUINOUS_COST = 1e3
+
+
+def warn_of_ruinous_cost(rule: Rule) -> None:
+    if (log_cost := min(rule.cutoffs.min(), LOG_COST_LIMIT)) > np.log(_RUINOUS_COST):
+        warnings.warn(
+            f"With decision='agent' at this horizon, a wrong declaration pays "
+            f"−{np.exp(log_cost):.3g} beside +1 for a right one, so a learner soon stops declaring "
+            "and then learns nothing. Use reward='shaped', which pays for the experiments "
+            "themselves; best of all with decision='rule'.",
+            stacklevel=4,
+        )
+
+
+class DecisionReward:
+    """+1 for a correct declaration, −c for a wrong one and 0 for ℵ; in P2, times 1/c_i."""
+
+    dense = False
+
+    def __init__(self, problem: Problem, rule: Rule, given_target: bool, agent_decides: bool):
+        self.problem, self.rule = problem, rule
+        self.given_target, self.agent_decides = given_target, agent_decides
+        self.weights = declaration_weights(rule)
+
+    def for_experiment(
+        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
+    ) -> np.ndarray:
+        """The pay [n] for moving between two log-beliefs, `steps` being the count after it."""
+        return np.zeros(len(steps))
+
+    def for_decision(
+        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
+    ) -> np.ndarray:
+        """The pay [n] for the decisions, given the log-belief [K, n] and the true class."""
+        cost = np.exp(
+            min(self.rule.cutoffs.min(), LOG_COST_LIMIT)
+        )  # c_i/c_i, on the weights' scale
+        pay = np.where(decisions == truths, self.weights[decisions], -cost)
+        return np.where(decisions == INCONCLUSIVE, 0.0, pay)
+
+
+class ExpectedReward(DecisionReward):
+    """The decision's reward, averaged over the posterior; given the target, 1 − e^(θ−ΔC)."""
+
+    def for_decision(
+        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
+    ) -> np.ndarray:
+        which = np.where(decisions == INCONCLUSIVE, self.problem.declarable[0], decisions)
+        level = confidence_of_each(log_belief, which)
+        log_stake = 0.0 if self.given_target else -np.logaddexp(0.0, -level)
+        log_loss = np.minimum(log_stake + self.rule.cutoffs.min() - level, LOG_COST_LIMIT)
+        pay = self.weights[which] * np.exp(log_stake) - np.exp(log_loss)
+        return np.where(decisions == INCONCLUSIVE, 0.0, pay)
+
+
+class ShapedReward(ExpectedReward):
+    """Each step pays the mean over outcomes of Φ(next) − Φ(now), and Φ ends at `expected`."""
+
+    dense = True
+
+    def __init__(self, problem: Problem, rule: Rule, given_target: bool, agent_decides: bool):
+        super().__init__(problem, rule, given_target, agent_decides)
+        self.potential = Potential(problem, rule, given_target)
+        hypotheses, experiments, outcomes = problem.model.shape
+        evidence = evidence_table(problem.model).reshape(hypotheses, experiments, outcomes)
+        # One more outcome, which tells nothing, gets Φ(now) from the same call as Φ(next).
+        self._moves = np.pad(evidence, ((0, 0), (0, 0), (0, 1)))
+        self._earlier = np.eye(outcomes + 1, dtype=np.int64)[-1]
+
+    def for_experiment(
+        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
+    ) -> np.ndarray:
+        if self.problem.model.fitted:  # its probabilities move, so pay the step that was taken
+            return self.potential(after, steps) - self.potential(before, steps - 1)
+        beliefs = self._moves.take(experiments, axis=1) + before[:, :, None]
+        times = (steps[:, None] - self._earlier).ravel()
+        values = self.potential(beliefs.reshape(len(before), -1), times).reshape(len(steps), -1)
+        probabilities = self.potential.probabilities_of(before, experiments)
+        return np.einsum("ny,ny->n", probabilities, values[:, :-1]) - values[:, -1]
+
+    def for_decision(
+        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
+    ) -> np.ndarray:
+        if not self.agent_decides:
+            return np.zeros(len(decisions))
+        at_horizon = np.full(len(decisions), self.problem.horizon)
+        best = np.subtract(*self.potential.parts(log_belief, at_horizon))
+        return super().for_decision(log_belief, decisions, truths) - best
+
+
+class ConfidenceReward(ExpectedReward):
+    """Each step's gain in C_i; in P2, in Σ ρ(i) C_i. An agent that decides also gets `expected`."""
+
+    dense = True
+
+    def for_experiment(
+        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
+    ) -> np.ndarray:
+        return self._level(after) - self._level(before)
+
+    def for_decision(
+        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
+    ) -> np.ndarray:
+        return super().for_decision(log_belief, decisions, truths) * self.agent_decides
+
+    def _level(self, log_belief: np.ndarray) -> np.ndarray:
+        if self.problem.target is not None:
+            return confidence(class_log_belief(self.problem.model, log_belief), self.problem.target)
+        leaders, leading = self.rule.candidate(log_belief)
+        log_belief = class_log_belief(self.problem.model, log_belief)
+        beliefs = posterior(log_belief)
+        # All but the leader are at most ½, where the subtraction is safe.
+        levels = log_belief - log_sum_exp(log_belief) - np.log1p(-np.minimum(beliefs, 0.5))
+        levels[leaders, np.arange(len(leaders))] = leading
+        return (beliefs * levels).sum(axis=0)
+
+
+REWARDS = {
+    "decision": DecisionReward,
+    "expected": ExpectedReward,
+    "shaped": ShapedReward,
+    "confidence": ConfidenceReward,
+}

@@ -1,0 +1,102 @@
+"""How a kind of problem shows its results. Results and bounds come as rows, as JSON has them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from aht_gym.checks.errors import InputError
+from aht_gym.problems.base import BaseProblem
+from aht_gym.reports.formatting import Block, Row, interval
+
+P = TypeVar("P", bound=BaseProblem)
+_STANDARD_ERRORS = 4 / 1.96  # in half-widths: noise puts one right score in 30,000 so far under
+_ROUNDING = 1e-6
+
+
+class Report(ABC, Generic[P]):
+    """Printing, plotting, and setting a result against the floor.
+
+    Attributes:
+        figure, floor: The keys of the score in a result, and of its lower bound in the bounds.
+        stored: The keys of a result that a run keeps of each validation.
+        plotted, sweep_columns: The further keys that a sweep plots, and the columns that it adds.
+    """
+
+    figure: str
+    floor: str
+    stored: tuple[str, ...]
+    plotted: tuple[str, ...] = ()
+    sweep_columns: tuple[str, ...] = ()
+
+    @abstractmethod
+    def gap(self, row: Row, floor: float | None) -> Row:
+        """The entry that says how far the row is from the floor, if there is one."""
+
+    @abstractmethod
+    def rank(self, row: Row) -> tuple[float, float]:
+        """Lower is better, from the `stored` keys."""
+
+    @abstractmethod
+    def in_db(self, value: float | None) -> float:
+        """A score on the benchmark's scale."""
+
+    @abstractmethod
+    def brief(self, row: Row) -> str:
+        """A validation, in a few words."""
+
+    @abstractmethod
+    def results(self, problem: P, rows: Sequence[Row], floors: Row) -> list[Block]:
+        """What `compare` prints."""
+
+    @abstractmethod
+    def plot(self, problem: P, rows: Sequence[Row], floors: Row, title: str, path: Path) -> None:
+        """What `compare` draws."""
+
+    @abstractmethod
+    def facts(self, problem: P) -> Row:
+        """What `describe` works out, beside the bounds. It has a list of `warnings`."""
+
+    @abstractmethod
+    def describe(self, problem: P, facts: Row, floors: Row) -> list[Block]:
+        """What `describe` prints."""
+
+    @abstractmethod
+    def sweep_fields(self, problem: P, row: Row, floor: float | None) -> Row:
+        """What a sweep's table adds to a result."""
+
+    @abstractmethod
+    def plot_sweep(self, problem: P, name: str, rows: Sequence[Row], path: Path) -> None:
+        """A sweep's picture of one model."""
+
+    def cautions(self, problem: P) -> list[str]:
+        """Warnings to give before scoring."""
+        return []
+
+    def not_under(self, result: Any, floor: float | None) -> Any:
+        """The result, moved up to the floor if that is the better estimate."""
+        return result
+
+    def sharpened(self, floors: Row, proven: Row | None) -> Row:
+        """The bounds, with a floor that a planner has proven if that is higher."""
+        if proven is None or floors["known_table"] or proven[self.floor] <= floors[self.floor]:
+            return floors
+        return floors | proven
+
+    def usable_floor(self, floors: Row) -> float | None:
+        """A fitted model's floor is for another problem, in which its table is known."""
+        return None if floors.get("known_table", True) else floors[self.floor]
+
+    def check_against(self, row: Row, floor: float | None) -> None:
+        """Refuse a result that lies under a proven floor by more than its noise allows."""
+        ends = row[f"{self.figure}_interval"]
+        if floor is None or not row["feasible"] or None in ends:
+            return
+        middle, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+        if middle + _STANDARD_ERRORS * half < floor - _ROUNDING * abs(floor):
+            raise InputError(
+                f"{row['agent']} has no score: its {self.figure} of {row[self.figure]:.6g} "
+                f"{interval(ends, '.6g')} lies under the proven floor of {floor:.6g}, which no "
+                "policy can beat. It must see something other than its own episode, such as the "
+                "truth or the other rows of its batch."
+            )

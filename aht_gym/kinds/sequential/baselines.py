@@ -1,0 +1,108 @@
+"""The baselines of the sequential problem, by name."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from aht_gym.bounds.effort import WORK
+from aht_gym.bounds.risk_floors import fitting_penalty, net_of_penalty
+from aht_gym.bounds.value_iteration import MOST_HYPOTHESES, STOP, iterate, suits_value_iteration
+from aht_gym.checks.errors import InputError
+from aht_gym.engine.actions import best_declarations
+from aht_gym.engine.policy import Policy, Strategy
+from aht_gym.engine.state import State
+from aht_gym.evaluation.stop_tuning import tuned
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.anomalies import Dgf
+from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
+from aht_gym.strategies.paper import OpenLoop, Uniform
+from aht_gym.strategies.stopping_rules import GO_ON, Stopping, Wald
+
+_EFFORTS = {2: 1, 3: 6, 4: 40}  # by the number of hypotheses
+
+
+class BestExperiment(Strategy):
+    """The greedy choice of value iteration, at the nearest node."""
+
+    def __init__(self, problem: SequentialProblem) -> None:
+        super().__init__(problem)
+        if not suits_value_iteration(problem) or problem.restricted:
+            raise InputError(
+                f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, with no classes "
+                "and "
+                f"an even penalty, or else few tests of limited use. This model is {problem.model}."
+            )
+        known, work = (
+            problem.with_model(problem.model.mean),
+            WORK * _EFFORTS[problem.model.shape[0]],
+        )
+        charging = known.charging(fitting_penalty(known, work / 8)) if known.max_error else known
+        self.values = iterate(charging, work, keep=True)
+        self._floor = net_of_penalty(known, charging, self.values.floor)
+
+    @property
+    def proven_floor(self) -> dict[str, Any] | None:
+        floors = {"risk_floor": self._floor, "value_iteration": self._floor}
+        return None if self.problem.model.fitted else floors | {"best": "value iteration"}
+
+    def choose(self, state: State) -> np.ndarray:
+        return self.values.look_up(state.log_belief, state.steps) % STOP
+
+
+class Optimal(Stopping):
+    """Stops where value iteration says to."""
+
+    _selector: BestExperiment
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {}
+
+    def declarations(self, state: State) -> np.ndarray:
+        stops = self._selector.values.look_up(state.log_belief, state.steps) >= STOP
+        return np.where(stops, best_declarations(self.problem, state.log_belief).actions, GO_ON)
+
+
+@lru_cache(maxsize=2)
+def _optimal(problem: SequentialProblem) -> Policy:
+    if problem.penalty and not problem.model.fitted:
+        return Optimal(problem, BestExperiment(problem))
+    return tuned(problem, BestExperiment(problem))
+
+
+def _sprt_selector(problem: SequentialProblem) -> Policy:
+    if len(problem.model.labels) != 2:
+        raise InputError(
+            f"sprt is for two hypotheses or classes, and this model is {problem.model}."
+        )
+    return OpenLoop(problem)
+
+
+def wald(problem: BaseProblem, thresholds: Sequence[float]) -> Policy:
+    """`sprt`, with these thresholds in place of a tuned stop."""
+    assert isinstance(problem, SequentialProblem)
+    return Wald(problem, _sprt_selector(problem), thresholds)
+
+
+@lru_cache(maxsize=8)
+def _with_tuned_stop(
+    select: Callable[[SequentialProblem], Policy], problem: SequentialProblem
+) -> Policy:
+    return tuned(problem, select(problem))
+
+
+_SELECTORS: dict[str, Callable[[SequentialProblem], Policy]] = {
+    "uniform": Uniform,
+    "sprt": _sprt_selector,
+    "chernoff": OpenLoop,  # his 1959 procedure draws from the likeliest hypothesis's max-min mix
+    "dgf": Dgf,
+    "ejs": ExtrinsicDivergence,
+    "info-gain": InformationGain,
+}
+POLICIES: dict[str, Callable[[SequentialProblem], Policy]] = {
+    **{name: partial(_with_tuned_stop, select) for name, select in _SELECTORS.items()},
+    "optimal": _optimal,
+}

@@ -1,0 +1,169 @@
+"""Episodes that pay for each reading, and end at a declaration."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from aht_gym.checks.errors import InputError, number_between, one_of
+from aht_gym.engine.actions import action_count, best_declarations, least_worth_declaring, unmasked
+from aht_gym.engine.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
+from aht_gym.episodes.batch import Ending, Episodes, Step
+from aht_gym.episodes.options import Options
+from aht_gym.kinds.sequential import kernels
+from aht_gym.kinds.sequential.potential import CostToGo
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.stopping_rules import (
+    first_order_cutoffs,
+    free_test_left,
+    none_left,
+    shadow_penalty,
+)
+
+
+@dataclass(frozen=True)
+class SequentialOptions(Options):
+    """See `SequentialTestingEnv` for their meaning."""
+
+    problem: SequentialProblem
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["decision"] = self.decision or ("agent" if self.threshold is None else "rule")
+        super().__post_init__()
+        one_of("reward of the sequential problem", self.reward, ("decision", "expected", "shaped"))
+        if self.threshold is not None:
+            number_between("The threshold, a posterior,", self.threshold, 0, 1)
+            if self.decision == "agent":
+                raise InputError("A threshold is for decision='rule': here the agent stops.")
+
+
+class SequentialEpisodes(Episodes):
+    """Some end at nearly every step, so endings and restarts are compiled too."""
+
+    blank_info: ClassVar = {"outcome": -1, "decision": -2, "truth": -1, "samples": 0, "cost": 0.0}
+    problem: SequentialProblem
+    options: SequentialOptions
+
+    def __init__(self, options: SequentialOptions, count: int) -> None:
+        super().__init__(options, count)
+        problem, model = self.problem, self.problem.model
+        self.penalty = shadow_penalty(problem) if problem.max_error else problem.penalty
+        self._losses = problem.losses * (shadow_penalty(problem) if problem.max_error else 1)
+        self._losses_by_truth = self._losses[model.class_of]
+        self._costs = np.append(0.0, problem.costs)  # of no reading, and then of each experiment
+        self._spent, self._clock = np.zeros(count), np.zeros(count, np.int64)
+        self._plain = problem.even_losses and not (model.has_classes or problem.restricted)
+        self._least_worth_declaring = least_worth_declaring(problem)
+        self._cost_to_go = CostToGo(problem, self._losses) if options.reward == "shaped" else None
+
+    @cached_property
+    def cutoffs(self) -> np.ndarray:
+        """[K]: the confidence at which the rule stops."""
+        if (threshold := self.options.threshold) is None:
+            return first_order_cutoffs(self.problem)
+        return np.full(len(self.problem.model.labels), math.log(threshold / (1 - threshold)))
+
+    @cached_property
+    def rule(self) -> Rule:
+        """For rendering. Under a budget nothing stops an episode early, so a MAP rule is drawn."""
+        return Rule(
+            self.problem, np.nan_to_num(self.cutoffs, posinf=0) - prior_confidence(self.problem)
+        )
+
+    @property
+    def _arrays(self) -> kernels.Arrays:
+        state = self.state
+        return kernels.Arrays(state.log_belief, state.steps, self._spent, self._truth, self.over)
+
+    def reset(self, which: np.ndarray, truth: Any = None) -> None:
+        super().reset(which, truth)
+        self._spent[which] = 0
+
+    def step_and_restart(self, actions: np.ndarray) -> Step:
+        if self.hook or self.recording or self._transitions.replayed:
+            return super().step_and_restart(actions)
+        return self.step(actions, restart=True)
+
+    def step(self, actions: np.ndarray, restart: bool = False) -> Step:
+        if not self.started:
+            raise ResetNeeded("Call reset() before the first step().")
+        arrays = self._arrays
+        actions, rewards, ending = self._read(arrays, actions)
+        if not self._agent_decides:
+            self._stop_by_rule(arrays, ending)
+        if restart:
+            over = self.over.nonzero()[0]
+            kernels.restart(arrays, over, self._streams, self._prior)
+            self._transitions.clear_counts(self.state, over)
+        if not len(which := ending.nonzero()[0]):
+            return self.observe(), rewards, None
+        info = self._settle(arrays, which, actions, rewards)
+        return self.observe(), rewards, Ending(ending, info)
+
+    def _read(self, arrays: kernels.Arrays, actions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Do the readings. Returns what the actions did, their pay, and which declared."""
+        state, count, choices = self.state, self.count, int(self.action_space.n)
+        if self.problem.restricted:
+            self._check(actions)
+            actions, choices = (
+                unmasked(self.problem, state, actions),
+                action_count(self.problem, True),
+            )
+        step = kernels.Readings(
+            self._clock, np.empty(count, np.int64), np.empty(count), np.empty(count, bool)
+        )
+        if not kernels.charge(arrays, actions, choices, self._costs, self._horizon, step):
+            self._check(actions)
+        _, experiments, rewards, declaring = step
+        if self.problem.budget:  # readings within it are free
+            rewards[:] = 0
+        if self._cost_to_go:
+            saved = self._cost_to_go(state.log_belief) - self._cost_to_go.expected_after(
+                state, experiments
+            )
+            rewards += saved * (self._clock < self._horizon)
+        self._transitions.step(state, self._clock, self._truth, self._streams, experiments)
+        state.experiment = experiments
+        if self.recording:
+            self.recording.add(state, experiments)
+        return actions, rewards, declaring
+
+    def _stop_by_rule(self, arrays: kernels.Arrays, ending: np.ndarray) -> None:
+        if self._plain:
+            kernels.mark_confident(arrays, self.cutoffs, self._horizon, ending)
+            return
+        _, leaders, levels = best_declarations(self.problem, self.state.log_belief)
+        sure = levels >= self.cutoffs[leaders] - SAME_CONFIDENCE
+        sure &= ~free_test_left(self.problem, self.state)
+        ending |= (sure | none_left(self.problem, self.state)) & ~self.over
+
+    def _settle(
+        self, arrays: kernels.Arrays, which: np.ndarray, actions: np.ndarray, rewards: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """End these episodes, pay for their decisions, and return their last `info`."""
+        experiments, sampled = self.problem.model.shape[1], self.options.reward == "decision"
+        if self._plain:
+            final = kernels.declarations(
+                arrays.log_belief, which, actions, experiments, self._least_worth_declaring
+            )
+        else:
+            best = best_declarations(self.problem, arrays.log_belief.take(which, axis=1)).actions
+            final = np.where(actions[which] < experiments, best, actions[which])
+        info = kernels.Info._make([*np.zeros((3, self.count), np.int64), np.zeros(self.count)])
+        if sampled:
+            kernels.charge_errors(
+                which, final - experiments, self._truth, self._losses_by_truth, rewards
+            )
+        else:
+            beliefs = arrays.log_belief.take(which, axis=1)
+            losses = self._losses_by_truth[:, final - experiments]
+            rewards[which] -= (posterior(beliefs) * losses).sum(axis=0)
+            rewards[which] += self._cost_to_go(beliefs) if self._cost_to_go else 0
+        kernels.close(arrays, which, final - experiments, len(self._losses), info)
+        if self.hook or self.recording:
+            self._note_ending(which, final, self._spent[which])
+        return info._asdict()

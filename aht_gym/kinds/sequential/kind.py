@@ -1,0 +1,86 @@
+"""Stopping early, as a kind of problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from aht_gym.checks.errors import InputError
+from aht_gym.engine.policy import Policy
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.risk_results import SequentialResult
+from aht_gym.evaluation.risk_score import check_request, score_risk, score_risk_episodes
+from aht_gym.evaluation.rollout import Progress
+from aht_gym.evaluation.sources import EpisodeSource
+from aht_gym.kinds.base import Kind, Objective
+from aht_gym.kinds.sequential.episodes import SequentialEpisodes, SequentialOptions
+from aht_gym.problems.sequential import SequentialProblem
+
+if TYPE_CHECKING:
+    from aht_gym.bounds.risk_floors import RiskBounds
+    from aht_gym.kinds.report import Report
+
+
+class Sequential(Kind[SequentialProblem]):
+    title = "the sequential problem"
+    env_id, options = "AHT-Sequential-v0", SequentialOptions
+    env_keys = ("horizon", "penalty", "max_error", "budget", "costs", "inconclusive")
+    default_agent = "ejs"
+
+    def episodes(self, options: SequentialOptions, count: int) -> SequentialEpisodes:
+        return SequentialEpisodes(options, count)
+
+    def check_request(self, problem: SequentialProblem, request: Request) -> int:
+        return check_request(problem, request)
+
+    def score(
+        self,
+        problem: SequentialProblem,
+        policy: Policy,
+        request: Request,
+        progress: Progress | None = None,
+    ) -> SequentialResult:
+        return score_risk(problem, policy, request, progress)
+
+    def score_episodes(
+        self,
+        problem: SequentialProblem,
+        source: EpisodeSource,
+        request: Request,
+        progress: Progress | None = None,
+    ) -> SequentialResult:
+        return score_risk_episodes(problem, source, request, progress)
+
+    def bounds(self, problem: SequentialProblem, effort: float) -> RiskBounds:
+        from aht_gym.bounds.risk_floors import risk_bounds
+
+        return risk_bounds(problem, effort)
+
+    @property
+    def baselines(self) -> Mapping[str, Callable[[SequentialProblem], Policy]]:
+        from aht_gym.kinds.sequential.baselines import POLICIES
+
+        return POLICIES
+
+    def default_agents(self, problem: SequentialProblem) -> str:
+        return "chernoff,ejs"
+
+    def decision_rule(
+        self, problem: SequentialProblem, policy: Policy | None, threshold: Any
+    ) -> None:
+        if threshold != "calibrated":
+            raise InputError("A threshold belongs to the fixed horizon: here the agent stops.")
+
+    def objective(self, problems: Sequence[SequentialProblem], seed: int, block: int) -> Objective:
+        from aht_gym.kinds.sequential.objective import RiskObjective
+
+        return RiskObjective(problems, seed, block)
+
+    @property
+    def report(self) -> Report:
+        from aht_gym.kinds.sequential.report import RiskReport
+
+        return RiskReport()
+
+
+KIND = Sequential()

@@ -1,0 +1,127 @@
+"""The tables, notes and plots of the sequential problem."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from aht_gym.kinds.report import Report
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.reports.formatting import (
+    Block,
+    Row,
+    TextTable,
+    error_cells,
+    interval,
+    label_of,
+    sample_note,
+)
+from aht_gym.strategies.game import solve_games
+
+_MOST_SHOWN = 40  # hypotheses; --json has them all
+
+
+class RiskReport(Report[SequentialProblem]):
+    figure, floor = "risk", "risk_floor"
+    stored = ("error_db", "error_db_interval", "risk", "risk_interval", "feasible")
+    plotted = ("mean_cost", "mean_cost_interval", "mean_samples", "mean_samples_interval")
+    sweep_columns = (
+        *("penalty", "max_error", "risk", "risk_low", "risk_high"),
+        *("mean_cost", "mean_samples", "risk_floor", "budget"),
+    )
+
+    def gap(self, row: Row, floor: float | None) -> Row:
+        """As a share of the floor."""
+        return {"gap": row["risk"] / floor - 1 if row["feasible"] and floor else None}
+
+    def rank(self, row: Row) -> tuple[float, float]:
+        return not row["feasible"], row["risk"]
+
+    def in_db(self, value: float | None) -> float:
+        return 10 * math.log10(max(value or 0, 1e-300))
+
+    def brief(self, row: Row) -> str:
+        return f"risk {row['risk']:.5g} {interval(row['risk_interval'], '.5g')}"
+
+    def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
+        name = "risk" if problem.penalty else "error, %" if problem.budget else "cost"
+        scale, rest = (100, "mean_cost") if problem.budget else (1, "mean_samples")
+        header = ["agent", name, "95% interval", "gap", "cost" if problem.budget else "readings"]
+        cells = [
+            [
+                label_of(row),
+                f"{scale * row['risk']:.5g}",
+                interval([scale * end for end in row["risk_interval"]], ".5g"),
+                "-" if row["gap"] is None else f"{row['gap']:+.1%}",
+                f"{row[rest]:.1f}",
+                interval(row[f"{rest}_interval"], ".1f"),
+                *error_cells(row),
+            ]
+            for row in rows
+        ]
+        table = TextTable([*header, "95% interval", "error", "dB", "95% interval"], cells)
+        each = f" for each {'class' if problem.model.has_classes else 'hypothesis'}"
+        blocks = [table, f"\nLower is better. {_floor(problem, floors)}", *sample_note(rows, each)]
+        for row in rows if problem.horizon < problem.far_horizon or not problem.restricted else ():
+            if row["capped"] > 0.001:
+                blocks.append(
+                    f"{row['agent']} reaches the cap in {row['capped']:.1%} of the episodes."
+                )
+        if not all(row["feasible"] for row in rows):
+            blocks.append(
+                "Infeasible: the error is above the greatest allowed, or the sample is too small "
+                "to "
+                "show that it is not. So the floor does not compare."
+            )
+        return blocks
+
+    def plot(
+        self, problem: SequentialProblem, rows: Sequence[Row], floors: Row, title: str, path: Path
+    ) -> None:
+        from aht_gym.reports.plots import plot_cost_against_error
+
+        plain = problem.penalty and problem.even_losses and not problem.inconclusive
+        floor = self.usable_floor(floors)
+        line = (floor, problem.loss_scale) if plain and floor is not None else None
+        plot_cost_against_error(rows, line, title, path)
+
+    def facts(self, problem: SequentialProblem) -> Row:
+        targets = [
+            {"hypothesis": name, "rate": game.value, "alpha": game.alpha, "beta": game.beta}
+            for name, game in zip(problem.model.hypotheses, solve_games(problem), strict=True)
+        ]
+        return {"targets": targets, "warnings": []}
+
+    def describe(self, problem: SequentialProblem, facts: Row, floors: Row) -> list[Block]:
+        if problem.restricted:  # the long run, which the table is about, never comes
+            return [_floor(problem, floors)]
+        names = problem.model.experiments
+        cells = [
+            [
+                part["hypothesis"],
+                ", ".join(
+                    f"{names[u]} {part['alpha'][u]:.0%}" for u in part["alpha"].nonzero()[0][:6]
+                ),
+                f"{part['rate']:.5g}",
+            ]
+            for part in facts["targets"][:_MOST_SHOWN]
+        ]
+        header = ["hypothesis", "best mix of experiments", "nats for a unit of cost"]
+        return [_floor(problem, floors), "", TextTable(header, cells, text_columns=2)]
+
+    def sweep_fields(self, problem: SequentialProblem, row: Row, floor: float | None) -> Row:
+        fields = {key: problem.to_dict()[key] for key in ("penalty", "max_error", "budget")}
+        fields |= dict(zip(("risk_low", "risk_high"), row["risk_interval"], strict=True))
+        return fields | {"risk_floor": floor, "epsilon": None, "floor_db": None, "gap_db": None}
+
+    def plot_sweep(
+        self, problem: SequentialProblem, name: str, rows: Sequence[Row], path: Path
+    ) -> None:
+        from aht_gym.reports.plots import plot_cost_against_error
+
+        plot_cost_against_error(rows, None, f"{name}, sequential", path)
+
+
+def _floor(problem: SequentialProblem, floors: Row) -> str:
+    floor = floors["risk_floor"]
+    shown = f"an error of {100 * floor:.4g}%" if problem.budget else f"{floor:.6g}"
+    return f"No policy does better than {shown}, by {floors['best']}."

@@ -1,0 +1,1 @@
+"""What is being tested? Observation models, as immutable values."""

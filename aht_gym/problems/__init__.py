@@ -1,0 +1,1 @@
+"""What is asked? A model with a horizon and an objective, as immutable values."""

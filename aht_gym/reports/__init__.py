@@ -1,0 +1,1 @@
+"""How are results shown? Formatted figures, table columns and plots."""

@@ -1,0 +1,143 @@
+"""Rules for the sequential problem: one part selects experiments, and another says when to stop."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from aht_gym.checks.errors import InputError, number_between
+from aht_gym.engine.actions import action_count, best_declarations
+from aht_gym.engine.beliefs import SAME_CONFIDENCE, class_log_belief
+from aht_gym.engine.policy import Player, Policy, Strategy
+from aht_gym.engine.state import State
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.game import solve_games
+
+GO_ON = -1
+"""In place of a declaration."""
+
+
+@lru_cache(maxsize=64)
+def rates(problem: SequentialProblem) -> np.ndarray:
+    """[K]: the most confidence that a unit of cost buys in the long run, under each true class."""
+    model, values = problem.model, np.array([game.value for game in solve_games(problem)])
+    return 1 / (model.prior_within_class @ (1 / values)) if model.has_classes else values
+
+
+def shadow_penalty(problem: SequentialProblem) -> float:
+    """The greatest penalty; or to first order, the one whose best test errs at `max_error`."""
+    if problem.max_error is None:
+        return problem.loss_scale
+    return float(problem.model.class_prior @ (1 / rates(problem))) / problem.max_error
+
+
+def first_order_cutoffs(problem: SequentialProblem) -> np.ndarray:
+    """[K]: the confidence at which to stop, if readings are many. A budget gives no reason to."""
+    if problem.budget:
+        return np.full(len(problem.model.labels), np.inf)
+    return np.log(shadow_penalty(problem) * rates(problem))
+
+
+def cutoff_offsets(problem: SequentialProblem) -> np.ndarray:
+    """[K], from 0 up: where confidence is cheaper a test goes on longer, until L·e^(−C) = 1/rate.
+
+    Long-run rates mean nothing if experiments run out, so there the offsets are 0.
+    """
+    if problem.restricted:
+        return np.zeros(len(problem.model.labels))
+    return np.log(rates(problem) / rates(problem).min())
+
+
+class Stopping(Strategy):
+    """`selector` picks experiments until the confidence reaches `cutoff` plus its class's offset.
+
+    It also stops when no experiment is left, and never before a free one.
+    """
+
+    declares = True
+    problem: SequentialProblem
+
+    def __init__(self, problem: SequentialProblem, selector: Policy, cutoff: float = 0.0) -> None:
+        super().__init__(problem)
+        self._selector, self.cutoff = selector, cutoff
+        self._cutoffs = cutoff + cutoff_offsets(problem)
+        inherited = ("markov", "threadsafe", "needs_counts", "built_in", "reads_batch", "slowness")
+        vars(self).update({name: getattr(selector, name) for name in inherited})
+
+    @property
+    def selector(self) -> Policy:
+        return self._selector
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return self._selector.details | {"bar": self.cutoff}
+
+    @property
+    def proven_floor(self) -> dict[str, Any] | None:
+        return self._selector.proven_floor
+
+    def declarations(self, state: State) -> np.ndarray:
+        """The action that ends each episode, or `GO_ON`."""
+        best = best_declarations(self.problem, state.log_belief)
+        sure = best.levels >= self._cutoffs[best.leaders] - SAME_CONFIDENCE
+        return np.where(sure & ~free_test_left(self.problem, state), best.actions, GO_ON)
+
+    def choose(self, state: State) -> np.ndarray:
+        return self._joined(self._selector.choose(state), state)
+
+    def player(self) -> Player:
+        select = self._selector.player()
+        return lambda state: self._joined(select(state), state)
+
+    def _joined(self, choice: np.ndarray, state: State) -> np.ndarray:
+        ends = self.declarations(state)
+        if self.problem.restricted:
+            stuck = none_left(self.problem, state)
+            beliefs = state.log_belief.compress(stuck, axis=1)
+            ends[stuck] = best_declarations(self.problem, beliefs).actions
+        if choice.ndim == 1:
+            return np.where(ends == GO_ON, choice, ends)
+        probabilities = np.zeros((len(ends), action_count(self.problem, decides=True)))
+        probabilities[:, : choice.shape[1]] = choice
+        ending = np.flatnonzero(ends != GO_ON)
+        probabilities[ending], probabilities[ending, ends[ending]] = 0.0, 1.0
+        return probabilities
+
+
+def none_left(problem: SequentialProblem, state: State) -> np.ndarray:
+    """[n]: whether the cap, the limits on uses or the budget leave no experiment."""
+    legal, capped = transitions_of(problem).legal(state), state.steps >= problem.horizon
+    return capped if legal is None else capped | ~legal.any(axis=1)
+
+
+def free_test_left(problem: SequentialProblem, state: State) -> np.ndarray:
+    """[n]: whether an experiment that costs nothing can still be done."""
+    legal = transitions_of(problem).legal(state) if min(problem.costs) == 0 else None
+    if legal is None:
+        return np.zeros(len(state.steps), dtype=bool)
+    return legal[:, np.array(problem.costs) == 0].any(axis=1) & (state.steps < problem.horizon)
+
+
+class Wald(Stopping):
+    """The sequential probability ratio test (SPRT), on the second hypothesis against the first."""
+
+    def __init__(self, problem: SequentialProblem, selector: Policy, thresholds: Sequence[float]):
+        super().__init__(problem, selector)
+        if np.shape(thresholds) != (2,):
+            raise InputError(f"The thresholds are two numbers, LOW and HIGH, not {thresholds!r}.")
+        low = number_between("The lower threshold", thresholds[0], -np.inf)
+        self.thresholds = low, number_between("The upper threshold", thresholds[1], low)
+        self._given = thresholds
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"thresholds": self._given}
+
+    def declarations(self, state: State) -> np.ndarray:
+        model, (low, high) = self.problem.model, self.thresholds
+        classes = class_log_belief(model, state.log_belief)
+        ratios = np.diff(classes - np.log(model.class_prior)[:, None], axis=0)[0]
+        passed = [ratios <= low + SAME_CONFIDENCE, ratios >= high - SAME_CONFIDENCE]
+        return np.select(passed, [model.shape[1], model.shape[1] + 1], GO_ON)
