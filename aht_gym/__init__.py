@@ -18,6 +18,7 @@ from aht_gym.runtime.moved import keep_old_names
 
 if TYPE_CHECKING:
     from aht_gym import theory
+    from aht_gym.api.env_driver import action_masks
     from aht_gym.api.evaluate import evaluate
     from aht_gym.api.live import LiveTest
     from aht_gym.api.registration import register_agent, register_problem
@@ -44,6 +45,7 @@ __all__ = [
     "SequentialProblem",
     "SequentialResult",
     "State",
+    "action_masks",
     "catalog",
     "evaluate",
     "fit",
@@ -61,6 +63,7 @@ _HOMES = {
     "Result": "evaluation.results",
     "SequentialResult": "evaluation.risk_results",
     "State": "engine.state",
+    "action_masks": "api.env_driver",
     "evaluate": "api.evaluate",
     "fit": "fitting.fit",
     "load_problem": "files.loading",

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aht_agents.studies import bench, protocol
 from aht_agents.studies.sweeps.driver import run_sweep
-from aht_agents.studies.sweeps.report import tidy_rows
+from aht_agents.studies.sweeps.report import refuse_impossible, tidy_rows
 from aht_gym.files.writing import to_csv, to_json
 from aht_gym.runtime.atomic import write_atomically
 from leaderboard_cells import all_cells
@@ -51,6 +51,7 @@ def main() -> None:
     cells = all_cells(asked.folder)
     done = [cell for cell in cells if (asked.folder / "cells" / f"{cell.key}.json").exists()]
     sweep = run_sweep(done if asked.no_run else cells, asked.folder)
+    refuse_impossible(sweep)
     if sweep.failures:
         sys.exit("\n".join(f"{key}: {error}" for key, error in sweep.failures.items()))
     rows = sorted(map(with_training, tidy_rows(sweep)), key=lambda row: "risk" in row)

@@ -10,7 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aht_gym.checks.errors import InputError
-from aht_gym.envs.base import EnvBase, freeze
+from aht_gym.envs.base import EnvBase
+from aht_gym.envs.freezing import freeze
 
 
 def is_env(source: Any) -> bool:
@@ -64,7 +65,7 @@ class EnvDriver:
 
     @contextmanager
     def frozen(self) -> Iterator[None]:
-        """With every running statistic held still."""
+        """With running statistics held still, and episode statistics put back afterwards."""
         thaw = freeze(self._wrappers)
         try:
             if not self._local:
@@ -77,11 +78,18 @@ class EnvDriver:
         finally:
             thaw()
 
-    def reset(self) -> Any:
+    def reset(self, seed: int | None = None) -> Any:
         self._waiting[:] = False
         if self._single:
-            return self._batch(self.env.reset()[0])
-        return self.env.reset()[0] if self._vector else self.env.reset()
+            return self._batch(self.env.reset(seed=seed)[0])
+        if self._vector:
+            return self.env.reset(seed=seed)[0]
+        if seed is not None:
+            self.env.seed(seed)
+        return self.env.reset()
+
+    def action_masks(self) -> np.ndarray:
+        return np.reshape(action_masks(self.env), (self.count, -1))
 
     def step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
         """The observations, where an episode has just ended, and where one has just begun."""
@@ -112,6 +120,23 @@ class EnvDriver:
         if self._local:
             return all(isinstance(base_env, EnvBase) for base_env in self._local)
         return all(self.call("has_wrapper_attr", "scoring_options"))
+
+
+def action_masks(env: object) -> np.ndarray:
+    """The legal actions of an env under any wrappers: [actions], or [n, actions] for a vector env.
+
+    The outermost wrapper that has `action_masks` answers, so a wrapper may narrow them.
+    """
+    *wrappers, core = _layers(env)
+    for layer in (*wrappers, core):
+        if "action_masks" in vars(layer) or hasattr(type(layer), "action_masks"):
+            return np.asarray(layer.action_masks(), dtype=bool)
+    if not hasattr(core, "num_envs"):
+        raise InputError(f"{env} has no action_masks under its wrappers.")
+    return np.array(
+        getattr(core, "call" if isinstance(core, VectorEnv) else "env_method")("action_masks"),
+        dtype=bool,
+    )
 
 
 def _layers(env: Any) -> list[Any]:

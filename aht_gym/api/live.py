@@ -12,6 +12,9 @@ from aht_gym.engine.policy import sample_actions
 from aht_gym.engine.state import NOTHING
 from aht_gym.engine.streams import check_seed, streams_from
 from aht_gym.engine.transitions import transitions_of
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.results import Result
+from aht_gym.evaluation.risk_results import SequentialResult
 from aht_gym.interface.policy_adapter import as_policy
 from aht_gym.kinds.table import kind_of
 from aht_gym.problems.base import BaseProblem
@@ -33,7 +36,7 @@ class LiveTest:
     ) -> None:
         self.problem = problem
         self._action_streams = streams_from(np.array([check_seed(seed)], dtype=np.uint64))
-        policy = as_policy(problem, agent)
+        self._policy = policy = as_policy(problem, agent)
         self._rule = kind_of(problem).decision_rule(problem, policy, threshold)
         self.threshold = self._rule.stated if self._rule else None
         self._player, self._transitions = policy.player(), transitions_of(problem)
@@ -93,6 +96,19 @@ class LiveTest:
         if self._rule:
             return int(self._rule.decide(self._state.log_belief)[0])
         return int(to_decisions(self.problem, np.array([self._action()]))[0])
+
+    def claim(self, episodes: int = 20_000) -> Result | SequentialResult:
+        """What the model says of this very test, with its own threshold and no randomised decision.
+
+        `episodes` are shared among the declarable classes, where it cannot be worked out exactly.
+        """
+        thresholds = (
+            None if self.threshold is None else tuple(np.atleast_1d(self.threshold).tolist())
+        )
+        each = max(episodes // (len(self.problem.declarable) * self._policy.slowness), 256)
+        return kind_of(self.problem).score(
+            self.problem, self._policy, Request(episodes=each, thresholds=thresholds)
+        )
 
     def next_experiment(self) -> str:
         """The name of the experiment to do. It stays the same until an outcome is recorded."""

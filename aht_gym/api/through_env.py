@@ -11,6 +11,7 @@ from gymnasium.spaces import Discrete
 from aht_gym.api.env_driver import EnvDriver
 from aht_gym.checks.errors import InputError
 from aht_gym.engine.policy import sample_actions
+from aht_gym.engine.streams import family_of
 from aht_gym.episodes.scoring_hook import ScoringHook
 from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.results import Result
@@ -26,6 +27,8 @@ from aht_gym.runtime.progress import Meter
 
 class EnvScorer:
     """An `EpisodeSource`. Each episode has the random numbers that the plain sampler gives it."""
+
+    tilted = False
 
     def __init__(self, env: Any, agent: Any, request: Request, deterministic: bool) -> None:
         self._driver = driver = EnvDriver(env)
@@ -45,9 +48,12 @@ class EnvScorer:
         self._only_target = getattr(options, "truth", None) == "target"
         if own_policy(problem, agent) is None:
             _check_spaces(agent, driver)
-            if not problem.stops:
-                warn_of_other_horizon(problem, agent)
-        self._adapter = AgentAdapter(agent, int(driver.action_space.n), deterministic)
+            warn_of_other_horizon(problem, agent)
+        elif hasattr(agent, "reseeded"):
+            agent = agent.reseeded(request.seed)
+        self._adapter = AgentAdapter(
+            agent, int(driver.action_space.n), deterministic, problem.model.shape[1]
+        )
 
     def score(self, progress: Progress | None) -> Result | SequentialResult:
         kind, request = kind_of(self.problem), self._request
@@ -86,12 +92,16 @@ class EnvScorer:
     def _play_rounds(self, action_streams: np.ndarray, progress: Progress | None) -> None:
         """Until each copy has finished an episode for each of its row of `action_streams`."""
         driver, (count, rounds) = self._driver, action_streams.shape
-        observations, memory, meter = driver.reset(), None, Meter("playing", rounds * count)
+        observations, memory, meter = (
+            driver.reset(family_of(self._request.key) % 2**31),
+            None,
+            Meter("playing", rounds * count),
+        )
         begun, finished = np.ones(count, dtype=bool), np.zeros(count, dtype=np.int64)
         check_fed_as_trained(self.problem, self._agent, observations)
         streams = action_streams[:, 0].copy()
         while finished.min() < rounds:
-            masks = np.vstack(driver.call("action_masks")) if self._adapter.takes_masks else None
+            masks = driver.action_masks() if self._adapter.takes_masks else None
             choice, memory = self._adapter(observations, memory, begun, masks)
             observations, ended, begun = driver.step(sample_actions(choice, streams))
             if ended.any():

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     REPLAY = 5
     TRAINING = 6
     RECORDING = 7
+    PROBING = 8
 
 
 def check_seed(seed: int) -> int:

@@ -1,7 +1,6 @@
 """What the single and the vector env share: their options, and their side of being scored."""
 
 import gc
-from collections.abc import Callable, Iterable
 from dataclasses import fields
 from operator import attrgetter
 from typing import Any
@@ -10,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aht_gym.checks.errors import InputError, unknown
+from aht_gym.envs.freezing import freeze
 from aht_gym.episodes.batch import Episodes
 from aht_gym.episodes.options import Options
 from aht_gym.episodes.scoring_hook import ScoringHook
@@ -109,6 +109,11 @@ class EnvBase:
 
     @scoring_hook.setter
     def scoring_hook(self, hook: ScoringHook | None) -> None:
+        """Scoring seeds the env, so its own generator waits until the hook is taken off."""
+        if self.episodes.hook is None:
+            self._own_generators = self._np_random, self._seeded_from
+        if hook is None:
+            self._np_random, self._seeded_from = self._own_generators
         self.episodes.set_hook(hook)
 
     def scoring_record(self) -> ScoringHook | None:
@@ -121,20 +126,3 @@ class EnvBase:
             self._thaw = freeze(x for x in wrappers if x.unwrapped is self)
         else:
             vars(self).pop("_thaw")()
-
-
-def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
-    """Stop the wrappers' running statistics, and return the function that starts them again."""
-    running = [
-        (wrapper, flag)
-        for wrapper in wrappers
-        for flag in ("update_running_mean", "training")
-        if (flag in vars(wrapper) or hasattr(type(wrapper), flag)) and getattr(wrapper, flag)
-    ]
-
-    def switch(on: bool = True) -> None:
-        for wrapper, flag in running:
-            setattr(wrapper, flag, on)
-
-    switch(on=False)
-    return switch

@@ -1,7 +1,7 @@
 """Thresholds and scales, from a policy's own episodes."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -16,6 +16,7 @@ from aht_gym.evaluation.distributions import final_distributions
 from aht_gym.evaluation.error_score import score
 from aht_gym.evaluation.estimator import threshold_for
 from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.results import Result
 from aht_gym.problems.fixed_horizon import Problem
 from aht_gym.runtime.cache import remembered
 from aht_gym.strategies.paper import Adaptive
@@ -49,6 +50,12 @@ def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
     if not result.resolved:
         _warn_of_few(problem, episodes)
     return np.atleast_1d(result.threshold)
+
+
+def score_as_run(problem: Problem, policy: Policy, request: Request) -> Result:
+    """The score of the test that a live run makes: its calibrated threshold, never randomised."""
+    thresholds = tuple(own_thresholds(problem, policy).tolist())
+    return score(problem, policy, replace(request, thresholds=thresholds))
 
 
 def calibrate(problem: Problem, policy: Policy) -> Calibration:

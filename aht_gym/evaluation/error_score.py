@@ -38,7 +38,7 @@ def score(
         )
     began = time.monotonic()
     if distributions := exact_distributions(problem, policy, request.method):
-        return summarise(problem, distributions, request.seed)
+        return summarise(problem, distributions, request.seed, request.thresholds)
     if request.method != "plain" and not policy.reads_batch:
         return refine(TiltedSampler(problem, policy, request), request, began, progress)
 
@@ -53,7 +53,7 @@ def score_episodes(
         return refine(PlainSampler(problem, source), request, time.monotonic(), progress)
     episodes = check_episodes(problem, request.episodes)
     distributions = sampled_distributions(problem, source, episodes, progress=progress)
-    return summarise(problem, distributions, request.seed)
+    return summarise(problem, distributions, request.seed, request.thresholds)
 
 
 def tail_distributions(
@@ -90,7 +90,7 @@ def refine(sampler: Sampler, request: Request, began: float, progress: Progress 
         started = time.monotonic()
         with muted(but=meter):
             sampler.extend(goals.tolist(), report)
-        result = summarise(problem, sampler.distributions(), request.seed)
+        result = summarise(problem, sampler.distributions(), request.seed, request.thresholds)
         half = (result.error_db_interval[1] - result.error_db_interval[0]) / 2
         if half <= request.precision or (result.psi == 0 and not result.feasible):
             return result

@@ -15,7 +15,11 @@ TIME_LIMIT = 600.0
 
 @dataclass(frozen=True)
 class Request:
-    """See `evaluate` for the fields. `purpose` says whose episodes are used."""
+    """See `evaluate` for the fields.
+    Attributes:
+        purpose: Whose episodes are used.
+        thresholds: Of a plain test to score, in place of the best randomised one.
+    """
 
     method: str = "auto"
     episodes: int | None = None
@@ -23,6 +27,7 @@ class Request:
     precision: float | None = None
     time_limit: float | None = None
     purpose: Purpose = Purpose.REPORT
+    thresholds: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         one_of("method", self.method, METHODS)

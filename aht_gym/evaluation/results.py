@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from aht_gym.checks.errors import InputError
 from aht_gym.engine.beliefs import log_sum_exp, lowest_thresholds
 from aht_gym.evaluation.distributions import Distribution
-from aht_gym.evaluation.estimator import DB, Estimate, estimate
+from aht_gym.evaluation.estimator import DB, Estimate, estimate, held_at
 from aht_gym.problems.fixed_horizon import Problem
 
 
@@ -35,6 +35,17 @@ class HypothesisResult:
 
 
 @dataclass(frozen=True)
+class OwnDecisions:
+    """ψ and the error of an agent's own declarations. Unless `resolved`, the error is a bound."""
+
+    psi: float
+    psi_interval: tuple[float, float]
+    error_db: float
+    error_db_interval: tuple[float, float]
+    resolved: bool
+
+
+@dataclass(frozen=True)
 class Result:
     """A policy's error at ψ = 1 − ε: φ in P1 and γ in P2, as 10·log10.
 
@@ -52,6 +63,8 @@ class Result:
         resolved: False if the sample cannot support a figure. `error_db` is then the bound that it
             does support, the interval's upper end.
         stopped_short: A precision was asked for, and a limit came first.
+        own_decisions: If the agent itself declares, the `psi` and `error_db` of its declarations,
+            with their intervals. The rest is for the best threshold test after its experiments.
     """
 
     error_db: float
@@ -70,6 +83,7 @@ class Result:
     _influence: np.ndarray | None = field(repr=False, compare=False)
     resolved: bool = True
     stopped_short: bool = False
+    own_decisions: OwnDecisions | None = field(default=None, compare=False)
 
     @property
     def error(self) -> float:
@@ -100,6 +114,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The public fields, as plain values."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        public["own_decisions"] = self.own_decisions and dict(vars(self.own_decisions))
         return public | {"hypotheses": [dict(vars(row)) for row in self.hypotheses]}
 
 
@@ -131,13 +146,28 @@ def total_log_error(problem: Problem, log_errors: Any) -> float:
     return float(log_sum_exp(terms)) if np.isfinite(terms).any() else -math.inf
 
 
-def summarise(problem: Problem, distributions: Sequence[Distribution], seed: int) -> Result:
-    """Score the distributions of ΔC under each declarable hypothesis."""
+def summarise(
+    problem: Problem,
+    distributions: Sequence[Distribution],
+    seed: int,
+    thresholds: Sequence[float] | None = None,
+) -> Result:
+    """Score the distributions of ΔC under each declarable class.
+
+    With `thresholds` it scores that plain test, in place of the best randomised one.
+    """
     lowest, prior = lowest_thresholds(problem), problem.model.class_prior
     parts = [
         estimate(distribution, problem.epsilon, float(lowest[i]))
         for i, distribution in zip(problem.declarable, distributions, strict=True)
     ]
+    if thresholds is not None:
+        parts = [
+            replace(
+                held_at(threshold, own), feasible=best.feasible, quantile_seen=best.quantile_seen
+            )
+            for threshold, own, best in zip(thresholds, distributions, parts, strict=True)
+        ]
     log_error = total_log_error(problem, [part.log_error for part in parts])
     declared = sum(
         prior[i] * part.psi + (1 - prior[i]) * math.exp(part.log_error)

@@ -23,6 +23,7 @@ _RISK, _COST, _SAMPLES, _ERROR, _INCONCLUSIVE, _CAPPED, _BY_TRUTH = range(7)  # 
 _GROUPS = 512  # of episodes, whose sums are kept to correlate two results
 
 
+_FEW_ERRORS = 30  # in a whole sample, counted by their posterior
 _MOST_OVER = 1.05  # times max_error: where the interval of an error that meets it must end
 
 
@@ -122,17 +123,22 @@ class RiskTally:
     def exact(self) -> SequentialResult:
         return _result(self._problem, self._sums[0], np.zeros_like(self._sums[0]), None, None)
 
-    def sampled(self, episodes: int, seed: int) -> SequentialResult:
-        """The self-normalised estimate, with the delta method's variance."""
+    def sampled(self, episodes: int, seed: int, tilted: bool) -> SequentialResult:
+        """The self-normalised estimate, with the delta method's variance.
+
+        A plain sample with few errors may have missed the episodes that hold most of them. Its
+        intervals then allow for three such episodes, by the rule of three.
+        """
         from scipy.special import stdtrit
 
         (plain, weighted, squares), (total, total_squared) = self._sums, self._weights
         means = plain / total
         scatter = np.maximum(squares - 2 * means * weighted + means**2 * total_squared, 0)
         errors = np.sqrt(scatter * episodes / (episodes - 1)) / total
-        result = _result(
-            self._problem, means, stdtrit(episodes - 1, 0.975) * errors, episodes, seed
-        )
+        halves, prior = stdtrit(episodes - 1, 0.975) * errors, self._problem.model.class_prior
+        few = not tilted and prior @ means[:, _ERROR] * episodes * len(prior) < _FEW_ERRORS
+        unseen = 3 * prior.max() / episodes * few
+        result = _result(self._problem, means, halves, episodes, seed, unseen)
         centred = self._groups[0] - means[:, [_RISK]] * self._groups[1]
         return replace(
             result, _influence=self._problem.model.class_prior[:, None] * centred / total
@@ -145,24 +151,30 @@ def _result(
     halves: np.ndarray,
     episodes: int | None,
     seed: int | None,
+    unseen: float = 0.0,
 ) -> SequentialResult:
     prior = problem.model.class_prior
     mean, half = prior @ means, np.sqrt(prior**2 @ halves**2)
 
-    def named(name: str, middle: float, reach: float) -> dict[str, Any]:
-        ends = float(max(middle - reach, 0)), float(middle + reach)
+    def named(name: str, middle: float, reach: float, more: float = 0.0) -> dict[str, Any]:
+        ends = float(max(middle - reach, 0)), float(middle + reach + more)
         return {name: float(middle), f"{name}_interval": ends}
 
-    error, (low, high) = named("error", mean[_ERROR], half[_ERROR]).values()
+    error, (low, high) = named("error", mean[_ERROR], half[_ERROR], unseen).values()
     allowed = (problem.max_error or math.inf) * (1 + 1e-9)
     return SequentialResult(
-        **named("risk", mean[_RISK], half[_RISK]),
+        **named("risk", mean[_RISK], half[_RISK], unseen * problem.linear_objective().losses.max()),
         **named("mean_cost", mean[_COST], half[_COST]),
         **named("mean_samples", mean[_SAMPLES], half[_SAMPLES]),
         error_db=_decibels(error),
         error_db_interval=(_decibels(low), _decibels(min(high, 1))),
         by_truth={
-            name: named("error", mean[_BY_TRUTH + i] / prior[i], half[_BY_TRUTH + i] / prior[i])
+            name: named(
+                "error",
+                mean[_BY_TRUTH + i] / prior[i],
+                half[_BY_TRUTH + i] / prior[i],
+                unseen / prior.max(),
+            )
             | named("mean_samples", means[i, _SAMPLES], halves[i, _SAMPLES])
             for i, name in enumerate(problem.model.labels)
         },

@@ -12,8 +12,10 @@ from aht_gym.evaluation.request import Request
 from aht_gym.evaluation.risk_results import RiskTally, SequentialResult
 from aht_gym.evaluation.rollout import Progress
 from aht_gym.evaluation.sources import EpisodeSource, Simulator
+from aht_gym.evaluation.tilt_mixture import COMMON, TiltedSimulator
 from aht_gym.problems.sequential import SequentialProblem
 
+_PILOT, _FEWEST_TILTED = 512, 30  # episodes
 _NEGLIGIBLE = 1e-19  # times the error that matters: a branch with less probability is dropped
 
 
@@ -47,7 +49,20 @@ def score_risk(
         except exact.OverBudget:
             if request.method == "exact":
                 raise
-    return score_risk_episodes(problem, Simulator(problem, policy, request.key), request, progress)
+    sampler = TiltedSimulator if _errors_are_rare(problem, policy, request) else Simulator
+    return score_risk_episodes(problem, sampler(problem, policy, request.key), request, progress)
+
+
+def _errors_are_rare(problem: SequentialProblem, policy: Policy, request: Request) -> bool:
+    """Whether to use importance sampling, as a pilot run on episodes of its own suggests."""
+    episodes = check_request(problem, request)
+    if request.method == "plain" or policy.reads_batch or episodes < _FEWEST_TILTED:
+        return False
+    if episodes * len(problem.declarable) < 2 * COMMON:
+        return True
+    pilot = replace(request, episodes=max(_PILOT // len(problem.declarable), 8))
+    found = score_risk_episodes(problem, Simulator(problem, policy, (*request.key, _PILOT)), pilot)
+    return found.error * episodes * len(problem.declarable) < COMMON
 
 
 def score_risk_episodes(
@@ -61,7 +76,7 @@ def score_risk_episodes(
     for classes, numbers, endings in source.play(spans, progress):
         for truth in np.unique(classes).tolist():
             tally.add(truth, endings.take(classes == truth), numbers[classes == truth])
-    return tally.sampled(episodes, request.seed)
+    return tally.sampled(episodes, request.seed, source.tilted)
 
 
 def _exact_risk(problem: SequentialProblem, policy: Policy, method: str) -> SequentialResult:

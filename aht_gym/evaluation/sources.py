@@ -118,9 +118,15 @@ class Played(NamedTuple):
 
 
 class EpisodeSource(Protocol):
-    """Plays one policy. `declares` says that the endings hold its own declarations."""
+    """Plays one policy.
+
+    Attributes:
+        declares: The endings hold the policy's own declarations.
+        tilted: It seeks out rare errors by importance sampling.
+    """
 
     declares: bool
+    tilted: bool
 
     def play(self, spans: Spans, progress: Progress | None = None) -> Iterator[Played]: ...
 
@@ -131,6 +137,8 @@ class Simulator:
     Args:
         transitions: To draw outcomes from, if not the model's own.
     """
+
+    tilted = False
 
     def __init__(
         self,

@@ -12,7 +12,8 @@ from aht_gym.engine.state import State
 from aht_gym.engine.streams import Purpose, episode_streams
 from aht_gym.engine.transitions import transitions_of
 from aht_gym.evaluation.risk_score import default_episodes
-from aht_gym.evaluation.rollout import PlainOutcomes, batch_size, rollout
+from aht_gym.evaluation.rollout import Outcomes, PlainOutcomes, batch_size, rollout
+from aht_gym.evaluation.tilt_mixture import COMMON, TiltMixture
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.runtime.compiling import compiled
 from aht_gym.runtime.threads import in_threads
@@ -25,6 +26,8 @@ from aht_gym.strategies.stopping_rules import (
 )
 
 _SPACING = 0.02  # nats between the cutoffs that are tried
+_ROOM = 3.0  # nats of further cutoffs to try, where some tests are cut short
+_MARGIN, _STANDARD_ERRORS = 0.99, 2.5  # by which an error must be under max_error, to count as safe
 _CERTAIN = 100.0  # a confidence past which no error can be told from 0
 
 
@@ -35,12 +38,14 @@ class Passages(NamedTuple):
         costs: Of the readings.
         errors, squares: The posterior error probability, and its square. With uneven losses it is
             the expected loss, as a share of the greatest.
+        weights: The importance weights, by whose mean the others are divided.
     """
 
     cutoffs: np.ndarray
     costs: np.ndarray
     errors: np.ndarray
     squares: np.ndarray
+    weights: np.ndarray
 
     def least_risk(self, problem: SequentialProblem) -> tuple[float, float]:
         """That risk, and its cutoff."""
@@ -51,8 +56,13 @@ class Passages(NamedTuple):
 def _cutoffs_to_try(problem: SequentialProblem) -> np.ndarray:
     if problem.budget:  # a reading within the budget is free, so there is no reason to stop
         return np.array([_CERTAIN])
-    if problem.max_error:  # this is enough, whatever selects
-        top = math.log(1 / problem.max_error - 1) + _SPACING
+    if (
+        problem.max_error
+    ):  # this is enough unless tests are cut short, which the others must make up
+        cut_short = (
+            problem.horizon < problem.far_horizon or problem.restricted or problem.model.fitted
+        )
+        top = math.log(1 / problem.max_error - 1) + 2 * _SPACING + _ROOM * cut_short
     elif problem.restricted:  # past this, no test can save what it costs
         top = max(math.log(problem.loss_scale / min(problem.positive_costs)), 0)
     else:
@@ -62,11 +72,16 @@ def _cutoffs_to_try(problem: SequentialProblem) -> np.ndarray:
 
 
 def passages(
-    problem: SequentialProblem, selector: Policy, key: tuple[int, ...], count: int, first: int = 0
+    problem: SequentialProblem,
+    selector: Policy,
+    key: tuple[int, ...],
+    count: int,
+    first: int = 0,
+    tilted: bool = False,
 ) -> Passages:
     """From episodes `first` to `first + count` of the family `key`."""
     cutoffs, offsets, model = _cutoffs_to_try(problem), cutoff_offsets(problem), problem.model
-    found, passed = Passages(cutoffs, *np.zeros((3, len(cutoffs)))), np.zeros(count, np.int64)
+    found, passed = Passages(cutoffs, *np.zeros((4, len(cutoffs)))), np.zeros(count, np.int64)
     policy, lowest = Stopping(problem, selector, cutoffs[-1]), least_worth_declaring(problem)
     random = np.random.default_rng([*key, first])
     truths = np.searchsorted(
@@ -74,18 +89,25 @@ def passages(
     )
     truths = truths if selector.built_in else random.permutation(truths)
     outcome_streams, action_streams = (episode_streams((*key, k), first, count) for k in (0, 1))
-    outcomes = PlainOutcomes(transitions_of(problem), truths, outcome_streams)
+    outcomes: Outcomes = PlainOutcomes(transitions_of(problem), truths, outcome_streams)
+    if tilted:
+        outcomes = TiltMixture(
+            outcomes.transitions, model.class_of[truths], np.arange(count), outcome_streams
+        )
 
     def watch(state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
         _, leaders, levels = best_declarations(problem, state.log_belief)
         reached = levels - offsets[leaders] + SAME_CONFIDENCE
         reached[free_test_left(problem, state)] = -np.inf
-        _note_passages(found, reached, np.maximum(levels, lowest), spent, episodes, passed)
+        weights = np.ones(len(levels)) if (own := outcomes.weights()) is None else own
+        _note_passages(found, reached, np.maximum(levels, lowest), spent, weights, episodes, passed)
 
-    endings = rollout(problem, policy, outcomes, action_streams, watch=watch)
-    levels = np.maximum(best_declarations(problem, endings.log_belief).levels, lowest)
-    _note_passages(found, np.full(count, np.inf), levels, endings.spent, np.arange(count), passed)
-    return Passages(cutoffs, *(sums / count for sums in found[1:]))
+    log_belief, _, _, spent, weights = rollout(
+        problem, policy, outcomes, action_streams, watch=watch
+    )
+    levels = np.maximum(best_declarations(problem, log_belief).levels, lowest)
+    _note_passages(found, np.full(count, np.inf), levels, spent, weights, np.arange(count), passed)
+    return Passages(cutoffs, *(sums / found.weights for sums in found[1:]))
 
 
 def tuned(
@@ -102,16 +124,33 @@ def tuned(
     batches = -(-episodes // batch_size(problem))
     size = episodes // batches
 
-    def run(batch: int) -> Passages:
-        return passages(problem, selector, (seed, Purpose.TUNING), size, batch * size)
+    def search(tilted: bool) -> tuple[float, float]:
+        def run(batch: int) -> Passages:
+            return passages(problem, selector, (seed, Purpose.TUNING), size, batch * size, tilted)
 
-    parts = list((in_threads if selector.threadsafe else map)(run, range(batches)))
-    found = Passages(parts[0].cutoffs, *np.mean([part[1:] for part in parts], axis=0))
+        parts = list((in_threads if selector.threadsafe else map)(run, range(batches)))
+        found = Passages(parts[0].cutoffs, *np.mean([part[1:] for part in parts], axis=0))
+        cutoff = _best_cutoff(problem, found, episodes)
+        return cutoff, float(found.errors[np.searchsorted(found.cutoffs, cutoff)])
+
+    may_tilt = not selector.reads_batch
+    surely_rare = may_tilt and (problem.max_error or 1) * episodes < COMMON
+    cutoff, error = search(tilted=surely_rare)
+    if may_tilt and not surely_rare and error * episodes < COMMON:
+        cutoff, error = search(tilted=True)
+    if problem.max_error and not may_tilt and error * episodes < COMMON:
+        cutoff = float(
+            _cutoffs_to_try(problem)[-1]
+        )  # which needs no sample to show that it is safe
+    return Stopping(problem, selector, cutoff)
+
+
+def _best_cutoff(problem: SequentialProblem, found: Passages, episodes: int) -> float:
     if problem.max_error is None:
-        return Stopping(problem, selector, found.least_risk(problem)[1])
+        return found.least_risk(problem)[1]
     noise = np.sqrt(np.maximum(found.squares - found.errors**2, 0) / episodes)
-    safe = found.errors + 1.645 * noise <= problem.max_error
-    return Stopping(problem, selector, float(found.cutoffs[safe.argmax() if safe.any() else -1]))
+    unsafe = found.errors + _STANDARD_ERRORS * noise > _MARGIN * problem.max_error
+    return float(found.cutoffs[-1 if unsafe[-1] else np.flatnonzero(unsafe).max(initial=-1) + 1])
 
 
 @compiled
@@ -120,6 +159,7 @@ def _note_passages(
     reached: np.ndarray,
     levels: np.ndarray,
     spent: np.ndarray,
+    weights: np.ndarray,
     episodes: np.ndarray,
     passed: np.ndarray,
 ) -> None:
@@ -131,8 +171,9 @@ def _note_passages(
             1 / (1 + math.exp(levels[e])) if k < len(cutoffs) and reached[e] >= cutoffs[k] else 0.0
         )
         while k < len(cutoffs) and reached[e] >= cutoffs[k]:
-            sums.costs[k] += spent[e]
-            sums.errors[k] += error
-            sums.squares[k] += error * error
+            sums.costs[k] += weights[e] * spent[e]
+            sums.errors[k] += weights[e] * error
+            sums.squares[k] += (weights[e] * error) ** 2
+            sums.weights[k] += weights[e]
             k += 1
         passed[episodes[e]] = k

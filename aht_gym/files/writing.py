@@ -1,12 +1,13 @@
 """Checks and locks before writing, and the text of JSON and CSV files."""
 
 import csv
+import errno
 import io
 import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ import numpy as np
 
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError
+
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def check_writable(path: Path, overwrite: bool) -> None:
@@ -31,14 +34,29 @@ def check_writable(path: Path, overwrite: bool) -> None:
 
 @contextmanager
 def locked(lock: Path, busy: str) -> Iterator[None]:
-    """Hold `lock`, or refuse with the message `busy`. A process that dies lets go of it."""
-    from filelock import FileLock, Timeout
+    """Hold `lock`, or refuse with the message `busy`.
 
-    guard = FileLock(lock, timeout=0)
+    A process that dies lets go of it, except on a file system with no `flock`, where the lock is
+    the file itself. The message says how to clear that.
+    """
+    from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+
+    guard: BaseFileLock = FileLock(lock, timeout=0)
     try:
-        guard.acquire()
+        try:
+            guard.acquire()
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_FLOCK:
+                raise
+            with suppress(OSError):  # the attempt has left an empty file, which is no one's lock
+                if not lock.stat().st_size:
+                    lock.unlink()
+            guard = SoftFileLock(lock, timeout=0)
+            guard.acquire()
+            if not lock.stat().st_size:
+                lock.write_text(f"{os.getpid()}\n")
     except Timeout:
-        raise InputError(busy) from None
+        raise InputError(f"{busy} If that process has ended, delete {lock}.") from None
     try:
         yield
     finally:

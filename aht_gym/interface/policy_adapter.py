@@ -1,16 +1,18 @@
 """Turn an agent, a Stable-Baselines3 model or a function into a `Policy`."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aht_gym.checks.errors import InputError
-from aht_gym.engine.actions import action_count
+from aht_gym.engine.actions import action_count, legal_actions
 from aht_gym.engine.policy import Player, Policy
 from aht_gym.engine.state import State
 from aht_gym.evaluation.stop_tuning import tuned
 from aht_gym.interface.agent_adapter import AgentAdapter, checked_choice
 from aht_gym.interface.observations import NEED_MEMORY, make_observer
+from aht_gym.interface.probing import probe
 from aht_gym.interface.provenance import normaliser_of, observation_of
 from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
@@ -49,11 +51,37 @@ def as_policy(
     agent, _, observation, deterministic = unwrap(agent, observation, deterministic)
     policy = own_policy(problem, agent)
     if policy is None:
-        policy = _Observing(problem, agent, observation, deterministic, assume_markov)
+        policy = _probed(_Observing(problem, agent, observation, deterministic, assume_markov))
     elif not policy.built_in and not isinstance(policy, Stopping | _Observing | _Checked):
-        policy = _Checked(policy)
+        policy = _probed(_Checked(policy))
     if isinstance(problem, SequentialProblem) and not policy.declares:
         return tuned(problem, policy)
+    return policy
+
+
+def _probed(policy: "_Observing | _Checked") -> Policy:
+    """With its attributes set by what it is seen to do."""
+    behaviour = probe(policy)
+    if isinstance(policy, _Observing) and policy.may_only_select and not behaviour.declared:
+        policy.declares = False
+    if behaviour.independent:
+        return policy
+    fault = "draws random numbers of its own, or has a hidden memory"
+    remedy = "Return its probabilities, of shape [n, U], in place of a draw."
+    if behaviour.repeats:
+        fault, remedy = "acts on the other rows of its batch", "Does it use batch statistics?"
+    if isinstance(policy, _Observing) and policy.on_trust:
+        raise InputError(
+            f"The policy {fault}, which exact evaluation cannot see. {remedy} Or use the sampled "
+            "method."
+        )
+    warnings.warn(
+        f"The policy {fault}. So it is sampled plainly among mixed truths, as an env would play "
+        "it, "
+        f"which is slower and less precise. {remedy}",
+        stacklevel=5,
+    )
+    policy.reads_batch, policy.markov, policy.threadsafe = True, False, False
     return policy
 
 
@@ -107,7 +135,12 @@ class _Checked(Policy):
 
 
 class _Observing(Policy):
-    """Something that reads an env's observations."""
+    """Something that reads an env's observations.
+
+    Attributes:
+        may_only_select: It has no action space to say whether it declares.
+        on_trust: It is taken to be Markov on the caller's word alone.
+    """
 
     def __init__(
         self,
@@ -118,22 +151,26 @@ class _Observing(Policy):
         trusted: bool,
     ) -> None:
         super().__init__(problem)
-        experiments = problem.model.shape[1]
-        actions = getattr(
-            getattr(agent, "action_space", None), "n", action_count(problem, problem.stops)
+        experiments, stated = (
+            problem.model.shape[1],
+            getattr(getattr(agent, "action_space", None), "n", None),
         )
-        self._adapter = AgentAdapter(agent, actions, deterministic)
+        actions, self.may_only_select = (
+            stated or action_count(problem, problem.stops),
+            stated is None,
+        )
+        self._adapter = AgentAdapter(agent, actions, deterministic, experiments)
         if actions not in (experiments, action_count(problem, decides=True)):
             raise InputError(
                 f"The policy has {actions} actions, but the model has {experiments} "
                 "experiments. Was it trained on another model?"
             )
         self.declares = actions > experiments
-        kind = observation_of(problem, agent, kind, same_horizon=not problem.stops)
+        kind = observation_of(problem, agent, kind)
         self._observe, self._normaliser = make_observer(problem, kind), normaliser_of(agent)
         known = self._adapter.stateless
         self.markov = kind not in NEED_MEMORY and not self._adapter.recurrent and (known or trusted)
-        self._on_trust = self.markov and not known
+        self.on_trust = self.markov and not known
 
     def player(self) -> Player:
         memory = None
@@ -147,14 +184,10 @@ class _Observing(Policy):
 
     def choose(self, state: State) -> np.ndarray:
         choice, memory = self._ask(state, None)
-        if self._on_trust and (
-            memory is not None or not np.array_equal(choice, self._ask(state, None)[0])
-        ):
+        if self.on_trust and memory is not None:
             raise InputError(
-                "The policy has a memory or draws random numbers of its own, which exact "
-                "evaluation "
-                "cannot see. Return the experiments' probabilities, of shape [n, U], or use the "
-                "sampled method."
+                "The policy has a memory, which exact evaluation cannot see. Use the sampled "
+                "method."
             )
         return choice
 
@@ -163,4 +196,11 @@ class _Observing(Policy):
         if self._normaliser:
             observations = self._normaliser.normalize_obs(observations)
         masks = self.legal(state) if self._adapter.takes_masks else None
-        return self._adapter(observations, memory, state.steps == 0, masks)
+        if masks is not None and self.may_only_select and self.problem.stops:
+            masks = legal_actions(
+                self.problem, state, decides=True
+            )  # as wide as when it was probed
+        choice, memory = self._adapter(observations, memory, state.steps == 0, masks)
+        if not self.declares and choice.ndim == 2:
+            choice = np.ascontiguousarray(choice[:, : self.problem.model.shape[1]])
+        return choice, memory

@@ -27,9 +27,7 @@ def normaliser_of(agent: Any) -> Any:
     return normaliser if normaliser is not None and normaliser.norm_obs else None
 
 
-def observation_of(
-    problem: BaseProblem, agent: Any, stated: str | None, same_horizon: bool = True
-) -> str:
+def observation_of(problem: BaseProblem, agent: Any, stated: str | None) -> str:
     """The `observation` that the agent reads, behind its normaliser if it has one."""
     own = getattr(agent, "observation", None)
     stated = stated or (own if isinstance(own, str) else None)
@@ -51,13 +49,7 @@ def observation_of(
             f"The model was trained on observations that are not this problem's {kind!r}: a "
             f"normaliser or another wrapper changed them. {_REMEDY}"
         )
-    if not same_horizon:  # episodes that stop early say nothing of the cap
-        return kind
-    if space is not None and kind == "belief" and _matches(problem, kind, space):
-        deepest = np.min(space.low), observation_space(problem, kind).low.min()
-        warn_of_other_horizon(problem, agent, suspect=not np.isclose(*deepest, rtol=1e-6))
-    else:
-        warn_of_other_horizon(problem, agent)
+    warn_of_other_horizon(problem, agent)
     return kind
 
 
@@ -81,10 +73,14 @@ def check_fed_as_trained(problem: BaseProblem, agent: Any, observations: Any) ->
         )
 
 
-def warn_of_other_horizon(problem: BaseProblem, agent: Any, suspect: bool = False) -> None:
-    """`suspect` says that the agent's space already hints at one."""
-    horizon = None
-    if lengths := {episode["l"] for episode in getattr(agent, "ep_info_buffer", None) or ()}:
+def warn_of_other_horizon(problem: BaseProblem, agent: Any) -> None:
+    """The depth of a `belief` space's logarithms grows with the horizon, so that is a hint too."""
+    space, horizon, suspect = getattr(agent, "observation_space", None), None, False
+    if space is not None and _matches(problem, "belief", space):
+        deepest = np.min(space.low), observation_space(problem, "belief").low.min()
+        suspect = not np.isclose(*deepest, rtol=1e-6)
+    lengths = {episode["l"] for episode in getattr(agent, "ep_info_buffer", None) or ()}
+    if lengths and not problem.stops:  # episodes that stop early say nothing of the cap
         declares = agent.action_space.n > problem.model.shape[1]
         horizon = max(lengths) - declares
     elif (env := getattr(agent, "env", None)) is not None and hasattr(env, "get_attr"):
@@ -93,10 +89,15 @@ def warn_of_other_horizon(problem: BaseProblem, agent: Any, suspect: bool = Fals
     if horizon not in (None, problem.horizon):
         cause = f"for a horizon of {horizon}, not {problem.horizon}"
     elif suspect:
-        cause = "for another horizon or other likelihoods, to judge by its observation space"
+        cause = (
+            "for another horizon or cap, or other likelihoods, to judge by its observation space"
+        )
     else:
         return
-    warnings.warn(f"The model was trained {cause}, so it may do worse here.", stacklevel=5)
+    warnings.warn(
+        f"The model was trained {cause}, so it may misread the time left, and do worse here.",
+        stacklevel=5,
+    )
 
 
 def _once_had_a_normaliser(agent: Any) -> bool:

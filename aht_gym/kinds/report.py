@@ -42,6 +42,14 @@ class Report(ABC, Generic[P]):
         """A score on the benchmark's scale."""
 
     @abstractmethod
+    def from_db(self, level: float) -> float:
+        """The inverse of `in_db`."""
+
+    @abstractmethod
+    def claim(self, row: Row) -> str:
+        """What a live test with this result promises, in a sentence."""
+
+    @abstractmethod
     def brief(self, row: Row) -> str:
         """A validation, in a few words."""
 
@@ -71,6 +79,10 @@ class Report(ABC, Generic[P]):
 
     def cautions(self, problem: P) -> list[str]:
         """Warnings to give before scoring."""
+        return []
+
+    def warnings(self, problem: P, row: Row) -> list[str]:
+        """Warnings that a result gives cause for."""
         return []
 
     def not_under(self, result: Any, floor: float | None) -> Any:

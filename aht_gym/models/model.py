@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -168,6 +169,21 @@ class Model:
     def mean(self) -> "Model":
         """The table that strategies plan by: itself, unless it was fitted."""
         return self
+
+    def same_but_for_bins(self, other: "Model") -> bool:
+        """Whether both have the same probabilities, or the same distributions before binning."""
+        if self.shape[:2] != other.shape[:2] or not np.allclose(self.prior, other.prior, 1e-9, 0):
+            return False
+        width = min(self.shape[2], other.shape[2])
+        pairs = zip_longest(range(self.shape[1]), self._quantised, other._quantised)
+        return all(
+            ours.rows == theirs.rows
+            if ours and theirs
+            else np.allclose(
+                self.likelihoods[:, u, :width], other.likelihoods[:, u, :width], rtol=1e-9, atol=0
+            )
+            for u, ours, theirs in pairs
+        )
 
     def possible_outcomes(self, experiment: int | str) -> tuple[str, ...]:
         """The names of the outcomes that an experiment can give."""

@@ -1,13 +1,18 @@
 """Cut an experiment's readings into bins that keep nearly all of every pairwise divergence.
 
-A fine grid reaches far into every tail. Merging its cells loses divergence as the cube of a bin's
-width, so the edges are spaced evenly in the sum of the local loss's cube root.
+The divergences are Kullback–Leibler's and Chernoff's. The latter, −log Σ p^(1−s) q^s, weigh the
+readings between two distributions, where a test's errors lie. What bins keep is measured against a
+fine grid of quantiles, which does not depend on the readings' units or offset.
+
+Merging the grid's cells loses divergence as the cube of a bin's width, so the edges are spaced
+evenly in the sum of the local loss's cube root. Round edges that heed only Kullback–Leibler are
+tried first: they are fewer, and the -v0 envs have them.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +21,15 @@ from aht_gym.checks.errors import InputError
 from aht_gym.models.distributions import Distribution
 
 KEPT = 0.999
+_NO_DIVERGENCE, _TINY = 1e-13, 1e-9  # under the second, rounding hides a loss of Chernoff's
 _MOST_BINS, _CELLS, _DEEPEST = 512, 4_000, 30.0  # the grid ends at a tail of e^−30
+_TILTS = (
+    0.0,
+    0.1,
+    0.25,
+    0.375,
+    0.5,
+)  # s; 0 stands for Kullback–Leibler, and each pair comes both ways
 _LEAST_LOG = -600.0  # a smaller probability is raised to this, as a float cannot hold much less
 
 
@@ -68,60 +81,97 @@ def _quantise(kinds: tuple[Distribution, ...], given: tuple[float, ...] | None) 
             "be infinite evidence. Give every hypothesis the same range, such as by the same loc."
         )
     discrete = kinds[0].discrete
-    fine = _fine_edges(distributions, discrete, given or ())
-    logs = np.array([_log_masses(distribution, fine, discrete) for distribution in distributions])
-    whole = _divergences(logs)
-    telling = whole > 1e-13
 
-    def merged(cuts: np.ndarray) -> tuple[np.ndarray, float]:
-        coarse = np.logaddexp.reduceat(logs, np.append(0, cuts + 1), axis=1).clip(min=_LEAST_LOG)
-        shares = _divergences(coarse)[telling] / whole[telling]
-        return coarse, float(np.min(shares, initial=1.0))
+    def grid(edges: Sequence[float], rounded: bool) -> _Grid:
+        return _Grid(distributions, discrete, _fine_edges(distributions, discrete, edges, rounded))
 
-    if given is not None:
-        cuts = np.searchsorted(fine, given)
-    else:
-        density, count = np.cumsum(_local_loss(logs, whole, telling) ** (1 / 3)), 2
-        while True:
-            goals = density[-1] * np.arange(1, count) / count
-            cuts = np.unique(np.searchsorted(density, goals))
-            lost = (1 - merged(cuts)[1]) / (0.95 * (1 - KEPT))  # the fine grid loses a little too
-            if lost <= 1 or count == _MOST_BINS:
-                break
-            count = min(max(count + 1, int(count * min(math.sqrt(lost), 1.5))), _MOST_BINS)
-    coarse, kept = merged(cuts)
-    probabilities = np.exp(coarse)
-    readings = _medians(fine, logs, cuts, discrete)
-    edges = tuple(fine[cuts].tolist())
+    def kept(edges: Sequence[float]) -> float:
+        exact = grid(edges, rounded=False)
+        return exact.kept(np.searchsorted(exact.edges, edges), _TILTS)
+
+    edges = given if given is not None else grid((), rounded=True).best_edges(_TILTS[:1])
+    share = kept(edges)
+    if given is None and share < KEPT:
+        edges = _tidied(grid((), rounded=False).best_edges(_TILTS))
+        share = kept(edges)
+    fine = grid(edges, rounded=True)
+    cuts = np.searchsorted(fine.edges, edges)
+    probabilities = np.exp(fine.merged(cuts))
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
     return Quantised(
-        kinds, edges, probabilities / probabilities.sum(axis=1, keepdims=True), readings, kept
+        kinds, edges, probabilities, _medians(fine.edges, fine.logs, cuts, discrete), share
     )
 
 
-def _fine_edges(distributions: list, discrete: bool, given: Sequence[float]) -> np.ndarray:
-    """Quantiles of every distribution, from the middle far out; even in the normal score."""
+class _Grid:
+    """Fine cells between `edges`, with each distribution's log-probability of each, [K, cells]."""
+
+    def __init__(self, distributions: list, discrete: bool, edges: np.ndarray) -> None:
+        self.edges = edges
+        self.logs = np.array([_log_masses(x, edges, discrete) for x in distributions])
+        self._whole = cache(partial(_divergences, self.logs))
+
+    def merged(self, cuts: np.ndarray) -> np.ndarray:
+        """The bins' log-probabilities, if the edges at these indices are kept."""
+        return np.logaddexp.reduceat(self.logs, np.append(0, cuts + 1), axis=1).clip(min=_LEAST_LOG)
+
+    def kept(self, cuts: np.ndarray, tilts: Sequence[float]) -> float:
+        coarse, telling = self.merged(cuts), self._whole(0.0) > _NO_DIVERGENCE
+        measurable = [s for s in tilts if s == 0 or self._whole(s)[telling].min(initial=1) > _TINY]
+        shares = [_divergences(coarse, s)[telling] / self._whole(s)[telling] for s in measurable]
+        return float(np.min(shares, initial=1.0))
+
+    def best_edges(self, tilts: Sequence[float]) -> tuple[float, ...]:
+        """About the fewest that keep `KEPT` of the divergences with these tilts."""
+        losses = np.max([_local_loss(self.logs, self._whole(s), s) for s in tilts], axis=0)
+        density, count = np.cumsum(losses ** (1 / 3)), 2
+        while True:
+            cuts = np.unique(np.searchsorted(density, density[-1] * np.arange(1, count) / count))
+            lost = (1 - self.kept(cuts, tilts)) / (0.95 * (1 - KEPT))  # the grid loses a little too
+            if lost <= 1 or count == _MOST_BINS:
+                return tuple(self.edges[cuts].tolist())
+            count = min(max(count + 1, int(count * min(math.sqrt(lost), 1.5))), _MOST_BINS)
+
+
+def _fine_edges(
+    distributions: list, discrete: bool, given: Sequence[float], rounded: bool
+) -> np.ndarray:
+    """Quantiles of every distribution, evenly spaced in the normal score.
+
+    They are `rounded` to about five digits, or else filled in between the distributions' medians.
+    """
     from scipy.special import ndtr
 
-    tails = ndtr(
-        -np.linspace(0, math.sqrt(2 * _DEEPEST), max(_CELLS // (2 * len(distributions)), 100))
-    )
+    each = max(_CELLS // (2 * len(distributions)), 100)
+    tails = ndtr(-np.linspace(0, math.sqrt(2 * _DEEPEST), each))
     with np.errstate(all="ignore"):
-        points = np.concatenate(
-            [
-                x
-                for distribution in distributions
-                for x in (distribution.ppf(tails), distribution.isf(tails))
-            ]
-        )
-    points, (low, high) = points[np.isfinite(points)], distributions[0].support()
+        points = np.concatenate([x for d in distributions for x in (d.ppf(tails), d.isf(tails))])
+    medians, (low, high) = points[:: 2 * each], distributions[0].support()
+    points = points[np.isfinite(points)]
+    if not rounded:
+        between = np.linspace(medians.min(), medians.max(), _CELLS // 2)
+        points = np.append(points, between.round() if discrete else between)
     if discrete:
         points = np.concatenate([points - 0.5, points + 0.5])
-    else:  # rounded, so that they read well and none are nearly the same
+    elif rounded:
         digits = 5 + max(math.log10(np.abs(points).max() / np.ptp(points)), 0)
         points = np.array([float(f"{point:.{math.ceil(digits)}g}") for point in points])
+    else:  # quantiles that differ only by rounding would make cells of no width
+        points = np.unique(points)
+        points = points[np.diff(points, prepend=-np.inf) > 1e-13 * np.abs(points)]
     if outside := [edge for edge in given if not low < edge <= high]:
         raise InputError(f"Its bin edge {outside[0]:g} lies outside its readings' range.")
     return np.unique(np.append(points[(low < points) & (points < high)], given))
+
+
+def _tidied(edges: tuple[float, ...]) -> tuple[float, ...]:
+    """Each rounded to about a thousandth of the gap to its nearest neighbour, to read well."""
+    if len(edges) < 2:
+        return edges
+    gaps = np.diff(edges)
+    nearest = np.minimum(np.append(gaps, np.inf), np.insert(gaps, 0, np.inf))
+    places = [3 - math.floor(math.log10(gap)) for gap in nearest]
+    return tuple(edges[:1]) + tuple(map(round, edges[1:-1], places[1:-1])) + tuple(edges[-1:])
 
 
 def _log_masses(distribution: Any, edges: np.ndarray, discrete: bool) -> np.ndarray:
@@ -147,20 +197,26 @@ def _middles(edges: np.ndarray, discrete: bool) -> np.ndarray:
     return np.floor(middles) if discrete else middles
 
 
-def _divergences(logs: np.ndarray) -> np.ndarray:
+def _divergences(logs: np.ndarray, tilt: float) -> np.ndarray:
     """[K, K]: of each row's distribution from each other's."""
-    return np.array([(own - logs) @ np.exp(own) for own in logs])
+    if tilt == 0:
+        return np.array([(own - logs) @ np.exp(own) for own in logs])
+    logs = logs - np.logaddexp.reduce(logs, axis=1, keepdims=True)
+    return -np.log(np.maximum(np.exp((1 - tilt) * logs) @ np.exp(tilt * logs).T, 1e-300))
 
 
-def _local_loss(logs: np.ndarray, whole: np.ndarray, telling: np.ndarray) -> np.ndarray:
+def _local_loss(logs: np.ndarray, whole: np.ndarray, tilt: float) -> np.ndarray:
     """At each edge, the greatest share of a divergence that merging its two cells would lose."""
-    logs = logs.clip(min=_LEAST_LOG)
-    masses, worst = np.exp(logs), np.full(logs.shape[1] - 1, 0.0 if telling.any() else 1.0)
+    logs, telling = logs.clip(min=_LEAST_LOG), whole > _NO_DIVERGENCE
+    if not telling.any():
+        return np.exp(logs[0, :-1]) ** 3
+    worst = np.zeros(logs.shape[1] - 1)
     for k in np.flatnonzero(telling.any(axis=1)):
-        steps = np.abs(np.diff(logs[k] - logs[telling[k]], axis=1))
-        losses = np.sqrt(masses[k, :-1] * masses[k, 1:]) * steps**2 / whole[k, telling[k], None]
-        worst = np.maximum(worst, losses.max(axis=0))
-    return worst if telling.any() else masses[0, :-1] ** 3
+        ratios, sizes = logs[k] - logs[telling[k]], whole[k, telling[k], None]
+        masses = np.exp(logs[k] - tilt * ratios + sizes if tilt else logs[k][None])
+        losses = np.sqrt(masses[:, :-1] * masses[:, 1:]) * np.diff(ratios, axis=1) ** 2 / sizes
+        worst = np.maximum(worst, losses.max(axis=0) * (tilt * (1 - tilt) or 1))
+    return worst
 
 
 def _medians(

@@ -20,10 +20,6 @@ _collecting = gc.isenabled()
 gc.disable()  # numba's import makes so many objects that collecting meanwhile slows every start
 try:
     import numba
-    from numba.core.caching import NullCache
-    from numba.core.compiler import CompileResult
-    from numba.core.runtime import rtsys
-    from numba.core.serialize import dumps
 finally:
     if _collecting:
         gc.enable()
@@ -38,11 +34,20 @@ _OPTIONS = {
 _LOG_2 = 0.6931471805599453
 
 
-class _KernelCache(NullCache):
+class _KernelCache:
     """Stands in for numba's own, which misses a change in another file and fails on a torn one.
 
-    It also loads without readying the compiler, which is most of a short process's time.
+    It also loads without readying the compiler, which is most of a short process's time. It uses
+    numba's private parts, and wherever one of those has changed, the kernel is simply compiled.
     """
+
+    cache_path = None
+
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        """Whatever else numba asks of a cache, such as `flush`, does nothing."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return lambda *_, **__: None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -51,6 +56,9 @@ class _KernelCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             if content := self._entry(signature, context.codegen()).read():
+                from numba.core.compiler import CompileResult
+                from numba.core.runtime import rtsys
+
                 rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(content))
         except Exception:  # these are numba's insides; if they change, compile instead
@@ -59,6 +67,8 @@ class _KernelCache(NullCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):
+            from numba.core.serialize import dumps
+
             if not result.library.has_dynamic_globals:
                 *code, environments = result._reduce()
                 needed = tuple(x for x in environments if x.consts)  # each one costs an import

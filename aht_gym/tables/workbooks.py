@@ -7,12 +7,11 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import iterparse
 
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError
 from aht_gym.tables.rows import Row, Sheet, cell_text
-
-_FORMULA = re.compile(rb"<c ([^>]*)><f[ >/](?:[^<]*</f>|[^<]*)(?:<v>([^<]+)</v>)?")
 
 
 def read_workbook(data: bytes, path: Path) -> list[Sheet]:
@@ -39,13 +38,27 @@ def read_workbook(data: bytes, path: Path) -> list[Sheet]:
 
 def _never_calculated(archive: zipfile.ZipFile) -> bool:
     """A library that writes formulas leaves their values out, or puts 0 and asks for a recount."""
-    sheets = (archive.read(x) for x in archive.namelist() if re.match(r"xl/worksheets/[^/]+$", x))
-    values = {
-        value for xml in sheets for marks, value in _FORMULA.findall(xml) if b'"str"' not in marks
-    }
-    return b"" in values or (
-        values == {b"0"} and b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+    sheets = (
+        archive.read(x) for x in archive.namelist() if re.search(r"worksheets/[^/]+\.xml$", x)
     )
+    values = {
+        value
+        for xml in sheets
+        if re.search(rb"<(\w+:)?f[\s>/]", xml)
+        for value in _formula_values(xml)
+    }
+    return "" in values or (
+        values == {"0"} and b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+    )
+
+
+def _formula_values(xml: bytes) -> Iterator[str]:
+    """The saved value of each formula, but for those that give text, which may rightly be empty."""
+    for _, element in iterparse(io.BytesIO(xml)):
+        if element.tag.endswith("}c"):
+            if element.find("{*}f") is not None and element.get("t") != "str":
+                yield (element.findtext("{*}v") or "").strip()
+            element.clear()
 
 
 def _cells(sheet: Any, place: str, unsaved: bool) -> Iterator[Row]:

@@ -44,6 +44,7 @@ Label = Annotated[str | None, Option(help="The held-out column that holds the tr
 Workers = Annotated[int | None, Option(help="Processes on this machine. [default: one a core]")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")]
 Force = Annotated[bool, Option("--force", help="Overwrite what is already there.")]
+Rerun = Annotated[bool, Option("--force", help="Run every cell again, and reuse no saved result.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

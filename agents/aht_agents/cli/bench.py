@@ -30,6 +30,7 @@ def bench(
     ] = False,
     workers: arg.Workers = None,
     ray: arg.Ray = None,
+    force: arg.Rerun = False,
     json: arg.Json = False,
 ) -> None:
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
@@ -54,9 +55,15 @@ def bench(
             steps=steps,
             reads_model=reads_model,
             fresh_anchors=fresh_anchors,
+            force=force,
             workers=workers,
             ray=ray,
             progress=partial(progress, f"{len(names)} problems"),
+        )
+    if sweep.reused:
+        note(
+            f"Reused {sweep.reused} of {len(sweep.cells)} saved result(s) from {out}. --force "
+            "runs them again."
         )
     for key, error in sweep.failures.items():
         note(f"Failed: {key}: {error}")
@@ -64,7 +71,7 @@ def bench(
         note("A suite with a gap has no score. The same command runs only what is missing.")
         raise Exit(1)
     if json:
-        print_json(report)
+        print_json(report | {"reused": sweep.reused})
         return
     print_table(
         ["problem", "seed", "dB", "95% interval", "score", "95% interval", "floor's score"],

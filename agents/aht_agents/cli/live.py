@@ -51,12 +51,12 @@ def run(
 ) -> None:
     """Run a test for real: be told each experiment, and type its outcome."""
     from aht_agents.making import make
-    from aht_agents.stored.live_log import LoggedTest, begin_test
+    from aht_agents.stored.live_log import LoggedTest, as_logged, begin_test
     from aht_gym.checks.errors import unmistakable
     from aht_gym.kinds.table import kind_of
     from aht_gym.tables.numbers import parse_number
 
-    problem = flags.load(source)
+    problem = as_logged(flags.load(source), log)
     number = parse_number(threshold or "")
     if json and hasattr(sys.stdin, "reconfigure"):
         sys.stdin.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -68,10 +68,12 @@ def run(
             start = (player, threshold if number is None else number, seed)
             logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
             test = logged.test if logged else begin_test(*start)
+            claim = kind_of(problem).report.claim(test.claim().to_dict())
         note(
             headline(problem, source)
             + (f"; resumed after {test.steps} outcomes" if test.steps else "")
         )
+        note(claim)
         note(INDEPENDENCE)
         try:
             _converse(test, logged.record if logged else test.record, json)

@@ -76,16 +76,17 @@ def plan(
         return
     say(f"{source}: experiments needed for an error of at most {max_error:g}")
     print_table(
-        ["agent", "horizon", "ε", "error", "dB", "95% interval"],
+        ["agent", "horizon", "ε", "ψ", "error", "dB", "95% interval"],
         (
             [
                 row["agent"],
                 f"{row['horizon']:,}",
                 f"{row['epsilon']:.4g}",
+                f"{row['psi']:.4f}",
                 *error_cells(row),
             ]
             if row["horizon"]
-            else [row["agent"], "none" if limit else f"over {horizon:,}", "", "", "", ""]
+            else [row["agent"], "none" if limit else f"over {horizon:,}", "", "", "", "", ""]
             for row in rows
         ),
     )

@@ -17,7 +17,10 @@ def record(
     source: Source,
     agent: Annotated[str, Option(help="A baseline, a run folder, or package.module:factory.")],
     episodes: Annotated[int, Option(help="How many to record.")],
-    dataset_id: Annotated[str | None, Option(help="[default: aht/PROBLEM/AGENT-v0]")] = None,
+    dataset_id: Annotated[
+        str | None,
+        Option(help="[default: aht/PROBLEM/AGENT-v0, or aht/PROBLEM-sequential/AGENT-v0]"),
+    ] = None,
     out: Annotated[
         Path | None, Option(help="The folder of data sets. [default: Minari's own]")
     ] = None,
@@ -37,7 +40,9 @@ def record(
         re.sub(r"[^A-Za-z0-9]+", "-", Path(x).stem).ljust(2, "_")
         for x in (source, agent.replace(".", "-"))
     )
-    dataset_id = dataset_id or "aht/{}/{}-v0".format(*names)
+    dataset_id = dataset_id or "aht/{}{suffix}/{}-v0".format(
+        *names, suffix="-sequential" * problem.stops
+    )
     with progress_bar():
         player = make(agent, problem, allow_pickle=allow_pickle)
         folder, steps = recording.record(

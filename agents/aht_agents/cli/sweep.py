@@ -17,20 +17,23 @@ def sweep(
     out: Annotated[Path, Option(help="The folder for results. A rerun does only what it lacks.")],
     workers: arg.Workers = None,
     ray: arg.Ray = None,
+    force: arg.Rerun = False,
     json: arg.Json = False,
 ) -> None:
     """Train and score a grid of problems and agents. Exits with 1 if any cell failed."""
     from aht_agents.studies.sweeps.driver import run_sweep
-    from aht_agents.studies.sweeps.report import write_report
+    from aht_agents.studies.sweeps.report import refuse_impossible, write_report
     from aht_agents.studies.sweeps.spec import read_spec
 
     cells = read_spec(spec)
     with progress_bar() as progress:
-        done = run_sweep(cells, out, workers, ray, partial(progress, f"{len(cells)} cells"))
+        done = run_sweep(cells, out, workers, ray, partial(progress, f"{len(cells)} cells"), force)
+    ran = len(done.records) - done.reused
+    refuse_impossible(done)
     write_report(done, out)
     for key, error in done.failures.items():
         note(f"Failed: {key}: {error}")
-    counts = {"cells": len(cells), "ran": len(done.records) - done.reused, "reused": done.reused}
+    counts = {"cells": len(cells), "ran": ran, "reused": done.reused}
     if json:
         print_json({"out": str(out), **counts, "failed": done.failures})
     else:

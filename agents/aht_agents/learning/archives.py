@@ -1,19 +1,19 @@
 """Open a Stable-Baselines3 zip. That unpickles, so it runs whatever the file's maker chose."""
 
-import json
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import stable_baselines3
+from stable_baselines3.common.save_util import load_from_zip_file
 
 from aht_gym.checks.errors import InputError
+from aht_gym.runtime.plugins import search_working_folder
 
 
 def load_archive(path: Path) -> Any:
+    search_working_folder()  # for the module of a policy's own class
     try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
+        data: Any = load_from_zip_file(path, device="cpu")[0]
         return _class_of(data).load(path, device="cpu")
     except Exception as error:  # unpickling fails in many ways
         raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from None
@@ -21,7 +21,8 @@ def load_archive(path: Path) -> Any:
 
 def _class_of(data: dict[str, Any]) -> Any:
     """The zip names only the policy's class; algorithms that share one also predict alike."""
-    module = data["policy_class"]["__module__"]
+    bases = (base.__module__ for base in data["policy_class"].__mro__)
+    module = next(x for x in bases if x.startswith(("stable_baselines3", "sb3_contrib")))
     contributed = {"maskable": "MaskablePPO", "recurrent": "RecurrentPPO", "qrdqn": "QRDQN"}
     for word, name in contributed.items():
         if word in module:

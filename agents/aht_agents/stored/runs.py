@@ -4,8 +4,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from aht_agents.stored.journal import current
 from aht_gym.checks.errors import InputError
 from aht_gym.files.documents import check_format, read_document
@@ -86,11 +84,7 @@ def read_run(folder: Path) -> Run:
 def check_made_for(run: Run, folder: Path, problem: BaseProblem) -> None:
     """Refuse a run that was trained on another model, horizon or target. Names may differ."""
     ours, theirs = run.problem, problem
-    same_model = ours.model.shape == theirs.model.shape and all(
-        np.allclose(getattr(ours.model, part), getattr(theirs.model, part), rtol=1e-9, atol=0)
-        for part in ("likelihoods", "prior")
-    )
-    if not same_model:
+    if not ours.model.same_but_for_bins(theirs.model):
         raise InputError(
             f"The run {folder} was trained on another model, {run.name}, whose probabilities "
             "differ from this one's."

@@ -15,7 +15,7 @@ import numpy as np
 from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR
 from aht_agents.studies.sweeps.driver import Sweep, run_sweep
-from aht_agents.studies.sweeps.report import tidy_rows, write_report
+from aht_agents.studies.sweeps.report import refuse_impossible, tidy_rows, write_report
 from aht_gym.files.writing import to_json
 from aht_gym.reports.figures import legend, new_figure, plain, save_figure
 from aht_gym.reports.formatting import Row
@@ -69,6 +69,7 @@ def run_bench(
     steps: int | None,
     reads_model: bool,
     fresh_anchors: bool,
+    force: bool,
     workers: int | None,
     ray: str | None,
     progress: Callable[[float], None],
@@ -87,8 +88,9 @@ def run_bench(
         for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
     ]
     sweep = run_sweep(
-        list({x.key: x for x in own + lacking}.values()), folder, workers, ray, progress
+        list({x.key: x for x in own + lacking}.values()), folder, workers, ray, progress, force
     )
+    refuse_impossible(sweep, {name: anchor["floor_db"] for name, anchor in anchors.items()})
     write_report(sweep, folder)
     if sweep.failures:
         for stale in ("bench.json", "profile.png"):

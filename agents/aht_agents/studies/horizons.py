@@ -10,9 +10,11 @@ from aht_agents.making import make
 from aht_gym.checks import limits
 from aht_gym.checks.errors import number_between, whole_number
 from aht_gym.engine.streams import Purpose
+from aht_gym.evaluation.calibration import score_as_run
 from aht_gym.evaluation.error_score import score
 from aht_gym.evaluation.estimator import DB
 from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.saturation import factor_needed, limit_of
 from aht_gym.files.loading import load_problem
 from aht_gym.models.fitted import FittedModel
@@ -94,28 +96,40 @@ class HorizonSearch:
         return first
 
     def for_agent(self, name: str, least: int, request: Request) -> dict[str, Any]:
-        """The shortest horizon at which the whole 95% interval is under the error.
+        """The shortest horizon at which a live test's whole 95% interval is under the error.
 
-        The search has episodes of its own; the error reported there is from fresh ones.
+        The randomised test's error falls steadily with the horizon, so that is searched first. The
+        live test makes no random decision, and its error is higher and saw-toothed, so it is
+        followed from there. The search has episodes of its own; the report is from fresh ones.
         """
 
-        def excess(horizon: int) -> float:
+        def excess(horizon: int, scored: Callable[..., Result] = score) -> float:
             problem = self.at(horizon)
-            policy = make(name, problem).policy
-            result = score(problem, policy, replace(request, purpose=Purpose.TUNING))
+            result = scored(
+                problem, make(name, problem).policy, replace(request, purpose=Purpose.TUNING)
+            )
             over = result.error_db_interval[1] - self._goal
             return over if result.feasible else max(over, horizon * self._slope / 2)
 
-        limit = self.data_limit
-        hopeless = limit and not limit["reachable"]
-        if (
-            hopeless
-            or (horizon := self._shortest(excess, 1 if limit else least, bool(limit))) is None
-        ):
+        limit, horizon = self.data_limit, None
+        if not limit or limit["reachable"]:
+            horizon = self._shortest(excess, 1 if limit else least, bool(limit))
+        if horizon:
+            horizon = self._first_from(horizon, lambda n: excess(n, score_as_run) <= 0)
+        if horizon is None:
             return {"agent": name, "horizon": None}
         problem = self.at(horizon)
-        result = score(problem, make(name, problem).policy, request)
+        result = score_as_run(problem, make(name, problem).policy, request)
         return {"agent": name, "horizon": horizon, "epsilon": problem.epsilon, **result.to_dict()}
+
+    def _first_from(self, horizon: int, enough: Callable[[int], bool]) -> int | None:
+        """In strides of half a per cent, and then back through the last stride."""
+        failed, last = horizon - 1, min(self.longest, 3 * horizon + 50)
+        while not enough(horizon):
+            if horizon >= last:
+                return None
+            failed, horizon = horizon, min(horizon + max(horizon // 200, 1), last)
+        return next((n for n in range(failed + 1, horizon) if enough(n)), horizon)
 
     def _shortest(
         self, excess: Callable[[int], float], least: int, dries_up: bool = False

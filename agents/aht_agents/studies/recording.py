@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_agents.making import make
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError, whole_number
 from aht_gym.engine.policy import sample_actions
@@ -21,9 +23,10 @@ from aht_gym.engine.streams import Purpose, check_seed, episode_streams, family_
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import check_writable
 from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem
 from aht_gym.runtime.progress import metered
 
-_BATCH, _ROOT = 256, "MINARI_DATASETS_PATH"
+_BATCH, _REFERENCE_EPISODES, _ROOT = 256, 1024, "MINARI_DATASETS_PATH"
 
 
 def record(
@@ -47,7 +50,7 @@ def record(
         ) from None
     if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", dataset_id, re.ASCII):
         raise InputError(f"A data set's id looks like aht/two-sensor/das-v0, not {dataset_id!r}.")
-    root = root or Path(os.environ.get(_ROOT) or Path.home() / ".minari" / "datasets")
+    root = Path(root or os.environ.get(_ROOT) or Path.home() / ".minari" / "datasets").absolute()
     folder, problem = root / dataset_id, agent.problem
     if folder.exists() and not (folder / "data" / "metadata.json").exists():
         raise InputError(f"{folder} exists, and is no Minari data set. Choose another id.")
@@ -62,13 +65,14 @@ def record(
         metered("recording", range(0, episodes, _BATCH)),
     )
     buffers = (x for k in firsts for x in _play(env.spec, agent, key, k, min(_BATCH, episodes - k)))
+    references = _reference_scores(env.spec, problem, seed)
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=root, prefix=".") as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is set to None")  # of an author, and the like
         with _rooted(scratch):
             told = f"{episodes:,} episodes of {agent.name}, recorded by aht-gym."
             made = minari.create_dataset_from_buffers(
-                dataset_id, [], env, algorithm_name=agent.name, description=told
+                dataset_id, [], env, algorithm_name=agent.name, description=told, **references
             )
             made.storage.update_episodes(buffers)
             steps = made.storage.total_steps
@@ -80,6 +84,25 @@ def record(
             folder.rename(Path(scratch, ".replaced"))
         Path(scratch, dataset_id).rename(folder)
     return folder, int(steps)
+
+
+def _reference_scores(spec: Any, problem: BaseProblem, seed: int) -> dict[str, Any]:
+    """The mean returns of `uniform` and of the default baseline, which Minari normalises by.
+
+    The `decision` reward has the mean of `expected`, which is far less noisy.
+    """
+    reward = spec.kwargs.get("reward", "decision").replace("decision", "expected")
+    spec, scores = replace(spec, kwargs=spec.kwargs | {"reward": reward}), []
+    for name in ("uniform", kind_of(problem).default_agent):
+        episodes = _play(
+            spec, make(name, problem), (seed, Purpose.CALIBRATION), 0, _REFERENCE_EPISODES
+        )
+        scores.append(float(np.mean([episode.rewards.sum() for episode in episodes])))
+    return {
+        "ref_min_score": scores[0],
+        "ref_max_score": scores[1],
+        "num_episodes_average_score": _REFERENCE_EPISODES,
+    }
 
 
 @contextmanager

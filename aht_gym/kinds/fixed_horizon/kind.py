@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from aht_gym.engine.beliefs import Rule
 from aht_gym.engine.policy import Policy
 from aht_gym.evaluation.calibration import resolve_thresholds
 from aht_gym.evaluation.error_score import score, score_episodes
+from aht_gym.evaluation.own_decisions import own_decisions
 from aht_gym.evaluation.request import Request, check_episodes
 from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.rollout import Progress
-from aht_gym.evaluation.sources import EpisodeSource
+from aht_gym.evaluation.sources import EpisodeSource, Simulator
 from aht_gym.kinds.base import Kind, Objective
 from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes, FixedHorizonOptions
 from aht_gym.problems.fixed_horizon import Problem
@@ -40,7 +42,11 @@ class FixedHorizon(Kind[Problem]):
     def score(
         self, problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
     ) -> Result:
-        return score(problem, policy, request, progress)
+        return self._with_own(
+            score(problem, policy, request, progress),
+            Simulator(problem, policy, request.key),
+            request,
+        )
 
     def score_episodes(
         self,
@@ -49,7 +55,14 @@ class FixedHorizon(Kind[Problem]):
         request: Request,
         progress: Progress | None = None,
     ) -> Result:
-        return score_episodes(problem, source, request, progress)
+        return self._with_own(score_episodes(problem, source, request, progress), source, request)
+
+    @staticmethod
+    def _with_own(result: Result, source: EpisodeSource, request: Request) -> Result:
+        if not source.declares:
+            return result
+        episodes = result.episodes or check_episodes(result._problem, request.episodes)
+        return replace(result, own_decisions=own_decisions(result._problem, source, episodes))
 
     def bounds(self, problem: Problem, effort: float) -> Bounds:
         from aht_gym.bounds.error_floors import error_bounds

@@ -20,12 +20,14 @@ from aht_gym.reports.formatting import (
     interval,
     label_of,
     median_row,
+    probability_from_db,
     sample_note,
 )
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
 from aht_gym.strategies.thresholds import assumption_3_breach, theory_thresholds
 
+_NOTABLE_DB = 0.5
 _MOST_SHOWN, _MOST_TARGETS = 40, 8  # rows or columns, and hypotheses; --json has them all
 
 
@@ -41,6 +43,16 @@ class ErrorReport(Report[Problem]):
 
     def in_db(self, value: float | None) -> float:
         return -math.inf if value is None else value
+
+    def from_db(self, level: float) -> float:
+        return level
+
+    def claim(self, row: Row) -> str:
+        error, _, ends = error_cells(row)
+        return (
+            f"By the model, this test makes a true declaration with probability {row['psi']:.4f}, "
+            f"and a wrong one with probability {error} ({ends}{' dB' * (ends != 'exact')})."
+        )
 
     def brief(self, row: Row) -> str:
         return f"{decibels(row['error_db'])} dB {interval(row['error_db_interval'])}"
@@ -178,6 +190,23 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
         notes.append(
             "≤ marks a bound: the sample is too small for a figure. Ask for a --precision."
         )
+    for row in rows:
+        if (
+            row["resolved"]
+            and row["feasible"]
+            and row["plain_error_db"] > row["error_db"] + _NOTABLE_DB
+        ):
+            notes.append(
+                f"{row['agent']}: the score assumes a randomised decision at the threshold. A live "
+                f"test makes none, and has ψ = {row['plain_psi']:.4f} and an error of "
+                f"{probability_from_db(row['plain_error_db'])}."
+            )
+        if own := row["own_decisions"]:
+            error, _, ends = error_cells(own)
+            notes.append(
+                f"{row['agent']}: its own declarations have ψ = {own['psi']:.4f} "
+                f"{interval(own['psi_interval'], '.4f')} and an error of {error}, {ends} dB."
+            )
     if short := [row["agent"] for row in rows if row["stopped_short"]]:
         notes.append(f"Stopped short of the precision: {', '.join(short)}. Raise --time-limit.")
     if not all(row["feasible"] for row in rows):

@@ -17,6 +17,7 @@ from aht_gym.reports.formatting import (
 )
 from aht_gym.strategies.game import solve_games
 
+_OFTEN = 0.01  # a greater share of episodes at the cap is warned of
 _MOST_SHOWN = 40  # hypotheses; --json has them all
 
 
@@ -39,8 +40,31 @@ class RiskReport(Report[SequentialProblem]):
     def in_db(self, value: float | None) -> float:
         return 10 * math.log10(max(value or 0, 1e-300))
 
+    def from_db(self, level: float) -> float:
+        return 10 ** (level / 10)
+
+    def claim(self, row: Row) -> str:
+        error, _, ends = error_cells(row)
+        return (
+            f"By the model, this test errs with probability {error} "
+            f"({ends}{' dB' * (ends != 'exact')}), "
+            f"at a mean cost of {row['mean_cost']:.4g}."
+            + " That does not meet max_error."
+            * (not row["feasible"])
+        )
+
     def brief(self, row: Row) -> str:
         return f"risk {row['risk']:.5g} {interval(row['risk_interval'], '.5g')}"
+
+    def warnings(self, problem: SequentialProblem, row: Row) -> list[str]:
+        binds = problem.horizon < problem.far_horizon or not problem.restricted
+        if not binds or row["capped"] <= _OFTEN:
+            return []
+        return [
+            f"{row['agent']} reaches the cap of {problem.horizon:,} readings in "
+            f"{row['capped']:.1%} "
+            "of its episodes. Is the cap too low, or does the policy seldom declare?"
+        ]
 
     def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
         name = "risk" if problem.penalty else "error, %" if problem.budget else "cost"
@@ -61,11 +85,6 @@ class RiskReport(Report[SequentialProblem]):
         table = TextTable([*header, "95% interval", "error", "dB", "95% interval"], cells)
         each = f" for each {'class' if problem.model.has_classes else 'hypothesis'}"
         blocks = [table, f"\nLower is better. {_floor(problem, floors)}", *sample_note(rows, each)]
-        for row in rows if problem.horizon < problem.far_horizon or not problem.restricted else ():
-            if row["capped"] > 0.001:
-                blocks.append(
-                    f"{row['agent']} reaches the cap in {row['capped']:.1%} of the episodes."
-                )
         if not all(row["feasible"] for row in rows):
             blocks.append(
                 "Infeasible: the error is above the greatest allowed, or the sample is too small "

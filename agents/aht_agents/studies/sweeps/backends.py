@@ -64,6 +64,7 @@ def _begin(lifeline: Any, threads: int) -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # standard output is the driver's, for its report
     os.environ["OMP_NUM_THREADS"] = str(threads)
     threadpool_limits(threads)
     threading.Thread(target=watch, daemon=True).start()

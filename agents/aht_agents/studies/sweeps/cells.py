@@ -3,8 +3,10 @@
 import hashlib
 import json
 import re
+import sys
 import tempfile
 import time
+from contextlib import redirect_stdout
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +14,11 @@ from typing import Any
 
 from aht_agents.agent import Agent
 from aht_agents.making import make
-from aht_agents.outside import from_factory
+from aht_agents.outside import explain, from_factory
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer
+from aht_agents.studies.sweeps.dependencies import digest_of_code, install, noting_reads
+from aht_gym.checks.errors import InputError
 from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
@@ -30,7 +34,7 @@ FLOOR = "floor"
 
 @dataclass(frozen=True)
 class Cell:
-    """`settings` decide the result; `files` are those of a saved run that is the agent."""
+    """`settings` decide the result; `files` are a saved run's, and `code` is a factory's."""
 
     name: str
     problem: dict[str, Any]
@@ -39,6 +43,7 @@ class Cell:
     seed: int | None
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
+    code: dict[str, bytes] = field(default_factory=dict)
 
     @property
     def report(self) -> Report:
@@ -76,10 +81,12 @@ def run_cell(cell: Cell) -> Outcome:
     """A failure is returned, not raised, so that the other cells go on."""
     began, worked = time.monotonic(), time.process_time()
     try:
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, redirect_stdout(sys.stderr):
             record, files = _work(cell, Path(scratch))
-    except Exception as error:
-        return Outcome(cell.key, error=f"{type(error).__name__}: {error}")
+    except InputError as error:
+        return Outcome(cell.key, error=f"InputError: {error}")
+    except (Exception, SystemExit) as error:
+        return Outcome(cell.key, error=explain(error))
     record |= {"format": FORMAT, "seconds": time.monotonic() - began}
     record["cpu_seconds"] = time.process_time() - worked
     return Outcome(cell.key, json.loads(to_json(record)), files)
@@ -112,7 +119,10 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
             if x is not None
         }
-        agent: Agent = from_factory(cell.agent, problem, offered)
+        install(cell.code)
+        record["code"] = digest_of_code(cell.code)
+        with noting_reads() as record["read"]:
+            agent: Agent = from_factory(cell.agent, problem, offered)
         record["training"] = {"steps_done": getattr(unwrap(agent).agent, "num_timesteps", None)}
     else:
         agent = make(source, problem)

@@ -8,6 +8,7 @@ from typing import Any
 from aht_agents.stored import runs
 from aht_agents.studies.sweeps.backends import on_ray, on_this_machine
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell
+from aht_agents.studies.sweeps.dependencies import digest_of, digest_of_code
 from aht_gym.checks.errors import InputError, warn_of_data, whole_number
 from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.writing import check_writable, locked, to_json
@@ -32,23 +33,25 @@ def run_sweep(
     workers: int | None = None,
     ray: str | None = None,
     progress: Callable[[float], None] | None = None,
+    force: bool = False,
 ) -> Sweep:
+    """`force` runs every cell again."""
     if workers is not None:
         whole_number("The number of workers", workers, 1, 1024)
     _claim(folder)
     with locked(folder / ".lock", f"{folder} is in use by another sweep."):
-        return _complete(cells, folder, workers, ray, progress)
+        records = {} if force else {x.key: record for x in cells if (record := _saved(folder, x))}
+        return _complete(Sweep(cells, records, {}, len(records)), folder, workers, ray, progress)
 
 
 def _complete(
-    cells: list[Cell],
+    sweep: Sweep,
     folder: Path,
     workers: int | None,
     ray: str | None,
     progress: Callable[[float], None] | None,
 ) -> Sweep:
-    records = {cell.key: record for cell in cells if (record := _saved(folder, cell))}
-    sweep = Sweep(cells, records, {}, len(records))
+    cells, records = sweep.cells, sweep.records
     missing = [cell for cell in cells if cell.key not in records]
     if not missing:
         return sweep
@@ -93,6 +96,13 @@ def _saved(folder: Path, cell: Cell) -> dict[str, Any] | None:
         check_format(str(path), record, FORMAT)
     if not _is_whole(record, cell, folder):
         warn_of_data(f"{path} is damaged, or its run is gone. The cell is run again.")
+        return None
+    read = dict(record.get("read") or {})
+    changed = [file for file, digest in read.items() if digest_of(file) not in (digest, None)]
+    if record.get("code") not in (None, digest_of_code(cell.code)):
+        changed.append("A module")
+    if changed:
+        warn_of_data(f"{changed[0]} has changed since {cell.agent} read it. The cell is run again.")
         return None
     return record
 

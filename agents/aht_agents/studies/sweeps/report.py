@@ -1,10 +1,12 @@
 """A sweep's tidy tables and its plots."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
 from aht_agents.studies.sweeps.driver import Sweep
+from aht_gym.checks.errors import InputError
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_csv, to_json
 from aht_gym.reports.formatting import Row
@@ -26,6 +28,23 @@ def floors_of(sweep: Sweep) -> dict[str, Row]:
             known = floors.get(key) or {"known_table": False, "headroom_db": 0.0} | proven
             floors[key] = cell.report.sharpened(known, proven)
     return floors
+
+
+def refuse_impossible(sweep: Sweep, known: Mapping[str, float] | None = None) -> None:
+    """Turn each result that lies under a floor into a failure. `known` has floors in dB, by
+    name.
+    """
+    floors = floors_of(sweep)
+    for cell in sweep.cells:
+        report, result = cell.report, sweep.records.get(cell.key, {}).get("result", {})
+        own = report.usable_floor(floors.get(to_json(cell.problem), {}))
+        published = report.from_db(known[cell.name]) if known and cell.name in known else None
+        try:
+            for floor in (own, published) if result else ():
+                report.check_against(result, floor)
+        except InputError as error:
+            sweep.failures[cell.key] = str(error)
+            del sweep.records[cell.key]
 
 
 def tidy_rows(sweep: Sweep) -> list[Row]:

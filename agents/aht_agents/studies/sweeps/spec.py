@@ -10,6 +10,7 @@ from aht_agents.outside import find_factory, names_a_factory
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
+from aht_agents.studies.sweeps.dependencies import local_code
 from aht_gym import catalog
 from aht_gym.bounds.effort import check_effort
 from aht_gym.checks import limits
@@ -106,9 +107,10 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
             name, document, problem.kind, FLOOR, None, {"effort": check_effort(grid["effort"])}
         )
         for agent, seed in product(agents, seeds):
-            extra = learning if agent in runs.ALGORITHMS else {}
+            extra, code = learning if agent in runs.ALGORITHMS else {}, {}
             if names_a_factory(agent):
-                extra = {"factory": find_factory(agent)[1], "steps": learning["steps"]}
+                factory, digest = find_factory(agent)
+                extra, code = {"factory": digest, "steps": learning["steps"]}, local_code(factory)
             yield Cell(
                 name,
                 document,
@@ -117,6 +119,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
                 check_seed(seed),
                 settings | extra,
                 saved[agent],
+                code,
             )
 
 

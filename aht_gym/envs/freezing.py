@@ -1,0 +1,47 @@
+"""Keep scoring from changing what a user's wrappers have learned or counted."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+_SWITCHES = (
+    "update_running_mean",
+    "training",
+)  # of normalisers, in Gymnasium and Stable-Baselines3
+_RECORDERS = {"Monitor", "VecMonitor", "RecordEpisodeStatistics"}
+_COUNTERS = ("episode_count", "total_steps", "results_writer")
+_HISTORIES = (
+    "episode_returns",
+    "episode_lengths",
+    "episode_times",
+    "return_queue",
+    "length_queue",
+    "time_queue",
+)
+
+
+def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
+    """Stop the wrappers' statistics, and return the function that starts them where they were."""
+    saved = []
+
+    def stand_in(wrapper: object, name: str, value: object) -> None:
+        saved.append((wrapper, name, getattr(wrapper, name)))
+        setattr(wrapper, name, value)
+
+    for wrapper in wrappers:
+        own = vars(wrapper)
+        for name in _SWITCHES:
+            if (name in own or hasattr(type(wrapper), name)) and getattr(wrapper, name):
+                stand_in(wrapper, name, False)
+        if _RECORDERS & {base.__name__ for base in type(wrapper).__mro__}:
+            for name in own.keys() & _COUNTERS:
+                stand_in(wrapper, name, None if name == "results_writer" else own[name])
+            for name in own.keys() & _HISTORIES:
+                if isinstance(own[name], list | deque):
+                    stand_in(wrapper, name, own[name].copy())
+
+    def thaw() -> None:
+        for wrapper, name, value in saved:
+            setattr(wrapper, name, value)
+
+    return thaw
