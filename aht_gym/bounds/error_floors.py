@@ -5,7 +5,7 @@ A floor is a lower bound that holds for every policy.
 
 import math
 import warnings
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ import numpy as np
 from aht_gym.bounds.charts import MOST_CHARTS, Charts
 from aht_gym.bounds.converse import strong_converse, weak_converse, weighted_ratios
 from aht_gym.bounds.effort import WORK, check_effort
+from aht_gym.bounds.exact_optimum import METHOD, exact_optimum, needs_enumeration
+from aht_gym.bounds.outcome_sets import can_enumerate
 from aht_gym.bounds.relaxation import (
     MOST_AXES,
     Relaxation,
@@ -75,6 +77,17 @@ def error_bounds(problem: Problem, effort: float) -> Bounds:
 
 
 def _find_bounds(problem: Problem, effort: float) -> Bounds:
+    model = problem.model
+    if needs_enumeration(problem) and can_enumerate(problem):
+        weak, exact = weak_converse(problem), in_db(exact_optimum(problem).floor)
+        return Bounds(weak, None, weak, exact, max(weak, exact), METHOD)
+    if model.has_classes:
+        return Bounds(weak := weak_converse(problem), None, weak, None, weak, "weak converse")
+    if problem.restricted:  # more freedom only helps a policy
+        free = _find_bounds(
+            problem.with_model(model.replace(max_uses=[None] * model.shape[1])), effort
+        )
+        return replace(free, best=f"{free.best}, as if uses were unlimited")
     strong = None if problem.symmetric else strong_converse(problem)
     weak, line = weak_converse(problem), line_floor(problem, effort)
     inductions: list[_Floor] = []
@@ -95,6 +108,10 @@ def _find_bounds(problem: Problem, effort: float) -> Bounds:
     grid = max((floor.db for floor in inductions), default=None)
     headroom = max([0.0, *(floor.hope_db - best_db for floor in inductions)])
     return Bounds(weak, floors["strong converse"], line, grid, best_db, best, phased, headroom)
+
+
+def in_db(probability: float) -> float:
+    return DB * math.log(max(probability, 1e-300))
 
 
 class _Floor(NamedTuple):
@@ -132,6 +149,7 @@ def line_floor(problem: Problem, effort: float = 1.0) -> float:
 
     In P2 it is the sum of each hypothesis's own floor, which no single policy need come near.
     """
+    _refuse_classes(problem)
     work = min(check_effort(effort), 10) * _LINE_WORK / len(problem.declarable)
     floors = [_solve_line(problem, i, work) for i in metered("floors", problem.declarable)]
     return DB * total_log_error(problem, floors)
@@ -142,12 +160,18 @@ def induction_floor(problem: Problem, effort: float = 1.0) -> float:
 
     Where each alternative has an axis of its own, it tends to the optimum as the effort grows.
     """
+    _refuse_classes(problem)
     if not has_induction(problem):
         raise InputError(
             f"Backward induction on the symmetric problem takes at most {MOST_CHARTS} hypotheses, "
             f"and this model has {problem.model.shape[0]}. `bounds` has floors for any number."
         )
     return DB * _best_induction(problem, check_effort(effort)).solution.log_floor
+
+
+def _refuse_classes(problem: Problem) -> None:
+    if problem.model.has_classes:
+        raise InputError("This induction assumes a model with no classes. Use `bounds`.")
 
 
 def has_induction(problem: Problem) -> bool:

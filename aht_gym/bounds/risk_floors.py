@@ -6,12 +6,17 @@ With a `max_error` δ, the least cost is at least the least risk at any penalty 
 import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from functools import partial
 
 import numpy as np
 
+from aht_gym.bounds.cost_partitioning import partition_floor
 from aht_gym.bounds.effort import WORK
+from aht_gym.bounds.exact_optimum import METHOD, exact_optimum, needs_enumeration
+from aht_gym.bounds.outcome_sets import can_enumerate
+from aht_gym.bounds.pairs import residual_loss
 from aht_gym.bounds.two_phase import reference_distributions
-from aht_gym.bounds.value_iteration import MOST_HYPOTHESES, iterate
+from aht_gym.bounds.value_iteration import iterate, suits_value_iteration
 from aht_gym.checks import limits
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.runtime.cache import remembered
@@ -32,6 +37,7 @@ class RiskBounds:
             removing the prior's entropy.
         value_iteration: Tight, for up to four hypotheses; None for more.
         known_table: The model is fitted, and these take its table for the truth.
+        cost_partitioning: The sum of the optima of pairs of hypotheses, for any number of them.
     """
 
     risk_floor: float
@@ -40,6 +46,7 @@ class RiskBounds:
     information: float
     value_iteration: float | None
     known_table: bool = False
+    cost_partitioning: float | None = None
 
 
 def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
@@ -50,18 +57,37 @@ def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
 
 
 def _find(problem: SequentialProblem, work: float) -> RiskBounds:
-    floors: dict[str, float] = {}
-    if problem.model.shape[0] <= MOST_HYPOTHESES:
+    if needs_enumeration(problem) and can_enumerate(problem):
+        return RiskBounds(exact_optimum(problem).floor, METHOD, 0.0, 0.0, None)
+    floors = {
+        "the loss that all the tests leave": 0.0 if problem.max_error else residual_loss(problem)
+    }
+    tight = suits_value_iteration(problem) and not problem.restricted
+    if tight:
         charging = (
             problem.charging(fitting_penalty(problem, work / 4)) if problem.max_error else problem
         )
         floors["value iteration"] = net_of_penalty(problem, charging, iterate(charging, work).floor)
-    for name, floor in (("divergence", _divergence_floor), ("information", _information_floor)):
-        floors[f"the cost of the {name}"] = (
-            _best_penalty(problem, floor, 25)[0] if problem.max_error else floor(problem)
+    elif not problem.budget:
+        floors["cost partitioning"] = _for_any_aim(
+            problem, partial(partition_floor, work=work / (6 if problem.max_error else 1)), 6
         )
+    plain = (
+        problem.even_losses
+        and min(problem.costs) > 0
+        and not (problem.model.has_classes or problem.budget)
+    )
+    for name, floor in (("divergence", _divergence_floor), ("information", _information_floor)):
+        floors[f"the cost of the {name}"] = _for_any_aim(problem, floor, 25) if plain else 0.0
     best, (*_, divergence, information) = max(floors, key=floors.__getitem__), floors.values()
-    return RiskBounds(floors[best], best, divergence, information, floors.get("value iteration"))
+    rest = (floors.get("value iteration"), False, floors.get("cost partitioning"))
+    return RiskBounds(floors[best], best, divergence, information, *rest)
+
+
+def _for_any_aim(
+    problem: SequentialProblem, floor: Callable[[SequentialProblem], float], tries: int
+) -> float:
+    return _best_penalty(problem, floor, tries)[0] if problem.max_error else floor(problem)
 
 
 def fitting_penalty(problem: SequentialProblem, work: float) -> float:

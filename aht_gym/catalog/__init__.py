@@ -10,8 +10,13 @@ from typing import Any
 
 import gymnasium as gym
 
+from aht_gym.catalog import diagnosis
 from aht_gym.catalog.anomaly import anomaly_search
+from aht_gym.catalog.bandits import best_arm
 from aht_gym.catalog.coding import feedback_coding
+from aht_gym.catalog.diagnosis import fault_diagnosis
+from aht_gym.catalog.exams import item_bank, pass_fail_exam
+from aht_gym.catalog.feature_acquisition import cube, cube_nm
 from aht_gym.catalog.gaussian import gaussian_search
 from aht_gym.catalog.group_testing import group_testing
 from aht_gym.catalog.location import location_search
@@ -22,12 +27,18 @@ from aht_gym.problems.fixed_horizon import DEFAULT_HORIZON
 
 __all__ = [
     "anomaly_search",
+    "best_arm",
+    "cube",
+    "cube_nm",
+    "fault_diagnosis",
     "feedback_coding",
     "four_sensor",
     "gaussian_search",
     "group_testing",
+    "item_bank",
     "location_search",
     "names",
+    "pass_fail_exam",
     "random_model",
     "rare_alarm",
     "two_sensor",
@@ -107,14 +118,29 @@ SEQUENTIAL_ENTRIES = {
         )
     },
 }
-BUILT_IN = {**ENTRIES, **SEQUENTIAL_ENTRIES}
+SINGLE_USE_ENTRIES = {
+    "cube-clean": Entry("AHT-CubeClean-v0", partial(cube, 0.1), {"budget": 5}),
+    "cube": Entry("AHT-Cube-v0", cube, {"budget": 5}),
+    "cube-nm": Entry("AHT-CubeNM-v0", cube_nm, {"budget": 5}),
+    "fault-diagnosis": Entry(
+        "AHT-FaultDiagnosis-v0",
+        fault_diagnosis,
+        {"penalty": diagnosis.PENALTY, "costs": diagnosis.COSTS},
+    ),
+    "exam": Entry("AHT-Exam-v0", pass_fail_exam, {"penalty": 200}),
+    "best-arm": Entry("AHT-BestArm-v0", best_arm, {"budget": 20}),
+}
+BUILT_IN = {**ENTRIES, **SEQUENTIAL_ENTRIES, **SINGLE_USE_ENTRIES}
 EVERY_ENTRY = dict(BUILT_IN)
 """With those that `register_problem` has added."""
 
 
-def names(sequential: bool = False) -> list[str]:
-    """The names of the built-in problems: those with a fixed horizon, or the sequential ones."""
-    return list(SEQUENTIAL_ENTRIES if sequential else ENTRIES)
+def names(sequential: bool = False, single_use: bool = False) -> list[str]:
+    """The built-in problems of one suite: by default, those with a fixed horizon.
+
+    The suite `single_use` has the problems with limited uses, classes or a budget.
+    """
+    return list(SINGLE_USE_ENTRIES if single_use else SEQUENTIAL_ENTRIES if sequential else ENTRIES)
 
 
 def register_env(env_id: str, entry_point: str, model: str | None = None) -> None:

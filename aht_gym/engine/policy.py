@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,14 @@ class Policy(ABC):
 
     @property
     def selector(self) -> "Policy":
-        """The part of it that picks experiments."""
-        return self
+        """The part of it that picks experiments. By default, a copy for which `declares` is
+        false.
+        """
+        if not self.declares:
+            return self
+        selector = copy(self)
+        selector.declares = False
+        return selector
 
     @property
     def proven_floor(self) -> dict[str, Any] | None:

@@ -164,7 +164,7 @@ def exact_endings(
     model, transitions = problem.model, transitions_of(problem)
     by_belief = transitions.memoryless and not policy.needs_counts
     runs = problem.confirmable if by_belief else problem.declarable
-    budget = (FULL if method == "exact" else CHEAP).shared_by(len(runs))
+    budget = (FULL if method == "exact" else CHEAP).shared_by(len(runs) * policy.slowness)
     for run in runs:
         walk: Walk
         if by_belief:

@@ -48,7 +48,7 @@ class Kind(ABC, Generic[P]):
         title: Its name in a sentence.
         env_id, env_keys, options: The env for any such problem, the options that go to
             `load_problem`, and the class that checks the rest.
-        default_agent: For a live test.
+
         references: The baselines to which `compare` takes paired differences.
     """
 
@@ -56,7 +56,7 @@ class Kind(ABC, Generic[P]):
     env_id: str
     env_keys: tuple[str, ...]
     options: type[Options]
-    default_agent: str
+
     references: tuple[str, ...] = ()
 
     @abstractmethod
@@ -87,6 +87,10 @@ class Kind(ABC, Generic[P]):
     @abstractmethod
     def baselines(self) -> Mapping[str, Callable[[P], Policy]]:
         """The built-in agents, by name."""
+
+    @abstractmethod
+    def default_agent(self, problem: P) -> str:
+        """The baseline that a live test uses if it is given none."""
 
     @abstractmethod
     def default_agents(self, problem: P) -> str:

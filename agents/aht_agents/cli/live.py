@@ -63,7 +63,7 @@ def run(
     with ExitStack() as stack:
         with progress_bar():
             limits = arg.numbers_in("--thresholds", thresholds)
-            name = agent or kind_of(problem).default_agent
+            name = agent or kind_of(problem).default_agent(problem)
             player = make(name, problem, allow_pickle=allow_pickle, thresholds=limits)
             start = (player, threshold if number is None else number, seed)
             logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None

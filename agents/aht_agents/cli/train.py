@@ -26,8 +26,8 @@ def train(
     algo: Annotated[
         str | None,
         Option(
-            help="ppo, evolution, stock-ppo, maskable-ppo, recurrent-ppo or dqn. "
-            "[default: ppo or evolution, by the problem]"
+            help="ppo, evolution, actor-critic, stock-ppo, maskable-ppo, recurrent-ppo or dqn. "
+            "[default: one of the first three, by the problem]"
         ),
     ] = None,
     warm_start: Annotated[str | None, Option(help="A baseline to imitate first.")] = None,
@@ -107,7 +107,7 @@ def train(
         return
     origin = f"started from {run.warm_start}" if run.warm_start else "from scratch"
     say(f"Saved {out}: {run.algo}, {origin}, as it was after {best['steps']:,} steps.")
-    baseline = kind_of(problem).default_agent
+    baseline = kind_of(problem).default_agent(problem)
     say(
         "To score it on fresh episodes, give compare the same problem and --agents "
         f"{baseline},{out}"

@@ -15,11 +15,24 @@ from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.request import Request
 from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem
 
 Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""
 
 _CHECKPOINTS = (runs.BEST, runs.CHECKPOINT, runs.SEARCH)
+
+
+def validation_episodes(problem: BaseProblem) -> int:
+    """For each class, whatever the learner: about four seconds' work, and enough to rank by."""
+    (hypotheses, experiments, outcomes), truths = problem.model.shape, len(problem.declarable)
+    microseconds = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
+    length = kind_of(problem).objective([problem], 0, 1).episode_length
+    # A few hundred episodes a truth can leave a rare error in doubt by 10 dB: too much to rank by.
+    fewest = (
+        256 if problem.stops and not problem.restricted else min(max(2**17 // truths, 256), 2048)
+    )
+    return int(min(max(4e6 / (microseconds * length * truths), fewest), 16_384))
 
 
 class Checkpointer:

@@ -6,11 +6,14 @@ threshold, so there is no critic to go astray and no reward to aim.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from aht_agents.learning.checkpointing import validation_episodes
 from aht_agents.policies.controller import Controller, blank_arrays
+from aht_gym.engine.policy import Policy
 from aht_gym.kinds.base import PAIRS
 from aht_gym.kinds.table import kind_of
 from aht_gym.problems.base import BaseProblem
@@ -20,11 +23,29 @@ _LEARNED = ("controller", "traits", "favours")
 _SPREAD, _RATE = 0.15, 0.1  # the first deviation of the changes, and the first learning rate
 
 
+_MICROSECONDS = 1e8  # of one core, for the search; validation mostly takes a fifth as much
+_FEWEST_ROUNDS, _MOST_ROUNDS = 32, 120
+
+
+def evolution_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:
+    """The budget of simulated steps, and the episodes of each trial and each validation."""
+    hypotheses, experiments, outcomes = problem.model.shape
+    cost = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
+    length = kind_of(problem).objective([problem], 0, 1).episode_length
+    episodes = _MICROSECONDS / (cost * length)
+    block = int(min(max(episodes / (2 * PAIRS * 60), 128), 2048 if problem.stops else 512))
+    rounds = int(min(max(episodes / (2 * PAIRS * block), _FEWEST_ROUNDS), _MOST_ROUNDS))
+    return rounds * 2 * PAIRS * block * length, {
+        "block": block,
+        "validation": validation_episodes(problem),
+    }
+
+
 class Evolution:
     """One controller for all of `problems`. `state` is all that a resumed run needs."""
 
     def __init__(self, problems: Sequence[BaseProblem], seed: int, block: int) -> None:
-        self.problems, self._seed = problems, seed
+        self.problems, self._seed, self._block = problems, seed, block
         self.objective = kind_of(problems[0]).objective(problems, seed, block)
         blank = blank_arrays(problems[0])
         self._shapes = {name: blank[name].shape for name in _LEARNED}
@@ -54,8 +75,17 @@ class Evolution:
         arrays["bar"] = np.array(self.state["bars"][k])
         return Controller(self.problems[k], arrays)
 
-    def step(self, progress: float) -> None:
-        """One round, `progress` of the way through."""
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self.state |= {key: state[key].reshape(x.shape) for key, x in self.state.items()}
+
+    def finished(self) -> Policy:
+        return self.objective.finished(self.policy())
+
+    def observe(self, result: object) -> None:
+        self.objective.observe(result)
+
+    def step(self, progress: float) -> int:
+        """One round, `progress` of the way through. Returns about how many steps it took."""
         state, pairs = self.state, PAIRS
         number = int(state["rounds"])
         random = np.random.default_rng([self._seed, number])
@@ -83,3 +113,4 @@ class Evolution:
         state["momentum"] += 0.5 * (gradient - state["momentum"])
         state["mean"] -= _RATE * (1 - 0.97 * progress) * self._scales * state["momentum"]
         state["rounds"] += 1
+        return 2 * pairs * self._block * self.objective.episode_length

@@ -8,12 +8,12 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from aht_agents.learning.algorithms import export
-from aht_agents.learning.checkpointing import Checkpointer, Watcher
+from aht_agents.learning.checkpointing import Checkpointer, Watcher, validation_episodes
 from aht_agents.learning.lookahead import LookaheadPPO
 from aht_agents.stored import runs
 from aht_agents.stored.runs import Run
 from aht_gym.engine.beliefs import prior_confidence
-from aht_gym.evaluation.calibration import affordable_episodes, calibrated_thresholds
+from aht_gym.evaluation.calibration import calibrated_thresholds
 from aht_gym.evaluation.results import Result
 from aht_gym.problems.fixed_horizon import fixed_only
 
@@ -26,12 +26,7 @@ class Supervisor(BaseCallback):
     def __init__(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         super().__init__()
         self.run, self._watcher, self._problem = run, watcher, fixed_only(run.problem, run.algo)
-        most = max(
-            256, min(16_384, run.steps * 2 // (run.problem.horizon * len(run.problem.declarable)))
-        )
-        self._checkpointer = Checkpointer(
-            run, folder, affordable_episodes(self._problem, 4e8, most)
-        )
+        self._checkpointer = Checkpointer(run, folder, validation_episodes(run.problem))
 
     def _on_training_start(self) -> None:
         if not self.run.history:

@@ -12,14 +12,17 @@ from stable_baselines3.common.logger import configure
 from threadpoolctl import threadpool_limits
 
 from aht_agents.learning import require
+from aht_agents.learning.actor_critic import ActorCritic, actor_critic_settings
 from aht_agents.learning.algorithms import build, derive_settings
 from aht_agents.learning.checkpointing import Watcher
-from aht_agents.learning.evolution_run import evolution_settings, evolve
+from aht_agents.learning.evolution import Evolution, evolution_settings
+from aht_agents.learning.search_run import run_search
 from aht_agents.learning.supervision import Supervisor
 from aht_agents.learning.warm_start import imitate
 from aht_agents.stored import runs
 from aht_agents.stored.journal import settle
 from aht_agents.stored.runs import Run
+from aht_gym.bounds.exact_optimum import needs_enumeration
 from aht_gym.checks.errors import InputError, one_of, whole_number
 from aht_gym.files.writing import check_writable, locked
 from aht_gym.kinds.table import kind_of
@@ -27,6 +30,7 @@ from aht_gym.problems.base import BaseProblem, check_problem
 from aht_gym.problems.fixed_horizon import Problem, fixed_only
 from aht_gym.theory import error_exponent
 
+_SEARCHES = {"evolution": evolution_settings, "actor-critic": actor_critic_settings}
 _MOST_FOR_PPO = 5  # hypotheses
 _RARE_NATS = 5.0
 _MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
@@ -50,9 +54,11 @@ def train(
     Args:
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
-        algo: "ppo", "evolution", "stock-ppo", "maskable-ppo", "recurrent-ppo" or "dqn". The
-            default, "auto", is "ppo" for up to five hypotheses; and "evolution" for more, for
-            the sequential problem, and where one rare reading can decide an episode.
+        algo: "ppo", "evolution", "actor-critic", "stock-ppo", "maskable-ppo", "recurrent-ppo" or
+            "dqn". The default, "auto", is "actor-critic" where there are classes, limited uses, a
+            budget or uneven penalties. Otherwise it is "ppo" for up to five hypotheses; and
+            "evolution" for more, for the sequential problem, and where one rare reading can decide
+            an episode.
         warm_start: A baseline to imitate first. The run is labelled with it.
         resume: Go on from the run's last checkpoint. Greater `steps` extend it.
         overwrite: Replace a run that is already there.
@@ -84,8 +90,16 @@ def train(
         elif not overwrite:
             _check_vacant(folder)
         if not run.finished:
-            (evolve if run.algo == "evolution" else _learn)(run, folder, watcher)
+            (_search if run.algo in _SEARCHES else _learn)(run, folder, watcher)
     return run
+
+
+def _search(run: Run, folder: Path, watcher: Watcher | None) -> None:
+    if run.algo == "evolution":
+        run_search(Evolution([run.problem], run.seed, run.settings["block"]), run, folder, watcher)
+        return
+    with _one_thread():
+        run_search(ActorCritic(run.problem, run.seed), run, folder, watcher)
 
 
 def _learn(run: Run, folder: Path, watcher: Watcher | None) -> None:
@@ -117,13 +131,22 @@ def _plan(
     if one_of("algorithm", algo, runs.ALGORITHMS) == "auto":
         suits = isinstance(problem, Problem) and (warm_start or _suits_ppo(problem))
         algo = "ppo" if suits else "evolution"
-    if algo == "evolution":
-        budget, settings = evolution_settings(problem)
+        if needs_enumeration(problem):
+            algo = "stock-ppo" if warm_start else "actor-critic"
+    if (algo == "ppo" and needs_enumeration(problem)) or (
+        algo == "evolution" and problem.model.has_classes
+    ):
+        raise InputError(
+            f"The algorithm {algo} does not take classes{' or limited uses' * (algo == 'ppo')}. "
+            "Use actor-critic."
+        )
+    if algo in _SEARCHES:
+        budget, settings = _SEARCHES[algo](problem)
     else:
         budget, settings = derive_settings(fixed_only(problem, f"The algorithm {algo}"), algo)
     if warm_start is not None:
         one_of("baseline to start from", warm_start, kind_of(problem).baselines)
-        if algo in ("evolution", "recurrent-ppo", "dqn"):
+        if algo in (*_SEARCHES, "recurrent-ppo", "dqn"):
             raise InputError(
                 f"A warm start needs a policy network that reads the belief, not {algo}."
             )

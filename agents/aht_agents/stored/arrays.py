@@ -14,15 +14,16 @@ from aht_gym.checks.errors import InputError
 from aht_gym.files.documents import check_format
 from aht_gym.tables.text import read_bytes
 
-FORMAT = 2
-"""Format 1 holds a network's layers. Format 2 may hold a controller instead."""
+FORMAT = 3
+"""Format 1 holds a network's layers, format 2 a controller, and format 3 an experiment scorer."""
 
 _FAULTS = (ValueError, LookupError, AttributeError, TypeError, OSError, EOFError, MemoryError)
 
 
 def to_bytes(arrays: Mapping[str, np.ndarray]) -> bytes:
     buffer = io.BytesIO()
-    contents: dict[str, Any] = {"format": 1 if "weight0" in arrays else FORMAT, **arrays}
+    oldest = 1 if "weight0" in arrays else 3 if "test_in" in arrays else 2
+    contents: dict[str, Any] = {"format": oldest, **arrays}
     np.savez(buffer, **contents)
     return buffer.getvalue()
 

@@ -13,7 +13,16 @@ from aht_gym.files.writing import readable_back, to_json
 from aht_gym.problems.base import BaseProblem
 
 FORMAT = 1
-ALGORITHMS = ("auto", "evolution", "ppo", "stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+ALGORITHMS = (
+    "auto",
+    "evolution",
+    "actor-critic",
+    "ppo",
+    "stock-ppo",
+    "maskable-ppo",
+    "recurrent-ppo",
+    "dqn",
+)
 SEARCH = "checkpoint.npz"
 MOST_STEPS = 10**11
 RECORD, POLICY, CHECKPOINT, BEST, LOGS = (

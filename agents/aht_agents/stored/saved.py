@@ -8,11 +8,14 @@ import numpy as np
 
 from aht_agents.agent import Agent
 from aht_agents.policies.controller import Controller
+from aht_agents.policies.experiment_scorer import ExperimentScorer
 from aht_agents.policies.network import Network
 from aht_agents.stored.arrays import opened
 from aht_agents.stored.journal import current
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym.checks.errors import InputError
+from aht_gym.engine.policy import Policy
+from aht_gym.engine.transitions import transitions_of
 from aht_gym.interface.observations import are_genuine
 from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
@@ -60,12 +63,14 @@ def arrays_of(policy: Any) -> dict[str, np.ndarray]:
     return policy.arrays
 
 
-def read_policy(path: Path, problem: BaseProblem) -> Network | Controller | Stopping:
+def read_policy(path: Path, problem: BaseProblem) -> Policy:
     with opened(path, "a policy") as arrays:
-        if isinstance(problem, SequentialProblem):
-            return Stopping(problem, Controller(problem, arrays), float(arrays["stop"]))
-        if "controller" in arrays:
-            return Controller(problem, arrays)
+        if "controller" in arrays or "test_in" in arrays:
+            policy = (Controller if "controller" in arrays else ExperimentScorer)(problem, arrays)
+            policy.choose(transitions_of(problem).start(1))  # so that a wrong shape shows now
+            if isinstance(problem, SequentialProblem) and not policy.declares:
+                return Stopping(problem, policy, float(arrays["stop"]))
+            return policy
         network = Network(problem, arrays)
         outputs, _ = network.forward(np.zeros((1, network.input_size), np.float32), None)
         if len(outputs) < problem.model.shape[1]:

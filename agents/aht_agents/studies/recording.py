@@ -93,7 +93,7 @@ def _reference_scores(spec: Any, problem: BaseProblem, seed: int) -> dict[str, A
     """
     reward = spec.kwargs.get("reward", "decision").replace("decision", "expected")
     spec, scores = replace(spec, kwargs=spec.kwargs | {"reward": reward}), []
-    for name in ("uniform", kind_of(problem).default_agent):
+    for name in ("uniform", kind_of(problem).default_agent(problem)):
         episodes = _play(
             spec, make(name, problem), (seed, Purpose.CALIBRATION), 0, _REFERENCE_EPISODES
         )

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import product
 
+from aht_gym.bounds.error_floors import in_db
+from aht_gym.bounds.exact_optimum import Exact, check_enumerable, needs_enumeration
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.calibration import affordable_episodes
@@ -11,9 +13,12 @@ from aht_gym.evaluation.error_score import score
 from aht_gym.evaluation.request import Request
 from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES, Planner, optimal
 from aht_gym.problems.fixed_horizon import Problem
+from aht_gym.strategies.fixed_order import FixedOrder
 from aht_gym.strategies.game import paper_tilt
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
+from aht_gym.strategies.one_step import class_information, edge_cutting
 from aht_gym.strategies.paper import Adaptive, Chernoff, OpenLoop, Uniform
+from aht_gym.strategies.policy_rollout import Rollout
 
 _TILTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
@@ -51,6 +56,13 @@ def _best_of(problem: Problem, policies: Sequence[Policy]) -> int:
     return places[0]
 
 
+def _optimal(problem: Problem) -> Policy:
+    if not needs_enumeration(problem):
+        return optimal(problem)
+    check_enumerable(problem)
+    return Exact(problem, lambda floor: {"best_db": in_db(floor)})
+
+
 POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "uniform": Uniform,
     "ors": OpenLoop,
@@ -59,7 +71,11 @@ POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "das": Adaptive,
     "das-tuned": lambda problem: Adaptive(problem, tuned_tilt(problem)),
     "ejs": ExtrinsicDivergence,
-    "info-gain": InformationGain,
-    "optimal": optimal,
+    "info-gain": class_information,
+    "optimal": _optimal,
     "planner": guarded_planner,
+    "info-gain-hypothesis": InformationGain,
+    "ec2": edge_cutting,
+    "rollout": lambda problem: Rollout(problem, class_information(problem)),
+    "fixed-order": lru_cache(maxsize=8)(FixedOrder),
 }

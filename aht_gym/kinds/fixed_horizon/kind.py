@@ -31,7 +31,7 @@ class FixedHorizon(Kind[Problem]):
         ("horizon", "epsilon", "target"),
         FixedHorizonOptions,
     )
-    default_agent, references = "das", ("das",)
+    references = ("das",)
 
     def episodes(self, options: FixedHorizonOptions, count: int) -> FixedHorizonEpisodes:
         return FixedHorizonEpisodes(options, count)
@@ -74,6 +74,9 @@ class FixedHorizon(Kind[Problem]):
         from aht_gym.kinds.fixed_horizon.baselines import POLICIES
 
         return POLICIES
+
+    def default_agent(self, problem: Problem) -> str:
+        return "das"
 
     def default_agents(self, problem: Problem) -> str:
         return "ors,das-rs,das"

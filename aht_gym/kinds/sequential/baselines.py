@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from aht_gym.bounds.effort import WORK
+from aht_gym.bounds.exact_optimum import Exact, check_enumerable, needs_enumeration
 from aht_gym.bounds.risk_floors import fitting_penalty, net_of_penalty
 from aht_gym.bounds.value_iteration import MOST_HYPOTHESES, STOP, iterate, suits_value_iteration
 from aht_gym.checks.errors import InputError
@@ -17,8 +18,11 @@ from aht_gym.evaluation.stop_tuning import tuned
 from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.strategies.anomalies import Dgf
+from aht_gym.strategies.fixed_order import FixedOrder
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
+from aht_gym.strategies.one_step import class_information, edge_cutting
 from aht_gym.strategies.paper import OpenLoop, Uniform
+from aht_gym.strategies.policy_rollout import Rollout
 from aht_gym.strategies.stopping_rules import GO_ON, Stopping, Wald
 
 _EFFORTS = {2: 1, 3: 6, 4: 40}  # by the number of hypotheses
@@ -29,11 +33,11 @@ class BestExperiment(Strategy):
 
     def __init__(self, problem: SequentialProblem) -> None:
         super().__init__(problem)
-        if not suits_value_iteration(problem) or problem.restricted:
+        if not suits_value_iteration(problem):
             raise InputError(
-                f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, with no classes "
-                "and "
-                f"an even penalty, or else few tests of limited use. This model is {problem.model}."
+                f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, or few tests of "
+                "limited "
+                f"use, and this model is {problem.model}."
             )
         known, work = (
             problem.with_model(problem.model.mean),
@@ -68,6 +72,9 @@ class Optimal(Stopping):
 
 @lru_cache(maxsize=2)
 def _optimal(problem: SequentialProblem) -> Policy:
+    if needs_enumeration(problem):
+        check_enumerable(problem)
+        return Exact(problem, lambda floor: {"risk_floor": floor})
     if problem.penalty and not problem.model.fitted:
         return Optimal(problem, BestExperiment(problem))
     return tuned(problem, BestExperiment(problem))
@@ -94,15 +101,24 @@ def _with_tuned_stop(
     return tuned(problem, select(problem))
 
 
+def _rollout(problem: SequentialProblem) -> Policy:
+    policy = Rollout(problem, _with_tuned_stop(class_information, problem))
+    return policy if policy.declares else tuned(problem, policy)
+
+
 _SELECTORS: dict[str, Callable[[SequentialProblem], Policy]] = {
     "uniform": Uniform,
     "sprt": _sprt_selector,
     "chernoff": OpenLoop,  # his 1959 procedure draws from the likeliest hypothesis's max-min mix
     "dgf": Dgf,
     "ejs": ExtrinsicDivergence,
-    "info-gain": InformationGain,
+    "info-gain": class_information,
 }
 POLICIES: dict[str, Callable[[SequentialProblem], Policy]] = {
     **{name: partial(_with_tuned_stop, select) for name, select in _SELECTORS.items()},
     "optimal": _optimal,
+    "info-gain-hypothesis": partial(_with_tuned_stop, InformationGain),
+    "ec2": partial(_with_tuned_stop, edge_cutting),
+    "rollout": _rollout,
+    "fixed-order": partial(_with_tuned_stop, FixedOrder),
 }

@@ -16,6 +16,7 @@ from aht_gym.episodes.options import Options
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.potential import CostToGo
 from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.one_step import stopping_losses
 from aht_gym.strategies.stopping_rules import (
     first_order_cutoffs,
     free_test_left,
@@ -52,7 +53,7 @@ class SequentialEpisodes(Episodes):
         super().__init__(options, count)
         problem, model = self.problem, self.problem.model
         self.penalty = shadow_penalty(problem) if problem.max_error else problem.penalty
-        self._losses = problem.losses * (shadow_penalty(problem) if problem.max_error else 1)
+        self._losses = stopping_losses(problem)
         self._losses_by_truth = self._losses[model.class_of]
         self._costs = np.append(0.0, problem.costs)  # of no reading, and then of each experiment
         self._spent, self._clock = np.zeros(count), np.zeros(count, np.int64)

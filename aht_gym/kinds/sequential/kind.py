@@ -25,7 +25,6 @@ class Sequential(Kind[SequentialProblem]):
     title = "the sequential problem"
     env_id, options = "AHT-Sequential-v0", SequentialOptions
     env_keys = ("horizon", "penalty", "max_error", "budget", "costs", "inconclusive")
-    default_agent = "ejs"
 
     def episodes(self, options: SequentialOptions, count: int) -> SequentialEpisodes:
         return SequentialEpisodes(options, count)
@@ -62,8 +61,15 @@ class Sequential(Kind[SequentialProblem]):
 
         return POLICIES
 
+    def default_agent(self, problem: SequentialProblem) -> str:
+        return "info-gain" if problem.restricted or problem.model.has_classes else "ejs"
+
     def default_agents(self, problem: SequentialProblem) -> str:
-        return "chernoff,ejs"
+        return (
+            "fixed-order,info-gain"
+            if problem.restricted or problem.model.has_classes
+            else "chernoff,ejs"
+        )
 
     def decision_rule(
         self, problem: SequentialProblem, policy: Policy | None, threshold: Any

@@ -1,0 +1,207 @@
+"""Train an `ExperimentScorer` by PPO, on the problem's Lagrangian.
+
+The reward of a reading is the Bayes loss that it is expected to save, less its cost. That is the
+problem's own objective, shaped by the potential "loss of stopping now" and averaged over outcomes,
+so it has little noise. Constraints, such as ψ ≥ 1 − ε, enter by dual ascent on their multipliers.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import torch
+
+from aht_agents.learning.checkpointing import validation_episodes
+from aht_agents.policies.experiment_scorer import (
+    Encoder,
+    ExperimentScorer,
+    Inputs,
+    logits,
+    weight_shapes,
+)
+from aht_gym.engine.beliefs import class_log_belief, posterior
+from aht_gym.engine.policy import Policy, Strategy
+from aht_gym.engine.state import State
+from aht_gym.engine.streams import Purpose, draw, episode_streams, family_of
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.evaluation.rollout import PlainOutcomes, rollout
+from aht_gym.evaluation.stop_tuning import tuned
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.sequential import SequentialProblem
+from aht_gym.strategies.stopping_rules import shadow_penalty
+
+_SECONDS = 150  # of one core, which the budget of steps aims at
+_BATCH, _MINIBATCHES, _EPOCHS = 8192, 8, 2  # steps in a round
+_RATE, _CLIP, _GAE_LAMBDA, _ENTROPY = 3e-3, 0.2, 0.7, (0.03, 0.002)
+_DUAL_RATE = 0.1
+
+
+def actor_critic_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:
+    """The budget of steps, and the episodes of each validation."""
+    (hypotheses, experiments, outcomes), classes = problem.model.shape, len(problem.model.labels)
+    microseconds = (
+        14 + 0.35 * experiments + experiments * outcomes * (hypotheses + 6 * classes) * 3e-4
+    )
+    steps = int(round(_SECONDS * 1e6 / microseconds, -4))
+    return steps, {"validation": validation_episodes(problem)}
+
+
+class _Explorer(Strategy):
+    """Draws from the policy, and keeps each step's inputs, action and episode."""
+
+    def __init__(
+        self, problem: BaseProblem, encoder: Encoder, weights: dict[str, torch.Tensor]
+    ) -> None:
+        super().__init__(problem)
+        self.declares, self._encode, self._weights = problem.stops, encoder, weights
+        self.steps: list[tuple[torch.Tensor, ...]] = []
+        self._going, self._episodes = np.zeros(0, dtype=bool), np.zeros(0, np.int64)
+
+    def watch(self, state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
+        if not self.steps:
+            self._going = np.ones(len(episodes), dtype=bool)
+        self._episodes = episodes
+
+    def choose(self, state: State) -> np.ndarray:
+        experiments = self.problem.model.shape[1]
+        actions, live = np.full(len(state.steps), experiments), self._going[self._episodes]
+        if len(rows := np.flatnonzero(live & (state.steps < self.problem.horizon))):
+            inputs = Inputs(*(torch.from_numpy(x) for x in self._encode(state.take(rows))))
+            scores, critic = logits(torch, self._weights, inputs)
+            log_probabilities = scores.log_softmax(dim=1)
+            picks = torch.multinomial(log_probabilities.exp(), 1)
+            taken = log_probabilities.gather(1, picks)[:, 0]
+            self.steps.append(
+                (torch.from_numpy(self._episodes[rows]), picks, taken, critic, *inputs)
+            )
+            actions[rows] = picks[:, 0].numpy()
+        self._going[self._episodes[actions == experiments]] = False
+        return actions  # the index of stopping stands for any declaration, as its loss is known
+
+
+class ActorCritic:
+    """`state` is all that a resumed run needs but the optimiser's moments, which soon recover."""
+
+    def __init__(self, problem: BaseProblem, seed: int) -> None:
+        self.problem, self._seed, self._goal = problem, seed, problem.linear_objective()
+        self._allowed = np.isfinite(self._goal.losses).all(axis=0)
+        start = shadow_penalty(problem) if isinstance(problem, SequentialProblem) else 1.0
+        self._log_multipliers, self._rounds = np.full(len(self._goal.bounds), math.log(start)), 0
+        size = self._encoder()(transitions_of(problem).start(1)).state.shape[1]
+        random, self._episodes = np.random.default_rng(seed), 512
+        self._weights = {
+            name: torch.tensor(
+                random.normal(0, shape[0] ** -0.5, shape) * (not name.endswith("out")),
+                dtype=torch.float32,
+                requires_grad=True,
+            )
+            for name, shape in weight_shapes(size, problem.model.shape[1]).items()
+        }
+        self._optimiser = torch.optim.Adam(self._weights.values(), betas=(0.9, 0.99))
+
+    def _encoder(self) -> Encoder:
+        return Encoder(
+            self.problem, self._goal.lagrangian(np.exp(self._log_multipliers))[:, self._allowed]
+        )
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return {name: x.detach().numpy().copy() for name, x in self._weights.items()}
+
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        counts = np.array([self._rounds, self._episodes], dtype=float)
+        return self._arrays() | {"multipliers": self._log_multipliers, "counts": counts}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        for name, weight in self._weights.items():
+            weight.data = torch.tensor(state[name]).reshape(weight.shape)
+        self._log_multipliers, (self._rounds, self._episodes) = (
+            state["multipliers"],
+            map(int, state["counts"]),
+        )
+
+    def finished(self) -> Policy:
+        policy = ExperimentScorer(self.problem, self._arrays() | {"losses": self._encoder().losses})
+        if isinstance(self.problem, SequentialProblem) and not policy.declares:
+            return tuned(self.problem, policy, self._seed + 1)
+        return policy
+
+    def observe(self, result: object) -> None:
+        """It follows its own episodes, and takes nothing from a validation."""
+
+    def step(self, progress: float) -> int:
+        """One round, `progress` of the way through. Returns the steps that it took."""
+        problem, key, count = (
+            self.problem,
+            (self._seed, Purpose.TRAINING, self._rounds),
+            self._episodes,
+        )
+        torch.manual_seed(family_of(key))
+        encoder, streams = self._encoder(), episode_streams(key, 0, count)
+        truths = draw(np.array(problem.model.prior, ndmin=2), streams)
+        explorer = _Explorer(problem, encoder, self._weights)
+        with torch.no_grad():
+            outcomes = PlainOutcomes(transitions_of(problem), truths, streams)
+            endings = rollout(problem, explorer, outcomes, streams.copy(), watch=explorer.watch)
+            advantages, returns = self._advantages(explorer.steps, count)
+        _, actions, taken, _, *inputs = map(torch.cat, zip(*explorer.steps, strict=True))
+        self._improve(Inputs(*inputs), actions, taken, advantages, returns, progress)
+        self._ascend(endings.log_belief, encoder.losses)
+        self._rounds += 1
+        self._episodes = int(np.clip(count * _BATCH / len(actions), 128, _BATCH))
+        return len(actions)
+
+    def _advantages(
+        self, steps: list[tuple[torch.Tensor, ...]], count: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """By generalised advantage estimation. A value is the share of the loss still to be
+        saved.
+        """
+        costs = torch.from_numpy(np.append(self._goal.costs, 0.0))
+        ahead, parts = torch.zeros(count, dtype=torch.float64), []
+        for episodes, actions, _, critic, _, _, _, loss, saved in reversed(steps):
+            value, reads = loss * critic.sigmoid(), actions[:, 0] < saved.shape[1]
+            reward = (
+                loss * saved.gather(1, actions.clamp(max=saved.shape[1] - 1))[:, 0]
+                - costs[actions[:, 0]]
+            )
+            target = (reward + ahead[episodes]) * reads
+            ahead[episodes] = value + _GAE_LAMBDA * (target - value)
+            parts.append((target - value, target))
+        advantages, returns = (torch.cat(x).float() for x in zip(*reversed(parts), strict=True))
+        return advantages, returns
+
+    def _improve(
+        self,
+        inputs: Inputs,
+        actions: torch.Tensor,
+        taken: torch.Tensor,
+        advantages: torch.Tensor,
+        returns: torch.Tensor,
+        progress: float,
+    ) -> None:
+        self._optimiser.param_groups[0]["lr"] = _RATE * (1 - 0.99 * progress)
+        bonus = _ENTROPY[0] * (_ENTROPY[1] / _ENTROPY[0]) ** progress
+        unit, loss_now = advantages.std() + 1e-30, inputs.loss.float()
+        for _ in range(_EPOCHS):
+            for rows in torch.randperm(len(actions)).chunk(_MINIBATCHES):
+                scores, critic = logits(torch, self._weights, Inputs(*(x[rows] for x in inputs)))
+                log_probabilities, gain = scores.log_softmax(dim=1), advantages[rows] / unit
+                ratio = (log_probabilities.gather(1, actions[rows])[:, 0] - taken[rows]).exp()
+                surrogate = torch.min(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain)
+                entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1)
+                misfit = ((loss_now[rows] * critic.sigmoid() - returns[rows]) / unit) ** 2
+                self._optimiser.zero_grad()
+                (0.5 * misfit - surrogate - bonus * entropy).mean().backward()
+                torch.nn.utils.clip_grad_norm_(self._weights.values(), 1.0)
+                self._optimiser.step()
+
+    def _ascend(self, log_belief: np.ndarray, losses: np.ndarray) -> None:
+        beliefs = posterior(class_log_belief(self.problem.model, log_belief))
+        constraints = self._goal.constraints[:, :, self._allowed][
+            :, :, (losses.T @ beliefs).argmin(axis=0)
+        ]
+        loads = (constraints * beliefs).sum(axis=1).mean(axis=1) / self._goal.bounds
+        moved = self._log_multipliers + _DUAL_RATE * np.log(loads + 1e-9).clip(-3, 3)
+        self._log_multipliers = moved.clip(-40, 40)

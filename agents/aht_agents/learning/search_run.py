@@ -1,0 +1,55 @@
+"""A training run of a learner that is not Stable-Baselines3's: its loop, and its checkpoints."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from aht_agents.learning.checkpointing import Checkpointer, Watcher
+from aht_agents.stored import runs
+from aht_agents.stored.arrays import opened, to_bytes
+from aht_agents.stored.runs import Run
+from aht_gym.engine.policy import Policy
+from aht_gym.runtime.progress import Meter, muted
+
+
+class Search(Protocol):
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        """All that a resumed run needs."""
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None: ...
+
+    def step(self, progress: float) -> int:
+        """One round, `progress` of the way through. Returns the steps of experience that it
+        took.
+        """
+
+    def finished(self) -> Policy:
+        """The policy as it would be saved."""
+
+    def observe(self, result: Any) -> None:
+        """Take note of a validation."""
+
+
+def run_search(search: Search, run: Run, folder: Path, watcher: Watcher | None) -> None:
+    checkpointer, done = (
+        Checkpointer(run, folder, run.settings["validation"], validations=4),
+        run.steps_done,
+    )
+    if run.history:
+        with opened(folder / runs.SEARCH, "a checkpoint") as arrays:
+            search.restore(arrays)
+    with threadpool_limits(1, user_api="blas"), muted(but=Meter("", 1)):
+        while True:
+            if not run.history or checkpointer.is_due(done):
+                policy = search.finished()
+                search.observe(result := checkpointer.score(policy))
+                checkpointer.keep(policy, result, done, {runs.SEARCH: to_bytes(search.state)}, {})
+            if watcher:
+                watcher(run, done)
+            if run.finished:
+                return
+            done += search.step(done / run.steps)

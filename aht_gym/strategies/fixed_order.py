@@ -1,0 +1,150 @@
+"""The non-adaptive control: one order of tests for every subject, found on simulated subjects."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from aht_gym.engine.bayes import sampling_table
+from aht_gym.engine.beliefs import class_log_belief, log_sum_exp
+from aht_gym.engine.policy import Strategy
+from aht_gym.engine.state import State
+from aht_gym.engine.streams import Purpose
+from aht_gym.engine.transitions import transitions_of
+from aht_gym.models.structure import UNLIMITED
+from aht_gym.problems.base import BaseProblem
+from aht_gym.problems.sequential import BUDGET_SLACK
+from aht_gym.strategies.one_step import bayes_loss, stopping_losses
+
+_LONGEST = 48  # tests in the order; a longer episode goes round it again
+_WORK = 4e8  # subjects × hypotheses × tests, over all the orders that are tried
+_THRESHOLDS = np.geomspace(1e-4, 1, 25)  # on the Bayes loss, as shares of its first value
+
+
+class FixedOrder(Strategy):
+    """It does the first test in `order` that is still to do. Only its stopping looks at
+    outcomes.
+    """
+
+    def __init__(self, problem: BaseProblem) -> None:
+        super().__init__(problem)
+        self.order = _Design(problem).best_order()
+        self._repeats = np.array([self.order[:k].count(u) for k, u in enumerate(self.order)])
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {"order": [self.problem.model.experiments[u] for u in self.order]}
+
+    def choose(self, state: State) -> np.ndarray:
+        order = np.array(self.order)
+        planned = order[state.steps % len(order)]
+        if (legal := transitions_of(self.problem).legal(state)) is None:
+            return planned
+        due = legal[:, order] & (np.arange(len(order)) >= (state.steps % len(order))[:, None])
+        if state.uses is not None and self.problem.model.total_uses < UNLIMITED:
+            due = legal[:, order] & (state.uses[:, order] <= self._repeats)
+        return np.where(due.any(axis=1), order[due.argmax(axis=1)], legal.argmax(axis=1))
+
+
+class _Design:
+    """Forward selection by information for the cost, and then a local search on the risk itself."""
+
+    def __init__(self, problem: BaseProblem) -> None:
+        self._problem, self._model = problem, problem.model.mean
+        self._losses, self._costs = stopping_losses(problem), problem.linear_objective().costs
+        model, count = self._model, int(np.clip(2e5 / self._model.shape[0], 1_000, 20_000))
+        self._truths = np.searchsorted(
+            np.cumsum(model.prior)[:-1], (np.arange(count) + 0.5) / count
+        )
+        self._outcomes = lru_cache(maxsize=1024)(self._draw)
+
+    def _draw(self, experiment: int, repeat: int) -> np.ndarray:
+        uniforms = np.random.default_rng([Purpose.TUNING, experiment, repeat]).random(
+            len(self._truths)
+        )
+        cumulative = sampling_table(self._model.likelihoods[:, [experiment]])[self._truths, 0]
+        return (uniforms[:, None] >= cumulative).sum(axis=1)
+
+    def _after(self, log_belief: np.ndarray, done: Sequence[int], experiment: int) -> np.ndarray:
+        outcomes = self._outcomes(experiment, done.count(experiment))
+        return log_belief + self._model.log_likelihoods[:, experiment].take(outcomes, axis=1)
+
+    def _allowed(self, order: Sequence[int]) -> bool:
+        uses = np.bincount(order, minlength=self._model.shape[1])
+        budget = (self._problem.budget or math.inf) * BUDGET_SLACK
+        return bool((uses <= self._model.use_limits).all() and uses @ self._problem.costs <= budget)
+
+    def _extended(self, order: list[int]) -> list[int]:
+        """With tests added, each time the one that most lowers the class's entropy for its cost."""
+        order, beliefs = list(order), np.log(self._model.prior)[:, None]
+        for k, u in enumerate(order):
+            beliefs = self._after(beliefs, order[:k], u)
+        while len(order) < min(self._problem.horizon, _LONGEST):
+            if not (
+                options := [u for u in range(self._model.shape[1]) if self._allowed([*order, u])]
+            ):
+                break
+            now, costs = self._entropy(beliefs), self._problem.positive_costs
+            gains = [
+                (now - self._entropy(self._after(beliefs, order, u))) / costs[u] for u in options
+            ]
+            beliefs = self._after(beliefs, order, best := options[int(np.argmax(gains))])
+            order.append(best)
+        return order
+
+    def _entropy(self, log_belief: np.ndarray) -> float:
+        classes = class_log_belief(self._model, log_belief)
+        classes = classes - log_sum_exp(classes)
+        return float(-(np.exp(classes) * classes).sum(axis=0).mean())
+
+    def _risk(self, order: list[int]) -> float:
+        """At the end of the order or, where readings cost, under the best threshold for
+        stopping.
+        """
+        beliefs = np.repeat(np.log(self._model.prior)[:, None], len(self._truths), axis=1)
+        path = [bayes_loss(self._model, self._losses, beliefs)] if self._costs.any() else []
+        for k, u in enumerate(order):
+            beliefs = self._after(beliefs, order[:k], u)
+            if self._costs.any() or k == len(order) - 1:
+                path.append(bayes_loss(self._model, self._losses, beliefs))
+        if not self._costs.any():
+            return float(path[-1].mean())
+        losses, spent = np.array(path), np.append(0, self._costs[order].cumsum())
+        lowest, subjects = np.minimum.accumulate(losses[:-1]), np.arange(len(self._truths))
+        stops = ((lowest > threshold).sum(axis=0) for threshold in _THRESHOLDS * losses[0, 0])
+        return min(float((losses[stop, subjects] + spent[stop]).mean()) for stop in stops)
+
+    def best_order(self) -> list[int]:
+        order = self._extended([])
+        risk, tries = (
+            self._risk(order),
+            _WORK / (len(self._truths) * self._model.shape[0] * (len(order) + 4)),
+        )
+        improved = True
+        while improved:
+            improved = False
+            for other in self._neighbours(order):
+                if (tries := tries - 1) < 0:
+                    break
+                if (its_risk := self._risk(other)) < risk * (1 - 1e-6):
+                    order, risk, improved = self._extended(other), its_risk, True
+                    break
+        return order
+
+    def _neighbours(self, order: list[int]) -> Iterator[list[int]]:
+        """One test is moved, the nearest moves first, or is replaced by another."""
+        moves = permutations(range(len(order)), 2) if self._costs.any() else ()
+        for source, place in sorted(moves, key=lambda x: (max(x), abs(x[0] - x[1]))):
+            other = list(order)
+            other.insert(place, other.pop(source))
+            if other != order:
+                yield other
+        for place in reversed(range(len(order))):
+            for u in range(self._model.shape[1]):
+                if u != order[place] and self._allowed(
+                    other := [*order[:place], u, *order[place + 1 :]]
+                ):
+                    yield other
