@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from aht_gym import theory
     from aht_gym.api.env_driver import action_masks
     from aht_gym.api.evaluate import evaluate
+    from aht_gym.api.fit import fit
     from aht_gym.api.live import LiveTest
     from aht_gym.api.registration import register_agent, register_problem
     from aht_gym.api.replay import replay
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from aht_gym.evaluation.risk_results import SequentialResult
     from aht_gym.files.loading import load_problem
     from aht_gym.files.model_file import save_model
-    from aht_gym.fitting.fit import fit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -65,7 +65,7 @@ _HOMES = {
     "State": "engine.state",
     "action_masks": "api.env_driver",
     "evaluate": "api.evaluate",
-    "fit": "fitting.fit",
+    "fit": "api.fit",
     "load_problem": "files.loading",
     "register_agent": "api.registration",
     "register_problem": "api.registration",

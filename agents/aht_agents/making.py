@@ -15,6 +15,7 @@ from aht_gym.interface.policy_adapter import Entrant
 from aht_gym.kinds.sequential.baselines import wald
 from aht_gym.kinds.table import kind_named, kind_of, kind_with_baseline
 from aht_gym.problems.base import BaseProblem, check_problem
+from aht_gym.subjects.counted_rules import counted_policy
 from aht_gym.tables.text import read_bytes
 
 BASELINES = tuple(kind_named("fixed-horizon").baselines)
@@ -53,7 +54,10 @@ def make(
     if thresholds is not None and folded != "sprt":
         raise InputError(f"Thresholds are for sprt, not for {name}.")
     if folded in known:
-        policy = known[folded](problem) if thresholds is None else wald(problem, thresholds)
+        policy = (
+            counted_policy(problem, folded) if thresholds is None else wald(problem, thresholds)
+        )
+        policy = policy or known[folded](problem)
         return Agent(str(name), policy, seed, decision, policy.details)
     if (other := kind_with_baseline(folded)) and not Path(name).exists():
         raise InputError(

@@ -1,5 +1,6 @@
 """Run a policy against the real world."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,9 @@ from aht_gym.evaluation.results import Result
 from aht_gym.evaluation.risk_results import SequentialResult
 from aht_gym.interface.policy_adapter import as_policy
 from aht_gym.kinds.table import kind_of
+from aht_gym.models.structure import UNLIMITED
 from aht_gym.problems.base import BaseProblem
+from aht_gym.strategies.stopping_rules import none_left
 
 
 class LiveTest:
@@ -43,12 +46,12 @@ class LiveTest:
         self._state = self._transitions.start(1, policy.needs_counts)
         self._reader = Reader(problem.model)
         self._pending: int | None = None
-        self._spent = 0.0
+        self._done = np.zeros(problem.model.shape[1], np.int64)
 
     @property
     def spent(self) -> float:
         """The cost of the readings so far; at a fixed horizon, each costs 1."""
-        return self._spent
+        return float(self._done @ self.problem.costs)
 
     @property
     def unseen(self) -> int:
@@ -63,7 +66,7 @@ class LiveTest:
     @property
     def done(self) -> bool:
         if self._rule:
-            return self.steps == self.problem.horizon
+            return bool(none_left(self.problem, self._state)[0])
         return self._action() >= self.problem.model.shape[1]
 
     @property
@@ -110,6 +113,10 @@ class LiveTest:
             self.problem, self._policy, Request(episodes=each, thresholds=thresholds)
         )
 
+    def times_done(self, experiment: str | int) -> int:
+        """How many outcomes of this experiment are recorded."""
+        return int(self._done[find("experiment", experiment, self.problem.model.experiments)])
+
     def next_experiment(self) -> str:
         """The name of the experiment to do. It stays the same until an outcome is recorded."""
         if self.done:
@@ -135,9 +142,35 @@ class LiveTest:
             )
         seen = self._reader.read(outcome, done)
         self._transitions.update(self._state, np.array([done]), np.array([seen]))
-        self._spent += self.problem.costs[done]
+        self._done[done] += 1
         self._pending = None
         return str(outcome) if seen == NOTHING else model.outcomes[seen]
+
+    def mark_unavailable(self, experiment: str | int | None = None) -> str:
+        """Say that a test cannot be done for this subject, by default the one asked for.
+
+        It costs nothing and is not asked for again. Its name is returned.
+        """
+        model = self.problem.model
+        which = find(
+            "experiment",
+            self.next_experiment() if experiment is None else experiment,
+            model.experiments,
+        )
+        if self._state.uses is None or model.use_limits[which] == UNLIMITED:
+            raise InputError(
+                "Only a test of limited use can be unavailable, and "
+                f"{model.experiments[which]!r} has no limit."
+            )
+        self._state.uses[0, which], self._pending = model.use_limits[which], None
+        return model.experiments[which]
+
+    @property
+    def counted(self) -> Mapping[str, Any] | None:
+        """What cross-validation counted of this very test on real subjects, if it did."""
+        record = self._policy.counted
+        own = None if self.threshold is None else np.atleast_1d(self.threshold).tolist()
+        return record if record and own == record["rule"].get("thresholds") else None
 
     def _action(self) -> int:
         if self._pending is None:

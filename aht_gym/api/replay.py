@@ -1,6 +1,6 @@
-"""Check a model's promise on held-out measurements."""
+"""Check a claim on held-out measurements."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,21 +8,21 @@ import numpy as np
 
 from aht_gym.checks import limits
 from aht_gym.checks.errors import whole_number
+from aht_gym.engine.actions import to_decisions
 from aht_gym.engine.beliefs import Rule
 from aht_gym.engine.policy import Policy
+from aht_gym.engine.replayed_subjects import SubjectRows
+from aht_gym.engine.state import NOTHING
 from aht_gym.engine.streams import Purpose
 from aht_gym.engine.transitions import make_transitions
-from aht_gym.evaluation.calibration import own_thresholds
-from aht_gym.evaluation.error_score import tail_distributions
-from aht_gym.evaluation.estimator import count_interval, held_at
-from aht_gym.evaluation.request import Request, check_episodes
-from aht_gym.evaluation.results import error_weights
-from aht_gym.evaluation.rollout import Progress
-from aht_gym.evaluation.sources import Simulator, collect
+from aht_gym.evaluation.counting import count_decisions, play_subjects
+from aht_gym.evaluation.request import Request
+from aht_gym.evaluation.rollout import Endings, Progress
+from aht_gym.evaluation.sources import Simulator
 from aht_gym.fitting.held_out import HeldOut, read_held_out
 from aht_gym.interface.policy_adapter import as_policy
-from aht_gym.problems.base import INCONCLUSIVE
-from aht_gym.problems.fixed_horizon import Problem, fixed_only
+from aht_gym.kinds.table import kind_of
+from aht_gym.problems.base import BaseProblem
 from aht_gym.runtime.progress import metered
 
 _RESAMPLES = 60
@@ -39,21 +39,25 @@ class Probability:
 
 @dataclass(frozen=True)
 class Replay:
-    """What the model claims of a policy and its threshold, and what was counted.
+    """What was claimed of a policy and its rule, and what was counted.
 
-    The error is φ in P1 and γ in P2; ψ in P2 is that of the hypothesis that was counted lowest.
-    The counted intervals cover the simulation's noise, and that of having only so many rows.
+    At a fixed horizon the error is φ in P1 and γ in P2, and ψ is that of the class that was counted
+    lowest. In the sequential problem there is no ψ. The counted intervals allow for having only so
+    many rows.
 
     Attributes:
         agrees: False if wrong declarations or misses are a tenth more frequent than claimed, even
             between the nearest ends of the two intervals.
         verdict: The same in a sentence.
-        fewest_rows: The least number of held-out readings of any experiment and hypothesis.
+        fewest_rows: The least number of held-out subjects of a class, or of readings of an
+            experiment.
         unseen: How many readings were of a category that the model lacks. They gave no evidence.
+        claimed_by: "the model", or "cross-validation" where that was counted for this very test.
+        counted: The `error`, `mean_cost` and `risk`, each with its `_interval`, and `by_class`.
     """
 
-    claimed_psi: Probability
-    counted_psi: Probability
+    claimed_psi: Probability | None
+    counted_psi: Probability | None
     claimed_error: Probability
     counted_error: Probability
     agrees: bool
@@ -61,14 +65,16 @@ class Replay:
     episodes: int
     fewest_rows: int
     unseen: int = 0
+    claimed_by: str = "the model"
+    counted: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
 def replay(
-    problem: Problem,
-    agent: Any,
+    problem: BaseProblem,
+    agent: object,
     data: Any,
     label: str,
     episodes: int | None = None,
@@ -77,82 +83,106 @@ def replay(
     encoding: str | None = None,
     progress: Progress | None = None,
 ) -> Replay:
-    """Draw outcomes from the rows of `data` with the true label, while beliefs follow the model.
+    """Play the agent on `data`, while its beliefs follow the model.
 
-    The threshold is the one that a `LiveTest` of this agent would use. `episodes` are run under
-    every hypothesis; the other arguments are as in `evaluate` and `fit`.
+    If every test is single-use, each row is played once as one subject. Otherwise `episodes` are
+    run under each label, drawing every reading from that label's rows. The rule is the one that a
+    `LiveTest` of this agent would use. The other arguments are as in `evaluate` and `fit`.
     """
-    held = read_held_out(fixed_only(problem, "A replay").model, data, label, encoding)
+    held = read_held_out(problem.model, data, label, encoding)
     return replay_counts(problem, agent, held, episodes, seed, progress)
 
 
 def replay_counts(
-    problem: Problem,
-    agent: Any,
+    problem: BaseProblem,
+    agent: object,
     held: HeldOut,
     episodes: int | None,
     seed: int,
     progress: Progress | None = None,
 ) -> Replay:
-    model, policy = problem.model, as_policy(problem, agent)
-    episodes = check_episodes(problem, episodes)
-    whole_number("Episodes × hypotheses", episodes * model.shape[0], 1, limits.EPISODES * 10)
-    thresholds = own_thresholds(problem, policy)
-    distributions = tail_distributions(problem, policy, Request(episodes=episodes, seed=seed))
-    claims = [
-        held_at(threshold, distribution)
-        for threshold, distribution in zip(thresholds, distributions, strict=True)
-    ]
-    weights = np.exp(error_weights(problem))
-    claimed, low, high = weights @ np.exp([[c.log_error, *c.log_interval] for c in claims])
+    kind, policy = kind_of(problem), as_policy(problem, agent)
+    episodes = kind.check_request(problem, Request(episodes=episodes, seed=seed))
+    whole_number(
+        "Episodes × hypotheses", episodes * len(problem.model.labels), 1, limits.EPISODES * 10
+    )
+    counter = _Counter(problem, policy, kind.decision_rule(problem, policy, "calibrated"), seed)
+    if held.subjects is not None:
+        endings = play_subjects(problem, policy, held.subjects, seed)
+        counted = counter.count(held.subjects, endings)
+        episodes, fewest = (
+            counted["rows"],
+            min(part["rows"] for part in counted["by_class"].values()),
+        )
+    else:
+        counted, fewest = (
+            counter.on_lots(held, episodes, progress),
+            int(held.counts.sum(axis=2).min()),
+        )
+    weakest = min(
+        (problem.model.labels[k] for k in problem.declarable),
+        key=lambda x: counted["by_class"][x]["psi"],
+    )
+    claim, source = (
+        (policy.counted, "cross-validation")
+        if policy.counted
+        else (counter.claim(episodes if held.subjects is None else None, weakest), "the model")
+    )
+    psi = _probability(claim, "psi"), _probability(counted, "psi")
+    claimed_error, counted_error = _probability(claim, "error"), _probability(counted, "error")
+    assert claimed_error and counted_error
+    figures = (*psi, claimed_error, counted_error)
+    agrees, verdict = _judge(source, *figures)
+    return Replay(*figures, agrees, verdict, episodes, fewest, held.unseen, source, counted)
 
-    counter = _Counter(problem, policy, Rule(problem, np.array(thresholds)), seed)
-    hits, wrong = counter.rates(held.probabilities, 0, episodes, progress)
-    weakest, (psis, errors) = int(hits.argmin()), counter.resampled(held, episodes)
-    figures = (
-        Probability(claims[weakest].psi, claims[weakest].psi_interval),
-        _widened(
-            Probability(float(hits[weakest]), count_interval(hits[weakest] * episodes, episodes)),
-            psis[:, :, weakest],
-        ),
-        Probability(float(claimed), (float(low), float(high))),
-        _widened(_weighted_count(wrong, counter.shares, episodes), errors),
-    )
-    return Replay(
-        *figures, *_judge(*figures), episodes, int(held.counts.sum(axis=2).min()), held.unseen
-    )
+
+def _probability(figures: Mapping[str, Any], key: str) -> Probability | None:
+    if key not in figures:
+        return None
+    low, high = figures[f"{key}_interval"]
+    return Probability(float(figures[key]), (float(low), float(high)))
 
 
 class _Counter:
-    """Counts the rule's decisions, where outcomes come from other probabilities than the
-    model's.
-    """
+    """Counts decisions, where outcomes come from elsewhere than the model."""
 
-    def __init__(self, problem: Problem, policy: Policy, rule: Rule, seed: int) -> None:
+    def __init__(self, problem: BaseProblem, policy: Policy, rule: Rule | None, seed: int) -> None:
         self._problem, self._policy, self._rule, self._seed = problem, policy, rule, seed
-        prior = problem.model.class_prior
-        shares = prior * (np.arange(len(prior)) != problem.target)
-        self.shares = shares / shares.sum()  # of each truth, in the error
 
-    def rates(
-        self, likelihoods: np.ndarray, first: int, episodes: int, progress: Progress | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """ψ of each declarable hypothesis, and the rate of wrong declarations under each truth."""
-        truths = np.arange(len(self.shares))
-        transitions = make_transitions(self._problem, likelihoods)
-        source = Simulator(self._problem, self._policy, (self._seed, Purpose.REPLAY), transitions)
-        spans = dict.fromkeys(truths.tolist(), range(first, first + episodes))
-        decisions = np.array(collect(source, spans, lambda x, _: self._rule.decide(x), progress))
-        correct = decisions == truths[:, None]
-        return correct.mean(axis=1)[list(self._problem.declarable)], (
-            ~correct & (decisions != INCONCLUSIVE)
-        ).mean(axis=1)
+    def claim(self, episodes: int | None, weakest: str) -> dict[str, Any]:
+        """By the model, for the plain thresholds. ψ is that of the class `weakest`."""
+        thresholds = tuple(np.atleast_1d(self._rule.stated).tolist()) if self._rule else None
+        request = Request(episodes=episodes, seed=self._seed, thresholds=thresholds)
+        row = kind_of(self._problem).score(self._problem, self._policy, request).to_dict()
+        claim = {
+            "error": 10 ** (row["error_db"] / 10),
+            "error_interval": 10 ** (np.array(row["error_db_interval"]) / 10),
+        }
+        own = (part for part in row.get("hypotheses", ()) if part["hypothesis"] == weakest)
+        return claim | next(own, {})
 
-    def resampled(self, held: HeldOut, episodes: int) -> tuple[np.ndarray, np.ndarray]:
-        """ψ [2, K, declarable] and the error [2, K], in K populations that the rows could be from.
+    def count(self, subjects: SubjectRows, endings: Endings) -> dict[str, Any]:
+        if self._rule is None:
+            return count_decisions(
+                self._problem, subjects, to_decisions(self._problem, endings.actions), endings.spent
+            )
+        available = (
+            (subjects.outcomes != NOTHING).sum(axis=1) if subjects.outcomes.size else endings.steps
+        )
+        return count_decisions(
+            self._problem,
+            subjects,
+            self._rule.decide(endings.log_belief),
+            np.minimum(available, endings.steps),
+        )
 
-        The first K are a Bayesian bootstrap. The second also allow outcomes that no row has.
+    def on_lots(self, held: HeldOut, episodes: int, progress: Progress | None) -> dict[str, Any]:
+        """The intervals also cover the populations that the rows could be from.
+
+        Half of those are a Bayesian bootstrap, and the other half also allow outcomes that no row
+        has.
         """
+        counted = self._on_table(held.probabilities, range(episodes), progress)
         random, size = (
             np.random.default_rng([self._seed, Purpose.REPLAY]),
             max(episodes // _RESAMPLES, 200),
@@ -162,48 +192,57 @@ class _Counter:
             held.counts.sum(axis=0) > 0,
         )
         possible[:, : self._problem.model.shape[2]] |= self._problem.model.likelihoods[0] > 0
-        found = []
+        others = []
         for k in metered("resampling the rows", range(2 * _RESAMPLES)):
-            likelihoods = (
-                random.gamma(weights + 0.5 * possible * (k >= _RESAMPLES)) + 1e-200 * weights
-            )
-            found.append(
-                self.rates(
-                    likelihoods / likelihoods.sum(axis=2, keepdims=True), episodes + k * size, size
-                )
-            )
-        hits, wrong = (np.reshape(part, (2, _RESAMPLES, -1)) for part in zip(*found, strict=True))
-        return hits, wrong @ self.shares
+            table = random.gamma(weights + 0.5 * possible * (k >= _RESAMPLES)) + 1e-200 * weights
+            numbers = range(episodes + k * size, episodes + (k + 1) * size)
+            others.append(self._on_table(table / table.sum(axis=2, keepdims=True), numbers))
+        _widen(counted, others)
+        for name, part in counted["by_class"].items():
+            _widen(part, [other["by_class"][name] for other in others])
+        return counted
+
+    def _on_table(
+        self, table: np.ndarray, numbers: range, progress: Progress | None = None
+    ) -> dict[str, Any]:
+        problem = self._problem
+        transitions = make_transitions(problem, table[problem.model.class_of])
+        source = Simulator(problem, self._policy, (self._seed, Purpose.REPLAY), transitions)
+        played = list(source.play(dict.fromkeys(range(len(table)), numbers), progress))
+        classes = np.concatenate([part.classes for part in played])
+        endings = Endings(*map(np.hstack, zip(*(part.endings for part in played), strict=True)))
+        return self.count(
+            SubjectRows(np.zeros((len(classes), 0)), classes, np.ones(len(classes))), endings
+        )
 
 
-def _widened(probability: Probability, resampled: np.ndarray) -> Probability:
-    low, high = np.quantile(resampled, (0.025, 0.975), axis=1, method="weibull")
-    return Probability(
-        probability.value,
-        (float(min(*low, probability.interval[0])), float(max(*high, probability.interval[1]))),
-    )
-
-
-def _weighted_count(rates: np.ndarray, shares: np.ndarray, episodes: int) -> Probability:
-    """Clopper–Pearson, as if every episode weighed as much as the heaviest, which widens it."""
-    value, trials = float(shares @ rates), math.floor(episodes / shares.max() + 1e-6)
-    return Probability(value, count_interval(value * trials, trials))
+def _widen(counted: dict[str, Any], others: Sequence[Mapping[str, Any]]) -> None:
+    for key in counted.keys() & {"error", "mean_cost", "risk", "psi"}:
+        values = np.reshape([other[key] for other in others], (2, _RESAMPLES))
+        low, high = np.quantile(values, (0.025, 0.975), axis=1, method="weibull")
+        ends = counted[f"{key}_interval"]
+        counted[f"{key}_interval"] = [float(min(*low, ends[0])), float(max(*high, ends[1]))]
 
 
 def _judge(
-    claimed_psi: Probability,
-    counted_psi: Probability,
+    source: str,
+    claimed_psi: Probability | None,
+    counted_psi: Probability | None,
     claimed_error: Probability,
     counted_error: Probability,
 ) -> tuple[bool, str]:
     faults = []
     if counted_error.interval[0] > _LEEWAY * claimed_error.interval[1]:
         faults.append(f"the error is {counted_error.value:.2g}, not {claimed_error.value:.2g}")
-    if 1 - counted_psi.interval[1] > _LEEWAY * (1 - claimed_psi.interval[0]):
+    if (
+        claimed_psi
+        and counted_psi
+        and 1 - counted_psi.interval[1] > _LEEWAY * (1 - claimed_psi.interval[0])
+    ):
         faults.append(f"ψ is {counted_psi.value:.4f}, not {claimed_psi.value:.4f}")
     if faults:
-        return False, f"The held-out data DISAGREE with the model: {' and '.join(faults)}."
-    verdict = "The held-out data do not contradict the model."
+        return False, f"The held-out data DISAGREE with {source}: {' and '.join(faults)}."
+    verdict = f"The held-out data do not contradict {source}."
     if counted_error.interval[1] > 10 * claimed_error.value:
         verdict += (
             f" But they show only that the error is under {counted_error.interval[1]:.2g}; they "

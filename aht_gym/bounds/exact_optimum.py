@@ -93,11 +93,11 @@ def exact_optimum(problem: BaseProblem) -> Optimum:
             break
     shares = _best_mix(columns, unit)[2]
     used = np.flatnonzero(shares > 1e-12)
-    actions = [states.solve(goal.costs, goal.lagrangian(columns[k].multipliers))[1] for k in used]
+    policies = [states.solve(goal.costs, goal.lagrangian(columns[k].multipliers))[1] for k in used]
     weights = [
-        share * states.follow(own)[2] for share, own in zip(shares[used], actions, strict=True)
+        share * states.follow(own)[2] for share, own in zip(shares[used], policies, strict=True)
     ]
-    return Optimum(min(max(floor, 0.0), unit), states, actions, weights if len(used) > 1 else [])
+    return Optimum(min(max(floor, 0.0), unit), states, policies, weights if len(used) > 1 else [])
 
 
 def _best_mix(columns: list[_Column], unit: float) -> tuple[float, np.ndarray, np.ndarray]:

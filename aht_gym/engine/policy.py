@@ -1,7 +1,7 @@
 """The interface between a way of choosing actions and everything that plays or scores one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any
 
@@ -38,6 +38,7 @@ class Policy(ABC):
 
     built_in = False  # its actions are in range, and each depends on its own row alone
     reads_batch = False  # its rows may affect one another, so it must be played as an env would
+    counted: Mapping[str, Any] | None = None  # the cross-validation that tuned its rule, if one did
     slowness = 1  # the default number of episodes is divided by this
 
     def __init__(self, problem: BaseProblem) -> None:

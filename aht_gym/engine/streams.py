@@ -71,6 +71,16 @@ def episode_streams(key: tuple[int, ...], first: int, count: int) -> np.ndarray:
 
 
 @compiled
+def uniforms(streams: np.ndarray) -> np.ndarray:
+    """The next number of each stream."""
+    values = np.empty(len(streams))
+    for e in range(len(streams)):
+        streams[e] = following(streams[e])
+        values[e] = uniform(streams[e])
+    return values
+
+
+@compiled
 def draw(probabilities: np.ndarray, streams: np.ndarray) -> np.ndarray:
     """An index for each stream, from its row of `probabilities` [n, K], or from a single row [1,
     K].

@@ -52,6 +52,15 @@ class Transitions:
         state.outcome[which] = NOTHING
         self.clear_counts(state, which)
 
+    def draw_sources(self, truths: np.ndarray, streams: np.ndarray) -> np.ndarray:
+        """What `step` draws outcomes from, under these hypotheses: here, the hypotheses
+        themselves.
+        """
+        return truths
+
+    def begin(self, state: State, which: np.ndarray, sources: np.ndarray) -> None:
+        """Put into fresh episodes what is known of their sources from the start."""
+
     def clear_counts(self, state: State, which: np.ndarray) -> None:
         for counts in (state.uses, state.seen, state.spent):
             if counts is not None:

@@ -74,7 +74,7 @@ class EnvBase:
 
     def _read_options(self, model: Any, given: dict[str, Any]) -> Options:
         kind = kind_named(self._kind)
-        keys = (*kind.env_keys, "classes", "max_uses")
+        keys = (*kind.env_keys, "classes", "max_uses", "hypotheses_in", "pass_mark")
         known = [*keys, *(field.name for field in fields(kind.options)[1:])]
         for key in given.keys() - known:
             owner = next((other for other in all_kinds() if key in other.env_keys), None)

@@ -9,7 +9,7 @@ from gymnasium.spaces import Discrete
 from aht_gym.checks.errors import InputError, find
 from aht_gym.engine.actions import action_count, legal_actions, to_decisions
 from aht_gym.engine.streams import draw, streams_from
-from aht_gym.engine.transitions import Transitions, make_transitions, transitions_of
+from aht_gym.engine.transitions import Transitions, transitions_of
 from aht_gym.episodes.options import Options
 from aht_gym.episodes.rendering import Recording
 from aht_gym.episodes.scoring_hook import ScoringHook
@@ -51,6 +51,7 @@ class Episodes(ABC):
         self._observer = make_observer(problem, options.observation)
         self._prior = np.array(problem.model.prior, ndmin=2)  # from which a truth is drawn
         self._truth = np.zeros(count, dtype=np.int64)
+        self._sources = self._truth.copy() if self._transitions.replayed else self._truth
         self._streams = np.zeros(count, dtype=np.uint64)
 
     @abstractmethod
@@ -95,6 +96,10 @@ class Episodes(ABC):
             truth = drawn
         self._truth[which] = truth
         self._transitions.restart(self.state, which)
+        if self._transitions.replayed:
+            self._sources[which] = self._transitions.draw_sources(self._truth[which], streams)
+            self._streams[which] = streams
+            self._transitions.begin(self.state, which, self._sources[which])
         self.over[which] = False
         self.started = True
         if self.recording:
@@ -139,5 +144,6 @@ def _transitions_for(options: Options) -> Transitions:
         return transitions_of(options.problem)
     from aht_gym.fitting.held_out import read_held_out
 
-    held = read_held_out(options.problem.model, options.replay, str(options.label))
-    return make_transitions(options.problem, held.probabilities)
+    return read_held_out(options.problem.model, options.replay, str(options.label)).transitions(
+        options.problem
+    )

@@ -44,7 +44,12 @@ def affordable_episodes(problem: Problem, work: float, most: int) -> int:
 
 
 def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
-    """The θ at which this policy's ψ is 1 − ε, at any ε, from episodes that no report uses."""
+    """The θ at which this policy's ψ is 1 − ε, at any ε, from episodes that no report uses.
+
+    If they were tuned on real subjects, it is those.
+    """
+    if policy.counted:
+        return resolve_thresholds(problem, policy.counted["rule"].get("thresholds"))
     episodes = affordable_episodes(problem, _WORK / 4, _EPISODES // 4)
     result = score(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
     if not result.resolved:

@@ -153,7 +153,7 @@ def _best(thresholds: np.ndarray, losses: np.ndarray, epsilon: float) -> np.ndar
         return (np.log(np.maximum(losses - epsilon, 0.0)) - thresholds).max(axis=-1)
 
 
-def count_interval(hits: float, trials: int) -> tuple[float, float]:
+def count_interval(hits: float, trials: float) -> tuple[float, float]:
     """The Clopper–Pearson 95% interval for a counted probability."""
     from scipy.special import betaincinv
 

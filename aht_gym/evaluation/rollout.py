@@ -59,6 +59,9 @@ class Outcomes(ABC):
     def step(self, state: State, experiments: np.ndarray) -> None:
         """Do one experiment in each episode, and update `state`."""
 
+    def start(self, count: int, counts: bool) -> State:
+        return self.transitions.start(count, counts)
+
     def weights(self) -> np.ndarray | None:
         """[n]: the importance weight of each path so far, if it is not 1."""
         return None
@@ -73,11 +76,16 @@ class Outcomes(ABC):
 
 
 class PlainOutcomes(Outcomes):
-    """As the model has them, under the hypotheses `truths`, each episode with its own stream."""
+    """As the transitions have them, from the sources `truths`, each with its own stream."""
 
     def __init__(self, transitions: Transitions, truths: np.ndarray, streams: np.ndarray) -> None:
         super().__init__(transitions)
         self._truths, self._streams = truths.copy(), streams
+
+    def start(self, count: int, counts: bool) -> State:
+        state = super().start(count, counts)
+        self.transitions.begin(state, np.arange(count), self._truths)
+        return state
 
     def step(self, state: State, experiments: np.ndarray) -> None:
         state.experiment = experiments
@@ -90,7 +98,9 @@ class PlainOutcomes(Outcomes):
     def refill(self, state: State, rows: np.ndarray) -> None:
         super().refill(state, rows)
         prior = np.array(self.transitions.model.prior, ndmin=2)
-        self._truths[rows] = draw(prior, self._streams[rows])
+        streams = self._streams[rows]
+        self._truths[rows] = self.transitions.draw_sources(draw(prior, streams), streams)
+        self.transitions.begin(state, rows, self._truths[rows])
 
 
 def rollout(
@@ -103,7 +113,7 @@ def rollout(
 ) -> Endings:
     """One episode for each of `action_streams`, which a randomised policy draws from."""
     count, experiments = len(action_streams), problem.model.shape[1]
-    state, player = outcomes.transitions.start(count, policy.needs_counts), policy.player()
+    state, player = outcomes.start(count, policy.needs_counts), policy.player()
     rows = _Rows(state, action_streams, np.array(problem.costs))
     may_be_masked = problem.restricted or (policy.declares and not problem.stops)
     for step in range(problem.horizon + 1):

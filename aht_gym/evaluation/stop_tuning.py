@@ -28,7 +28,7 @@ from aht_gym.strategies.stopping_rules import (
 _SPACING = 0.02  # nats between the cutoffs that are tried
 _ROOM = 3.0  # nats of further cutoffs to try, where some tests are cut short
 _MARGIN, _STANDARD_ERRORS = 0.99, 2.5  # by which an error must be under max_error, to count as safe
-_CERTAIN = 100.0  # a confidence past which no error can be told from 0
+CERTAIN = 100.0  # a confidence past which no error can be told from 0
 
 
 class Passages(NamedTuple):
@@ -55,7 +55,7 @@ class Passages(NamedTuple):
 
 def _cutoffs_to_try(problem: SequentialProblem) -> np.ndarray:
     if problem.budget:  # a reading within the budget is free, so there is no reason to stop
-        return np.array([_CERTAIN])
+        return np.array([CERTAIN])
     if (
         problem.max_error
     ):  # this is enough unless tests are cut short, which the others must make up
@@ -118,7 +118,7 @@ def tuned(
     Its episodes are used in no report.
     """
     if problem.budget:
-        return Stopping(problem, selector, _CERTAIN)
+        return Stopping(problem, selector, CERTAIN)
     usual = default_episodes(problem, selector.slowness) * len(problem.declarable) // 2
     episodes = episodes or min(usual, 100_000)
     batches = -(-episodes // batch_size(problem))

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from aht_gym import catalog
 from aht_gym.checks.errors import InputError, by_name, listing, unknown
+from aht_gym.files.table_options import TableOptions
 from aht_gym.models.model import Model
 from aht_gym.models.structure import Classes, MaxUses
 from aht_gym.problems.base import BaseProblem
@@ -31,34 +32,46 @@ def load_problem(
     trust_table: bool = False,
     penalty: Penalty | None = None,
     max_error: float | None = None,
-    costs: Costs | None = None,
+    costs: Costs | str | os.PathLike | None = None,
     inconclusive: float | None = None,
     budget: float | None = None,
     max_uses: MaxUses | None = None,
     classes: Classes | None = None,
+    hypotheses_in: str | None = None,
+    pass_mark: float | None = None,
 ) -> Any:
     """Make a `Problem`, or with a penalty, a `max_error` or a budget a `SequentialProblem`.
 
     What is not given comes from the source, or else is the default.
 
     Args:
-        source: A built-in name, a model file or table, a model file's contents as a dict, a
-            `Model` or a problem.
+        source: A built-in name, a model file or table, a run folder, a model file's contents as a
+            dict, a `Model` or a problem.
         horizon, epsilon, target: As in `Problem`; `target=None` is the symmetric problem.
         smoothing: As in `Model`. It applies to files and dicts.
         encoding: Of a text file, if it is neither Unicode nor Western European.
         trust_table: Take a fitted model's plain estimate for the truth.
-        penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`.
+        penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`. The costs may
+            also be a file: a table of names and costs.
         max_uses, classes: As in `Model`.
+        hypotheses_in: "rows" or "columns" of a table of probabilities. By default its corner
+            heading says, and otherwise they are its columns.
+        pass_mark: For an item bank, the ability that passes.
     """
     fixed: dict[str, Any] = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
     aim = _given(penalty=penalty, max_error=max_error, budget=budget)
+    model, settings = _open(
+        source, TableOptions(smoothing, encoding, trust_table, hypotheses_in, pass_mark)
+    )
+    model = model.trusted if trust_table else model
+    if isinstance(costs, str | os.PathLike):
+        from aht_gym.files.cost_tables import read_costs
+
+        costs = read_costs(Path(costs), model.experiments, encoding)
     prices, structure = (
         _given(costs=costs, inconclusive=inconclusive),
         _given(max_uses=max_uses, classes=classes),
     )
-    model, settings = _open(source, smoothing, encoding)
-    model = model.trusted if trust_table else model
     if structure:
         model = model.replace(**structure)
         settings = _within(model, settings, classes is not None)
@@ -114,14 +127,16 @@ def _only(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: settings[key] for key in keys if key in settings}
 
 
-def _open(source: Any, smoothing: float, encoding: str | None) -> tuple[Model, dict[str, Any]]:
+def _open(source: Any, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+    smoothing = options.smoothing
     if isinstance(source, str) and source not in catalog.BUILT_IN and not Path(source).suffix:
         load_plugins()
     built_in = isinstance(source, str) and source in catalog.EVERY_ENTRY
     if smoothing and (built_in or isinstance(source, Model | BaseProblem)):
         raise InputError("smoothing applies to model files. A Model takes its own smoothing=.")
     if isinstance(source, Model):
-        return source, {}
+        counted = source.cross_validation or {}
+        return source, dict(counted["problem"]) if counted.get("stated") else {}
     if isinstance(source, BaseProblem):
         return source.model, source.settings
     if built_in:
@@ -138,4 +153,4 @@ def _open(source: Any, smoothing: float, encoding: str | None) -> tuple[Model, d
     path = Path(source)
     if not path.suffix and not path.exists():
         raise unknown("problem", str(source), catalog.EVERY_ENTRY)
-    return read_model(path, smoothing, encoding)
+    return read_model(path, options)

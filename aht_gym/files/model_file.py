@@ -9,6 +9,7 @@ from typing import Any
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError, find, listing, one_of
 from aht_gym.files.documents import check_format, cleaned_keys, read_document
+from aht_gym.files.table_options import TableOptions
 from aht_gym.files.writing import check_writable, readable_back
 from aht_gym.models.distributions import is_distribution
 from aht_gym.models.fitted import FittedModel
@@ -24,20 +25,21 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", "
 _KEYS = ("format", "outcomes", "prior", "experiments", "bins", "classes", "max_uses")
 _SETTINGS = ("horizon", "epsilon", "target", "symmetric")
 _AIMS = ("penalty", "max_error", "inconclusive", "budget")
-_FITTED = ("counts", "pseudo_count", "conventions")
+_FITTED = ("counts", "pseudo_count", "conventions", "cross_validation")
 
 
-def read_model(
-    path: Path, smoothing: float = 0.0, encoding: str | None = None
-) -> tuple[Model, dict[str, Any]]:
-    """The model in a file or table, and any of `Problem`'s arguments that the file sets."""
+def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+    """The model in a file, a table or a run folder, and any of the problem's settings there."""
+    smoothing, encoding = options.smoothing, options.encoding
+    if (path / "run.json").is_file():
+        return from_document(read_document(path / "run.json").get("problem") or {})
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a model file.")
     suffix = one_of("model file type", suffix_of(path), (".json", ".toml", *TABLE_SUFFIXES))
     if suffix in TABLE_SUFFIXES:
         from aht_gym.files.model_table import read_model_table
 
-        return read_model_table(path, smoothing, encoding), {}
+        return read_model_table(path, options)
     document = read_document(path, encoding)
     try:
         return from_document(document, smoothing)
@@ -90,6 +92,8 @@ def from_document(
         raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
     if "counts" in document:
         model = _with_counts(model, document, smoothing)
+    elif document.get("conventions") or document.get("cross_validation"):
+        model = model.annotated(_conventions(document), _cross_validation(document))
     return model, _settings(document, model)
 
 
@@ -128,14 +132,38 @@ def _with_counts(model: Model, document: Mapping[str, Any], smoothing: float) ->
         raise InputError(f'The "counts" must be those of {listing(model.experiments)}.')
     ordered = {name: tables[name] for name in model.experiments}
     counts = _likelihoods(ordered, list(model.hypotheses), list(model.outcomes))
+    pseudo_count = _number("pseudo_count", document.get("pseudo_count", 0.5))
+    return FittedModel(model, counts, pseudo_count, _conventions(document))
+
+
+def _conventions(document: Mapping[str, Any]) -> dict[str, list[str]]:
     conventions = cleaned_keys('"conventions"', document.get("conventions") or {})
     for key, names in conventions.items():
-        one_of("convention", key, ("missing", "weight", "drop_labels"))
+        one_of("convention", key, ("missing", "weight", "drop_labels", "rows", "long", "group"))
         if not isinstance(names, list) or not all(isinstance(x, str) for x in names):
             raise InputError(f"The convention {key!r} must be a list of texts, not {names!r}.")
-    return FittedModel(
-        model, counts, _number("pseudo_count", document.get("pseudo_count", 0.5)), conventions
+    return conventions
+
+
+def _cross_validation(document: Mapping[str, Any]) -> dict[str, Any] | None:
+    if not document.get("cross_validation"):
+        return None
+    record = cleaned_keys('"cross_validation"', document["cross_validation"])
+    needed = (
+        "agent",
+        "problem",
+        "model_digest",
+        "rule",
+        "rows",
+        "error",
+        "error_interval",
+        "mean_cost",
     )
+    if absent := [key for key in needed if key not in record]:
+        raise InputError(
+            f'"cross_validation" lacks {listing(absent)}. Fit the model again, or remove it.'
+        )
+    return record
 
 
 def to_document(source: Model | BaseProblem) -> dict[str, Any]:
@@ -157,7 +185,7 @@ def to_document(source: Model | BaseProblem) -> dict[str, Any]:
         document["max_uses"] = model.max_uses[0] if len(set(model.max_uses)) == 1 else limited
     if quantised or model.fitted or document.keys() & _AIMS:
         document["format"] = 2
-    if _needs_format_3(document):
+    if _needs_format_3(document) or model.conventions.keys() & {"rows", "long", "group"}:
         document["format"] = 3
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:
@@ -173,7 +201,8 @@ def to_document(source: Model | BaseProblem) -> dict[str, Any]:
     if isinstance(model, FittedModel):
         whole = model.counts if (model.counts % 1).any() else model.counts.astype(int)
         document |= {"counts": _by_name(model, whole), "pseudo_count": model.pseudo_count}
-        document |= {"conventions": model.conventions} if model.conventions else {}
+        notes = {"conventions": dict(model.conventions), "cross_validation": model.cross_validation}
+        document |= {key: value for key, value in notes.items() if value}
     return document
 
 

@@ -1,40 +1,57 @@
 """A model as a table: the paper's shape, or the long one."""
 
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError, listing, warn_of_data
-from aht_gym.files.accuracies import accuracy_shape, is_rate
+from aht_gym.files.accuracies import is_rate, read_accuracies
+from aht_gym.files.cost_tables import read_cost_cells
+from aht_gym.files.counted_tables import from_counts
+from aht_gym.files.headings import (
+    COUNT,
+    EXPERIMENT,
+    is_cost,
+    is_prior,
+    names_hypotheses,
+    names_tests,
+    words,
+)
+from aht_gym.files.item_banks import read_item_bank
+from aht_gym.files.table_options import TableOptions
 from aht_gym.models.model import Model
 from aht_gym.tables.cells import Cells
 from aht_gym.tables.numbers import is_number, parse_number
 from aht_gym.tables.probabilities import PERCENT, read_counts, read_probabilities
 from aht_gym.tables.table import Table, read_table
 
-EXPERIMENT = ("experiment", "experiments", "sensor", "sensors")
-COUNT = ("count", "counts")
 _HYPOTHESIS = ("hypothesis", "hypotheses")
 _OUTCOME = ("outcome", "outcomes")
 _PROBABILITY = ("probability", "probabilities", "prob", "p", "likelihood", *PERCENT)
 _NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_NOT_HYPOTHESES = ("id", "#", "index", "cost", "total", "sum", "mean", "prior")
+_NOT_HYPOTHESES = ("id", "#", "index", "total", "sum", "mean")
 
 
-def read_model_table(path: Path, smoothing: float, encoding: str | None) -> Model:
-    table = read_table(path, _find_header, encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS)
-    if _is_long(table.header):
-        arguments = _long_shape(table)
-    else:
-        arguments = accuracy_shape(table) or _paper_shape(table)
+def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+    """The model, and the costs of its experiments if the table has them."""
+    table = read_table(
+        path, _find_header, options.encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS
+    )
     try:
-        return Model(**arguments, smoothing=smoothing)
+        bank = None if options.literal or options.hypotheses_in else read_item_bank(table, options)
+        if bank is None and options.pass_mark is not None:
+            raise InputError("A pass mark is for an item bank, with the columns a, b and c.")
+        if bank is None and _is_long(table.header):
+            return _long_shape(table, options), {}
+        return bank or read_accuracies(table, options) or _paper_shape(table, options)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
 
 def _is_long(header: list[str]) -> bool:
@@ -46,7 +63,11 @@ def _is_long(header: list[str]) -> bool:
 def _find_header(rows: list[list[str]]) -> tuple[int, bool]:
     """The long shape's header by its names; the paper's as the first row that spans the numbers."""
     for k, row in enumerate(rows):
-        if _is_long(row) or sum(map(is_rate, row)) > 1:
+        if (
+            _is_long(row)
+            or sum(map(is_rate, row)) > 1
+            or (sum(map(bool, row)) > 1 and "difficulty" in map(words, row))
+        ):
             return k, True
     numeric = [{k for k, cell in enumerate(row) if is_number(cell)} for row in rows]
     patterns = Counter(frozenset(columns) for columns in numeric if len(columns) >= 2)
@@ -67,48 +88,95 @@ def _find_header(rows: list[list[str]]) -> tuple[int, bool]:
     raise AssertionError("a row of numbers spans itself")
 
 
-def _paper_shape(table: Table) -> dict:
-    if table.find(*_HYPOTHESIS) is not None:
-        raise InputError(
-            f"{table.place} has a column of hypotheses. It needs a row for each experiment and a "
-            "column for each hypothesis: transpose it, or if it is so already, name the first "
-            "column 'experiment'."
-        )
-    if len(table.header) > 2 * limits.HYPOTHESES or len(table.lines) > limits.EXPERIMENTS + 1:
+def _paper_shape(table: Table, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+    """P(Y = 1) in each cell. Costs and a prior may stand beside it, each along its own side."""
+    if len(table.header) > limits.EXPERIMENTS + 9 or len(table.lines) > limits.EXPERIMENTS + 1:
         limits.check_model_size(len(table.header) - 1, len(table.lines), 2)
     columns = [table.cells(k) for k in range(len(table.header))]
     shares = [cells.share_of_numbers() for cells in columns]
-    names_at = table.find(*EXPERIMENT)
+    names_at = table.find(*EXPERIMENT, *_HYPOTHESIS)
     if names_at is None:
         names_at = _guess_name_column(table, columns, shares)
     columns[names_at].refuse_summary_row()
-    experiments, codes = columns[names_at].required_names()
-    _refuse_duplicates(table, codes, experiments.__getitem__)
-    probabilities = {}
-    for k, name in enumerate(table.header):
-        if k == names_at:
-            continue
-        if shares[k] == 0 or name.casefold() in _NOTES:
-            warn_of_data(f"{table.place}: column {name!r} holds no probabilities, and is left out.")
-        elif not name or name.casefold() in _NOT_HYPOTHESES:
-            raise InputError(
-                f"{table.place}: column {k + 1}, {name!r}, does not look like a hypothesis. "
-                "Remove it, or give it a hypothesis's name."
-            )
-        else:
-            table.refuse_duplicate(k)
-            probabilities[name] = read_probabilities(columns[k])
-    rows, prior = np.array(list(probabilities.values())).reshape(len(probabilities), -1).T, None
-    if "prior" in (folded := [name.casefold() for name in experiments]):
-        at = folded.index("prior")
-        rows, prior = np.delete(rows, at, axis=0), rows[at]
-        del experiments[at]
-    return {
-        "likelihoods": binary_likelihoods(rows),
-        "prior": prior,
-        "hypotheses": list(probabilities),
-        "experiments": experiments,
-    }
+    row_names, codes = columns[names_at].required_names()
+    _refuse_duplicates(table, codes, row_names.__getitem__)
+    kept = [k for k in range(len(columns)) if k != names_at and _holds_figures(table, k, shares[k])]
+    turned = _hypotheses_are_rows(table, names_at, row_names, options)
+    sides = [dict(enumerate(row_names)), {k: table.header[k] for k in kept}]
+    experiments, hypotheses = sides[::-1] if turned else sides
+
+    def read(
+        tests: Sequence[int], truths: Sequence[int], reader: Callable[[Cells], np.ndarray]
+    ) -> np.ndarray:
+        rows, across = (truths, tests) if turned else (tests, truths)
+        block = np.array([reader(columns[k].only(np.array(rows, int))) for k in across]).reshape(
+            len(across), len(rows)
+        )
+        return block if turned else block.T
+
+    costs = [] if options.literal else _take(hypotheses, is_cost)
+    priors = _take(
+        experiments, (lambda x: x.casefold() == "prior") if options.literal else is_prior
+    )
+    misplaced = [*filter(is_prior, hypotheses.values()), *filter(is_cost, experiments.values())]
+    if misplaced and not options.literal:
+        raise InputError(
+            f"{table.place}: {misplaced[0]!r} does not look like a hypothesis or an experiment. "
+            "A cost "
+            "goes with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
+            "needed?"
+        )
+    model = Model(
+        binary_likelihoods(read([*experiments], [*hypotheses], read_probabilities)),
+        read(priors, [*hypotheses], read_probabilities)[0] if priors else None,
+        hypotheses=list(hypotheses.values()),
+        experiments=list(experiments.values()),
+        smoothing=options.smoothing,
+    )
+    return model, {
+        "costs": read([*experiments], costs, read_cost_cells)[:, 0].tolist()
+    } if costs else {}
+
+
+def _take(names: dict[int, str], wanted: Callable[[str], bool]) -> list[int]:
+    """Remove the one place whose name is wanted, if there is any."""
+    if len(found := [k for k in names if wanted(names[k])]) > 1:
+        raise InputError(
+            f"Only one of {listing(names[k] for k in found)} can be used. Remove the rest."
+        )
+    for k in found:
+        del names[k]
+    return found
+
+
+def _holds_figures(table: Table, column: int, share: float) -> bool:
+    name = table.header[column]
+    if (share == 0 and not is_cost(name)) or name.casefold() in _NOTES:
+        warn_of_data(f"{table.place}: column {name!r} holds no probabilities, and is left out.")
+        return False
+    if not name or name.casefold() in _NOT_HYPOTHESES:
+        raise InputError(
+            f"{table.place}: column {column + 1}, {name!r}, does not look like a hypothesis. "
+            "Remove it, or give it a hypothesis's name."
+        )
+    table.refuse_duplicate(column)
+    return True
+
+
+def _hypotheses_are_rows(
+    table: Table, names_at: int, rows: Sequence[str], options: TableOptions
+) -> bool:
+    if options.hypotheses_in or options.literal:
+        return options.hypotheses_in == "rows"
+    corner = re.split(r"[\\/]", table.header[names_at])[0]  # as in "disease \\ symptom"
+    if names_tests(corner) or names_hypotheses(corner):
+        return names_hypotheses(corner)
+    warn_of_data(
+        f"{table.place} is read with an experiment in each row, such as {rows[0]!r}, and a "
+        "hypothesis "
+        "in each column. If it is the other way round, pass --hypotheses-in rows."
+    )
+    return False
 
 
 def _guess_name_column(table: Table, columns: list[Cells], shares: list[float]) -> int:
@@ -128,7 +196,7 @@ def _guess_name_column(table: Table, columns: list[Cells], shares: list[float]) 
     return names_at
 
 
-def _long_shape(table: Table) -> dict:
+def _long_shape(table: Table, options: TableOptions) -> Model:
     found = []
     for role in (_HYPOTHESIS, EXPERIMENT, _OUTCOME, _PROBABILITY + COUNT):
         if (column := table.find(*role)) is None:
@@ -157,10 +225,10 @@ def _long_shape(table: Table) -> dict:
             f"{table.place} has nothing for experiment {names[1][u]!r} under hypothesis "
             f"{names[0][i]!r}."
         )
-    return {
-        "likelihoods": likelihoods / sums if counted else likelihoods,
-        **dict(zip(("hypotheses", "experiments", "outcomes"), names, strict=True)),
-    }
+    named: dict[str, Any] = dict(zip(("hypotheses", "experiments", "outcomes"), names, strict=True))
+    if counted:
+        return from_counts(likelihoods, options, **named)
+    return Model(likelihoods, **named, smoothing=options.smoothing)
 
 
 def _refuse_duplicates(table: Table, codes: np.ndarray, describe: Callable[[int], object]) -> None:

@@ -79,7 +79,7 @@ class Counter:
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
         ranked = Ranked(numbers.values, readings.groups, readings.weights)
         totals = ranked.under([np.inf], "right")[:, 0]
-        bins = self.bins or int(np.clip(round(totals[self.common].min() ** (1 / 3)), 2, 8))
+        bins = self.bins or int(np.clip(round(np.sort(totals)[-2] ** (1 / 3)), 2, 8))
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)
         counts = np.diff(np.c_[ranked.under([-np.inf, *edges]), totals])
         outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]

@@ -13,28 +13,40 @@ from aht_gym.checks.errors import (
     unknown,
     warn_of_data,
 )
+from aht_gym.engine.replayed_subjects import ReplayedSubjects, SubjectRows
+from aht_gym.engine.state import NOTHING
 from aht_gym.engine.streams import check_seed
-from aht_gym.fitting.measurements import Layout, Measurements, Readings
+from aht_gym.engine.transitions import Transitions, make_transitions
+from aht_gym.fitting.measurements import READING, Layout, Measurements, Readings
 from aht_gym.fitting.readings import bin_of, read_numbers
+from aht_gym.fitting.subjects import by_subject, subject_rows
 from aht_gym.models.model import Model
+from aht_gym.problems.base import BaseProblem
 from aht_gym.tables.cells import key_of
 from aht_gym.tables.rows import cell_text
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """`counts` [M, U, Y] has one more outcome if some readings were unseen in the model.
+    """`counts` [K, U, Y] has one more outcome if some readings were unseen in the model.
 
-    `independence` [M] is the number of subjects to a row: under 1 where rows share one.
+    `independence` [K] is the number of subjects to a row: under 1 where rows share one. `subjects`
+    has the rows themselves if the model's tests are single-use, so that each row is one episode.
     """
 
     counts: np.ndarray
     unseen: int
     independence: np.ndarray
+    subjects: SubjectRows | None = None
 
     @property
     def probabilities(self) -> np.ndarray:
         return self.counts / self.counts.sum(axis=2, keepdims=True)
+
+    def transitions(self, problem: BaseProblem) -> Transitions:
+        if self.subjects is not None:
+            return ReplayedSubjects(problem, self.subjects)
+        return make_transitions(problem, self.probabilities[problem.model.class_of])
 
 
 def split(measurements: Measurements, share: float, seed: int) -> tuple[Measurements, Measurements]:
@@ -67,48 +79,53 @@ def split(measurements: Measurements, share: float, seed: int) -> tuple[Measurem
 def read_held_out(model: Model, source: Any, label: str, encoding: str | None = None) -> HeldOut:
     """Read as the model's own data were, if it was fitted."""
     usual = model.conventions
-    wide = not {"value", "reading", "outcome", "result", "measurement"}.isdisjoint(
-        map(str.casefold, model.experiments)
-    )
+    long: list[Any] = [*usual.get("long", ()), None, None]
+    wide = not long[0] and not set(READING).isdisjoint(map(str.casefold, model.experiments))
     layout = Layout(
         cell_text(label),
         encoding,
-        None,
-        "wide" if wide else None,
-        None,
-        None,
-        usual.get("missing", ()),
-        usual.get("drop_labels", ()),
-        model.experiments,
+        layout="wide" if wide else None,
+        missing=usual.get("missing", ()),
+        drop_labels=usual.get("drop_labels", ()),
+        keep=model.experiments,
+        experiment_column=long[0],
+        outcome_column=long[1],
     )
     measurements = Measurements(source, layout)
+    measurements.group_by(*usual.get("group", ()))
     measurements.weigh_by(*usual.get("weight", ()))
     return count_held_out(model, measurements)
 
 
 def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
-    """Every experiment must have a reading under every hypothesis."""
-    place, (hypotheses, _, outcomes) = measurements.table.place, model.shape
-    truths = [_match(name, model.hypotheses) for name in measurements.labels]
+    """Every class needs a row. If rows are lots, it needs a reading of every experiment."""
+    place, hypotheses, outcomes = measurements.table.place, len(model.labels), model.shape[2]
+    truths = [_match(name, model.labels) for name in measurements.labels]
     if -1 in truths:
         raise InputError(
-            f"{place}: {unknown('label', measurements.labels[truths.index(-1)], model.hypotheses)}"
+            f"{place}: {unknown('label', measurements.labels[truths.index(-1)], model.labels)}"
         )
     experiments = {key_of(name): u for u, name in enumerate(model.experiments)}
     counts, found = np.zeros((hypotheses, len(experiments), outcomes + 1)), set()
+    owners, firsts = subject_rows(measurements) if model.single_use else (np.zeros(0, int),) * 2
+    table = np.full((len(firsts), len(experiments)), NOTHING, np.int16)
     for readings in measurements:
         if (u := experiments.get(key_of(readings.experiment))) is not None:
             measurements.table.refuse_duplicate(readings.cells.column)
-            counts[truths, u] += readings.tally(
-                _outcomes(model, u, readings), (len(truths), outcomes + 1)
-            )
+            seen = _outcomes(model, u, readings)
+            counts[truths, u] += readings.tally(seen, (len(truths), outcomes + 1))
+            if model.single_use:
+                table[:, u] = by_subject(readings, seen, owners, NOTHING)
             found.add(u)
     if absent := [name for u, name in enumerate(model.experiments) if u not in found]:
         raise InputError(f"{place} has no readings of the model's experiments {listing(absent)}.")
+    if model.single_use:
+        subjects = _subject_rows(model, measurements, table, np.array(truths), firsts)
+        return HeldOut(counts, int(counts[:, :, -1].sum()), np.ones(hypotheses), subjects)
     if len(gaps := np.argwhere(counts.sum(axis=2) == 0)):
         i, u = gaps[0]
         raise InputError(
-            f"{place} has no reading of {model.experiments[u]!r} under {model.hypotheses[i]!r}, "
+            f"{place} has no reading of {model.experiments[u]!r} under {model.labels[i]!r}, "
             "so there is nothing to replay there."
         )
     independence, used = np.ones(hypotheses), measurements.weights > 0
@@ -117,6 +134,26 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
         independence[truth] = min(len(np.unique(groups[own])) / counts[truth].sum(axis=1).max(), 1)
     unseen = int(counts[:, :, -1].sum())
     return HeldOut(counts if unseen else counts[:, :, :-1], unseen, independence)
+
+
+def _subject_rows(
+    model: Model,
+    measurements: Measurements,
+    table: np.ndarray,
+    truths: np.ndarray,
+    firsts: np.ndarray,
+) -> SubjectRows:
+    kept = measurements.weights[firsts] > 0
+    rows, groups = firsts[kept], None if measurements.long_columns else measurements.groups
+    classes = truths[measurements.codes[rows]]
+    if absent := [name for k, name in enumerate(model.labels) if k not in classes]:
+        raise InputError(
+            f"{measurements.table.place} has no subject of {listing(absent)}, so its errors "
+            "cannot be counted."
+        )
+    return SubjectRows(
+        table[kept], classes, measurements.weights[rows], None if groups is None else groups[rows]
+    )
 
 
 def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:

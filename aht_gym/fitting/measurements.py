@@ -10,7 +10,8 @@ import numpy as np
 
 from aht_gym.checks import limits
 from aht_gym.checks.errors import InputError, listing, one_of, unknown, warn_of_data
-from aht_gym.files.model_table import COUNT, EXPERIMENT
+from aht_gym.files.headings import COUNT, EXPERIMENT, names_tests
+from aht_gym.fitting import id_columns
 from aht_gym.fitting.readings import without_missing
 from aht_gym.tables.cells import Cells, key_of
 from aht_gym.tables.headers import find_header
@@ -18,7 +19,7 @@ from aht_gym.tables.probabilities import read_counts
 from aht_gym.tables.table import read_table
 from aht_gym.tables.text import clean
 
-_READING = ("outcome", "value", "reading", "result", "measurement")
+READING = ("outcome", "value", "reading", "result", "measurement", "response", "answer")
 _TALLY = ("freq", "frequency", "n", "weight", "cases", "number")  # counts, beside names alone
 
 
@@ -35,6 +36,8 @@ class Layout:
     missing: Sequence[str] = ()
     drop_labels: Sequence[str] = ()
     keep: Sequence[str] = ()
+    experiment_column: str | None = None
+    outcome_column: str | None = None
 
 
 @dataclass
@@ -46,6 +49,7 @@ class Readings:
     labels: np.ndarray
     weights: np.ndarray
     groups: list[np.ndarray]
+    rows: np.ndarray | None = None  # in long data, those of the table that it has
 
     def tally(self, outcomes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
         """[labels, outcomes]: the counts, leaving out cells whose outcome is −1."""
@@ -110,7 +114,7 @@ class Measurements:
         cells = without_missing(self._cells(self._long[1]), self.layout.missing)
         for name, which in zip(experiments, _rows_of_each(codes, len(experiments)), strict=True):
             groups = _rows_of_each(labels := self.codes[which], len(self.labels))
-            yield Readings(name, cells.only(which), labels, self.weights[which], groups)
+            yield Readings(name, cells.only(which), labels, self.weights[which], groups, which)
 
     def weighted(self, weights: np.ndarray) -> "Measurements":
         """The same rows, each counting so many times."""
@@ -125,6 +129,11 @@ class Measurements:
                 read_counts(self._cells(self._claim("weight", name))),
                 name,
             )
+
+    def group_by(self, name: str | None = None) -> None:
+        """If there is such a column."""
+        if name is not None and (column := self.table.find(name)) is not None:
+            self.groups, self.roles[column] = self._cells(column).required_names()[1], "the group"
 
     def _cells(self, column: int) -> Cells:
         return self.table.cells(column, self._rows)
@@ -162,17 +171,40 @@ class Measurements:
         self.codes = (np.cumsum(kept) - 1)[codes[self._rows]]
 
     def _find_long(self) -> tuple[int, int] | None:
-        if self.layout.layout and one_of("layout", self.layout.layout, ("wide", "long")) == "wide":
+        layout, header = self.layout, self.table.header
+        names = [layout.experiment_column, layout.outcome_column]
+        if layout.layout and one_of("layout", layout.layout, ("wide", "long")) == "wide":
+            if any(names):
+                raise InputError(
+                    "The experiment and outcome columns belong to long data, not to wide."
+                )
             return None
-        free = {x.casefold() for k, x in enumerate(self.table.header) if k not in self.roles}
-        names = [next((x for x in role if x in free), None) for role in (EXPERIMENT, _READING)]
+        free = {x.casefold(): k for k, x in enumerate(header) if k not in self.roles}
+        tests = (
+            x for x, k in free.items() if x not in READING and names_tests(x) and self._repeats(k)
+        )
+        names[0] = names[0] or next((x for x in EXPERIMENT if x in free), None) or next(tests, None)
+        names[1] = names[1] or next((x for x in READING if x in free), None)
         if names[0] and names[1]:
             return self._claim("experiment's name", names[0]), self._claim("reading", names[1])
-        if self.layout.layout:
+        if layout.layout or layout.experiment_column or layout.outcome_column:
             raise InputError(
-                f"Long data need a column 'experiment', and one of {listing(_READING)}."
+                f"Long data need a column 'experiment', and one of {listing(READING)}. Name others "
+                "with --experiment-column and --outcome-column."
             )
         return None
+
+    def _repeats(self, column: int) -> bool:
+        """Whether it holds names that come again and again, as experiments' names would."""
+        cells = self._cells(column)
+        return 2 * len(cells.distinct[0]) <= len(cells.rows) and not (
+            cells.plain_numbers is not None and (cells.plain_numbers % 1).any()
+        )
+
+    @property
+    def long_columns(self) -> list[str]:
+        """The headings of the experiments' names and of the readings; none if the data are wide."""
+        return [self.table.header[k] for k in self._long or ()]
 
     def _find_weight(self) -> str | None:
         """A column of whole numbers, named as counts are."""
@@ -181,7 +213,9 @@ class Measurements:
         for k in free:
             if (name := header[k].casefold()) in kept or name not in COUNT + _TALLY:
                 continue
-            if name in _TALLY and not self._is_tallied([x for x in free if x != k]):
+            if name in _TALLY and not self._is_tallied(
+                [x for x in free if x != k and not self._is_id(x)]
+            ):
                 continue
             values = None if self._long else self._cells(k).plain_numbers
             if values is None or not ((values % 1 > 0) | (values < 0)).any():
@@ -192,6 +226,14 @@ class Measurements:
                     )
                 return header[k]
         return None
+
+    def _is_id(self, column: int) -> bool:
+        """Whether it only names or numbers the rows, as R's first column does."""
+        name, cells = self.table.header[column], self._cells(column)
+        if not name or id_columns.by_name(name):
+            return True
+        numbers = cells.plain_numbers
+        return numbers is not None and len(numbers) > 3 and bool((np.diff(numbers) == 1).all())
 
     def _is_tallied(self, columns: list[int]) -> bool:
         """Whether each row is another combination of names, as in a table of counts."""

@@ -14,6 +14,7 @@ from aht_gym.tables.numbers import parse_number, split_limit
 from aht_gym.tables.text import clean
 
 _USUAL_CODES = (
+    0,
     -1,
     -9,
     -99,
@@ -30,6 +31,9 @@ _USUAL_CODES = (
     99999,
     999999,
 )
+
+
+_MANY_VALUES = 10  # a column with fewer is a scale or a count, in which 0 is no surprise
 
 
 @dataclass
@@ -90,7 +94,7 @@ def _warn_of_codes(values: np.ndarray, name: str) -> None:
         if (
             len(rest)
             and np.abs(rest - code).min() > np.ptp(rest) * (0.5 if code > -9 else 0.1)
-            and np.ptp(rest) > 1
+            and (np.ptp(rest) > 1 if code else len(np.unique(rest[:1000])) >= _MANY_VALUES)
         ):
             warn_of_data(
                 f"Column {name!r} holds {code:g} in {np.sum(values == code):,} row(s), far from "
@@ -150,11 +154,11 @@ def even_edges(numbers: Numbers, ranked: Ranked, shares: np.ndarray, bins: int) 
             beyond = (here + after) / 2 < goals
             first, last = np.where(beyond, k + 1, first), np.where(beyond, last, k)
         cuts = cuts[np.unique(first)]
-    edges = (_between(values[k], values[k + 1], low, high) for k in cuts)
+    edges = (edge_between(values[k], values[k + 1], low, high) for k in cuts)
     return sorted({edge for edge in edges if math.isfinite(edge)})
 
 
-def _between(below: float, above: float, low: float, high: float) -> float:
+def edge_between(below: float, above: float, low: float, high: float) -> float:
     start, end = max(below, low), min(above, high)
     if math.isinf(start) or math.isinf(end):
         return float(end if math.isfinite(end) else np.nextafter(start, np.inf))

@@ -88,6 +88,10 @@ class Kind(ABC, Generic[P]):
     def baselines(self) -> Mapping[str, Callable[[P], Policy]]:
         """The built-in agents, by name."""
 
+    def untuned(self, name: str, problem: P) -> Policy:
+        """The baseline before any stop is tuned for it on the model."""
+        return self.baselines[name](problem)
+
     @abstractmethod
     def default_agent(self, problem: P) -> str:
         """The baseline that a live test uses if it is given none."""

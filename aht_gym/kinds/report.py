@@ -59,7 +59,7 @@ class Report(ABC, Generic[P]):
 
     @abstractmethod
     def plot(self, problem: P, rows: Sequence[Row], floors: Row, title: str, path: Path) -> None:
-        """What `compare` draws."""
+        """What `compare` draws. The rows of `variants` follow, with their problems' settings."""
 
     @abstractmethod
     def facts(self, problem: P) -> Row:
@@ -76,6 +76,10 @@ class Report(ABC, Generic[P]):
     @abstractmethod
     def plot_sweep(self, problem: P, name: str, rows: Sequence[Row], path: Path) -> None:
         """A sweep's picture of one model."""
+
+    def variants(self, problem: P) -> list[P]:
+        """Other problems on which `compare` scores the baselines too, for its picture."""
+        return []
 
     def cautions(self, problem: P) -> list[str]:
         """Warnings to give before scoring."""

@@ -49,6 +49,7 @@ class Model:
     max_uses: tuple[int | None, ...] | None = None
     concentration: np.ndarray | None = None  # see `FittedModel`
     conventions: Mapping[str, list[str]] = {}  # likewise
+    cross_validation: Mapping[str, Any] | None = None  # see `fit`
 
     def __init__(
         self,
@@ -94,6 +95,20 @@ class Model:
         vars(other).update(kept)
         other._set_structure(classes, max_uses)
         return other
+
+    def annotated(
+        self, conventions: Mapping[str, Sequence[str]], cross_validation: Mapping[str, Any] | None
+    ) -> Self:
+        """The same model, with how its data were read and what was counted on them."""
+        other = self.replace()
+        vars(other)["conventions"] = {key: list(x) for key, x in conventions.items() if x}
+        vars(other)["cross_validation"] = cross_validation
+        return other
+
+    @property
+    def single_use(self) -> bool:
+        """Whether every experiment can be done only once, so that a row of data is one episode."""
+        return self.total_uses == self.shape[1]
 
     @property
     def classes(self) -> dict[str, list[str]] | None:

@@ -90,6 +90,35 @@ def plot_cost_against_error(
     save_figure(figure, path)
 
 
+def plot_error_against_budget(rows: Sequence[Row], title: str, path: Path) -> None:
+    figure = new_figure(8.5, 4.8)
+    axes, agents = figure.subplots(), dict.fromkeys(map(label_of, rows))
+    handles: list[Any] = []
+    for name, marker in zip(agents, cycle(_MARKERS)):
+        own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row["budget"])
+        errors, bars = _errors_and_bars(own, "risk")
+        handles.append(
+            axes.errorbar(
+                [row["budget"] for row in own],
+                100 * errors,
+                yerr=100 * bars,
+                marker=marker,
+                capsize=2,
+            )
+        )
+    floors = sorted(
+        {(row["budget"], 100 * row["risk_floor"]) for row in rows if row.get("risk_floor")}
+    )
+    if floors:
+        handles += axes.plot(*zip(*floors, strict=True), "k_--", lw=0.8, ms=14)
+    axes.set(
+        xlabel="budget", ylabel="error (%; lower is better)", title=plain(title), ylim=(0, None)
+    )
+    axes.grid(alpha=0.3)
+    legend(axes, handles, [*agents, *["floor"] * bool(floors)], outside=True)
+    save_figure(figure, path)
+
+
 def _errors_and_bars(rows: Sequence[Row], key: str = "error_db") -> tuple[np.ndarray, np.ndarray]:
     table = np.array([[row[key], *row[f"{key}_interval"]] for row in rows], dtype=float)
     table[~np.isfinite(table)] = np.nan

@@ -20,8 +20,8 @@ from aht_gym.problems.sequential import BUDGET_SLACK
 from aht_gym.strategies.one_step import bayes_loss, stopping_losses
 
 _LONGEST = 48  # tests in the order; a longer episode goes round it again
-_WORK = 4e8  # subjects × hypotheses × tests, over all the orders that are tried
-_THRESHOLDS = np.geomspace(1e-4, 1, 25)  # on the Bayes loss, as shares of its first value
+_WORK = 1.5e8  # subjects × hypotheses × tests, over all the orders that are tried
+_THRESHOLDS = np.geomspace(1e-3, 1, 16)  # on the Bayes loss, as shares of its first value
 
 
 class FixedOrder(Strategy):
@@ -55,7 +55,7 @@ class _Design:
     def __init__(self, problem: BaseProblem) -> None:
         self._problem, self._model = problem, problem.model.mean
         self._losses, self._costs = stopping_losses(problem), problem.linear_objective().costs
-        model, count = self._model, int(np.clip(2e5 / self._model.shape[0], 1_000, 20_000))
+        model, count = self._model, int(np.clip(2e5 / self._model.shape[0], 1_000, 8_000))
         self._truths = np.searchsorted(
             np.cumsum(model.prior)[:-1], (np.arange(count) + 0.5) / count
         )

@@ -12,6 +12,7 @@ from aht_gym.engine.beliefs import SAME_CONFIDENCE, class_log_belief
 from aht_gym.engine.policy import Player, Policy, Strategy
 from aht_gym.engine.state import State
 from aht_gym.engine.transitions import transitions_of
+from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.strategies.game import solve_games
 
@@ -106,7 +107,7 @@ class Stopping(Strategy):
         return probabilities
 
 
-def none_left(problem: SequentialProblem, state: State) -> np.ndarray:
+def none_left(problem: BaseProblem, state: State) -> np.ndarray:
     """[n]: whether the cap, the limits on uses or the budget leave no experiment."""
     legal, capped = transitions_of(problem).legal(state), state.steps >= problem.horizon
     return capped if legal is None else capped | ~legal.any(axis=1)

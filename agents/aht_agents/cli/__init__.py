@@ -7,11 +7,23 @@ from typing import Any
 
 import typer
 
-from aht_agents.cli import bench, compare, describe, fit, live, pictures, plan, record, sweep, train
+from aht_agents.cli import (
+    bench,
+    compare,
+    describe,
+    fit,
+    flowchart,
+    live,
+    pictures,
+    plan,
+    record,
+    sweep,
+    train,
+)
 from aht_agents.cli.output import printable
 
 app = typer.Typer(
-    help="Fixed-horizon active hypothesis testing: train policies, score them, and run them.",
+    help="Active hypothesis testing: train policies, score them, and run them.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -25,6 +37,7 @@ app.command()(train.train)
 app.command()(fit.fit)
 app.command()(plan.plan)
 app.command()(live.run)
+app.command()(flowchart.flowchart)
 app.command()(sweep.sweep)
 app.command()(bench.bench)
 app.command()(record.record)

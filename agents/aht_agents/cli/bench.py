@@ -17,6 +17,9 @@ def bench(
     out: Annotated[Path, Option(help="The folder for results. A rerun does only what it lacks.")],
     tier: Annotated[str | None, Option(help="easy, medium or hard. [default: all]")] = None,
     sequential: Annotated[bool, Option("--sequential", help="Run the sequential suite.")] = False,
+    single_use: Annotated[
+        bool, Option("--single-use", help="Run the suite of single-use tests, classes and budgets.")
+    ] = False,
     only: Annotated[str | None, Option(help="Just these problems, with commas between.")] = None,
     seeds: Annotated[int, Option(help="How many runs of each problem.")] = 1,
     steps: Annotated[
@@ -36,10 +39,15 @@ def bench(
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
     from aht_agents.studies.bench import run_bench
     from aht_agents.studies.protocol import problems_of
-    from aht_gym.checks.errors import one_of, whole_number
+    from aht_gym.checks.errors import InputError, one_of, whole_number
     from aht_gym.reports.formatting import interval
 
-    names = problems_of(tier, sequential)
+    if sequential and single_use:
+        raise InputError(
+            "Give --sequential or --single-use, not both: each suite has its own score."
+        )
+    if not (names := problems_of(tier, sequential, single_use)):
+        raise InputError(f"This suite has no problem in the tier {tier!r}.")
     if only is not None:
         names = list(
             dict.fromkeys(

@@ -7,6 +7,7 @@ from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
+    MODEL_ALONE,
     heading,
     headline,
     note,
@@ -52,7 +53,7 @@ def compare(
     from aht_gym.evaluation.request import Request
     from aht_gym.kinds.table import kind_of
 
-    problem = flags.load(source)
+    problem = flags.load(source, stored=(agents or "").split(","))
     kind, request = kind_of(problem), Request(method, episodes, seed, precision, time_limit)
     check_effort(effort)
     if plot:
@@ -66,15 +67,19 @@ def compare(
         players = arg.agents_from(names, problem, allow_pickle, thresholds)
         report = comparison.compare(scorer, players, effort)
         rows, floors = report["results"], report["bounds"]
-        for row, agent in zip(rows, players, strict=True) if held else ():
-            progress(f"replaying {agent.name}", 0)
-            row["replay"] = replayed(problem, agent, held, episodes, seed)
+        further = comparison.on_variants(problem, players, request) if plot else []
+        if held:
+            for row, agent in zip(rows, players, strict=True):
+                progress(f"replaying {agent.name}", 0)
+                row["replay"] = replayed(problem, agent, held, episodes, seed)
     if plot:
-        kind.report.plot(problem, rows, floors, headline(problem, source), plot)
+        kind.report.plot(problem, rows + further, floors, headline(problem, source), plot)
     if json:
         print_json(heading(problem, source) | report)
         return
     say(headline(problem, source))
     print_blocks(kind.report.results(problem, rows, floors))
+    if problem.model.cross_validation:
+        say(MODEL_ALONE)
     if replay:
         print_replay(problem, rows)

@@ -1,6 +1,8 @@
 """`fit`."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,18 +18,28 @@ from aht_agents.cli.output import (
     progress_bar,
     say,
 )
-from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, with_problem_flags
-from aht_agents.cli.replays import print_replay, replayed
+from aht_agents.cli.problem_flags import ProblemFlags, with_problem_flags
+from aht_agents.cli.replays import ASSUMED_LOTS, print_cross_validation, print_replay, replayed
 
 _MOST_SHOWN = 100
 
 
-@with_problem_flags("smoothing", *SEQUENTIAL_FLAGS)
+@with_problem_flags("smoothing", "hypotheses_in", "pass_mark")
 def fit(
     flags: ProblemFlags,
     data: Annotated[Path, Argument(help="Labelled measurements: text, ARFF, xlsx or Parquet.")],
     label: Annotated[str, Option(help="The column of true hypotheses, by name or number.")],
     out: Annotated[Path, Option(help="The JSON model file to write.")],
+    subjects: Annotated[
+        bool,
+        Option(
+            "--subjects",
+            help="Each row is one subject, and each test is done once. Cross-validates the claim.",
+        ),
+    ] = False,
+    lots: Annotated[
+        bool, Option("--lots", help="Each label's rows can be sampled again and again. [default]")
+    ] = False,
     bins: Annotated[
         int | None, Option(help="For each numeric column. [default: 2 to 8, by the data's size]")
     ] = None,
@@ -52,6 +64,12 @@ def fit(
     layout: Annotated[
         str | None, Option(help="wide or long. [default: as the header suggests]")
     ] = None,
+    experiment_column: Annotated[
+        str | None, Option(help="In long data, the column that names the test.")
+    ] = None,
+    outcome_column: Annotated[
+        str | None, Option(help="In long data, the column of readings.")
+    ] = None,
     header: Annotated[
         bool | None, Option("--header/--no-header", help="Whether the first row names the columns.")
     ] = None,
@@ -60,9 +78,16 @@ def fit(
         Option(metavar="SHARE", help="Keep this share out of the fit, and check the claim on it."),
     ] = None,
     group: Annotated[
-        str | None, Option(help="The column of subjects, whose rows are held out together.")
+        str | None,
+        Option(help="A column whose rows are held out together. In long data, the subject."),
     ] = None,
-    agent: Annotated[str, Option(help="The baseline whose claim is checked.")] = "das",
+    agent: Annotated[
+        str | None,
+        Option(
+            help="The baseline whose claim is checked. [default: as for run; for subjects, "
+            "info-gain]"
+        ),
+    ] = None,
     episodes: arg.Episodes = None,
     seed: Annotated[int, Option(help="Of the split and the check.")] = 0,
     force: arg.Force = False,
@@ -70,16 +95,24 @@ def fit(
 ) -> None:
     """Estimate a model from labelled measurements.
 
-    A horizon, epsilon or target, if given, is kept in the model file.
+    The problem's flags, if any are given, are kept in the model file.
     """
-    from aht_gym.checks.errors import DataWarning
+    from aht_agents.making import make
+    from aht_gym.api.fit import fit_measurements
+    from aht_gym.checks.errors import InputError
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
     from aht_gym.fitting import held_out
-    from aht_gym.fitting.fit import Recipe
+    from aht_gym.fitting.lots import Recipe
     from aht_gym.fitting.measurements import Layout, Measurements
+    from aht_gym.kinds.table import kind_of
 
     check_model_destination(out, force)
+    if subjects and (lots or flags.max_uses):
+        raise InputError(
+            "--subjects makes every test single-use, so it cannot go with --lots or --max-uses."
+        )
     recipe = Recipe(bins, pseudo_count, prior, ignore or (), categorical or ())
+    lists = (missing or (), drop_label or (), keep or ())
     how = Layout(
         label,
         flags.encoding,
@@ -87,54 +120,71 @@ def fit(
         layout,
         weight,
         group,
-        missing or (),
-        drop_label or (),
-        keep or (),
+        *lists,
+        experiment_column,
+        outcome_column,
     )
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            rows, held = Measurements(data, how), None
-            if hold_out is not None:
-                rows, held = held_out.split(rows, hold_out, seed)
-            model, columns = recipe.apply(rows)
-            counts = held_out.count_held_out(model, held) if held else None
-    finally:
-        messages = list(dict.fromkeys(str(warning.message) for warning in caught))
-        for message in messages:
-            note(f"Warning: {message}")
-    settled = flags != ProblemFlags(encoding=flags.encoding, trust_table=flags.trust_table)
-    saved = flags.load(model) if settled else model.trusted if flags.trust_table else model
-    checked = {"replay": _check(flags.load(model), agent, counts, episodes, seed)} if counts else {}
+    with _noting_warnings() as messages, progress_bar():
+        rows, held = Measurements(data, how), None
+        if hold_out is not None:
+            rows, held = held_out.split(rows, hold_out, seed)
+        meaning = True if subjects else False if lots else None
+        model, columns = fit_measurements(rows, recipe, meaning, flags.options(), agent, seed)
+        settled = flags != ProblemFlags(encoding=flags.encoding, trust_table=flags.trust_table)
+        problem = (ProblemFlags() if subjects else flags).load(model) if settled or held else None
+        counts = held_out.count_held_out(problem.model, held) if problem and held else None
+    report: dict[str, Any] = {"rows": model.conventions.get("rows", ["assumed to be lots"])[0]}
+    if problem and counts:
+        agent = agent or ("info-gain" if subjects else kind_of(problem).default_agent(problem))
+        with progress_bar():
+            report["replay"] = replayed(problem, make(agent, problem), counts, episodes, seed)
+    saved = problem if problem and settled else model.trusted if flags.trust_table else model
     save_model(saved, out, force)
+    cautions = (
+        [] if subjects else [INDEPENDENCE] + [ASSUMED_LOTS] * ("rows" not in model.conventions)
+    )
     if json:
-        note(INDEPENDENCE)
+        for caution in cautions:
+            note(caution)
+        report |= {"cross_validation": model.cross_validation} if subjects else {}
         read = [{"column": name, "read": told} for name, told in columns]
         print_json(
-            {
-                "out": str(out),
-                "model": to_document(saved),
-                "warnings": messages,
-                "columns": read,
-                **checked,
-            }
+            {"out": str(out), "model": to_document(saved), "warnings": messages, "columns": read}
+            | report
         )
         return
     print_table(["column", "read as"], columns[:_MOST_SHOWN], text_columns=2)
     if len(columns) > _MOST_SHOWN:
         say(f"--json has the other {len(columns) - _MOST_SHOWN:,} columns.")
     say(f"\nSaved {out}, from {rows.weights.sum():,.0f} rows.")
-    say(f"Hypotheses: {', '.join(model.hypotheses)}")
+    if model.has_classes:
+        say(f"Labels: {', '.join(model.labels)}; as {model.shape[0]} latent classes")
+    else:
+        say(f"Hypotheses: {', '.join(model.hypotheses)}")
     say(f"Experiments: {', '.join(model.experiments)}")
-    say(INDEPENDENCE)
-    if checked:
-        say(f"\n{headline(flags.load(model), str(out))}")
-        print_replay(flags.load(model), [{"agent": agent, **checked}])
+    for caution in cautions:
+        say(f"\n{caution}")
+    if model.cross_validation:
+        unlimited = "The least error, with every test allowed"
+        say(f"\n{headline(problem, str(out)) if problem and settled else unlimited}")
+        print_cross_validation(model.cross_validation)
+    if problem and counts:
+        say(f"\n{headline(problem, str(out))}")
+        print_replay(problem, [{"agent": agent, "replay": report["replay"]}])
 
 
-def _check(problem: Any, agent: str, held: Any, episodes: int | None, seed: int) -> dict[str, Any]:
-    from aht_agents.making import make
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Afterwards each distinct warning has been printed, and is in the list."""
+    from aht_gym.checks.errors import DataWarning
 
-    with progress_bar():
-        return replayed(problem, make(agent, problem), held, episodes, seed)
+    messages: list[str] = []
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            yield messages
+    finally:
+        messages += dict.fromkeys(str(warning.message) for warning in caught)
+        for message in messages:
+            note(f"Warning: {message}")

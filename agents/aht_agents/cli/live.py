@@ -2,7 +2,6 @@
 
 import json as json_module
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,8 +19,10 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.replays import counted_claim
 
 if TYPE_CHECKING:
+    from aht_agents.stored.live_log import LoggedTest
     from aht_gym.api.live import LiveTest
 
 _LONGEST_LINE = 100_000
@@ -51,32 +52,32 @@ def run(
 ) -> None:
     """Run a test for real: be told each experiment, and type its outcome."""
     from aht_agents.making import make
-    from aht_agents.stored.live_log import LoggedTest, as_logged, begin_test
+    from aht_agents.stored.live_log import LoggedTest, begin_test
     from aht_gym.checks.errors import unmistakable
-    from aht_gym.kinds.table import kind_of
+    from aht_gym.subjects.counted_rules import counted_agent
     from aht_gym.tables.numbers import parse_number
 
-    problem = as_logged(flags.load(source), log)
+    problem = flags.load(source, stored=[log or "", agent or ""])
     number = parse_number(threshold or "")
     if json and hasattr(sys.stdin, "reconfigure"):
         sys.stdin.reconfigure(encoding="utf-8", errors="backslashreplace")
     with ExitStack() as stack:
         with progress_bar():
             limits = arg.numbers_in("--thresholds", thresholds)
-            name = agent or kind_of(problem).default_agent(problem)
+            name = agent or counted_agent(problem)
             player = make(name, problem, allow_pickle=allow_pickle, thresholds=limits)
             start = (player, threshold if number is None else number, seed)
             logged = stack.enter_context(closing(LoggedTest(log, *start))) if log else None
             test = logged.test if logged else begin_test(*start)
-            claim = kind_of(problem).report.claim(test.claim().to_dict())
+            claim = _claim(test)
         note(
             headline(problem, source)
             + (f"; resumed after {test.steps} outcomes" if test.steps else "")
         )
         note(claim)
-        note(INDEPENDENCE)
+        note("Answer ? if a test is not available." if problem.model.single_use else INDEPENDENCE)
         try:
-            _converse(test, logged.record if logged else test.record, json)
+            _converse(test, logged or test, json)
         except (EOFError, KeyboardInterrupt) as stop:
             kept = (
                 f"The same command goes on from {log}."
@@ -97,6 +98,8 @@ def run(
                 "steps": test.steps,
                 "spent": test.spent,
                 "unseen": test.unseen,
+                "counted": test.counted
+                and {key: x for key, x in test.counted.items() if key != "alternatives"},
             }
         )
     else:
@@ -109,10 +112,36 @@ def run(
         say(f"Decision: {told}")
 
 
-def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -> None:
+def _claim(test: "LiveTest") -> str:
+    from aht_gym.kinds.table import kind_of
+
+    if test.counted:
+        return f"Counted on {counted_claim(test.counted)}"
+    claim = kind_of(test.problem).report.claim(test.claim().to_dict())
+    if not (record := test.problem.model.cross_validation):
+        return claim
+    return (
+        f"{claim} That is from the model alone, and can be several times too good: fit with this "
+        "problem's flags to have it counted. Another problem or agent was counted, on "
+        f"{counted_claim(record)}"
+    )
+
+
+def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -> None:
     from aht_gym.checks.errors import InputError
 
+    model = test.problem.model
+    unsure = model.fitted and "rows" not in model.conventions  # whether a test can be repeated
     while not test.done:
+        if unsure and test.times_done(test.next_experiment()):
+            unsure = False
+            note(
+                f"Warning: {test.next_experiment()!r} is asked for again. That needs a fresh "
+                "sample, as from "
+                "a lot. If this is one subject, a repeat tells nothing and the test will be "
+                "falsely sure: "
+                "fit with --subjects."
+            )
         _ask(test, json)
         if not (line := sys.stdin.readline(_LONGEST_LINE)):
             raise EOFError
@@ -121,12 +150,35 @@ def _converse(test: "LiveTest", record: Callable[[Any, Any], Any], json: bool) -
                 while line and not line.endswith("\n"):
                     line = sys.stdin.readline(_LONGEST_LINE)
                 raise InputError(f"The line is longer than {_LONGEST_LINE:,} characters.")
-            record(*(_from_json(line, test) if json else (line.strip(), None)))
+            given, experiment = _from_json(line, test) if json else (line.strip(), None)
+            if _says_unavailable(test, given, experiment):
+                recorder.mark_unavailable(experiment)
+            else:
+                recorder.record(given, experiment)
         except InputError as error:
             if json:
                 print_json({"event": "error", "error": str(error)})
             else:
                 say(str(error))
+
+
+def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -> bool:
+    """JSON's null, a word for it, or the data's own code for a missing reading; but no outcome's
+    name.
+    """
+    model = test.problem.model
+    if model.max_uses is None:
+        return False
+    words = {
+        "?",
+        "na",
+        "n/a",
+        "unavailable",
+        "skip",
+        *map(str.casefold, model.conventions.get("missing", ())),
+    }
+    outcomes = map(str.casefold, model.possible_outcomes(experiment or test.next_experiment()))
+    return given is None or str(given).casefold() in words - set(outcomes)
 
 
 def _ask(test: "LiveTest", json: bool) -> None:
@@ -162,11 +214,13 @@ def _from_json(line: str, test: "LiveTest") -> tuple[Any, Any]:
     if not isinstance(answer, dict):
         answer = {"outcome": answer}
     for key in answer:
-        one_of("key", key, ("outcome", "reading", "experiment", "step"))
+        one_of("key", key, ("outcome", "reading", "experiment", "step", "unavailable"))
     if answer.get("step", test.steps + 1) != test.steps + 1:
         raise InputError(
             f"That answer is for step {answer['step']}, and this is step {test.steps + 1}."
         )
+    if answer.get("unavailable") is True and not answer.keys() & {"outcome", "reading"}:
+        return None, answer.get("experiment")
     if ("outcome" in answer) == ("reading" in answer):
         raise InputError('Send one line such as {"outcome": "alarm"} or {"reading": 12.5}.')
     given = answer.get("outcome", answer.get("reading"))

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from aht_gym.reports.formatting import Block
 
 INDEPENDENCE = "Readings are assumed independent, given the truth: each must be a fresh one."
+MODEL_ALONE = (
+    "These figures come from the model alone, and can be several times too good. `fit` and "
+    "--replay count errors on real subjects."
+)
 FORMAT = 1
 """Of every JSON report."""
 

@@ -1,9 +1,11 @@
 """The flags that say which problem is meant, declared once for every command."""
 
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -39,6 +41,17 @@ class ProblemFlags:
         str | None, Option(help="Of text files that are neither Unicode nor Western European.")
     ] = None
 
+    hypotheses_in: Annotated[
+        str | None,
+        Option(
+            metavar="rows|columns",
+            help="Of a table of probabilities. [default: as its corner heading says]",
+        ),
+    ] = None
+    pass_mark: Annotated[
+        float | None,
+        Option(help="For an item bank: the ability that passes, on a standard normal scale."),
+    ] = None
     trust_table: Annotated[
         bool, Option("--trust-table", help="Take a fitted model's table for the truth.")
     ] = False
@@ -70,8 +83,8 @@ class ProblemFlags:
     costs: Annotated[
         str | None,
         Option(
-            metavar="1,1,2|NAME=C,…",
-            help="Of each experiment, in order or by name, when stopping early.",
+            metavar="1,1,2|NAME=C,…|FILE",
+            help="Of each experiment, in order, by name or in a table, when stopping early.",
         ),
     ] = None
     inconclusive: Annotated[
@@ -83,9 +96,19 @@ class ProblemFlags:
 
         return fixed_only(self.load(source), f"The command {command}")
 
-    def load(self, source: Any) -> Any:
-        from aht_gym.checks.errors import InputError
+    def load(self, source: Any, stored: Iterable[str | Path] = ()) -> Any:
+        """`stored` are runs and logs that may have come from an earlier reading of the source."""
+        from aht_agents.stored.origins import stored_problem
         from aht_gym.files.loading import load_problem
+
+        given = self.options()
+        if earlier := stored and stored_problem(source, stored, self.smoothing, self.encoding):
+            source, given = earlier, given | {"smoothing": 0.0}
+        return load_problem(source, **given)
+
+    def options(self) -> dict[str, Any]:
+        """As `load_problem` takes them."""
+        from aht_gym.checks.errors import InputError
 
         given = dict(vars(self))
         if given.pop("symmetric"):
@@ -93,10 +116,13 @@ class ProblemFlags:
                 raise InputError("Give --target or --symmetric, not both.")
         elif self.target is None:
             del given["target"]
-        given["costs"] = values_in("--costs", self.costs, single=False)
+        in_file = self.costs and "=" not in self.costs and re.search(r"\.[A-Za-z]{2}", self.costs)
+        given["costs"] = (
+            Path(str(self.costs)) if in_file else values_in("--costs", self.costs, single=False)
+        )
         given["penalty"] = values_in("--penalty", self.penalty)
         given["max_uses"] = values_in("--max-uses", self.max_uses)
-        return load_problem(source, **given)
+        return given
 
 
 SEQUENTIAL_FLAGS = ("penalty", "max_error", "budget", "costs", "inconclusive")

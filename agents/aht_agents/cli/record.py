@@ -35,7 +35,7 @@ def record(
     from aht_agents.making import make
     from aht_agents.studies import recording
 
-    problem = flags.load(source)
+    problem = flags.load(source, stored=[agent])
     names = (
         re.sub(r"[^A-Za-z0-9]+", "-", Path(x).stem).ljust(2, "_")
         for x in (source, agent.replace(".", "-"))

@@ -1,19 +1,26 @@
-"""Held-out data, as `compare`, `train` and `fit` take and show them."""
+"""Counts on real data, as `compare`, `train`, `fit` and `run` take and show them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aht_agents.cli.output import print_table, say
 
 if TYPE_CHECKING:
+    from aht_gym.fitting.held_out import HeldOut
     from aht_gym.problems.base import BaseProblem
+
+ASSUMED_LOTS = (
+    "ASSUMED: each label's rows are a lot that can be sampled again and again, so a test may be "
+    "repeated. If each row is one patient or one machine, the model's claims will be far too good: "
+    "fit with --subjects. Pass --lots to confirm."
+)
 
 
 def held_out_from(
-    problem: Any, replay: Path | None, label: str | None, encoding: str | None
-) -> Any:
+    problem: "BaseProblem", replay: Path | None, label: str | None, encoding: str | None
+) -> "HeldOut | None":
     from aht_gym.checks.errors import InputError
-    from aht_gym.problems.fixed_horizon import fixed_only
 
     if (replay is None) != (label is None):
         raise InputError("--replay and --label go together: a data file, and its truth column.")
@@ -21,11 +28,11 @@ def held_out_from(
         return None
     from aht_gym.fitting.held_out import read_held_out
 
-    return read_held_out(fixed_only(problem, "--replay").model, replay, label, encoding)
+    return read_held_out(problem.model, replay, label, encoding)
 
 
 def replayed(
-    problem: Any, agent: object, held: Any, episodes: int | None, seed: int
+    problem: "BaseProblem", agent: object, held: "HeldOut", episodes: int | None, seed: int
 ) -> dict[str, Any]:
     from aht_gym.api.replay import replay_counts
 
@@ -35,27 +42,102 @@ def replayed(
 def print_replay(problem: "BaseProblem", rows: list[dict[str, Any]]) -> None:
     from aht_gym.reports.formatting import interval
 
-    say("\nReplayed on the held-out rows, with each agent's plain threshold:")
-    figures = (("ψ", "psi", ".4f"), ("γ" if problem.symmetric else "φ", "error", ".2e"))
+    model, first = problem.model, rows[0]["replay"]
+    how = (
+        "each as one subject" if model.single_use else "drawing each reading from its label's rows"
+    )
+    say(f"\nReplayed on the held-out rows, {how}, by the rule that a live test would use:")
+    error = "error" if problem.stops else "γ" if problem.symmetric else "φ"
     table = []
     for row in rows:
-        for symbol, key, form in figures:
-            table.append([row["agent"], symbol])
-            for probability in (row["replay"][f"{side}_{key}"] for side in ("claimed", "counted")):
-                table[-1] += [
-                    f"{probability['value']:{form}}",
-                    interval(probability["interval"], form),
+        for symbol, key, form in (("ψ", "psi", ".4f"), (error, "error", ".2e")):
+            if row["replay"][f"counted_{key}"]:
+                sides = (row["replay"][f"{side}_{key}"] for side in ("claimed", "counted"))
+                cells = (
+                    cell
+                    for x in sides
+                    for cell in (f"{x['value']:{form}}", interval(x["interval"], form))
+                )
+                table.append([row["agent"], symbol, *cells])
+        for key in ("mean_cost", "risk") if problem.stops else ():
+            table.append(
+                [
+                    row["agent"],
+                    key.replace("_", " "),
+                    "",
+                    "",
+                    *_figure(row["replay"]["counted"], key),
                 ]
+            )
     print_table(["agent", "", "claimed", "95% interval", "counted", "95% interval"], table, 2)
     say()
     for row in rows:
         say(f"{row['agent']}: {row['replay']['verdict']}")
-    say(
-        f"The counted intervals allow for having so few rows: some hypothesis has only "
-        f"{rows[0]['replay']['fewest_rows']:,} readings of some experiment."
+    fewest = f"{first['fewest_rows']:,} " + (
+        "subjects" if model.single_use else "readings of some experiment"
     )
-    if unseen := rows[0]["replay"]["unseen"]:
+    say(f"The counted intervals allow for having so few rows: some label has only {fewest}.")
+    if model.fitted and not model.single_use and "rows" not in model.conventions:
+        say("This check takes the rows for lots. It cannot show that they are not single subjects.")
+    if unseen := first["unseen"]:
         say(
             f"{unseen:,} reading(s) were unseen in the model. Each took its step, and gave no "
             "evidence."
         )
+
+
+def _figure(counted: Mapping[str, Any], key: str) -> list[str]:
+    form = ".2%" if key in ("error", "psi") else ".4g"
+    low, high = counted[f"{key}_interval"]
+    return [f"{counted[key]:{form}}", f"[{low:{form}}, {high:{form}}]"]
+
+
+def print_cross_validation(record: Mapping[str, Any]) -> None:
+    fixed, weighs_costs = "psi" in record, record["risk"] != record["error"]
+    keys = {"psi": "ψ"} if fixed else {}
+    keys |= {"error": "error", "mean_cost": "mean cost"} | (
+        {"risk": "risk"} if weighs_costs else {}
+    )
+    others = record["alternatives"]
+    lines = {
+        record["agent"]: record,
+        **{f"  when {name}": x for name, x in record["by_class"].items()},
+    }
+    lines |= {"best fixed panel": others["fixed_panel"], "every test": others["every_test"]}
+    say(
+        f"Counted on {record['rows']:,} subjects, by {record['folds']}-fold cross-validation of "
+        "the whole procedure:"
+    )
+    header = ["", *(cell for name in keys.values() for cell in (name, "95% interval"))]
+    print_table(
+        header,
+        ([name, *(cell for key in keys for cell in _figure(x, key))] for name, x in lines.items()),
+    )
+    say(f"\nThe fixed panel is: {', '.join(others['fixed_panel']['tests']) or 'no test at all'}.")
+    if (
+        others["fixed_panel"]["goal_supported"]
+        and others["fixed_panel"]["risk"] <= record["risk_interval"][1]
+    ):
+        say(
+            "It does as well within the noise, so these data do not show that adapting gains "
+            "anything."
+        )
+    if not record["goal_supported"]:
+        say(UNSUPPORTED)
+
+
+UNSUPPORTED = (
+    "The counts do NOT support the goal: the test misses it, or there are too few subjects to "
+    "show that it is met."
+)
+
+
+def counted_claim(record: Mapping[str, Any]) -> str:
+    """In a sentence."""
+    parts = {"error": "an error of", "psi": "ψ =", "mean_cost": "a mean cost of"}
+    told = ", ".join(
+        f"{words} {' '.join(_figure(record, key))}" for key, words in parts.items() if key in record
+    )
+    return f"{record['rows']:,} subjects by cross-validation: {told}." + f" {UNSUPPORTED}" * (
+        not record.get("goal_supported", True)
+    )

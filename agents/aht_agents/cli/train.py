@@ -46,7 +46,7 @@ def train(
     from aht_agents.stored.runs import RECORD
     from aht_gym.kinds.table import kind_of
 
-    problem = flags.load(source)
+    problem = flags.load(source, stored=[out] * resume)
     held = held_out_from(problem, replay, label, flags.encoding)
     from aht_agents.learning.training import train
 

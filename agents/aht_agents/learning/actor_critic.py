@@ -31,7 +31,7 @@ from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.strategies.stopping_rules import shadow_penalty
 
-_SECONDS = 150  # of one core, which the budget of steps aims at
+_SECONDS = 110  # of one core, which the budget of steps aims at
 _BATCH, _MINIBATCHES, _EPOCHS = 8192, 8, 2  # steps in a round
 _RATE, _CLIP, _GAE_LAMBDA, _ENTROPY = 3e-3, 0.2, 0.7, (0.03, 0.002)
 _DUAL_RATE = 0.1

@@ -18,7 +18,6 @@ from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import check_writable, locked, to_json
 from aht_gym.models.model import Model
-from aht_gym.problems.base import BaseProblem
 from aht_gym.runtime.atomic import writing_to
 from aht_gym.tables.numbers import parse_number
 
@@ -69,6 +68,10 @@ class LoggedTest:
         self._append(
             {"step": self.test.steps, "experiment": done, "outcome": outcome, "given": given}
         )
+
+    def mark_unavailable(self, experiment: str | None = None) -> None:
+        name = self.test.mark_unavailable(experiment)
+        self._append({"step": self.test.steps + 1, "experiment": name, "unavailable": True})
 
     def _read(self) -> tuple[list[dict[str, Any]], bytes]:
         """The whole records, and the bytes that hold them."""
@@ -124,7 +127,10 @@ class LoggedTest:
                     raise InputError(
                         f"step {step['step']} stands where step {test.steps + 1} should."
                     )
-                test.record(_as_given(agent.problem.model, step), step["experiment"])
+                if step.get("unavailable"):
+                    test.mark_unavailable(step["experiment"])
+                else:
+                    test.record(_as_given(agent.problem.model, step), step["experiment"])
         except (KeyError, TypeError, ValueError) as error:
             fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
             raise InputError(f"Cannot resume from {self.path}: {fault}") from None
@@ -171,21 +177,6 @@ def _threshold_now(header: dict[str, Any], agent: Agent, option: Any) -> Any:
         if "calibrated" not in header:  # such a log was calibrated as the envs are, if at all
             option = calibrate(agent.problem, agent.policy).thresholds
     return json.loads(to_json(begin_test(agent, option, None).threshold))
-
-
-def as_logged(problem: BaseProblem, path: Path | None) -> BaseProblem:
-    """The problem with the bins that the log was begun with, if it differs in nothing else."""
-    if path is None or not problem.model.quantised:
-        return problem
-    try:
-        with path.open("rb") as file:
-            logged = load_problem(
-                dict(json.loads(file.readline(limits.MODEL_FILE_BYTES))["problem"])
-            )
-    except (OSError, ValueError, LookupError, TypeError):  # opening the log will say what is wrong
-        return problem
-    alike = logged.settings == problem.settings and logged.model.same_but_for_bins(problem.model)
-    return logged if alike else problem
 
 
 def begin_test(agent: Agent, threshold: Any, seed: int | None) -> LiveTest:

@@ -112,7 +112,7 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], reads_mo
     ]
     scores = [[run["score"] for run in problem["runs"]] for problem in problems]
     used = [row["training"].get("steps_done") for row in rows]
-    suites = [protocol.problems_of(None, sequential) for sequential in (False, True)]
+    suites = [protocol.problems_of(None, *flags) for flags in ((), (True,), (False, True))]
     goals = np.arange(0, 155, 5)
     return {
         "format": FORMAT,

@@ -64,3 +64,14 @@ def compare(scorer: Scorer, agents: Sequence[Agent], effort: float) -> Row:
     floor = report.usable_floor(floors)
     rows = [scorer.row(agent, scorer.kind.references, floor) for agent in agents]
     return {"results": [row | report.gap(row, floor) for row in rows], "bounds": floors}
+
+
+def on_variants(problem: BaseProblem, agents: Sequence[Agent], request: Request) -> list[Row]:
+    """The baselines among `agents`, on the related problems that a picture shows too."""
+    kind = kind_of(problem)
+    return [
+        Scorer(other, request).row(make(agent.name, other), ()) | other.to_dict()
+        for other in kind.report.variants(problem)
+        for agent in agents
+        if agent.name in kind.baselines
+    ]

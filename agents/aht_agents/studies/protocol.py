@@ -5,7 +5,7 @@ from typing import Any
 
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
-from aht_gym.catalog import ENTRIES, names
+from aht_gym.catalog import ENTRIES, SINGLE_USE_ENTRIES, names
 from aht_gym.checks.errors import one_of
 
 VERSION = 1
@@ -24,6 +24,7 @@ REFERENCE_BASELINES = (
 
 SEQUENTIAL_REFERENCE_BASELINES = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
 
+SINGLE_USE_BASELINES = ("uniform", "fixed-order", "ejs", "ec2", "info-gain", "info-gain-hypothesis")
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
 TIME_LIMIT = 120
@@ -37,6 +38,8 @@ def tier_of(name: str) -> str:
 def baselines_of(name: str) -> list[str]:
     if name in ENTRIES:
         return list(REFERENCE_BASELINES)
+    if name in SINGLE_USE_ENTRIES:
+        return list(SINGLE_USE_BASELINES)
     return [
         x
         for x in SEQUENTIAL_REFERENCE_BASELINES
@@ -44,9 +47,11 @@ def baselines_of(name: str) -> list[str]:
     ]
 
 
-def problems_of(tier: str | None, sequential: bool = False) -> list[str]:
+def problems_of(tier: str | None, sequential: bool = False, single_use: bool = False) -> list[str]:
     return [
-        x for x in names(sequential) if tier is None or tier_of(x) == one_of("tier", tier, TIERS)
+        x
+        for x in names(sequential, single_use)
+        if tier is None or tier_of(x) == one_of("tier", tier, TIERS)
     ]
 
 

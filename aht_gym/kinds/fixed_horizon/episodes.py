@@ -85,7 +85,7 @@ class FixedHorizonEpisodes(Episodes):
         if not self._plain:
             return self._full_step(actions)
         state = self.state
-        finished = self._transitions.step(state, state.steps, self._truth, self._streams, actions)
+        finished = self._transitions.step(state, state.steps, self._sources, self._streams, actions)
         if finished < 0:
             self._check(actions)
         columns = np.empty(self._shape, np.float32)
@@ -105,7 +105,7 @@ class FixedHorizonEpisodes(Episodes):
         before = state.log_belief.copy() if self._dense else None
         reading = state.steps < self._horizon
         finished = self._transitions.step(
-            state, state.steps, self._truth, self._streams, experiments
+            state, state.steps, self._sources, self._streams, experiments
         )
         if finished < 0:
             self._check(actions)

@@ -106,19 +106,19 @@ def _rollout(problem: SequentialProblem) -> Policy:
     return policy if policy.declares else tuned(problem, policy)
 
 
-_SELECTORS: dict[str, Callable[[SequentialProblem], Policy]] = {
+SELECTORS: dict[str, Callable[[SequentialProblem], Policy]] = {
     "uniform": Uniform,
     "sprt": _sprt_selector,
     "chernoff": OpenLoop,  # his 1959 procedure draws from the likeliest hypothesis's max-min mix
     "dgf": Dgf,
     "ejs": ExtrinsicDivergence,
     "info-gain": class_information,
+    "info-gain-hypothesis": InformationGain,
+    "ec2": edge_cutting,
+    "fixed-order": FixedOrder,
 }
 POLICIES: dict[str, Callable[[SequentialProblem], Policy]] = {
-    **{name: partial(_with_tuned_stop, select) for name, select in _SELECTORS.items()},
-    "optimal": _optimal,
-    "info-gain-hypothesis": partial(_with_tuned_stop, InformationGain),
-    "ec2": partial(_with_tuned_stop, edge_cutting),
+    **{name: partial(_with_tuned_stop, select) for name, select in SELECTORS.items()},
     "rollout": _rollout,
-    "fixed-order": partial(_with_tuned_stop, FixedOrder),
+    "optimal": _optimal,
 }

@@ -127,7 +127,7 @@ class SequentialEpisodes(Episodes):
                 state, experiments
             )
             rewards += saved * (self._clock < self._horizon)
-        self._transitions.step(state, self._clock, self._truth, self._streams, experiments)
+        self._transitions.step(state, self._clock, self._sources, self._streams, experiments)
         state.experiment = experiments
         if self.recording:
             self.recording.add(state, experiments)

@@ -61,6 +61,11 @@ class Sequential(Kind[SequentialProblem]):
 
         return POLICIES
 
+    def untuned(self, name: str, problem: SequentialProblem) -> Policy:
+        from aht_gym.kinds.sequential.baselines import SELECTORS
+
+        return (SELECTORS.get(name) or self.baselines[name])(problem)
+
     def default_agent(self, problem: SequentialProblem) -> str:
         return "info-gain" if problem.restricted or problem.model.has_classes else "ejs"
 

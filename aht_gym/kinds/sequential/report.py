@@ -17,6 +17,7 @@ from aht_gym.reports.formatting import (
 )
 from aht_gym.strategies.game import solve_games
 
+_BUDGETS = 6  # at most, in a picture
 _OFTEN = 0.01  # a greater share of episodes at the cap is warned of
 _MOST_SHOWN = 40  # hypotheses; --json has them all
 
@@ -93,11 +94,27 @@ class RiskReport(Report[SequentialProblem]):
             )
         return blocks
 
+    def variants(self, problem: SequentialProblem) -> list[SequentialProblem]:
+        """Smaller budgets, in whole multiples of the cheapest test's cost."""
+        if not problem.budget:
+            return []
+        least = min((cost for cost in problem.costs if cost), default=problem.budget)
+        budgets = {
+            math.ceil(problem.budget * k / _BUDGETS / least) * least for k in range(1, _BUDGETS)
+        }
+        smaller = (budget for budget in sorted(budgets) if budget < problem.budget)
+        return [SequentialProblem(problem.model, budget=x, costs=problem.costs) for x in smaller]
+
     def plot(
         self, problem: SequentialProblem, rows: Sequence[Row], floors: Row, title: str, path: Path
     ) -> None:
-        from aht_gym.reports.plots import plot_cost_against_error
+        from aht_gym.reports.plots import plot_cost_against_error, plot_error_against_budget
 
+        if problem.budget:
+            own = {"budget": problem.budget, "risk_floor": self.usable_floor(floors)}
+            return plot_error_against_budget(
+                [row if "budget" in row else row | own for row in rows], title, path
+            )
         plain = problem.penalty and problem.even_losses and not problem.inconclusive
         floor = self.usable_floor(floors)
         line = (floor, problem.loss_scale) if plain and floor is not None else None
@@ -135,8 +152,10 @@ class RiskReport(Report[SequentialProblem]):
     def plot_sweep(
         self, problem: SequentialProblem, name: str, rows: Sequence[Row], path: Path
     ) -> None:
-        from aht_gym.reports.plots import plot_cost_against_error
+        from aht_gym.reports.plots import plot_cost_against_error, plot_error_against_budget
 
+        if all(row["budget"] for row in rows):
+            return plot_error_against_budget(rows, name, path)
         plot_cost_against_error(rows, None, f"{name}, sequential", path)
 
 

@@ -38,6 +38,8 @@ _DEFAULTS: dict[str, Any] = {
     "max_error": None,
     "budget": None,
     "max_uses": None,
+    "hypotheses_in": None,
+    "pass_mark": None,
     "costs": None,
     "inconclusive": None,
     "trust_table": False,
@@ -155,7 +157,16 @@ def _problem(
             source = home / name
     target = None if grid["symmetric"] else grid["target"]
     shared = {
-        key: grid[key] for key in ("epsilon", "costs", "inconclusive", "trust_table", "max_uses")
+        key: grid[key]
+        for key in (
+            "epsilon",
+            "costs",
+            "inconclusive",
+            "trust_table",
+            "max_uses",
+            "hypotheses_in",
+            "pass_mark",
+        )
     }
     return name, load_problem(source, target=target, **own, **shared)
 

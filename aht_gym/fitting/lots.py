@@ -1,4 +1,4 @@
-"""Estimate a model from labelled measurements."""
+"""Estimate a model from rows that are lots: each label's rows can be sampled again and again."""
 
 import re
 from collections.abc import Sequence
@@ -20,70 +20,12 @@ from aht_gym.checks.errors import (
 )
 from aht_gym.fitting import fit_warnings
 from aht_gym.fitting.counting import Column, Counter
-from aht_gym.fitting.measurements import Layout, Measurements
+from aht_gym.fitting.measurements import Measurements
 from aht_gym.models.fitted import FittedModel, plain_estimate
 from aht_gym.models.model import Model
 from aht_gym.tables.cells import key_of
 from aht_gym.tables.rows import cell_text
 from aht_gym.tables.text import clean
-
-
-def fit(
-    data: Any,
-    label: str | int,
-    *,
-    bins: int | None = None,
-    pseudo_count: float = 0.5,
-    prior: str = "uniform",
-    ignore: Sequence[str] = (),
-    categorical: Sequence[str] = (),
-    encoding: str | None = None,
-    trust_table: bool = False,
-    header: bool | None = None,
-    layout: str | None = None,
-    weight: str | None = None,
-    missing: Sequence[Any] = (),
-    drop_labels: Sequence[str] = (),
-    keep: Sequence[str] = (),
-) -> Model:
-    """Count each experiment's outcomes under each label. A `DataWarning` tells of each doubt.
-
-    Readings are taken to be independent, given the label.
-
-    Args:
-        data: A text table, ARFF, xlsx or Parquet file, or columns by name. Wide data have a column
-            for each experiment; long data have the columns `experiment` and `outcome` (or `value`).
-        label: The column that holds the true hypothesis. The hypotheses come out sorted. In a file,
-            a column may also be given by its number, from 1.
-        bins: Into how many equally filled bins to cut numeric readings. By default the cube root
-            of the smallest label's count, from 2 to 8.
-        pseudo_count: Added to every count of the plain estimate.
-        prior: "uniform", or "data" for the labels' own shares.
-        ignore: Experiments to leave out.
-        categorical: Experiments whose readings are names, even if they look like numbers.
-        encoding: Of a text file, if it is neither Unicode nor Western European.
-        trust_table: Return a plain `Model`, which takes the estimate for the truth. By default a
-            `FittedModel` keeps the counts, and averages over the tables that they allow.
-        header, layout: Whether the first row is a header, and "wide" or "long". By default, as the
-            data suggest.
-        weight: The column that says how many times each row counts. `count` does so by default.
-        missing: Codes that stand for no reading, such as −999.
-        drop_labels: Labels whose rows are left out.
-        keep: Columns that are experiments, though they look like sample numbers, dates or counts.
-    """
-    lists = (as_names(x) for x in (missing, drop_labels, keep))
-    how = Layout(
-        cell_text(label),
-        encoding,
-        header,
-        layout,
-        None if weight is None else cell_text(weight),
-        None,
-        *lists,
-    )
-    recipe = Recipe(bins, pseudo_count, prior, as_names(ignore), as_names(categorical))
-    model = recipe.apply(Measurements(data, how))[0]
-    return model.trusted if trust_table else model
 
 
 def as_names(given: Any) -> list[str]:
@@ -109,18 +51,14 @@ class Recipe:
         if self.bins is not None:
             vars(self)["bins"] = whole_number("bins", self.bins, 2, limits.OUTCOMES)
 
-    def apply(self, measurements: Measurements) -> tuple[FittedModel, list[tuple[str, str]]]:
-        """The model, and how each column was read."""
-        labels, layout = measurements.labels, measurements.layout
-        for name in layout.drop_labels:
-            if key_of(clean(name)) not in map(key_of, measurements.all_labels):
-                raise unknown("label to drop", name, measurements.all_labels)
-        if len(labels) < 2:
-            raise InputError(
-                f"A model needs two or more labels, and the data have only {listing(labels)}."
-            )
-        columns, report = self._count(measurements)
-        outcomes = sorted({name: 0 for c in columns.values() for name in c.outcomes}, key=_natural)
+    def apply(
+        self, measurements: Measurements, stated: bool = False
+    ) -> tuple[FittedModel, list[tuple[str, str]]]:
+        """The model, and how each column was read. `stated`: the user said that rows are lots."""
+        labels, (columns, report) = measurements.labels, self.screen(measurements)
+        outcomes = sorted(
+            {name: 0 for c in columns.values() for name in c.outcomes}, key=natural_order
+        )
         limits.check_model_size(len(labels), len(columns), len(outcomes))
         counts = np.zeros((len(labels), len(columns), len(outcomes)))
         possible = np.zeros(counts.shape[1:], dtype=bool)
@@ -130,7 +68,7 @@ class Recipe:
         fit_warnings.warn_of_leaks(columns)
         fit_warnings.warn_of_thin_cells(columns, labels)
         fit_warnings.warn_of_inseparable(columns, labels)
-        order = sorted(range(len(labels)), key=lambda k: _natural(labels[k]))
+        order = sorted(range(len(labels)), key=lambda k: natural_order(labels[k]))
         counts, seen = counts[order], counts.sum(axis=(1, 2))[order]
         table = Model(
             plain_estimate(counts, self.pseudo_count, possible),
@@ -140,11 +78,21 @@ class Recipe:
             outcomes=outcomes,
             bins={name: column.edges for name, column in columns.items() if column.edges},
         )
-        conventions = {"missing": layout.missing, "drop_labels": layout.drop_labels}
-        conventions["weight"] = as_names(measurements.weight_name)
-        return FittedModel(table, counts, self.pseudo_count, conventions), report
+        rows = {"rows": ["lots"]} if stated or measurements.long_columns else {}
+        return FittedModel(
+            table, counts, self.pseudo_count, conventions_of(measurements) | rows
+        ), report
 
-    def _count(self, measurements: Measurements) -> tuple[dict[str, Column], list[tuple[str, str]]]:
+    def screen(self, measurements: Measurements) -> tuple[dict[str, Column], list[tuple[str, str]]]:
+        """The columns that can serve as experiments, counted; and how each column was read."""
+        for name in measurements.layout.drop_labels:
+            if key_of(clean(name)) not in map(key_of, measurements.all_labels):
+                raise unknown("label to drop", name, measurements.all_labels)
+        if len(measurements.labels) < 2:
+            raise InputError(
+                "A model needs two or more labels, and the data have only "
+                f"{listing(measurements.labels)}."
+            )
         table, keep = measurements.table, measurements.layout.keep
         counter = Counter(measurements.labels, _common_labels(measurements), self.bins)
         report = [(table.header[k], role) for k, role in measurements.roles.items()]
@@ -182,6 +130,19 @@ class Recipe:
         return columns, report
 
 
+def conventions_of(measurements: Measurements) -> dict[str, Sequence[str]]:
+    """How the data were read, so that later data are read alike."""
+    layout = measurements.layout
+    named = measurements.long_columns if layout.experiment_column or layout.outcome_column else []
+    weight = as_names(measurements.weight_name)
+    return {
+        "missing": layout.missing,
+        "drop_labels": layout.drop_labels,
+        "weight": weight,
+        "long": named,
+    }
+
+
 def _resolved(measurements: Measurements, names: Sequence[str]) -> set[str]:
     """In lower case, with the names of those that are given by number."""
     table = measurements.table
@@ -205,7 +166,7 @@ def _common_labels(measurements: Measurements) -> np.ndarray:
     return ~rare
 
 
-def _natural(name: str) -> list[Any]:
+def natural_order(name: str) -> list[Any]:
     """A sort key that puts 'bin 2' before 'bin 10'."""
     parts = re.split(r"([0-9]{1,18})", name.casefold())
     return [int(part) if k % 2 else part for k, part in enumerate(parts)]

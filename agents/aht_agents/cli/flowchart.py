@@ -1,0 +1,64 @@
+"""`flowchart`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from aht_agents.cli import arguments as arg
+from aht_agents.cli.output import heading, headline, print_json, progress_bar, say
+from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.replays import counted_claim, held_out_from
+
+
+@with_problem_flags()
+def flowchart(
+    flags: ProblemFlags,
+    source: Source,
+    agent: Annotated[
+        str | None,
+        Option(help="A baseline, a run folder, or package.module:factory. [default: as for run]"),
+    ] = None,
+    out: Annotated[Path | None, Option(help="Also write it to this .svg or .txt file.")] = None,
+    rows: Annotated[int, Option(help="The most lines. Rarer branches are folded.")] = 40,
+    replay: Annotated[
+        Path | None, Option(help="Count each branch's share on these subjects.")
+    ] = None,
+    label: arg.Label = None,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Write a policy out as a protocol that a person can follow."""
+    from aht_agents.making import make
+    from aht_gym.checks.errors import InputError, one_of, whole_number
+    from aht_gym.files.writing import check_writable
+    from aht_gym.runtime.atomic import write_atomically
+    from aht_gym.subjects.counted_rules import counted_agent
+    from aht_gym.subjects.decision_tree import decision_tree
+    from aht_gym.subjects.flowchart import as_svg, as_text, footnotes
+
+    problem = flags.load(source, stored=[agent or ""])
+    if out:
+        one_of("type of flowchart file", out.suffix.lower(), (".svg", ".txt"))
+        check_writable(out, force)
+    held = held_out_from(problem, replay, label, flags.encoding)
+    if held and held.subjects is None:
+        raise InputError(
+            "Shares are counted on subjects, so --replay needs every test to be single-use."
+        )
+    with progress_bar():
+        policy = make(name := agent or counted_agent(problem), problem).policy
+        root = decision_tree(
+            problem, policy, held.subjects if held else None, whole_number("--rows", rows, 3, 2_000)
+        )
+    title, notes = f"{headline(problem, source)}; {name}", footnotes(root, counted=held is not None)
+    notes += [f"Counted on {counted_claim(policy.counted)}"] if policy.counted else []
+    if out:
+        write_atomically(
+            out, (as_svg if out.suffix.lower() == ".svg" else as_text)(root, title, notes)
+        )
+    if json:
+        print_json(heading(problem, source) | {"agent": name, "tree": asdict(root), "notes": notes})
+    else:
+        say(as_text(root, title, notes).rstrip())
