@@ -34,7 +34,10 @@ def score(
 ) -> Result:
     if request.precision is None:
         return summarise(
-            problem, tail_distributions(problem, policy, request, progress), request.seed
+            problem,
+            tail_distributions(problem, policy, request, progress),
+            request.seed,
+            request.thresholds,
         )
     began = time.monotonic()
     if distributions := exact_distributions(problem, policy, request.method):

@@ -201,9 +201,8 @@ def to_document(source: Model | BaseProblem) -> dict[str, Any]:
     if isinstance(model, FittedModel):
         whole = model.counts if (model.counts % 1).any() else model.counts.astype(int)
         document |= {"counts": _by_name(model, whole), "pseudo_count": model.pseudo_count}
-        notes = {"conventions": dict(model.conventions), "cross_validation": model.cross_validation}
-        document |= {key: value for key, value in notes.items() if value}
-    return document
+    notes = {"conventions": dict(model.conventions), "cross_validation": model.cross_validation}
+    return document | {key: value for key, value in notes.items() if value}
 
 
 def _by_name(model: Model, table: Any) -> dict[str, dict[str, Any]]:

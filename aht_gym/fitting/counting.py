@@ -79,7 +79,7 @@ class Counter:
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
         ranked = Ranked(numbers.values, readings.groups, readings.weights)
         totals = ranked.under([np.inf], "right")[:, 0]
-        bins = self.bins or int(np.clip(round(np.sort(totals)[-2] ** (1 / 3)), 2, 8))
+        bins = self.bins or _usual_bins(totals)
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)
         counts = np.diff(np.c_[ranked.under([-np.inf, *edges]), totals])
         outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]
@@ -87,3 +87,12 @@ class Counter:
         return Column(
             outcomes, counts, totals.sum() >= 10 and ranked.are_apart(), edges, past_limits
         )
+
+
+def _usual_bins(totals: np.ndarray) -> int:
+    """The cube root of the second largest label's readings, so that no rare label blurs the rest.
+
+    Where labels are that unequal, there is also a bin for each.
+    """
+    least, usual = np.clip(np.sort(totals)[[0, -2]] ** (1 / 3), 2, 8).round().astype(int)
+    return int(usual if usual == least else max(usual, min(len(totals), 8)))

@@ -49,6 +49,7 @@ class AgentAdapter:
             agent.predict if self._predicts else agent.forward if self._is_module else agent,
             self._predicts,
         )
+        self._compiles = False
         self.recurrent = hasattr(self._network, "lstm_actor")
         self.takes_masks = "action_masks" in self._takes
         self._has_distribution = hasattr(self._network, "get_distribution") and not self.recurrent
@@ -64,10 +65,12 @@ class AgentAdapter:
         offered = dict(zip(_ALWAYS_OFFERED, (memory, starts, self._deterministic), strict=True))
         offered |= {} if masks is None else {"action_masks": masks}
         given = {key: value for key, value in offered.items() if key in self._takes}
+        padded = self._compiles and "state" not in given
         with torch_modules.evaluating(self._agent, self._network):
-            answer = self._ask(observations, given)
+            answer = (self._ask_padded if padded else self._ask)(observations, given)
         if isinstance(answer, tuple) and len(answer) > 1:  # (actions, state), or (logits, value)
             answer, memory = answer[0], answer[1] if "state" in self._takes else None
+        self._compiles |= type(answer).__module__.startswith("jax")
         if self._is_module:
             answer = torch_modules.to_choice(answer, self._widths, self._deterministic)
         width = answer.shape[1] if len(getattr(answer, "shape", ())) == 2 else None
@@ -76,6 +79,17 @@ class AgentAdapter:
         if choice.ndim == 2 and actions < self._widths[0]:
             choice = np.pad(choice, ((0, 0), (0, self._widths[0] - actions)))
         return choice, memory
+
+    def _ask_padded(self, observations: Any, given: dict[str, Any]) -> Any:
+        """JAX compiles for each size of batch, so rows are repeated up to a power of 2."""
+        if not isinstance(observations, np.ndarray):
+            return self._ask(observations, given)
+        count = len(observations)
+        rows = np.arange(1 << max(count - 1, 63).bit_length()) % count
+        given = {k: x[rows] if isinstance(x, np.ndarray) else x for k, x in given.items()}
+        answer = self._ask(observations[rows], given)
+        answer = np.asarray(answer[0] if isinstance(answer, tuple) else answer)
+        return answer[:count] if answer.shape[:1] == rows.shape else answer
 
     def _ask(self, observations: Any, given: dict[str, Any]) -> Any:
         if self._is_module:

@@ -23,7 +23,7 @@ from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.runtime.compiling import compiled, quick_exp, quick_log
 from aht_gym.strategies.stopping_rules import first_order_cutoffs
 
-_LIMIT = 8.0  # of the logarithms and the lead
+LIMIT = 8.0  # of the logarithms and the lead
 _BLOCK = 256  # episodes worked on at once
 _FARTHEST, _NEAR = 35.0, 3.0  # in nats: the highest threshold, and the one used under a budget
 
@@ -32,8 +32,8 @@ def feature_bounds(problem: BaseProblem) -> tuple[np.ndarray, np.ndarray]:
     hypotheses = len(problem.model.labels)
     sizes = [2 * hypotheses, hypotheses] if problem.symmetric else [hypotheses - 1] * 2
     return (
-        np.repeat([0.0, -_LIMIT, -_LIMIT, 0.0], [*sizes, 1, 1]),
-        np.repeat([1.0, 0.0, _LIMIT, 1.0], [*sizes, 1, 1]),
+        np.repeat([0.0, -LIMIT, -LIMIT, 0.0], [*sizes, 1, 1]),
+        np.repeat([1.0, 0.0, LIMIT, 1.0], [*sizes, 1, 1]),
     )
 
 
@@ -48,7 +48,7 @@ class Features:
         start = prior_confidence(problem)[list(problem.declarable)]
         if problem.stops:  # the threshold is the same at every step
             start, thresholds = thresholds, np.zeros(len(thresholds))
-        self._scales = _Scales(start, thresholds / problem.horizon, 1 / deviations, problem.horizon)
+        self.scales = Scales(start, thresholds / problem.horizon, 1 / deviations, problem.horizon)
 
     @classmethod
     def calibrated(cls, problem: BaseProblem) -> Self:
@@ -65,13 +65,13 @@ class Features:
         out = np.empty((len(state.steps), self.size), np.float32)
         log_belief = class_log_belief(self.problem.model, state.log_belief)
         if self.problem.target is None:
-            _write_symmetric(log_belief, state.steps, self._scales, out)
+            _write_symmetric(log_belief, state.steps, self.scales, out)
         else:
-            _write_targeted(log_belief, state.steps, self.problem.target, self._scales, out)
+            _write_targeted(log_belief, state.steps, self.problem.target, self.scales, out)
         return out
 
 
-class _Scales(NamedTuple):
+class Scales(NamedTuple):
     """For each declarable class, the lead after n steps is (C − origin − n·pace)·unit."""
 
     origins: np.ndarray
@@ -108,7 +108,7 @@ def _write_shares(
             values[e] = quick_exp(max(row[e] - total[e], -60.0))
         for e in range(size):
             rows[e, k] = values[e]
-            rows[e, kept + k] = max((row[e] - total[e]) * unit, -_LIMIT)
+            rows[e, kept + k] = max((row[e] - total[e]) * unit, -LIMIT)
     return total
 
 
@@ -117,7 +117,7 @@ def _write_targeted(
     log_belief: np.ndarray,
     steps: np.ndarray,
     target: int,
-    scales: _Scales,
+    scales: Scales,
     out: np.ndarray,
 ) -> None:
     alternatives, count = log_belief.shape[0] - 1, log_belief.shape[1]
@@ -134,7 +134,7 @@ def _write_targeted(
         row = log_belief[target, first : first + size]
         for e in range(size):
             lead = (row[e] - total[e] - origin - pace * done[e]) * unit
-            rows[e, 2 * alternatives] = min(max(lead, -_LIMIT), _LIMIT)
+            rows[e, 2 * alternatives] = min(max(lead, -LIMIT), LIMIT)
             rows[e, 2 * alternatives + 1] = (horizon - done[e]) * (1 / horizon)
 
 
@@ -178,7 +178,7 @@ def log_masses_against(
 def _write_symmetric(
     log_belief: np.ndarray,
     steps: np.ndarray,
-    scales: _Scales,
+    scales: Scales,
     out: np.ndarray,
 ) -> None:
     hypotheses, count = log_belief.shape
@@ -192,7 +192,7 @@ def _write_symmetric(
             for e in range(size):
                 block[m, e] = row[e]
         masses_against = log_masses_against(block, np.ones(size))[1]
-        lead = np.full(size, -_LIMIT)
+        lead = np.full(size, -LIMIT)
         for m in range(hypotheses):
             origin, pace, scale = scales.origins[m], scales.paces[m], scales.units[m]
             for e in range(size):
@@ -206,5 +206,5 @@ def _write_symmetric(
                 masses_against[m, e] += block[m, e]
         _write_shares(masses_against, 0, size, -1, unit, rows[:, hypotheses:])
         for e in range(size):
-            rows[e, 3 * hypotheses] = min(lead[e], _LIMIT)
+            rows[e, 3 * hypotheses] = min(lead[e], LIMIT)
             rows[e, 3 * hypotheses + 1] = (horizon - done[e]) / horizon

@@ -20,21 +20,27 @@ from aht_gym.strategies.stopping_rules import Stopping
 
 
 class Entrant(NamedTuple):
-    """An agent with `evaluate`'s options for it. `env` has the wrappers that it was trained
-    with.
+    """An agent with `evaluate`'s options for it.
+
+    Attributes:
+        env: It has the wrappers that the agent was trained with.
+        steps: Those of its training, for reports.
     """
 
     agent: object
     env: object = None
     observation: str | None = None
     deterministic: bool = True
+    steps: int | None = None
 
 
 def unwrap(agent: object, observation: str | None = None, deterministic: bool = True) -> Entrant:
     """What a named agent of `aht_agents` stands for; the caller's options go before its own."""
     own = getattr(agent, "entrant", None) or Entrant(agent)
-    return Entrant(
-        own.agent, own.env, observation or own.observation, deterministic and own.deterministic
+    return own._replace(
+        observation=observation or own.observation,
+        deterministic=deterministic and own.deterministic,
+        steps=own.steps or getattr(own.agent, "num_timesteps", None),
     )
 
 
@@ -48,7 +54,7 @@ def as_policy(
     """`assume_markov` takes the caller's word that a function has no memory or hidden
     randomness.
     """
-    agent, _, observation, deterministic = unwrap(agent, observation, deterministic)
+    agent, _, observation, deterministic, _ = unwrap(agent, observation, deterministic)
     policy = own_policy(problem, agent)
     if policy is None:
         policy = _probed(_Observing(problem, agent, observation, deterministic, assume_markov))

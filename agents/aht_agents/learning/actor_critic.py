@@ -35,6 +35,7 @@ _SECONDS = 110  # of one core, which the budget of steps aims at
 _BATCH, _MINIBATCHES, _EPOCHS = 8192, 8, 2  # steps in a round
 _RATE, _CLIP, _GAE_LAMBDA, _ENTROPY = 3e-3, 0.2, 0.7, (0.03, 0.002)
 _DUAL_RATE = 0.1
+_MOST_STEPS = 3_000_000  # the built-in problems gain little from more
 
 
 def actor_critic_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:
@@ -43,7 +44,7 @@ def actor_critic_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:
     microseconds = (
         14 + 0.35 * experiments + experiments * outcomes * (hypotheses + 6 * classes) * 3e-4
     )
-    steps = int(round(_SECONDS * 1e6 / microseconds, -4))
+    steps = min(int(round(_SECONDS * 1e6 / microseconds, -4)), _MOST_STEPS)
     return steps, {"validation": validation_episodes(problem)}
 
 

@@ -41,13 +41,13 @@ class Potential:
         softening = (rule.start - log_prior + masses_against)[
             declarable
         ]  # what T takes off at the start
-        self._drifts = (np.array(calibration.means) + softening) / problem.horizon
-        self._variance = variance / problem.horizon
+        self.drifts = (np.array(calibration.means) + softening) / problem.horizon
+        self.variance = variance / problem.horizon
 
     def parts(self, log_belief: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stake and the shortfall, each [n], from the log-belief over the classes [K, n]."""
         left, target = self.problem.horizon - steps, self.problem.target
-        cutoffs, drifts, variance = self.rule.cutoffs, self._drifts, self._variance
+        cutoffs, drifts, variance = self.rule.cutoffs, self.drifts, self.variance
         if target is None:
             return _symmetric_parts(log_belief, left, cutoffs, self._weights, drifts, variance)
         missed = _probability_of_missing(

@@ -123,7 +123,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         record["code"] = digest_of_code(cell.code)
         with noting_reads() as record["read"]:
             agent: Agent = from_factory(cell.agent, problem, offered)
-        record["training"] = {"steps_done": getattr(unwrap(agent).agent, "num_timesteps", None)}
+        record["training"] = {"steps_done": unwrap(agent).steps}
     else:
         agent = make(source, problem)
     row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])

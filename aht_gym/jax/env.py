@@ -1,0 +1,160 @@
+"""The step, as pure functions of a key, a state, an action and the parameters."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from aht_gym.jax import fixed_horizon, sequential, spaces
+from aht_gym.jax.observations import observe
+from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout
+
+Info = dict[str, Array]
+
+
+class Environment:
+    """One episode at a time, with gymnax's methods. Use `jax.vmap` for a batch.
+
+    Compiled code cannot raise, so an action that is out of range pays NaN. `info` has `outcome`,
+    and the `decision` and `truth`, which are −2 and −1 until the episode ends.
+    """
+
+    def __init__(self, name: str, layout: Layout, default_params: EnvParams) -> None:
+        self.name, self.default_params, self._layout = name, default_params, layout
+        self.num_actions = layout.shape[1] + (layout.classes + 1) * layout.agent_decides
+        self._kind = sequential if layout.stops else fixed_horizon
+
+    def __deepcopy__(self, memo: object) -> "Environment":
+        return self  # it never changes, and a copy would be compiled again
+
+    def action_space(self, params: EnvParams | None = None) -> spaces.Discrete:
+        return spaces.discrete(self.num_actions)
+
+    def observation_space(self, params: EnvParams | None = None) -> spaces.Box:
+        constants = (params or self.default_params).constants
+        size = constants["low"].shape[-1]  # stacked models get a box that holds them all
+        low, high = (constants[end].reshape(-1, size) for end in ("low", "high"))
+        return spaces.box(low.min(axis=0), high.max(axis=0))
+
+    @partial(jax.jit, static_argnums=0)
+    def reset(self, key: Array, params: EnvParams | None = None) -> tuple[Array, EnvState]:
+        return self.reset_env(key, params or self.default_params)
+
+    @partial(jax.jit, static_argnums=0)
+    def step(
+        self, key: Array, state: EnvState, action: Array, params: EnvParams | None = None
+    ) -> tuple[Array, EnvState, Array, Array, Array, Info]:
+        """Returns the observation, state, reward, `terminated`, `truncated` and `info`.
+
+        An episode that ends starts anew at once; its last observation is
+        `info["final_observation"]`. Only a lowered `params.max_steps_in_episode` truncates.
+        """
+        params, bits = params or self.default_params, _two_words(key)
+        state, reward, terminated, info = self._advance(bits[0], state, action, params)
+        truncated = (state.time >= params.max_steps_in_episode) & ~terminated
+        last, fresh = self.get_obs(state, params), self._start(bits[1], params)
+        observation, state = jax.tree.map(
+            partial(jnp.where, terminated | truncated),
+            (self.get_obs(fresh, params), fresh),
+            (last, state),
+        )
+        info |= {"terminated": terminated, "truncated": truncated, "final_observation": last}
+        return observation, state, reward, terminated, truncated, info
+
+    def reset_env(self, key: Array, params: EnvParams) -> tuple[Array, EnvState]:
+        state = self._start(_two_words(key)[1], params)
+        return self.get_obs(state, params), state
+
+    def step_env(
+        self, key: Array, state: EnvState, action: Array, params: EnvParams
+    ) -> tuple[Array, EnvState, Array, Array, Info]:
+        """A step with no restart."""
+        state, reward, ended, info = self._advance(_two_words(key)[0], state, action, params)
+        return self.get_obs(state, params), state, reward, ended, info
+
+    def get_obs(
+        self, state: EnvState, params: EnvParams | None = None, key: object = None
+    ) -> Array:
+        return observe(self._layout, state, params or self.default_params)
+
+    def action_masks(self, state: EnvState, params: EnvParams | None = None) -> Array:
+        """[actions]: True where the action is legal."""
+        layout, legal = self._layout, self._experiments_left(state, params or self.default_params)
+        if not layout.agent_decides:
+            return legal | ~legal.any()
+        may_declare = (state.time >= layout.horizon) | layout.stops
+        return jnp.concatenate([legal, jnp.append(layout.declarable, True) & may_declare])
+
+    def _experiments_left(self, state: EnvState, params: EnvParams) -> Array:
+        legal = jnp.full(self._layout.shape[1], state.time < self._layout.horizon)
+        if state.uses is not None:
+            legal &= state.uses < params.constants["use_limits"]
+        if state.budget_left is not None:
+            legal &= params.constants["budget_parts"] <= state.budget_left
+        return legal
+
+    def _start(self, bits: Array, params: EnvParams) -> EnvState:
+        if params.likelihoods.ndim > 3:
+            raise ValueError("These params hold several models: jax.vmap over them as well.")
+        layout, nothing = self._layout, jnp.int32(-1)
+        return EnvState(
+            time=jnp.int32(0),
+            truth=_draw(params.truth_edges, bits),
+            log_belief=params.log_prior,
+            experiment=nothing,
+            outcome=nothing,
+            uses=jnp.zeros(layout.shape[1], jnp.int32) if layout.limited else None,
+            budget_left=jnp.int32(WHOLE_BUDGET) if layout.budgeted else None,
+        )
+
+    def _advance(
+        self, bits: Array, before: EnvState, action: Array, params: EnvParams
+    ) -> tuple[EnvState, Array, Array, Info]:
+        layout, action = self._layout, jnp.asarray(action).astype(jnp.int32)
+        done = self._kind.experiment_done(
+            layout, before, action, self._experiments_left(before, params)
+        )
+        outcome = _draw(params.outcome_edges[before.truth, done], bits)
+        after = _after_reading(before, done, outcome, params)
+        if not layout.stops:  # the declaration is a step too
+            after = after.replace(time=before.time + 1)
+        left = self._experiments_left(after, params)
+        reward, ended, decision = self._kind.settle(layout, before, after, action, left, params)
+        reward = jnp.where((action >= 0) & (action < self.num_actions), reward, jnp.nan)
+        info = {
+            "outcome": after.outcome,
+            "decision": jnp.where(ended, decision, -2).astype(jnp.int32),
+            "truth": jnp.where(ended, after.truth, -1),
+            "discount": jnp.where(ended, 0, 1).astype(jnp.float32),
+        }
+        return after, reward.astype(jnp.float32), ended, info
+
+
+def _after_reading(
+    state: EnvState, experiment: Array, outcome: Array, params: EnvParams
+) -> EnvState:
+    """An experiment of −1 is none."""
+    read = state.replace(
+        time=state.time + 1,
+        log_belief=state.log_belief.plus(params.evidence.pick(experiment, outcome)),
+        experiment=experiment.astype(jnp.int32),
+        outcome=outcome,
+    )
+    if state.uses is not None:
+        read = read.replace(uses=state.uses + (jnp.arange(len(state.uses)) == experiment))
+    if state.budget_left is not None:
+        read = read.replace(
+            budget_left=state.budget_left - params.constants["budget_parts"][experiment]
+        )
+    idle = state.replace(experiment=jnp.int32(-1), outcome=jnp.int32(-1))
+    return jax.tree.map(partial(jnp.where, experiment >= 0), read, idle)
+
+
+def _two_words(key: Array) -> Array:
+    """64 random bits from one call of the hash, which is much of the cost of a step."""
+    return jax.random.key_data(jax.random.split(key, 1))[0, :2]
+
+
+def _draw(edges: Array, bits: Array) -> Array:
+    return (edges <= bits >> 1).sum(dtype=jnp.int32)

@@ -1,0 +1,83 @@
+"""Endings and rewards at a fixed horizon. `aht_gym.kinds.fixed_horizon.rewards` explains them."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from aht_gym.jax.beliefs import confidences, leader, masses_against, pooled
+from aht_gym.jax.fixed_point import margin, normalised
+from aht_gym.jax.structures import EnvParams, EnvState, Layout
+from aht_gym.kinds.fixed_horizon.rewards import LOG_COST_LIMIT
+from aht_gym.problems.base import INCONCLUSIVE
+
+
+def experiment_done(layout: Layout, state: EnvState, action: Array, legal: Array) -> Array:
+    """The experiment that an action does, or −1. A masked one does the first that is legal."""
+    allowed = (action < layout.shape[1]) & legal[action]
+    return jnp.where(state.time < layout.horizon, jnp.where(allowed, action, legal.argmax()), -1)
+
+
+def settle(
+    layout: Layout, before: EnvState, after: EnvState, action: Array, _: Array, params: EnvParams
+) -> tuple[Array, Array, Array]:
+    """The reward, whether the episode has ended, and the decision if it has."""
+    logs, constants = pooled(layout, normalised(after.log_belief)), params.constants
+    ended = after.time >= layout.horizon + layout.agent_decides
+    if layout.agent_decides:
+        named = action - layout.shape[1]
+        which = named.clip(0, layout.classes - 1)
+        declares = (which == named) & jnp.asarray(layout.declarable)[which]
+    else:
+        which = leader(logs) if layout.target is None else jnp.int32(layout.target)
+    members = jnp.asarray(layout.members)[which]
+    lead, passes = margin(after.log_belief, members, params.cutoffs.pick(which))
+    declares = declares if layout.agent_decides else passes
+    weight = constants["weights"][which]
+    if layout.reward == "decision":
+        pay = jnp.where(members[after.truth], weight, -constants["error_cost"])
+    else:
+        log_stake = 0.0 if layout.given_target else logs[which]
+        log_loss = log_stake + constants["log_weights"][which] - lead
+        pay = weight * jnp.exp(log_stake) - jnp.exp(jnp.minimum(log_loss, float(LOG_COST_LIMIT)))
+    final, dense = jnp.where(declares, pay, 0), jnp.float32(0)
+    if layout.reward == "shaped":
+        dense = _expected_gain(layout, before, after.experiment, params)
+        final -= _potential(layout, constants, normalised(after.log_belief), jnp.int32(0))
+    elif layout.reward == "confidence":
+        earlier = pooled(layout, normalised(before.log_belief))
+        dense = _level(layout, logs) - _level(layout, earlier)
+    if layout.reward in ("shaped", "confidence"):
+        final *= layout.agent_decides
+    reward = jnp.where(before.time < layout.horizon, dense, 0) + jnp.where(ended, final, 0)
+    return reward, ended, jnp.where(declares, which, INCONCLUSIVE)
+
+
+def _level(layout: Layout, logs: Array) -> Array:
+    levels = confidences(logs)
+    return jnp.exp(logs) @ levels if layout.target is None else levels[layout.target]
+
+
+def _expected_gain(layout: Layout, state: EnvState, experiment: Array, params: EnvParams) -> Array:
+    logs, left = normalised(state.log_belief), jnp.maximum(layout.horizon - state.time, 1)
+    known = layout.members[layout.target] if layout.given_target else True
+    probabilities = (
+        jax.nn.softmax(jnp.where(known, logs, -jnp.inf)) @ params.likelihoods[:, experiment]
+    )
+    potential = partial(_potential, layout, params.constants)
+    following = logs + params.evidence.pick(experiment).above(jnp.int32(0))
+    return probabilities @ jax.vmap(potential, (0, None))(following, left - 1) - potential(
+        logs, left
+    )
+
+
+def _potential(
+    layout: Layout, constants: dict[str, Array], log_belief: Array, left: Array
+) -> Array:
+    logs = jax.nn.log_softmax(pooled(layout, log_belief))
+    sharpness, own = jax.lax.rsqrt(1 + left * constants["variance"]), layout.declarable
+    levels = (logs - masses_against(logs, sharpness))[own]
+    lead = sharpness * (levels + left * constants["drifts"] - constants["cutoffs"][own])
+    kept = jnp.where(left == 0, -jnp.expm1(-jnp.maximum(lead, 0)), jax.nn.sigmoid(lead))
+    return kept[0] if layout.given_target else (constants["weights"] * jnp.exp(logs))[own] @ kept

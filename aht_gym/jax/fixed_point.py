@@ -1,0 +1,65 @@
+"""Log-beliefs as pairs of int32, so that adding them loses nothing.
+
+A calibrated threshold lies exactly on a value that the confidence often takes. After 10,000 steps a
+float32 sum is off by 0.01 or more, and would settle those ties at random. A `Fixed` number is
+coarse·2⁻¹¹ + fine·2⁻⁴¹, with 0 ≤ fine < 2³⁰. Only differences are ever turned into float32.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from aht_gym.engine.beliefs import SAME_CONFIDENCE
+
+_UNIT, _FINE_BITS = 2.0**-11, 30
+RANGE = 2.0**29 * _UNIT
+"""The greatest size of a number, in nats. Three of them can be added without overflow."""
+_ROUNDING = 4e-7  # a few units in the last place of a float32
+
+
+class Fixed(NamedTuple):
+    coarse: Array
+    fine: Array
+
+    def pick(self, *index: ArrayLike) -> "Fixed":
+        return Fixed(self.coarse[index], self.fine[index])
+
+    def plus(self, other: "Fixed") -> "Fixed":
+        fine = self.fine + other.fine
+        return Fixed(self.coarse + other.coarse + (fine >> _FINE_BITS), fine & (2**_FINE_BITS - 1))
+
+    def above(self, origin: Array) -> Array:
+        """The float32 difference from a coarse value."""
+        return (self.coarse - origin).astype(jnp.float32) * _UNIT + self.fine.astype(
+            jnp.float32
+        ) * (_UNIT / 2**_FINE_BITS)
+
+
+def to_fixed(values: np.ndarray) -> Fixed:
+    whole = np.rint(np.clip(values, -RANGE, RANGE) / _UNIT * 2**_FINE_BITS).astype(np.int64)
+    coarse, fine = np.divmod(whole, 2**_FINE_BITS)
+    return Fixed(jnp.asarray(coarse.astype(np.int32)), jnp.asarray(fine.astype(np.int32)))
+
+
+def log_sum_exp(logs: Fixed, among: ArrayLike = True) -> tuple[Array, Array]:
+    """log Σ exp, as the greatest coarse value and a float32 rest that is precise when small."""
+    top = jnp.where(among, logs.coarse, -(2**30)).max()
+    behind, leads = logs.above(top), among & (logs.coarse == top)
+    terms = jnp.where(leads, behind + behind**2 / 2, jnp.exp(jnp.minimum(behind, 0)))  # e^x − 1
+    return top, jnp.log1p(jnp.where(among, terms, 0).sum() + (leads.sum() - 1))
+
+
+def normalised(logs: Fixed) -> Array:
+    """log ρ."""
+    top, rest = log_sum_exp(logs)
+    return logs.above(top) - rest
+
+
+def margin(logs: Fixed, members: Array, cutoff: Fixed) -> tuple[Array, Array]:
+    """The confidence in a class less `cutoff`, and whether it has reached that. Ties have."""
+    (own, own_rest), (other, other_rest) = log_sum_exp(logs, members), log_sum_exp(logs, ~members)
+    lead = own_rest - other_rest - cutoff.above(own - other)
+    return lead, lead >= -SAME_CONFIDENCE - _ROUNDING * (own_rest + other_rest)

@@ -1,0 +1,202 @@
+"""Build the JAX env from the NumPy one, whose options, thresholds and scales it takes over."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from aht_gym.catalog.random_models import random_model
+from aht_gym.checks.errors import InputError, one_of, whole_number
+from aht_gym.engine.actions import least_worth_declaring
+from aht_gym.engine.bayes import evidence_table
+from aht_gym.engine.beliefs import Rule
+from aht_gym.envs.base import EnvBase
+from aht_gym.episodes.batch import Episodes
+from aht_gym.interface.features import Features
+from aht_gym.jax.env import Environment
+from aht_gym.jax.fixed_point import RANGE, to_fixed
+from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, Layout
+from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
+from aht_gym.kinds.fixed_horizon.potential import Potential, declaration_weights
+from aht_gym.kinds.fixed_horizon.rewards import LOG_COST_LIMIT
+from aht_gym.kinds.sequential.episodes import SequentialEpisodes
+from aht_gym.models.model import Model
+from aht_gym.models.structure import UNLIMITED
+from aht_gym.problems.base import BaseProblem
+from aht_gym.strategies.one_step import stopping_losses
+from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
+
+_NUMPY_ONLY = {"replay", "label", "render_mode", "max_episode_steps"}
+_MOST_MODELS = 1_000_000
+
+
+def make(
+    env_id: str,
+    *,
+    models: Sequence[Model | BaseProblem] | None = None,
+    observe_table: bool = False,
+    **options: Any,
+) -> tuple[Environment, EnvParams]:
+    """The env `env_id` and its parameters. `options` are those of `gymnasium.make`.
+
+    Args:
+        models: Several models of one shape, in place of `model`. Each array of the parameters then
+            has a first axis over them, for `jax.vmap`.
+        observe_table: Append the model's table [M, U, Y], flattened, to each observation.
+    """
+    if refused := sorted(key for key in _NUMPY_ONLY if options.get(key) is not None):
+        raise InputError(f"The JAX env has no {refused[0]}. Use gymnasium.make for that.")
+    one_of(
+        "observation of the JAX env",
+        options.get("observation", "belief"),
+        ("belief", "features", "outcome"),
+    )
+    if models is not None and (not len(models) or "model" in options):
+        raise InputError("Give either one `model`, or a list of `models` that is not empty.")
+    each = [options] if models is None else [options | {"model": model} for model in models]
+    layouts, params = zip(*(_convert(env_id, own, observe_table) for own in each), strict=True)
+    for k, layout in enumerate(layouts):
+        for name, first, own in zip(Layout._fields, layouts[0], layout, strict=True):
+            if first != own:
+                raise InputError(
+                    f"Models 0 and {k} cannot run together: they differ in {name}, {first} and "
+                    f"{own}."
+                )
+    env = Environment(env_id, layouts[0], params[0])
+    return env, params[0] if models is None else jax.tree.map(
+        lambda *x: jnp.asarray(np.stack(x)), *params
+    )
+
+
+def random_models(
+    count: int,
+    hypotheses: int = 6,
+    experiments: int = 8,
+    outcomes: int = 4,
+    seed: int = 0,
+    spread: float = 0.4,
+) -> list[Model]:
+    """`count` draws of `catalog.random_model`. Different seeds give unrelated lists."""
+    whole_number("count", count, 1, _MOST_MODELS)
+    seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**63)).generate_state(count)
+    return [random_model(hypotheses, experiments, outcomes, int(own), spread) for own in seeds]
+
+
+def _convert(env_id: str, options: dict[str, Any], observe_table: bool) -> tuple[Layout, EnvParams]:
+    env = gym.make(env_id, **options).unwrapped
+    if not isinstance(env, EnvBase):
+        raise InputError(f"{env_id!r} is not an env of aht-gym.")
+    episodes, problem = env.episodes, env.episodes.problem
+    model, chosen = problem.model, episodes.options
+    if model.fitted:
+        raise InputError(
+            "The JAX env needs a known table, and this model is fitted to data. Pass "
+            "trust_table=True to take its table for the truth."
+        )
+    if (problem.horizon + 1) * model.llr_bound - np.log(model.prior.min()) > RANGE:
+        raise InputError(
+            f"The JAX env holds log-odds up to {RANGE:,.0f}, and this problem can pass that. "
+            "Shorten the horizon."
+        )
+    if isinstance(episodes, SequentialEpisodes):
+        constants = _sequential_constants(episodes)
+    elif isinstance(episodes, FixedHorizonEpisodes):
+        constants = _fixed_horizon_constants(episodes, episodes.rule)
+    else:
+        raise InputError("The JAX env covers only the fixed horizon and the sequential problem.")
+    layout = Layout(
+        shape=model.shape,
+        class_of=tuple(model.class_of.tolist()),
+        target=problem.target,
+        horizon=problem.horizon,
+        stops=problem.stops,
+        limited=model.max_uses is not None,
+        budgeted=problem.budget is not None,
+        even_losses="loss_shares" not in constants,
+        observation=chosen.observation,
+        reward=chosen.reward,
+        agent_decides=chosen.decision == "agent",
+        given_target=getattr(chosen, "truth", None) == "target",
+        observe_table=observe_table,
+    )
+    constants |= _limits(problem) | _observation_constants(episodes, observe_table)
+    evidence = evidence_table(model).reshape(model.shape)
+    truths = model.prior_within_class[problem.target] if layout.given_target else model.prior
+    return layout, EnvParams(
+        max_steps_in_episode=jnp.int32(problem.horizon + layout.agent_decides),
+        likelihoods=_in_32_bits(model.likelihoods),
+        evidence=to_fixed((evidence - evidence.max(axis=0)).transpose(1, 2, 0)),
+        log_prior=to_fixed(np.log(model.prior)),
+        outcome_edges=_edges(model.likelihoods),
+        truth_edges=_edges(truths),
+        cutoffs=to_fixed(constants["cutoffs"]),
+        constants={name: _in_32_bits(value) for name, value in constants.items()},
+    )
+
+
+def _fixed_horizon_constants(episodes: FixedHorizonEpisodes, rule: Rule) -> dict[str, Any]:
+    least = rule.cutoffs.min()
+    constants = {
+        "cutoffs": rule.cutoffs,
+        "weights": declaration_weights(rule),
+        "log_weights": np.maximum(least - rule.cutoffs, -RANGE),
+        "error_cost": np.exp(min(least, LOG_COST_LIMIT)),
+    }
+    if episodes.options.reward == "shaped":
+        potential = Potential(episodes.problem, rule, episodes.options.truth == "target")
+        constants |= {"drifts": potential.drifts, "variance": potential.variance}
+    return constants
+
+
+def _sequential_constants(episodes: SequentialEpisodes) -> dict[str, Any]:
+    problem, by_rule = episodes.problem, episodes.options.decision == "rule"
+    constants = {
+        "cutoffs": episodes.cutoffs if by_rule else np.zeros(len(problem.model.labels)),
+        "costs": np.array(problem.costs, float),
+        "losses": stopping_losses(problem).astype(float),
+        "least_worth_declaring": least_worth_declaring(problem),
+    }
+    if not problem.even_losses:
+        constants["loss_shares"] = problem.losses[:, :-1] / problem.loss_scale
+    if episodes.options.reward == "shaped" and not problem.restricted:
+        constants |= {"rates": rates(problem), "first_order_cutoffs": first_order_cutoffs(problem)}
+    return constants
+
+
+def _limits(problem: BaseProblem) -> dict[str, np.ndarray]:
+    constants = {}
+    if problem.model.max_uses is not None:
+        most = np.array(problem.model.use_limits)
+        constants |= {"use_limits": most, "share_of_a_use": (most != UNLIMITED) / most}
+    if problem.budget:
+        shares = np.minimum(np.array(problem.costs) / problem.budget, 1.5)
+        constants["budget_parts"] = (shares * WHOLE_BUDGET).astype(np.int64)
+    return constants
+
+
+def _observation_constants(episodes: Episodes, observe_table: bool) -> dict[str, np.ndarray]:
+    space, extra = (
+        episodes.observation_space,
+        episodes.problem.model.likelihoods.size * observe_table,
+    )
+    constants = {
+        "low": np.append(space.low, np.zeros(extra)),
+        "high": np.append(space.high, np.ones(extra)),
+    }
+    if episodes.options.observation == "features":
+        scales = Features.calibrated(episodes.problem).scales
+        constants |= {"origins": scales.origins, "paces": scales.paces, "units": scales.units}
+    return constants
+
+
+def _edges(probabilities: np.ndarray) -> jax.Array:
+    """Against 31 random bits. An outcome of probability 0 is never drawn."""
+    return jnp.asarray(np.rint(probabilities.cumsum(axis=-1)[..., :-1] * 2**31).astype(np.uint32))
+
+
+def _in_32_bits(value: Any) -> jax.Array:
+    array = np.asarray(value)
+    return jnp.asarray(array.astype(np.float32 if array.dtype.kind == "f" else np.int32))
