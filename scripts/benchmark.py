@@ -2,8 +2,9 @@
 
     python scripts/benchmark.py [SECTION ...]
 
-Sections: envs, stopping, scoring, sampling, training, scaling, fitting, startup. Each figure is the
-median over interleaved rounds, with their range. EnvPool and gymnax are included if installed.
+Sections: envs, stopping, single_use, scoring, sampling, training, scaling, fitting, subjects,
+startup, jax_envs, jax_training. Each figure is the median over interleaved rounds, with their
+range. EnvPool, gymnax and the JAX sections are included if those libraries are installed.
 """
 
 import os
@@ -78,6 +79,22 @@ def stopping() -> None:
         rate = f"{count * steps / np.median(times[name]) / 1e6:.1f} million steps/s"
         work = f"4,096 sequential envs, against vector CartPole: {name}"
         report(work, times["theirs"] / times[name], "×", target, also=rate)
+
+
+def single_use() -> None:
+    """The same model and actions, with and without the limit. Episodes do every test once."""
+    model, count = catalog.random_model(6, 16, 2), 4096
+    actions = [np.arange(step, step + count) % 16 for step in range(17)] * 12
+
+    def runner(model: Any) -> Work:
+        env = gym.make_vec("AHT-Custom-v0", count, model=model, horizon=16, threshold=0.0)
+        env.reset(seed=0)
+        return lambda: [env.step(batch) and None for batch in actions]
+
+    times = race(15, ours=runner(model.replace(max_uses=1)), theirs=runner(model))
+    rate = f"{count * len(actions) / np.median(times['ours']) / 1e6:.1f} million steps/s"
+    work = "4,096 envs with 16 single-use tests, against the same without the limit"
+    report(work, times["theirs"] / times["ours"], "×", 0.5, also=rate)
 
 
 def score_das(
@@ -234,6 +251,31 @@ def fitting() -> None:
         tenfold("rows of 20 columns, `fit`", prepare, 100_000, rounds=2)
 
 
+def subjects() -> None:
+    def fitted(rows: int) -> list[float]:
+        code = (
+            "import time, numpy as np, aht_gym; random = np.random.default_rng(0)\n"
+            f"labels = random.integers(3, size={rows})\n"
+            "readings = random.normal(random.normal(0, 0.4, (3, 50))[labels]).round(3)\n"
+            "data, began = {'y': labels, **dict(enumerate(readings.T))}, time.perf_counter()\n"
+            "aht_gym.fit(data, 'y', subjects=True, penalty=100)\n"
+            "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0]\n"
+            "print(time.perf_counter() - began, int(peak) / 1e3)"
+        )
+        return [
+            *map(
+                float, subprocess.check_output([sys.executable, "-W", "ignore", "-c", code]).split()
+            )
+        ]
+
+    if sys.platform == "linux":
+        _, (seconds, peak), (longer, _) = map(fitted, (300, 10_000, 100_000))
+        work = "`fit --subjects` of 10,000 rows of 50 columns, with cross-validation"
+        report(work, seconds, " s", high=60)
+        report("the same: memory of the whole process", peak, " MB", high=2000)
+        report("10,000 → 100,000 subjects", longer / seconds, "×", high=12, also=f"{longer:.0f} s")
+
+
 def startup() -> None:
     def python(*arguments: Any) -> Work:
         return partial(subprocess.check_output, [sys.executable, *arguments])
@@ -275,10 +317,23 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        f.__name__: f
-        for f in (envs, stopping, scoring, sampling, training, scaling, fitting, startup)
-    }
+    every = [
+        envs,
+        stopping,
+        single_use,
+        scoring,
+        sampling,
+        training,
+        scaling,
+        fitting,
+        subjects,
+        startup,
+    ]
+    if find_spec("gymnax") and find_spec("optax"):
+        from benchmark_jax import jax_envs, jax_training
+
+        every += [jax_envs, jax_training]
+    sections = {section.__name__: section for section in every}
     if strangers := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown section {strangers.pop()!r}. Choose from {', '.join(sections)}.")
     print("| Work | Median (range) | Target | Also |\n| --- | --- | --- | --- |")

@@ -134,7 +134,7 @@ def thyroid(folder):
     problem, panel = load_problem(model), model.cross_validation["alternatives"]["fixed_panel"]
     costs, chosen = np.array(problem.costs), list(panel["tests"])
     tree = tuned_tree(train, costs, 1000, range(2, 9))
-    on_panel = fit(train[[*chosen, "y"]], "y", subjects=True, prior="data")
+    on_panel = fit(train[[*chosen, "y"]], "y", subjects=True, prior="data", budget=len(chosen))
     price = sum(costs[model.experiments.index(name)] for name in chosen)
     alone = replayed(load_problem(on_panel), test[[*chosen, "y"]])
     alone |= {

@@ -82,7 +82,7 @@ def score_agent(
 def _score(
     where: object, entrant: Entrant, request: Request, progress: Progress | None
 ) -> Result | SequentialResult:
-    agent, env, observation, deterministic = entrant
+    agent, env, observation, deterministic, _ = entrant
     if not (isinstance(where, BaseProblem) or is_env(where)):
         raise InputError(f"evaluate needs a Problem or an env, not {type(where).__name__}.")
     if isinstance(where, BaseProblem) and env is None:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from aht_gym.jax import fixed_horizon, sequential, spaces
+from aht_gym.jax.fixed_point import total
 from aht_gym.jax.observations import observe
 from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout
 
@@ -54,13 +55,10 @@ class Environment:
         state, reward, terminated, info = self._advance(bits[0], state, action, params)
         truncated = (state.time >= params.max_steps_in_episode) & ~terminated
         last, fresh = self.get_obs(state, params), self._start(bits[1], params)
-        observation, state = jax.tree.map(
-            partial(jnp.where, terminated | truncated),
-            (self.get_obs(fresh, params), fresh),
-            (last, state),
-        )
+        restart = partial(jnp.where, terminated | truncated)
+        observation = restart(self.get_obs(fresh, params), last)
         info |= {"terminated": terminated, "truncated": truncated, "final_observation": last}
-        return observation, state, reward, terminated, truncated, info
+        return observation, jax.tree.map(restart, fresh, state), reward, terminated, truncated, info
 
     def reset_env(self, key: Array, params: EnvParams) -> tuple[Array, EnvState]:
         state = self._start(_two_words(key)[1], params)
@@ -152,9 +150,19 @@ def _after_reading(
 
 
 def _two_words(key: Array) -> Array:
-    """64 random bits from one call of the hash, which is much of the cost of a step."""
-    return jax.random.key_data(jax.random.split(key, 1))[0, :2]
+    """64 random bits, by a one-to-one mixing of the key's own. So a uniform key gives uniform bits.
+
+    The mixing, three Feistel rounds of MurmurHash3's finaliser, serves keys such as `key(0)`. On a
+    CPU, a call of JAX's own hash would take a third of the step.
+    """
+    first, second = jax.random.key_data(key)[:2]
+    for constant in (0x9E3779B9, 0x3C6EF372, 0xDAA66D2B):
+        mixed = first + jnp.uint32(constant)
+        mixed = (mixed ^ mixed >> 16) * jnp.uint32(0x85EBCA6B)
+        mixed = (mixed ^ mixed >> 13) * jnp.uint32(0xC2B2AE35)
+        first, second = second ^ mixed ^ mixed >> 16, first
+    return jnp.stack([first, second])
 
 
 def _draw(edges: Array, bits: Array) -> Array:
-    return (edges <= bits >> 1).sum(dtype=jnp.int32)
+    return total((edges <= bits >> 1).astype(jnp.int32))

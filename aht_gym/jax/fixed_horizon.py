@@ -23,8 +23,34 @@ def settle(
     layout: Layout, before: EnvState, after: EnvState, action: Array, _: Array, params: EnvParams
 ) -> tuple[Array, Array, Array]:
     """The reward, whether the episode has ended, and the decision if it has."""
-    logs, constants = pooled(layout, normalised(after.log_belief)), params.constants
     ended = after.time >= layout.horizon + layout.agent_decides
+
+    def decide(carry: tuple[Array, Array, Array]) -> tuple[bool, Array, Array]:
+        # It reads its own condition, or the compiler would move the work out of the loop.
+        state = jax.tree.map(lambda x: x * carry[0], after)
+        return False, *_decide(layout, state, action, params)
+
+    # Under `vmap`, `lax.cond` would decide at every step. A loop runs only if some episode ends.
+    start = ended, jnp.float32(0), jnp.int32(INCONCLUSIVE)
+    _, reward, decision = jax.lax.while_loop(lambda carry: carry[0], decide, start)
+    if layout.reward == "shaped":
+        dense = _expected_gain(layout, before, after.experiment, params)
+    elif layout.reward == "confidence":
+        dense = _level(layout, after) - _level(layout, before)
+    else:
+        return reward, ended, decision
+    return (
+        reward * layout.agent_decides + jnp.where(before.time < layout.horizon, dense, 0),
+        ended,
+        decision,
+    )
+
+
+def _decide(
+    layout: Layout, after: EnvState, action: Array, params: EnvParams
+) -> tuple[Array, Array]:
+    """The pay for the decision, and the decision."""
+    logs, constants = pooled(layout, normalised(after.log_belief)), params.constants
     if layout.agent_decides:
         named = action - layout.shape[1]
         which = named.clip(0, layout.classes - 1)
@@ -41,20 +67,14 @@ def settle(
         log_stake = 0.0 if layout.given_target else logs[which]
         log_loss = log_stake + constants["log_weights"][which] - lead
         pay = weight * jnp.exp(log_stake) - jnp.exp(jnp.minimum(log_loss, float(LOG_COST_LIMIT)))
-    final, dense = jnp.where(declares, pay, 0), jnp.float32(0)
-    if layout.reward == "shaped":
-        dense = _expected_gain(layout, before, after.experiment, params)
-        final -= _potential(layout, constants, normalised(after.log_belief), jnp.int32(0))
-    elif layout.reward == "confidence":
-        earlier = pooled(layout, normalised(before.log_belief))
-        dense = _level(layout, logs) - _level(layout, earlier)
-    if layout.reward in ("shaped", "confidence"):
-        final *= layout.agent_decides
-    reward = jnp.where(before.time < layout.horizon, dense, 0) + jnp.where(ended, final, 0)
-    return reward, ended, jnp.where(declares, which, INCONCLUSIVE)
+    pay = jnp.where(declares, pay, 0)
+    if layout.reward == "shaped" and layout.agent_decides:
+        pay -= _potential(layout, constants, normalised(after.log_belief), jnp.int32(0))
+    return pay.astype(jnp.float32), jnp.where(declares, which, INCONCLUSIVE).astype(jnp.int32)
 
 
-def _level(layout: Layout, logs: Array) -> Array:
+def _level(layout: Layout, state: EnvState) -> Array:
+    logs = pooled(layout, normalised(state.log_belief))
     levels = confidences(logs)
     return jnp.exp(logs) @ levels if layout.target is None else levels[layout.target]
 

@@ -5,6 +5,7 @@ float32 sum is off by 0.01 or more, and would settle those ties at random. A `Fi
 coarse·2⁻¹¹ + fine·2⁻⁴¹, with 0 ≤ fine < 2³⁰. Only differences are ever turned into float32.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from aht_gym.engine.beliefs import SAME_CONFIDENCE
 _UNIT, _FINE_BITS = 2.0**-11, 30
 RANGE = 2.0**29 * _UNIT
 """The greatest size of a number, in nats. Three of them can be added without overflow."""
+_SHORT = 8
 _ROUNDING = 4e-7  # a few units in the last place of a float32
 
 
@@ -44,12 +46,21 @@ def to_fixed(values: np.ndarray) -> Fixed:
     return Fixed(jnp.asarray(coarse.astype(np.int32)), jnp.asarray(fine.astype(np.int32)))
 
 
+def total(values: Array) -> Array:
+    """On a CPU, a short sum is far quicker written out, as it then fuses with its neighbours."""
+    return reduce(jnp.add, values) if 0 < len(values) <= _SHORT else values.sum(dtype=values.dtype)
+
+
+def greatest(values: Array) -> Array:
+    return reduce(jnp.maximum, values) if len(values) <= _SHORT else values.max()
+
+
 def log_sum_exp(logs: Fixed, among: ArrayLike = True) -> tuple[Array, Array]:
     """log Σ exp, as the greatest coarse value and a float32 rest that is precise when small."""
-    top = jnp.where(among, logs.coarse, -(2**30)).max()
+    top = greatest(jnp.where(among, logs.coarse, -(2**30)))
     behind, leads = logs.above(top), among & (logs.coarse == top)
     terms = jnp.where(leads, behind + behind**2 / 2, jnp.exp(jnp.minimum(behind, 0)))  # e^x − 1
-    return top, jnp.log1p(jnp.where(among, terms, 0).sum() + (leads.sum() - 1))
+    return top, jnp.log1p(total(jnp.where(among, terms, 0)) + (total(leads.astype(jnp.int32)) - 1))
 
 
 def normalised(logs: Fixed) -> Array:

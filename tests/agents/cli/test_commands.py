@@ -99,9 +99,16 @@ def test_plan_finds_the_shortest_horizon(cli, goal):
     report = cli(f"plan two-sensor --max-error {goal} --agents ors,das --json").json
     for row in report["results"]:
         problems = [load_problem("two-sensor", horizon=row["horizon"] - less) for less in (0, 1)]
-        enough, short = (evaluate(p, make(row["agent"], p)).error for p in problems)
+        enough, short = (
+            10 ** (evaluate(p, make(row["agent"], p)).plain_error_db / 10) for p in problems
+        )
         assert enough <= goal < short
-    assert report["floor_horizon"] == report["results"][1]["horizon"]  # DAS is the optimum here
+    # DAS is the optimum here, so with a randomised decision it meets the floor.
+    problems = [
+        load_problem("two-sensor", horizon=report["floor_horizon"] - less) for less in (0, 1)
+    ]
+    enough, short = (evaluate(p, make("das", p)).error for p in problems)
+    assert enough <= goal < short
     below = load_problem("two-sensor", horizon=report["floor_horizon"] - 1)
     assert 10 ** (theory.bounds(below).best_db / 10) > goal
 

@@ -98,7 +98,9 @@ def test_a_torch_module_gives_logits_or_probabilities():
     assert error(PROBLEM, module) == error(PROBLEM, lambda x: (x @ weight.T + bias).argmax(axis=1))
     assert module.training
     softened = torch.nn.Sequential(layer, torch.nn.Softmax(dim=1))
-    assert error(PROBLEM, module, deterministic=False) == pytest.approx(error(PROBLEM, softened))
+    drawn = [error(PROBLEM, x, deterministic=False) for x in (module, softened)]
+    assert drawn[0] == pytest.approx(drawn[1])
+    assert error(PROBLEM, softened) == error(PROBLEM, module)
     with pytest.raises(InputError, match="observation="):
         error(PROBLEM, torch.nn.Linear(6, 4))
 

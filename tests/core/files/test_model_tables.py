@@ -65,7 +65,7 @@ def test_a_count_with_a_thousands_separator(count):
     model = read(
         f"hypothesis;experiment;outcome;count\nok;a;lo;{count}\nok;a;hi;750\nbad;a;lo;1\nbad;a;hi;1\n"
     )
-    assert model.likelihoods[0, 0].tolist() == [0.625, 0.375]
+    assert model.counts[0, 0].tolist() == [1250, 750]
 
 
 @pytest.mark.parametrize(
@@ -108,11 +108,11 @@ def test_numbers_as_names_a_prior_row_and_a_notes_column():
     )
 
 
-def test_counts_are_normalised_and_a_missing_row_is_a_zero():
+def test_trusted_counts_are_normalised_and_a_missing_row_is_a_zero():
     text = "hypothesis;experiment;outcome;count\nok;a;lo;30\nok;a;hi;10\nbad;a;hi;5\n"
     with pytest.raises(InputError, match=r"'lo' .* 'bad' is 0"):
-        read(text)
-    assert read(text, smoothing=1e-9).likelihoods[:, 0] == pytest.approx(
+        read(text, trust_table=True)
+    assert read(text, smoothing=1e-9, trust_table=True).likelihoods[:, 0] == pytest.approx(
         np.array([[0.75, 0.25], [0, 1]]), abs=1e-8
     )
 
@@ -128,7 +128,7 @@ def test_counts_are_normalised_and_a_missing_row_is_a_zero():
         (PAPER.replace("0.9", ""), "'' is not a probability"),
         (PAPER.replace("0.9", "#DIV/0!"), "not a plain number"),
         (PAPER.replace("0.9", "0,9"), "decimal comma"),
-        (PAPER.replace("experiment", "hypothesis"), "transpose"),
+        (PAPER.replace("Störung", "prior"), "--hypotheses-in"),
         (PAPER.replace("Störung", ""), "without a name"),
         (PAPER.split("\n", 1)[1], "no header"),
         ("safe,leak\n0.4,0.6\n", "column of names"),
