@@ -7,10 +7,19 @@ from types import ModuleType
 from typing import Any
 
 from mkdocs.structure.files import File
+from pygments.formatters import HtmlFormatter
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("aht_gym", "aht_gym.theory", "aht_gym.catalog", "aht_agents")
 ENVS = ("single.HypothesisTestingEnv", "sequential.SequentialTestingEnv")
+
+
+STYLE = """
+.wy-nav-content { max-width: 1100px; }
+.rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }
+.rst-content .highlight pre code { display: block; overflow-x: auto; white-space: pre; color: #222; }
+.rst-content .highlight { margin-bottom: 20px; }
+"""
 
 
 def readme() -> str:
@@ -29,11 +38,18 @@ def reference() -> str:
 
 
 def on_config(config: Any) -> None:
-    pages = re.findall(r"^\| \[(.+?)\]\((.+?)\)", readme().split("## Manual")[1], re.MULTILINE)
-    config.nav = [{"Start": "index.md"}, *({k: x} for k, x in pages), {"API reference": "api.md"}]
+    """Each table of the README's manual is a group of the menu."""
+    groups = {}
+    for table in re.findall(r"(?:^\|.*\n)+", readme().split("## Manual")[1], re.MULTILINE):
+        pages = re.findall(r"^\| \[(.+?)\]\((.+?)\)", table, re.MULTILINE)
+        groups[table.split("|")[1].strip()] = [{title: path} for title, path in pages]
+    groups["Reference"].append({"API reference": "api.md"})
+    config.nav = [{"Start": "index.md"}, *({name: pages} for name, pages in groups.items())]
 
 
 def on_files(files: Any, config: Any) -> None:
+    colours = HtmlFormatter(style="friendly").get_style_defs(".highlight")
+    files.append(File.generated(config, "site.css", content=colours + STYLE))
     files.append(File.generated(config, "index.md", content=readme()))
     files.append(File.generated(config, "api.md", content=reference()))
     for path in (ROOT / "scripts" / "examples").glob("*.*"):

@@ -14,13 +14,27 @@ BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re
 SHORTENED = {"train": " --steps 20000", "reproduce": " --horizons 10 --episodes 1000"}
 
 
+@pytest.fixture(autouse=True)
+def no_registrations_remain(monkeypatch):
+    monkeypatch.setattr("aht_gym.api.registration._AGENTS", {})
+    yield
+    aht_gym.catalog.EVERY_ENTRY.pop("my-plant", None)
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.heavy] * (p.name == "jax.md"), id=p.name)
+        for p in PAGES
+        if BLOCK.search(p.read_text("utf-8"))
+    ],
 )
 def test_the_examples_run(page, cli):
     text = page.read_text("utf-8")
     if re.search("aht-gym train|stable_baselines3", text) and not find_spec("sb3_contrib"):
         pytest.skip("needs the train extra")
+    if "import jax" in text and not find_spec("jax"):
+        pytest.skip("needs the jax extra")
     names, printed = {}, ""
     for language, title, body in BLOCK.findall(text):
         if title:

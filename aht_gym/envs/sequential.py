@@ -26,14 +26,15 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     ## Action Space
 
-    `Discrete(U + M + 1)`: the experiments, then a declaration of each hypothesis, then ℵ. At the
-    cap `action_masks()` rules out the experiments, and one stands for the best declaration. With
+    `Discrete(U + M + 1)`: the experiments, then a declaration of each hypothesis, then ℵ. Those
+    that the cap, the budget or a limit on uses rules out are masked, and declare the best. With
     `decision="rule"` it is `Discrete(U)`, and the env declares once a posterior reaches
     `threshold`.
 
     ## Observation Space
 
-    `belief`, `outcome` or `reading`, as in `HypothesisTestingEnv`. Time runs to the cap.
+    As in `HypothesisTestingEnv`. Time runs to the cap, and before it stands any budget's share
+    left.
 
     ## Rewards
 
@@ -41,6 +42,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
     | --- | --- |
     | `decision` | the penalty if the declaration is wrong, or the price of ℵ |
     | `expected` | the same, averaged over the posterior |
+    | `shaped` | `expected`, spread over the steps by a guess at the cost to come |
 
     With a `max_error`, `penalty` is the one at which the best test errs about that often.
 
@@ -53,7 +55,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     | Argument | Default | Meaning |
     | --- | --- | --- |
-    | `penalty` or `max_error` | the model's | as in `SequentialProblem` |
+    | `penalty`, `max_error` or `budget` | the model's | as in `SequentialProblem` |
     | `costs`, `horizon`, `inconclusive` | the model's | likewise |
     | `observation`, `reward` | `belief`, `decision` | above |
     | `decision` | `agent` | who stops. A `threshold` makes it `rule` |

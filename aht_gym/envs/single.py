@@ -29,7 +29,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     `Discrete(U)`: the experiment. With `decision="agent"`, `Discrete(U + M + 1)`: the experiments,
     then a declaration of each hypothesis, then ℵ. `action_masks()` says which are legal. A masked
-    action does what a legal one would: experiment 0 before the horizon, and ℵ at it.
+    action does what a legal one would: the first legal experiment, or at the horizon ℵ. If the
+    model has classes, those are what is declared.
 
     ## Observation Space
 
@@ -39,6 +40,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     | `features` | the belief, scaled for a network |
     | `outcome` | the last experiment [U] and the last outcome [Y], one-hot |
     | `reading` | the last experiment [U], one-hot, and its reading, in its own units |
+
+    If uses are limited, the share of each experiment's that is left [U] stands before the time.
 
     ## Rewards
 
@@ -61,7 +64,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     | --- | --- | --- |
     | `model` | | a `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name |
     | `horizon`, `epsilon`, `target` | the model's | as in `Problem` |
-    | `smoothing`, `trust_table` | 0, false | as in `load_problem` |
+    | `smoothing`, `trust_table`, `max_uses`, `classes` | | as in `load_problem` |
     | `observation`, `reward` | `belief`, `decision` | above |
     | `decision` | `rule` | who decides: the threshold `rule`, or the `agent` |
     | `truth` | `prior` | drawn from the `prior`, or always the `target` |

@@ -1,7 +1,7 @@
 """The state of an episode, the numbers of a problem, and what is fixed when it is compiled."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ WHOLE_BUDGET = 2**30
 
 class _Replaceable:
     def replace(self, **changes: object) -> Self:
-        return replace(self, **changes)  # type: ignore[type-var]
+        return replace(cast(Any, self), **changes)
 
 
 @jax.tree_util.register_dataclass

@@ -58,6 +58,7 @@ class SequentialEpisodes(Episodes):
         self._costs = np.append(0.0, problem.costs)  # of no reading, and then of each experiment
         self._spent, self._clock = np.zeros(count), np.zeros(count, np.int64)
         self._plain = problem.even_losses and not (model.has_classes or problem.restricted)
+        self._choices = int(self.action_space.n)
         self._least_worth_declaring = least_worth_declaring(problem)
         self._cost_to_go = CostToGo(problem, self._losses) if options.reward == "shaped" else None
 
@@ -75,7 +76,7 @@ class SequentialEpisodes(Episodes):
             self.problem, np.nan_to_num(self.cutoffs, posinf=0) - prior_confidence(self.problem)
         )
 
-    @property
+    @cached_property
     def _arrays(self) -> kernels.Arrays:
         state = self.state
         return kernels.Arrays(state.log_belief, state.steps, self._spent, self._truth, self.over)
@@ -107,7 +108,7 @@ class SequentialEpisodes(Episodes):
 
     def _read(self, arrays: kernels.Arrays, actions: np.ndarray) -> tuple[np.ndarray, ...]:
         """Do the readings. Returns what the actions did, their pay, and which declared."""
-        state, count, choices = self.state, self.count, int(self.action_space.n)
+        state, count, choices = self.state, self.count, self._choices
         if self.problem.restricted:
             self._check(actions)
             actions, choices = (
@@ -146,25 +147,22 @@ class SequentialEpisodes(Episodes):
         self, arrays: kernels.Arrays, which: np.ndarray, actions: np.ndarray, rewards: np.ndarray
     ) -> dict[str, np.ndarray]:
         """End these episodes, pay for their decisions, and return their last `info`."""
-        experiments, sampled = self.problem.model.shape[1], self.options.reward == "decision"
+        experiments, sampled = len(self._costs) - 1, self.options.reward == "decision"
         if self._plain:
-            final = kernels.declarations(
+            decisions = kernels.declarations(
                 arrays.log_belief, which, actions, experiments, self._least_worth_declaring
             )
         else:
             best = best_declarations(self.problem, arrays.log_belief.take(which, axis=1)).actions
-            final = np.where(actions[which] < experiments, best, actions[which])
-        info = kernels.Info._make([*np.zeros((3, self.count), np.int64), np.zeros(self.count)])
+            decisions = np.where(actions[which] < experiments, best, actions[which]) - experiments
         if sampled:
-            kernels.charge_errors(
-                which, final - experiments, self._truth, self._losses_by_truth, rewards
-            )
+            kernels.charge_errors(which, decisions, self._truth, self._losses_by_truth, rewards)
         else:
             beliefs = arrays.log_belief.take(which, axis=1)
-            losses = self._losses_by_truth[:, final - experiments]
-            rewards[which] -= (posterior(beliefs) * losses).sum(axis=0)
+            rewards[which] -= (posterior(beliefs) * self._losses_by_truth[:, decisions]).sum(axis=0)
             rewards[which] += self._cost_to_go(beliefs) if self._cost_to_go else 0
-        kernels.close(arrays, which, final - experiments, len(self._losses), info)
+        whole, cost = np.zeros((3, self.count), np.int64), np.zeros(self.count)
+        kernels.close(arrays, which, decisions, len(self._losses), whole, cost)
         if self.hook or self.recording:
-            self._note_ending(which, final, self._spent[which])
-        return info._asdict()
+            self._note_ending(which, decisions + experiments, self._spent[which])
+        return {"decision": whole[0], "truth": whole[1], "samples": whole[2], "cost": cost}

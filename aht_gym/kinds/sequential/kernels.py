@@ -32,15 +32,6 @@ class Readings(NamedTuple):
     declaring: np.ndarray
 
 
-class Info(NamedTuple):
-    """The last `info` of each episode that ends."""
-
-    decision: np.ndarray
-    truth: np.ndarray
-    samples: np.ndarray
-    cost: np.ndarray
-
-
 @compiled
 def charge(
     episodes: Arrays,
@@ -120,11 +111,13 @@ def _leading_among(log_belief: np.ndarray, which: np.ndarray) -> tuple[np.ndarra
 def declarations(
     log_belief: np.ndarray, which: np.ndarray, actions: np.ndarray, experiments: int, least: float
 ) -> np.ndarray:
-    """The last action of these episodes. An experiment stands for `best_declarations`."""
+    """The class that each of these episodes declares, or K for ℵ. An experiment declares
+    the best.
+    """
     final, levels = _leading_among(log_belief, which)
     for k, e in enumerate(which):
-        best = experiments + (len(log_belief) if levels[k] < least else final[k])
-        final[k] = actions[e] if actions[e] >= experiments else best
+        best = len(log_belief) if levels[k] < least else final[k]
+        final[k] = actions[e] - experiments if actions[e] >= experiments else best
     return final
 
 
@@ -142,12 +135,18 @@ def charge_errors(
 
 @compiled
 def close(
-    episodes: Arrays, which: np.ndarray, decisions: np.ndarray, classes: int, info: Info
+    episodes: Arrays,
+    which: np.ndarray,
+    decisions: np.ndarray,
+    classes: int,
+    info: np.ndarray,
+    cost: np.ndarray,
 ) -> None:
+    """End the episodes. The rows of `info` get their decision, truth and number of readings."""
+    _, steps, spent, truth, over = episodes
     for k, e in enumerate(which):
-        info.decision[e] = INCONCLUSIVE if decisions[k] == classes else decisions[k]
-        info.truth[e], info.samples[e] = episodes.truth[e], episodes.steps[e]
-        info.cost[e], episodes.over[e] = episodes.spent[e], True
+        info[0, e] = INCONCLUSIVE if decisions[k] == classes else decisions[k]
+        info[1, e], info[2, e], cost[e], over[e] = truth[e], steps[e], spent[e], True
 
 
 @compiled
