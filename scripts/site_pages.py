@@ -17,7 +17,7 @@ ENVS = ("single.HypothesisTestingEnv", "sequential.SequentialTestingEnv")
 STYLE = """
 .wy-nav-content { max-width: 1100px; }
 .rst-content table.docutils td, .rst-content table.docutils th { white-space: normal; }
-.rst-content .highlight pre code { display: block; overflow-x: auto; white-space: pre; color: #222; }
+.rst-content .highlight pre code { display: block; overflow-x: auto; white-space: pre; }
 .rst-content .highlight { margin-bottom: 20px; }
 """
 

@@ -46,7 +46,7 @@ def fit(
     seed: int = 0,
     **problem: Any,
 ) -> Model:
-    """Estimate a model from labelled measurements. A `DataWarning` tells of each doubt.
+    """Estimate a model from labelled measurements. A `DataWarning` tells of each concern.
 
     By default the rows are taken to be lots: each label's readings can be drawn again and again,
     independently. If each row is one patient or one machine, that is badly wrong. Pass

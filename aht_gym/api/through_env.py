@@ -120,8 +120,8 @@ class EnvScorer:
         if (np.concatenate([hook.finished for hook in hooks]) < finished).any():
             raise InputError(
                 "An episode was ended with no decision, short of the horizon of "
-                f"{self.problem.horizon}, "
-                "so it has no score. Remove the time limit, or make the env with a shorter horizon."
+                f"{self.problem.horizon}, so it has no score. Remove the time limit, or make the "
+                "env with a shorter horizon."
             )
 
 

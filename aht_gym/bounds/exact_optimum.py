@@ -58,10 +58,8 @@ def check_enumerable(problem: BaseProblem) -> None:
     if not can_enumerate(problem):
         raise InputError(
             "With classes, limited uses, a budget or uneven penalties, the optimal agent lists "
-            "every "
-            "set of outcomes, as for up to 15 single-use tests of two outcomes. This problem has "
-            "too "
-            "many. Try rollout, or train a policy."
+            "every set of outcomes, as for up to 15 single-use tests of two outcomes. This "
+            "problem has too many. Try rollout, or train a policy."
         )
 
 

@@ -2,7 +2,7 @@
 
 With one threshold c for the posterior odds, c·γ ≥ Σ_i ρ₁(i) E_i min(1, c·(odds against i)) − ε.
 
-*Confirming.* From step n on, tell the policy which i to defend, and let it put all the doubt on the
+*Confirming.* From step n on, tell the policy which i to defend, and let it put the rest on the
 alternative of its choice at each step. The loss is concave in the alternatives' masses, so that
 only lowers it, to a function f of i's posterior r at step n.
 

@@ -121,9 +121,8 @@ def _paper_shape(table: Table, options: TableOptions) -> tuple[Model, dict[str, 
     misplaced = [*filter(is_prior, hypotheses.values()), *filter(is_cost, experiments.values())]
     if misplaced and not options.literal:
         raise InputError(
-            f"{table.place}: {misplaced[0]!r} does not look like a hypothesis or an experiment. "
-            "A cost "
-            "goes with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
+            f"{table.place}: {misplaced[0]!r} does not look like a hypothesis or an experiment. A "
+            "cost goes with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
             "needed?"
         )
     model = Model(
@@ -173,8 +172,7 @@ def _hypotheses_are_rows(
         return names_hypotheses(corner)
     warn_of_data(
         f"{table.place} is read with an experiment in each row, such as {rows[0]!r}, and a "
-        "hypothesis "
-        "in each column. If it is the other way round, pass --hypotheses-in rows."
+        "hypothesis in each column. If it is the other way round, pass --hypotheses-in rows."
     )
     return False
 

@@ -86,8 +86,7 @@ def by_subject(
     if (repeats := np.bincount(own)[own] > 1).any():
         raise InputError(
             f"{readings.cells.at(int(repeats.argmax()))}: this subject has more than one reading "
-            "of "
-            f"{readings.experiment!r}, and each test is done once. Keep one, or pass --lots."
+            f"of {readings.experiment!r}, and each test is done once. Keep one, or pass --lots."
         )
     spread = np.full(owners.max() + 1, blank, values.dtype)
     spread[own] = values

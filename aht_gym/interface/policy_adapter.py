@@ -83,8 +83,7 @@ def _probed(policy: "_Observing | _Checked") -> Policy:
         )
     warnings.warn(
         f"The policy {fault}. So it is sampled plainly among mixed truths, as an env would play "
-        "it, "
-        f"which is slower and less precise. {remedy}",
+        f"it, which is slower and less precise. {remedy}",
         stacklevel=5,
     )
     policy.reads_batch, policy.markov, policy.threadsafe = True, False, False

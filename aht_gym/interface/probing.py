@@ -47,8 +47,8 @@ def probe(policy: Policy) -> Behaviour:
         raise InputError(
             "The policy acted differently on the same episodes, so it has a memory that outlives "
             "them, or makes one draw for a whole batch. To keep a memory, take the arguments "
-            "`state` "
-            "and `episode_start` and return (actions, state). To be random, return probabilities."
+            "`state` and `episode_start` and return (actions, state). To be random, return "
+            "probabilities."
         )
     truths[_WITNESSES:] = other
     among_others = _actions(policy, truths)

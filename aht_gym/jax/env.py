@@ -55,10 +55,11 @@ class Environment:
         state, reward, terminated, info = self._advance(bits[0], state, action, params)
         truncated = (state.time >= params.max_steps_in_episode) & ~terminated
         last, fresh = self.get_obs(state, params), self._start(bits[1], params)
-        restart = partial(jnp.where, terminated | truncated)
-        observation = restart(self.get_obs(fresh, params), last)
+        over = terminated | truncated
+        observation = jnp.where(over, self.get_obs(fresh, params), last)
+        state = jax.tree.map(partial(jnp.where, over), fresh, state)
         info |= {"terminated": terminated, "truncated": truncated, "final_observation": last}
-        return observation, jax.tree.map(restart, fresh, state), reward, terminated, truncated, info
+        return observation, state, reward, terminated, truncated, info
 
     def reset_env(self, key: Array, params: EnvParams) -> tuple[Array, EnvState]:
         state = self._start(_two_words(key)[1], params)

@@ -25,10 +25,10 @@ def settle(
     """The reward, whether the episode has ended, and the decision if it has."""
     ended = after.time >= layout.horizon + layout.agent_decides
 
-    def decide(carry: tuple[Array, Array, Array]) -> tuple[bool, Array, Array]:
+    def decide(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         # It reads its own condition, or the compiler would move the work out of the loop.
         state = jax.tree.map(lambda x: x * carry[0], after)
-        return False, *_decide(layout, state, action, params)
+        return jnp.array(False), *_decide(layout, state, action, params)
 
     # Under `vmap`, `lax.cond` would decide at every step. A loop runs only if some episode ends.
     start = ended, jnp.float32(0), jnp.int32(INCONCLUSIVE)

@@ -167,7 +167,7 @@ def _sequential_constants(episodes: SequentialEpisodes) -> dict[str, Any]:
 
 
 def _limits(problem: BaseProblem) -> dict[str, np.ndarray]:
-    constants = {}
+    constants: dict[str, np.ndarray] = {}
     if problem.model.max_uses is not None:
         most = np.array(problem.model.use_limits)
         constants |= {"use_limits": most, "share_of_a_use": (most != UNLIMITED) / most}

@@ -264,8 +264,8 @@ class Model:
 
     def _place(self, hypothesis: int, experiment: int, outcome: int | None = None) -> str:
         row = (
-            f"experiment {self.experiments[experiment]!r} "
-            f"under hypothesis {self.hypotheses[hypothesis]!r}"
+            f"experiment {self.experiments[experiment]!r} under hypothesis "
+            f"{self.hypotheses[hypothesis]!r}"
         )
         return row if outcome is None else f"outcome {self.outcomes[outcome]!r} of {row}"
 

@@ -109,8 +109,8 @@ def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
         if len(np.unique(folds[subjects.classes == k])) < 2:
             raise InputError(
                 f"The label {label!r} has too few "
-                f"{'subjects' if subjects.groups is None else 'groups'} to "
-                f"cross-validate. Collect more, or pass --drop-label {label!r}."
+                f"{'subjects' if subjects.groups is None else 'groups'} to cross-validate. Collect "
+                f"more, or pass --drop-label {label!r}."
             )
     return subjects, np.unique(folds, return_inverse=True)[1]
 

@@ -65,3 +65,12 @@ def test_minaris_own_collector(minari, env_id, seed):
     assert len(episodes) == 3 and all(
         x.infos["truth"][0] < 0 <= x.infos["truth"][-1] for x in episodes
     )
+
+
+def test_a_relative_folder_reference_scores_and_a_sequential_id(cli, minari, monkeypatch):
+    made = cli("record two-sensor --penalty 99 --agent ejs --episodes 200 --out here --json").json
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path("here").resolve()))
+    data = minari.load_dataset(made["dataset_id"])
+    assert "sequential" in data.id
+    low, high = (data.storage.metadata[f"ref_{end}_score"] for end in ("min", "max"))
+    assert -99 < low < high < 0

@@ -1,6 +1,7 @@
 """Sweeps on a real Ray cluster. Only processes that these tests started are ever signalled."""
 
 import contextlib
+import json
 import os
 import signal
 import socket
@@ -101,3 +102,12 @@ def test_ray_gives_the_same_results_through_a_killed_driver_and_a_killed_worker(
 
     cli("sweep s.toml --out local")
     assert Path("ray/results.csv").read_text() == Path("local/results.csv").read_text()
+
+
+def test_a_factorys_module_is_shipped_to_the_workers(cluster, cli):
+    Path("far_entry.py").write_text(
+        "def make(problem):\n    return lambda o: o[:, 6:10].argmax(1)\n"
+    )
+    flags = "bench --agent far_entry:make --only anomaly-easy --json --out"
+    far = subprocess.check_output([*COMMAND, *flags.split(), "far", "--ray", cluster[0]])
+    assert json.loads(far)["iqm"] == cli(f"{flags} near --workers 1").json["iqm"]

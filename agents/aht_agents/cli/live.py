@@ -137,10 +137,8 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
             unsure = False
             note(
                 f"Warning: {test.next_experiment()!r} is asked for again. That needs a fresh "
-                "sample, as from "
-                "a lot. If this is one subject, a repeat tells nothing and the test will be "
-                "falsely sure: "
-                "fit with --subjects."
+                "sample, as from a lot. If this is one subject, a repeat tells nothing and the "
+                "test will be falsely sure: fit with --subjects."
             )
         _ask(test, json)
         if not (line := sys.stdin.readline(_LONGEST_LINE)):

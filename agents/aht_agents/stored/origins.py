@@ -41,8 +41,7 @@ def stored_problem(
             ):
                 warn_of_data(
                     f"{place} was stored from an earlier reading of {source}, which is corrected "
-                    "now. "
-                    "That earlier model is used here; start afresh to get the corrected one."
+                    "now. That earlier model is used here; start afresh to get the corrected one."
                 )
                 return stored
     return None

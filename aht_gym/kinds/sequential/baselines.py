@@ -36,8 +36,7 @@ class BestExperiment(Strategy):
         if not suits_value_iteration(problem):
             raise InputError(
                 f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, or few tests of "
-                "limited "
-                f"use, and this model is {problem.model}."
+                f"limited use, and this model is {problem.model}."
             )
         known, work = (
             problem.with_model(problem.model.mean),

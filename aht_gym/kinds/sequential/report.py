@@ -48,8 +48,7 @@ class RiskReport(Report[SequentialProblem]):
         error, _, ends = error_cells(row)
         return (
             f"By the model, this test errs with probability {error} "
-            f"({ends}{' dB' * (ends != 'exact')}), "
-            f"at a mean cost of {row['mean_cost']:.4g}."
+            f"({ends}{' dB' * (ends != 'exact')}), at a mean cost of {row['mean_cost']:.4g}."
             + " That does not meet max_error."
             * (not row["feasible"])
         )
@@ -63,8 +62,8 @@ class RiskReport(Report[SequentialProblem]):
             return []
         return [
             f"{row['agent']} reaches the cap of {problem.horizon:,} readings in "
-            f"{row['capped']:.1%} "
-            "of its episodes. Is the cap too low, or does the policy seldom declare?"
+            f"{row['capped']:.1%} of its episodes. Is the cap too low, or does the policy seldom "
+            "declare?"
         ]
 
     def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
@@ -89,8 +88,7 @@ class RiskReport(Report[SequentialProblem]):
         if not all(row["feasible"] for row in rows):
             blocks.append(
                 "Infeasible: the error is above the greatest allowed, or the sample is too small "
-                "to "
-                "show that it is not. So the floor does not compare."
+                "to show that it is not. So the floor does not compare."
             )
         return blocks
 

@@ -85,3 +85,9 @@ def test_a_policy_is_never_unpickled(tmp_path):
     with pytest.raises(InputError, match="not a policy"):
         make("run", load_problem("four-sensor", horizon=12))
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_model_file_of_format_3():
+    problem = load_problem(STORED.with_name("format-3") / "pump.toml")
+    assert (problem.model.labels, problem.model.max_uses) == (("sound", "faulty"), (1, 2))
+    assert (problem.budget, tuple(problem.costs)) == (3, (1, 2))
