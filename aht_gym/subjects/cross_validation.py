@@ -1,6 +1,4 @@
-"""Fit a model of subjects, and cross-validate the whole procedure: bins, classes, policy
-and stop.
-"""
+"""Fit a model of subjects, and cross-validate the whole procedure, from the bins to the stop."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -80,9 +78,8 @@ def fit_subjects(
         else {"cutoff": float(cutoffs_for(problem)[own.setting])}
     )
     identity = {"agent": agent, "problem": problem.settings, "model_digest": model_digest(model)}
-    return model, identity | {"rule": rule, "folds": int(folds.max() + 1)} | own.counted | {
-        "alternatives": alternatives
-    }
+    record = identity | {"rule": rule, "folds": int(folds.max() + 1)} | own.counted
+    return model, record | {"alternatives": alternatives}
 
 
 def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
