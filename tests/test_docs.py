@@ -11,6 +11,7 @@ from support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+QUICK = ("README.md", "your-table.md", "extending.md", "environments.md", "models.md", "live.md")
 SHORTENED = {"train": " --steps 20000", "reproduce": " --horizons 10 --episodes 1000"}
 
 
@@ -24,7 +25,7 @@ def no_registrations_remain(monkeypatch):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(p, marks=[pytest.mark.heavy] * (p.name == "jax.md"), id=p.name)
+        pytest.param(p, marks=[pytest.mark.heavy] * (p.name not in QUICK), id=p.name)
         for p in PAGES
         if BLOCK.search(p.read_text("utf-8"))
     ],

@@ -93,6 +93,7 @@ def test_plenty_of_rows_give_the_models_own_error():
     assert np.mean(errors) == pytest.approx(own, abs=0.5)
 
 
+@pytest.mark.heavy
 def test_a_claim_holds_on_the_population(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts")
     honesty = pytest.importorskip("honesty")

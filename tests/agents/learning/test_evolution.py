@@ -24,6 +24,7 @@ def test_the_controller_is_equivariant(target):
     assert len(set(first)) > 2 and np.mean(columns[second] == first) > 0.99
 
 
+@pytest.mark.heavy
 def test_a_larger_problem_learns_and_resumes_as_if_never_stopped():
     problem = Problem(catalog.random_model(7, 6, 3, seed=1), 20)
 
@@ -41,6 +42,7 @@ def test_a_larger_problem_learns_and_resumes_as_if_never_stopped():
     assert ours.minus(theirs).interval[1] < 0
 
 
+@pytest.mark.heavy
 def test_a_sequential_run_weighs_costs_and_knows_its_problem():
     problem = load_problem("four-sensor", penalty=300, costs=[1, 1, 2, 2])
     train(problem, "run", steps=1)

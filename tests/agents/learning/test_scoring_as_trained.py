@@ -28,6 +28,7 @@ def error(where, agent, **keywords):
 
 @pytest.mark.parametrize("kind", [PPO, DQN])
 @pytest.mark.parametrize("observation", ["belief", "features"])
+@pytest.mark.heavy
 def test_a_normaliser_is_applied_or_its_absence_refused(kind, observation):
     env = VecNormalize(envs(observation=observation))
     model, seen = trained(env, kind), env.obs_rms.count

@@ -19,6 +19,7 @@ from aht_gym.engine.state import State
 from support import COMMAND, run_python, small_problem, wait_until
 
 
+@pytest.mark.heavy
 def test_a_short_run_beats_ors_and_is_scored_without_torch(cli):
     done = cli("train four-sensor --horizon 100 --steps 400000 --out run --json")
     assert done.err.count("validation") == 11
@@ -110,6 +111,7 @@ def test_a_seed_repeats():
     assert a == b != c
 
 
+@pytest.mark.heavy
 def test_a_warm_start_imitates_and_says_so(cli):
     assert (
         "started from das"

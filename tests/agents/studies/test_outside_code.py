@@ -59,6 +59,7 @@ def test_a_plugin_adds_an_agent_and_a_problem(cli, monkeypatch):
     assert (row["agent"], row["method"]) == ("alternate", "exact")
 
 
+@pytest.mark.heavy
 def test_new_weights_are_scored_again_and_printing_spoils_no_json(cli):
     scores = []
     for weight in ("-1", "1"):
@@ -76,6 +77,7 @@ def test_a_factory_that_fails_is_reported(cli, factory, told):
     assert told in done.out + done.err
 
 
+@pytest.mark.heavy
 def test_a_factory_may_return_options(cli):
     assert cli(BENCH + "drawn --json").json["iqm"] == pytest.approx(0, abs=2)
     assert "123" in Path("out/bench.json").read_text()
