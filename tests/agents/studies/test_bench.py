@@ -40,5 +40,6 @@ def test_the_scale_runs_from_uniform_to_the_best_baseline(cli):
     report = cli(f"{BENCH} entry:guess --model-free --json").json
     assert report["iqm"] == pytest.approx(0, abs=0.5) and np.ptp(report["iqm_interval"]) > 0
     assert (report["protocol"]["reads_model"], report["protocol"]["whole_suite"]) == (False, False)
+    assert report.pop("reused") == 0
     assert json.loads(Path("b/bench.json").read_text()) == report and Path("b/profile.png").exists()
     assert "no such layer" in cli(f"{BENCH} entry:broken", code=1).err
