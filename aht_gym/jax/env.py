@@ -24,10 +24,8 @@ class Environment:
     def __init__(self, name: str, layout: Layout, default_params: EnvParams) -> None:
         self.name, self.default_params, self._layout = name, default_params, layout
         self.num_actions = layout.shape[1] + (layout.classes + 1) * layout.agent_decides
-        self._kind = sequential if layout.stops else fixed_horizon
-
-    def __deepcopy__(self, memo: object) -> "Environment":
-        return self  # it never changes, and a copy would be compiled again
+        kind = sequential if layout.stops else fixed_horizon
+        self._experiment_done, self._settle = kind.experiment_done, kind.settle
 
     def action_space(self, params: EnvParams | None = None) -> spaces.Discrete:
         return spaces.discrete(self.num_actions)
@@ -111,15 +109,13 @@ class Environment:
         self, bits: Array, before: EnvState, action: Array, params: EnvParams
     ) -> tuple[EnvState, Array, Array, Info]:
         layout, action = self._layout, jnp.asarray(action).astype(jnp.int32)
-        done = self._kind.experiment_done(
-            layout, before, action, self._experiments_left(before, params)
-        )
+        done = self._experiment_done(layout, before, action, self._experiments_left(before, params))
         outcome = _draw(params.outcome_edges[before.truth, done], bits)
         after = _after_reading(before, done, outcome, params)
         if not layout.stops:  # the declaration is a step too
             after = after.replace(time=before.time + 1)
         left = self._experiments_left(after, params)
-        reward, ended, decision = self._kind.settle(layout, before, after, action, left, params)
+        reward, ended, decision = self._settle(layout, before, after, action, left, params)
         reward = jnp.where((action >= 0) & (action < self.num_actions), reward, jnp.nan)
         info = {
             "outcome": after.outcome,
