@@ -119,6 +119,10 @@ def test_gymnax_wraps_it_and_rejax_trains_on_it():
     rejax = pytest.importorskip("rejax")
     from gymnax.wrappers import LegacyStepAPIWrapper, LogWrapper
 
+    class FiveValues(LegacyStepAPIWrapper):
+        def __deepcopy__(self, memo):  # Rejax copies its env, which that wrapper cannot survive
+            return self
+
     options = {"horizon": 20, "observation": "features", "reward": "shaped", "truth": "target"}
     env, params = aht_gym.jax.make("AHT-FourSensor-v0", **options)
     logged, key = LogWrapper(env), jax.random.key(0)
@@ -130,6 +134,6 @@ def test_gymnax_wraps_it_and_rejax_trains_on_it():
         "learning_rate": 3e-3,
         "gamma": 1.0,
     }
-    ppo = rejax.PPO.create(env=LegacyStepAPIWrapper(env), env_params=params, **settings)
+    ppo = rejax.PPO.create(env=FiveValues(env), env_params=params, **settings)
     returns = jax.jit(ppo.train)(key)[1][1].mean(axis=1)
     assert returns[-1] > returns[0]
