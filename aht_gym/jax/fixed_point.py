@@ -1,8 +1,9 @@
 """Log-beliefs as pairs of int32, so that adding them loses nothing.
 
-A calibrated threshold lies exactly on a value that the confidence often takes. After 10,000 steps a
-float32 sum is off by 0.01 or more, and would settle those ties at random. A `Fixed` number is
-coarse·2⁻¹¹ + fine·2⁻⁴¹, with 0 ≤ fine < 2³⁰. Only differences are ever turned into float32.
+The confidence in a class is its posterior log-odds. A calibrated threshold lies exactly on a value
+that the confidence often takes, and the rounding of a long float32 sum would settle those ties at
+random. So a `Fixed` is a fixed-point number: coarse·2⁻¹¹ + fine·2⁻⁴¹, with 0 ≤ fine < 2³⁰. Only
+differences are ever turned into float32.
 """
 
 from functools import reduce
@@ -18,7 +19,7 @@ from aht_gym.engine.beliefs import SAME_CONFIDENCE
 _UNIT, _FINE_BITS = 2.0**-11, 30
 RANGE = 2.0**29 * _UNIT
 """The greatest size of a number, in nats. Three of them can be added without overflow."""
-_SHORT = 8
+_SHORT = 8  # the most terms for which a sum or a maximum is unrolled
 _ROUNDING = 4e-7  # a few units in the last place of a float32
 
 
@@ -47,7 +48,7 @@ def to_fixed(values: np.ndarray) -> Fixed:
 
 
 def total(values: Array) -> Array:
-    """On a CPU, a short sum is far quicker written out, as it then fuses with its neighbours."""
+    """On a CPU, a short sum is quicker unrolled, as it then fuses with its neighbours."""
     return reduce(jnp.add, values) if 0 < len(values) <= _SHORT else values.sum(dtype=values.dtype)
 
 
@@ -70,7 +71,7 @@ def normalised(logs: Fixed) -> Array:
 
 
 def margin(logs: Fixed, members: Array, cutoff: Fixed) -> tuple[Array, Array]:
-    """The confidence in a class less `cutoff`, and whether it has reached that. Ties have."""
+    """The log-odds of `members` minus `cutoff`, and whether they reach it. A tie counts."""
     (own, own_rest), (other, other_rest) = log_sum_exp(logs, members), log_sum_exp(logs, ~members)
     lead = own_rest - other_rest - cutoff.above(own - other)
     return lead, lead >= -SAME_CONFIDENCE - _ROUNDING * (own_rest + other_rest)
