@@ -57,7 +57,8 @@ def partition_floor(problem: SequentialProblem, work: float) -> float:
             (search, *search.start(allowance / 3 / len(searches))) for search in searches.values()
         ]
         search, _, shares = max(starts, key=lambda x: x[1])
-        return search.value(search.climb(shares, allowance / 2), _FINE)[0]
+        shares = search.climb(shares, allowance / 2)
+        return max(search.value(x, _FINE)[0] for x in (shares, search.with_dearer_escapes(shares)))
 
 
 def _separation(problem: SequentialProblem) -> np.ndarray:
@@ -142,6 +143,13 @@ class _Search:
                 )
             shares = Shares(*parts)
         return best[1]
+
+    def with_dearer_escapes(self, shares: Shares) -> Shares:
+        """The small shares of loss raised by a few per cent.
+
+        They were tuned to just outweigh each pair's risk, which a finer grid raises.
+        """
+        return shares._replace(losses=self._normalised(shares.losses**0.99))
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """Each truth's sum over its pairs, at each of those pairs."""

@@ -15,6 +15,7 @@ from aht_gym.bounds.charts import MOST_CHARTS, Charts
 from aht_gym.bounds.converse import strong_converse, weak_converse, weighted_ratios
 from aht_gym.bounds.effort import WORK, check_effort
 from aht_gym.bounds.exact_optimum import METHOD, exact_optimum, needs_enumeration
+from aht_gym.bounds.occupancy.floor import occupancy_floor
 from aht_gym.bounds.outcome_sets import can_enumerate
 from aht_gym.bounds.relaxation import (
     MOST_AXES,
@@ -57,6 +58,7 @@ class Bounds:
         headroom_db: A guess, and no proof, at how much more effort could add to `best_db`.
         known_table: The model is fitted, and these take its table for the truth. They are then no
             floor under its scores, which do not.
+        occupancy_db: For the symmetric problem, where each experiment splits the hypotheses in two.
     """
 
     weak_db: float
@@ -68,6 +70,7 @@ class Bounds:
     two_phase_db: float | None = None
     headroom_db: float = 0.0
     known_table: bool = False
+    occupancy_db: float | None = None
 
 
 def error_bounds(problem: Problem, effort: float) -> Bounds:
@@ -91,14 +94,19 @@ def _find_bounds(problem: Problem, effort: float) -> Bounds:
     strong = None if problem.symmetric else strong_converse(problem)
     weak, line = weak_converse(problem), line_floor(problem, effort)
     inductions: list[_Floor] = []
-    phased = None
+    phased = occupied = None
+    hopes = []
     if problem.symmetric and problem.model.shape[0] > 4:
         phased = DB * two_phase_floor(problem, -max(line, weak) / DB, min(effort, 4) * WORK / 3)
-        inductions += _revealed_floors(problem, effort, phased)
+        known = max(phased, line, weak)
+        proven, hope = (DB * x for x in occupancy_floor(problem, -known / DB, effort * WORK))
+        occupied, hopes = proven if math.isfinite(proven) else None, [hope] * math.isfinite(phased)
+        inductions += _revealed_floors(problem, effort, max(phased, proven))
     if has_induction(problem):
         found = _best_induction(problem, effort)
         inductions.append(_Floor.of(found, method_of(found.induction)))
     floors = {floor.method: floor.db for floor in reversed(inductions)} | {
+        "occupancy programme": occupied,
         "two-phase induction": phased,
         "one-dimensional induction": line,
         "strong converse": strong.best_db if strong else None,
@@ -106,8 +114,11 @@ def _find_bounds(problem: Problem, effort: float) -> Bounds:
     }
     best, best_db = max(((k, v) for k, v in floors.items() if v is not None), key=lambda x: x[1])
     grid = max((floor.db for floor in inductions), default=None)
-    headroom = max([0.0, *(floor.hope_db - best_db for floor in inductions)])
-    return Bounds(weak, floors["strong converse"], line, grid, best_db, best, phased, headroom)
+    headroom = max([best_db, *hopes, *(floor.hope_db for floor in inductions)]) - best_db
+    strong_db = floors["strong converse"]
+    return Bounds(
+        weak, strong_db, line, grid, best_db, best, phased, headroom, occupancy_db=occupied
+    )
 
 
 def in_db(probability: float) -> float:

@@ -1,8 +1,11 @@
+from functools import cache
+
 import numpy as np
 import pytest
 
 from aht_agents import make
-from aht_gym import SequentialProblem, evaluate, load_problem, theory
+from aht_gym import Model, SequentialProblem, evaluate, load_problem, theory
+from aht_gym.bounds.cost_partitioning import partition_floor
 from support import least_risk, small_sequential
 
 
@@ -56,3 +59,36 @@ def test_a_greatest_error_is_kept_to_and_has_a_floor():
     result = evaluate(problem, make("ejs", problem), method="exact")
     assert 0.007 < result.error <= 0.01 and result.feasible and result.risk == result.mean_cost
     assert 0.9 * result.risk < theory.bounds(problem, 0.2).risk_floor <= result.risk
+
+
+def sparse_sensors(seed, hypotheses):
+    """Sensors of random quality, each of which fires for one hypothesis."""
+    random = np.random.default_rng(seed)
+    fires = np.where(np.eye(hypotheses), random.uniform(0.8, 0.95), random.uniform(0.05, 0.2))
+    model = Model(np.stack([fires, 1 - fires], axis=2), random.dirichlet(np.full(hypotheses, 30.0)))
+    return SequentialProblem(model, 100.0, costs=random.uniform(0.8, 1.2, hypotheses), horizon=12)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cost_partitioning_comes_close_to_the_optimum(seed):
+    problem = sparse_sensors(seed, 2 + seed % 2)
+    best, floor = least_risk_by_counts(problem), partition_floor(problem, 3e8)
+    assert (0.9 if seed % 2 else 0.995) * best < floor <= best
+
+
+def least_risk_by_counts(problem):
+    """Over every policy, as the belief depends only on how often each outcome has been seen."""
+    model = problem.model
+
+    @cache
+    def risk(counts):
+        masses = model.prior * (model.likelihoods.reshape(len(model.prior), -1) ** counts).prod(
+            axis=1
+        )
+        options = [problem.penalty * (masses.sum() - masses.max())]
+        for u, cost in enumerate(problem.costs if sum(counts) < problem.horizon else ()):
+            after = (tuple(n + (k == 2 * u + y) for k, n in enumerate(counts)) for y in (0, 1))
+            options.append(cost * masses.sum() + sum(map(risk, after)))
+        return min(options)
+
+    return risk((0,) * 2 * model.shape[1])

@@ -1,0 +1,133 @@
+"""The induction that turns any `Prices` into a proven floor for the symmetric problem.
+
+With a threshold c, c·γ ≥ E min(1, c·w) − ε, where w is the final posterior odds against the truth.
+Payments with a mean of at most 0 can be added to that loss. The truth is then free to choose its
+side and κ at every step, and the least mean loss is an induction on w alone.
+
+κ need only be tried on a grid. Before each experiment, tell the policy a noisy hint about the
+truth's side, which moves κ to one of the two nodes around it. A hint can only help the policy.
+Values are linear in w between nodes, so each inequality needs checking only at their kinks.
+"""
+
+import math
+
+import numpy as np
+
+from aht_gym.bounds.occupancy.splits import Prices, Sides, next_odds, payment
+from aht_gym.runtime.compiling import compiled, inlined
+from aht_gym.runtime.progress import metered
+
+DEPTH = 9.0  # nats past the threshold, where the grid stops telling odds apart
+_ROUNDING = 1e-11  # of the size of a step's terms, which is taken off at every step
+
+
+def least_loss(sides: Sides, prior: np.ndarray, log_threshold: float, prices: Prices) -> float:
+    """A lower bound on every policy's E min(1, c·w), where log c is `log_threshold`."""
+    spacing, reach = prices.spacing, prices.reach
+    # Under the first `flat` nodes, a hint between κ = 0 and the least positive κ can span cells.
+    flat = math.ceil(math.log(2 + 2 / math.expm1(spacing)) / spacing) + 2
+    depth = max(math.ceil((log_threshold + DEPTH) / spacing), reach) + flat
+    nodes = np.append(0.0, np.exp(spacing * np.arange(-depth, reach + 1)))
+    values = np.minimum(1.0, math.exp(log_threshold) * nodes)
+    share = (prices.share - _opposite(prices.share)) / 2
+    size, unpriced = prices.size.clip(min=0), ((0, 0), (depth - reach + 1, 0))
+    for step in metered("backward induction", range(len(share) - 1, -1, -1)):
+        own = np.pad(share[step], unpriced), np.pad(size[step], unpriced)
+        scale = np.abs(values).max() + np.abs(own[0]).max() + (own[1].T * sides.sizes).max()
+        values = _before_experiment(values, nodes, sides, *own)
+        values[:flat] = values[:flat].min()
+        values = before_hint(values, hint_weights(values, nodes, spacing)) - _ROUNDING * scale
+    return float(prior @ np.interp((1 - prior) / prior, nodes, values))
+
+
+def _opposite(table: np.ndarray) -> np.ndarray:
+    """The entry of the other side of the same split, whose κ is the reciprocal."""
+    return table[:, np.arange(table.shape[1]) ^ 1, ::-1]
+
+
+def _kinks(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """The rise in slope at each node. Values are constant past the last."""
+    slopes = np.append(np.diff(values) / np.diff(nodes), 0.0)
+    return np.append(0.0, np.diff(slopes))
+
+
+def hint_weights(values: np.ndarray, nodes: np.ndarray, spacing: float) -> np.ndarray:
+    """[2, nodes]: the most harm that a hint can do, as probabilities of a move down and up.
+
+    A hint keeps the mean of w and spans at most one cell, so it gains only at a concave kink, and
+    there at most the kink times a quarter of the cell. That is what these moves gain.
+    """
+    concave = _kinks(values, nodes) < 0
+    return np.array([concave * math.exp(spacing), concave & (nodes < nodes[-1])]) / 4
+
+
+def before_hint(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    down, up = weights
+    return values + down * (np.roll(values, 1) - values) + up * (np.roll(values, -1) - values)
+
+
+def _before_experiment(
+    values: np.ndarray, nodes: np.ndarray, sides: Sides, share: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    """Values that lie under the payment plus the mean of `values`, for each side, κ and w ≥ κ."""
+    convex = _kinks(values, nodes).clip(min=0)
+    slopes = np.append(np.diff(values) / np.diff(nodes), 0.0)
+    least_above = np.minimum.accumulate(values[::-1])[::-1].copy()
+    earlier = values.copy()  # κ = 0 teaches nothing and pays nothing
+    for side, count in enumerate(sides.sizes):
+        outcomes = sides.probabilities[side], sides.ratios[side]
+        prices = share[side], size[side], count
+        _try_side(earlier, nodes, (values, slopes, convex), outcomes, prices)
+        earlier[-1] = min(earlier[-1], _past_the_grid(nodes, values, least_above, outcomes, prices))
+    return earlier
+
+
+@compiled
+def _try_side(
+    earlier: np.ndarray, nodes: np.ndarray, later: tuple, outcomes: tuple, prices: tuple
+) -> None:
+    """Lower `earlier` under what this side offers, at every node and across every cell."""
+    (values, slopes, convex), (probabilities, ratios), (share, size, count) = (
+        later,
+        outcomes,
+        prices,
+    )
+    means, sags, last = np.empty(len(nodes)), np.empty(len(nodes) + 1), len(nodes) - 1
+    for j in range(1, len(nodes)):
+        end = j + 1 if count == 1 else len(nodes)  # alone on its side, the truth has w = κ
+        for i in range(j, end):
+            means[i], sags[i] = payment(nodes[i], nodes[j], share[j], size[j], count), 0.0
+        sags[end] = 0.0
+        for y in range(len(ratios)):
+            low = next_odds(nodes[j], nodes[j], ratios[y])
+            cell = np.searchsorted(nodes, low, side="right") - 1
+            for i in range(j, end):
+                high, sag = next_odds(nodes[i], nodes[j], ratios[y]), 0.0
+                while cell < last and nodes[cell + 1] <= high:
+                    cell += 1
+                    if convex[cell] > 0:
+                        sag += convex[cell] * _tent(low, nodes[cell], high)
+                means[i] += probabilities[y] * (values[cell] + slopes[cell] * (high - nodes[cell]))
+                sags[i] += probabilities[y] * sag  # how far the mean can dip under its chord
+                low = high
+        for i in range(j, end):
+            earlier[i] = min(earlier[i], means[i] - max(sags[i], sags[i + 1]))
+
+
+@inlined
+def _tent(low: float, kink: float, high: float) -> float:
+    return (kink - low) / (high - low) * (high - kink)
+
+
+def _past_the_grid(
+    nodes: np.ndarray, values: np.ndarray, least_above: np.ndarray, outcomes: tuple, prices: tuple
+) -> float:
+    """A bound for every w past the last node. Both the payment and the next w rise with w."""
+    (probabilities, ratios), (share, size, count), top = outcomes, prices, nodes[-1]
+    reached = next_odds(top, nodes, ratios[:, None])
+    # A greater κ than the grid's is not priced, and takes w to at least ratio·w or w.
+    reached = np.column_stack([reached, ratios.clip(max=1) * top])
+    above = np.searchsorted(nodes, reached).clip(max=len(nodes) - 1)
+    least = np.minimum(np.interp(reached, nodes, values), least_above[above])
+    costs = np.append(payment(top, nodes, share, size, count), 0.0) + probabilities @ least
+    return float(costs[-2 if count == 1 else 0 :].min())
