@@ -31,11 +31,11 @@ from aht_gym.problems.base import BaseProblem
 from aht_gym.problems.sequential import SequentialProblem
 from aht_gym.strategies.stopping_rules import shadow_penalty
 
-_SECONDS = 110  # of one core, which the budget of steps aims at
+_SECONDS = 60  # of one core, which the budget of steps aims at
 _BATCH, _MINIBATCHES, _EPOCHS = 8192, 8, 2  # steps in a round
 _RATE, _CLIP, _GAE_LAMBDA, _ENTROPY = 3e-3, 0.2, 0.7, (0.03, 0.002)
 _DUAL_RATE = 0.1
-_MOST_STEPS = 3_000_000  # the built-in problems gain little from more
+_MOST_STEPS = 2_000_000  # the built-in problems gain little from more
 
 
 def actor_critic_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:

@@ -14,25 +14,43 @@ from aht_agents.stored.saved import arrays_of
 from aht_gym.engine.policy import Policy
 from aht_gym.engine.streams import Purpose
 from aht_gym.evaluation.request import Request
+from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
 from aht_gym.problems.base import BaseProblem
+from aht_gym.reports.formatting import Row
 
 Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""
 
 _CHECKPOINTS = (runs.BEST, runs.CHECKPOINT, runs.SEARCH)
+_MOST_EPISODES, _FEWEST_PER_CLASS, _MICROSECONDS = 8192, 128, 2e6  # of one validation
+_NOISY_DB = 1.0  # the width of an interval that is too wide to rank checkpoints by
 
 
 def validation_episodes(problem: BaseProblem) -> int:
-    """For each class, whatever the learner: about four seconds' work, and enough to rank by."""
-    (hypotheses, experiments, outcomes), truths = problem.model.shape, len(problem.declarable)
-    microseconds = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
-    length = kind_of(problem).objective([problem], 0, 1).episode_length
-    # A few hundred episodes a truth can leave a rare error in doubt by 10 dB: too much to rank by.
-    fewest = (
-        256 if problem.stops and not problem.restricted else min(max(2**17 // truths, 256), 2048)
-    )
-    return int(min(max(4e6 / (microseconds * length * truths), fewest), 16_384))
+    """For each class, whatever the learner: 8,192 in all, or about two seconds' work if less."""
+    episodes = min(_MICROSECONDS / episode_microseconds(problem), _MOST_EPISODES)
+    return max(int(episodes / len(problem.declarable)), _FEWEST_PER_CLASS)
+
+
+def episode_microseconds(problem: BaseProblem) -> float:
+    """Roughly what one core takes to play a greedy rule. A formula keeps budgets reproducible."""
+    hypotheses, experiments, outcomes = problem.model.shape
+    step = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
+    return step * kind_of(problem).objective([problem], 0, 1).episode_length
+
+
+def replaces(report: Report, new: Row, kept: Row) -> bool:
+    """Whether a later checkpoint is the one to keep.
+
+    It is if it scores better. Where a validation is too noisy to tell them apart, more training is
+    the safer guess.
+    """
+    key = report.figure
+    (low, high), (_, kept_high) = new[f"{key}_interval"], kept[f"{key}_interval"]
+    if report.in_db(high) - report.in_db(low) > _NOISY_DB:
+        new, kept = new | {key: low}, kept | {key: kept_high}
+    return report.rank(new) <= report.rank(kept)
 
 
 class Checkpointer:
@@ -71,7 +89,7 @@ class Checkpointer:
         run, best = self.run, self.run.best
         report = kind_of(run.problem).report
         figures = {key: getattr(result, key) for key in report.stored}
-        if not run.history or report.rank(figures) <= report.rank(run.history[best]):
+        if not run.history or replaces(report, figures, run.history[best]):
             best = len(run.history)
             self._unsaved |= {runs.POLICY: to_bytes(arrays_of(policy)), **if_best}
         self._unsaved |= checkpoint

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from aht_agents.learning.checkpointing import validation_episodes
+from aht_agents.learning.checkpointing import episode_microseconds, validation_episodes
 from aht_agents.policies.controller import Controller, blank_arrays
 from aht_gym.engine.policy import Policy
 from aht_gym.kinds.base import PAIRS
@@ -23,17 +23,17 @@ _LEARNED = ("controller", "traits", "favours")
 _SPREAD, _RATE = 0.15, 0.1  # the first deviation of the changes, and the first learning rate
 
 
-_MICROSECONDS = 1e8  # of one core, for the search; validation mostly takes a fifth as much
+# Of one core, for the search. Where the agent stops, the greedy rules leave little to find.
+_MICROSECONDS, _MICROSECONDS_WITH_STOPPING = 1e8, 1.2e7
 _FEWEST_ROUNDS, _MOST_ROUNDS = 32, 120
 
 
 def evolution_settings(problem: BaseProblem) -> tuple[int, dict[str, Any]]:
     """The budget of simulated steps, and the episodes of each trial and each validation."""
-    hypotheses, experiments, outcomes = problem.model.shape
-    cost = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
     length = kind_of(problem).objective([problem], 0, 1).episode_length
-    episodes = _MICROSECONDS / (cost * length)
-    block = int(min(max(episodes / (2 * PAIRS * 60), 128), 2048 if problem.stops else 512))
+    work = _MICROSECONDS_WITH_STOPPING if problem.stops else _MICROSECONDS
+    episodes = work / episode_microseconds(problem)
+    block = int(min(max(episodes / (2 * PAIRS * 60), 128), 512))
     rounds = int(min(max(episodes / (2 * PAIRS * block), _FEWEST_ROUNDS), _MOST_ROUNDS))
     return rounds * 2 * PAIRS * block * length, {
         "block": block,
