@@ -21,26 +21,18 @@ _MOST_CODE = 20_000_000  # bytes
 _reading: list[set[str]] = []
 
 
+@cache
 def _is_users(path: str) -> bool:
     """Whether a file is neither the system's, nor an installed package's, nor this one's."""
-    here = Path(__file__).parents[2]
-    libraries = (
-        *(sysconfig.get_path(x) for x in ("stdlib", "purelib", "platlib")),
-        *site.getsitepackages(),
-    )
-    roots = (
-        *libraries,
-        "/proc",
-        "/sys",
-        "/dev",
-        "/etc",
-        "/usr",
-        here,
-        Path(aht_gym.__file__).parent,
-    )
-    return "__pycache__" not in path and not any(
-        Path(path).is_relative_to(str(root)) for root in roots
-    )
+    return "__pycache__" not in path and not any(map(Path(path).is_relative_to, _other_roots()))
+
+
+@cache
+def _other_roots() -> list[Path]:
+    libraries = [sysconfig.get_path(x) for x in ("stdlib", "purelib", "platlib")]
+    system = ["/proc", "/sys", "/dev", "/etc", "/usr"]
+    ours = [Path(__file__).parents[2], Path(aht_gym.__file__).parent]
+    return [*map(Path, libraries + site.getsitepackages() + system), *ours]
 
 
 def local_code(factory: Callable[..., object]) -> dict[str, bytes]:
