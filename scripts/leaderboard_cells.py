@@ -1,60 +1,76 @@
-"""What the leaderboard runs: the suite under the benchmark's protocol, and problems beyond it."""
+"""What the leaderboard runs: the baselines, planners and learners, under the protocol."""
 
+import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
-from aht_agents.studies.sweeps.spec import grid_cells
-from aht_gym import Problem, catalog, load_problem, save_model
-from aht_gym.bounds.error_floors import has_induction
+from aht_gym import load_problem
+from aht_gym.bounds.exact_optimum import needs_enumeration
+from aht_gym.bounds.outcome_sets import can_enumerate
 from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES
-from aht_gym.problems.base import BaseProblem
+from leaderboard_sources import digest_of
 
-LEARNER, STOCK, STOCK_STEPS = "auto", "stock-ppo", 1_000_000
-SEEDS = (0, 1, 2)
-SEEDED = ("two-sensor-stop", "four-sensor-stop", "four-sensor-costs", "gaussian-medium")
-"""The sequential problems that get every seed."""
+sys.path.append(str(Path(__file__).parent / "examples"))  # for the factories
+
+SEEDS = [0, 1, 2]
+SUITES = protocol.suites()
+FIXED, SEQUENTIAL, SINGLE_USE = SUITES.values()
+PLANNERS = ("optimal", "planner")
+_MOST_FOR_PLANNER = 5  # hypotheses; with more, the learner is ahead of it on the whole suite
 
 
-def planner_for(problem: BaseProblem) -> list[str]:
-    if problem.model.shape[0] <= OPTIMAL_HYPOTHESES:
+class Learner(NamedTuple):
+    """`steps` is None for its own default. `part` names the code that it runs."""
+
+    agent: str
+    title: str
+    track: str
+    part: str
+    problems: list[str]
+    steps: int | None = None
+
+
+TRAIN = Learner("auto", "`train`", "model", "learning", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
+STOCK = Learner("stock-ppo", "stock PPO", "belief", "learning", FIXED, 1_000_000)
+MASKABLE = Learner(
+    "maskable_ppo:train", "stock MaskablePPO", "belief", "learning", ["cube"], 1_000_000
+)
+JAX = Learner("jax_ppo:train", "JAX PPO", "belief", "jax", FIXED, 2_000_000)
+RECURRENT = Learner(
+    "jax_recurrent_ppo:train",
+    "JAX recurrent PPO",
+    "outcomes",
+    "jax",
+    protocol.problems_of("easy"),
+    2_000_000,
+)
+LEARNERS = (TRAIN, STOCK, JAX, RECURRENT, MASKABLE)
+
+
+def planner_for(name: str) -> list[str]:
+    problem = load_problem(name)
+    hypotheses = problem.model.shape[0]
+    if can_enumerate(problem) if needs_enumeration(problem) else hypotheses <= OPTIMAL_HYPOTHESES:
         return ["optimal"]
-    return ["planner"] if isinstance(problem, Problem) and has_induction(problem) else []
+    return ["planner"] * (name in FIXED and hypotheses <= _MOST_FOR_PLANNER)
 
 
-def other_grids(folder: Path) -> list[dict[str, Any]]:
-    """Other horizons, and models that the learner was not designed on."""
-    search = folder / "search-28.json"
-    save_model(catalog.anomaly_search(28, 0.92, 0.72), search, overwrite=True)
-    large = {"hypotheses": 16, "experiments": 12, "outcomes": 3, "seed": 31}
-    return [
-        {"problems": ["four-sensor"], "horizons": [100, 500], "precision": 0.03},
-        {"problems": [{"seed": 6}, {"seed": 7}], "precision": 0.1},
-        {"problems": [str(search)], "horizons": [400], "precision": 0.2},
-        {"problems": [large], "precision": 0.2},
-        {"problems": ["four-sensor"], "horizons": [100, 200], "symmetric": True, "precision": 0.05},
-    ]
+def stamped(cells: list[Cell], *parts: str) -> list[Cell]:
+    """With the digest of their code among their settings, and so in their keys."""
+    source = {"source": digest_of("scoring", *parts)}
+    return [replace(cell, settings=cell.settings | source) for cell in cells]
 
 
-def all_cells(folder: Path) -> list[Cell]:
-    """In the order of their use, so that a run that is cut short still makes a page."""
-    fixed, stopping = protocol.problems_of(None), protocol.problems_of(None, sequential=True)
+def all_cells() -> list[Cell]:
     cells: list[Cell] = []
-    for name in fixed + stopping:
-        cells += protocol.cells_of(name, [*protocol.baselines_of(name), LEARNER, FLOOR])
-    for name in fixed + stopping:
-        cells += protocol.cells_of(name, planner_for(load_problem(name)))
-    for name in fixed:
-        cells += protocol.cells_of(name, [STOCK], steps=STOCK_STEPS, precision=0.3, time_limit=30)
-    shared = {"effort": protocol.EFFORT, "against": [], "time_limit": protocol.TIME_LIMIT}
-    for grid in other_grids(folder):
-        found = grid_cells(agents=[*protocol.REFERENCE_BASELINES, LEARNER], **grid, **shared)
-        if (problem := load_problem(found[0].problem)).model.shape[0] <= 6:
-            found += grid_cells(agents=planner_for(problem), **grid, **shared)
-        cells += found
-    for name in (*fixed, *SEEDED):
-        cells += protocol.cells_of(name, [LEARNER], seeds=list(SEEDS))
-    for grid in other_grids(folder)[:-1]:
-        cells += grid_cells(agents=[LEARNER], seeds=list(SEEDS), **grid, **shared)
-    return list({cell.key: cell for cell in cells}.values())
+    for name in (*SINGLE_USE, *FIXED, *SEQUENTIAL):
+        cells += stamped(protocol.cells_of(name, protocol.baselines_of(name)))
+        cells += stamped(protocol.cells_of(name, [FLOOR, *planner_for(name)]), "bounds")
+    for learner in LEARNERS:
+        for name in learner.problems:
+            own = protocol.cells_of(name, [learner.agent], seeds=SEEDS, steps=learner.steps)
+            cells += stamped(own, learner.part)
+    return cells

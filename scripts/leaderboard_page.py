@@ -1,170 +1,221 @@
-"""The leaderboard's page and picture, from its rows."""
+"""The leaderboard's page, and the README's headline, from its rows."""
 
-from pathlib import Path
-from typing import Any
+import textwrap
 
 from aht_agents.studies import protocol
 from aht_agents.studies.bench import level_of, summarise
-from aht_gym.reports.figures import legend, new_figure, save_figure
-from leaderboard_cells import LEARNER, STOCK, STOCK_STEPS
+from aht_agents.studies.tracks import TRACKS
+from leaderboard_cells import (
+    FIXED,
+    JAX,
+    LEARNERS,
+    MASKABLE,
+    RECURRENT,
+    SEQUENTIAL,
+    SINGLE_USE,
+    STOCK,
+    SUITES,
+    TRAIN,
+)
+from leaderboard_rows import Row, best, figure, floor, gap, median_seed, number, planner, ranked
 
-Row = dict[str, Any]
-ROLES = ("Best baseline", "Learner", "Planner", "Stock PPO")
 PAGE = """\
 # Leaderboard
 
-`python scripts/leaderboard.py` writes this page, in {hours:.1f} core-hours of an AMD EPYC.
-[`leaderboard.csv`](leaderboard.csv) has every baseline, seed and time.
+`python scripts/leaderboard.py` writes this page, in {hours:.1f} core-hours, under [protocol
+{version}](bench.md). [`leaderboard.csv`](leaderboard.csv) has every baseline, seed and time.
+Every learner starts from scratch, with three seeds and the same settings on every problem.
 
 ## Scores
 
-Under [protocol {version}](bench.md): 0 is `uniform`, and 100 the best baseline that does not plan.
+0 is `uniform`, and 100 the best baseline that does not plan. A *failure* is a run that breaks the
+problem's constraint, and scores 0. The interquartile mean drops the best and the worst quarter of
+the problems, so it can hide failures that the mean shows. Intervals are 95%.
 
 {scores}
 
 ## Fixed horizon
 
-Errors in dB, lower being better. A ± is half the 95% interval, a figure without one is exact, and †
-marks a ψ short of 1 − ε. The best baseline is among those that do not plan. The learner is
-[`train`](training.md) with no flags, from scratch: the median of its seeds, or the worse of two.
-The planner is `optimal` up to four hypotheses. Stock PPO has {steps:,} steps. The gap runs from
-the row's best policy to the [floor](floors.md), here of effort {effort} or the planner's own.
+Errors in dB, lower being better. A ± is half the 95% interval, and a figure without one is exact.
+A learner's figure is that of its median seed. The best baseline is among those that do not plan.
+The planner is [`optimal`](floors.md) up to four hypotheses, and `planner` for five. The gap runs
+from the row's best policy to the [floor](floors.md), of effort {effort} or the planner's own.
+Sampling noise can make it negative.
+
+These agents have the model. [`train`](training.md) has no flags.
 
 {fixed}
 
-Beyond the suite:
+These have only what the env shows. Stock PPO is Stable-Baselines3's, and the others are the [JAX
+examples](jax.md). The recurrent one sees raw outcomes, and runs on the easy tier.
 
-{others}
+{tracks}
 
 ## Sequential
 
 [Bayes risk](stopping.md), lower being better.
 
 {sequential}
+
+## Single-use tests and classes
+
+The error under a budget, in per cent, or else the Bayes risk, on [these problems](single-use.md).
+`fixed-order` does not adapt. Where the floor is not the optimum, it is loose.
+
+{single_use}
+
+On `cube`, sb3-contrib's [unchanged MaskablePPO](../scripts/examples/maskable_ppo.py) errs on
+{maskable}, by seed, after {maskable_steps:,} steps.
 """
+HEADLINE = """\
+{table}
+
+- **Learning.** `train` is ahead of every baseline that does not plan on {ahead} of the {count} \
+problems. On the large ones it is no neural network, but an evolution strategy that tunes a \
+designed family of greedy rules.
+- **Floors.** The best policy known is within 0.5 dB of the floor on {near} of them, and within \
+2.5 dB on {close}. The widest gap is {widest:.0f} dB. The [leaderboard](docs/leaderboard.md) \
+has them all.
+"""
+SHOWN = ("four-sensor", "rare-alarm", "group-hard", "coding-hard")
+BASELINES = ("ejs", "das", "info-gain")  # that get a score of their own
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-def number(value: float, half: float = 0.0, digits: int = 2) -> str:
-    reach = f"\u00a0±{max(half, 0.01):.{digits}f}" if half else ""
-    return f"{value:.{digits}f}{reach}".replace("-", "−")
-
-
-def figure(row: Row | None) -> str:
-    if row is None:
-        return ""
-    key = "risk" if "risk" in row else "error_db"
-    low, high = row[f"{key}_interval"]
-    if low is None or not row.get("resolved", True):
-        return f"≤\u00a0{number(high)}"
-    return number(row[key], (high - low) / 2) + "†" * (not row["feasible"])
-
-
-def roles(rows: list[Row]) -> dict[str, Row | None]:
-    """Of one problem's rows, the one that stands for each of `ROLES`."""
-
-    def ranked(*agents: str) -> list[Row]:
-        own = (row for row in rows if row["agent"] in agents)
-        return sorted(own, key=lambda row: (not row["feasible"], round(level_of(row)[0], 6)))
-
-    seeds = ranked(LEARNER)
+def contest(rows: list[Row], name: str) -> tuple[Row, Row, Row | None, Row]:
+    """The best baseline, `train`'s median seed, the planner, and the best of those."""
     found = (
-        ranked(*protocol.REFERENCE_BASELINES, *protocol.SEQUENTIAL_REFERENCE_BASELINES),
-        seeds[len(seeds) // 2 :],
-        ranked("optimal", "planner"),
-        ranked(STOCK),
+        best(rows, name, *protocol.baselines_of(name)),
+        median_seed(rows, name, TRAIN.agent),
+        planner(rows, name),
     )
-    return {role: next(iter(own), None) for role, own in zip(ROLES, found, strict=True)}
+    return *found, min((x for x in found if x and x["feasible"]), key=level_of)
 
 
-def by_problem(rows: list[Row]) -> dict[str, list[Row]]:
-    names = dict.fromkeys(row["problem"] for row in rows)
-    return {name: [row for row in rows if row["problem"] == name] for name in names}
+def named(row: Row) -> str:
+    return f"{figure(row)} `{row['agent']}`"
 
 
-def results(rows: list[Row], shown: tuple[str, ...]) -> str:
+def results(rows: list[Row], names: list[str]) -> str:
     lines = []
-    for name, own in by_problem(rows).items():
-        chosen = roles(own)
-        cells = [figure(chosen[role]) for role in shown]
-        cells[0] += f" `{chosen[ROLES[0]]['agent']}`"
-        seeds = sum(row["agent"] == LEARNER for row in own)
-        best = min((x for x in chosen.values() if x and x["feasible"]), key=level_of)
-        if "risk" in best:
-            floor, gap = best["risk_floor"], f"{max(best['risk'] / best['risk_floor'] - 1, 0):.1%}"
-        else:
-            floor, gap = best["floor_db"], number(max(best["gap_db"], 0))
-        lines.append([name, *cells[:2], str(seeds), *cells[2:], number(floor), gap])
-    return table(["Problem", *shown[:2], "Seeds", *shown[2:], "Floor", "Gap"], lines)
+    for name in names:
+        baseline, learner, planned, leader = contest(rows, name)
+        shown = [named(baseline), figure(learner), figure(planned), floor(leader), gap(leader)]
+        lines.append([name, *shown, leader["floor"]])
+    return table(
+        ["Problem", "Best baseline", "`train`", "Planner", "Floor", "Gap", "Floor's method"], lines
+    )
+
+
+def tracks(rows: list[Row]) -> str:
+    learners, lines = (STOCK, JAX, RECURRENT), []
+    for name in FIXED:
+        uniform = best(rows, name, "uniform")
+        learned = [figure(median_seed(rows, name, x.agent)) for x in learners]
+        lines.append([name, figure(uniform), *learned, floor(uniform)])
+    return table(["Problem", "`uniform`", *(x.title for x in learners), "Floor"], lines)
+
+
+def by_seed(rows: list[Row], name: str, agent: str) -> str:
+    return ", ".join(map(figure, sorted(ranked(rows, name, agent), key=lambda row: row["seed"])))
+
+
+def single_use(rows: list[Row]) -> str:
+    lines = []
+    for name in SINGLE_USE:
+        greedy = best(rows, name, *set(protocol.baselines_of(name)) - {"uniform", "fixed-order"})
+        control, learned = best(rows, name, "fixed-order"), by_seed(rows, name, TRAIN.agent)
+        lines.append(
+            [name, figure(control), named(greedy), learned, floor(greedy), greedy["floor"]]
+        )
+    header = [
+        "Problem",
+        "`fixed-order`",
+        "Best greedy rule",
+        "`train`, by seed",
+        "Floor",
+        "Floor's method",
+    ]
+    return table(header, lines)
 
 
 def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> str:
-    reports = dict(entries)
-    for stops in (False, True):
-        names = protocol.problems_of(None, stops)
-        for agent, name in (
-            (LEARNER, "`train`"),
-            ("ejs", "`ejs`"),
-            ("das", "`das`"),
-            (STOCK, "stock PPO"),
-        ):
-            if own := [x for x in rows if x["agent"] == agent and x["problem"] in names]:
-                reports[name + " " * stops] = summarise(agent, own, anchors, agent != STOCK)
+    """Of our agents, and of others' entries, on each suite that they ran whole."""
+    agents = [(x.agent, x.title, x.track) for x in LEARNERS]
+    agents += [(name, f"`{name}`", "model") for name in BASELINES]
     lines = []
-    for name, report in sorted(reports.items(), key=lambda item: -item[1]["iqm"]):
-        used, (low, high) = report["protocol"], report["iqm_interval"]
-        if used["version"] == protocol.VERSION and used["whole_suite"]:
-            fixed = report["problems"][0]["problem"] in protocol.problems_of(None)
-            steps = f"{used['steps'] / 1e6:,.1f} million" if used["steps"] else ""
-            score = f"{report['iqm']:.1f} [{low:.1f}, {high:.1f}]".replace("-", "−")
-            suite = "fixed horizon" if fixed else "sequential"
-            lines.append([suite, name.strip(), score, steps, ("no", "yes")[used["reads_model"]]])
-    header = ["Suite", "Agent", "Interquartile mean", "Steps, at most", "Reads the model"]
-    return table(header, sorted(lines, key=lambda line: line[0]))
+    for suite, names in SUITES.items():
+        reports = {
+            title: summarise(agent, own, anchors, track)
+            for agent, title, track in agents
+            if (own := [x for x in rows if x["agent"] == agent and x["problem"] in names])
+        }
+        reports |= {name: x for name, x in entries.items() if x["problems"][0]["problem"] in names}
+        whole = [
+            (title, x)
+            for title, x in reports.items()
+            if x["protocol"]["version"] == protocol.VERSION and x["protocol"]["whole_suite"]
+        ]
+        whole.sort(key=lambda x: (list(TRACKS).index(x[1]["protocol"]["track"]), -x[1]["mean"]))
+        lines += [[suite, *score_line(*pair)] for pair in whole]
+    easy = [x for x in rows if x["agent"] == RECURRENT.agent]
+    report = summarise(RECURRENT.agent, easy, anchors, RECURRENT.track)
+    lines.append(["easy tier", *score_line(RECURRENT.title, report)])
+    header = [
+        "Suite",
+        "The agent has",
+        "Agent",
+        "Mean",
+        "Interquartile mean",
+        "Failures",
+        "Steps, at most",
+    ]
+    return table(header, lines)
+
+
+def score_line(title: str, report: Row) -> list[str]:
+    used = report["protocol"]
+    means = [
+        "{} [{}, {}]".format(
+            *(number(x, digits=1) for x in (report[key], *report[f"{key}_interval"]))
+        )
+        for key in ("mean", "iqm")
+    ]
+    steps = f"{used['steps'] / 1e6:,.1f} million" if used["steps"] else ""
+    given = TRACKS[used["track"]].removeprefix("has ")
+    return [given, title, *means, f"{report['failures']} of {report['runs']}", steps]
 
 
 def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row], seconds: float) -> str:
-    suite = protocol.problems_of(None)
     return PAGE.format(
         hours=seconds / 3600,
         version=protocol.VERSION,
         effort=protocol.EFFORT,
-        steps=STOCK_STEPS,
         scores=scores(rows, anchors, entries),
-        fixed=results([x for x in rows if x["problem"] in suite], ROLES),
-        others=results([x for x in rows if x["problem"] not in anchors], ROLES[:3]),
-        sequential=results([x for x in rows if "risk" in x], ROLES[:3]),
+        fixed=results(rows, FIXED),
+        tracks=tracks(rows),
+        sequential=results(rows, SEQUENTIAL),
+        single_use=single_use(rows),
+        maskable=by_seed(rows, "cube", MASKABLE.agent),
+        maskable_steps=MASKABLE.steps,
     )
 
 
-def draw(rows: list[Row], path: Path) -> None:
-    problems = by_problem([row for row in rows if row["problem"] in protocol.problems_of(None)])
-    picture, handles = new_figure(9, 6), []
-    axes, chosen = picture.subplots(), [roles(own) for own in problems.values()]
-    for k, (role, marker) in enumerate(zip(ROLES, "so^x", strict=True)):
-        own = [
-            (y, x[role]) for y, x in enumerate(chosen) if x[role] and x[role]["gap_db"] is not None
-        ]
-        places = [y + 0.16 * (k - 1.5) for y, _ in own]
-        gaps = [row["gap_db"] for _, row in own]
-        reaches = [
-            [abs(row[f"error_db_{end}"] - row["error_db"]) for _, row in own]
-            for end in ("low", "high")
-        ]
-        handles.append(axes.errorbar(gaps, places, xerr=reaches, fmt=marker, ms=5, lw=1))
-    for y in range(0, len(problems), 2):
-        axes.axhspan(y - 0.5, y + 0.5, color="0.95", lw=0, zorder=0)
-    axes.axvline(0, color="black", lw=0.8)
-    axes.set_xscale("symlog", linthresh=1)
-    ticks = (0, 0.5, 1, 2, 5, 10, 20, 50, 100)
-    axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
-    axes.set_yticks(range(len(problems)), list(problems))
-    axes.set(xlim=(-0.1, 150), ylim=(len(problems) - 0.5, -0.5))
-    axes.set_xlabel(
-        "dB above the proven floor, with 95% intervals; infeasible results are left out"
+def headline(rows: list[Row]) -> str:
+    contests = {name: contest(rows, name) for name in FIXED}
+    lines = [[name, *map(figure, contests[name][:2]), floor(contests[name][0])] for name in SHOWN]
+    gaps = [leader["error_db"] - leader["floor_db"] for *_, leader in contests.values()]
+    text = HEADLINE.format(
+        table=table(
+            ["Problem", "Best baseline (dB)", "`train`, with no tuning", "Proven floor"], lines
+        ),
+        ahead=sum(level_of(x[1])[2] < level_of(x[0])[1] for x in contests.values()),
+        count=len(FIXED),
+        near=sum(x <= 0.5 for x in gaps),
+        close=sum(x <= 2.5 for x in gaps),
+        widest=max(gaps),
     )
-    legend(axes, handles, ROLES, outside=True)
-    save_figure(picture, path)
+    return "".join(textwrap.fill(x, 105, subsequent_indent="  ") + "\n" for x in text.splitlines())

@@ -1,7 +1,7 @@
 """PPO compiled together with the env, for several seeds at once.
 
     python scripts/examples/jax_ppo.py [STEPS [HORIZON]]
-    PYTHONPATH=scripts/examples aht-gym bench --agent jax_ppo:train --model-free --tier easy
+    PYTHONPATH=scripts/examples aht-gym bench --agent jax_ppo:train --track belief --tier easy
 
 The network and the batch sizes are those of `aht-gym train --algo stock-ppo`.
 """

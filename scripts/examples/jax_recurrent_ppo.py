@@ -1,8 +1,7 @@
 """Recurrent PPO that sees only its last outcome, and is paid only at the end.
 
     python scripts/examples/jax_recurrent_ppo.py [STEPS [HORIZON]]
-    PYTHONPATH=scripts/examples aht-gym bench --agent jax_recurrent_ppo:train --model-free --tier
-    easy
+    PYTHONPATH=scripts/examples aht-gym bench --agent jax_recurrent_ppo:train --track outcomes
 
 It must learn to keep its own belief. The horizon is fixed, so each update plays whole episodes.
 """

@@ -29,6 +29,12 @@ def test_a_library_trains_and_is_scored(script):
     assert_beats_uniform(script)
 
 
+def test_stock_maskable_ppo_learns_on_cube():
+    """Five tests drawn at random leave an error of about 61%."""
+    printed = run_python(EXAMPLES / "maskable_ppo.py", 150_000)
+    assert float(re.findall(r"error: ([\d.]+)%", printed)[-1]) < 50
+
+
 def test_gymnasium_wrappers_and_video():
     assert_beats_uniform("gymnasium_wrappers.py")
     (video,) = Path("videos").glob("*.mp4")

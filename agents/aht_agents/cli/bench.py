@@ -25,9 +25,18 @@ def bench(
     steps: Annotated[
         int | None, Option(help="The budget, given to a factory that takes `steps`.")
     ] = None,
+    track: Annotated[
+        str | None,
+        Option(
+            help="What the agent is given: the model, the belief, or raw outcomes. [default: model]"
+        ),
+    ] = None,
     reads_model: Annotated[
-        bool, Option("--reads-model/--model-free", help="Whether the agent reads the likelihoods.")
+        bool, Option("--reads-model/--model-free", help="--model-free stands for --track belief.")
     ] = True,
+    protocol: Annotated[
+        int | None, Option(help="The version of the settings. [default: the folder's own, or 2]")
+    ] = None,
     fresh_anchors: Annotated[
         bool, Option("--fresh-anchors", help="Measure the baselines and floors again.")
     ] = False,
@@ -37,8 +46,9 @@ def bench(
     json: arg.Json = False,
 ) -> None:
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
-    from aht_agents.studies.bench import run_bench
-    from aht_agents.studies.protocol import problems_of
+    from aht_agents.studies.bench import run_bench, version_in
+    from aht_agents.studies.protocol import VERSION, problems_of
+    from aht_agents.studies.tracks import TRACKS, track_of
     from aht_gym.checks.errors import InputError, one_of, whole_number
     from aht_gym.reports.formatting import interval
 
@@ -54,6 +64,10 @@ def bench(
                 one_of("problem of this suite", x, names) for x in arg.split_names(only, "problem")
             )
         )
+    track = track_of(agent, track, reads_model)
+    version = (
+        version_in(out) if protocol is None else whole_number("The protocol", protocol, 1, VERSION)
+    )
     with progress_bar() as progress:
         report, sweep = run_bench(
             agent,
@@ -61,7 +75,8 @@ def bench(
             out,
             seeds=range(whole_number("The number of seeds", seeds, 1, 100)),
             steps=steps,
-            reads_model=reads_model,
+            track=track,
+            version=version,
             fresh_anchors=fresh_anchors,
             force=force,
             workers=workers,
@@ -104,8 +119,10 @@ def bench(
         else f"up to {used['steps']:,} steps a problem"
     )
     say(f"\nInterquartile mean: {report['iqm']:.1f} {interval(report['iqm_interval'], '.1f')}")
+    say(f"Mean: {report['mean']:.1f} {interval(report['mean_interval'], '.1f')}")
+    say(f"Failures, which score 0: {report['failures']} of {report['runs']} runs")
     say(
         f"Protocol {used['version']}, {'the whole' if used['whole_suite'] else 'part of the'} "
-        f"suite, {experience}, {'reads the model' if reads_model else 'model-free'}."
+        f"suite, {experience}; the agent {TRACKS[track]}."
     )
     say(f"The report is {out / 'bench.json'}, and the performance profile {out / 'profile.png'}.")

@@ -6,6 +6,7 @@ A problem's score is linear in dB: 0 at `uniform`, and 100 at the best baseline 
 import json
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,16 @@ from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR
 from aht_agents.studies.sweeps.driver import Sweep, run_sweep
 from aht_agents.studies.sweeps.report import refuse_impossible, tidy_rows, write_report
+from aht_agents.studies.tracks import check_observations
+from aht_gym.checks.errors import InputError
+from aht_gym.files.documents import read_document
 from aht_gym.files.writing import to_json
 from aht_gym.reports.figures import legend, new_figure, plain, save_figure
 from aht_gym.reports.formatting import Row
 from aht_gym.runtime.atomic import write_atomically
 
 FORMAT = 1
-ANCHORS = "anchors.json"
+ANCHORS = "anchors-{}.json"  # by version of the protocol
 _RESAMPLES = 4_000
 
 
@@ -54,10 +58,20 @@ def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     return anchors
 
 
-def published_anchors() -> dict[str, Row]:
+def published_anchors(version: int = protocol.VERSION) -> dict[str, Row]:
     """Those that the leaderboard measured under this version of the protocol."""
-    document = json.loads((files("aht_agents.studies") / ANCHORS).read_text())
-    return document["anchors"] if document["protocol"] == protocol.VERSION else {}
+    text = (files("aht_agents.studies") / ANCHORS.format(version)).read_text()
+    return json.loads(text)["anchors"]
+
+
+def version_in(folder: Path) -> int:
+    """The protocol of the report that the folder holds, or else the latest."""
+    with suppress(InputError, LookupError, TypeError):
+        if (
+            used := read_document(folder / "bench.json")["protocol"]["version"]
+        ) in protocol.VERSIONS:
+            return int(used)
+    return protocol.VERSION
 
 
 def run_bench(
@@ -67,7 +81,8 @@ def run_bench(
     *,
     seeds: Sequence[int],
     steps: int | None,
-    reads_model: bool,
+    track: str,
+    version: int,
     fresh_anchors: bool,
     force: bool,
     workers: int | None,
@@ -75,17 +90,17 @@ def run_bench(
     progress: Callable[[float], None],
 ) -> tuple[Row, Sweep]:
     """The report, which is also written to the folder unless a cell failed, and the sweep."""
-    anchors = {} if fresh_anchors else published_anchors()
+    anchors = {} if fresh_anchors else published_anchors(version)
     own = [
         x
         for name in names
-        for x in protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
+        for x in protocol.cells_of(name, [agent], version, seeds=list(seeds), steps=steps)
     ]
     lacking = [
         x
         for name in names
         if name not in anchors
-        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
+        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR], version)
     ]
     sweep = run_sweep(
         list({x.key: x for x in own + lacking}.values()), folder, workers, ray, progress, force
@@ -97,35 +112,47 @@ def run_bench(
             (folder / stale).unlink(missing_ok=True)
         return {}, sweep
     rows, keys = tidy_rows(sweep), {cell.key for cell in own}
-    report = summarise(
-        agent, [x for x in rows if x["cell"] in keys], anchors | anchors_from(rows), reads_model
-    )
+    runs = [x for x in rows if x["cell"] in keys]
+    report = summarise(agent, runs, anchors | anchors_from(rows), track, version)
     write_atomically(folder / "bench.json", to_json(report, indent=1))
     plot_profiles({agent: report}, folder / "profile.png")
     return report, sweep
 
 
-def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], reads_model: bool) -> Row:
+def summarise(
+    agent: str,
+    rows: Sequence[Row],
+    anchors: dict[str, Row],
+    track: str,
+    version: int = protocol.VERSION,
+) -> Row:
+    """The report. A failure is a run that breaks the problem's constraint, and it scores 0."""
+    check_observations(track, rows)
     names = dict.fromkeys(row["problem"] for row in rows)
     problems = [
         _problem(name, [x for x in rows if x["problem"] == name], anchors[name]) for name in names
     ]
     scores = [[run["score"] for run in problem["runs"]] for problem in problems]
     used = [row["training"].get("steps_done") for row in rows]
-    suites = [protocol.problems_of(None, *flags) for flags in ((), (True,), (False, True))]
-    goals = np.arange(0, 155, 5)
+    means, resampled = np.array([np.mean(own) for own in scores]), _resampled(problems)
+    goals, ends = np.arange(0, 155, 5), (0.025, 0.975)
     return {
         "format": FORMAT,
         "agent": agent,
         "protocol": {
-            "version": protocol.VERSION,
-            "whole_suite": any(set(suite) == set(names) for suite in suites),
+            "version": version,
+            "whole_suite": any(set(suite) == set(names) for suite in protocol.suites().values()),
             "steps": None if None in used else max(used),
-            "reads_model": reads_model,
+            "track": track,
+            "reads_model": track == "model",
             "seeds": sorted({row["seed"] for row in rows}),
         },
-        "iqm": interquartile_mean(np.array([np.mean(own) for own in scores])),
-        "iqm_interval": _bootstrap(problems),
+        "iqm": interquartile_mean(means),
+        "iqm_interval": np.quantile(interquartile_mean(resampled), ends).tolist(),
+        "mean": means.mean(),
+        "mean_interval": np.quantile(resampled.mean(axis=1), ends).tolist(),
+        "runs": len(rows),
+        "failures": sum(not row["feasible"] for row in rows),
         "profile": [
             {"score": int(x), "share": np.mean([np.mean(np.array(own) >= x) for own in scores])}
             for x in goals
@@ -167,8 +194,8 @@ def interquartile_mean(scores: np.ndarray) -> Any:
     return np.sort(scores, axis=-1) @ (2 * np.diff(edges))
 
 
-def _bootstrap(problems: Sequence[Row]) -> list[float]:
-    """Resamples the problems, each one's seeds, and each score within its own interval."""
+def _resampled(problems: Sequence[Row]) -> np.ndarray:
+    """A bootstrap of the problems, each one's seeds, and each score within its own interval."""
     random, means = np.random.default_rng(0), []
     for problem in problems:
         scores, lows, highs = np.array(
@@ -177,8 +204,7 @@ def _bootstrap(problems: Sequence[Row]) -> list[float]:
         picks = random.integers(len(scores), size=(_RESAMPLES, len(scores)))
         means.append(random.normal(scores[picks], (highs - lows)[picks] / 3.92).mean(axis=1))
     picks = random.integers(len(problems), size=(_RESAMPLES, len(problems)))
-    resampled = interquartile_mean(np.take_along_axis(np.transpose(means), picks, axis=1))
-    return np.quantile(resampled, (0.025, 0.975)).tolist()
+    return np.take_along_axis(np.transpose(means), picks, axis=1)
 
 
 def plot_profiles(reports: dict[str, Row], path: Path) -> None:

@@ -1,4 +1,4 @@
-"""The benchmark's fixed settings. A change to any of them raises `VERSION`."""
+"""The benchmark's fixed settings. A change to any of them makes a new version of the protocol."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,9 +7,13 @@ from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
 from aht_gym.catalog import ENTRIES, SINGLE_USE_ENTRIES, names
 from aht_gym.checks.errors import one_of
+from aht_gym.files.loading import load_problem
 
-VERSION = 1
+VERSIONS = (1, 2)
+VERSION = VERSIONS[-1]
 TIERS = ("easy", "medium", "hard")
+
+
 REFERENCE_BASELINES = (
     "uniform",
     "ors",
@@ -27,7 +31,9 @@ SEQUENTIAL_REFERENCE_BASELINES = ("uniform", "chernoff", "dgf", "ejs", "info-gai
 SINGLE_USE_BASELINES = ("uniform", "fixed-order", "ejs", "ec2", "info-gain", "info-gain-hypothesis")
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
-TIME_LIMIT = 120
+SINGLE_USE_EPISODES = 64_000  # over all classes
+TIME_LIMITS = {1: dict.fromkeys(TIERS, 120), 2: {"easy": 10, "medium": 20, "hard": 60}}
+"""The most seconds of sampling for one score, by version and tier."""
 
 
 def tier_of(name: str) -> str:
@@ -55,7 +61,16 @@ def problems_of(tier: str | None, sequential: bool = False, single_use: bool = F
     ]
 
 
-def cells_of(name: str, agents: Sequence[str], **grid: Any) -> list[Cell]:
+def suites() -> dict[str, list[str]]:
+    """The problems of each suite. Each suite has a score of its own."""
+    return {
+        "fixed horizon": problems_of(None),
+        "sequential": problems_of(None, sequential=True),
+        "single-use": problems_of(None, single_use=True),
+    }
+
+
+def cells_of(name: str, agents: Sequence[str], version: int = VERSION, **grid: Any) -> list[Cell]:
     """Of `agents` on a problem of the suite, and of its floor if `FLOOR` is among them."""
     fixed: dict[str, Any] = {
         "problems": [name],
@@ -65,5 +80,7 @@ def cells_of(name: str, agents: Sequence[str], **grid: Any) -> list[Cell]:
     }
     if name in ENTRIES:
         fixed["precision"] = _PRECISION[tier_of(name)][ENTRIES[name].settings["target"] is None]
-        fixed["time_limit"] = TIME_LIMIT
+        fixed["time_limit"] = TIME_LIMITS[version][tier_of(name)]
+    elif name in SINGLE_USE_ENTRIES:
+        fixed["episodes"] = SINGLE_USE_EPISODES // len(load_problem(name).declarable)
     return [cell for cell in grid_cells(**fixed | grid) if cell.agent in agents]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from aht_agents.studies import protocol
-from aht_agents.studies.bench import interquartile_mean, published_anchors
+from aht_agents.studies.bench import interquartile_mean, published_anchors, summarise
 
 FACTORY = """
 import numpy as np
@@ -26,9 +26,10 @@ def test_the_interquartile_mean_is_scipys_where_no_score_is_split():
     assert interquartile_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=1))
 
 
-def test_every_problem_has_its_anchors_in_order():
-    anchors = published_anchors()
-    assert set(anchors) == {*protocol.problems_of(None), *protocol.problems_of(None, True)}
+@pytest.mark.parametrize(("version", "suites"), [(1, 2), (2, 3)])
+def test_every_problem_has_its_anchors_in_order(version, suites):
+    anchors = published_anchors(version)
+    assert set(anchors) == {x for names in [*protocol.suites().values()][:suites] for x in names}
     assert all(x["floor_db"] <= x["best_baseline_db"] < x["uniform_db"] for x in anchors.values())
 
 
@@ -43,3 +44,42 @@ def test_the_scale_runs_from_uniform_to_the_best_baseline(cli):
     assert report.pop("reused") == 0
     assert json.loads(Path("b/bench.json").read_text()) == report and Path("b/profile.png").exists()
     assert "no such layer" in cli(f"{BENCH} entry:broken", code=1).err
+
+
+def test_the_mean_shows_a_failure_that_the_interquartile_mean_drops():
+    anchor = {"uniform_db": -10.0, "best_baseline_db": -20.0, "floor_db": -21.0}
+    rows = [
+        {"problem": name, "seed": 0, "level": (-20.0,) * 3, "feasible": name != "d", "training": {}}
+        for name in "abcd"
+    ]
+    report = summarise("mine", rows, dict.fromkeys("abcd", anchor), "belief")
+    assert (report["iqm"], report["mean"], report["failures"], report["runs"]) == (100, 75, 1, 4)
+    assert report["mean_interval"][0] < 75 < report["mean_interval"][1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "told"),
+    [
+        ("das --track belief", "das has the model"),
+        ("stock-ppo --track outcomes", "stock-ppo has the belief"),
+        ("das --track model --model-free", "not in the track"),
+        ("das --track free", "outcomes"),
+        ("das --protocol 3", "protocol"),
+    ],
+)
+def test_a_wrong_track_or_protocol_is_refused_before_any_run(cli, flags, told):
+    assert told in cli(f"{BENCH} {flags}", code=2).err and not Path("b").exists()
+
+
+@pytest.mark.heavy
+def test_a_policy_that_reads_the_belief_is_not_in_the_track_of_outcomes(cli):
+    Path("entry.py").write_text(FACTORY)
+    assert "'belief'" in cli(f"{BENCH} entry:guess --track outcomes --protocol 1", code=2).err
+    first = cli(f"{BENCH} entry:guess --track belief --protocol 1 --json").json
+    assert (first["protocol"]["version"], first["protocol"]["track"], first["reused"]) == (
+        1,
+        "belief",
+        1,
+    )
+    assert cli(f"{BENCH} entry:guess --json").json["protocol"]["version"] == 1
+    assert cli(f"{BENCH} entry:guess --protocol 2 --json").json["reused"] == 0

@@ -19,12 +19,15 @@ from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer
 from aht_agents.studies.sweeps.dependencies import digest_of_code, install, noting_reads
 from aht_gym.checks.errors import InputError
+from aht_gym.engine.policy import Policy
 from aht_gym.evaluation.request import Request
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
 from aht_gym.interface.policy_adapter import unwrap
+from aht_gym.interface.provenance import observation_of
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_named
+from aht_gym.problems.base import BaseProblem
 from aht_gym.theory import bounds
 
 FORMAT = 1
@@ -123,9 +126,22 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         record["code"] = digest_of_code(cell.code)
         with noting_reads() as record["read"]:
             agent: Agent = from_factory(cell.agent, problem, offered)
-        record["training"] = {"steps_done": unwrap(agent).steps}
+        record["training"] = {
+            "steps_done": unwrap(agent).steps,
+            "observation": _observation(problem, agent),
+        }
     else:
         agent = make(source, problem)
     row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
     record["planned"] = agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files
+
+
+def _observation(problem: BaseProblem, agent: Agent) -> str | None:
+    """The one that a factory's policy reads; None if its own wrappers stand between."""
+    entrant = unwrap(agent)
+    if entrant.env is not None:
+        return None
+    if isinstance(entrant.agent, Policy | Agent):
+        return "belief"
+    return observation_of(problem, entrant.agent, entrant.observation)

@@ -1,0 +1,40 @@
+"""The benchmark's tracks, which say what an agent was given. A claim is checked where it can be."""
+
+from collections.abc import Sequence
+
+from aht_agents.stored.runs import ALGORITHMS
+from aht_gym.checks.errors import InputError, one_of
+from aht_gym.interface.observations import NEED_MEMORY
+from aht_gym.kinds.table import kind_with_baseline
+from aht_gym.reports.formatting import Row
+
+TRACKS = {
+    "model": "has the model",
+    "belief": "has the belief",
+    "outcomes": "has raw outcomes only",
+}
+_ON_THE_ENV_ALONE = ("stock-ppo", "maskable-ppo", "recurrent-ppo", "dqn")
+
+
+def track_of(agent: str, claimed: str | None, reads_model: bool = True) -> str:
+    """With no claim, an agent that does not read the model is taken to have the belief."""
+    own = "belief" if agent in _ON_THE_ENV_ALONE else "model"
+    if claimed is None:
+        return own if reads_model else "belief"
+    claimed, order = one_of("track", claimed, TRACKS), list(TRACKS)
+    if claimed == "model" and not reads_model:
+        raise InputError("An agent that is --model-free is not in the track 'model'.")
+    built_in = agent in ALGORITHMS or kind_with_baseline(agent)
+    if built_in and order.index(claimed) > order.index(own):
+        raise InputError(f"{agent} {TRACKS[own]}, so it cannot enter the track {claimed!r}.")
+    return claimed
+
+
+def check_observations(track: str, rows: Sequence[Row]) -> None:
+    """What a factory did while it trained is taken on its word; what its policy sees is not."""
+    seen = {row["training"].get("observation") for row in rows} - {None, *NEED_MEMORY}
+    if track == "outcomes" and seen:
+        raise InputError(
+            f"The policy reads the observation {min(seen)!r}, which is computed from the model, so "
+            "it cannot enter the track 'outcomes'. With --track belief, its results are reused."
+        )
