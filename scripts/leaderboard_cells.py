@@ -38,7 +38,7 @@ STOCK = Learner("stock-ppo", "stock PPO", "belief", "learning", FIXED, 1_000_000
 MASKABLE = Learner(
     "maskable_ppo:train", "stock MaskablePPO", "belief", "learning", ["cube"], 1_000_000
 )
-JAX = Learner("jax_ppo:train", "JAX PPO", "belief", "jax", FIXED, 2_000_000)
+JAX = Learner("jax_ppo:train", "JAX PPO", "belief", "jax", FIXED, 1_000_000)
 RECURRENT = Learner(
     "jax_recurrent_ppo:train",
     "JAX recurrent PPO",

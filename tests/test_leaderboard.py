@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -11,7 +13,8 @@ from support import ROOT
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").replace("−", "-").split())
 with (ROOT / "docs" / "leaderboard.csv").open(encoding="utf-8-sig") as file:
-    ROWS = [row for row in csv.DictReader(file) if row["feasible"].lower() == "true"]
+    RUNS = list(csv.DictReader(file))
+ROWS = [row for row in RUNS if row["feasible"].lower() == "true"]
 SUITE = protocol.problems_of(None)
 
 
@@ -59,6 +62,29 @@ def test_the_readmes_counts():
     contests = [contest(problem) for problem in SUITE]
     ahead = sum(learner[2] < baseline[1] for baseline, learner, _ in contests)
     assert f"on {ahead} of the {len(SUITE)} problems" in README
-    gaps = [ranked(x)[0][0] - floor for x, (*_, floor) in zip(SUITE, contests, strict=True)]
+    gaps = [
+        min(baseline, learner, *ranked(problem, ["optimal", "planner"]))[0] - floor
+        for problem, (baseline, learner, floor) in zip(SUITE, contests, strict=True)
+    ]
     near, close = (sum(gap <= most for gap in gaps) for most in (0.5, 2.5))
     assert f"0.5 dB of the floor on {near} of them, and within 2.5 dB on {close}." in README
+
+
+def test_every_learner_has_three_seeds():
+    seeds = Counter((row["problem"], row["agent"]) for row in RUNS if row["steps_done"])
+    assert set(seeds.values()) == {3}
+    assert {(name, "auto") for names in protocol.suites().values() for name in names} <= set(seeds)
+
+
+def test_a_cell_is_keyed_by_its_code_and_not_by_its_comments(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    from leaderboard_sources import PARTS, bare_code
+
+    def bare(text):
+        Path("module.py").write_text(text)
+        return bare_code(Path("module.py"))
+
+    plain = bare("def f(x):\n    return x + 1\n")
+    assert bare('"""About."""\ndef f( x ):\n    """More."""\n    return x+1  # why\n') == plain
+    assert bare("def f(x):\n    return x + 2\n") != plain
+    assert all((ROOT / place).exists() for places, _ in PARTS.values() for place in places.split())

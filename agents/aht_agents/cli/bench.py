@@ -28,7 +28,8 @@ def bench(
     track: Annotated[
         str | None,
         Option(
-            help="What the agent is given: the model, the belief, or raw outcomes. [default: model]"
+            help="What the agent is given: the model, the belief, or raw outcomes. [default: "
+            "model, or a built-in agent's own]"
         ),
     ] = None,
     reads_model: Annotated[

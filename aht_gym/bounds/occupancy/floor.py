@@ -32,7 +32,7 @@ _SPAN = 5.0  # nats past the least likely hypothesis, to which κ is priced
 _BLUR = 0.4  # a grid flatters the truth by about this many nats a step, times its spacing squared
 _USUAL_GAIN = 2.0  # nats, over the two-phase floor
 _CHOICE_WORK, _STEP_WORK = 1.75, 1e5  # in the units of `WORK`
-_MOST_MOVES = 2e7  # that the search keeps in memory
+_MOST_NUMBERS = 2e7  # in one table of moves, or of prices
 _WIDEST = 300  # nats of the grid, so that no odds overflow
 
 
@@ -83,5 +83,6 @@ def _affordable_spacing(
     searching = (SCALINGS + 2) * turns * (2 * span) ** 2
     proving = (_PROOF * (span + depth + 5)) ** 2
     by_time = _CHOICE_WORK * count * sides.ratios.shape[1] * (searching + proving) / spare
-    by_memory = sides.ratios.size * (2 * span * _STAGES[-1].fineness) ** 2 / _MOST_MOVES
-    return max(math.sqrt(by_time), math.sqrt(by_memory), _FINEST)
+    by_moves = sides.ratios.size * (2 * span * _STAGES[-1].fineness) ** 2 / _MOST_NUMBERS
+    by_prices = horizon * len(sides.sizes) * 2 * span * _PROOF / _MOST_NUMBERS
+    return max(math.sqrt(by_time), math.sqrt(by_moves), by_prices, _FINEST)

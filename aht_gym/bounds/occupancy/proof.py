@@ -10,6 +10,7 @@ Values are linear in w between nodes, so each inequality needs checking only at 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,10 +46,14 @@ def _opposite(table: np.ndarray) -> np.ndarray:
     return table[:, np.arange(table.shape[1]) ^ 1, ::-1]
 
 
+def _slopes(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """After each node. Values are constant past the last."""
+    return np.append(np.diff(values) / np.diff(nodes), 0.0)
+
+
 def _kinks(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """The rise in slope at each node. Values are constant past the last."""
-    slopes = np.append(np.diff(values) / np.diff(nodes), 0.0)
-    return np.append(0.0, np.diff(slopes))
+    """The rise in slope at each node."""
+    return np.append(0.0, np.diff(_slopes(values, nodes)))
 
 
 def hint_weights(values: np.ndarray, nodes: np.ndarray, spacing: float) -> np.ndarray:
@@ -66,68 +71,87 @@ def before_hint(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return values + down * (np.roll(values, 1) - values) + up * (np.roll(values, -1) - values)
 
 
+class _Values(NamedTuple):
+    """A function of w that is linear between `nodes`. `convex` has its rises in slope."""
+
+    nodes: np.ndarray
+    values: np.ndarray
+    slopes: np.ndarray
+    convex: np.ndarray
+
+
+class _Side(NamedTuple):
+    """One row of `Sides`, and its prices at each node of κ."""
+
+    probabilities: np.ndarray
+    ratios: np.ndarray
+    hypotheses: float
+    share: np.ndarray
+    size: np.ndarray
+
+
 def _before_experiment(
     values: np.ndarray, nodes: np.ndarray, sides: Sides, share: np.ndarray, size: np.ndarray
 ) -> np.ndarray:
     """Values that lie under the payment plus the mean of `values`, for each side, κ and w ≥ κ."""
-    convex = _kinks(values, nodes).clip(min=0)
-    slopes = np.append(np.diff(values) / np.diff(nodes), 0.0)
-    least_above = np.minimum.accumulate(values[::-1])[::-1].copy()
+    later = _Values(nodes, values, _slopes(values, nodes), _kinks(values, nodes).clip(min=0))
     earlier = values.copy()  # κ = 0 teaches nothing and pays nothing
-    for side, count in enumerate(sides.sizes):
-        outcomes = sides.probabilities[side], sides.ratios[side]
-        prices = share[side], size[side], count
-        _try_side(earlier, nodes, (values, slopes, convex), outcomes, prices)
-        earlier[-1] = min(earlier[-1], _past_the_grid(nodes, values, least_above, outcomes, prices))
+    for side in map(_Side, *sides, share, size):
+        _try_side(earlier, later, side)
+        earlier[-1] = min(earlier[-1], _past_the_grid(later, side))
     return earlier
 
 
 @compiled
-def _try_side(
-    earlier: np.ndarray, nodes: np.ndarray, later: tuple, outcomes: tuple, prices: tuple
-) -> None:
+def _try_side(earlier: np.ndarray, later: _Values, side: _Side) -> None:
     """Lower `earlier` under what this side offers, at every node and across every cell."""
-    (values, slopes, convex), (probabilities, ratios), (share, size, count) = (
-        later,
-        outcomes,
-        prices,
-    )
-    means, sags, last = np.empty(len(nodes)), np.empty(len(nodes) + 1), len(nodes) - 1
+    nodes = later.nodes
+    means, sags = np.empty(len(nodes)), np.empty(len(nodes) + 1)
     for j in range(1, len(nodes)):
-        end = j + 1 if count == 1 else len(nodes)  # alone on its side, the truth has w = κ
+        end = j + 1 if side.hypotheses == 1 else len(nodes)  # alone on a side, the truth has w = κ
         for i in range(j, end):
-            means[i], sags[i] = payment(nodes[i], nodes[j], share[j], size[j], count), 0.0
-        sags[end] = 0.0
-        for y in range(len(ratios)):
-            low = next_odds(nodes[j], nodes[j], ratios[y])
-            cell = np.searchsorted(nodes, low, side="right") - 1
-            for i in range(j, end):
-                high, sag = next_odds(nodes[i], nodes[j], ratios[y]), 0.0
-                while cell < last and nodes[cell + 1] <= high:
-                    cell += 1
-                    if convex[cell] > 0:
-                        sag += convex[cell] * _tent(low, nodes[cell], high)
-                means[i] += probabilities[y] * (values[cell] + slopes[cell] * (high - nodes[cell]))
-                sags[i] += probabilities[y] * sag  # how far the mean can dip under its chord
-                low = high
+            means[i] = payment(nodes[i], nodes[j], side.share[j], side.size[j], side.hypotheses)
+        sags[j : end + 1] = 0.0
+        for y in range(len(side.ratios)):
+            _add_outcome(later, j, end, side.probabilities[y], side.ratios[y], means, sags)
         for i in range(j, end):
             earlier[i] = min(earlier[i], means[i] - max(sags[i], sags[i + 1]))
 
 
 @inlined
-def _tent(low: float, kink: float, high: float) -> float:
-    return (kink - low) / (high - low) * (high - kink)
+def _add_outcome(
+    later: _Values,
+    j: int,
+    end: int,
+    probability: float,
+    ratio: float,
+    means: np.ndarray,
+    sags: np.ndarray,
+) -> None:
+    """Its part in each node's mean, and in how far the mean can sag in the cell before."""
+    nodes, values, slopes, convex = later
+    low = next_odds(nodes[j], nodes[j], ratio)
+    cell = np.searchsorted(nodes, low, side="right") - 1
+    for i in range(j, end):
+        high, sag = next_odds(nodes[i], nodes[j], ratio), 0.0
+        while cell < len(nodes) - 1 and nodes[cell + 1] <= high:
+            cell += 1
+            if convex[cell] > 0:
+                sag += convex[cell] * ((nodes[cell] - low) / (high - low) * (high - nodes[cell]))
+        means[i] += probability * (values[cell] + slopes[cell] * (high - nodes[cell]))
+        sags[i] += probability * sag
+        low = high
 
 
-def _past_the_grid(
-    nodes: np.ndarray, values: np.ndarray, least_above: np.ndarray, outcomes: tuple, prices: tuple
-) -> float:
+def _past_the_grid(later: _Values, side: _Side) -> float:
     """A bound for every w past the last node. Both the payment and the next w rise with w."""
-    (probabilities, ratios), (share, size, count), top = outcomes, prices, nodes[-1]
-    reached = next_odds(top, nodes, ratios[:, None])
+    nodes, values, top = later.nodes, later.values, later.nodes[-1]
+    reached = next_odds(top, nodes, side.ratios[:, None])
     # A greater κ than the grid's is not priced, and takes w to at least ratio·w or w.
-    reached = np.column_stack([reached, ratios.clip(max=1) * top])
+    reached = np.column_stack([reached, side.ratios.clip(max=1) * top])
+    least_above = np.minimum.accumulate(values[::-1])[::-1]
     above = np.searchsorted(nodes, reached).clip(max=len(nodes) - 1)
     least = np.minimum(np.interp(reached, nodes, values), least_above[above])
-    costs = np.append(payment(top, nodes, share, size, count), 0.0) + probabilities @ least
-    return float(costs[-2 if count == 1 else 0 :].min())
+    payments = np.append(payment(top, nodes, side.share, side.size, side.hypotheses), 0.0)
+    costs = payments + side.probabilities @ least
+    return float(costs[-2 if side.hypotheses == 1 else 0 :].min())

@@ -84,6 +84,6 @@ def next_odds(odds: Numbers, against_side: Numbers, ratio: Numbers) -> Numbers:
 
 @inlined
 def payment(
-    odds: Numbers, against_side: Numbers, share: Numbers, size: Numbers, count: Numbers
+    odds: Numbers, against_side: Numbers, share: Numbers, size: Numbers, count: float
 ) -> Numbers:
     return (share * against_side + size * (1 + odds)) / (1 + against_side) - size * count

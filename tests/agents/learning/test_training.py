@@ -13,9 +13,11 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from aht_agents import make, train
 from aht_agents.learning.algorithms import build, derive_settings
+from aht_agents.learning.checkpointing import replaces
 from aht_agents.learning.optimiser import Soap
 from aht_gym import evaluate, load_problem
 from aht_gym.engine.state import State
+from aht_gym.kinds.table import kind_of
 from support import COMMAND, run_python, small_problem, wait_until
 
 
@@ -162,3 +164,15 @@ def test_other_files_are_never_lost(cli):
     assert "Did you mean 'dqn'" in cli(f"{line} --force --algo dqm", code=2).err
     assert Path("run/notes.txt").read_text() == "mine"
     assert Path("run/policy.npz").exists()
+
+
+def test_a_noisy_validation_keeps_the_later_checkpoint_unless_it_is_clearly_worse():
+    report = kind_of(load_problem("two-sensor")).report
+
+    def scored(low, error, high):
+        return {"error_db": error, "error_db_interval": (low, high), "psi": 0.95}
+
+    assert replaces(report, scored(-20.2, -20.1, -20.0), scored(-20.1, -20.0, -19.9))
+    assert not replaces(report, scored(-20.1, -20.0, -19.9), scored(-20.2, -20.1, -20.0))
+    assert replaces(report, scored(-130, -11, -10), scored(-130, -100, -90))
+    assert not replaces(report, scored(-30, -11, -10), scored(-130, -100, -90))

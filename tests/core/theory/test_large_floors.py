@@ -134,3 +134,22 @@ def test_bounds_chooses_it_where_finding_the_truth_is_much_of_the_work():
     found = theory.bounds(problem, 2)
     assert found.best == "occupancy programme" and found.best_db == found.occupancy_db
     assert found.best_db > found.two_phase_db + 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("rows", "horizon", "epsilon", "prior"),
+    [
+        ([[0.9, 0.1, 0.0], [0.2, 0.8, 0.0]], 3, 0.5, None),
+        ([[1 - 1e-9, 1e-9], [0.3, 0.7]], 3, 0.3, None),
+        ([[0.501, 0.499], [0.499, 0.501]], 2, 0.9, None),
+        ([[0.9, 0.1], [0.1, 0.9]], 1, 0.7, [0.9, 0.05, 0.04, 0.0099, 0.0001]),
+        ([[0.9, 0.1], [0.1, 0.9]], 3, 1e-9, None),
+    ],
+    ids=["an impossible outcome", "a rare one", "no signal", "an uneven prior", "infeasible"],
+)
+def test_the_occupancy_floor_holds_on_awkward_models(rows, horizon, epsilon, prior):
+    sides = np.array([[0, 0, 1, 1, 1], [0, 1, 0, 1, 1], [0, 0, 0, 0, 1], [0, 0, 0, 0, 0]]).T
+    problem = Problem(Model(np.array(rows)[sides], prior), horizon, epsilon, None)
+    floor = DB * occupancy_floor(problem, 6.0, 1e8 * horizon)[0]
+    assert floor <= db(best_symmetric_error(problem))
