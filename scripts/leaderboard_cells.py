@@ -34,11 +34,11 @@ class Learner(NamedTuple):
 
 
 TRAIN = Learner("auto", "`train`", "model", "learning", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
-STOCK = Learner("stock-ppo", "stock PPO", "belief", "learning", FIXED, 1_000_000)
+STOCK = Learner("stock-ppo", "stock PPO", "belief", "learning", FIXED, 500_000)
 MASKABLE = Learner(
     "maskable_ppo:train", "stock MaskablePPO", "belief", "learning", ["cube"], 1_000_000
 )
-JAX = Learner("jax_ppo:train", "JAX PPO", "belief", "jax", FIXED, 1_000_000)
+JAX = Learner("jax_ppo:train", "JAX PPO", "belief", "jax", FIXED, 500_000)
 RECURRENT = Learner(
     "jax_recurrent_ppo:train",
     "JAX recurrent PPO",
