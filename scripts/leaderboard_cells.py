@@ -1,4 +1,4 @@
-"""What the leaderboard runs: the baselines, planners and learners, under the protocol."""
+"""What the leaderboard runs: the baselines, floors and learners, under the protocol."""
 
 import sys
 from dataclasses import replace
@@ -18,8 +18,6 @@ sys.path.append(str(Path(__file__).parent / "examples"))  # for the factories
 SEEDS = [0, 1, 2]
 SUITES = protocol.suites()
 FIXED, SEQUENTIAL, SINGLE_USE = SUITES.values()
-PLANNERS = ("optimal", "planner")
-_MOST_FOR_PLANNER = 5  # hypotheses; with more, the learner is ahead of it on the whole suite
 
 
 class Learner(NamedTuple):
@@ -50,12 +48,11 @@ RECURRENT = Learner(
 LEARNERS = (TRAIN, STOCK, JAX, RECURRENT, MASKABLE)
 
 
-def planner_for(name: str) -> list[str]:
+def optimal_if_in_reach(name: str) -> list[str]:
     problem = load_problem(name)
-    hypotheses = problem.model.shape[0]
-    if can_enumerate(problem) if needs_enumeration(problem) else hypotheses <= OPTIMAL_HYPOTHESES:
-        return ["optimal"]
-    return ["planner"] * (name in FIXED and hypotheses <= _MOST_FOR_PLANNER)
+    if needs_enumeration(problem):
+        return ["optimal"] * can_enumerate(problem)
+    return ["optimal"] * (problem.model.shape[0] <= OPTIMAL_HYPOTHESES)
 
 
 def stamped(cells: list[Cell], *parts: str) -> list[Cell]:
@@ -68,7 +65,7 @@ def all_cells() -> list[Cell]:
     cells: list[Cell] = []
     for name in (*SINGLE_USE, *FIXED, *SEQUENTIAL):
         cells += stamped(protocol.cells_of(name, protocol.baselines_of(name)))
-        cells += stamped(protocol.cells_of(name, [FLOOR, *planner_for(name)]), "bounds")
+        cells += stamped(protocol.cells_of(name, [FLOOR, *optimal_if_in_reach(name)]), "bounds")
     for learner in LEARNERS:
         for name in learner.problems:
             own = protocol.cells_of(name, [learner.agent], seeds=SEEDS, steps=learner.steps)

@@ -17,14 +17,14 @@ from leaderboard_cells import (
     SUITES,
     TRAIN,
 )
-from leaderboard_rows import Row, best, figure, floor, gap, median_seed, number, planner, ranked
+from leaderboard_rows import Row, best, figure, floor, gap, median_seed, number, ranked
 
 PAGE = """\
 # Leaderboard
 
 `python scripts/leaderboard.py` writes this page, in {hours:.1f} core-hours, under [protocol
 {version}](bench.md). [`leaderboard.csv`](leaderboard.csv) has every baseline, seed and time.
-Every learner starts from scratch, with three seeds and the same settings on every problem.
+Every learner starts from scratch, with three seeds, and has no flags set for any one problem.
 
 ## Scores
 
@@ -38,8 +38,8 @@ the problems, so it can hide failures that the mean shows. Intervals are 95%.
 
 Errors in dB, lower being better. A ± is half the 95% interval, and a figure without one is exact.
 A learner's figure is that of its median seed. The best baseline is among those that do not plan.
-The planner is [`optimal`](floors.md) up to four hypotheses, and `planner` for five. The gap runs
-from the row's best policy to the [floor](floors.md), of effort {effort} or the planner's own.
+[`optimal`](floors.md) takes up to four hypotheses. The gap runs from the row's best policy to the
+[floor](floors.md), which is of effort {effort}, or `optimal`'s own.
 Sampling noise can make it negative.
 
 These agents have the model. [`train`](training.md) has no flags.
@@ -67,7 +67,7 @@ The error under a budget, in per cent, or else the Bayes risk, on [these problem
 On `cube`, sb3-contrib's [unchanged MaskablePPO](../scripts/examples/maskable_ppo.py) errs on
 {maskable}, by seed, after {maskable_steps:,} steps.
 """
-HEADLINE = """\
+HEADLINE = """
 {table}
 
 - **Learning.** `train` is ahead of every baseline that does not plan on {ahead} of the {count} \
@@ -86,11 +86,11 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 
 
 def contest(rows: list[Row], name: str) -> tuple[Row, Row, Row | None, Row]:
-    """The best baseline, `train`'s median seed, the planner, and the best of those."""
+    """The best baseline, `train`'s median seed, `optimal`, and the best of those."""
     found = (
         best(rows, name, *protocol.baselines_of(name)),
         median_seed(rows, name, TRAIN.agent),
-        planner(rows, name),
+        best(rows, name, "optimal"),
     )
     return *found, min((x for x in found if x and x["feasible"]), key=level_of)
 
@@ -106,7 +106,8 @@ def results(rows: list[Row], names: list[str]) -> str:
         shown = [named(baseline), figure(learner), figure(planned), floor(leader), gap(leader)]
         lines.append([name, *shown, leader["floor"]])
     return table(
-        ["Problem", "Best baseline", "`train`", "Planner", "Floor", "Gap", "Floor's method"], lines
+        ["Problem", "Best baseline", "`train`", "`optimal`", "Floor", "Gap", "Floor's method"],
+        lines,
     )
 
 

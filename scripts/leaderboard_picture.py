@@ -7,7 +7,7 @@ from leaderboard_cells import FIXED, STOCK
 from leaderboard_page import contest
 from leaderboard_rows import Row, median_seed
 
-ROLES = ("Best baseline", "train", "Planner", "Stock PPO")
+ROLES = ("Best baseline", "train", "optimal", "Stock PPO")
 
 
 def draw(rows: list[Row], path: Path) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from aht_agents.studies.bench import level_of
-from leaderboard_cells import PLANNERS, SINGLE_USE
+from leaderboard_cells import SINGLE_USE
 
 Row = dict[str, Any]
 
@@ -21,10 +21,6 @@ def best(rows: list[Row], problem: str, *agents: str) -> Row | None:
 def median_seed(rows: list[Row], problem: str, agent: str) -> Row | None:
     seeds = ranked(rows, problem, agent)
     return seeds[len(seeds) // 2] if seeds else None
-
-
-def planner(rows: list[Row], problem: str) -> Row | None:
-    return best(rows, problem, *PLANNERS)
 
 
 def number(value: float, half: float = 0.0, digits: int = 2) -> str:

@@ -63,7 +63,7 @@ def test_the_readmes_counts():
     ahead = sum(learner[2] < baseline[1] for baseline, learner, _ in contests)
     assert f"on {ahead} of the {len(SUITE)} problems" in README
     gaps = [
-        min(baseline, learner, *ranked(problem, ["optimal", "planner"]))[0] - floor
+        min(baseline, learner, *ranked(problem, ["optimal"]))[0] - floor
         for problem, (baseline, learner, floor) in zip(SUITE, contests, strict=True)
     ]
     near, close = (sum(gap <= most for gap in gaps) for most in (0.5, 2.5))
