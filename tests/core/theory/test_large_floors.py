@@ -130,8 +130,8 @@ def test_only_splits_in_two_have_an_occupancy_floor():
 
 @pytest.mark.heavy
 def test_bounds_chooses_it_where_finding_the_truth_is_much_of_the_work():
-    problem = Problem(load_problem("coding-medium").model, 20, 0.05, None)
-    found = theory.bounds(problem, 2)
+    problem = load_problem("coding-medium")
+    found = theory.bounds(problem, 5)
     assert found.best == "occupancy programme" and found.best_db == found.occupancy_db
     assert found.best_db > found.two_phase_db + 3
 
