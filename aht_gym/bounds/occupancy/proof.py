@@ -1,12 +1,15 @@
-"""The induction that turns any `Prices` into a proven floor for the symmetric problem.
+"""The backward induction that turns any Lagrange multipliers (`Prices`) into a proven lower bound.
 
-With a threshold c, c·γ ≥ E min(1, c·w) − ε, where w is the final posterior odds against the truth.
-Payments with a mean of at most 0 can be added to that loss. The truth is then free to choose its
-side and κ at every step, and the least mean loss is an induction on w alone.
+Let γ be the probability of a wrong declaration, and w the final posterior odds against the true
+hypothesis. For any threshold c, c·γ ≥ E min(1, c·w) − ε. This is a Lagrangian relaxation: penalty
+terms (`payment`) with a mean of at most 0 are added to that loss. The truth is then free to choose,
+at every step, its side of the experiment's split and the odds κ against that side. The least mean
+loss is then an induction on w alone.
 
-κ need only be tried on a grid. Before each experiment, tell the policy a noisy hint about the
-truth's side, which moves κ to one of the two nodes around it. A hint can only help the policy.
-Values are linear in w between nodes, so each inequality needs checking only at their kinks.
+κ need only be tried on a grid, by a genie-aided argument. Before each experiment, give the policy
+side information (a "hint") about the truth's side, which moves κ to one of the two nodes around it.
+That can only help the policy. Values are linear in w between nodes, so each inequality needs
+checking only at their breakpoints ("kinks").
 """
 
 import math
