@@ -12,7 +12,14 @@ import numpy as np
 
 from aht_gym._utils.compiling import compiled
 from aht_gym._utils.threads import in_threads
-from aht_gym.bounds.common.grid import UNDECIDED, Grid, back_up, neighbours, rounding_margin
+from aht_gym.bounds.common.grid import (
+    UNDECIDED,
+    Grid,
+    add_axis,
+    back_up,
+    neighbours,
+    rounding_margin,
+)
 from aht_gym.core.models.model import Model
 from aht_gym.strategies.divergences import log_likelihood_ratios
 
@@ -142,14 +149,7 @@ def _widen(
                     digit = digits[m - (m > chart)]
                     low = np.int64(lows[lead, 0, 0, digit])
                     share = shares[lead, 0, 0, digit]
-                for c in range(corners):
-                    places[c] = places[c] * size + low + (share == 0)
-                if 0 < share < 1:
-                    for c in range(corners):
-                        places[corners + c] = places[c] + 1
-                        weights[corners + c] = weights[c] * (1 - share)
-                        weights[c] *= share
-                    corners *= 2
+                corners = add_axis(places, weights, corners, size, low, share)
             total = 0.0
             for c in range(corners):
                 total += weights[c] * losses[leader % len(losses), places[c]]

@@ -275,6 +275,27 @@ def _gather(
         )
 
 
+@inlined
+def add_axis(
+    places: np.ndarray, weights: np.ndarray, corners: int, size: int, low: int, share: float
+) -> int:
+    """Extend a multilinear interpolation by an axis of `size` nodes. Returns its count of corners.
+
+    The point lies between the nodes `low` and `low + 1`, and the former has `share` of the weight.
+    The first `corners` entries of `places` and `weights` are the flat indices and weights so far.
+    They double, unless the point is on a node.
+    """
+    for c in range(corners):
+        places[c] = places[c] * size + low + (share == 0)
+    if 0 < share < 1:
+        for c in range(corners):
+            places[corners + c] = places[c] + 1
+            weights[corners + c] = weights[c] * (1 - share)
+            weights[c] *= share
+        corners *= 2
+    return corners
+
+
 @compiled
 def _interpolate(
     values: np.ndarray, nodes: np.ndarray, sizes: np.ndarray, point: np.ndarray, room: np.ndarray
@@ -288,14 +309,7 @@ def _interpolate(
     for a in range(len(sizes)):
         low = _node_below(nodes[a], sizes[a], point[a])
         share = _lower_share(nodes[a], low, point[a])
-        for c in range(corners):
-            places[c] = places[c] * sizes[a] + low + (share == 0)
-        if 0 < share < 1:
-            for c in range(corners):
-                places[corners + c] = places[c] + 1
-                weights[corners + c] = weights[c] * (1 - share)
-                weights[c] *= share
-            corners *= 2
+        corners = add_axis(places, weights, corners, sizes[a], low, share)
     total = 0.0
     for c in range(corners):
         total += weights[c] * values[int(places[c])]

@@ -25,7 +25,7 @@ from aht_gym.core.transitions import Transitions
 from aht_gym.evaluation.scoring.rollout import Outcomes
 
 UNTILTED = 16
-_RULING_OUT = -3.0  # the log-likelihood ratio that the tilt takes an impossible outcome to have
+RULING_OUT_NATS = 3.0  # the evidence that a tilt takes an impossible outcome to give
 _DECIDED = -1e20  # a lower key has no alternative left, and must not stretch the sort's buckets
 _GOLDEN = 0.6180339887498949  # the step of the lattice, which spreads any run of points evenly
 
@@ -81,7 +81,7 @@ class TiltedBlocks(Outcomes):
             table = np.tensordot(model.prior_within_class, table, axes=1)
         logs = np.log(np.where(table > 0, table, 1.0))
         if model.has_zeros:
-            logs = np.where((table == 0) & model.possible, logs[truth] + _RULING_OUT, logs)
+            logs = np.where((table == 0) & model.possible, logs[truth] - RULING_OUT_NATS, logs)
         orders = np.argsort(logs - logs[truth], axis=2, kind="stable").astype(np.int16)
         factors = np.exp(strength * (logs - logs[truth])).reshape(len(logs), -1)
         self._tables = _Tables(
@@ -119,7 +119,7 @@ def _tilt_factors(logs: np.ndarray, truth: int, strength: float) -> np.ndarray:
     for m in range(len(logs)):
         for c in range(logs.shape[1]):
             ratio = logs[m, c] - logs[truth, c]
-            ratio = ratio if abs(ratio) < INFINITE else _RULING_OUT
+            ratio = ratio if abs(ratio) < INFINITE else -RULING_OUT_NATS
             factors[m, c] = quick_exp(strength * ratio)
     return factors
 

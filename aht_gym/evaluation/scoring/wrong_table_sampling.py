@@ -23,6 +23,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import draw, following, uniform, uniforms
 from aht_gym.core.true_tables import TrueTables, true_transitions
+from aht_gym.evaluation.scoring.importance_sampling import RULING_OUT_NATS
 from aht_gym.evaluation.scoring.rollout import Outcomes, PlainOutcomes
 from aht_gym.evaluation.scoring.sources import Schedule, Simulator
 
@@ -30,7 +31,8 @@ MOST_WEIGHT = 4
 _STRENGTHS = 6  # values of s, in each family
 _TILTS = 2 * _STRENGTHS
 _UNTILTED = _TILTS // (MOST_WEIGHT - 1)  # the share with no tilt, counted in tilts
-_RULING_OUT = 3.0  # nats that it counts for in a tilt
+_LEAST_LOG_LIKELIHOOD = -70.0  # in a tilt, so that no power of a ratio overflows
+_MOST_RATIO = 1e200  # past this, the weight is 0 for every purpose
 
 
 class _Paths(NamedTuple):
@@ -39,7 +41,7 @@ class _Paths(NamedTuple):
     Attributes:
         sources: Its row of the true tables.
         looks_like, tilts: Its i, and the index of its tilt, which is negative for none.
-        shares: [n, M], the probability that it had of drawing each i.
+        chances: [n, M], the probability that it had of drawing each i.
         ratios: [n, M, tilts], its probability under each i and each tilt, over its true one.
     """
 
@@ -47,28 +49,29 @@ class _Paths(NamedTuple):
     looks_like: np.ndarray
     tilts: np.ndarray
     streams: np.ndarray
-    shares: np.ndarray
+    chances: np.ndarray
     ratios: np.ndarray
 
 
 class _Tilted(Outcomes):
-    """An episode whose `shares` are all 0 is drawn plainly."""
+    """An episode whose `chances` are all 0 is drawn plainly."""
 
     def __init__(
-        self, transitions: TrueTables, sources: np.ndarray, shares: np.ndarray, streams: np.ndarray
+        self, transitions: TrueTables, sources: np.ndarray, chances: np.ndarray, streams: np.ndarray
     ) -> None:
         super().__init__(transitions)
         model = transitions.model.mean
         self._true = transitions.tables.reshape(-1, *model.shape[1:])
-        self._roots = np.exp(np.maximum(finite_log_likelihoods(model, _RULING_OUT), -70.0) / 8)
-        tilted = shares.sum(axis=1) > 0
+        logs = finite_log_likelihoods(model, RULING_OUT_NATS)
+        self._eighth_roots = np.exp(np.maximum(logs, _LEAST_LOG_LIKELIHOOD) / 8)
+        tilted = chances.sum(axis=1) > 0
         self._paths = _Paths(
             sources=sources,
-            looks_like=draw(np.where(tilted[:, None], shares, 1 / model.shape[0]), streams),
+            looks_like=draw(np.where(tilted[:, None], chances, 1 / model.shape[0]), streams),
             tilts=np.where(tilted, self._draw_tilts(streams), -1),
             streams=streams,
-            shares=shares,
-            ratios=np.ones((*shares.shape, _TILTS)),
+            chances=chances,
+            ratios=np.ones((*chances.shape, _TILTS)),
         )
 
     @staticmethod
@@ -76,13 +79,13 @@ class _Tilted(Outcomes):
         return (uniforms(streams) * (_UNTILTED + _TILTS)).astype(np.int64) - _UNTILTED
 
     def step(self, state: State, experiments: np.ndarray) -> None:
-        outcomes = _draw(self._true, self._roots, state.log_belief, experiments, self._paths)
+        outcomes = _draw(self._true, self._eighth_roots, state.log_belief, experiments, self._paths)
         self.transitions.update(state, experiments, outcomes)
 
     def weights(self) -> np.ndarray:
         paths = self._paths
-        mixed = MOST_WEIGHT / (1 + np.einsum("nm,nms->n", paths.shares, paths.ratios) / _UNTILTED)
-        return np.where(paths.shares.any(axis=1), mixed, 1.0)
+        mixed = MOST_WEIGHT / (1 + np.einsum("nm,nms->n", paths.chances, paths.ratios) / _UNTILTED)
+        return np.where(paths.chances.any(axis=1), mixed, 1.0)
 
     def keep(self, rows: np.ndarray) -> None:
         self._paths = _Paths._make(array[rows] for array in self._paths)
@@ -91,13 +94,13 @@ class _Tilted(Outcomes):
 @compiled
 def _draw(
     true: np.ndarray,
-    roots: np.ndarray,
+    eighth_roots: np.ndarray,
     log_belief: np.ndarray,
     experiments: np.ndarray,
     paths: _Paths,
 ) -> np.ndarray:
-    """The outcomes. `roots` [M, U, Y] are the eighth roots of p."""
-    hypotheses, _, outcomes = roots.shape
+    """Draw each episode's outcome, and update its `ratios`. `eighth_roots` [M, U, Y] are of p."""
+    hypotheses, _, outcomes = eighth_roots.shape
     picks = np.empty(len(experiments), np.int64)
     tilted = np.empty((_TILTS, outcomes))
     for e in range(len(picks)):
@@ -105,10 +108,10 @@ def _draw(
         q = true[paths.sources[e], u]
         truth = paths.sources[e] % hypotheses
         leader = _likeliest(log_belief, e, -1)
-        runner_up = _likeliest(log_belief, e, leader)
+        top_two = (leader, _likeliest(log_belief, e, leader))
 
-        i = paths.looks_like[e]
-        _tilt(q, roots[:, u], truth, i, runner_up if i == leader else leader, tilted)
+        # The outcome comes from the episode's own i and tilt.
+        _tilt(q, eighth_roots[:, u], truth, paths.looks_like[e], top_two, tilted)
         paths.streams[e] = following(paths.streams[e])
         left = uniform(paths.streams[e])
         picked = 0
@@ -118,23 +121,31 @@ def _draw(
             left -= probability
         picks[e] = picked
 
+        # Its weight needs its probability under every i and tilt that it might have had.
         for i in range(hypotheses):
-            if paths.shares[e, i] > 0:
-                _tilt(q, roots[:, u], truth, i, runner_up if i == leader else leader, tilted)
+            if paths.chances[e, i] > 0:
+                _tilt(q, eighth_roots[:, u], truth, i, top_two, tilted)
                 for tilt in range(_TILTS):
                     ratio = tilted[tilt, picked] / q[picked]
-                    paths.ratios[e, i, tilt] = min(paths.ratios[e, i, tilt] * ratio, 1e200)
+                    paths.ratios[e, i, tilt] = min(paths.ratios[e, i, tilt] * ratio, _MOST_RATIO)
     return picks
 
 
 @inlined
 def _tilt(
-    q: np.ndarray, roots: np.ndarray, truth: int, i: int, rival: int, tilted: np.ndarray
+    q: np.ndarray,
+    eighth_roots: np.ndarray,
+    truth: int,
+    i: int,
+    top_two: tuple[int, int],
+    tilted: np.ndarray,
 ) -> None:
-    """Fill in each tilt's probabilities [tilts, Y]."""
+    """Fill in each tilt's probabilities [tilts, Y]. `top_two` are the likeliest hypotheses."""
+    leader, runner_up = top_two
+    rival = runner_up if i == leader else leader
     for y in range(len(q)):
-        toward_i = (roots[i, y] / roots[truth, y]) ** 2
-        toward_rival = roots[rival, y] / roots[i, y]
+        toward_i = (eighth_roots[i, y] / eighth_roots[truth, y]) ** 2
+        toward_rival = eighth_roots[rival, y] / eighth_roots[i, y]
         first = q[y]
         second = q[y] * toward_i**4
         for k in range(_STRENGTHS):
@@ -173,7 +184,7 @@ class WrongTableSimulator(Simulator):
     ) -> None:
         super().__init__(problem, policy, key, true_transitions(problem, tables))
         allowed = toward[:, problem.model.class_of]
-        self._shares = allowed / np.maximum(allowed.sum(axis=1, keepdims=True), 1)
+        self._chances = allowed / np.maximum(allowed.sum(axis=1, keepdims=True), 1)
         self.tilted = bool(toward.any())
 
     def _outcomes(self, batch: Schedule) -> Outcomes:
@@ -182,4 +193,4 @@ class WrongTableSimulator(Simulator):
         sources = self._transitions.draw_sources(truths, streams)
         if not self.tilted:
             return PlainOutcomes(self._transitions, sources, streams)
-        return _Tilted(self._transitions, sources, self._shares[batch.classes], streams)
+        return _Tilted(self._transitions, sources, self._chances[batch.classes], streams)
