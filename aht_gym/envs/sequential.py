@@ -70,7 +70,8 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         observation: By default "belief".
         reward: One of those above. By default "decision".
         decision: Who stops: the "agent", by default, or a "rule". A `threshold` makes it "rule".
-        threshold: The posterior at which the rule stops. By default the best to first order.
+        threshold: The posterior at which the rule stops. By default the best to first order,
+            which holds where readings are many. "tuned" stops where `info-gain` does best to.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
         true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.
         **unknown: Any other option is refused, with the nearest name suggested.
@@ -90,7 +91,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         observation: str | None = None,
         reward: str | None = None,
         decision: str | None = None,
-        threshold: float | None = None,
+        threshold: float | str | None = None,
         smoothing: float = 0.0,
         trust_table: bool = False,
         max_uses: MaxUses | None = None,
@@ -127,7 +128,7 @@ class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
         observation: str | None = None,
         reward: str | None = None,
         decision: str | None = None,
-        threshold: float | None = None,
+        threshold: float | str | None = None,
         smoothing: float = 0.0,
         trust_table: bool = False,
         max_uses: MaxUses | None = None,

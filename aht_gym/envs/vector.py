@@ -175,6 +175,26 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
             info |= last_info
         return observations, rewards, ending.mask, truncated, info
 
+    def restart(self, mask: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        """Reset some envs, as `reset_mask` does, but without observing the others anew.
+
+        Args:
+            mask: [n], true for each env to reset.
+            observations: The latest ones.
+
+        Returns:
+            A copy of `observations`, with the rows of the new episodes replaced.
+        """
+        episodes = self.episodes
+        which = np.flatnonzero(mask)
+        self._seed(None, mask)
+        episodes.reset(which)
+        self._any_over = bool(episodes.over.any())
+        observations = np.copy(observations)
+        if len(which):
+            observations[which] = episodes.observer(episodes.state.take(which))
+        return observations
+
     def action_masks(self) -> np.ndarray:
         """[n, actions]: True for each action that is legal now."""
         return self.episodes.masks()

@@ -101,13 +101,19 @@ class Kind(ABC, Generic[P]):
         return self.baselines[name](problem)
 
     def completed(
-        self, problem: P, policy: Policy, seed: int = 0, stop: float | None = None
+        self,
+        problem: P,
+        policy: Policy,
+        seed: int = 0,
+        stop: float | None = None,
+        episodes: int | None = None,
     ) -> Policy:
         """`policy`, with whatever it lacks to end an episode. By default it lacks nothing.
 
         Args:
             seed: Of the episodes that a missing stop is tuned on.
             stop: The confidence at which to stop, if that was tuned before.
+            episodes: How many to tune on, if not as many as a final score deserves.
         """
         return policy
 

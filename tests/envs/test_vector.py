@@ -145,3 +145,22 @@ def test_call_reaches_each_copy():
     envs.reset(seed=0)
     assert envs.call("render") == envs.render()
     assert envs.get_attr("horizon") == (5, 5, 5)
+
+
+@pytest.mark.parametrize("observation", ["belief", "features", "experiments", "counts", "outcome"])
+@pytest.mark.parametrize("name", ["four-sensor-stop", "fault-diagnosis"])
+def test_restart_is_a_masked_reset(name, observation):
+    options = {"model": name, "observation": observation, "threshold": 0.7}
+    quick, plain = (
+        gym.make_vec("AHT-Sequential-v0", 16, autoreset_mode="Disabled", **options) for _ in "ab"
+    )
+    quick.reset(seed=0)
+    plain.reset(seed=0)
+    restarts = 0
+    for actions in np.random.default_rng(0).integers(4, size=(30, 16)):
+        observations, _, ended, _, _ = quick.step(actions)
+        plain.step(actions)
+        expected, _ = plain.reset(options={"reset_mask": ended})
+        np.testing.assert_array_equal(quick.restart(ended, observations), expected)
+        restarts += ended.sum()
+    assert restarts > 16

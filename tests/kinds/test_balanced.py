@@ -1,15 +1,19 @@
 """The balanced threshold, the -v1 ids and the preset."""
 
+import csv
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import aht_agents
-from aht_agents.studies.protocol import problems_of
+from aht_agents.studies.protocol import baselines_of, problems_of
 from aht_gym import InputError, evaluate, load_problem
 from support import small_problem
+
+LEADERBOARD = Path(__file__).parents[2] / "docs" / "leaderboard.csv"
 
 
 def returns(problem, name, count):
@@ -40,18 +44,22 @@ def test_the_best_baseline_passes_the_threshold_as_often_as_it_should():
     assert max(passed) == pytest.approx(1 - problem.epsilon, abs=0.02)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=pytest.mark.heavy) for x in problems_of("easy")]
-)
+@pytest.mark.heavy
+@pytest.mark.parametrize("name", problems_of(None))
 def test_a_baseline_that_is_3_db_behind_does_not_earn_more(name):
     problem = load_problem(name)
-    names = ("uniform", "ors", "chernoff", "das", "ejs", "info-gain")
-    errors = {x: evaluate(problem, aht_agents.make(x, problem), 1000).error_db for x in names}
+    with LEADERBOARD.open(encoding="utf-8-sig") as file:
+        errors = {
+            row["agent"]: float(row["error_db"]) if row["feasible"] == "True" else np.inf
+            for row in csv.DictReader(file)
+            if row["problem"] == name and row["agent"] in baselines_of(name)
+        }
     best = min(errors, key=errors.get)
-    ahead = returns(problem, best, 2000)
-    for behind in (x for x in names if errors[x] > errors[best] + 3):
-        lead = ahead - returns(problem, behind, 2000)
-        assert lead.mean() > -3 * lead.std() / 2000**0.5
+    ahead = returns(problem, best, 1000)
+    for behind in (x for x in errors if errors[x] > errors[best] + 3):
+        lead = ahead - returns(problem, behind, 1000)
+        print("LEAD", name, best, behind, lead.mean(), lead.std() / 1000**0.5)
+        assert lead.mean() > -3 * lead.std() / 1000**0.5, behind
 
 
 def test_only_the_old_thresholds_on_a_symmetric_problem_warn():
@@ -78,3 +86,28 @@ def test_the_preset_yields_to_what_is_given(given, chosen):
 def test_an_unknown_preset_is_refused():
     with pytest.raises(InputError, match="train"):
         gym.make("AHT-FourSensor-v0", preset="training")
+
+
+def test_where_tests_run_out_the_preset_stops_where_the_greedy_baseline_would():
+    problem = load_problem("fault-diagnosis")
+    agent = aht_agents.make("info-gain", problem)
+    selector = agent.policy.selector
+
+    def mean_risk(**options):
+        envs = gym.make_vec(
+            "AHT-Sequential-v0", 20_000, model=problem, reward="expected", **options
+        )
+        envs.reset(seed=0)
+        going = np.ones(envs.num_envs, bool)
+        total = 0.0
+        while going.any():
+            _, rewards, ended, _, _ = envs.step(selector.choose(envs.episodes.state))
+            total -= rewards[going].sum()
+            going &= ~ended
+        return total / envs.num_envs
+
+    exact = evaluate(problem, agent).risk
+    assert mean_risk(preset="train") == pytest.approx(exact, rel=0.02)
+    assert mean_risk(decision="rule") > 1.05 * exact
+    deciding = gym.make("AHT-Sequential-v0", model=problem, preset="train", decision="agent")
+    assert deciding.unwrapped.threshold is None

@@ -176,7 +176,9 @@ class Shared(Stock):
         return 2_000_000, settings
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:
-        return SharedNetwork.scaled_for(problem, self.arrays(model))
+        network = SharedNetwork.scaled_for(problem, self.arrays(model))
+        # Before the first step every logit is 0, so there is no likeliest action.
+        return network if model.num_timesteps else network.sampling()
 
 
 class Maskable(Stock):

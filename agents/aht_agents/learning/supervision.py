@@ -39,6 +39,7 @@ class Supervisor(BaseCallback):
         validations = run.settings.get("validations", 10)
         episodes = validation_episodes(run.problem)
         self._checkpointer = Checkpointer(run, folder, episodes, validations)
+        self._tuning_episodes = episodes * len(run.problem.declarable)
 
     def _on_training_start(self) -> None:
         if not self.run.history:
@@ -84,7 +85,10 @@ class Supervisor(BaseCallback):
         network = self._export(self.model, run.problem)
         chooses = done >= run.steps and run.true_tables is None
         networks = [network, *network.alternatives()] if chooses else [network]
-        policies = [kind.completed(run.problem, x, run.seed + 1) for x in networks]
+        policies = [
+            kind.completed(run.problem, x, run.seed + 1, episodes=self._tuning_episodes)
+            for x in networks
+        ]
         results = [self._checkpointer.score(policy) for policy in policies]
         best = min(range(len(results)), key=lambda k: results[k].rank)
         if isinstance(self.model, LookaheadPPO):

@@ -33,10 +33,11 @@ class TrainingEnv(SB3VecEnv):
         observations = super().reset()
         restart_at = np.arange(self.num_envs) % _COHORTS * horizon // _COHORTS
         for step in range(1, restart_at.max() + 1 if self._staggered else 0):
-            self.native.step(random.integers(self.problem.model.shape[1], size=self.num_envs))
+            actions = random.integers(self.problem.model.shape[1], size=self.num_envs)
+            observations, *_ = self.native.step(actions)
             self._lengths += 1
             if (restart_at == step).any():
-                observations = self.restart(restart_at == step)
+                observations = self.restart(restart_at == step, observations)
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:

@@ -89,14 +89,14 @@ class SB3VecEnv(VecEnv):
                     "TimeLimit.truncated": not whole,
                     "episode": {"r": float(self._returns[k]), "l": length, "t": now},
                 }
-            observations = self.restart(ended)
+            observations = self.restart(ended, observations)
         return observations, rewards.astype(np.float32), ended, infos
 
-    def restart(self, mask: np.ndarray) -> np.ndarray:
-        """Begin new episodes where `mask` is true, and return every env's observation."""
+    def restart(self, mask: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        """Begin new episodes where `mask` is true, and bring `observations` up to date."""
         self._returns[mask] = 0
         self._lengths[mask] = 0
-        return self.native.reset(options={"reset_mask": mask})[0]
+        return self.native.restart(mask, observations)
 
     def action_masks(self) -> np.ndarray:
         return self.native.action_masks()

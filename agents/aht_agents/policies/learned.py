@@ -1,6 +1,7 @@
 """What every learned policy has in common."""
 
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 
@@ -63,8 +64,12 @@ class LogitPolicy(LearnedPolicy):
         count = len(self.problem.declarable)
         return self.arrays["thresholds"].reshape(count), self.arrays["deviations"].reshape(count)
 
+    def sampling(self) -> Self:
+        """The same network, drawing its actions."""
+        return type(self)(self.problem, self.arrays | {SAMPLED: np.ones(())})
+
     def alternatives(self) -> list[LearnedPolicy]:
-        return [type(self)(self.problem, self.arrays | {SAMPLED: np.ones(())})]
+        return [self.sampling()]
 
     def choice(self, logits: np.ndarray, legal: np.ndarray | None) -> np.ndarray:
         """The likeliest `legal` experiments [n], or else their probabilities [n, U]."""

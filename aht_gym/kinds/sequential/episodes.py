@@ -1,47 +1,29 @@
 """Episodes that pay for each reading, and end at a declaration."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
 from aht_gym.core.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.envs.episodes.batch import Ending, Episodes, Step
-from aht_gym.envs.episodes.options import Options
 from aht_gym.kinds.sequential import kernels
+from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
 from aht_gym.strategies.one_step import stopping_losses
 from aht_gym.strategies.stopping_rules import (
+    cutoff_offsets,
     first_order_cutoffs,
     free_test_left,
     none_left,
     shadow_penalty,
 )
 
-_REWARDS = ("decision", "expected", "shaped", "regret")
-
-
-@dataclass(frozen=True)
-class SequentialOptions(Options):
-    """See `SequentialTestingEnv` for their meaning."""
-
-    problem: SequentialProblem
-    threshold: float | None = None
-
-    def __post_init__(self) -> None:
-        vars(self)["decision"] = self.decision or ("agent" if self.threshold is None else "rule")
-        super().__post_init__()
-        one_of("reward of the sequential problem", self.reward, _REWARDS)
-        if self.threshold is not None:
-            number_between("The threshold, a posterior,", self.threshold, 0, 1)
-            if self.decision == "agent":
-                raise InputError("A threshold is for decision='rule': here the agent stops.")
+_TUNING_EPISODES = 8192
 
 
 class SequentialEpisodes(Episodes):
@@ -78,6 +60,8 @@ class SequentialEpisodes(Episodes):
         threshold = self.options.threshold
         if threshold is None:
             return first_order_cutoffs(self.problem)
+        if isinstance(threshold, str):
+            return _tuned_cutoffs(self.problem)
         return np.full(len(self.problem.model.labels), math.log(threshold / (1 - threshold)))
 
     @cached_property
@@ -200,3 +184,13 @@ class SequentialEpisodes(Episodes):
         if self.hook or self.recording:
             self._note_ending(which, decisions + experiments, self._spent[which])
         return {"decision": whole[0], "truth": whole[1], "samples": whole[2], "cost": cost}
+
+
+@lru_cache(maxsize=8)
+def _tuned_cutoffs(problem: SequentialProblem) -> np.ndarray:
+    """[K]: where `info-gain` does best to stop."""
+    from aht_gym.evaluation.scoring.stop_tuning import tuned
+    from aht_gym.kinds.sequential.baselines import SELECTORS
+
+    stopping = tuned(problem, SELECTORS["info-gain"](problem), episodes=_TUNING_EPISODES)
+    return stopping.cutoff + cutoff_offsets(problem)

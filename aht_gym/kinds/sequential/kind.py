@@ -16,7 +16,8 @@ from aht_gym.evaluation.scoring.rollout import Progress
 from aht_gym.evaluation.scoring.sources import EpisodeSource
 from aht_gym.evaluation.scoring.stop_tuning import tuned
 from aht_gym.kinds.base import Kind, Objective
-from aht_gym.kinds.sequential.episodes import SequentialEpisodes, SequentialOptions
+from aht_gym.kinds.sequential.episodes import SequentialEpisodes
+from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.strategies.stopping_rules import Stopping, shadow_penalty
 
 if TYPE_CHECKING:
@@ -78,11 +79,18 @@ class Sequential(Kind[SequentialProblem]):
         return (SELECTORS.get(name) or self.baselines[name])(problem)
 
     def completed(
-        self, problem: SequentialProblem, policy: Policy, seed: int = 0, stop: float | None = None
+        self,
+        problem: SequentialProblem,
+        policy: Policy,
+        seed: int = 0,
+        stop: float | None = None,
+        episodes: int | None = None,
     ) -> Policy:
         if policy.declares:
             return policy
-        return tuned(problem, policy, seed) if stop is None else Stopping(problem, policy, stop)
+        if stop is not None:
+            return Stopping(problem, policy, stop)
+        return tuned(problem, policy, seed, episodes)
 
     def first_multiplier(self, problem: SequentialProblem) -> float:
         return shadow_penalty(problem)
