@@ -49,7 +49,7 @@ def sample_of(kept: dict[Place, Row]) -> set[Place]:
 
 def reproduces(then: Row, now: Row) -> bool:
     """The two intervals overlap. Training may round otherwise on another processor: 0.1 dB."""
-    (then,), (now,) = with_derived_fields([then]), with_derived_fields([now])
+    then, now = with_derived_fields([then, now])
     slack = 0.1 if then["steps_done"] else 1e-4
     _, low, high = then["level"]
     _, new_low, new_high = now["level"]
@@ -89,13 +89,17 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
     return sorted(rows, key=lambda row: order.index(row["problem"]))
 
 
-def publish(rows: list[Row]) -> None:
-    write_rows(DOCS / "leaderboard.csv", rows)
-    rows = with_derived_fields(rows)
-    anchors = bench.anchors_from(rows)
+def write_anchors(rows: list[Row]) -> None:
+    anchors = bench.anchors_from(with_derived_fields(rows))
     document = {"format": bench.FORMAT, "protocol": protocol.VERSION, "anchors": anchors}
     path = Path(bench.__file__).with_name(bench.ANCHORS.format(protocol.VERSION))
     write_atomically(path, to_json(document, indent=1) + "\n")
+
+
+def publish(rows: list[Row]) -> None:
+    write_rows(DOCS / "leaderboard.csv", rows)
+    rows = with_derived_fields(rows)
+    anchors = bench.published_anchors()
     files = sorted(DOCS.glob("entries/*.json"))
     entries = {file.stem: json.loads(file.read_text("utf-8")) for file in files}
     write_atomically(DOCS / "leaderboard.md", page(rows, anchors, entries))
@@ -110,7 +114,15 @@ def main() -> None:
     parser.add_argument("--all", action="store_true", help="keep no published row")
     parser.add_argument("--folder", type=Path, default=Path("results/leaderboard"))
     parser.add_argument("--workers", type=int)
-    publish(gather(parser.parse_args()))
+    arguments = parser.parse_args()
+    rows = gather(arguments)
+    # The anchors belong to the protocol, so they move only when a baseline is measured anew.
+    if arguments.all or any(
+        row["agent"] in arguments.rerun and row["agent"] in protocol.baselines_of(row["problem"])
+        for row in rows
+    ):
+        write_anchors(rows)
+    publish(rows)
 
 
 if __name__ == "__main__":

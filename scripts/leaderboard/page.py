@@ -19,6 +19,7 @@ from cells import (
     STOCK,
     SUITES,
     TRAIN,
+    Learner,
 )
 from rows import Row, best, figure, floor, gap, median_seed, number, ranked
 
@@ -53,15 +54,15 @@ These agents have the model. [`train`](training.md) has no flags.
 
 These have only what the env shows, with the `balanced` reward. `shared-ppo` and [JAX PPO](jax.md)
 read the designed features of `experiments`, and stock PPO those of `features`. The last two see
-raw outcomes, and are paid only at the end. All but stock PPO ran on the easy tier alone. Validation
-episodes choose whether each plays its likeliest action or a draw. On rare-alarm, the rows of JAX
-PPO and of the last two are out of date: they were trained at a threshold that was far too low.
+raw outcomes, and are paid only at the end. An empty cell was not run. Validation
+episodes choose whether each plays its likeliest action or a draw.
 
 {tracks}
 
 ## Sequential
 
-[Bayes risk](stopping.md), lower being better.
+[Bayes risk](stopping.md), lower being better. `shared-ppo` learns which experiment to do, and stops
+at a tuned threshold, as the baselines do.
 
 {sequential}
 
@@ -82,7 +83,7 @@ HEADLINE = """
 problems. On the large ones it is no neural network, but an evolution strategy that tunes a \
 designed family of greedy rules.
 - **Ordinary RL.** Unchanged PPO with one network for all experiments, `shared-ppo`, has a \
-mean score of {shared} on the {easy} easy problems, where the best baseline has 100. \
+mean score of {shared} on them, where the best baseline has 100. \
 It reads designed features.
 - **Floors.** The best policy known is within 0.5 dB of the floor on {near} of them, and within \
 2.5 dB on {close}. The widest gap is {widest:.0f} dB. The [leaderboard](docs/leaderboard.md) \
@@ -110,16 +111,16 @@ def named(row: Row) -> str:
     return f"{figure(row)} `{row['agent']}`"
 
 
-def results(rows: list[Row], names: list[str]) -> str:
+def results(rows: list[Row], names: list[str], *learners: Learner) -> str:
+    """`learners` get columns of their own, after that of `train`."""
     lines = []
     for name in names:
-        baseline, learner, planned, leader = contest(rows, name)
-        shown = [named(baseline), figure(learner), figure(planned), floor(leader), gap(leader)]
-        lines.append([name, *shown, leader["floor"]])
-    return table(
-        ["Problem", "Best baseline", "`train`", "`optimal`", "Floor", "Gap", "Floor's method"],
-        lines,
-    )
+        baseline, trained, planned, leader = contest(rows, name)
+        learned = [figure(median_seed(rows, name, x.agent)) for x in learners]
+        policies = [named(baseline), figure(trained), *learned, figure(planned)]
+        lines.append([name, *policies, floor(leader), gap(leader), leader["floor"]])
+    titles = ["Best baseline", TRAIN.title, *(x.title for x in learners), "`optimal`"]
+    return table(["Problem", *titles, "Floor", "Gap", "Floor's method"], lines)
 
 
 def tracks(rows: list[Row]) -> str:
@@ -148,6 +149,7 @@ def single_use(rows: list[Row]) -> str:
                 figure(control),
                 named(greedy),
                 learned,
+                figure(median_seed(rows, name, SHARED.agent)),
                 floor(greedy),
                 greedy["floor"],
             ]
@@ -157,6 +159,7 @@ def single_use(rows: list[Row]) -> str:
         "`fixed-order`",
         "Best greedy rule",
         "`train`, by seed",
+        SHARED.title,
         "Floor",
         "Floor's method",
     ]
@@ -219,7 +222,7 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
         scores=scores(rows, anchors, entries),
         fixed=results(rows, FIXED),
         tracks=tracks(rows),
-        sequential=results(rows, SEQUENTIAL),
+        sequential=results(rows, SEQUENTIAL, SHARED),
         single_use=single_use(rows),
         maskable=by_seed(rows, "cube", MASKABLE.agent),
         maskable_steps=MASKABLE.steps,
@@ -227,7 +230,7 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
 
 
 def headline(rows: list[Row], anchors: dict[str, Row]) -> str:
-    shared = [x for x in rows if x["agent"] == SHARED.agent]
+    shared = [x for x in rows if x["agent"] == SHARED.agent and x["problem"] in FIXED]
     contests = {name: contest(rows, name) for name in FIXED}
     lines = [[name, *map(figure, contests[name][:2]), floor(contests[name][0])] for name in SHOWN]
     gaps = [leader["error_db"] - leader["floor_db"] for *_, leader in contests.values()]
@@ -237,7 +240,6 @@ def headline(rows: list[Row], anchors: dict[str, Row]) -> str:
         ),
         ahead=sum(level_of(x[1])[2] < level_of(x[0])[1] for x in contests.values()),
         count=len(FIXED),
-        easy=len(EASY),
         shared=score_line("", summarise(SHARED.agent, shared, anchors, SHARED.track))[2],
         near=sum(x <= 0.5 for x in gaps),
         close=sum(x <= 2.5 for x in gaps),
