@@ -24,7 +24,6 @@ MINIBATCH = 2048
 EPOCHS = 2
 WIDTH = 32
 LEARNING_RATE = 3e-3
-GAE_LAMBDA = 0.9
 CLIP = 0.2
 ENTROPY = (0.02, 0.002)
 LOGIT_SCALE = 8.0
@@ -75,7 +74,7 @@ def loss(networks, batch, entropy_weight):
     return (policy_loss + 0.5 * value_loss - entropy_weight * entropy).mean()
 
 
-def make_trainer(env, params, steps):
+def make_trainer(env, params, steps, discount=1.0, gae_lambda=0.9):
     """A pure function from a key to the trained networks."""
     updates = max(steps // (ENVS * ROLLOUT), 1)
     minibatches = ENVS * ROLLOUT // MINIBATCH
@@ -101,11 +100,11 @@ def make_trainer(env, params, steps):
         values = forward(networks["critic"], observations)[..., 0]
         last_values = forward(networks["critic"], envs[0])[:, 0]
         next_values = jnp.vstack([values[1:], last_values])
-        deltas = rewards / reward_unit + next_values * ~ended - values
+        deltas = rewards / reward_unit + discount * next_values * ~ended - values
 
         def look_back(later, step):
             delta, done = step
-            advantage = delta + GAE_LAMBDA * later * ~done
+            advantage = delta + discount * gae_lambda * later * ~done
             return advantage, advantage
 
         _, advantages = jax.lax.scan(look_back, jnp.zeros(ENVS), (deltas, ended), reverse=True)
@@ -168,7 +167,10 @@ def as_policy(networks):
 def train(problem, seed=0, steps=2_000_000):
     """The factory for `aht-gym bench`, which chooses between the likeliest action and a draw."""
     env, params = make_env(problem)
-    networks = jax.jit(make_trainer(env, params, steps))(jax.random.key(seed))
+    # Among many hypotheses random play earns nothing, and only a short-sighted learner gets going.
+    many = not problem.stops and problem.model.shape[0] > 5
+    settings = {"discount": 0.95, "gae_lambda": 0.5} if many else {}
+    networks = jax.jit(make_trainer(env, params, steps, **settings))(jax.random.key(seed))
     options = {"observation": "experiments", "deterministic": "validate", "steps": steps}
     return {"agent": as_policy(networks), **options}
 

@@ -36,6 +36,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.envs.observations.features import Features
 from aht_gym.kinds.table import kind_of
 
+_FEW_HYPOTHESES = 5
 _VALIDATING_MICROSECONDS = 4e6  # in one run of shared-ppo, as `episode_microseconds` counts them
 
 
@@ -70,11 +71,10 @@ class Stock(Learner):
             self.policy_class,
             self.make_env(problem, settings),
             learning_rate=LinearSchedule(settings["learning_rate"], 0.0, 1.0),
-            gamma=1.0,
             policy_kwargs=self.policy_arguments(settings),
             seed=seed,
             device="cpu",
-            **settings["model"],
+            **{"gamma": 1.0} | settings["model"],
         )
 
     def actor(self, model: Any) -> torch.nn.Sequential:
@@ -165,7 +165,10 @@ class Shared(Stock):
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         _, settings = super().plan(problem)
         settings["env"]["observation"] = "experiments"
+        stops = kind_of(problem).agent_declares
         episodes = validation_episodes(problem) * len(problem.declarable)
+        if stops:  # a validation also tunes the stop, on episodes that run on past it
+            episodes *= 3
         validations = _VALIDATING_MICROSECONDS / (episodes * episode_microseconds(problem))
         settings |= {
             "width": 32,
@@ -173,6 +176,10 @@ class Shared(Stock):
             "validations": int(np.clip(validations, 1, 10)),
             "model": {"n_steps": 64, "batch_size": 2048, "n_epochs": 2, "gae_lambda": 0.9},
         }
+        if not stops and problem.model.shape[0] > _FEW_HYPOTHESES:
+            # Random play may never reach the threshold. Then every policy near it has the same
+            # return, and only the shaped rewards of the next few steps tell the actions apart.
+            settings["model"] |= {"gamma": 0.95, "gae_lambda": 0.5}
         return 2_000_000, settings
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:
