@@ -138,18 +138,16 @@ class Transitions:
             self.horizon,
         )
         if finished >= 0:
-            self._settle(state, before, experiments, outcome)
+            if before is not None:
+                self._undo_impossible(state, before, outcome)
+            self._record(state, experiments, outcome, before is not None)
         return finished
 
-    def _settle(
-        self, state: State, before: np.ndarray | None, experiments: np.ndarray, outcomes: np.ndarray
-    ) -> None:
-        """Record a step. Where it has ruled out everything, go back to the log-belief `before`."""
-        if before is not None:
-            lost = state.log_belief.max(axis=0) < -INFINITE
-            state.log_belief[:, lost] = before[:, lost]
-            outcomes[lost] = self.model.shape[2]
-        self._record(state, experiments, outcomes, unknown=before is not None)
+    def _undo_impossible(self, state: State, before: np.ndarray, outcomes: np.ndarray) -> None:
+        """Where an outcome ruled out everything, call it unknown, and go back to `before`."""
+        lost = state.log_belief.max(axis=0) < -INFINITE
+        state.log_belief[:, lost] = before[:, lost]
+        outcomes[lost] = self.model.shape[2]
 
     def contradicts(
         self, state: State, experiments: np.ndarray, outcomes: np.ndarray
@@ -239,7 +237,9 @@ class PosteriorPredictive(Transitions):
         tables = (cumulative, self._padded(self.logarithms(probabilities)), self.horizon)
         before = state.log_belief.copy() if self._has_zeros and self.replayed else None
         finished = advance(state.log_belief, clock, outcome, 0 * own, streams, own, *tables)
-        self._settle(state, before, experiments, outcome)
+        if before is not None:
+            self._undo_impossible(state, before, outcome)
+        self._record(state, experiments, outcome, before is not None)
         return finished
 
     def _apply_bayes(self, state: State, experiments: np.ndarray, outcomes: np.ndarray) -> None:
