@@ -136,7 +136,7 @@ def _assumptions(record: Mapping[str, Any]) -> list[str]:
     if prior and len(set(prior.values())) == 1:
         sentences.append("The figures weigh every label alike, however common it is in the data.")
     elif prior:
-        shares = ", ".join(f"{name} {share:.1%}" for name, share in prior.items())
+        shares = ", ".join(f"{share:.1%} for {name}" for name, share in prior.items())
         sentences.append(f"The figures weigh the labels by the prior: {shares}.")
     gaps = record.get("gaps")
     if gaps:

@@ -52,6 +52,9 @@ class Supervisor(BaseCallback):
         entropy = run.settings["entropy"]
         if entropy:
             self.model.ent_coef = entropy[0] * (entropy[1] / entropy[0]) ** min(done / run.steps, 1)
+        if done >= run.settings.get("discounted_steps", np.inf):
+            self.model.gamma = 1.0
+            self.model.rollout_buffer.gamma = 1.0
         if self._checkpointer.is_due(done):
             self._validate()
         if self._watcher:

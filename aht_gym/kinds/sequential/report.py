@@ -81,7 +81,7 @@ class RiskReport(Report[SequentialProblem]):
                 label_of(row),
                 f"{scale * row['risk']:.5g}",
                 interval([scale * end for end in row["risk_interval"]], ".5g"),
-                "-" if row["gap"] is None else f"{row['gap']:+.1%}",
+                _gap_text(row["gap"]),
                 f"{row[rest]:.1f}",
                 interval(row[f"{rest}_interval"], ".1f"),
                 *error_cells(row),
@@ -174,3 +174,10 @@ def _floor(problem: SequentialProblem, floors: Row) -> str:
     floor = floors["risk_floor"]
     shown = f"an error of {100 * floor:.4g}%" if problem.budget else f"{floor:.6g}"
     return f"No policy does better than {shown}, by {floors['best']}."
+
+
+def _gap_text(gap: float | None) -> str:
+    """The excess over the floor; or the multiple of it, where a percentage would be huge."""
+    if gap is None:
+        return "-"
+    return f"{gap:+.1%}" if gap < 9 else f"{gap + 1:,.0f}×"

@@ -89,3 +89,11 @@ def test_the_fast_env_keeps_info_constant():
     env = SB3VecEnv("AHT-FourSensor-v0", 2, info="constant")
     env.reset()
     assert {"outcome", "decision", "truth"} <= set(env.step(np.zeros(2, int))[3][0])
+
+
+@pytest.mark.heavy
+def test_shared_ppo_learns_where_random_play_earns_nothing(tmp_path):
+    problem = load_problem("location-medium")
+    aht_agents.train(problem, tmp_path, algo="shared-ppo", steps=400_000)
+    result = evaluate(problem, aht_agents.make(tmp_path, problem), 500)
+    assert result.feasible and result.error_db < -70  # uniform is infeasible, and info-gain has −81
