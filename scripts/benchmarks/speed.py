@@ -128,7 +128,8 @@ def scoring() -> None:
             "aht_gym.evaluate(p, aht_agents.make('das', p), 10**6);"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
-        peak = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
+        for _ in range(2):  # the first may have to compile
+            peak = int(subprocess.check_output([sys.executable, "-c", code])) / 1e3
         report("a million episodes at N = 500, whole process", peak, " MB", high=500)
 
 

@@ -1,5 +1,6 @@
 """The benchmark's section on the JAX env. It needs the extras `jax` and `train`, and gymnax."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -64,10 +65,14 @@ def jax_envs() -> None:
     report("6 → 60 hypotheses, 1,024 JAX envs", times["m60"] / times["m6"], "×", high=12)
 
 
-def whole_process(code: str) -> tuple[float, float]:
-    """Its seconds, and the last number that it prints."""
+def whole_process(code: str, jax_cache: str) -> tuple[float, float]:
+    """Its seconds, and the last number that it prints. JAX keeps what it compiles in the folder."""
     began = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-c", _START + code + _SCORE], cwd=EXAMPLES)
+    printed = subprocess.check_output(
+        [sys.executable, "-c", _START + code + _SCORE],
+        cwd=EXAMPLES,
+        env=os.environ | {"JAX_COMPILATION_CACHE_DIR": jax_cache},
+    )
     return time.perf_counter() - began, float(printed.split()[-1])
 
 
@@ -85,15 +90,25 @@ def jax_training() -> None:
             "agent = aht_agents.make({folder!r}, problem)\n"
         ),
     }
-    seconds = []
+    seconds = {}
     notes = []
     for name, code in learners.items():
         for steps in BUDGETS:
             with tempfile.TemporaryDirectory() as folder:
-                taken, error = whole_process(code.format(steps=steps, folder=folder))
+                program = code.format(steps=steps, folder=f"{folder}/run")
+                taken, error = whole_process(program, f"{folder}/cache")
+                if error <= goal and name == "JAX":
+                    seconds["cached"], _ = whole_process(program, f"{folder}/cache")
             if error <= goal:
+                seconds[name] = taken
                 break
-        seconds.append(taken if error <= goal else np.nan)
         notes.append(f"{name}: {error:.1f} dB in {taken:.0f} s and {steps:,} steps")
+    theirs, cold, cached = (seconds.get(key, np.nan) for key in ("`shared-ppo`", "JAX", "cached"))
     work = "PPO in JAX, against `shared-ppo`: whole process, to the best baseline on coding-medium"
-    report(work, seconds[1] / seconds[0], "×", 2, also="; ".join(notes))
+    report(work, theirs / cold, "×", 2, also="; ".join(notes))
+    report(
+        "the same, with JAX's compilation cache filled",
+        theirs / cached,
+        "×",
+        also=f"{cached:.0f} s",
+    )

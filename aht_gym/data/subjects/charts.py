@@ -134,7 +134,10 @@ def _folding_notes(root: Node) -> list[str]:
 
 def _unavailable_note(of_protocol: bool) -> str:
     if of_protocol:
-        return 'If a test cannot be done, take the branch that says "or not available".'
+        return (
+            'If a test cannot be done, take the branch that says "or not available". The figures '
+            "then hold only if the data lacked that test as often."
+        )
     return "If a test cannot be done and no branch says so, use `aht-gym run`, and answer ?."
 
 
