@@ -3,8 +3,8 @@
     python scripts/examples/jax_ppo.py [STEPS [HORIZON]]
     PYTHONPATH=scripts/examples aht-gym bench --agent jax_ppo:train --track belief --tier easy
 
-The network and the settings are those of `aht-gym train --algo shared-ppo`, except that a discount
-lasts the whole run. Several seeds train at once under `jax.vmap`.
+The network and the settings are those of `aht-gym train --algo shared-ppo`, without its changes for
+large symmetric problems. Several seeds train at once under `jax.vmap`.
 """
 
 import sys

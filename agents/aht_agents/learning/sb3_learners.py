@@ -2,7 +2,7 @@
 
 In the settings, `learning_rate` falls linearly to 0, and the `entropy` bonus geometrically between
 its two ends. `model` has further arguments of the algorithm's class, and `env` the env's options.
-After `discounted_steps`, if that is given, the discount is 1.
+A `warm_up` has a `gamma` and a `gae_lambda` that hold for its first `steps`.
 """
 
 from pathlib import Path
@@ -180,9 +180,12 @@ class Shared(Stock):
         if not stops and problem.model.shape[0] > _FEW_HYPOTHESES:
             # Random play may never reach the threshold. Then every policy near it has the same
             # return, and only the shaped rewards of the next few steps tell the actions apart.
-            settings["model"] |= {"gamma": 0.95, "gae_lambda": 0.5}
-            if problem.symmetric:  # there, a lasting discount lets the worst episodes get worse
-                settings["discounted_steps"] = 250_000
+            short_sighted = {"gamma": 0.95, "gae_lambda": 0.5}
+            if problem.symmetric:  # there, lasting bias or randomness spoils the worst episodes
+                settings["warm_up"] = {"steps": 250_000, **short_sighted}
+                settings["entropy"] = [0.002, 0.0002]
+            else:
+                settings["model"] |= short_sighted
         return 2_000_000, settings
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:

@@ -1,4 +1,4 @@
-"""Between rollouts: anneal the entropy bonus, validate, log, and save."""
+"""Between rollouts: follow the settings' schedules, validate, log, and save."""
 
 import io
 from collections.abc import Callable
@@ -52,9 +52,11 @@ class Supervisor(BaseCallback):
         entropy = run.settings["entropy"]
         if entropy:
             self.model.ent_coef = entropy[0] * (entropy[1] / entropy[0]) ** min(done / run.steps, 1)
-        if done >= run.settings.get("discounted_steps", np.inf):
-            self.model.gamma = 1.0
-            self.model.rollout_buffer.gamma = 1.0
+        warm_up = run.settings.get("warm_up")
+        if warm_up:
+            now = warm_up if done < warm_up["steps"] else vars(self.model)
+            self.model.rollout_buffer.gamma = now["gamma"]
+            self.model.rollout_buffer.gae_lambda = now["gae_lambda"]
         if self._checkpointer.is_due(done):
             self._validate()
         if self._watcher:
