@@ -57,7 +57,12 @@ def test_the_examples_run(page, cli):
 def test_links_and_names_exist(page):
     text = page.read_text("utf-8")
     links = [link for link in re.findall(r"\]\((.+?)\)", text) if "://" not in link]
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for link in links:
+        name, _, anchor = link.partition("#")
+        assert (page.parent / name).exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text("utf-8"), re.M)
+            assert anchor in [x.strip("`").lower().replace(" ", "-") for x in headings], link
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
     assert set(re.findall(r"`theory\.(\w+)`", text)) <= set(aht_gym.theory.__all__)

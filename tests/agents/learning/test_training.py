@@ -52,7 +52,7 @@ def test_a_short_run_beats_ors_and_is_scored_without_torch(cli):
     ],
 )
 def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkeypatch):
-    monkeypatch.setattr(LogitPolicy, "alternatives", lambda _: [])  # keep the likeliest action
+    monkeypatch.setattr(LogitPolicy, "sampling", lambda self: self)  # keep the likeliest action
     problem = load_problem("four-sensor", horizon=15, target=target)
     run = train(problem, "run", algo=algo, steps=8_000)
     agent, model = make("run", problem), kind.load("run/best.zip")
