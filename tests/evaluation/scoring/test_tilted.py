@@ -29,7 +29,7 @@ def test_small_epsilons(epsilon, exact):
         ("two-sensor", "das", {"horizon": 40}, 256),
         ("two-sensor", "ors", {"horizon": 60, "epsilon": 1e-4}, 1_000),
         ("two-sensor", "das", {"horizon": 100, "epsilon": 1e-9}, 1_000),
-        ("coding-easy", "das-rs", {}, 512),
+        pytest.param("coding-easy", "das-rs", {}, 512, marks=pytest.mark.heavy),
         ("rare-alarm", "uniform", {"horizon": 15}, 1_000),
         ("two-sensor", "das", {"horizon": 20}, 2),
     ],
