@@ -58,7 +58,6 @@ def test_a_baseline_that_is_3_db_behind_does_not_earn_more(name):
     ahead = returns(problem, best, 1000)
     for behind in (x for x in errors if errors[x] > errors[best] + 3):
         lead = ahead - returns(problem, behind, 1000)
-        print("LEAD", name, best, behind, lead.mean(), lead.std() / 1000**0.5)
         assert lead.mean() > -3 * lead.std() / 1000**0.5, behind
 
 
