@@ -7,6 +7,10 @@ from support import run_python
     ("code", "absent"),
     [
         ("import aht_gym", "numba scipy torch matplotlib aht_agents"),
+        (
+            "import aht_agents as a, aht_gym as g; a.make('das', g.load_problem('two-sensor'))",
+            "pyarrow torch matplotlib",
+        ),
         ("import aht_agents.cli", "numpy gymnasium rich.console"),
         (
             "import gymnasium; gymnasium.make('aht_gym:AHT-TwoSensor-v0').reset()",

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from aht_gym.core.policy import Strategy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.state import NOTHING, State
-from aht_gym.data.fitting.subjects import Feature
 from aht_gym.data.subjects.trees import Tree
 from aht_gym.evaluation.scoring.counting import subject_weights
+
+if TYPE_CHECKING:  # it would load the readers of tables into every process that makes an agent
+    from aht_gym.data.fitting.subjects import Feature
 
 PROTOCOL = "protocol"
 """The name of its agent, and its key in the model's `cross_validation`."""
@@ -26,7 +28,7 @@ MOST_LEAVES = 64
 def on_outcomes(
     tree: Tree,
     model: Model,
-    features: Sequence[Feature],
+    features: Sequence["Feature"],
     left: Mapping[int, tuple[int, ...]] | None = None,
 ) -> Tree:
     """A grown tree, with its splits put in terms of the outcomes of a model that has their edges.
