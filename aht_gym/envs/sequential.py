@@ -66,7 +66,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         model: A `Model`, a problem, a model file, its contents as a dict, or a built-in name.
         penalty, max_error, budget, costs, horizon, inconclusive: As in `SequentialProblem`. By
             default the model's own.
-        preset: "train" picks the observation, reward and decision that are easiest to learn from.
+        preset: "train" picks the observation, reward and stop that are easiest to learn from.
         observation: By default "belief".
         reward: One of those above. By default "decision".
         decision: Who stops: the "agent", by default, or a "rule". A `threshold` makes it "rule".

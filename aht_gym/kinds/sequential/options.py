@@ -27,7 +27,7 @@ class SequentialOptions(Options):
         one_of("reward of the sequential problem", self.reward, _REWARDS)
         if self.threshold is None:
             return
-        if self.threshold != TUNED:
+        if not (isinstance(self.threshold, str) and self.threshold == TUNED):
             number_between(f"The threshold, a posterior or {TUNED!r},", self.threshold, 0, 1)
         if self.decision == "agent":
             raise InputError("A threshold is for decision='rule': here the agent stops.")
