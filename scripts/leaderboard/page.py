@@ -83,7 +83,7 @@ HEADLINE = """
 problems. On the large ones it is no neural network, but an evolution strategy that tunes a \
 designed family of greedy rules.
 - **Ordinary RL.** Unchanged PPO with one network for all experiments, `shared-ppo`, has a \
-mean score of {shared} on them, where the best baseline has 100. \
+mean score of {shared} on the {count}, where the best baseline has 100. \
 It reads designed features.
 - **Floors.** The best policy known is within 0.5 dB of the floor on {near} of them, and within \
 2.5 dB on {close}. The widest gap is {widest:.0f} dB. The [leaderboard](docs/leaderboard.md) \
