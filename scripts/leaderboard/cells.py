@@ -17,7 +17,9 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for the factorie
 
 SEEDS = [0, 1, 2]
 SUITES = protocol.suites()
-FIXED, SEQUENTIAL, SINGLE_USE = SUITES.values()
+FIXED = SUITES["fixed horizon"]
+SEQUENTIAL = SUITES["sequential"]
+SINGLE_USE = SUITES["single-use"]
 EASY = protocol.problems_of("easy")
 
 
@@ -34,7 +36,7 @@ class Learner(NamedTuple):
 TRAIN = Learner("auto", "`train`", "model", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
 STOCK = Learner("stock-ppo", "stock PPO", "belief", FIXED, 500_000)
 MASKABLE = Learner("maskable_ppo:train", "stock MaskablePPO", "belief", ["cube"], 1_000_000)
-SHARED = Learner("shared-ppo", "`shared-ppo`", "belief", [*SINGLE_USE, *FIXED])
+SHARED = Learner("shared-ppo", "`shared-ppo`", "belief", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
 COUNTS = Learner("counts_ppo:train", "stock PPO on `counts`", "outcomes", EASY, 2_000_000)
 JAX = Learner("jax_ppo:train", "JAX PPO", "belief", EASY, 2_000_000)
 RECURRENT = Learner("jax_recurrent_ppo:train", "JAX recurrent PPO", "outcomes", EASY, 2_000_000)
