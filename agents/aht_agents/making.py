@@ -65,7 +65,9 @@ def make(
             counted_policy(problem, folded) if thresholds is None else wald(problem, thresholds)
         )
         policy = policy or known[folded](problem)
-        return Agent(str(name), policy, seed, decision, policy.details)
+        return Agent(
+            name=str(name), policy=policy, seed=seed, decision=decision, details=policy.details
+        )
     if folded == PROTOCOL and not Path(name).exists():
         protocol = counted_policy(problem, PROTOCOL)
         if protocol is None:

@@ -115,7 +115,14 @@ def from_factory(
     entrant = _entrant(made)
     if isinstance(made, Mapping) and made.get("deterministic") == "validate":
         entrant = likeliest_or_sampled(problem, entrant, offered.get("seed", 0))
-    return OutsideAgent(reference, entrant, problem, content, offered.get("seed"), decision)
+    return OutsideAgent(
+        name=reference,
+        entrant=entrant,
+        problem=problem,
+        content=content,
+        seed=offered.get("seed"),
+        decision=decision,
+    )
 
 
 def _entrant(made: object) -> Entrant:

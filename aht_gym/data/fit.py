@@ -125,7 +125,13 @@ def fit(
         experiment_column=experiment_column,
         outcome_column=outcome_column,
     )
-    recipe = Recipe(bins, pseudo_count, prior, as_names(ignore), as_names(categorical))
+    recipe = Recipe(
+        bins=bins,
+        pseudo_count=pseudo_count,
+        prior=prior,
+        ignore=as_names(ignore),
+        categorical=as_names(categorical),
+    )
     model = fit_measurements(
         Measurements(data, how), recipe, subjects, problem, agent, seed, leaves
     )[0]

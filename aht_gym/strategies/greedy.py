@@ -50,7 +50,13 @@ class _Greedy(Strategy):
         entropies = -(np.exp(logs) * logs).reshape(model.shape).sum(axis=2)
         greatest_ratio = _RULING_OUT if model.has_zeros else model.llr_bound
         slight = float(_SLIGHT * np.exp(-greatest_ratio)) if self.extrinsic else np.inf
-        self._tables = _Tables(np.exp(logs), logs, entropies, self.extrinsic, slight)
+        self._tables = _Tables(
+            probabilities=np.exp(logs),
+            logs=logs,
+            entropies=entropies,
+            extrinsic=self.extrinsic,
+            slight=slight,
+        )
 
     def choose(self, state: State) -> np.ndarray:
         return _choose(state.log_belief, self._tables, self._cost_weights(state))

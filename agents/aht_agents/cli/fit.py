@@ -119,7 +119,13 @@ def fit(
         raise InputError(
             "--subjects makes every test single-use, so it cannot go with --lots or --max-uses."
         )
-    recipe = Recipe(bins, pseudo_count, prior, ignore or (), categorical or ())
+    recipe = Recipe(
+        bins=bins,
+        pseudo_count=pseudo_count,
+        prior=prior,
+        ignore=ignore or (),
+        categorical=categorical or (),
+    )
     how = Layout(
         label=label,
         encoding=flags.encoding,

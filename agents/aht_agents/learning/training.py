@@ -111,7 +111,15 @@ def _plan(
     _check_suits(algo, problem, warm_start)
     budget, settings = learner_of(algo).plan(problem)
     seed = whole_number("The seed", seed, 0, MOST_SEED)
-    return Run(problem, name, algo, seed, steps or budget, warm_start, settings)
+    return Run(
+        problem=problem,
+        name=name,
+        algo=algo,
+        seed=seed,
+        steps=steps or budget,
+        warm_start=warm_start,
+        settings=settings,
+    )
 
 
 def _for_true_model(algo: str) -> str:

@@ -95,7 +95,14 @@ class Controller(LearnedPolicy):
         front = -1 if problem.target is None else problem.target
         cutoff = float(arrays["bar"])
         spread = math.sqrt(2 * max(cutoff, 1)) if problem.stops else spread
-        self._settings = _Settings(controller, biases, cutoff, spread, front, problem.horizon)
+        self._settings = _Settings(
+            controller=controller,
+            biases=biases,
+            cutoff=cutoff,
+            spread=spread,
+            target=front,
+            horizon=problem.horizon,
+        )
 
     def choose(self, state: State) -> np.ndarray:
         steps = (

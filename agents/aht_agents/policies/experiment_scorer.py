@@ -104,11 +104,11 @@ class Encoder:
         tests[..., 7:] = tests[..., 7:].clip(-_DEPTH, _DEPTH) / 3 * self._may_stop
         stop = np.full((count, 1), self._may_stop) | ~legal.any(axis=1, keepdims=True)
         return Inputs(
-            self._state(state, loss, legal),
-            tests,
-            np.hstack([legal, stop]),
-            loss,
-            measures[:, LOSS_SAVED],
+            state=self._state(state, loss, legal),
+            tests=tests,
+            legal=np.hstack([legal, stop]),
+            loss=loss,
+            saved=measures[:, LOSS_SAVED],
         )
 
     def _state(self, state: State, loss: np.ndarray, legal: np.ndarray) -> np.ndarray:

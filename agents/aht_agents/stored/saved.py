@@ -86,4 +86,6 @@ def load_agent(
     policy = read_policy(current(folder, POLICY), problem, run.algo)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}
     details["sampled"] = SAMPLED in arrays_of(policy)
-    return SavedAgent(str(folder), policy, seed, decision, details)
+    return SavedAgent(
+        name=str(folder), policy=policy, seed=seed, decision=decision, details=details
+    )

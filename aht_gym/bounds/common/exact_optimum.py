@@ -106,12 +106,20 @@ def exact_optimum(problem: BaseProblem) -> Optimum:
     margin = 1 - _ROUNDING * problem.horizon
     if not len(goal.bounds):
         plan = states.solve(goal.costs, goal.losses)
-        return Optimum(plan.value * margin, states, [plan], [], goal.losses)
+        return Optimum(
+            floor=plan.value * margin, states=states, plans=[plan], weights=[], losses=goal.losses
+        )
     unit = float(goal.costs.max() * problem.horizon) or 1.0  # no policy's objective is greater
     if problem.asks_certainty:
         losses = goal.lagrangian(np.array([_FORBIDDEN]))
         plan = states.solve(goal.costs, losses)
-        return Optimum(min(plan.value * margin, unit), states, [plan], [], losses)
+        return Optimum(
+            floor=min(plan.value * margin, unit),
+            states=states,
+            plans=[plan],
+            weights=[],
+            losses=losses,
+        )
 
     def column(multipliers: np.ndarray) -> _Column:
         value, _, actions = states.solve(goal.costs, goal.lagrangian(multipliers))
@@ -140,7 +148,9 @@ def exact_optimum(problem: BaseProblem) -> Optimum:
         pairs = zip(shares[used], plans, strict=True)
         weights = [share * states.follow(plan.actions).visits for share, plan in pairs]
     losses = goal.lagrangian(columns[shares.argmax()].multipliers)
-    return Optimum(min(max(floor, 0.0), unit), states, plans, weights, losses)
+    return Optimum(
+        floor=min(max(floor, 0.0), unit), states=states, plans=plans, weights=weights, losses=losses
+    )
 
 
 def _best_mix(columns: list[_Column], unit: float) -> tuple[float, np.ndarray, np.ndarray]:

@@ -68,7 +68,13 @@ def _overlap_after_all(problem: SequentialProblem, first: int, second: int) -> f
     if model.has_zeros or limits.sum() * model.shape[0] * model.shape[2] > _MOST_READINGS:
         return 0.0
     used = np.flatnonzero((model.likelihoods[first] != model.likelihoods[second]).any(axis=1))
-    grid = PairGrid(model.likelihoods[first, used], model.likelihoods[second, used], 0.0, 15, 0.1)
+    grid = PairGrid(
+        first=model.likelihoods[first, used],
+        second=model.likelihoods[second, used],
+        start=0.0,
+        reach=15,
+        spacing=0.1,
+    )
     values = grid.beliefs.min(axis=0)
     for k in np.repeat(np.arange(len(used)), limits[used]):
         values = grid.after(values, int(k))

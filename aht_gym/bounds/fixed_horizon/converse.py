@@ -203,7 +203,13 @@ def _policy_free_distribution(
             return None
     increments = np.stack([0 * first[0], first[0]])
     cutoff = exact.NEGLIGIBLE * problem.epsilon
-    walk = exact.BeliefWalk(np.array([0.0, start]), increments, first[1:], cutoff, exact.CHEAP)
+    walk = exact.BeliefWalk(
+        start=np.array([0.0, start]),
+        increments=increments,
+        likelihoods=first[1:],
+        cutoff=cutoff,
+        budget=exact.CHEAP,
+    )
     try:
         for left in range(problem.horizon, 0, -1):
             walk.step(np.zeros(len(walk.probabilities), np.int64), left)
@@ -229,9 +235,9 @@ def _strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
         )
     low, high = bound(values[best], np.array(ends)).tolist()
     return StrongConverse(
-        float(values[paper]),
-        float(bound(values[paper], min(2 * epsilon, 1.0))),
-        float(values[best]),
-        float(bound(values[best], up_to[best])),
-        (low, high),
+        paper_chi=float(values[paper]),
+        paper_db=float(bound(values[paper], min(2 * epsilon, 1.0))),
+        best_chi=float(values[best]),
+        best_db=float(bound(values[best], up_to[best])),
+        best_db_interval=(low, high),
     )

@@ -59,12 +59,12 @@ class Relaxation(Induction):
         end = math.log(self.axes)
         axes = [
             Axis(
-                self._moves[:, :, a],
-                self._probabilities,
-                start - threshold,
-                end,
-                problem,
-                self.slack,
+                moves=self._moves[:, :, a],
+                probabilities=self._probabilities,
+                start=start - threshold,
+                end=end,
+                problem=problem,
+                slack=self.slack,
                 alone=self.axes == 1,
             )
             for a, start in enumerate(self._starts)

@@ -230,7 +230,9 @@ class _Search:
         reach = math.log(max(stake * _MOST_NEIGHBOURS, 3)) + 1
         spacing = max(share * min(deviation, 1), (2 * reach + abs(math.log(odds))) / most)
         first, second = problem.model.likelihoods[pair][:, used]
-        grid = PairGrid(first, second, math.log(odds), min(reach, 34), spacing)
+        grid = PairGrid(
+            first=first, second=second, start=math.log(odds), reach=min(reach, 34), spacing=spacing
+        )
         kept = len(self._grids) * len(used) * most * problem.model.shape[2]
         if (share, most) == _COARSE and kept < _MOST_KEPT:
             self._grids[shape] = grid

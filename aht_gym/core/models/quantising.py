@@ -62,7 +62,13 @@ def quantise(rows: Sequence[Distribution], edges: Sequence[float] | None = None)
     kinds = tuple(sorted(set(rows), key=repr))
     found = _quantise(kinds, None if edges is None else tuple(edges))
     probabilities = found.probabilities[[kinds.index(row) for row in rows]]
-    return Quantised(tuple(rows), found.edges, probabilities, found.readings, found.kept)
+    return Quantised(
+        rows=tuple(rows),
+        edges=found.edges,
+        probabilities=probabilities,
+        readings=found.readings,
+        kept=found.kept,
+    )
 
 
 @lru_cache(maxsize=256)
@@ -95,7 +101,11 @@ def _quantise(kinds: tuple[Distribution, ...], given: tuple[float, ...] | None) 
     probabilities = np.exp(fine.merged(cuts))
     probabilities /= probabilities.sum(axis=1, keepdims=True)
     return Quantised(
-        kinds, edges, probabilities, _medians(fine.edges, fine.logs, cuts, discrete), share
+        rows=kinds,
+        edges=edges,
+        probabilities=probabilities,
+        readings=_medians(fine.edges, fine.logs, cuts, discrete),
+        kept=share,
     )
 
 

@@ -89,7 +89,11 @@ class Counter:
         outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]
         past_limits = int(readings.weights[np.isinf(numbers.values)].sum())
         return Column(
-            outcomes, counts, totals.sum() >= 10 and ranked.are_apart(), edges, past_limits
+            outcomes=outcomes,
+            counts=counts,
+            separates=totals.sum() >= 10 and ranked.are_apart(),
+            edges=edges,
+            past_limits=past_limits,
         )
 
 

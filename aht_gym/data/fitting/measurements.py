@@ -109,7 +109,13 @@ class Measurements:
             for k, name in enumerate(self.table.header):
                 if k not in self.roles:
                     cells = without_missing(self._cells(k), self.layout.missing)
-                    yield Readings(name, cells, self.codes, self.weights, groups)
+                    yield Readings(
+                        experiment=name,
+                        cells=cells,
+                        labels=self.codes,
+                        weights=self.weights,
+                        groups=groups,
+                    )
             return
         experiments, codes = self._cells(self._long[0]).required_names()
         limits.check_model_size(len(self.labels), len(experiments), 2)
@@ -117,7 +123,14 @@ class Measurements:
         for name, which in zip(experiments, _rows_of_each(codes, len(experiments)), strict=True):
             labels = self.codes[which]
             groups = _rows_of_each(labels, len(self.labels))
-            yield Readings(name, cells.only(which), labels, self.weights[which], groups, which)
+            yield Readings(
+                experiment=name,
+                cells=cells.only(which),
+                labels=labels,
+                weights=self.weights[which],
+                groups=groups,
+                rows=which,
+            )
 
     def weighted(self, weights: np.ndarray) -> "Measurements":
         """The same rows, each counting so many times."""

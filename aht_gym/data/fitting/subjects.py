@@ -46,7 +46,13 @@ class Subjects:
     def take(self, rows: np.ndarray) -> "Subjects":
         features = [replace(feature, values=feature.values[rows]) for feature in self.features]
         groups = None if self.groups is None else self.groups[rows]
-        return Subjects(self.labels, self.classes[rows], self.weights[rows], groups, features)
+        return Subjects(
+            labels=self.labels,
+            classes=self.classes[rows],
+            weights=self.weights[rows],
+            groups=groups,
+            features=features,
+        )
 
     def outcomes(self, model: Model) -> np.ndarray:
         """[n, U] in a model of these features: −1 if missing, and Y for a name that it lacks."""
@@ -148,5 +154,11 @@ def read_subjects(measurements: Measurements, columns: Mapping[str, Column]) -> 
         measurements.codes[firsts]
     ]
     groups = None if measurements.long_columns else measurements.groups
-    every = Subjects(labels, classes, measurements.weights[firsts], groups, features)
+    every = Subjects(
+        labels=labels,
+        classes=classes,
+        weights=measurements.weights[firsts],
+        groups=groups,
+        features=features,
+    )
     return every.take(np.flatnonzero(every.weights > 0))

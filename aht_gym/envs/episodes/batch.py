@@ -132,7 +132,16 @@ class Episodes(ABC):
         if self.hook:
             beliefs = self.state.log_belief.take(which, axis=1)
             steps = self.state.steps[which]
-            self.hook.end(which, Endings(beliefs, actions, steps, spent, np.ones(len(which))))
+            self.hook.end(
+                which,
+                Endings(
+                    log_belief=beliefs,
+                    actions=actions,
+                    steps=steps,
+                    spent=spent,
+                    weights=np.ones(len(which)),
+                ),
+            )
         if self.recording:
             self.recording.decisions[which] = to_decisions(self.problem, actions)
 

@@ -63,7 +63,14 @@ def as_policy(
     policy = own_policy(problem, agent)
     if policy is None:
         policy = _probed(
-            _Observing(problem, agent, observation, deterministic, assume_markov), episodes
+            _Observing(
+                problem=problem,
+                agent=agent,
+                kind=observation,
+                deterministic=deterministic,
+                trusted=assume_markov,
+            ),
+            episodes,
         )
     elif not policy.built_in and not isinstance(policy, Stopping | _Observing | _Checked):
         policy = _probed(_Checked(policy), episodes)

@@ -69,7 +69,15 @@ def estimate(distribution: Distribution, epsilon: float, lowest: float = -math.i
     plain_psi = 1 - float(probabilities[:k].sum())
     point = (log_error, log_error)
     found = Estimate(
-        threshold, True, psi, (psi, psi), log_error, point, plain_psi, float(tail[k]), None
+        threshold=threshold,
+        feasible=True,
+        psi=psi,
+        psi_interval=(psi, psi),
+        log_error=log_error,
+        log_interval=point,
+        plain_psi=plain_psi,
+        plain_log_error=float(tail[k]),
+        influence=None,
     )
     if isinstance(distribution, Replicates):
         found = _with_group_interval(found, distribution, values, k, epsilon)
@@ -233,7 +241,15 @@ def held_at(threshold: float, distribution: Distribution) -> Estimate:
         else:
             interval = (-math.inf, math.log(psi_interval[1]) - threshold)
     return Estimate(
-        threshold, False, psi, psi_interval, log_error, interval, psi, log_error, influence
+        threshold=threshold,
+        feasible=False,
+        psi=psi,
+        psi_interval=psi_interval,
+        log_error=log_error,
+        log_interval=interval,
+        plain_psi=psi,
+        plain_log_error=log_error,
+        influence=influence,
     )
 
 
@@ -262,5 +278,13 @@ def _held_in_groups(threshold: float, distribution: Replicates, log_error: float
         influence = np.zeros(GROUPS)
         interval = (-math.inf, math.log(psi_interval[1]) - threshold)
     return Estimate(
-        threshold, False, psi, psi_interval, log_error, interval, psi, log_error, influence
+        threshold=threshold,
+        feasible=False,
+        psi=psi,
+        psi_interval=psi_interval,
+        log_error=log_error,
+        log_interval=interval,
+        plain_psi=psi,
+        plain_log_error=log_error,
+        influence=influence,
     )

@@ -193,12 +193,22 @@ def exact_endings(
         if by_belief:
             log_prior = np.log(model.prior)
             walk = BeliefWalk(
-                log_prior, transitions.evidence, model.likelihoods[run], cutoff, budget
+                start=log_prior,
+                increments=transitions.evidence,
+                likelihoods=model.likelihoods[run],
+                cutoff=cutoff,
+                budget=budget,
             )
             truth = int(model.class_of[run])
             walk.probabilities *= model.prior_within_class[truth, run]
         else:
-            walk = CountWalk(transitions, policy.needs_counts, run, cutoff, budget)
+            walk = CountWalk(
+                transitions=transitions,
+                counts=policy.needs_counts,
+                truth=run,
+                cutoff=cutoff,
+                budget=budget,
+            )
             truth = run
         for endings in _follow(problem, policy, walk, cutoff):
             yield truth, endings
@@ -223,9 +233,21 @@ def exact_true_endings(
         walk: Walk
         if by_belief:
             start = np.log(model.prior)
-            walk = BeliefWalk(start, transitions.evidence, table[hypothesis], cutoff, budget)
+            walk = BeliefWalk(
+                start=start,
+                increments=transitions.evidence,
+                likelihoods=table[hypothesis],
+                cutoff=cutoff,
+                budget=budget,
+            )
         else:
-            walk = CountWalk(transitions, policy.needs_counts, table[hypothesis], cutoff, budget)
+            walk = CountWalk(
+                transitions=transitions,
+                counts=policy.needs_counts,
+                truth=table[hypothesis],
+                cutoff=cutoff,
+                budget=budget,
+            )
         walk.probabilities *= model.prior_within_class[truth, hypothesis] / len(tables)
         for endings in _follow(problem, policy, walk, cutoff):
             yield truth, endings
@@ -241,7 +263,11 @@ def _follow(problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float) -> 
         if last and not problem.stops:
             blank = np.full(len(state.steps), NOTHING)
             yield Endings(
-                state.log_belief, blank, state.steps, 1.0 * state.steps, walk.probabilities
+                log_belief=state.log_belief,
+                actions=blank,
+                steps=state.steps,
+                spent=1.0 * state.steps,
+                weights=walk.probabilities,
             )
             return
         choice = _unmasked_choice(problem, policy, state)
@@ -255,7 +281,13 @@ def _follow(problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float) -> 
             spent = np.full(len(rows), unbilled / weights.sum())
             unbilled = 0.0
             beliefs = state.log_belief.take(rows, axis=1)
-            yield Endings(beliefs, actions + experiments, state.steps[rows], spent, weights)
+            yield Endings(
+                log_belief=beliefs,
+                actions=actions + experiments,
+                steps=state.steps[rows],
+                spent=spent,
+                weights=weights,
+            )
         continuing = np.ascontiguousarray(choice[:, :experiments])
         if last or (used := walk.probabilities @ continuing).sum() < _SPENT_OUT * cutoff:
             return

@@ -85,7 +85,12 @@ class TiltedBlocks(Outcomes):
         orders = np.argsort(logs - logs[truth], axis=2, kind="stable").astype(np.int16)
         factors = np.exp(strength * (logs - logs[truth])).reshape(len(logs), -1)
         self._tables = _Tables(
-            np.array(table[truth]), factors, transitions.evidence, orders, truth, float(strength)
+            probabilities=np.array(table[truth]),
+            factors=factors,
+            evidence=transitions.evidence,
+            orders=orders,
+            truth=truth,
+            strength=float(strength),
         )
 
     def step(self, state: State, experiments: np.ndarray) -> None:

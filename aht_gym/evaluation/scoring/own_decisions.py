@@ -38,9 +38,9 @@ def own_decisions(problem: Problem, source: EpisodeSource, episodes: int) -> Own
             DB * np.log([error if resolved else high, max(error - half, 0), high])
         ).tolist()
     return OwnDecisions(
-        float(fewest / episodes),
-        count_interval(fewest, episodes),
-        figure,
-        (ends[0], ends[1]),
-        resolved,
+        psi=float(fewest / episodes),
+        psi_interval=count_interval(fewest, episodes),
+        error_db=figure,
+        error_db_interval=(ends[0], ends[1]),
+        resolved=resolved,
     )

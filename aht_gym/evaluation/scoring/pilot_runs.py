@@ -51,7 +51,13 @@ class TiltedPlay:
                 for number, size in zip(numbers, sizes, strict=True)
             ]
         )
-        tilted = TiltedBlocks(transitions_of(self.problem), truth, strength, sizes, outcome_streams)
+        tilted = TiltedBlocks(
+            transitions=transitions_of(self.problem),
+            truth=truth,
+            strength=strength,
+            sizes=sizes,
+            streams=outcome_streams,
+        )
         endings = rollout(self.problem, policy, tilted, action_streams, self.meter)
         return self._gain(endings.log_belief, truth), endings.weights, np.repeat(groups, sizes)
 

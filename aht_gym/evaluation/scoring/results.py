@@ -233,13 +233,13 @@ def _row(name: str, part: Estimate) -> HypothesisResult:
     low, high = part.log_interval
     supported = not part.feasible or _supported(low, high, part.quantile_seen)
     return HypothesisResult(
-        name,
-        part.threshold,
-        part.feasible,
-        part.psi,
-        part.psi_interval,
-        DB * (part.log_error if supported else high),
-        (DB * low, DB * high),
+        hypothesis=name,
+        threshold=part.threshold,
+        feasible=part.feasible,
+        psi=part.psi,
+        psi_interval=part.psi_interval,
+        error_db=DB * (part.log_error if supported else high),
+        error_db_interval=(DB * low, DB * high),
     )
 
 

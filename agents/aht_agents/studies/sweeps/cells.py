@@ -88,7 +88,12 @@ def request_of(settings: dict[str, Any], seed: int) -> Request:
     time_limit = settings.get("time_limit")
     tables = _true_tables(settings)
     return Request(
-        settings["method"], settings["episodes"], seed, precision, time_limit, true_tables=tables
+        method=settings["method"],
+        episodes=settings["episodes"],
+        seed=seed,
+        precision=precision,
+        time_limit=time_limit,
+        true_tables=tables,
     )
 
 

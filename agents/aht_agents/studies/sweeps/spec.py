@@ -120,7 +120,14 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         settings |= truth
         request_of(settings, 0)
         floor_settings = {"effort": check_effort(grid["effort"])} | truth
-        yield Cell(name, document, problem.kind, FLOOR, None, floor_settings)
+        yield Cell(
+            name=name,
+            problem=document,
+            kind=problem.kind,
+            agent=FLOOR,
+            seed=None,
+            settings=floor_settings,
+        )
         for agent, seed in product(agents, seeds):
             extra = learning if agent in algorithms.NAMES else {}
             code = {}
@@ -129,14 +136,14 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
                 extra = {"factory": digest, "steps": learning["steps"]}
                 code = local_code(factory)
             yield Cell(
-                name,
-                document,
-                problem.kind,
-                agent,
-                check_seed(seed),
-                settings | extra,
-                saved[agent],
-                code,
+                name=name,
+                problem=document,
+                kind=problem.kind,
+                agent=agent,
+                seed=check_seed(seed),
+                settings=settings | extra,
+                files=saved[agent],
+                code=code,
             )
 
 
