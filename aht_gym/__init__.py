@@ -5,7 +5,7 @@ import costs little more than Gymnasium's own.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aht_gym import catalog
 from aht_gym._utils.errors import DataWarning, InputError
@@ -85,7 +85,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "theory":
         return import_module("aht_gym.theory")
     if name in _HOMES:

@@ -5,7 +5,7 @@ to train.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from aht_agents.agent import Agent
@@ -42,7 +42,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _HOMES:
         return getattr(import_module(f"aht_agents.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'aht_agents' has no attribute {name!r}")

@@ -108,7 +108,9 @@ class Agent:
             return choice
         return draw(choice, self._random.integers(2**64, size=len(choice), dtype="u8"))
 
-    def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
+    def _act(
+        self, observations: np.ndarray, memory: Any, starts: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
         episodes = read_belief(self.policy.problem, observations)
         model = self.problem.model
         observed = episodes.uses

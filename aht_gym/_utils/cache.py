@@ -21,7 +21,7 @@ _PACKAGE = Path(__file__).parent.parent
 class Entry:
     """The place of one thing that the code of `module` makes. `key` says which, by its repr."""
 
-    def __init__(self, module: str, key: Any, suffix: str) -> None:
+    def __init__(self, module: str, key: object, suffix: str) -> None:
         self._source = source_digest(module).encode()
         name = hashlib.sha256(repr((str(_PACKAGE), module, key)).encode()).hexdigest()[:32]
         self._name = f"{module.rpartition('.')[2]}-{name}{suffix}"
@@ -43,7 +43,7 @@ class Entry:
         return hashlib.sha256(self._source + content).digest()
 
 
-def remembered(module: str, key: Any, compute: Callable[[], Any]) -> Any:
+def remembered(module: str, key: object, compute: Callable[[], Any]) -> Any:
     """What `compute` gives, as JSON would bring it back, from the cache if it is there."""
     entry = Entry(module, key, ".result")
     content = entry.read()

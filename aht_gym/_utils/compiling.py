@@ -54,7 +54,7 @@ class _KernelCache:
         self._function = function
         source_digest(function.__module__)  # of the source as imported, not as it may be later
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: Any) -> Any:
         try:
             content = self._entry(signature, context.codegen()).read()
             if content:

@@ -35,21 +35,21 @@ def unmistakable(name: str) -> str:
     return repr(name) if name.casefold() in absent else name
 
 
-def unknown(what: str, given: Any, known: Iterable[str]) -> InputError:
+def unknown(what: str, given: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     known = list(known)
     hint = suggestion(given, known)
     return InputError(f"Unknown {what} {given!r}.{hint} Choose from {listing(known)}.")
 
 
-def suggestion(given: Any, known: Iterable[str], likeness: float = 0.5) -> str:
+def suggestion(given: object, known: Iterable[str], likeness: float = 0.5) -> str:
     """A sentence that offers the nearest name, if any is so much like it."""
     folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
-def one_of(what: str, given: Any, known: Iterable[str]) -> str:
+def one_of(what: str, given: object, known: Iterable[str]) -> str:
     """Return `given` if it is among `known`."""
     known = list(known)
     if not isinstance(given, str) or given not in known:
@@ -78,7 +78,7 @@ def number_between(what: str, given: Any, low: float, high: float = math.inf) ->
     return float(given)
 
 
-def find(what: str, given: Any, names: Sequence[str]) -> int:
+def find(what: str, given: object, names: Sequence[str]) -> int:
     """The index of a name or index. Text is tried as a name, in any case, before as an index."""
     if isinstance(given, str):
         if given in names:

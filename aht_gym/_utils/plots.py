@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.container import Container
 from matplotlib.ticker import MaxNLocator
 
 from aht_gym._utils.figures import legend, new_figure, plain, save_figure
@@ -30,7 +31,9 @@ def plot_comparison(
     errors, bars = _errors_and_bars(rows)
     zero = _place_for_zero(axes, rows, floor)
     errors = np.where(_are_zero(rows), zero, errors)
-    handles: list[Any] = [axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)]
+    handles: list[Artist | Container] = [
+        axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)
+    ]
     names = [bars_name]
     if floor is not None:
         handles.append(axes.axvline(max(floor, zero), color="black", ls="--"))
@@ -48,7 +51,7 @@ def plot_against_horizon(
     """Each row has `horizon` and `error_db`, and an agent's also `error_db_interval`."""
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
-    handles: list[Any] = []
+    handles: list[Artist | Container] = []
     for rows, marker in zip(agents.values(), cycle(_MARKERS)):
         errors, bars = _errors_and_bars(rows)
         horizons = [row["horizon"] for row in rows]
@@ -75,7 +78,7 @@ def plot_cost_against_error(
     axes = figure.subplots()
     agents = dict.fromkeys(map(label_of, rows))
     zero = _place_for_zero(axes, rows)
-    handles: list[Any] = []
+    handles: list[Artist | Container] = []
     for name, marker in zip(agents, cycle(_MARKERS)):
         own = sorted(
             (row for row in rows if label_of(row) == name), key=lambda row: row["mean_cost"]
@@ -104,7 +107,7 @@ def plot_error_against_budget(rows: Sequence[Row], title: str, path: Path) -> No
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
     agents = dict.fromkeys(map(label_of, rows))
-    handles: list[Any] = []
+    handles: list[Artist | Container] = []
     for name, marker in zip(agents, cycle(_MARKERS)):
         own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row["budget"])
         errors, bars = _errors_and_bars(own, "risk")

@@ -162,7 +162,9 @@ def names(sequential: bool = False, single_use: bool = False) -> list[str]:
     Returns:
         Their names, as `load_problem` takes them.
     """
-    return list(SINGLE_USE_ENTRIES if single_use else SEQUENTIAL_ENTRIES if sequential else ENTRIES)
+    if single_use:
+        return list(SINGLE_USE_ENTRIES)
+    return list(SEQUENTIAL_ENTRIES if sequential else ENTRIES)
 
 
 def register_env(env_id: str, entry_point: str, model: str | None = None, **options: str) -> None:

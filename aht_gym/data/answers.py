@@ -27,7 +27,7 @@ class Reader:
         self._readings: dict[str, set[float]] = {}
         self._warned: set[str] = set()
 
-    def read(self, outcome: Any, experiment: int) -> int:
+    def read(self, outcome: object, experiment: int) -> int:
         """The outcome's index, or NOTHING for a category that a fitted model has never seen."""
         model = self._model
         possible = np.flatnonzero(model.possible[experiment]).tolist()
@@ -60,11 +60,10 @@ class Reader:
         if edges is not None and reading is not None and math.isfinite(reading):
             self._check(float(reading), model.experiments[experiment])
             return possible[int(bin_of(edges, float(reading)))]
-        if (
-            reading is not None
-            and len(same := [x for x in names if parse_number(x) == reading]) == 1
-        ):
-            return possible[names.index(same[0])]
+        if reading is not None:
+            same = [name for name in names if parse_number(name) == reading]
+            if len(same) == 1:
+                return possible[names.index(same[0])]
         if edges is None and isinstance(model, FittedModel) and _is_new_category(outcome, names):
             self.unseen += 1
             warn_of_data(
@@ -114,7 +113,7 @@ def _end_bin(text: str, edges: tuple[float, ...]) -> int:
     return 0 if under else len(edges)
 
 
-def _is_new_category(outcome: Any, names: tuple[str, ...]) -> bool:
+def _is_new_category(outcome: object, names: tuple[str, ...]) -> bool:
     """An empty answer is none, and nor is what looks like a slip of the finger."""
     text = clean(outcome).casefold() if isinstance(outcome, str) else ""
     return text not in NO_NAME and not suggestion(text, names, 0.85)

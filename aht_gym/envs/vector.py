@@ -255,7 +255,7 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         elif self._seeded_from is not self.np_random:
             self._follow_generator()
         if seed is not None and not single:
-            which = [k for k in np.flatnonzero(mask) if seed[k] is not None]
+            which = [k for k in np.flatnonzero(mask).tolist() if seed[k] is not None]
             self.episodes.seed(np.array([check_seed(seed[k]) for k in which], np.uint64), which)
         self._seeded_from = self.np_random
 

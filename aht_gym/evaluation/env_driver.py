@@ -14,7 +14,7 @@ from aht_gym.envs.base import EnvBase
 from aht_gym.envs.freezing import freeze
 
 
-def is_env(source: Any) -> bool:
+def is_env(source: object) -> bool:
     return isinstance(source, gym.Env | VectorEnv) or hasattr(source, "step_wait")
 
 
@@ -46,7 +46,7 @@ class EnvDriver:
             raise InputError(f"{env} is not an aht-gym environment under its wrappers.")
         self._waiting = np.zeros(self.count, dtype=bool)
 
-    def call(self, method: str, *arguments: Any) -> list[Any]:
+    def call(self, method: str, *arguments: object) -> list[Any]:
         """Call a method of each of our envs."""
         if self._local:
             return [getattr(base_env, method)(*arguments) for base_env in self._local]
@@ -54,7 +54,7 @@ class EnvDriver:
             (self._core.call if self._vector else self._core.env_method)(method, *arguments)
         )
 
-    def set_each(self, name: str, values: Sequence[Any]) -> None:
+    def set_each(self, name: str, values: Sequence[object]) -> None:
         """Set an attribute of each of our envs to a value of its own."""
         if self._local:
             for base_env, value in zip(self._local, values, strict=True):

@@ -44,6 +44,16 @@ class _Options(TypedDict, total=False):
 
 
 @overload
+def evaluate(  # type: ignore[overload-overlap]
+    problem: TextEnv,
+    agent: object,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    transcripts: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> TextResult: ...
+@overload
 def evaluate(
     problem: gym.Env[str, str],
     agent: object,

@@ -36,7 +36,7 @@ class EnvScorer:
 
     tilted = False
 
-    def __init__(self, env: Any, agent: Any, request: Request, deterministic: bool) -> None:
+    def __init__(self, env: Any, agent: object, request: Request, deterministic: bool) -> None:
         driver = EnvDriver(env)
         self._driver = driver
         options, *others = driver.call("scoring_options")
@@ -144,7 +144,7 @@ class EnvScorer:
             )
 
 
-def _check_spaces(agent: Any, driver: EnvDriver) -> None:
+def _check_spaces(agent: object, driver: EnvDriver) -> None:
     for name in ("observation_space", "action_space"):
         theirs = getattr(agent, name, None)
         ours = getattr(driver, name)

@@ -7,6 +7,7 @@ import gymnasium as gym
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym.catalog.random_models import random_model
@@ -76,9 +77,9 @@ def make(
         if difference:
             raise InputError(f"Models 0 and {k} cannot run together: they differ in {difference}.")
     env = Environment(env_id, layouts[0], params[0])
-    return env, params[0] if models is None else jax.tree.map(
-        lambda *x: jnp.asarray(np.stack(x)), *params
-    )
+    if models is None:
+        return env, params[0]
+    return env, jax.tree.map(lambda *arrays: jnp.asarray(np.stack(arrays)), *params)
 
 
 def random_models(
@@ -231,6 +232,6 @@ def _edges(probabilities: np.ndarray) -> jax.Array:
     return jnp.asarray(np.rint(probabilities.cumsum(axis=-1)[..., :-1] * 2**31).astype(np.uint32))
 
 
-def _in_32_bits(value: Any) -> jax.Array:
+def _in_32_bits(value: ArrayLike) -> jax.Array:
     array = np.asarray(value)
     return jnp.asarray(array.astype(np.float32 if array.dtype.kind == "f" else np.int32))

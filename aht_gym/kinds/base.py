@@ -130,7 +130,9 @@ class Kind(ABC, Generic[P]):
         """What `compare` scores if it is given no agents."""
 
     @abstractmethod
-    def decision_rule(self, problem: P, policy: Policy | None, threshold: Any) -> Rule | None:
+    def decision_rule(
+        self, problem: P, policy: Policy | None, threshold: str | float | Sequence[float]
+    ) -> Rule | None:
         """What decides at the horizon, for this policy or for DAS. None if the agent declares."""
 
     @abstractmethod

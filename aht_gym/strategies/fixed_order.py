@@ -154,7 +154,6 @@ class _Design:
                 yield other
         for place in reversed(range(len(order))):
             for u in range(self._model.shape[1]):
-                if u != order[place] and self._allowed(
-                    other := [*order[:place], u, *order[place + 1 :]]
-                ):
+                other = [*order[:place], u, *order[place + 1 :]]
+                if u != order[place] and self._allowed(other):
                     yield other

@@ -102,10 +102,10 @@ def _solve(model: Model, target: int, costs: tuple[float, ...] | None, planning:
     scaled = scaled * solution.fun
     alpha = solution.x / solution.fun
     beta = -solution.ineqlin.marginals / solution.fun
-    alpha, beta = (
-        _most_even(scaled, alpha, beta @ scaled > 1 - 1e-9),
-        _most_even(2 - scaled.T, beta, scaled @ alpha < 1 + 1e-9),
-    )
+    best_experiments = beta @ scaled > 1 - 1e-9
+    hardest_alternatives = scaled @ alpha < 1 + 1e-9
+    alpha = _most_even(scaled, alpha, best_experiments)
+    beta = _most_even(2 - scaled.T, beta, hardest_alternatives)
     if costs:  # from shares of the cost to shares of the readings
         alpha = alpha / costs / (alpha / costs).sum()
     beta = np.bincount(np.flatnonzero(others), beta, len(others))

@@ -88,11 +88,9 @@ class Greedy(Strategy):
 
 def class_information(problem: BaseProblem) -> Policy:
     """With no classes, that is the information about the hypothesis."""
-    return (
-        Greedy(problem, CLASS_INFORMATION)
-        if problem.model.has_classes
-        else InformationGain(problem)
-    )
+    if problem.model.has_classes:
+        return Greedy(problem, CLASS_INFORMATION)
+    return InformationGain(problem)
 
 
 def edge_cutting(problem: BaseProblem) -> Policy:

@@ -116,11 +116,10 @@ class Rollout(Strategy):
             rows = rows[~ends]
             actions = actions[~ends]
             state = state.take(np.flatnonzero(~ends))
-            repeats = (
-                state.steps
-                if state.uses is None or model.total_uses > UNLIMITED / 2
-                else state.uses[np.arange(len(rows)), actions]
-            )
+            if state.uses is None or model.total_uses > UNLIMITED / 2:
+                repeats = state.steps
+            else:
+                repeats = state.uses[np.arange(len(rows)), actions]
             uniforms = self._uniforms[1 + actions, (rows + 7 * repeats) % _SAMPLES]
             outcomes = (
                 uniforms[:, None] >= self._transitions.cumulative[truths[rows], actions]

@@ -10,6 +10,8 @@ from aht_gym import (
     Result,
     SequentialProblem,
     SequentialResult,
+    TextEnv,
+    TextResult,
     catalog,
     evaluate,
     fit,
@@ -35,6 +37,7 @@ assert_type(theory.bounds(sequential).risk_floor, float)
 
 assert_type(fit("rows.csv", "state", subjects=True, penalty=100), Model)
 assert_type(LiveTest(problem, agent).next_experiment(), str)
+assert_type(evaluate(TextEnv(), lambda conversation: "DECLARE 0"), TextResult)
 
 # Under --strict an unused "ignore" is an error, so these mistakes must be caught.
 evaluate(problem, agent, precission=0.1)  # type: ignore[call-overload]

@@ -4,7 +4,6 @@ import codecs
 import errno
 import sys
 import warnings
-from typing import Any
 
 import typer
 
@@ -72,7 +71,7 @@ def main() -> None:
         sys.exit(2)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 

@@ -117,11 +117,8 @@ def bench(
         ),
     )
     used = report["protocol"]
-    experience = (
-        "steps not reported"
-        if used["steps"] is None
-        else f"up to {used['steps']:,} steps a problem"
-    )
+    steps = used["steps"]
+    experience = "steps not reported" if steps is None else f"up to {steps:,} steps a problem"
     say(f"\nInterquartile mean: {report['iqm']:.1f} {interval(report['iqm_interval'], '.1f')}")
     say(f"Mean: {report['mean']:.1f} {interval(report['mean_interval'], '.1f')}")
     say(f"Failures, which score 0: {report['failures']} of {report['runs']} runs")

@@ -146,9 +146,9 @@ def fit(
         held = None
         if hold_out is not None:
             rows, held = held_out.split(rows, hold_out, seed)
-        meaning = True if subjects else False if lots else None
+        rows_are_subjects = subjects if subjects or lots else None  # None, if the user has not said
         model, columns = fit_measurements(
-            rows, recipe, meaning, flags.options(), agent, seed, leaves
+            rows, recipe, rows_are_subjects, flags.options(), agent, seed, leaves
         )
         settled = flags != ProblemFlags(encoding=flags.encoding, trust_table=flags.trust_table)
         settled = settled or leaves is not None
@@ -161,13 +161,14 @@ def fit(
         )
         with progress_bar():
             report["replay"] = replayed(problem, make(agent, problem), counts, episodes, seed)
-    saved = problem if problem and settled else model.trusted if flags.trust_table else model
+    table = model.trusted if flags.trust_table else model
+    saved = problem if problem and settled else table
     save_model(saved, out, force)
-    cautions = (
-        []
-        if subjects
-        else [INDEPENDENCE] + ([ASSUMED_LOTS] if "rows" not in model.conventions else [])
-    )
+    cautions = []
+    if not subjects:
+        cautions.append(INDEPENDENCE)
+        if "rows" not in model.conventions:
+            cautions.append(ASSUMED_LOTS)
     if json:
         for caution in cautions:
             note(caution)

@@ -85,11 +85,10 @@ def run(
         try:
             _converse(test, logged or test, json)
         except (EOFError, KeyboardInterrupt) as stop:
-            kept = (
-                f"The same command goes on from {log}."
-                if log
-                else "Without --log, they are not kept."
-            )
+            if log:
+                kept = f"The same command goes on from {log}."
+            else:
+                kept = "Without --log, they are not kept."
             note(f"\nStopped after {test.steps} of {problem.horizon} outcomes. {kept}")
             raise Exit(1 if isinstance(stop, EOFError) else 130) from None
     decision = problem.model.labels[test.decision] if test.decision >= 0 else None
@@ -190,11 +189,9 @@ def _doubt(test: "LiveTest", given: str) -> str | None:
     from aht_gym.data.tables.numbers import parse_number
 
     reading = parse_number(given)
-    return (
-        None
-        if reading is None
-        else doubt_about(test.problem.model, test.next_experiment(), reading)
-    )
+    if reading is None:
+        return None
+    return doubt_about(test.problem.model, test.next_experiment(), reading)
 
 
 def _says_undo(test: "LiveTest", given: object) -> bool:

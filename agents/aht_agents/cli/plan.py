@@ -49,7 +49,6 @@ def plan(
     from aht_agents.making import BASELINES
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym._utils.errors import one_of
-    from aht_gym._utils.formatting import error_cells
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.evaluation.scoring.request import Request, check_episodes
 
@@ -83,23 +82,10 @@ def plan(
         )
         return
     say(f"{source}: experiments needed for an error of at most {max_error:g}")
+    out_of_reach = "none" if limit else f"over {horizon:,}"
     print_table(
         ["agent", "horizon", "ε", "ψ", "error", "dB", "95% interval"],
-        (
-            [
-                row["agent"],
-                f"{row['horizon']:,}",
-                f"{row['epsilon']:.4g}",
-                f"{row['psi']:.4f}",
-                *(
-                    x.replace("exact", "model alone") if of_subjects else x
-                    for x in error_cells(row)
-                ),
-            ]
-            if row["horizon"]
-            else [row["agent"], "none" if limit else f"over {horizon:,}", "", "", "", "", ""]
-            for row in rows
-        ),
+        [_cells(row, out_of_reach, of_subjects) for row in rows],
     )
     if limit:
         _say_limit(limit)
@@ -107,6 +93,18 @@ def plan(
     else:
         say(f"\nNo policy can do it with fewer than {least:,}.")
     say(caution)
+
+
+def _cells(row: dict, out_of_reach: str, of_subjects: bool) -> list[str]:
+    from aht_gym._utils.formatting import error_cells
+
+    if not row["horizon"]:
+        return [row["agent"], out_of_reach, "", "", "", "", ""]
+    errors = error_cells(row)
+    if of_subjects:
+        errors = [cell.replace("exact", "model alone") for cell in errors]
+    horizon = f"{row['horizon']:,}"
+    return [row["agent"], horizon, f"{row['epsilon']:.4g}", f"{row['psi']:.4f}", *errors]
 
 
 def _say_limit(limit: dict) -> None:

@@ -8,6 +8,7 @@ so it has little noise. Constraints, such as ψ ≥ 1 − ε, enter by dual asce
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -60,6 +61,16 @@ class ActorCriticLearner(Learner):
             run_search(ActorCritic(run.problem, run.seed), run, folder, watcher)
 
 
+class _Step(NamedTuple):
+    """One step of the episodes that were still running."""
+
+    episodes: torch.Tensor
+    actions: torch.Tensor
+    log_prob: torch.Tensor
+    critic: torch.Tensor
+    inputs: Inputs
+
+
 class _Explorer(Strategy):
     """Draws from the policy, and keeps each step's inputs, action and episode."""
 
@@ -70,7 +81,7 @@ class _Explorer(Strategy):
         self.declares = kind_of(problem).agent_declares
         self._encode = encoder
         self._weights = weights
-        self.steps: list[tuple[torch.Tensor, ...]] = []
+        self.steps: list[_Step] = []
         self._running = np.zeros(0, dtype=bool)
         self._episodes = np.zeros(0, np.int64)
 
@@ -85,14 +96,19 @@ class _Explorer(Strategy):
         live = self._running[self._episodes]
         rows = np.flatnonzero(live & (state.steps < self.problem.horizon))
         if len(rows):
-            inputs = Inputs(*(torch.from_numpy(x) for x in self._encode(state.take(rows))))
+            inputs = Inputs._make(map(torch.from_numpy, self._encode(state.take(rows))))
             scores, critic = logits(torch, self._weights, inputs)
             log_probabilities = scores.log_softmax(dim=1)
             picks = torch.multinomial(log_probabilities.exp(), 1)
             log_prob = log_probabilities.gather(1, picks)[:, 0]
-            self.steps.append(
-                (torch.from_numpy(self._episodes[rows]), picks, log_prob, critic, *inputs)
+            step = _Step(
+                episodes=torch.from_numpy(self._episodes[rows]),
+                actions=picks,
+                log_prob=log_prob,
+                critic=critic,
+                inputs=inputs,
             )
+            self.steps.append(step)
             actions[rows] = picks[:, 0].numpy()
         self._running[self._episodes[actions == experiments]] = False
         return actions  # the index of stopping stands for any declaration, as its loss is known
@@ -162,34 +178,37 @@ class ActorCritic:
             outcomes = PlainOutcomes(transitions_of(problem), truths, streams)
             endings = rollout(problem, explorer, outcomes, streams.copy(), watch=explorer.watch)
             advantages, returns = self._advantages(explorer.steps, count)
-        _, actions, old_log_prob, _, *inputs = map(torch.cat, zip(*explorer.steps, strict=True))
-        self._improve(Inputs(*inputs), actions, old_log_prob, advantages, returns, progress)
+        actions = torch.cat([step.actions for step in explorer.steps])
+        old_log_prob = torch.cat([step.log_prob for step in explorer.steps])
+        by_field = zip(*(step.inputs for step in explorer.steps), strict=True)
+        inputs = Inputs._make(map(torch.cat, by_field))
+        self._improve(inputs, actions, old_log_prob, advantages, returns, progress)
         self._ascend(endings.log_belief, encoder.losses)
         self._rounds += 1
         self._episodes = int(np.clip(count * _BATCH / len(actions), 128, _BATCH))
         return len(actions)
 
-    def _advantages(
-        self, steps: list[tuple[torch.Tensor, ...]], count: int
-    ) -> tuple[torch.Tensor, torch.Tensor]:
-        """By generalised advantage estimation. A value is the share of the loss still to be
-        saved.
+    def _advantages(self, steps: list[_Step], count: int) -> tuple[torch.Tensor, torch.Tensor]:
+        """The advantages and the returns, by generalised advantage estimation.
+
+        The critic gives the logit of the share of the loss that is still to be saved.
         """
         costs = torch.from_numpy(np.append(self._goal.costs, 0.0))
+        experiments = len(self._goal.costs)
         ahead = torch.zeros(count, dtype=torch.float64)
-        parts = []
-        for episodes, actions, _, critic, _, _, _, loss, saved in reversed(steps):
-            value = loss * critic.sigmoid()
-            reads = actions[:, 0] < saved.shape[1]
-            reward = (
-                loss * saved.gather(1, actions.clamp(max=saved.shape[1] - 1))[:, 0]
-                - costs[actions[:, 0]]
-            )
-            target = (reward + ahead[episodes]) * reads
-            ahead[episodes] = value + _GAE_LAMBDA * (target - value)
-            parts.append((target - value, target))
-        advantages, returns = (torch.cat(x).float() for x in zip(*reversed(parts), strict=True))
-        return advantages, returns
+        advantages = []
+        returns = []
+        for step in reversed(steps):
+            actions = step.actions[:, 0]
+            value = step.inputs.loss * step.critic.sigmoid()
+            share_saved = step.inputs.saved.gather(1, step.actions.clamp(max=experiments - 1))[:, 0]
+            reward = step.inputs.loss * share_saved - costs[actions]
+            goes_on = actions < experiments
+            target = (reward + ahead[step.episodes]) * goes_on
+            ahead[step.episodes] = value + _GAE_LAMBDA * (target - value)
+            advantages.append(target - value)
+            returns.append(target)
+        return torch.cat(advantages[::-1]).float(), torch.cat(returns[::-1]).float()
 
     def _improve(
         self,
@@ -206,19 +225,18 @@ class ActorCritic:
         loss_now = inputs.loss.float()
         for _ in range(_EPOCHS):
             for rows in torch.randperm(len(actions)).chunk(_MINIBATCHES):
-                scores, critic = logits(torch, self._weights, Inputs(*(x[rows] for x in inputs)))
+                minibatch = Inputs._make(field[rows] for field in inputs)
+                scores, critic = logits(torch, self._weights, minibatch)
                 log_probabilities = scores.log_softmax(dim=1)
                 advantage = advantages[rows] / advantage_std
-                ratio = (
-                    log_probabilities.gather(1, actions[rows])[:, 0] - old_log_prob[rows]
-                ).exp()
+                log_prob = log_probabilities.gather(1, actions[rows])[:, 0]
+                ratio = (log_prob - old_log_prob[rows]).exp()
                 surrogate = torch.min(
                     ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage
                 )
                 entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1)
-                value_loss = (
-                    (loss_now[rows] * critic.sigmoid() - returns[rows]) / advantage_std
-                ) ** 2
+                values = loss_now[rows] * critic.sigmoid()
+                value_loss = ((values - returns[rows]) / advantage_std) ** 2
                 self._optimiser.zero_grad()
                 (0.5 * value_loss - surrogate - entropy_coefficient * entropy).mean().backward()
                 torch.nn.utils.clip_grad_norm_(self._weights.values(), 1.0)
@@ -228,9 +246,8 @@ class ActorCritic:
         if self.problem.asks_certainty:  # the first multiplier is high enough for that
             return
         beliefs = posterior(class_log_belief(self.problem.model, log_belief))
-        constraints = self._goal.constraints[:, :, self._allowed][
-            :, :, (losses.T @ beliefs).argmin(axis=0)
-        ]
+        decisions = (losses.T @ beliefs).argmin(axis=0)
+        constraints = self._goal.constraints[:, :, self._allowed][:, :, decisions]
         loads = (constraints * beliefs).sum(axis=1).mean(axis=1) / self._goal.bounds
         moved = self._log_multipliers + _DUAL_RATE * np.log(loads + 1e-9).clip(-3, 3)
         self._log_multipliers = moved.clip(-40, 40)

@@ -10,7 +10,7 @@ The critic estimates the shortfall from a sure declaration, as a correction to t
 env's potential. That keeps its relative precision in the rare episodes that decide the score.
 """
 
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import torch
@@ -69,7 +69,9 @@ class LookaheadPPO(PPO):
     def _correction(self, observations: torch.Tensor) -> torch.Tensor:
         return self.policy.value_net(self.policy.mlp_extractor.forward_critic(observations))[:, 0]
 
-    def _value(self, state: State, observations: torch.Tensor) -> tuple[Any, Any, Any]:
+    def _value(
+        self, state: State, observations: torch.Tensor
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The stake, the potential's logit, and the critic's shortfall, each [n]."""
         stake, guess = self._potential.parts(state.log_belief, state.steps)
         share = np.clip(guess / stake, 1e-30, 1 - 1e-12)

@@ -14,6 +14,7 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
@@ -45,7 +46,7 @@ class Stock(Learner):
     """Stable-Baselines3's PPO, unchanged. The other algorithms say how they differ from it."""
 
     model_class: Any = PPO
-    policy_class: Any = "MlpPolicy"
+    policy_class: str | type[BasePolicy] = "MlpPolicy"
 
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         settings = {

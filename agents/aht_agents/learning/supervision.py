@@ -54,9 +54,10 @@ class Supervisor(BaseCallback):
             self.model.ent_coef = entropy[0] * (entropy[1] / entropy[0]) ** min(done / run.steps, 1)
         warm_up = run.settings.get("warm_up")
         if warm_up:
-            now = warm_up if done < warm_up["steps"] else vars(self.model)
-            self.model.rollout_buffer.gamma = now["gamma"]
-            self.model.rollout_buffer.gae_lambda = now["gae_lambda"]
+            warming = done < warm_up["steps"]
+            buffer = self.model.rollout_buffer
+            buffer.gamma = warm_up["gamma"] if warming else self.model.gamma
+            buffer.gae_lambda = warm_up["gae_lambda"] if warming else self.model.gae_lambda
         if self._checkpointer.is_due(done):
             self._validate()
         if self._watcher:

@@ -105,11 +105,9 @@ class Controller(LearnedPolicy):
         )
 
     def choose(self, state: State) -> np.ndarray:
-        steps = (
-            np.full_like(state.steps, self.problem.horizon // 2)
-            if self.problem.stops
-            else state.steps
-        )
+        steps = state.steps
+        if self.problem.stops:
+            steps = np.full_like(steps, self.problem.horizon // 2)
         return _choose(
             state.log_belief, steps, self._cost_weights(state), self._settings, self._tables
         )

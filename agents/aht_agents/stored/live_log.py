@@ -32,7 +32,9 @@ class LoggedTest:
     A resumed test keeps its logged threshold and seed; asking for others is an error.
     """
 
-    def __init__(self, path: Path, agent: Agent, threshold: Any, seed: int | None) -> None:
+    def __init__(
+        self, path: Path, agent: Agent, threshold: str | float | None, seed: int | None
+    ) -> None:
         self.path = path
         check_writable(path, overwrite=True)
         # A test that cannot begin must fail before a file is made.
@@ -63,7 +65,7 @@ class LoggedTest:
                 )
             self.close = held.pop_all().close
 
-    def record(self, given: Any, experiment: Any = None) -> None:
+    def record(self, given: str | float, experiment: int | str | None = None) -> None:
         outcome = self.test.record(given, experiment)
         done = self.test.last_experiment
         self._append(
@@ -104,7 +106,11 @@ class LoggedTest:
         return records, data
 
     def _resume(
-        self, records: list[dict[str, Any]], agent: Agent, threshold: Any, seed: int | None
+        self,
+        records: list[dict[str, Any]],
+        agent: Agent,
+        threshold: str | float | None,
+        seed: int | None,
     ) -> LiveTest:
         header, *steps = records
         if header.get("kind") != _KIND:
@@ -194,6 +200,6 @@ def _threshold_now(header: dict[str, Any], agent: Agent, option: Any) -> Any:
     return json.loads(to_json(begin_test(agent, option, None).threshold))
 
 
-def begin_test(agent: Agent, threshold: Any, seed: int | None) -> LiveTest:
+def begin_test(agent: Agent, threshold: str | float | None, seed: int | None) -> LiveTest:
     threshold = "calibrated" if threshold is None else threshold
     return LiveTest(agent.problem, agent, threshold=threshold, seed=seed or 0)

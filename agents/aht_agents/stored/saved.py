@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aht_agents.agent import Agent
 from aht_agents.algorithms import ALGORITHMS
@@ -39,7 +40,9 @@ class SavedAgent(Agent):
                 return observations.reshape(-1, *shape)
         return super()._batch(observations)
 
-    def _act(self, observations: np.ndarray, memory: Any, starts: Any) -> tuple[np.ndarray, Any]:
+    def _act(
+        self, observations: np.ndarray, memory: Any, starts: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
         network = self.policy.selector
         if not isinstance(network, LogitPolicy):
             return super()._act(observations, memory, starts)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -195,7 +194,7 @@ def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
     }
 
 
-def interquartile_mean(scores: np.ndarray) -> Any:
+def interquartile_mean(scores: np.ndarray) -> np.ndarray:
     """Of the middle half, along the last axis. A score on its edge counts in part."""
     edges = np.linspace(0, 1, scores.shape[-1] + 1).clip(0.25, 0.75)
     return np.sort(scores, axis=-1) @ (2 * np.diff(edges))

@@ -22,11 +22,9 @@ def check_mappable(problem: Problem, step: int | None) -> int:
         raise InputError(
             f"A map needs three hypotheses and no classes, and this is {problem.model}."
         )
-    return (
-        problem.horizon // 2
-        if step is None
-        else whole_number("The step", step, 0, problem.horizon - 1)
-    )
+    if step is None:
+        return problem.horizon // 2
+    return whole_number("The step", step, 0, problem.horizon - 1)
 
 
 def plot_policy_map(

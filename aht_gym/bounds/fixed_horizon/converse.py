@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -222,7 +222,7 @@ def _strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
     values, probabilities = distribution.atoms()
     up_to = np.cumsum(probabilities)
 
-    def bound(chi: Any, probability: Any) -> Any:
+    def bound(chi: float | np.ndarray, probability: float | np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return DB * (np.log(np.maximum(probability - epsilon, 0.0)) - chi)
 

@@ -47,7 +47,7 @@ class Distribution:
         return {"distribution": self.name, **dict(self.parameters)}
 
 
-def is_distribution(row: Any) -> bool:
+def is_distribution(row: object) -> bool:
     return isinstance(row, Distribution | Mapping) or hasattr(row, "dist") or hasattr(row, "icdf")
 
 

@@ -221,15 +221,16 @@ class Model:
         if self.shape[:2] != other.shape[:2] or not np.allclose(self.prior, other.prior, 1e-9, 0):
             return False
         width = min(self.shape[2], other.shape[2])
-        pairs = zip_longest(range(self.shape[1]), self._quantised, other._quantised)
-        return all(
-            ours.rows == theirs.rows
-            if ours and theirs
-            else np.allclose(
-                self.likelihoods[:, u, :width], other.likelihoods[:, u, :width], rtol=1e-9, atol=0
-            )
-            for u, ours, theirs in pairs
-        )
+        for u, ours, theirs in zip_longest(range(self.shape[1]), self._quantised, other._quantised):
+            if ours and theirs:
+                same = ours.rows == theirs.rows
+            else:
+                our_table = self.likelihoods[:, u, :width]
+                their_table = other.likelihoods[:, u, :width]
+                same = np.allclose(our_table, their_table, rtol=1e-9, atol=0)
+            if not same:
+                return False
+        return True
 
     def possible_outcomes(self, experiment: int | str) -> tuple[str, ...]:
         """The names of the outcomes that an experiment can give.
@@ -287,7 +288,7 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._fingerprint)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Model is immutable: make a new one.")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -346,7 +347,7 @@ class Model:
             table = table + number_between("smoothing", smoothing, 0, 1) * possible
         return _normalised(table)
 
-    def _checked_prior(self, prior: Any) -> np.ndarray:
+    def _checked_prior(self, prior: ArrayLike | Mapping[str, float] | None) -> np.ndarray:
         count = len(self.hypotheses)
         if prior is None:
             return np.full(count, 1 / count)
@@ -424,14 +425,14 @@ def _quantise_column(name: str, rows: Sequence[Any], edges: Any) -> Quantised | 
     return found
 
 
-def _as_edges(name: str, edges: Any) -> np.ndarray:
+def _as_edges(name: str, edges: ArrayLike) -> np.ndarray:
     values = _as_floats(f"The bin edges of {name!r}", edges)
     if values.ndim != 1 or not np.isfinite(values).all() or (np.diff(values) <= 0).any():
         raise InputError(f"The bin edges of {name!r} must be a rising list of finite numbers.")
     return values
 
 
-def _as_floats(what: str, values: Any) -> np.ndarray:
+def _as_floats(what: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:

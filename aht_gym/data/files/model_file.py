@@ -108,7 +108,7 @@ def _needs_format_3(document: Mapping[str, Any]) -> bool:
     return newer or isinstance(document.get("penalty"), Mapping | list)
 
 
-def _classes(given: Any) -> dict[str, list[str]] | None:
+def _classes(given: object) -> dict[str, list[str]] | None:
     """A member is always a name, even where it is written as a number."""
     if given is None:
         return None
@@ -253,7 +253,7 @@ def check_model_destination(path: Path, overwrite: bool) -> None:
     remove_partial_files(path)
 
 
-def _layout(value: Any, indent: str = "") -> str:
+def _layout(value: object, indent: str = "") -> str:
     """JSON with each list on one line."""
     if not isinstance(value, dict):
         return json.dumps(value, ensure_ascii=False)
@@ -303,13 +303,13 @@ def _parameters(place: str, row: Any) -> Any:
     return {k: x if k == "distribution" else _number(f"{place}, {k}", x) for k, x in row.items()}
 
 
-def _numbers(place: str, values: Any) -> list[float]:
+def _numbers(place: str, values: object) -> list[float]:
     if not isinstance(values, list):
         raise InputError(f"{place} must be a list of numbers, not {values!r}.")
     return [value if type(value) is float else _number(place, value) for value in values]
 
 
-def _number(place: str, value: Any) -> float:
+def _number(place: str, value: object) -> float:
     if isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e308:
         return float(value)
     number = parse_number(clean(value)) if isinstance(value, str) else None

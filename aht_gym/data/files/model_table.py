@@ -149,9 +149,9 @@ def _paper_shape(table: Table, options: TableOptions) -> tuple[Model, dict[str, 
         experiments=list(experiments.values()),
         smoothing=options.smoothing,
     )
-    return model, {
-        "costs": read([*experiments], costs, read_cost_cells)[:, 0].tolist()
-    } if costs else {}
+    if not costs:
+        return model, {}
+    return model, {"costs": read([*experiments], costs, read_cost_cells)[:, 0].tolist()}
 
 
 def _take(names: dict[int, str], wanted: Callable[[str], bool]) -> list[int]:

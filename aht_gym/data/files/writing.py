@@ -74,7 +74,7 @@ def readable_back(path: Path, text: str) -> bytes:
     return content
 
 
-def to_json(value: Any, indent: int | None = None) -> str:
+def to_json(value: object, indent: int | None = None) -> str:
     """Strict JSON: a number that is not finite becomes null."""
     return json.dumps(_plain(value), indent=indent, allow_nan=False)
 
@@ -93,7 +93,7 @@ def to_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -24,14 +24,13 @@ class Column:
     past_limits: int = 0
 
     def __str__(self) -> str:
-        message = (
-            f"numbers, in {len(self.outcomes)} bins"
-            if self.edges
-            else f"names: {listing(self.outcomes, 4)}"
-        )
-        return message + (
-            f"; {self.past_limits:,} past a detection limit" if self.past_limits else ""
-        )
+        if self.edges:
+            message = f"numbers, in {len(self.outcomes)} bins"
+        else:
+            message = f"names: {listing(self.outcomes, 4)}"
+        if self.past_limits:
+            message += f"; {self.past_limits:,} past a detection limit"
+        return message
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Set measurements aside, and count held-out ones in a model's own terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +79,7 @@ def split(measurements: Measurements, share: float, seed: int) -> tuple[Measurem
     return measurements.weighted(weights - held), measurements.weighted(held)
 
 
-def read_held_out(model: Model, source: Any, label: str, encoding: str | None = None) -> HeldOut:
+def read_held_out(model: Model, source: object, label: str, encoding: str | None = None) -> HeldOut:
     """Read as the model's own data were, if it was fitted."""
     usual = model.conventions
     long: list[Any] = [*usual.get("long", ()), None, None]
@@ -199,7 +200,7 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
     return np.where(seen, np.append(possible, model.shape[2])[places[codes]], -1)
 
 
-def _match(name: str, known: Any) -> int:
+def _match(name: str, known: Sequence[str]) -> int:
     """By name only, or −1: in data, a 1 that is no name must not pass for an index."""
     if name in known:
         return known.index(name)

@@ -1,9 +1,8 @@
 """Estimate a model from rows that are lots: each label's rows can be sampled again and again."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from aht_gym.data.tables.rows import cell_text
 from aht_gym.data.tables.text import clean
 
 
-def as_names(given: Any) -> list[str]:
+def as_names(given: str | Iterable[object] | None) -> list[str]:
     return [
         cell_text(x)
         for x in ([given] if isinstance(given, str) or np.isscalar(given) else given or ())
@@ -109,11 +108,10 @@ class Recipe:
         for readings in measurements:
             name = readings.experiment
             key = readings.experiment.casefold()
-            column = (
-                "as asked"
-                if key in ignored
-                else counter.count(readings, key in named, key in kept and bool(key))
-            )
+            if key in ignored:
+                report.append((name, "left out: as asked"))
+                continue
+            column = counter.count(readings, key in named, key in kept and bool(key))
             report.append((name, f"left out: {column}" if isinstance(column, str) else str(column)))
             if isinstance(column, Column):
                 table.refuse_duplicate(readings.cells.column)
@@ -171,7 +169,7 @@ def _common_labels(measurements: Measurements) -> np.ndarray:
     return ~rare
 
 
-def natural_order(name: str) -> list[Any]:
+def natural_order(name: str) -> list[str | int]:
     """A sort key that puts 'bin 2' before 'bin 10'."""
     parts = re.split(r"([0-9]{1,18})", name.casefold())
     return [int(part) if k % 2 else part for k, part in enumerate(parts)]

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ class Measurements:
         groups: Each row's subject, if a column says so.
     """
 
-    def __init__(self, source: Any, layout: Layout) -> None:
+    def __init__(self, source: object, layout: Layout) -> None:
         finder = partial(find_header, clean(layout.label), layout.header)
         self.table = read_table(source, finder, layout.encoding)
         self.layout = layout
@@ -88,10 +87,8 @@ class Measurements:
         if layout.group is not None:
             self.groups = self._cells(self._claim("group", layout.group)).required_names()[1]
         self._long = self._find_long()
-        self.weights, self.weight_name = (
-            np.ones(len(self._rows)),
-            layout.weight or self._find_weight(),
-        )
+        self.weights = np.ones(len(self._rows))
+        self.weight_name = layout.weight or self._find_weight()
         if self.weight_name is not None:
             self.weights = read_counts(self._cells(self._claim("weight", self.weight_name)))
         others = [k for k in range(len(self.table.header)) if k not in self.roles]

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import warn_of_data
 from aht_gym.data.tables.cells import Cells, key_of
@@ -105,7 +106,7 @@ def _warn_of_codes(values: np.ndarray, name: str) -> None:
             )
 
 
-def bin_of(edges: Any, readings: Any) -> np.ndarray:
+def bin_of(edges: ArrayLike, readings: ArrayLike) -> np.ndarray:
     """Which bin each reading falls in, or −1 for NaN. An edge belongs to the bin above it."""
     return np.where(np.isnan(readings), -1, np.searchsorted(edges, readings, side="right"))
 
@@ -131,7 +132,7 @@ class Ranked:
                 self.runs.append(values[rows])
                 self._sums.append(np.append(0.0, weights[rows].cumsum()))
 
-    def under(self, points: Any, side: Any = "left") -> np.ndarray:
+    def under(self, points: ArrayLike, side: Literal["left", "right"] = "left") -> np.ndarray:
         """[labels, K]: the weight of the readings under each point; on the right side, up to it."""
         ranks = [run.searchsorted(points, side) for run in self.runs]
         sums = [sums[k] for sums, k in zip(self._sums, ranks, strict=False)]

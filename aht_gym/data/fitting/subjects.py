@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
 
 import numpy as np
 
@@ -138,17 +137,13 @@ def read_subjects(measurements: Measurements, columns: Mapping[str, Column]) -> 
         with warnings.catch_warnings(action="ignore"):  # screening has given them
             if columns[readings.experiment].edges:
                 numbers = read_numbers(readings.cells)
-                values = numbers.values
-                rest = {"edge_range": (numbers.lowest_edge, numbers.highest_edge)}
+                values = by_subject(readings, numbers.values, owners, np.nan)
+                edge_range = (numbers.lowest_edge, numbers.highest_edge)
+                features.append(Feature(readings.experiment, values, edge_range=edge_range))
             else:
                 names, codes = readings.cells.names()
-                values = np.where(codes < 0, np.nan, codes)
-                rest = cast(Any, {"names": names})
-        features.append(
-            Feature(
-                readings.experiment, by_subject(readings, values, owners, np.nan), **cast(Any, rest)
-            )
-        )
+                values = by_subject(readings, np.where(codes < 0, np.nan, codes), owners, np.nan)
+                features.append(Feature(readings.experiment, values, names=names))
     labels = sorted(measurements.labels, key=natural_order)
     classes = np.array([labels.index(name) for name in measurements.labels])[
         measurements.codes[firsts]

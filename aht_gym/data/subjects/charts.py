@@ -186,4 +186,6 @@ def _range(edges: Sequence[float], first: int, last: int) -> str:
     low, high = (f"{edges[k]:.12g}" if 0 <= k < len(edges) else None for k in (first - 1, last))
     if low and high:
         return f"{low} to under {high}"
-    return f"{low} or more" if low else f"under {high}" if high else "any reading"
+    if low:
+        return f"{low} or more"
+    return f"under {high}" if high else "any reading"

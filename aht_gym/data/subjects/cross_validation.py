@@ -164,11 +164,9 @@ def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
         folds, rows = np.nonzero(parts.T)
         subjects = replace(subjects.take(rows), weights=parts[rows, folds].astype(float))
     else:
-        groups = (
-            np.arange(len(weights))
-            if subjects.groups is None
-            else np.unique(subjects.groups, return_inverse=True)[1]
-        )
+        groups = np.arange(len(weights))
+        if subjects.groups is not None:
+            groups = np.unique(subjects.groups, return_inverse=True)[1]
         rarest = np.full(groups.max() + 1, len(subjects.labels))
         np.minimum.at(
             rarest, groups, np.bincount(subjects.classes).argsort().argsort()[subjects.classes]

@@ -19,9 +19,9 @@ _FILLS = {"test": "#dbe9f6", "decision": "#dff0d8", "folded": "#f2f2f2"}
 
 def _action(node: Node) -> str:
     if node.test is not None:
-        return f"{'look again at' if node.again else 'test'} {node.test}" + (
-            " … (folded)" if node.folded else ""
-        )
+        verb = "look again at" if node.again else "test"
+        remark = " … (folded)" if node.folded else ""
+        return f"{verb} {node.test}{remark}"
     return "inconclusive" if node.decision is None else f"declare {unmistakable(node.decision)}"
 
 
@@ -81,10 +81,11 @@ def as_svg(root: Node, title: str, notes: Sequence[str]) -> str:
 
 
 def _box(node: Node, left: float, y: float, width: float) -> str:
-    kind = "folded" if node.folded else "decision" if node.test is None else "test"
+    kind = "decision" if node.test is None else "test"
+    fill = _FILLS["folded" if node.folded else kind]
     return (
         f'<rect x="{left:.0f}" y="{y - 10}" width="{width:.0f}" height="20" '
-        f'rx="{10 if node.test is None else 2}" fill="{_FILLS[kind]}" stroke="#555"/>'
+        f'rx="{10 if node.test is None else 2}" fill="{fill}" stroke="#555"/>'
     )
 
 

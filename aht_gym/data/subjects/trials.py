@@ -40,11 +40,11 @@ def cutoffs_for(problem: BaseProblem) -> np.ndarray:
     """The stopping thresholds to try. There is no choice at a fixed horizon, or under a budget."""
     if not isinstance(problem, SequentialProblem) or problem.budget:
         return np.array([CERTAIN])
-    stake = (
-        1 / problem.max_error
-        if problem.max_error
-        else problem.loss_scale / min(x for x in (*problem.costs, 1e15) if x)
-    )
+    if problem.max_error:
+        stake = 1 / problem.max_error
+    else:
+        least_cost = min(cost for cost in (*problem.costs, 1e15) if cost)
+        stake = problem.loss_scale / least_cost
     return np.arange(
         -math.log(len(problem.model.labels)), max(math.log(stake), 0) + _ROOM, _SPACING
     )
@@ -56,11 +56,10 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
     """
     if not isinstance(problem, SequentialProblem) or policy.declares:
         endings = play_subjects(problem, policy, subjects, seed)
-        spent = (
-            endings.spent
-            if problem.stops
-            else np.minimum((subjects.outcomes >= 0).sum(axis=1), problem.horizon)
-        )
+        spent = endings.spent
+        if not problem.stops:
+            available = (subjects.outcomes >= 0).sum(axis=1)
+            spent = np.minimum(available, problem.horizon)
         return Trial(
             to_decisions(problem, endings.actions)[None],
             spent[None],
@@ -105,11 +104,10 @@ def panel_trial(
     stages = {}
     for size in range(len(order) + 1):
         if size in sizes or size == len(order):
-            actions = (
-                best_declarations(problem, beliefs).actions
-                if isinstance(problem, SequentialProblem)
-                else np.zeros(count, int)
-            )
+            if isinstance(problem, SequentialProblem):
+                actions = best_declarations(problem, beliefs).actions
+            else:
+                actions = np.zeros(count, int)
             stages[size] = to_decisions(problem, actions).astype(np.int16), spent.astype(np.float32)
         for u in order[size : size + 1]:
             beliefs += _with_blanks(model.log_likelihoods[:, u], 0.0).take(

@@ -51,11 +51,10 @@ def tune(
         held = folds == fold
         others = subjects._replace(weights=subjects.weights * (folds != fold))
         k, setting, thresholds = choose(problem, trials, others)
-        own = (
-            trials[k].decisions[setting]
-            if thresholds is None
-            else _decide(problem, trials[k], thresholds)
-        )
+        if thresholds is None:
+            own = trials[k].decisions[setting]
+        else:
+            own = _decide(problem, trials[k], thresholds)
         decisions[held] = own[held]
         spent[held] = trials[k].spent[setting, held]
     counted = count_decisions(problem, subjects, decisions, spent)

@@ -17,10 +17,11 @@ def find_header(label: str, header: bool | None, rows: Rows) -> tuple[int, bool]
     naming = [
         k for k, row in enumerate(rows) if label and label.casefold() in map(str.casefold, row)
     ]
-    if label.isdecimal() and 0 < int(label) <= len(rows[first]) + (first in naming) * 10**9:
-        return first, not _is_data(
-            rows[first], rows[first + 1 :], label
-        ) if header is None else header
+    number = int(label) if label.isdecimal() else 0
+    if number > 0 and (number <= len(rows[first]) or first in naming):
+        if header is None:
+            header = not _is_data(rows[first], rows[first + 1 :], label)
+        return first, header
     at = max(naming, key=widths.__getitem__, default=first)
     if header is False or (
         header is None
@@ -43,7 +44,8 @@ def _is_data(row: list[str], others: Rows, label: str) -> bool:
     counting = [list(map(str, range(start, start + len(row)))) for start in (0, 1)]
     if row in counting or ["", *counting[0][:-1]] == row:
         return False
-    alike = unlike = 0
+    alike = 0
+    unlike = 0
     others = [other for other in others if other != row] or others
     for k, cell in enumerate(row):
         column = [
@@ -59,5 +61,6 @@ def _is_data(row: list[str], others: Rows, label: str) -> bool:
         if numeric or recurs:
             alike += 1
         elif 2 * len(set(column)) <= len(column):
-            unlike += 1 + len(row) * (str(k + 1) == label)
+            is_label = str(k + 1) == label
+            unlike += 1 + len(row) if is_label else 1  # the label outweighs all the others
     return alike > unlike

@@ -79,7 +79,9 @@ def parse_numbers(texts: list[str], place: str, hint: str | None) -> list[float]
     failing them `hint`, the decimal mark that the rest of the file suggests.
     """
     marks = decimal_marks(texts)
-    mark = marks.pop() if len(marks) == 1 else None if marks else hint
+    mark = hint
+    if marks:
+        mark = marks.pop() if len(marks) == 1 else None
     values = []
     for text in texts:
         point = read_as(text, ".")

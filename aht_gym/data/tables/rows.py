@@ -1,5 +1,6 @@
 """What every kind of file gives: sheets of rows, as text with line numbers."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -31,10 +32,12 @@ class Sheet:
     named: tuple[str, ...] = ()
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A value from a workbook or from Python, as a text file would hold it."""
-    if isinstance(value, float):
-        return (
-            "" if value != value else f"{value:.0f}" if value.is_integer() else repr(float(value))
-        )
-    return "" if value is None else str(value)
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if value.is_integer() else repr(float(value))

@@ -72,7 +72,9 @@ class Table:
         marks = decimal_marks(sample)
         commas = any("," in cell and is_number(cell) for cell in sample)
         undoubted = not (marks or commas or sheet.separator == ";")
-        self.decimal_mark = marks.pop() if len(marks) == 1 else "." if undoubted else None
+        self.decimal_mark = "." if undoubted else None
+        if len(marks) == 1:
+            self.decimal_mark = marks.pop()
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that there is, in any letter case."""
@@ -158,7 +160,8 @@ def read_table(
         try:
             if head:
                 rows = [[clean(cell) for cell in row] for _, row in head]
-                found.append((sheet, head, *((0, True) if sheet.headed else find_header(rows))))
+                start, has_header = (0, True) if sheet.headed else find_header(rows)
+                found.append((sheet, head, start, has_header))
         except InputError as error:
             faults.append(f"{sheet.place}: {error}")
     if len(found) > 1:
@@ -168,7 +171,8 @@ def read_table(
         )
     if not found:
         raise InputError(faults[0] if faults else f"{source} is empty.")
-    return Table(*found[0], most_rows)
+    sheet, head, start, has_header = found[0]
+    return Table(sheet, head, start, has_header, most_rows)
 
 
 def _sheets(path: Path, most_bytes: int, most_rows: int, encoding: str | None) -> list[Sheet]:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Discrete
+from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, find
 from aht_gym.core.actions import action_count, legal_actions, to_decisions
@@ -79,7 +80,7 @@ class Episodes(ABC):
         self.reset(restarting)
         return self.observe(), rewards, ending
 
-    def seed(self, seeds: np.ndarray, which: Any = slice(None)) -> None:
+    def seed(self, seeds: np.ndarray, which: np.ndarray | list[int] | slice = slice(None)) -> None:
         self._streams[which] = streams_from(seeds)
 
     def set_hook(self, hook: ScoringHook | None) -> None:
@@ -89,10 +90,10 @@ class Episodes(ABC):
         self.hook = hook
         self._streams[:] = self._own_streams
 
-    def find_truth(self, truth: Any) -> int | None:
+    def find_truth(self, truth: object) -> int | None:
         return None if truth is None else find("truth", truth, self.problem.model.hypotheses)
 
-    def reset(self, which: np.ndarray, truth: Any = None) -> None:
+    def reset(self, which: np.ndarray, truth: ArrayLike | None = None) -> None:
         """Start the episodes at indices `which` anew, under `truth` (indices) if it is given."""
         streams = self._streams[which]
         drawn = draw(self._prior, streams)
@@ -115,7 +116,7 @@ class Episodes(ABC):
     def observe(self) -> np.ndarray:
         return self.observer(self.state)
 
-    def render(self, episode: int) -> Any:
+    def render(self, episode: int) -> str | np.ndarray | None:
         steps = int(self.state.steps[episode])
         mode = str(self.options.render_mode)
         return self.recording.render(episode, steps, mode, self.rule) if self.recording else None
@@ -132,16 +133,8 @@ class Episodes(ABC):
         if self.hook:
             beliefs = self.state.log_belief.take(which, axis=1)
             steps = self.state.steps[which]
-            self.hook.end(
-                which,
-                Endings(
-                    log_belief=beliefs,
-                    actions=actions,
-                    steps=steps,
-                    spent=spent,
-                    weights=np.ones(len(which)),
-                ),
-            )
+            endings = Endings(beliefs, actions, steps, spent, weights=np.ones(len(which)))
+            self.hook.end(which, endings)
         if self.recording:
             self.recording.decisions[which] = to_decisions(self.problem, actions)
 

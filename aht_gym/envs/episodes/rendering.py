@@ -1,7 +1,6 @@
 """Text and picture of an episode so far: belief, and confidence against the threshold."""
 
 import sys
-from typing import Any
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Recording:
     def add(self, state: State, experiments: np.ndarray) -> None:
         _record(self._events, state.steps, experiments, state.outcome)
 
-    def render(self, episode: int, steps: int, mode: str, rule: Rule) -> Any:
+    def render(self, episode: int, steps: int, mode: str, rule: Rule) -> str | np.ndarray:
         model = self.problem.model
         transitions = transitions_of(self.problem)
         state = transitions.start(1)
@@ -55,12 +54,10 @@ class Recording:
         shown = np.sort(np.argsort(-beliefs[:, -1], kind="stable")[:_MOST_SHOWN])
         title = f"step {steps} of {self.problem.horizon}"
         decision = self.decisions[episode]
-        if decision != _UNDECIDED:
-            title += (
-                ": inconclusive"
-                if decision == INCONCLUSIVE
-                else f": declared {unmistakable(names[decision])}"
-            )
+        if decision == INCONCLUSIVE:
+            title += ": inconclusive"
+        elif decision != _UNDECIDED:
+            title += f": declared {unmistakable(names[decision])}"
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":
             return encodable(_text(title, curves, gains, threshold), sys.stdout)

@@ -44,10 +44,11 @@ class AgentAdapter:
         self._widths = (actions, experiments or actions)
         self._network = getattr(agent, "policy", agent)
         self._is_module = torch_modules.is_module(agent) and not self._predicts
-        self._takes = _keywords(
-            agent.predict if self._predicts else agent.forward if self._is_module else agent,
-            self._predicts,
-        )
+        if self._predicts:
+            function = agent.predict
+        else:
+            function = agent.forward if self._is_module else agent
+        self._takes = _keywords(function, self._predicts)
         self._compiles = False
         self.recurrent = hasattr(self._network, "lstm_actor")
         self.takes_masks = "action_masks" in self._takes

@@ -113,9 +113,6 @@ def _declares_when_sure(policy: Policy) -> bool:
     state.log_belief[rows % hypotheses, rows] += np.geomspace(3, 200, count)
     state.steps[:] = np.where(rows // hypotheses % 2, problem.horizon, problem.horizon // 2)
     choice = policy.player()(state)
-    declarations = (
-        choice >= problem.model.shape[1]
-        if choice.ndim == 1
-        else choice[:, problem.model.shape[1] :]
-    )
+    experiments = problem.model.shape[1]
+    declarations = choice >= experiments if choice.ndim == 1 else choice[:, experiments:]
     return bool(declarations.any())

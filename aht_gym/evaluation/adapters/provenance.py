@@ -28,13 +28,13 @@ _REMEDY = (
 )
 
 
-def normaliser_of(agent: Any) -> Any:
+def normaliser_of(agent: object) -> Any:
     """The attached `VecNormalize`, if it scales observations."""
     normaliser = getattr(agent, "get_vec_normalize_env", lambda: None)()
     return normaliser if normaliser is not None and normaliser.norm_obs else None
 
 
-def observation_of(problem: BaseProblem, agent: Any, stated: str | None) -> str:
+def observation_of(problem: BaseProblem, agent: object, stated: str | None) -> str:
     """The `observation` that the agent reads, behind its normaliser if it has one."""
     own = getattr(agent, "observation", None)
     stated = stated or (own if isinstance(own, str) else None)
@@ -61,7 +61,7 @@ def observation_of(problem: BaseProblem, agent: Any, stated: str | None) -> str:
     return kind
 
 
-def check_fed_as_trained(problem: BaseProblem, agent: Any, observations: Any) -> None:
+def check_fed_as_trained(problem: BaseProblem, agent: object, observations: Any) -> None:
     """Refuse an env whose observations are scaled, or not, where the model's were otherwise."""
     seen = upstream.last_observations(agent)
     if not isinstance(observations, np.ndarray):
@@ -133,7 +133,7 @@ def warn_of_other_horizon(problem: BaseProblem, agent: Any) -> None:
     )
 
 
-def _once_had_a_normaliser(agent: Any) -> bool:
+def _once_had_a_normaliser(agent: object) -> bool:
     attached = getattr(agent, "get_vec_normalize_env", lambda: None)() is not None
     return not attached and upstream.was_trained_behind_vec_normalize(agent)
 

@@ -109,11 +109,9 @@ class _Sample:
 
     def __init__(self, subjects: SubjectRows, own: np.ndarray) -> None:
         self._weights = subjects.weights[own]
-        self._groups = (
-            None
-            if subjects.groups is None
-            else np.unique(subjects.groups[own], return_inverse=True)[1]
-        )
+        self._groups = None
+        if subjects.groups is not None:
+            self._groups = np.unique(subjects.groups[own], return_inverse=True)[1]
         self._size = float(self._weights.sum())
         self._units = self._size if self._groups is None else self._groups.max() + 1.0
 

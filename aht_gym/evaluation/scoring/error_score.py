@@ -111,11 +111,8 @@ def refine(sampler: Sampler, request: Request, began: float, progress: Progress 
         room = min(done + rate * (began + seconds - now), limits.SIMULATED_STEPS / problem.horizon)
         total = min(needed, _MOST_GROWTH * done, room)
         if total < 1.05 * done:
-            cause = (
-                f"its time limit of {seconds:g} s"
-                if room < limits.SIMULATED_STEPS / problem.horizon
-                else "the limit of steps"
-            )
+            timed_out = room < limits.SIMULATED_STEPS / problem.horizon
+            cause = f"its time limit of {seconds:g} s" if timed_out else "the limit of steps"
             warnings.warn(
                 f"Sampling stopped at {cause}, with a half-width of {half:.2g} dB where "
                 f"{request.precision:g} was asked for.",

@@ -156,7 +156,7 @@ def error_weights(problem: Problem) -> np.ndarray:
     return np.log([np.delete(problem.model.class_prior, i).sum() for i in problem.declarable])
 
 
-def total_log_error(problem: Problem, log_errors: Any) -> float:
+def total_log_error(problem: Problem, log_errors: Sequence[float] | np.ndarray) -> float:
     """log φ in P1, or log γ in P2, from log φ(i) of each declarable hypothesis."""
     terms = error_weights(problem) + np.asarray(log_errors)
     return float(log_sum_exp(terms)) if np.isfinite(terms).any() else -math.inf
@@ -199,6 +199,7 @@ def summarise(
     low, high = _interval(problem, parts, log_error) if sampled else (log_error, log_error)
     feasible = all(part.feasible for part in parts)
     resolved = not feasible or _supported(low, high, all(part.quantile_seen for part in parts))
+    episodes = sum(distribution.episodes or 0 for distribution in distributions)
     return Result(
         error_db=DB * (log_error if resolved else high),
         error_db_interval=(DB * low, DB * high),
@@ -209,10 +210,7 @@ def summarise(
         plain_error_db=DB * total_log_error(problem, [part.plain_log_error for part in parts]),
         inconclusive=max(0.0, 1 - float(declared)),
         method="sampled" if sampled else "exact",
-        episodes=sum(distribution.episodes or 0 for distribution in distributions)
-        // len(distributions)
-        if sampled
-        else None,
+        episodes=episodes // len(distributions) if sampled else None,
         seed=seed if sampled else None,
         hypotheses=tuple(
             _row(problem.model.labels[i], part)

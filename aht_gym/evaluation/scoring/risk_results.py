@@ -207,11 +207,14 @@ def _result(
     mean = prior @ means
     half = np.sqrt(prior**2 @ halves**2)
 
-    def named(name: str, middle: float, reach: float, more: float = 0.0) -> dict[str, Any]:
-        ends = float(max(middle - reach, 0)), float(middle + reach + more)
-        return {name: float(middle), f"{name}_interval": ends}
+    def ends(middle: float, reach: float, more: float = 0.0) -> tuple[float, float]:
+        return float(max(middle - reach, 0)), float(middle + reach + more)
 
-    error, (low, high) = named("error", mean[_ERROR], half[_ERROR], unseen).values()
+    def named(name: str, middle: float, reach: float, more: float = 0.0) -> dict[str, Any]:
+        return {name: float(middle), f"{name}_interval": ends(middle, reach, more)}
+
+    error = float(mean[_ERROR])
+    low, high = ends(error, half[_ERROR], unseen)
     allowed = math.inf if problem.max_error is None else problem.max_error * (1 + 1e-9)
     # No sample can bound an error by 0. There, every episode that was seen must end certain.
     feasible = error <= allowed and (high <= _MOST_OVER * allowed or allowed == 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.policy import Policy
@@ -86,7 +86,9 @@ class FixedHorizon(Kind[Problem]):
     def default_agents(self, problem: Problem) -> str:
         return "ors,das-rs,das"
 
-    def decision_rule(self, problem: Problem, policy: Policy | None, threshold: Any) -> Rule:
+    def decision_rule(
+        self, problem: Problem, policy: Policy | None, threshold: str | float | Sequence[float]
+    ) -> Rule:
         return Rule(problem, resolve_thresholds(problem, threshold, policy))
 
     def objective(self, problems: Sequence[Problem], seed: int, block: int) -> Objective:

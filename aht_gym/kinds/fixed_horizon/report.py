@@ -97,9 +97,7 @@ class ErrorReport(Report[Problem]):
                 label_of(row),
                 *error_cells(row),
                 decibels(row["vs_das"]["db"], "+"),
-                ""
-                if row["vs_das"]["db"] in (0, math.inf, -math.inf)
-                else interval(row["vs_das"]["interval"], "+.2f"),
+                _paired_interval(row["vs_das"]),
                 decibels(row["gap_db"]),
                 f"{row['psi']:.4f}",
                 *([f"{row['inconclusive']:.4f}"] if problem.symmetric else []),
@@ -126,12 +124,13 @@ class ErrorReport(Report[Problem]):
         with catch_warnings(record=True, action="always") as caught:
             calibrated = dict(zip(problem.declarable, calibrated_thresholds(problem), strict=True))
             in_theory = theory_thresholds(problem) if as_in_paper else [None] * model.shape[0]
+        games = {i: solve_game(model, i) for i in problem.confirmable}
         targets = [
             {
                 "hypothesis": model.hypotheses[i],
-                "d_star": (game := solve_game(model, i)).value,
-                "alpha": game.alpha,
-                "beta": game.beta,
+                "d_star": games[i].value,
+                "alpha": games[i].alpha,
+                "beta": games[i].beta,
                 "divergences": divergences(model, i).T,
                 "calibrated_threshold": calibrated[model.class_of[i]],
                 "theory_threshold": theoretical,
@@ -307,3 +306,10 @@ def _target(problem: Problem, part: Row) -> list[Block]:
         line,
         TextTable(["divergence from", *(model.hypotheses[j] for j in others), "α*"], cells),
     ]
+
+
+def _paired_interval(difference: Row) -> str:
+    """Blank for DAS against itself, and where one of the two never errs."""
+    if difference["db"] in (0, math.inf, -math.inf):
+        return ""
+    return interval(difference["interval"], "+.2f")

@@ -2,10 +2,11 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
 from aht_gym.core.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
@@ -76,7 +77,7 @@ class SequentialEpisodes(Episodes):
         state = self.state
         return kernels.Arrays(state.log_belief, state.steps, self._spent, self._truth, self.over)
 
-    def reset(self, which: np.ndarray, truth: Any = None) -> None:
+    def reset(self, which: np.ndarray, truth: ArrayLike | None = None) -> None:
         super().reset(which, truth)
         self._spent[which] = 0
 

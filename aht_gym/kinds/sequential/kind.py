@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
@@ -99,14 +99,15 @@ class Sequential(Kind[SequentialProblem]):
         return "info-gain" if problem.restricted or problem.model.has_classes else "ejs"
 
     def default_agents(self, problem: SequentialProblem) -> str:
-        return (
-            "fixed-order,info-gain"
-            if problem.restricted or problem.model.has_classes
-            else "chernoff,ejs"
-        )
+        if problem.restricted or problem.model.has_classes:
+            return "fixed-order,info-gain"
+        return "chernoff,ejs"
 
     def decision_rule(
-        self, problem: SequentialProblem, policy: Policy | None, threshold: Any
+        self,
+        problem: SequentialProblem,
+        policy: Policy | None,
+        threshold: str | float | Sequence[float],
     ) -> None:
         if threshold != "calibrated":
             raise InputError("A threshold belongs to the fixed horizon: here the agent stops.")

@@ -73,8 +73,12 @@ class RiskReport(Report[SequentialProblem]):
         ]
 
     def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
-        name = "risk" if problem.penalty else "error, %" if problem.budget else "cost"
-        scale, rest = (100, "mean_cost") if problem.budget else (1, "mean_samples")
+        if problem.penalty:
+            name = "risk"
+        else:
+            name = "error, %" if problem.budget else "cost"
+        scale = 100 if problem.budget else 1
+        rest = "mean_cost" if problem.budget else "mean_samples"
         header = ["agent", name, "95% interval", "gap", "cost" if problem.budget else "readings"]
         cells = [
             [

@@ -8,7 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
-from typing import Any
+from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
@@ -55,7 +55,7 @@ def on_this_machine(cells: Sequence[Cell], workers: int | None) -> Iterator[Outc
         held_end.close()
 
 
-def _begin(lifeline: Any, threads: int) -> None:
+def _begin(lifeline: Connection, threads: int) -> None:
     """A worker ends when the driver lets go of the lifeline, as a killed one does."""
 
     def watch() -> None:
