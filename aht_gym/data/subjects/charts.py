@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
@@ -15,10 +14,10 @@ from aht_gym.core.state import NOTHING
 from aht_gym.data.fitting.readings import bin_of
 from aht_gym.data.subjects.decision_tree import policy_tree
 from aht_gym.data.subjects.protocols import ProtocolPolicy
-from aht_gym.data.subjects.trees import Tree, folded, prunings, without_idle_tests
+from aht_gym.data.subjects.pruning import error_and_psi, pruned
+from aht_gym.data.subjects.trees import Tree, folded, without_idle_tests
 from aht_gym.data.subjects.usual_readings import usual_readings
 from aht_gym.kinds.table import kind_of
-from aht_gym.strategies.one_step import stopping_losses
 
 PAGE_ROWS = 40
 PAGE_LEAVES = 16
@@ -69,12 +68,6 @@ def chart_of(
 ) -> Chart:
     """Pruned to so many `leaves`, or folded to so many `rows`. By default it fits a page."""
     model = problem.model
-    may_prune = kind_of(problem).agent_declares
-    if leaves and not may_prune:
-        raise InputError(
-            "Pruning stops a test early, so it needs a penalty, a max-error or a budget. At a "
-            "fixed horizon, fold the chart with --rows."
-        )
     ordered = np.array([name in model.bins for name in model.experiments])
     if isinstance(policy, ProtocolPolicy):
         tree = policy.counted_on(subjects) if subjects else policy.tree
@@ -88,38 +81,40 @@ def chart_of(
     ends = [node for node in nodes if not node.children]
     complete = all(node.test is None for node in ends)
     too_long = not complete or len(nodes) > PAGE_ROWS
-    if may_prune and too_long and not (leaves or rows or isinstance(policy, ProtocolPolicy)):
+    if too_long and not (leaves or rows or isinstance(policy, ProtocolPolicy)):
         leaves = PAGE_LEAVES
     notes = [f"Each share is of all subjects. Shares and errors are {source}."]
-    pruned = bool(leaves and (not complete or len(ends) > leaves))
-    if leaves and pruned:
-        whole = without_idle_tests(_pruned(problem, tree, leaves), ordered)
-        notes.append(_pruning_note(whole, leaves, isinstance(policy, ProtocolPolicy)))
-    if rows or (too_long and not may_prune):
-        whole = folded(whole, rows or PAGE_ROWS)
+    is_pruned = bool(leaves and (not complete or len(ends) > leaves))
+    if leaves and is_pruned:
+        whole = without_idle_tests(pruned(problem, tree, leaves), ordered)
+        notes.append(_pruning_note(problem, whole, leaves, isinstance(policy, ProtocolPolicy)))
+    if rows:
+        whole = folded(whole, rows)
     root = _in_words(model, whole, "", frozenset())
     notes += _folding_notes(root)
     if model.max_uses:
         notes.append(_unavailable_note(isinstance(policy, ProtocolPolicy)))
-    return Chart(root, notes, pruned)
+    return Chart(root, notes, is_pruned)
 
 
-def _pruned(problem: BaseProblem, tree: Tree, leaves: int) -> Tree:
-    price = 0.0 if problem.budget else 1.0
-    return prunings(tree, stopping_losses(problem), price, leaves)[-1]
-
-
-def _pruning_note(tree: Tree, leaves: int, of_protocol: bool) -> str:
-    ends = [node for node in tree.walk() if not node.children]
-    wrong = sum(
-        node.shares.sum() - node.shares[node.decision] * (node.decision >= 0) for node in ends
-    )
+def _pruning_note(problem: BaseProblem, tree: Tree, leaves: int, of_protocol: bool) -> str:
     by = "its own rows" if of_protocol else "the model"
-    return (
-        f"The policy is pruned by {by} to at most {leaves} leaves, which together err on "
-        f"{wrong:.1%}. `aht-gym run` follows the whole policy. For a page whose figures are "
-        "cross-validated, use `fit --subjects --leaves`."
-    )
+    note = f"The policy is pruned by {by} to at most {leaves} leaves, "
+    if kind_of(problem).agent_declares:
+        declaring = [node for node in tree.walk() if not node.children and node.decision >= 0]
+        wrong = sum(node.shares.sum() - node.shares[node.decision] for node in declaring)
+        note += f"which together err on {wrong:.1%}."
+    else:
+        goal = problem.linear_objective()
+        error, psi = error_and_psi(goal, tree)
+        note += (
+            f"so it may stop before the horizon. By the model its error is {error:.1%}, and its ψ "
+            f"is {psi:.3f}, where at least {1 - goal.bounds.max():.3g} is asked for."
+        )
+    note += " `aht-gym run` follows the whole policy."
+    if problem.model.cross_validation and kind_of(problem).agent_declares:
+        note += " For a page whose figures are cross-validated, use `fit --subjects --leaves`."
+    return note
 
 
 def _folding_notes(root: Node) -> list[str]:

@@ -165,3 +165,28 @@ def test_costs_with_colons_and_tabs(cli, saved):
 def test_plan_says_that_its_figure_is_not_counted(cli, saved):
     told = cli("plan m.json --max-error 0.2 --agents info-gain --symmetric")
     assert re.search("model alone", told.out + told.err)
+
+
+def declared_by(node, model):
+    """[M]: how often the chart declares under each hypothesis, from the table and its words."""
+    if node["test"] is None:
+        return np.full(model.shape[0], float(node["decision"] is not None))
+    table = model.likelihoods[:, model.experiments.index(node["test"])]
+    return sum(
+        table[:, model.outcomes.index(child["condition"])] * declared_by(child, model)
+        for child in node["children"]
+    )
+
+
+@pytest.mark.parametrize("flag", ["--leaves 8", ""])
+def test_a_chart_at_a_fixed_horizon_is_pruned_and_states_its_own_figures(cli, flag):
+    problem = load_problem("four-sensor", horizon=9, epsilon=0.3)
+    chart = json.loads(cli(f"flowchart four-sensor --horizon 9 --epsilon 0.3 {flag} --json").out)
+    declared = declared_by(chart["tree"], problem.model)
+    psi = declared[0]
+    error = declared[1:].mean()
+    assert 0.7 <= psi < 1
+    assert error < psi
+    assert f"its error is {error:.1%}, and its ψ is {psi:.3f}" in " ".join(chart["notes"])
+    assert '"folded": true' not in json.dumps(chart)
+    assert json.dumps(chart).count('"test": null') <= (8 if flag else 16)
