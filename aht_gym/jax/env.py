@@ -85,7 +85,7 @@ class Environment:
     def get_obs(
         self, state: EnvState, params: EnvParams | None = None, key: object = None
     ) -> Array:
-        return observe(self._layout, state, params or self.default_params)
+        return self._observe(state, params or self.default_params)
 
     def observe(
         self, key: Array, state: EnvState, action: Array | None, params: EnvParams
@@ -127,6 +127,10 @@ class Environment:
             return legal | ~legal.any()
         may_declare = (state.time >= layout.horizon) | layout.stops
         return jnp.concatenate([legal, jnp.append(layout.declarable, True) & may_declare])
+
+    @partial(jax.jit, static_argnums=0)  # so that it is traced once, however often it is used
+    def _observe(self, state: EnvState, params: EnvParams) -> Array:
+        return observe(self._layout, state, params)
 
     def _experiments_left(self, state: EnvState, params: EnvParams) -> Array:
         return within_limits(self._layout, state, params) & (state.time < self._layout.horizon)
