@@ -109,8 +109,8 @@ class Agent:
         return draw(choice, self._random.integers(2**64, size=len(choice), dtype="u8"))
 
     def _act(
-        self, observations: np.ndarray, memory: Any, starts: ArrayLike | None
-    ) -> tuple[np.ndarray, Any]:
+        self, observations: np.ndarray, memory: Memory, starts: ArrayLike | None
+    ) -> tuple[np.ndarray, Memory]:
         episodes = read_belief(self.policy.problem, observations)
         model = self.problem.model
         observed = episodes.uses
@@ -127,11 +127,11 @@ class Agent:
             self._uses = episodes.uses + (actions[:, None] == np.arange(model.shape[1]))
         return self._with_decisions(actions, episodes), self._uses
 
-    def _uses_so_far(self, steps: np.ndarray, memory: Any) -> np.ndarray:
+    def _uses_so_far(self, steps: np.ndarray, memory: Memory) -> np.ndarray:
         """How often each experiment was done: by the state passed back, or else the last call."""
-        uses: Any = self._uses if memory is None else memory
+        uses = np.asarray(self._uses if memory is None else memory)
         shape = (len(steps), self.problem.model.shape[1])
-        if np.shape(uses) != shape:
+        if uses.shape != shape:
             return np.zeros(shape, np.int32)
         return np.where((np.sum(uses, axis=1) <= steps)[:, None], uses, 0).astype(np.int32)
 

@@ -22,7 +22,7 @@ def warn_of_data(message: str) -> None:
     warnings.warn(message, DataWarning, stacklevel=3)
 
 
-def listing(names: Iterable[Any], most: int = 12) -> str:
+def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote names for a message, and cut a long list short."""
     quoted = [repr(name) for name in names]
     more = f" and {len(quoted) - most} more" if len(quoted) > most else ""

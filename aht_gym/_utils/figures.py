@@ -3,17 +3,22 @@
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.container import Container
 from matplotlib.figure import Figure
 
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import one_of
 
 
-def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
+def new_figure(
+    width: float, height: float, layout: Literal["constrained"] | None = "constrained"
+) -> Figure:
     return Figure(figsize=(width, height), dpi=100, layout=layout)
 
 
@@ -22,10 +27,19 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def legend(axes: Any, handles: Sequence[Any], names: Sequence[str], outside: bool = False) -> None:
-    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {}
+def legend(
+    axes: Axes, handles: Sequence[Artist | Container], names: Sequence[str], outside: bool = False
+) -> None:
     # The space keeps a name that starts with an underscore from being hidden.
-    axes.legend(handles, [f" {plain(name)}" for name in names], frameon=False, fontsize=9, **place)
+    labels = [f" {plain(name)}" for name in names]
+    axes.legend(
+        handles,
+        labels,
+        frameon=False,
+        fontsize=9,
+        loc="upper left" if outside else "best",
+        bbox_to_anchor=(1.01, 1) if outside else None,
+    )
 
 
 def pixels(figure: Figure) -> np.ndarray:

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, unknown
 from aht_gym._utils.upstream import wrappers_around
@@ -26,10 +27,10 @@ class Fixed:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
-    def __get__(self, env: Any, owner: type) -> Any:
+    def __get__(self, env: object, owner: type) -> Any:
         return self if env is None else self._read(env)
 
-    def __set__(self, env: Any, value: Any) -> None:
+    def __set__(self, env: object, value: ArrayLike) -> None:
         if "episodes" in vars(env) and not np.array_equal(value, self._read(env)):
             raise cannot_set(self._name)
 
@@ -58,7 +59,7 @@ class EnvBase:
 
     _kind = "fixed-horizon"
     episodes: Episodes
-    _np_random: Any
+    _np_random: np.random.Generator | None
     np_random: Any
     _seeded_from: np.random.Generator | None = None
 

@@ -166,7 +166,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def render(self) -> Any:
         return self.episodes.render(0)
 
-    def _unusual(self, action: Any) -> int:
+    def _unusual(self, action: object) -> int:
         if isinstance(action, str):
             return find("experiment", action, self.problem.model.experiments)
         array = np.asarray(action)

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, unknown, whole_number
@@ -127,7 +128,9 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         self._any_over = bool(self.episodes.over.any())
         return self.episodes.observe(), self._filled({}, mask) if self._constant else {}
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not (
             type(actions) is np.ndarray
             and actions.dtype is _INT64
@@ -259,7 +262,7 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
             self.episodes.seed(np.array([check_seed(seed[k]) for k in which], np.uint64), which)
         self._seeded_from = self.np_random
 
-    def _as_actions(self, actions: Any) -> np.ndarray:
+    def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         array = np.asarray(actions)
         if array.dtype.kind not in "iu" or array.shape not in (
             (self.num_envs,),

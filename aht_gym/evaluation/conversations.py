@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -104,7 +104,9 @@ def score_conversations(
     return _summary(transcripts, failure)
 
 
-def _play(env: gym.Env[str, str], agent: Any, seed: int) -> Transcript:
+def _play(
+    env: gym.Env[str, str], agent: Callable[[list[dict[str, str]]], str], seed: int
+) -> Transcript:
     text, info = env.reset(seed=seed)
     inner = env.unwrapped
     assert isinstance(inner, TextEnv)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Discrete, Space
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
@@ -36,7 +35,7 @@ class EnvScorer:
 
     tilted = False
 
-    def __init__(self, env: Any, agent: object, request: Request, deterministic: bool) -> None:
+    def __init__(self, env: object, agent: object, request: Request, deterministic: bool) -> None:
         driver = EnvDriver(env)
         self._driver = driver
         options, *others = driver.call("scoring_options")
@@ -155,6 +154,6 @@ def _check_spaces(agent: object, driver: EnvDriver) -> None:
             )
 
 
-def _outline(space: Any) -> Any:
+def _outline(space: Space) -> tuple[object, ...]:
     """A space's size and upper bounds; the lower ones move with the horizon."""
     return space.shape, getattr(space, "n", None), np.asarray(getattr(space, "high", 0)).tolist()

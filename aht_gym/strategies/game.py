@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -96,7 +95,7 @@ def _solve(model: Model, target: int, costs: tuple[float, ...] | None, planning:
     unit = payoff.max(axis=1).min()
     scaled = np.minimum(payoff / unit, 1e9)
     rows, columns = scaled.shape
-    solution: Any = linprog(np.ones(columns), A_ub=-scaled, b_ub=-np.ones(rows), method="highs")
+    solution = linprog(np.ones(columns), A_ub=-scaled, b_ub=-np.ones(rows), method="highs")
     if not solution.success:
         raise RuntimeError(f"The max-min game was not solved: {solution.message}")
     scaled = scaled * solution.fun

@@ -80,7 +80,7 @@ class _Judge(Policy):
 
         return judged
 
-    def _meets(self, log_belief: np.ndarray, choice: np.ndarray) -> Any:
+    def _meets(self, log_belief: np.ndarray, choice: np.ndarray) -> np.ndarray:
         model = self.problem.model
         tilt = self._tilt
         leaders = Leaders(self.problem)(log_belief)

@@ -6,11 +6,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from aht_agents.cli.arguments import values_in
+
+if TYPE_CHECKING:
+    from aht_gym.core.models.model import Model
+    from aht_gym.core.problems.base import BaseProblem
+    from aht_gym.core.problems.fixed_horizon import Problem
 
 Source = Annotated[
     str,
@@ -101,21 +106,22 @@ class ProblemFlags:
         float | None, Option(help="The price of ℵ, beside a penalty. [default: the penalty]")
     ] = None
 
-    def load_fixed(self, source: Any, command: str) -> Any:
+    def load_fixed(self, source: str, command: str) -> "Problem":
         from aht_gym.core.problems.fixed_horizon import fixed_only
 
         return fixed_only(self.load(source), f"The command {command}")
 
-    def load(self, source: Any, stored: Iterable[str | Path] = ()) -> Any:
+    def load(self, source: "str | Model", stored: Iterable[str | Path] = ()) -> "BaseProblem":
         """`stored` are runs and logs that may have come from an earlier reading of the source."""
         from aht_agents.stored.origins import stored_problem
         from aht_gym.data.files.loading import load_problem
 
         given = self.options()
-        earlier = stored and stored_problem(source, stored, self.smoothing, self.encoding)
-        if earlier:
-            source = earlier
-            given = given | {"smoothing": 0.0}
+        if stored and isinstance(source, str):
+            earlier = stored_problem(source, stored, self.smoothing, self.encoding)
+            if earlier:
+                given["smoothing"] = 0.0
+                return load_problem(earlier, **given)
         return load_problem(source, **given)
 
     def options(self) -> dict[str, Any]:

@@ -4,22 +4,23 @@ from pathlib import Path
 from typing import Any
 
 import stable_baselines3
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.plugins import search_working_folder
 
 
-def load_archive(path: Path) -> Any:
+def load_archive(path: Path) -> BaseAlgorithm:
     search_working_folder()  # for the module of a policy's own class
     try:
-        data: Any = load_from_zip_file(path, device="cpu")[0]
-        return _class_of(data).load(path, device="cpu")
+        data, _, _ = load_from_zip_file(path, device="cpu")
+        return _class_of(data or {}).load(path, device="cpu")
     except Exception as error:  # unpickling fails in many ways
         raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from None
 
 
-def _class_of(data: dict[str, Any]) -> Any:
+def _class_of(data: dict[str, Any]) -> type[BaseAlgorithm]:
     """The zip names only the policy's class; algorithms that share one also predict alike."""
     bases = (base.__module__ for base in data["policy_class"].__mro__)
     module = next(x for x in bases if x.startswith(("stable_baselines3", "sb3_contrib")))

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from aht_agents.stored import runs
 from aht_agents.stored.arrays import to_bytes
@@ -17,6 +17,9 @@ from aht_gym.core.streams import Purpose
 from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
+
+if TYPE_CHECKING:
+    from aht_gym.kinds.base import Score
 
 Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""
@@ -61,19 +64,18 @@ class Checkpointer:
         count = self._validations
         return done * count // run.steps > run.steps_done * count // run.steps
 
-    def score(self, policy: Policy) -> Any:
+    def score(self, policy: Policy) -> "Score":
         run = self.run
         kind = kind_of(self.run.problem)
         if run.das_db is None and "das" in kind.references:
-            run.das_db = kind.score(
-                run.problem, kind.baselines["das"](run.problem), self._request
-            ).error_db
+            das = kind.baselines["das"](run.problem)
+            run.das_db = kind.score(run.problem, das, self._request).error_db
         return kind.score(run.problem, policy, self._request)
 
     def keep(
         self,
-        policy: Any,
-        result: Any,
+        policy: Policy,
+        result: "Score",
         done: int,
         checkpoint: dict[str, bytes],
         if_best: dict[str, bytes],

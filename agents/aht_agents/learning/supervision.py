@@ -97,7 +97,7 @@ class Supervisor(BaseCallback):
         ]
         results = [self._checkpointer.score(policy) for policy in policies]
         best = min(range(len(results)), key=lambda k: results[k].rank)
-        if isinstance(self.model, LookaheadPPO):
+        if isinstance(self.model, LookaheadPPO) and isinstance(results[0], Result):
             self._follow(results[0])
         checkpoint = io.BytesIO()
         self.model.save(checkpoint)

@@ -169,7 +169,7 @@ class LoggedTest:
             os.fsync(self._file.fileno())
 
 
-def _as_given(model: Model, step: dict[str, Any]) -> Any:
+def _as_given(model: Model, step: dict[str, Any]) -> float | str:
     """The raw reading, so that a repeat of it is noticed; or else the outcome's name."""
     number = parse_number(str(step.get("given")))
     edges = model.bins.get(step["experiment"])
@@ -179,7 +179,7 @@ def _as_given(model: Model, step: dict[str, Any]) -> Any:
     return number if outcome == step["outcome"] else step["outcome"]
 
 
-def _fields(problem: Any) -> dict[str, Any]:
+def _fields(problem: Any) -> dict[str, object]:
     return {field.name: getattr(problem, field.name) for field in fields(problem)}
 
 

@@ -2,14 +2,13 @@
 
 import hashlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aht_agents.agent import Agent
+from aht_agents.agent import Agent, Memory
 from aht_agents.algorithms import ALGORITHMS
-from aht_agents.policies.learned import SAMPLED, LogitPolicy
+from aht_agents.policies.learned import SAMPLED, LearnedPolicy, LogitPolicy
 from aht_agents.stored.arrays import opened
 from aht_agents.stored.journal import current
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
@@ -23,8 +22,6 @@ from aht_gym.strategies.stopping_rules import Stopping
 
 class SavedAgent(Agent):
     """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
-
-    policy: Any
 
     @property
     def identity(self) -> str:
@@ -41,8 +38,8 @@ class SavedAgent(Agent):
         return super()._batch(observations)
 
     def _act(
-        self, observations: np.ndarray, memory: Any, starts: ArrayLike | None
-    ) -> tuple[np.ndarray, Any]:
+        self, observations: np.ndarray, memory: Memory, starts: ArrayLike | None
+    ) -> tuple[np.ndarray, Memory]:
         network = self.policy.selector
         if not isinstance(network, LogitPolicy):
             return super()._act(observations, memory, starts)
@@ -62,14 +59,22 @@ class SavedAgent(Agent):
         return self._drawn(network.choice(logits, network.observer.legal(observations))), memory
 
 
-def arrays_of(policy: Any) -> dict[str, np.ndarray]:
+def arrays_of(policy: Policy) -> dict[str, np.ndarray]:
+    arrays = _learned_part(policy).arrays
     if isinstance(policy, Stopping):
-        return arrays_of(policy.selector) | {"stop": np.array(policy.cutoff)}
-    return policy.arrays
+        return arrays | {"stop": np.array(policy.cutoff)}
+    return arrays
 
 
-def file_format_of(policy: Any) -> int:
-    return file_format_of(policy.selector) if isinstance(policy, Stopping) else policy.file_format
+def file_format_of(policy: Policy) -> int:
+    return _learned_part(policy).file_format
+
+
+def _learned_part(policy: Policy) -> LearnedPolicy:
+    """The policy without the stop that was tuned for it."""
+    learned = policy.selector if isinstance(policy, Stopping) else policy
+    assert isinstance(learned, LearnedPolicy)
+    return learned
 
 
 def read_policy(path: Path, problem: BaseProblem, algo: str) -> Policy:

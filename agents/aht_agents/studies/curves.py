@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+from matplotlib.artist import Artist
 
 from aht_agents.references import references_of
 from aht_agents.stored.runs import read_run
@@ -55,7 +56,7 @@ def plot_learning_curves(
     references = references_of(problem)
     figure = new_figure(8.5, 4.5)
     axes = figure.subplots()
-    handles: dict[str, Any] = {}
+    handles: dict[str, Artist] = {}
     ends = [references.baseline_score]
     for name, seeds in groups.items():
         steps, middle, low, high = _curve(seeds, report.figure)
@@ -72,9 +73,8 @@ def plot_learning_curves(
         handles["floor"] = axes.axhline(references.floor, color="black", ls="--", lw=0.8)
         ends.append(references.floor)
     reach = max(float(np.ptp(ends)), 0.01 * abs(ends[0]))
-    top = min(
-        axes.get_ylim()[1], max(ends) + 3 * reach
-    )  # or the first scores would flatten the rest
+    # Cut the axis short, or the first scores would flatten the rest.
+    top = min(axes.get_ylim()[1], max(ends) + 3 * reach)
     axes.set(ylim=(min(ends) - 0.3 * reach, top), title=plain(problem.summary()))
     axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}")
     axes.xaxis.set_major_formatter("{x:,.0f}")

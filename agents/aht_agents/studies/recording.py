@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from aht_agents.agent import Agent
 from aht_agents.making import make
@@ -25,6 +26,9 @@ from aht_gym.core.streams import Purpose, check_seed, episode_streams, family_of
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.writing import check_writable
 from aht_gym.kinds.table import kind_of
+
+if TYPE_CHECKING:
+    from minari.data_collector import EpisodeBuffer
 
 _BATCH = 256
 _REFERENCE_EPISODES = 1024
@@ -60,13 +64,15 @@ def record(
     check_writable(folder / "data" / "metadata.json", overwrite)
     env_id = kind_of(problem).env_id
     env = gym.make(env_id, model=to_document(problem), info="constant", **options)
+    spec = env.spec
+    assert spec is not None
     episodes = whole_number(
         "The number of episodes", episodes, 1, limits.RECORDED_STEPS // problem.horizon
     )
     key = (check_seed(seed), Purpose.RECORDING)
     firsts = metered("recording", range(0, episodes, _BATCH))
-    buffers = (x for k in firsts for x in _play(env.spec, agent, key, k, min(_BATCH, episodes - k)))
-    references = _reference_scores(env.spec, problem, seed)
+    buffers = (x for k in firsts for x in _play(spec, agent, key, k, min(_BATCH, episodes - k)))
+    references = _reference_scores(spec, problem, seed)
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=root, prefix=".") as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is set to None")  # of an author, and the like
@@ -88,7 +94,7 @@ def record(
     return folder, int(steps)
 
 
-def _reference_scores(spec: Any, problem: BaseProblem, seed: int) -> dict[str, Any]:
+def _reference_scores(spec: EnvSpec, problem: BaseProblem, seed: int) -> dict[str, float]:
     """The mean returns of `uniform` and of the default baseline, which Minari normalises by.
 
     The `decision` reward has the mean of `expected`, which is far less noisy.
@@ -120,7 +126,9 @@ def _rooted(folder: str) -> Iterator[None]:
         os.environ.update({} if before is None else {_ROOT: before})
 
 
-def _play(spec: Any, agent: Agent, key: tuple[int, ...], first: int, count: int) -> Iterator[Any]:
+def _play(
+    spec: EnvSpec, agent: Agent, key: tuple[int, ...], first: int, count: int
+) -> Iterator["EpisodeBuffer"]:
     from minari.data_collector import EpisodeBuffer
 
     envs: Any = gym.make_vec(spec.id, count, **spec.kwargs)

@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError, listing, number_between, one_of
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 CONTINUOUS = (
     "norm",
@@ -38,7 +41,7 @@ class Distribution:
     def discrete(self) -> bool:
         return self.name in DISCRETE
 
-    def frozen(self) -> Any:
+    def frozen(self) -> "rv_frozen":
         from scipy import stats
 
         return getattr(stats, self.name)(**dict(self.parameters))

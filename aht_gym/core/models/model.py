@@ -398,23 +398,25 @@ def finite_log_likelihoods(model: Model, worth: float) -> np.ndarray:
     return np.maximum(logs, logs.max(axis=0) - model.llr_bound - worth)
 
 
-def _has_distributions(likelihoods: Any) -> bool:
-    nested = isinstance(likelihoods, list | tuple) and all(
-        isinstance(rows, list | tuple) for rows in likelihoods
-    )
+def _has_distributions(likelihoods: object) -> bool:
+    if not isinstance(likelihoods, list | tuple):
+        return False
+    nested = all(isinstance(rows, list | tuple) for rows in likelihoods)
     return nested and any(is_distribution(row) for rows in likelihoods for row in rows)
 
 
-def _quantise_column(name: str, rows: Sequence[Any], edges: Any) -> Quantised | None:
+def _quantise_column(
+    name: str, rows: Sequence[object], edges: ArrayLike | None
+) -> Quantised | None:
     if not any(map(is_distribution, rows)):
         return None
-    edges = None if edges is None else _as_edges(name, edges).tolist()
+    checked = None if edges is None else _as_edges(name, edges).tolist()
     try:
         if not all(map(is_distribution, rows)):
             raise InputError(
                 "Its rows must all be distributions, or all be lists of probabilities."
             )
-        found = quantise([read_distribution(row) for row in rows], edges)
+        found = quantise([read_distribution(row) for row in rows], checked)
     except InputError as error:
         raise InputError(f"Experiment {name!r}: {error}") from None
     if found.kept < KEPT and edges is None:

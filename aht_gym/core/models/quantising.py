@@ -13,12 +13,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.distributions import Distribution
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 KEPT = 0.999
 _NO_DIVERGENCE = 1e-13
@@ -184,7 +187,7 @@ def _tidied(edges: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(edges[:1]) + tuple(map(round, edges[1:-1], places[1:-1])) + tuple(edges[-1:])
 
 
-def _log_masses(distribution: Any, edges: np.ndarray, discrete: bool) -> np.ndarray:
+def _log_masses(distribution: "rv_frozen", edges: np.ndarray, discrete: bool) -> np.ndarray:
     """Of each cell, from the nearer tail; by the density where even that underflows."""
     cuts = np.ceil(edges) - 1 if discrete else edges
     with np.errstate(all="ignore"):

@@ -129,8 +129,9 @@ def _from_rates(
     kinds = {k: kind for k, heading in enumerate(headings) if (kind := _rate(heading))}
     chosen = [next((k for k in kinds if kinds[k][0] == truth), -1) for truth in (0, 1)]
     if -1 in chosen:
+        rates = [heading for heading in headings if is_rate(heading)]
         raise InputError(
-            f"{table.place} gives {listing(filter(is_rate, headings))}, which do not settle the "
+            f"{table.place} gives {listing(rates)}, which do not settle the "
             "probabilities. Give each test's sensitivity and specificity, or its TP, FN, FP and TN."
         )
     # The complement is rounded, so that 97% gives 0.03 and not 0.030000000000000027.

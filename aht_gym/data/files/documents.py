@@ -35,7 +35,7 @@ def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
     return document
 
 
-def cleaned_keys(what: str, table: Any, fold: bool = False) -> dict[str, Any]:
+def cleaned_keys(what: str, table: object, fold: bool = False) -> dict[str, Any]:
     """A table with tidy keys, in lower case if `fold`. Keys that then coincide are an error."""
     if not isinstance(table, Mapping):
         raise InputError(f"{what} must map names to values, not be {str(table)[:40]!r}.")

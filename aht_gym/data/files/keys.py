@@ -12,7 +12,7 @@ from aht_gym.core.models.model import Model
 from aht_gym.data.files.cost_tables import read_cost_cells
 from aht_gym.data.files.headings import NOTES, is_cost, is_prior, names_tests
 from aht_gym.data.files.table_options import TableOptions
-from aht_gym.data.tables.cells import NO_NAME, key_of
+from aht_gym.data.tables.cells import NO_NAME, Cells, key_of
 from aht_gym.data.tables.numbers import is_number
 from aht_gym.data.tables.probabilities import read_probabilities
 from aht_gym.data.tables.table import Table
@@ -71,7 +71,7 @@ def read_key(table: Table, options: TableOptions) -> tuple[Model, dict[str, Any]
     sides = [dict(enumerate(names)), {k: table.header[k] for k in columns}]
     hypotheses, tests = sides[::-1] if turned else sides
 
-    def cells_at(hypothesis: int, test: int) -> Any:
+    def cells_at(hypothesis: int, test: int) -> Cells:
         row, column = (test, hypothesis) if turned else (hypothesis, test)
         return table.cells(column).only(np.array([row]))
 

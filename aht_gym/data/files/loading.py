@@ -197,11 +197,11 @@ def _only(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: settings[key] for key in keys if key in settings}
 
 
-def open_source(source: Any, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str, Any]]:
     smoothing = options.smoothing
     if isinstance(source, str) and source not in catalog.BUILT_IN and not Path(source).suffix:
         load_plugins()
-    built_in = isinstance(source, str) and source in catalog.EVERY_ENTRY
+    built_in = catalog.EVERY_ENTRY.get(source) if isinstance(source, str) else None
     if smoothing and (built_in or isinstance(source, Model | BaseProblem)):
         raise InputError("smoothing applies to model files. A Model takes its own smoothing=.")
     if isinstance(source, Model):
@@ -210,7 +210,7 @@ def open_source(source: Any, options: TableOptions) -> tuple[Model, dict[str, An
     if isinstance(source, BaseProblem):
         return source.model, source.settings
     if built_in:
-        return catalog.EVERY_ENTRY[source].build(), dict(catalog.EVERY_ENTRY[source].settings)
+        return built_in.build(), dict(built_in.settings)
     from aht_gym.data.files.model_file import from_document, read_model
 
     if isinstance(source, Mapping):

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aht_gym._utils import limits
 from aht_gym._utils.atomic import remove_partial_files, write_atomically
 from aht_gym._utils.errors import InputError, find, listing, one_of
@@ -221,7 +223,7 @@ def to_document(
     return document | {key: value for key, value in notes.items() if value}
 
 
-def _by_name(model: Model, table: Any) -> dict[str, dict[str, Any]]:
+def _by_name(model: Model, table: np.ndarray) -> dict[str, dict[str, Any]]:
     return {
         name: dict(zip(model.hypotheses, table[:, u].tolist(), strict=True))
         for u, name in enumerate(model.experiments)

@@ -6,7 +6,7 @@ averages out their accidents.
 """
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from aht_gym.core.streams import Purpose
 from aht_gym.data.fitting.lots import Recipe, natural_order
 from aht_gym.data.fitting.subjects import Subjects
 from aht_gym.data.fitting.supervised_bins import supervised_edges
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _ROWS_EACH = 20
 _MOST_COMPONENTS = 12
@@ -115,7 +118,7 @@ def _plain_model(subjects: Subjects, recipe: Recipe) -> Model:
     )
 
 
-def _one_hot(table: np.ndarray, outcomes: int) -> Any:
+def _one_hot(table: np.ndarray, outcomes: int) -> "csr_array":
     """A sparse [n, U·Y], with nothing for a missing reading."""
     from scipy.sparse import csr_array
 
@@ -147,13 +150,13 @@ def _mixture(
     )
 
 
-def _expect(readings: Any, shares: np.ndarray, tables: np.ndarray) -> np.ndarray:
+def _expect(readings: "csr_array", shares: np.ndarray, tables: np.ndarray) -> np.ndarray:
     logs = np.log(np.where(tables > 0, tables, 1.0)).reshape(len(tables), -1)
     return posterior((readings @ logs.T + np.log(shares)).T).T
 
 
 def _maximise(
-    readings: Any, weights: np.ndarray, responsibilities: np.ndarray, centre: np.ndarray
+    readings: "csr_array", weights: np.ndarray, responsibilities: np.ndarray, centre: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     masses = responsibilities * weights[:, None]
     counts = (readings.T @ masses).T.reshape(-1, *centre.shape) + _SHRINKAGE * centre

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +49,7 @@ class Source(Protocol):
 class Cells:
     """Some or all of one column."""
 
-    def __init__(self, table: Source, column: int, rows: np.ndarray, array: Any) -> None:
+    def __init__(self, table: Source, column: int, rows: np.ndarray, array: pa.Array) -> None:
         self.table = table
         self.column = column
         self.rows = rows

@@ -49,7 +49,7 @@ def read_frame(source: Any, place: str = "the data") -> Sheet:
     )
 
 
-def _as_texts(values: Any) -> Any:
+def _as_texts(values: Any) -> pa.Array:
     if isinstance(values, str):
         raise TypeError
     try:
@@ -78,7 +78,7 @@ def _is_pandas_type(kind: Any) -> bool:
     return getattr(kind, "extension_name", "").startswith("pandas.")
 
 
-def _column_of(table: Any, k: int, place: str) -> Any:
+def _column_of(table: Any, k: int, place: str) -> pa.Array:
     """Only pandas can say what its intervals and periods stand for."""
     field = table.schema[k]
     extension = (field.metadata or {}).get(b"ARROW:extension:name", b"")

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -139,7 +138,7 @@ class Table:
 
 
 def read_table(
-    source: Any,
+    source: object,
     find_header: HeaderFinder,
     encoding: str | None = None,
     most_bytes: int = limits.DATA_FILE_BYTES,
@@ -149,10 +148,10 @@ def read_table(
 
     Of a workbook's sheets, exactly one must have a table that `find_header` accepts.
     """
-    is_file = isinstance(source, str | os.PathLike)
-    sheets = (
-        _sheets(Path(source), most_bytes, most_rows, encoding) if is_file else [read_frame(source)]
-    )
+    if isinstance(source, str | os.PathLike):
+        sheets = _sheets(Path(source), most_bytes, most_rows, encoding)
+    else:
+        sheets = [read_frame(source)]
     found = []
     faults = []
     for sheet in sheets:
@@ -199,17 +198,17 @@ def _has_row_names(header: list[str], body: list[Row]) -> bool:
     return any(row[-1].strip() for _, row in body) and (counted or not any(map(is_number, firsts)))
 
 
-def _joined(parts: list[Any]) -> Any:
+def _joined(parts: list[pa.Array]) -> pa.Array:
     return pa.chunked_array(
         [x for part in parts for x in getattr(part, "chunks", [part])], pa.string()
     )
 
 
-def _filled(column: Any) -> np.ndarray:
+def _filled(column: pa.Array) -> np.ndarray:
     return np.asarray(pc.binary_length(pc.utf8_trim(column, " \t\xa0\x1a\ufeff"))) > 0
 
 
-def _without_empty_rows(lines: np.ndarray, columns: list[Any]) -> Columns:
+def _without_empty_rows(lines: np.ndarray, columns: list[pa.Array]) -> Columns:
     filled = np.zeros(len(lines), dtype=bool)
     for column in columns:
         filled = filled | _filled(column)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TextIO
+from typing import IO, TextIO
 
 from aht_gym._utils.errors import InputError, listing, warn_of_data
 
@@ -63,7 +63,7 @@ def suffix_of(path: Path) -> str:
     return (packed or path.suffix).lower()
 
 
-def _open_archive(data: bytes, path: Path) -> Any:
+def _open_archive(data: bytes, path: Path) -> IO[bytes] | None:
     for opening, library in _ARCHIVES:
         if re.match(opening, data):
             return import_module(library).open(io.BytesIO(data))

@@ -21,7 +21,7 @@ class Options:
     observation: str = "belief"
     reward: str = "decision"
     decision: str | None = None
-    replay: Any = None
+    replay: object = None
     label: str | None = None
     render_mode: str | None = None
     smoothing: float = 0.0

@@ -61,7 +61,7 @@ def observation_of(problem: BaseProblem, agent: object, stated: str | None) -> s
     return kind
 
 
-def check_fed_as_trained(problem: BaseProblem, agent: object, observations: Any) -> None:
+def check_fed_as_trained(problem: BaseProblem, agent: object, observations: object) -> None:
     """Refuse an env whose observations are scaled, or not, where the model's were otherwise."""
     seen = upstream.last_observations(agent)
     if not isinstance(observations, np.ndarray):
@@ -158,7 +158,7 @@ def _matches(problem: BaseProblem, kind: str, space: Any) -> bool:
     return np.array_equal(lows[0], lows[1]) and np.array_equal(ours.high, space.high)
 
 
-def _kind_of_space(problem: BaseProblem, space: Any) -> str:
+def _kind_of_space(problem: BaseProblem, space: object) -> str:
     for kind in OBSERVATIONS:
         if _matches(problem, kind, space):
             return kind
