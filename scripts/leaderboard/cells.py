@@ -38,7 +38,7 @@ STOCK = Learner("stock-ppo", "stock PPO", "belief", FIXED, 500_000)
 MASKABLE = Learner("maskable_ppo:train", "stock MaskablePPO", "belief", ["cube"], 1_000_000)
 SHARED = Learner("shared-ppo", "`shared-ppo`", "belief", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
 COUNTS = Learner("counts_ppo:train", "stock PPO on `counts`", "outcomes", EASY, 2_000_000)
-JAX = Learner("jax_ppo:train", "JAX PPO", "belief", FIXED, 2_000_000)
+JAX = Learner("jax_ppo:train", "JAX PPO", "belief", EASY, 2_000_000)
 RECURRENT = Learner("jax_recurrent_ppo:train", "JAX recurrent PPO", "outcomes", EASY, 2_000_000)
 LEARNERS = (TRAIN, SHARED, STOCK, COUNTS, JAX, RECURRENT, MASKABLE)
 
