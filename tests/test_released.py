@@ -192,7 +192,12 @@ class TestFilesOfTheThirdRelease:
         old = pickle.loads(Path("values.pickle").read_bytes())
         assert old["subjects"] == load_problem("subjects.json")
         assert old["pump"] == load_problem("pump.toml")
-        assert old["gauge"] == load_problem(STORED / "released-2" / "gauge.toml")
+        gauge = load_problem(STORED / "released-2" / "gauge.toml")
+        assert old["gauge"].to_dict() == gauge.to_dict()
+        assert old["gauge"].model.bins == gauge.model.bins
+        # The bins' probabilities are computed on loading, and processors round `exp` differently.
+        table = pytest.approx(gauge.model.likelihoods, rel=1e-13, abs=0)
+        assert old["gauge"].model.likelihoods == table
         again = evaluate(old["problem"], old["agent"])
         assert again.minus(old["result"]).db == pytest.approx(0, abs=1e-9)
         assert old["sampled"].minus(again).db == pytest.approx(0, abs=0.5)
