@@ -151,7 +151,8 @@ class Grower:
         values = self._columns[np.ix_(columns, rows)]
         order = np.argsort(values, axis=1)  # which puts missing readings last
         values = np.take_along_axis(values, order, axis=1)
-        weighted = (self._masses[rows] * self._stakes).T[:, order] * ~np.isnan(values)
+        # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
+        weighted = (self._masses[rows] * self._stakes).T.take(order, axis=1) * ~np.isnan(values)
         below = weighted.cumsum(axis=2)
         ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
         lows = values[:, :-1]
@@ -159,8 +160,9 @@ class Grower:
         valid = (lows < highs) & (lows >= ranges[:, :1]) & (highs <= ranges[:, 1:])
         which, cut = np.nonzero(valid & np.isfinite(lows) & np.isfinite(highs))
         whole = below[:, :, -1]
-        under = below[:, which, cut]
-        left = _impurity(under, criterion) + _impurity(whole[:, which] - under, criterion)
+        under = below.reshape(len(below), -1).take(which * len(rows) + cut, axis=1)
+        over = whole.take(which, axis=1) - under
+        left = _impurity(under, criterion) + _impurity(over, criterion)
         gains = np.zeros(lows.shape)
         gains[which, cut] = _impurity(whole, criterion)[which] - left
         best = (np.arange(len(columns)), gains.argmax(axis=1))

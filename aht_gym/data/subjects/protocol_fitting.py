@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aht_gym._utils.threads import in_threads
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.data.fitting.subjects import Subjects
@@ -29,15 +30,18 @@ def fit_tree(
 ) -> Fitted:
     """The subjects are in the order of their `folds`."""
     costs = np.array(problem.costs)
-    played: list[list[list[tuple[np.ndarray, np.ndarray]]]] = [[] for _ in CRITERIA]
-    for fold in np.unique(folds):
+
+    def play_held_out(fold: int) -> list[np.ndarray]:
+        """For each criterion, [settings, 2, subjects]: the decisions, and what they cost."""
         held = subjects.take(np.flatnonzero(folds == fold))
         grower = Grower(problem, subjects.take(np.flatnonzero(folds != fold)), _losses(problem))
-        for own, criterion in zip(played, CRITERIA, strict=True):
-            own.append([play(x, held, costs) for x in _trees(problem, grower, criterion, leaves)])
+        trees = [_trees(problem, grower, criterion, leaves) for criterion in CRITERIA]
+        return [np.array([play(tree, held, costs) for tree in own]) for own in trees]
+
+    by_fold = in_threads(play_held_out, np.unique(folds).tolist())
     trials = []
-    for own in played:
-        decisions, spent = np.concatenate([np.array(part) for part in own], axis=2).swapaxes(0, 1)
+    for parts in zip(*by_fold, strict=True):
+        decisions, spent = np.concatenate(parts, axis=2).swapaxes(0, 1)
         trials.append(Trial(decisions.astype(np.int64), spent, gains=np.zeros(0)))
     rows = SubjectRows(
         np.zeros((len(folds), 0)), subjects.classes, subjects.weights, subjects.groups
