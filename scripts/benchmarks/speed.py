@@ -90,7 +90,7 @@ def single_use() -> None:
     actions = [np.arange(step, step + count) % 16 for step in range(17)] * 12
 
     def runner(model: Any) -> Work:
-        env = gym.make_vec("AHT-Custom-v0", count, model=model, horizon=16, threshold=0.0)
+        env = gym.make_vec("AHT-Custom-v1", count, model=model, horizon=16, threshold=0.0)
         env.reset(seed=0)
         return lambda: [env.step(batch) and None for batch in actions]
 
@@ -261,7 +261,7 @@ def options() -> None:
 
 def scaling() -> None:
     def many_envs(count: int, model: Any = "four-sensor") -> Work:
-        env = gym.make_vec("AHT-Custom-v0", count, model=model, threshold=0.0)
+        env = gym.make_vec("AHT-Custom-v1", count, model=model, threshold=0.0)
         actions = np.arange(count) % 4
         env.reset(seed=0)
         return lambda: [env.step(actions) and None for _ in range(201)]
@@ -320,14 +320,16 @@ def subjects() -> None:
 
     if sys.platform == "linux":
         fitted(300, leaves=16)  # compiles the kernels
-        seconds, peak = fitted(10_000)
-        with_tree, _ = fitted(10_000, leaves=16)
+        rounds = [(fitted(10_000), fitted(10_000, leaves=16)) for _ in range(3)]
+        seconds, peak = np.transpose([without for without, _ in rounds])
+        with_tree, _ = np.transpose([with_leaves for _, with_leaves in rounds])
         work = "`fit --subjects` of 10,000 rows of 50 columns, with cross-validation"
         report(work, seconds, " s", high=60)
         report("the same: memory of the whole process", peak, " MB", high=2000)
         report("the same with `--leaves 16`, against without", with_tree / seconds, "×", high=2)
         longer, _ = fitted(100_000)
-        report("10,000 → 100,000 subjects", longer / seconds, "×", high=12, also=f"{longer:.0f} s")
+        ratio = longer / np.median(seconds)
+        report("10,000 → 100,000 subjects", ratio, "×", high=12, also=f"{longer:.0f} s")
 
 
 def startup() -> None:

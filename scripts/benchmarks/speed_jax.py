@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -18,6 +18,15 @@ from timing import Work, race, report
 EXAMPLES = Path(__file__).parents[1] / "examples"
 BUDGETS = (250_000, 500_000, 1_000_000, 2_000_000)
 _START = "import aht_gym; problem = aht_gym.load_problem('coding-medium')\n"
+_JAX_PPO = (
+    "import jax_ppo; observation = 'experiments'\n"
+    "agent = jax_ppo.train(problem, 0, {steps})['agent']\n"
+)
+_SHARED_PPO = (
+    "import aht_agents; observation = None\n"
+    "aht_agents.train(problem, {folder!r}, algo='shared-ppo', steps={steps})\n"
+    "agent = aht_agents.make({folder!r}, problem)\n"
+)
 _SCORE = "print(aht_gym.evaluate(problem, agent, 1000, observation=observation).error_db)"
 
 
@@ -48,7 +57,7 @@ def jax_envs() -> None:
     import gymnax
 
     def ours(count: int, model="four-sensor") -> Work:
-        return scanned(*aht_gym.jax.make("AHT-Custom-v0", model=model, threshold=5.0), count)
+        return scanned(*aht_gym.jax.make("AHT-Custom-v1", model=model, threshold=5.0), count)
 
     times = race(9, ours=ours(4096), theirs=scanned(*gymnax.make("CartPole-v1"), 4096))
     rate = f"{4096 * 402 / np.median(times['ours']) / 1e6:.1f} million steps/s"
@@ -65,50 +74,50 @@ def jax_envs() -> None:
     report("6 → 60 hypotheses, 1,024 JAX envs", times["m60"] / times["m6"], "×", high=12)
 
 
-def whole_process(code: str, jax_cache: str) -> tuple[float, float]:
-    """Its seconds, and the last number that it prints. JAX keeps what it compiles in the folder."""
-    began = time.perf_counter()
-    printed = subprocess.check_output(
-        [sys.executable, "-c", _START + code + _SCORE],
-        cwd=EXAMPLES,
-        env=os.environ | {"JAX_COMPILATION_CACHE_DIR": jax_cache},
-    )
-    return time.perf_counter() - began, float(printed.split()[-1])
+def whole_process(code: str, steps: int, jax_cache: str | None = None) -> float:
+    """Train and score in a new process, and return the error in dB.
+
+    JAX keeps what it compiles in the folder `jax_cache`, which by default starts empty.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        program = _START + code.format(steps=steps, folder=f"{folder}/run") + _SCORE
+        printed = subprocess.check_output(
+            [sys.executable, "-c", program],
+            cwd=EXAMPLES,
+            env=os.environ | {"JAX_COMPILATION_CACHE_DIR": jax_cache or f"{folder}/cache"},
+        )
+    return float(printed.split()[-1])
+
+
+def least_budget(code: str, goal_db: float) -> tuple[int, float]:
+    """The fewest steps that reach the goal, or else the most that were tried; and their error."""
+    for steps in BUDGETS:
+        error_db = whole_process(code, steps)
+        if error_db <= goal_db:
+            break
+    return steps, error_db
 
 
 def jax_training() -> None:
     """Each learner gets the least of the budgets at which it reaches the best baseline's error."""
-    goal = published_anchors()["coding-medium"]["best_baseline_db"]
-    learners = {
-        "JAX": (
-            "import jax_ppo; observation = 'experiments'\n"
-            "agent = jax_ppo.train(problem, 0, {steps})['agent']\n"
-        ),
-        "`shared-ppo`": (
-            "import aht_agents; observation = None\n"
-            "aht_agents.train(problem, {folder!r}, algo='shared-ppo', steps={steps})\n"
-            "agent = aht_agents.make({folder!r}, problem)\n"
-        ),
-    }
-    seconds = {}
-    notes = []
-    for name, code in learners.items():
-        for steps in BUDGETS:
-            with tempfile.TemporaryDirectory() as folder:
-                program = code.format(steps=steps, folder=f"{folder}/run")
-                taken, error = whole_process(program, f"{folder}/cache")
-                if error <= goal and name == "JAX":
-                    seconds["cached"], _ = whole_process(program, f"{folder}/cache")
-            if error <= goal:
-                seconds[name] = taken
-                break
-        notes.append(f"{name}: {error:.1f} dB in {taken:.0f} s and {steps:,} steps")
-    theirs, cold, cached = (seconds.get(key, np.nan) for key in ("`shared-ppo`", "JAX", "cached"))
-    work = "PPO in JAX, against `shared-ppo`: whole process, to the best baseline on coding-medium"
-    report(work, theirs / cold, "×", 2, also="; ".join(notes))
-    report(
-        "the same, with JAX's compilation cache filled",
-        theirs / cached,
-        "×",
-        also=f"{cached:.0f} s",
+    goal_db = published_anchors()["coding-medium"]["best_baseline_db"]
+    jax_steps, jax_db = least_budget(_JAX_PPO, goal_db)
+    sb3_steps, sb3_db = least_budget(_SHARED_PPO, goal_db)
+    with tempfile.TemporaryDirectory() as cache:
+        times = race(
+            5,
+            cold=partial(whole_process, _JAX_PPO, jax_steps),
+            cached=partial(whole_process, _JAX_PPO, jax_steps, cache),
+            sb3=partial(whole_process, _SHARED_PPO, sb3_steps),
+        )
+    if max(jax_db, sb3_db) > goal_db:
+        times["sb3"] *= np.nan  # a race that one never finished has no ratio
+    seconds = {name: np.median(rounds) for name, rounds in times.items()}
+    also = (
+        f"JAX: {jax_db:.1f} dB in {seconds['cold']:.0f} s and {jax_steps:,} steps; "
+        f"`shared-ppo`: {sb3_db:.1f} dB in {seconds['sb3']:.0f} s and {sb3_steps:,} steps"
     )
+    work = "PPO in JAX, against `shared-ppo`: whole process, to the best baseline on coding-medium"
+    report(work, times["sb3"] / times["cold"], "×", 2, also=also)
+    work = "the same, with JAX's compilation cache filled"
+    report(work, times["sb3"] / times["cached"], "×", also=f"{seconds['cached']:.0f} s")
