@@ -82,6 +82,7 @@ def test_the_occupancy_floor_comes_close_to_the_optimum(seed):
 @pytest.mark.parametrize(
     ("hypotheses", "horizon", "epsilon"), [(4, 3, 0.3), (4, 4, 0.25), (5, 3, 0.4)]
 )
+@pytest.mark.heavy
 def test_and_with_more_hypotheses(hypotheses, horizon, epsilon):
     model = split_model(np.random.default_rng(horizon), hypotheses, noise=0.15, even=horizon < 4)
     problem = Problem(model, horizon, epsilon, None)

@@ -49,11 +49,17 @@ def test_the_best_baseline_passes_the_threshold_as_often_as_it_should():
 def test_a_baseline_that_is_3_db_behind_does_not_earn_more(name):
     problem = load_problem(name)
     with LEADERBOARD.open(encoding="utf-8-sig") as file:
-        errors = {
-            row["agent"]: float(row["error_db"]) if row["feasible"] == "True" else np.inf
+        rows = {
+            row["agent"]: row
             for row in csv.DictReader(file)
             if row["problem"] == name and row["agent"] in baselines_of(name)
         }
+    if "das-tuned" in rows and rows["das-tuned"]["error_db"] == rows["das"]["error_db"]:
+        del rows["das-tuned"]  # its tuning can take minutes, and here it ends at DAS itself
+    errors = {
+        agent: float(row["error_db"]) if row["feasible"] == "True" else np.inf
+        for agent, row in rows.items()
+    }
     best = min(errors, key=errors.get)
     ahead = returns(problem, best, 1000)
     for behind in (x for x in errors if errors[x] > errors[best] + 3):

@@ -47,6 +47,7 @@ def test_a_live_test_stops_early_and_resumes(cli):
     assert "l.jsonl" in cli(run.replace("-3,3", "-4,4"), code=2).err
 
 
+@pytest.mark.heavy
 def test_a_sweep_over_penalties(cli):
     spec = 'problems = ["coin.csv"]\nagents = ["sprt"]\npenalty = [300, 1000]\ncosts = [2]\n'
     Path("s.toml").write_text(spec)

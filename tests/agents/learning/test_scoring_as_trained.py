@@ -85,6 +85,7 @@ def test_stacked_frames_in_worker_processes_score_as_in_this_one():
 
 
 @pytest.mark.parametrize("observation", ["belief", "features"])
+@pytest.mark.heavy
 def test_another_horizon_is_warned_of(observation):
     trained(envs(horizon=5, observation=observation)).save("model")
     with pytest.warns(UserWarning, match="horizon of 5, not 8"):

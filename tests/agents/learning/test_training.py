@@ -51,6 +51,7 @@ def test_a_short_run_beats_ors_and_is_scored_without_torch(cli):
         ("dqn", DQN, 0),
     ],
 )
+@pytest.mark.heavy
 def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkeypatch):
     monkeypatch.setattr(LogitPolicy, "sampling", lambda self: self)  # keep the likeliest action
     problem = load_problem("four-sensor", horizon=15, target=target)
@@ -133,8 +134,9 @@ def test_a_warm_start_imitates_and_says_so(cli):
 
 @pytest.mark.parametrize(
     ("how", "code"),
-    [pytest.param(signal.SIGINT, 130, marks=pytest.mark.heavy), (signal.SIGKILL, -9)],
+    [(signal.SIGINT, 130), (signal.SIGKILL, -9)],
 )
+@pytest.mark.heavy
 def test_a_stopped_run_is_usable_and_resumes(cli, how, code):
     line = "train two-sensor --horizon 20 --steps 300000 --out run"
     record = Path("run/run.json")

@@ -48,6 +48,7 @@ def test_results_are_those_of_evaluate_whatever_the_workers(cli):
     assert len(list(Path("w1/plots").glob("*.png"))) == 2
 
 
+@pytest.mark.heavy
 def test_a_rerun_does_only_what_is_missing_or_changed(cli):
     command = "sweep s.toml --out o --workers 1 --json"
     assert cli(command).json["ran"] == 20
@@ -86,6 +87,7 @@ class Fatal:
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.heavy
 def test_a_dead_worker_costs_only_its_own_cell(workers):
     cells = read_spec(Path("s.toml"))[:3]
     outcomes = list(on_this_machine([cells[0], Fatal(), *cells[1:]], workers))

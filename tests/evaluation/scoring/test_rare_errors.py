@@ -49,6 +49,7 @@ def covered(setting, seeds):
     return sum(low <= exact <= high for low, high in ends)
 
 
+@pytest.mark.heavy
 def test_a_binding_cap_does_not_hide_the_error():
     assert covered("penalty 1e12", 10) >= 8
 
@@ -61,6 +62,7 @@ def test_intervals_cover_the_exact_risk(setting):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.heavy
 def test_an_error_that_the_cap_rules_out_is_infeasible():
     problem = SequentialProblem(
         Model([[stats.norm(0)], [stats.norm(1)]]), max_error=1e-9, horizon=130

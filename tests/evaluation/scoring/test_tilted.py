@@ -29,11 +29,12 @@ def test_small_epsilons(epsilon, exact):
         ("two-sensor", "das", {"horizon": 40}, 256),
         ("two-sensor", "ors", {"horizon": 60, "epsilon": 1e-4}, 1_000),
         ("two-sensor", "das", {"horizon": 100, "epsilon": 1e-9}, 1_000),
-        pytest.param("coding-easy", "das-rs", {}, 512, marks=pytest.mark.heavy),
+        ("coding-easy", "das-rs", {}, 512),
         ("rare-alarm", "uniform", {"horizon": 15}, 1_000),
         ("two-sensor", "das", {"horizon": 20}, 2),
     ],
 )
+@pytest.mark.heavy
 def test_the_interval_covers_the_exact_error(name, agent, options, episodes):
     problem = load_problem(name, **options)
     agent = make(agent, problem)
