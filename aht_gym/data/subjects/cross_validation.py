@@ -32,6 +32,7 @@ from aht_gym.data.subjects.trials import (
     adaptive_trial,
     best_panel,
     cutoffs_for,
+    join_folds,
     panel_sizes,
     panel_trial,
 )
@@ -145,7 +146,7 @@ class _FoldCounter:
         self._problem = problem
 
     def tuned(self, by_fold: Sequence[Sequence[Trial]]) -> Tuned:
-        return tune(self._problem, _joined(by_fold), self._rows, self._which)
+        return tune(self._problem, join_folds(by_fold), self._rows, self._which)
 
     def of_panel(self, tests: Sequence[int]) -> dict[str, Any]:
         trials = [
@@ -183,15 +184,3 @@ def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
                 f"more, or pass --drop-label {label!r}."
             )
     return subjects, np.unique(folds, return_inverse=True)[1]
-
-
-def _joined(by_fold: Sequence[Sequence[Trial]]) -> list[Trial]:
-    """One trial for each model, over all the folds."""
-    return [
-        Trial(
-            decisions=np.hstack([part.decisions for part in parts]),
-            spent=np.hstack([part.spent for part in parts]),
-            gains=np.hstack([part.gains for part in parts]),
-        )
-        for parts in zip(*by_fold, strict=True)
-    ]

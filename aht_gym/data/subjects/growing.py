@@ -153,18 +153,19 @@ class Grower:
         values = np.take_along_axis(values, order, axis=1)
         # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
         weighted = (self._masses[rows] * self._stakes).T.take(order, axis=1) * ~np.isnan(values)
-        below = weighted.cumsum(axis=2)
+        below = weighted.cumsum(axis=2)  # [classes, columns, rows]: the mass up to each reading
         ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
         lows = values[:, :-1]
         highs = values[:, 1:]
         valid = (lows < highs) & (lows >= ranges[:, :1]) & (highs <= ranges[:, 1:])
         which, cut = np.nonzero(valid & np.isfinite(lows) & np.isfinite(highs))
         whole = below[:, :, -1]
-        under = below.reshape(len(below), -1).take(which * len(rows) + cut, axis=1)
+        flat_cuts = np.ravel_multi_index((which, cut), values.shape)
+        under = below.reshape(len(below), -1).take(flat_cuts, axis=1)  # below[:, which, cut]
         over = whole.take(which, axis=1) - under
-        left = _impurity(under, criterion) + _impurity(over, criterion)
+        remaining = _impurity(under, criterion) + _impurity(over, criterion)
         gains = np.zeros(lows.shape)
-        gains[which, cut] = _impurity(whole, criterion)[which] - left
+        gains[which, cut] = _impurity(whole, criterion)[which] - remaining
         best = (np.arange(len(columns)), gains.argmax(axis=1))
         return np.array([gains[best], lows[best], highs[best]])
 

@@ -11,7 +11,7 @@ from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.data.fitting.subjects import Subjects
 from aht_gym.data.subjects.growing import CRITERIA, Criterion, Grower, play
 from aht_gym.data.subjects.trees import Tree, prunings
-from aht_gym.data.subjects.trials import Trial
+from aht_gym.data.subjects.trials import Trial, join_folds
 from aht_gym.data.subjects.tuning import tune
 
 _OVERGROWTH = 2  # times the leaves that are wanted
@@ -29,20 +29,17 @@ def fit_tree(
     problem: SequentialProblem, subjects: Subjects, folds: np.ndarray, leaves: int
 ) -> Fitted:
     """The subjects are in the order of their `folds`."""
-    costs = np.array(problem.costs)
 
-    def play_held_out(fold: int) -> list[np.ndarray]:
-        """For each criterion, [settings, 2, subjects]: the decisions, and what they cost."""
-        held = subjects.take(np.flatnonzero(folds == fold))
+    def held_out_trials(fold: int) -> list[Trial]:
+        """For each criterion, how trees grown without this fold do on it."""
+        held_out = subjects.take(np.flatnonzero(folds == fold))
         grower = Grower(problem, subjects.take(np.flatnonzero(folds != fold)), _losses(problem))
-        trees = [_trees(problem, grower, criterion, leaves) for criterion in CRITERIA]
-        return [np.array([play(tree, held, costs) for tree in own]) for own in trees]
+        return [
+            _trial(problem, _trees(problem, grower, criterion, leaves), held_out)
+            for criterion in CRITERIA
+        ]
 
-    by_fold = in_threads(play_held_out, np.unique(folds).tolist())
-    trials = []
-    for parts in zip(*by_fold, strict=True):
-        decisions, spent = np.concatenate(parts, axis=2).swapaxes(0, 1)
-        trials.append(Trial(decisions.astype(np.int64), spent, gains=np.zeros(0)))
+    trials = join_folds(in_threads(held_out_trials, np.unique(folds).tolist()))
     rows = SubjectRows(
         np.zeros((len(folds), 0)), subjects.classes, subjects.weights, subjects.groups
     )
@@ -51,6 +48,14 @@ def fit_tree(
     grower = Grower(problem, subjects, _losses(problem))
     trees = _trees(problem, grower, CRITERIA[tuned.trial], leaves)
     return Fitted(trees[tuned.setting], tuned.counted)
+
+
+def _trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) -> Trial:
+    """What each tree decides for each subject, and what that costs."""
+    costs = np.array(problem.costs)
+    played = [play(tree, subjects, costs) for tree in trees]
+    decisions, spent = zip(*played, strict=True)
+    return Trial(decisions=np.array(decisions), spent=np.array(spent), gains=np.zeros(0))
 
 
 def _losses(problem: SequentialProblem) -> np.ndarray:

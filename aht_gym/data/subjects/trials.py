@@ -1,7 +1,7 @@
 """What a way of choosing tests did on out-of-fold subjects, under each setting of its rule."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -34,6 +34,18 @@ class Trial(NamedTuple):
     decisions: np.ndarray
     spent: np.ndarray
     gains: np.ndarray
+
+
+def join_folds(by_fold: Iterable[Sequence[Trial]]) -> list[Trial]:
+    """One trial for each candidate, with the subjects of all the folds in order."""
+    return [
+        Trial(
+            decisions=np.hstack([part.decisions for part in parts]),
+            spent=np.hstack([part.spent for part in parts]),
+            gains=np.hstack([part.gains for part in parts]),
+        )
+        for parts in zip(*by_fold, strict=True)
+    ]
 
 
 def cutoffs_for(problem: BaseProblem) -> np.ndarray:
