@@ -103,6 +103,10 @@ def jax_training() -> None:
     goal_db = published_anchors()["coding-medium"]["best_baseline_db"]
     jax_steps, jax_db = least_budget(_JAX_PPO, goal_db)
     sb3_steps, sb3_db = least_budget(_SHARED_PPO, goal_db)
+    work = "PPO in JAX, against `shared-ppo`: whole process, to the best baseline on coding-medium"
+    if max(jax_db, sb3_db) > goal_db:  # one never gets there, so there is nothing to time
+        report(work, np.nan, "×", 2, also=f"JAX: {jax_db:.1f} dB; `shared-ppo`: {sb3_db:.1f} dB")
+        return
     with tempfile.TemporaryDirectory() as cache:
         times = race(
             5,
@@ -110,14 +114,11 @@ def jax_training() -> None:
             cached=partial(whole_process, _JAX_PPO, jax_steps, cache),
             sb3=partial(whole_process, _SHARED_PPO, sb3_steps),
         )
-    if max(jax_db, sb3_db) > goal_db:
-        times["sb3"] *= np.nan  # a race that one never finished has no ratio
     seconds = {name: np.median(rounds) for name, rounds in times.items()}
     also = (
         f"JAX: {jax_db:.1f} dB in {seconds['cold']:.0f} s and {jax_steps:,} steps; "
         f"`shared-ppo`: {sb3_db:.1f} dB in {seconds['sb3']:.0f} s and {sb3_steps:,} steps"
     )
-    work = "PPO in JAX, against `shared-ppo`: whole process, to the best baseline on coding-medium"
     report(work, times["sb3"] / times["cold"], "×", 2, also=also)
     work = "the same, with JAX's compilation cache filled"
     report(work, times["sb3"] / times["cached"], "×", also=f"{seconds['cached']:.0f} s")
