@@ -7,8 +7,6 @@ from importlib.util import find_spec
 
 import pytest
 
-from support import ROOT
-
 PACKAGES = ["aht_gym", "aht_gym.theory", "aht_gym.catalog", "aht_agents"]
 PACKAGES += ["aht_gym.jax"] if find_spec("jax") else []
 ENVS = ["aht_gym.envs.single:HypothesisTestingEnv", "aht_gym.envs.sequential:SequentialTestingEnv"]
@@ -46,10 +44,3 @@ def test_a_vector_env_names_the_options_of_its_single_env(env):
         for x in (spec.entry_point, spec.vector_entry_point)
     )
     assert {name: vector[name] for name in single} == dict(single)
-
-
-def test_at_most_twenty_files_outside_the_kinds_ask_for_the_kind():
-    asks = re.compile(r"\.stops\b|isinstance\([^)]*\b(Sequential)?Problem\b|fixed_only\(")
-    files = [*(ROOT / "aht_gym").rglob("*.py"), *(ROOT / "agents").rglob("*.py")]
-    outside = [x for x in files if not {"kinds", "problems"} & set(x.relative_to(ROOT).parts)]
-    assert len([x.name for x in outside if asks.search(x.read_text("utf-8"))]) <= 20

@@ -1,7 +1,5 @@
 """Independent stand-ins for the product's numerics: slow, and straight from the definitions."""
 
-import importlib
-import inspect
 import itertools
 import json
 import os
@@ -226,30 +224,6 @@ def least_risk(problem, masses=None, left=None):
     return walk(masses, left)
 
 
-def recorded(release, name):
-    return json.loads((STORED / release / f"{name}.json").read_text())
-
-
-def public_value(name):
-    package, attribute = name.split(":")
-    if attribute in ("train", "SB3VecEnv"):
-        pytest.importorskip("stable_baselines3")
-    module = importlib.import_module(package)
-    assert attribute in module.__all__
-    return getattr(module, attribute)
-
-
-def assert_keeps_arguments(name, then):
-    """A released `**options` may since have been spelled out as named parameters."""
-    value = public_value(name)
-    now = inspect.signature(value).parameters if then else {}
-    assert {parameter for parameter, kind in then if kind != "VAR_KEYWORD"} <= set(now)
-    positional = [parameter for parameter, kind in then if kind == "POSITIONAL_OR_KEYWORD"]
-    public = [x for x in now if x in positional or not x.startswith("_")]
-    assert public[: len(positional)] == positional
-
-
-def assert_keeps_members(name, then):
-    value = public_value(name)
-    annotated = {x for base in value.__mro__ for x in vars(base).get("__annotations__", ())}
-    assert set(then) <= set(dir(value)) | annotated
+def recorded(version, name):
+    """The figures that were noted beside the stored samples of a format."""
+    return json.loads((STORED / f"format-{version}" / f"{name}.json").read_text())

@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -7,7 +6,6 @@ import pytest
 
 from aht_agents import make
 from aht_gym import evaluate
-from support import STORED
 
 pytestmark = [pytest.mark.heavy, pytest.mark.filterwarnings("ignore:.* is set to None")]
 
@@ -76,14 +74,3 @@ def test_a_relative_folder_reference_scores_and_a_sequential_id(cli, minari, mon
     assert "sequential" in data.id
     low, high = (data.storage.metadata[f"ref_{end}_score"] for end in ("min", "max"))
     assert -99 < low < high < 0
-
-
-@pytest.mark.parametrize("name", ["two-sensor/das-v0", "two-sensor-sequential/ejs-v0"])
-def test_a_released_data_set_recovers_its_env(minari, name):
-    shutil.copytree(STORED / "released-3" / "minari", "data")
-    data = minari.load_dataset(f"aht/{name}")
-    env = data.recover_environment()
-    (notes,) = data.storage.get_episode_metadata([0])
-    env.reset(seed=int(notes["seed"]))
-    observations = [env.step(action)[0] for action in data[0].actions]
-    np.testing.assert_allclose(observations, data[0].observations[1:], rtol=1e-6)

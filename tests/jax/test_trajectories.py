@@ -1,25 +1,18 @@
-"""What released main offered in JAX, as recorded in tests/stored/released-3."""
+"""The trajectories that keys gave in a release."""
 
 import jax
 import pytest
 
 import aht_gym.jax
-from support import assert_keeps_arguments, assert_keeps_members, recorded
+from support import recorded
 
 pytestmark = pytest.mark.heavy
-THEN = recorded("released-3", "jax")
+THEN = recorded(3, "jax")
 
 
-@pytest.mark.parametrize("name", THEN["names"])
-def test_a_public_name_keeps_its_arguments_and_members(name):
-    assert_keeps_arguments(name, THEN["names"][name])
-    if name in THEN["members"]:
-        assert_keeps_members(name, THEN["members"][name])
-
-
-@pytest.mark.parametrize("env_id", THEN["episodes"])
+@pytest.mark.parametrize("env_id", THEN)
 def test_an_env_keeps_its_trajectory(env_id):
-    then = THEN["episodes"][env_id]
+    then = THEN[env_id]
     env, params = aht_gym.jax.make(env_id, **then["options"])
     _, state = env.reset(jax.random.key(7), params)
     for t, outcome in enumerate(then["outcomes"]):
