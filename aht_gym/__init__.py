@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from aht_gym import catalog
 from aht_gym._utils.errors import DataWarning, InputError
-from aht_gym._utils.moved import keep_old_names
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.uncertain import perturbed_models
@@ -23,19 +22,19 @@ if TYPE_CHECKING:
     from aht_gym.core.state import State
     from aht_gym.data.files.loading import load_problem
     from aht_gym.data.files.model_file import save_model
-    from aht_gym.data.fit import fit
     from aht_gym.envs.text.env import TextEnv
     from aht_gym.envs.text.tools import TextTools
     from aht_gym.evaluation.conversations import TextResult
     from aht_gym.evaluation.env_driver import action_masks
     from aht_gym.evaluation.evaluate import evaluate
     from aht_gym.evaluation.replay import replay
-    from aht_gym.evaluation.scoring.results import Result
-    from aht_gym.evaluation.scoring.risk_results import SequentialResult
+    from aht_gym.fit_model import fit
     from aht_gym.live import LiveTest
     from aht_gym.registration import register_agent, register_problem
+    from aht_gym.scoring.results.error_results import Result
+    from aht_gym.scoring.results.risk_results import SequentialResult
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "INCONCLUSIVE",
     "DataWarning",
@@ -68,15 +67,15 @@ __all__ = [
 _HOMES = {
     "LiveTest": "live",
     "Policy": "core.policy",
-    "Result": "evaluation.scoring.results",
-    "SequentialResult": "evaluation.scoring.risk_results",
+    "Result": "scoring.results.error_results",
+    "SequentialResult": "scoring.results.risk_results",
     "State": "core.state",
     "TextEnv": "envs.text.env",
     "TextResult": "evaluation.conversations",
     "TextTools": "envs.text.tools",
     "action_masks": "evaluation.env_driver",
     "evaluate": "evaluation.evaluate",
-    "fit": "data.fit",
+    "fit": "fit_model",
     "load_problem": "data.files.loading",
     "register_agent": "registration",
     "register_problem": "registration",
@@ -93,5 +92,4 @@ def __getattr__(name: str) -> object:
     raise AttributeError(f"module 'aht_gym' has no attribute {name!r}")
 
 
-keep_old_names()
 catalog.register_envs()

@@ -15,13 +15,14 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import check_seed, streams_from
 from aht_gym.core.transitions import transitions_of
-from aht_gym.data.answers import Reader
-from aht_gym.evaluation.scoring.calibration import Threshold
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.risk_results import SequentialResult
-from aht_gym.kinds.table import kind_of, playable
+from aht_gym.evaluation.adapters.policy_adapter import playable
+from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scoring.scores.calibration import Threshold
 from aht_gym.strategies.stopping_rules import none_left
+from aht_gym.subjects.answers import Reader
 
 
 class _Answer(NamedTuple):

@@ -20,8 +20,7 @@ from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.plugins import search_working_folder
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.policy_adapter import Entrant, unwrap
-from aht_gym.kinds.table import playable
+from aht_gym.evaluation.adapters.policy_adapter import Entrant, playable, unwrap
 from aht_gym.registration import registered_agents
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")

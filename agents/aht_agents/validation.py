@@ -6,10 +6,10 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose
 from aht_gym.evaluation.adapters.policy_adapter import Entrant
 from aht_gym.evaluation.evaluate import measure
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.risk_results import SequentialResult
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
 
 _MOST_EPISODES = 8192
 _FEWEST_PER_CLASS = 128

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from aht_gym._utils.errors import InputError, one_of, unknown
 from aht_gym._utils.upstream import wrappers_around
 from aht_gym.data.files.loading import load_problem
-from aht_gym.envs.episodes.batch import Episodes
-from aht_gym.envs.episodes.options import Options
-from aht_gym.envs.episodes.scoring_hook import ScoringHook
 from aht_gym.envs.freezing import freeze
+from aht_gym.kinds.episodes.batch import Episodes
+from aht_gym.kinds.episodes.options import Options
+from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.kinds.table import all_kinds, kind_named, kind_of
 
 

@@ -13,9 +13,9 @@ from aht_gym.core.models.structure import Classes, MaxUses
 from aht_gym.data.files.loading import ProblemSource, Target
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.base import EnvBase
-from aht_gym.envs.episodes.options import RENDER_MODES, Options, check_reset_options
-from aht_gym.evaluation.scoring.calibration import Threshold
+from aht_gym.kinds.episodes.options import RENDER_MODES, Options, check_reset_options
 from aht_gym.kinds.table import kind_named
+from aht_gym.scoring.scores.calibration import Threshold
 
 _ONLY = np.zeros(1, dtype=np.int64)
 

@@ -16,10 +16,10 @@ from aht_gym.core.streams import check_seed
 from aht_gym.data.files.loading import ProblemSource, Target
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.base import EnvBase, Fixed
-from aht_gym.envs.episodes.batch import Ending
-from aht_gym.envs.episodes.options import RENDER_MODES, Options, check_reset_options
-from aht_gym.evaluation.scoring.calibration import Threshold
+from aht_gym.kinds.episodes.batch import Ending
+from aht_gym.kinds.episodes.options import RENDER_MODES, Options, check_reset_options
 from aht_gym.kinds.table import kind_named
+from aht_gym.scoring.scores.calibration import Threshold
 
 _INT64 = np.dtype(np.int64)
 

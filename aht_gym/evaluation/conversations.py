@@ -17,8 +17,8 @@ from aht_gym._utils.errors import InputError, whole_number
 from aht_gym.core.streams import family_of
 from aht_gym.data.files.writing import check_writable, to_json
 from aht_gym.envs.text.env import CAUSES, TextEnv
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.rollout import Progress
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.rollout import Progress
 from aht_gym.strategies.one_step import stopping_losses
 
 FORMAT = 1

@@ -19,16 +19,16 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
 from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.envs.text.env import TextEnv
-from aht_gym.evaluation.adapters.policy_adapter import Entrant, unwrap
+from aht_gym.evaluation.adapters.policy_adapter import Entrant, playable, unwrap
 from aht_gym.evaluation.conversations import TextResult, score_conversations
 from aht_gym.evaluation.env_driver import is_env
 from aht_gym.evaluation.likeliest_action import is_network, poor_likeliest_action
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.risk_results import SequentialResult
-from aht_gym.evaluation.scoring.rollout import Progress
 from aht_gym.evaluation.through_env import EnvScorer
-from aht_gym.kinds.table import kind_of, playable
+from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scoring.rollout import Progress
 
 _CHECK_EPISODES = 1_024  # over all classes, to check a likeliest action
 

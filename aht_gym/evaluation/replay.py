@@ -18,11 +18,12 @@ from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose
 from aht_gym.core.transitions import make_transitions
 from aht_gym.data.fitting.held_out import HeldOut, read_held_out
-from aht_gym.evaluation.scoring.counting import count_decisions, play_subjects
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.rollout import Endings, Progress
-from aht_gym.evaluation.scoring.sources import Simulator
-from aht_gym.kinds.table import kind_of, playable
+from aht_gym.evaluation.adapters.policy_adapter import playable
+from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.rollout import Endings, Progress
+from aht_gym.scoring.sampling.sources import Simulator
+from aht_gym.scoring.scores.counting import count_decisions, play_subjects
 
 _RESAMPLES = 60
 _LEEWAY = 1.1  # without it, one check in twenty of a perfect model would raise the alarm

@@ -11,23 +11,23 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.streams import family_of
-from aht_gym.envs.episodes.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.agent_adapter import AgentAdapter
 from aht_gym.evaluation.adapters.policy_adapter import own_policy
 from aht_gym.evaluation.adapters.provenance import check_fed_as_trained, warn_of_other_horizon
 from aht_gym.evaluation.env_driver import EnvDriver
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.risk_results import SequentialResult
-from aht_gym.evaluation.scoring.rollout import Endings, Progress
-from aht_gym.evaluation.scoring.sources import (
+from aht_gym.kinds.episodes.scoring_hook import ScoringHook
+from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scoring.rollout import Endings, Progress
+from aht_gym.scoring.sampling.sources import (
     Played,
     Spans,
     even_shares,
     interleaved,
     natural_shares,
 )
-from aht_gym.kinds.table import kind_of
 
 
 class EnvScorer:

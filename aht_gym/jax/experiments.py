@@ -6,7 +6,9 @@ from jax import Array
 from jax.nn import logsumexp, softmax
 from jax.scipy.special import entr, xlog1py
 
-from aht_gym.envs.observations.experiments import (
+from aht_gym.jax.beliefs import confidences, leader, pooled
+from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout
+from aht_gym.observations.experiments import (
     ABOUT_HYPOTHESIS,
     AMONG_ALTERNATIVES,
     FADE,
@@ -17,8 +19,6 @@ from aht_gym.envs.observations.experiments import (
     TILTS,
     TINY,
 )
-from aht_gym.jax.beliefs import confidences, leader, pooled
-from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout
 
 
 def experiment_rows(

@@ -1,14 +1,14 @@
-"""The observations of `aht_gym.envs.observations.observers`, for one episode."""
+"""The observations of `aht_gym.observations.observers`, for one episode."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.nn import log_softmax, one_hot
 
-from aht_gym.envs.observations.features import LIMIT
 from aht_gym.jax.beliefs import confidences, finite_posterior, masses_against, pooled
 from aht_gym.jax.experiments import experiment_rows
 from aht_gym.jax.structures import BUDGET_SLACK_PARTS, WHOLE_BUDGET, EnvParams, EnvState, Layout
+from aht_gym.observations.features import LIMIT
 
 
 def observe(layout: Layout, state: EnvState, params: EnvParams) -> Array:

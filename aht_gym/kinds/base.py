@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.episodes.batch import Episodes
-from aht_gym.envs.episodes.options import Options
+from aht_gym.kinds.episodes.batch import Episodes
+from aht_gym.kinds.episodes.options import Options
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from aht_gym.bounds.fixed_horizon.error_floors import Bounds
     from aht_gym.bounds.sequential.risk_floors import RiskBounds
     from aht_gym.core.beliefs import Rule
-    from aht_gym.evaluation.scoring.request import Request
-    from aht_gym.evaluation.scoring.results import Result
-    from aht_gym.evaluation.scoring.risk_results import SequentialResult
-    from aht_gym.evaluation.scoring.rollout import Progress
-    from aht_gym.evaluation.scoring.sources import EpisodeSource
     from aht_gym.kinds.report import Report
+    from aht_gym.scoring.request import Request
+    from aht_gym.scoring.results.error_results import Result
+    from aht_gym.scoring.results.risk_results import SequentialResult
+    from aht_gym.scoring.rollout import Progress
+    from aht_gym.scoring.sampling.sources import EpisodeSource
 
     Score = Result | SequentialResult
 

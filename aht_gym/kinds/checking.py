@@ -7,8 +7,8 @@ from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
 
 _STEPS = 2e6  # to simulate for each policy
 _MARGIN_DB = 0.015  # a third of a per cent

@@ -2,7 +2,6 @@
 
 from importlib import import_module
 
-from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.kinds.base import Kind
 
@@ -27,18 +26,3 @@ def all_kinds() -> list[Kind]:
 
 def kind_with_baseline(name: str) -> Kind | None:
     return next((kind for kind in all_kinds() if name in kind.baselines), None)
-
-
-def playable(
-    problem: BaseProblem,
-    agent: object,
-    observation: str | None = None,
-    deterministic: bool = True,
-    assume_markov: bool = False,
-    episodes: int | None = None,
-) -> Policy:
-    """Anyone's agent as a `Policy` that can play whole episodes of `problem`."""
-    from aht_gym.evaluation.adapters.policy_adapter import as_policy
-
-    policy = as_policy(problem, agent, observation, deterministic, assume_markov, episodes)
-    return kind_of(problem).completed(problem, policy)

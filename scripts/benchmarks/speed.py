@@ -171,8 +171,8 @@ def sampling() -> None:
 
 def training() -> None:
     """The lookahead's calls of the env's features and potential count as the env's time."""
-    from aht_gym.envs.observations.features import Features
     from aht_gym.kinds.fixed_horizon.potential import Potential
+    from aht_gym.observations.features import Features
 
     spent = [0.0]
     depth = [0]

@@ -6,7 +6,7 @@ import pytest
 
 import aht_agents
 from aht_gym import Problem, SequentialProblem, catalog, evaluate
-from aht_gym.envs.observations.observers import OBSERVATIONS, are_genuine
+from aht_gym.observations.observers import OBSERVATIONS, are_genuine
 from support import model_with_zeros
 
 NOISY = model_with_zeros(3, 4)

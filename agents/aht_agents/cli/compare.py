@@ -62,8 +62,8 @@ def compare(
     from aht_gym._utils.errors import InputError, number_between
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.data.files.true_models import true_tables
-    from aht_gym.evaluation.scoring.request import Request
     from aht_gym.kinds.table import kind_of
+    from aht_gym.scoring.request import Request
 
     problem = flags.load(source, stored=(agents or "").split(","))
     kind = kind_of(problem)

@@ -106,13 +106,13 @@ def fit(
     from aht_agents.making import make
     from aht_gym._utils.errors import InputError
     from aht_gym.data.files.model_file import check_model_destination, save_model, to_document
-    from aht_gym.data.fit import fit_measurements
     from aht_gym.data.fitting import held_out
     from aht_gym.data.fitting.lots import Recipe
     from aht_gym.data.fitting.measurements import Layout, Measurements
     from aht_gym.data.fitting.subjects import group_by_repeated_id
-    from aht_gym.data.subjects.counted_rules import counted_agent
+    from aht_gym.fit_model import fit_measurements
     from aht_gym.kinds.table import kind_of
+    from aht_gym.subjects.counted_rules import counted_agent
 
     check_model_destination(out, force)
     if subjects and (lots or flags.max_uses):

@@ -56,9 +56,9 @@ def run(
     from aht_agents.making import make
     from aht_agents.stored.live_log import LoggedTest, begin_test
     from aht_gym._utils.errors import unmistakable
-    from aht_gym.data.subjects.counted_rules import counted_agent
     from aht_gym.data.tables.numbers import parse_number
     from aht_gym.kinds.table import kind_of
+    from aht_gym.subjects.counted_rules import counted_agent
 
     problem = flags.load(source, stored=[log or "", agent or ""])
     number = parse_number(threshold or "")
@@ -185,8 +185,8 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
 
 
 def _doubt(test: "LiveTest", given: str) -> str | None:
-    from aht_gym.data.subjects.usual_readings import doubt_about
     from aht_gym.data.tables.numbers import parse_number
+    from aht_gym.subjects.usual_readings import doubt_about
 
     reading = parse_number(given)
     if reading is None:
@@ -219,7 +219,7 @@ def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -
 
 
 def _ask(test: "LiveTest", json: bool) -> None:
-    from aht_gym.data.subjects.usual_readings import in_words, usual_readings
+    from aht_gym.subjects.usual_readings import in_words, usual_readings
 
     model = test.problem.model
     experiment = test.next_experiment()

@@ -50,7 +50,7 @@ def plan(
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym._utils.errors import one_of
     from aht_gym.bounds.common.effort import check_effort
-    from aht_gym.evaluation.scoring.request import Request, check_episodes
+    from aht_gym.scoring.request import Request, check_episodes
 
     problem = flags.load_fixed(source, "plan")
     names = [

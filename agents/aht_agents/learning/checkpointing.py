@@ -14,9 +14,9 @@ from aht_agents.stored.saved import arrays_of, file_format_of
 from aht_gym._utils.formatting import Row
 from aht_gym.core.policy import Policy
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
 
 if TYPE_CHECKING:
     from aht_gym.kinds.base import Score

@@ -11,7 +11,7 @@ from torch import nn
 
 from aht_agents.policies.shared_network import LOGIT_SCALE
 from aht_gym._utils.errors import InputError
-from aht_gym.envs.observations.experiments import FEATURES, LEGAL, OWN_FEATURES, SHARED_FEATURES
+from aht_gym.observations.experiments import FEATURES, LEGAL, OWN_FEATURES, SHARED_FEATURES
 
 _ILLEGAL_LOGIT = -1e8
 

@@ -22,9 +22,9 @@ from aht_gym.core.bayes import evidence_table
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
-from aht_gym.envs.observations.features import Features
-from aht_gym.evaluation.scoring.calibration import das_calibration
 from aht_gym.kinds.fixed_horizon.potential import Potential
+from aht_gym.observations.features import Features
+from aht_gym.scoring.scores.calibration import das_calibration
 
 _SUCCESSORS = 8192  # valued at once
 _LEAST_SPREAD = 0.1  # of the mean: settled states, where the critic is vague, count for less

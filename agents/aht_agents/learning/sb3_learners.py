@@ -35,8 +35,8 @@ from aht_agents.validation import episode_microseconds, validation_episodes
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.observations.features import Features
 from aht_gym.kinds.table import kind_of
+from aht_gym.observations.features import Features
 
 _FEW_HYPOTHESES = 5
 _VALIDATING_MICROSECONDS = 4e6  # in one run of shared-ppo, as `episode_microseconds` counts them

@@ -11,7 +11,7 @@ from aht_gym.core.policy import Player, Strategy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.transitions import transitions_of
-from aht_gym.envs.observations.base import Observer
+from aht_gym.observations.base import Observer
 
 
 class LearnedPolicy(Strategy):

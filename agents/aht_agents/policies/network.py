@@ -5,8 +5,8 @@ import numpy as np
 from aht_agents.agent import Memory
 from aht_agents.policies.learned import LogitPolicy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.observations.features import Features
-from aht_gym.envs.observations.vectors import FeaturesObserver, OutcomeObserver
+from aht_gym.observations.features import Features
+from aht_gym.observations.vectors import FeaturesObserver, OutcomeObserver
 
 _ROWS = 1024  # at once, so that the activations stay in the cache
 

@@ -7,7 +7,7 @@ from aht_agents.policies.learned import LogitPolicy
 from aht_gym.core.policy import Player
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
-from aht_gym.envs.observations.experiments import OWN_FEATURES, ExperimentRows, ExperimentsObserver
+from aht_gym.observations.experiments import OWN_FEATURES, ExperimentRows, ExperimentsObserver
 
 LOGIT_SCALE = 8.0
 """Multiplies every logit, so that a sharp policy takes few steps of an ordinary optimiser."""

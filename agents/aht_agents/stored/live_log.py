@@ -18,8 +18,8 @@ from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.writing import check_writable, locked, to_json
 from aht_gym.data.tables.numbers import parse_number
-from aht_gym.evaluation.scoring.calibration import calibrate
 from aht_gym.live import LiveTest
+from aht_gym.scoring.scores.calibration import calibrate
 
 FORMAT = 1
 _KIND = "aht-gym live test"

@@ -15,8 +15,8 @@ from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.policy_adapter import unwrap
 from aht_gym.evaluation.evaluate import score_agent
-from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
 from aht_gym.theory.lower_bounds import bounds
 
 StageProgress = Callable[[str, float], None]

@@ -13,12 +13,12 @@ from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
 from aht_gym.data.files.loading import load_problem
-from aht_gym.evaluation.scoring.calibration import score_as_run
-from aht_gym.evaluation.scoring.error_score import score
-from aht_gym.evaluation.scoring.estimator import DB
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.saturation import factor_needed, limit_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.estimator import DB
+from aht_gym.scoring.scores.calibration import score_as_run
+from aht_gym.scoring.scores.error_score import score
+from aht_gym.scoring.scores.saturation import factor_needed, limit_of
 from aht_gym.strategies.game import solve_games
 from aht_gym.theory import bounds, weak_converse
 

@@ -13,7 +13,7 @@ from aht_gym._utils.figures import legend, new_figure, plain, save_figure
 from aht_gym._utils.formatting import label_of
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
-from aht_gym.evaluation.scoring.calibration import calibrated_thresholds
+from aht_gym.scoring.scores.calibration import calibrated_thresholds
 
 
 def check_mappable(problem: Problem, step: int | None) -> int:

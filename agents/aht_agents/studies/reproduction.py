@@ -12,7 +12,7 @@ from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import check_writable, to_csv
 from aht_gym.evaluation.evaluate import evaluate
-from aht_gym.evaluation.scoring.results import Result
+from aht_gym.scoring.results.error_results import Result
 from aht_gym.theory import bounds, strong_converse
 
 FIGURES = {"two-sensor": ("ors", "das"), "four-sensor": ("ors", "chernoff", "das-rs", "das")}

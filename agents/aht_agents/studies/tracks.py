@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from aht_agents.algorithms import ALGORITHMS, NAMES
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.formatting import Row
-from aht_gym.envs.observations.observers import OBSERVATIONS
 from aht_gym.kinds.table import kind_with_baseline
+from aht_gym.observations.observers import OBSERVATIONS
 
 TRACKS = {
     "model": "has the model",

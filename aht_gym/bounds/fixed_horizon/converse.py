@@ -2,32 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.pairs import greatest_total
 from aht_gym.core.beliefs import alternatives_prior
-from aht_gym.core.models.model import INFINITE
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.evaluation.adapters.policy_adapter import as_policy
-from aht_gym.evaluation.scoring import exact
-from aht_gym.evaluation.scoring.distributions import Distribution, final_distributions
-from aht_gym.evaluation.scoring.estimator import DB, Z_95, count_interval
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import total_log_error
+from aht_gym.scoring import exact
+from aht_gym.scoring.results.distributions import Distribution
+from aht_gym.scoring.results.error_results import total_log_error
+from aht_gym.scoring.results.estimator import DB, count_interval
 from aht_gym.strategies.divergences import log_likelihood_ratios, tilted_divergences
 from aht_gym.strategies.game import solve_game, solve_games
 
 _BEYOND_ANY = 1e9  # nats: only ruling an alternative out gives a greater divergence
-
-
-class Rate(NamedTuple):
-    """A mean in nats a step, with its 95% interval."""
-
-    value: float
-    interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -57,41 +46,6 @@ def error_exponent(problem: Problem) -> float:
         The rate, in nats a step. It is ∞ if every alternative can be ruled out.
     """
     return min(game.value for game in solve_games(problem, planning=False))
-
-
-def confidence_rate(
-    problem: Problem,
-    agent: object,
-    episodes: int | None = None,
-    seed: int = 0,
-    method: str = "auto",
-) -> list[Rate]:
-    """J = E_i[ΔC]/N under a policy, for each declarable hypothesis.
-
-    Args:
-        problem: A problem with a fixed horizon.
-        agent: Anything that `evaluate` takes.
-        episodes, seed, method: As in `evaluate`.
-
-    Returns:
-        For each, the `value` in nats a step, and its 95% `interval`.
-    """
-    policy = as_policy(problem, agent, assume_markov=method == "exact")
-    rates = []
-    for distribution in final_distributions(problem, policy, Request(method, episodes, seed)):
-        if distribution.values.max() > INFINITE:  # some episode rules out every alternative
-            rates.append(Rate(math.inf, (math.inf, math.inf)))
-            continue
-        mean = distribution.mean() / problem.horizon
-        half = (
-            Z_95
-            * distribution.deviation()
-            / math.sqrt(len(distribution.values))
-            / problem.horizon
-            * distribution.sampled
-        )
-        rates.append(Rate(mean, (mean - half, mean + half)))
-    return rates
 
 
 def weak_converse(problem: Problem, rates: list[float] | None = None) -> float:
@@ -138,50 +92,15 @@ def _class_divergence(problem: Problem, truth: int) -> float:
     return total if total < _BEYOND_ANY else math.inf
 
 
-def strong_converse(
-    problem: Problem,
-    agent: object = None,
-    episodes: int | None = None,
-    seed: int = 0,
-    method: str = "auto",
-) -> StrongConverse | None:
-    """The strong converse for P1: for one policy, or with no `agent` for all.
-
-    The second needs Z̄ to have the same distribution under every experiment, as on two-sensor, and
-    that distribution to be within the exact budget. Neither applies if every alternative can be
-    ruled out.
-
-    Args:
-        problem: A problem with a fixed horizon.
-        agent: Anything that `evaluate` takes.
-        episodes, seed, method: As in `evaluate`.
-
-    Returns:
-        The bound in dB, at the paper's χ and at the best; or None where it does not apply.
-    """
-    target = problem.target
-    if target is None:
-        raise InputError("The strong converse is for one target, not for the symmetric problem.")
-    if problem.model.has_classes:
-        raise InputError("The strong converse assumes a model with no classes.")
+def universal_strong_converse(problem: Problem, target: int) -> StrongConverse | None:
+    """For every policy. None unless Z̄ has the same distribution under every experiment."""
     if solve_game(problem.model, target).value == math.inf:
         return None
     moves, cross_entropy = weighted_ratios(problem, target)
-    if agent is None:
-        distribution = _policy_free_distribution(
-            problem, moves, problem.model.likelihoods[target], cross_entropy
-        )
-        return _strong_bound(distribution, problem.epsilon) if distribution else None
-    beta = solve_game(problem.model, target).beta
-    log_prior = np.log(problem.model.prior)
-
-    def statistic(log_belief: np.ndarray, truth: int) -> np.ndarray:
-        evidence = log_belief - log_prior[:, None]
-        return beta @ (evidence[truth] - evidence) + cross_entropy
-
-    policy = as_policy(problem, agent, assume_markov=method == "exact")
-    distributions = final_distributions(problem, policy, Request(method, episodes, seed), statistic)
-    return _strong_bound(distributions[0], problem.epsilon)
+    distribution = _policy_free_distribution(
+        problem, moves, problem.model.likelihoods[target], cross_entropy
+    )
+    return strong_bound(distribution, problem.epsilon) if distribution else None
 
 
 def weighted_ratios(problem: Problem, target: int) -> tuple[np.ndarray, float]:
@@ -218,7 +137,7 @@ def _policy_free_distribution(
     return Distribution(walk.state.log_belief[1], walk.probabilities)
 
 
-def _strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
+def strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
     values, probabilities = distribution.atoms()
     up_to = np.cumsum(probabilities)
 

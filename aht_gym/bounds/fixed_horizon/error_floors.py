@@ -21,7 +21,11 @@ from aht_gym.bounds.common.exact_optimum import (
     gives_the_floor,
 )
 from aht_gym.bounds.fixed_horizon.charts import MOST_CHARTS, Charts
-from aht_gym.bounds.fixed_horizon.converse import strong_converse, weak_converse, weighted_ratios
+from aht_gym.bounds.fixed_horizon.converse import (
+    universal_strong_converse,
+    weak_converse,
+    weighted_ratios,
+)
 from aht_gym.bounds.fixed_horizon.occupancy.floor import occupancy_floor
 from aht_gym.bounds.fixed_horizon.relaxation import (
     MOST_AXES,
@@ -36,10 +40,10 @@ from aht_gym.bounds.fixed_horizon.two_phase import two_phase_floor
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.error_score import score
-from aht_gym.evaluation.scoring.estimator import DB
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.results import total_log_error
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import total_log_error
+from aht_gym.scoring.results.estimator import DB
+from aht_gym.scoring.scores.error_score import score
 from aht_gym.strategies.game import solve_game
 from aht_gym.strategies.greedy import InformationGain
 from aht_gym.strategies.paper import Adaptive, Chernoff
@@ -111,7 +115,7 @@ def _weak_bounds(problem: Problem) -> Bounds:
 
 def _plain_bounds(problem: Problem, effort: float) -> Bounds:
     """For a model with no classes and no limit on uses."""
-    strong = None if problem.symmetric else strong_converse(problem)
+    strong = None if problem.target is None else universal_strong_converse(problem, problem.target)
     strong_db = strong.best_db if strong else None
     weak_db = weak_converse(problem)
     line_db = line_floor(problem, effort)

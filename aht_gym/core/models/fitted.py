@@ -8,7 +8,6 @@ Dirichlet–multinomial): an outcome's probability is in proportion to its Diric
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,9 +59,6 @@ class FittedModel(Model):
             | {"conventions": {key: list(x) for key, x in (conventions or {}).items() if x}}
             | {"concentration": _shrunk(counts, pseudo_count, possible)}
         )
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"concentration" if k == "urn" else k: x for k, x in state.items()})
 
     @cached_property
     def mean(self) -> Model:

@@ -197,11 +197,6 @@ class Model:
         return len(self.hypotheses), len(self.experiments), len(self.outcomes)
 
     @property
-    def urn(self) -> np.ndarray | None:
-        """Another name for `concentration`, which is None unless the model was fitted."""
-        return self.concentration
-
-    @property
     def bins(self) -> dict[str, tuple[float, ...]]:
         """The edges between the outcomes of each numeric experiment."""
         return dict(self._bins)

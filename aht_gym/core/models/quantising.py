@@ -51,14 +51,6 @@ class Quantised:
     readings: tuple[float, ...]
     kept: float
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"probabilities" if k == "chances" else k: x for k, x in state.items()})
-
-    @property
-    def chances(self) -> np.ndarray:
-        """The released name of `probabilities`."""
-        return self.probabilities
-
 
 def quantise(rows: Sequence[Distribution], edges: Sequence[float] | None = None) -> Quantised:
     """With the `edges` given, or else with about the fewest that keep `KEPT`."""

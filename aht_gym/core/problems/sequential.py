@@ -1,7 +1,6 @@
 """The sequential problem: each reading has a cost, and the agent decides when to stop."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,6 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between
 from aht_gym.core.models.model import Model, finite_log_likelihoods
 from aht_gym.core.problems.base import BaseProblem, LinearObjective, check_horizon, check_model
-from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.prices import (
     Costs,
     LossTable,
@@ -180,12 +178,6 @@ class SequentialProblem(BaseProblem):
         """The same, with this penalty for its objective."""
         kept = {key: getattr(self, key) for key in ("costs", "horizon", "inconclusive")}
         return SequentialProblem(self.model, penalty, **kept)
-
-    @property
-    def fixed(self) -> Problem:
-        """Deprecated: the symmetric fixed-horizon problem at the cap, with ε = 0.05."""
-        warnings.warn("Use Problem(model, horizon, target=None).", DeprecationWarning, stacklevel=2)
-        return Problem(self.model, self.horizon, 0.05, None)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -21,10 +21,10 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import family_of, streams_from
 from aht_gym.data.files.loading import ProblemSource
 from aht_gym.data.files.true_models import TrueModel
-from aht_gym.envs.episodes.options import check_reset_options
 from aht_gym.envs.sequential import SequentialTestingEnv
 from aht_gym.envs.text import wording
 from aht_gym.envs.text.tasks import TIERS, draw_task
+from aht_gym.kinds.episodes.options import check_reset_options
 from aht_gym.kinds.table import kind_of
 from aht_gym.strategies.one_step import stopping_losses
 

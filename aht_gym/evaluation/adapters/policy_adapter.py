@@ -10,7 +10,6 @@ from aht_gym.core.actions import action_count, legal_actions
 from aht_gym.core.policy import Player, Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
-from aht_gym.envs.observations.observers import make_observer
 from aht_gym.evaluation.adapters.agent_adapter import AgentAdapter, checked_choice
 from aht_gym.evaluation.adapters.probing import probe
 from aht_gym.evaluation.adapters.provenance import (
@@ -18,6 +17,8 @@ from aht_gym.evaluation.adapters.provenance import (
     observation_of,
     warn_of_other_table,
 )
+from aht_gym.kinds.table import kind_of
+from aht_gym.observations.observers import make_observer
 from aht_gym.strategies.stopping_rules import Stopping
 
 
@@ -46,6 +47,19 @@ def unwrap(agent: object, observation: str | None = None, deterministic: bool = 
     )
 
 
+def playable(
+    problem: BaseProblem,
+    agent: object,
+    observation: str | None = None,
+    deterministic: bool = True,
+    assume_markov: bool = False,
+    episodes: int | None = None,
+) -> Policy:
+    """Anyone's agent as a `Policy` that can play whole episodes of `problem`."""
+    policy = as_policy(problem, agent, observation, deterministic, assume_markov, episodes)
+    return kind_of(problem).completed(problem, policy)
+
+
 def as_policy(
     problem: BaseProblem,
     agent: object,
@@ -54,7 +68,7 @@ def as_policy(
     assume_markov: bool = False,
     episodes: int | None = None,
 ) -> Policy:
-    """The agent as it is. `kinds.table.playable` adds a stop where the problem needs one.
+    """The agent as it is. `playable` adds a stop where the problem needs one.
 
     `assume_markov` takes the caller's word that a function has no memory or hidden randomness.
     `episodes` are those that will be played in all, if known, which limits the cost of the probe.

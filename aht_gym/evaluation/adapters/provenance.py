@@ -14,8 +14,8 @@ import numpy as np
 from aht_gym._utils import upstream
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.observations.experiments import FEATURES
-from aht_gym.envs.observations.observers import OBSERVATIONS, are_genuine, observation_space
+from aht_gym.observations.experiments import FEATURES
+from aht_gym.observations.observers import OBSERVATIONS, are_genuine, observation_space
 
 _FOR_ROBUSTNESS = (
     "To see how an agent fares when its table is wrong, score it on its own problem, and pass the "

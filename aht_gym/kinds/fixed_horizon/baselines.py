@@ -10,11 +10,11 @@ from aht_gym.bounds.fixed_horizon.error_floors import in_db
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.calibration import affordable_episodes
-from aht_gym.evaluation.scoring.error_score import score
-from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.checking import warn_if_behind
 from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES, Planner, optimal
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.scores.calibration import affordable_episodes
+from aht_gym.scoring.scores.error_score import score
 from aht_gym.strategies.fixed_order import FixedOrder
 from aht_gym.strategies.game import paper_tilt
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain

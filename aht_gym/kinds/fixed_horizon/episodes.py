@@ -9,8 +9,7 @@ from gymnasium.error import ResetNeeded
 from aht_gym.core.actions import from_decisions, to_decisions, unmasked
 from aht_gym.core.beliefs import Rule, class_log_belief, kept_finite, with_infinities
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.envs.episodes.batch import Ending, Episodes, Step
-from aht_gym.envs.observations.belief import write_belief
+from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
 from aht_gym.kinds.fixed_horizon.rewards import REWARDS, DecisionReward, warn_of_ruinous_cost
 from aht_gym.kinds.fixed_horizon.thresholds import (
@@ -20,6 +19,7 @@ from aht_gym.kinds.fixed_horizon.thresholds import (
     resolve_thresholds,
     warn_if_unbalanced,
 )
+from aht_gym.observations.belief import write_belief
 
 
 class FixedHorizonEpisodes(Episodes):

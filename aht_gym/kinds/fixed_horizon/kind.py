@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.evaluation.scoring import wrong_table
-from aht_gym.evaluation.scoring.error_score import score, score_episodes
-from aht_gym.evaluation.scoring.own_decisions import own_decisions
-from aht_gym.evaluation.scoring.request import Request, check_episodes
-from aht_gym.evaluation.scoring.results import Result
-from aht_gym.evaluation.scoring.rollout import Progress
-from aht_gym.evaluation.scoring.sources import EpisodeSource, Simulator
 from aht_gym.kinds.base import Kind, Objective
 from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
 from aht_gym.kinds.fixed_horizon.thresholds import resolve_thresholds
+from aht_gym.scoring.request import Request, check_episodes
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.rollout import Progress
+from aht_gym.scoring.sampling.sources import EpisodeSource, Simulator
+from aht_gym.scoring.scores import wrong_table
+from aht_gym.scoring.scores.error_score import score, score_episodes
+from aht_gym.scoring.scores.own_decisions import own_decisions
 
 if TYPE_CHECKING:
     from aht_gym.bounds.fixed_horizon.error_floors import Bounds

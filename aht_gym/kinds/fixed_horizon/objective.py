@@ -9,11 +9,11 @@ from aht_gym.core.models.model import INFINITE
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.distributions import Distribution
-from aht_gym.evaluation.scoring.estimator import estimate
-from aht_gym.evaluation.scoring.pilot_runs import TiltedPlay, first_guess
-from aht_gym.evaluation.scoring.results import Result
 from aht_gym.kinds.base import PAIRS, Judge, Objective
+from aht_gym.scoring.results.distributions import Distribution
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.estimator import estimate
+from aht_gym.scoring.sampling.pilot_runs import TiltedPlay, first_guess
 
 _PILOT_EVERY = 6  # rounds
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.envs.episodes.options import Options
-from aht_gym.evaluation.scoring.calibration import Threshold
+from aht_gym.kinds.episodes.options import Options
 from aht_gym.kinds.fixed_horizon.thresholds import BALANCED, CALIBRATED
+from aht_gym.scoring.scores.calibration import Threshold
 
 
 @dataclass(frozen=True)

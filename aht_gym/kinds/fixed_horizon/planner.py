@@ -15,7 +15,7 @@ from aht_gym.bounds.fixed_horizon.search import Found
 from aht_gym.core.policy import Policy, Strategy
 from aht_gym.core.problems.fixed_horizon import Problem, plain_only
 from aht_gym.core.state import State
-from aht_gym.evaluation.scoring.estimator import DB
+from aht_gym.scoring.results.estimator import DB
 from aht_gym.strategies.game import planning_game
 from aht_gym.strategies.greedy import InformationGain
 from aht_gym.strategies.paper import Adaptive

@@ -11,8 +11,8 @@ import numpy as np
 from aht_gym._utils.compiling import compiled, inlined, quick_exp
 from aht_gym.core.beliefs import Rule, class_log_belief, posterior
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.envs.observations.features import log_masses_against
-from aht_gym.evaluation.scoring.calibration import Calibration
+from aht_gym.observations.features import log_masses_against
+from aht_gym.scoring.scores.calibration import Calibration
 
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 

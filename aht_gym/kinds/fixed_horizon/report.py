@@ -20,8 +20,8 @@ from aht_gym._utils.formatting import (
 )
 from aht_gym.bounds.fixed_horizon.converse import error_exponent
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.evaluation.scoring.calibration import calibrated_thresholds
 from aht_gym.kinds.report import Report
+from aht_gym.scoring.scores.calibration import calibrated_thresholds
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
 from aht_gym.strategies.thresholds import assumption_3_breach, theory_thresholds

@@ -7,8 +7,8 @@ import numpy as np
 from aht_gym._utils.errors import one_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.evaluation.scoring.balanced import balanced_calibration
-from aht_gym.evaluation.scoring.calibration import (
+from aht_gym.scoring.scores.balanced import balanced_calibration
+from aht_gym.scoring.scores.calibration import (
     Calibration,
     Threshold,
     calibrated_thresholds,

@@ -22,9 +22,9 @@ from aht_gym.core.policy import Policy, Strategy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
-from aht_gym.evaluation.scoring.stop_tuning import tuned
 from aht_gym.kinds.checking import warn_if_behind
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.scores.stop_tuning import tuned
 from aht_gym.strategies.anomalies import Dgf
 from aht_gym.strategies.fixed_order import FixedOrder
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
 from aht_gym.core.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.envs.episodes.batch import Ending, Episodes, Step
+from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
@@ -190,8 +190,8 @@ class SequentialEpisodes(Episodes):
 @lru_cache(maxsize=8)
 def _tuned_cutoffs(problem: SequentialProblem) -> np.ndarray:
     """[K]: where `info-gain` does best to stop."""
-    from aht_gym.evaluation.scoring.stop_tuning import tuned
     from aht_gym.kinds.sequential.baselines import SELECTORS
+    from aht_gym.scoring.scores.stop_tuning import tuned
 
     stopping = tuned(problem, SELECTORS["info-gain"](problem), episodes=_TUNING_EPISODES)
     return stopping.cutoff + cutoff_offsets(problem)

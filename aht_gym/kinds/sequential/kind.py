@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.evaluation.scoring import wrong_table
-from aht_gym.evaluation.scoring.request import Request
-from aht_gym.evaluation.scoring.risk_results import SequentialResult
-from aht_gym.evaluation.scoring.risk_score import check_request, score_risk, score_risk_episodes
-from aht_gym.evaluation.scoring.rollout import Progress
-from aht_gym.evaluation.scoring.sources import EpisodeSource
-from aht_gym.evaluation.scoring.stop_tuning import tuned
 from aht_gym.kinds.base import Kind, Objective
 from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.kinds.sequential.options import SequentialOptions
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scoring.rollout import Progress
+from aht_gym.scoring.sampling.sources import EpisodeSource
+from aht_gym.scoring.scores import wrong_table
+from aht_gym.scoring.scores.risk_score import check_request, score_risk, score_risk_episodes
+from aht_gym.scoring.scores.stop_tuning import tuned
 from aht_gym.strategies.stopping_rules import Stopping, shadow_penalty
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.scoring.stop_tuning import passages, tuned
 from aht_gym.kinds.base import Judge, Objective
+from aht_gym.scoring.scores.stop_tuning import passages, tuned
 from aht_gym.strategies.stopping_rules import rates, shadow_penalty
 
 

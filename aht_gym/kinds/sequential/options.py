@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.envs.episodes.options import Options
+from aht_gym.kinds.episodes.options import Options
 
 TUNED = "tuned"
 """As a `threshold`: stop where the greedy baseline does best to stop."""

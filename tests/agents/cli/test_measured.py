@@ -10,7 +10,7 @@ from aht_agents import make
 from aht_agents.studies.comparison import on_variants
 from aht_gym import Model, Problem, SequentialProblem, evaluate, load_problem, save_model
 from aht_gym._utils.terminal import encodable
-from aht_gym.evaluation.scoring.request import Request
+from aht_gym.scoring.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reaches the cap")
 

@@ -29,9 +29,9 @@ from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import to_json
 from aht_gym.evaluation.adapters.policy_adapter import unwrap
 from aht_gym.evaluation.adapters.provenance import observation_of
-from aht_gym.evaluation.scoring.request import Request
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_named
+from aht_gym.scoring.request import Request
 
 FORMAT = 1
 FLOOR = "floor"

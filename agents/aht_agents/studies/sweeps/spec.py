@@ -23,8 +23,8 @@ from aht_gym.data.files.loading import AIMS, load_problem
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.true_models import true_tables
 from aht_gym.data.tables.text import read_bytes
-from aht_gym.evaluation.scoring.request import METHODS
 from aht_gym.kinds.table import kind_of, kind_with_baseline
+from aht_gym.scoring.request import METHODS
 
 FORMAT = 1
 MOST_CELLS = 100_000

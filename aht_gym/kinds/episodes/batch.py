@@ -1,0 +1,163 @@
+"""A batch of episodes: all that the single and vector envs do, short of their interfaces."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from numpy.typing import ArrayLike
+
+from aht_gym._utils.errors import InputError, find
+from aht_gym.core.actions import action_count, legal_actions, to_decisions
+from aht_gym.core.streams import draw, streams_from
+from aht_gym.core.transitions import Transitions, transitions_of
+from aht_gym.core.true_tables import true_transitions
+from aht_gym.data.files.true_models import true_tables
+from aht_gym.kinds.episodes.options import Options
+from aht_gym.kinds.episodes.rendering import Recording
+from aht_gym.kinds.episodes.scoring_hook import ScoringHook
+from aht_gym.observations.observers import make_observer
+from aht_gym.scoring.rollout import Endings
+
+
+class Ending(NamedTuple):
+    """Which episodes ended at this step [n], and their last `info` entries, each [n]."""
+
+    mask: np.ndarray
+    info: dict[str, np.ndarray]
+
+
+Step = tuple[np.ndarray, np.ndarray | None, Ending | None]
+"""Observations, rewards (None if all are 0), and the ending if there is one."""
+
+
+class Episodes(ABC):
+    """`count` episodes, each with its own clock and random stream.
+
+    A kind of problem says in a subclass when an episode ends, and what it pays.
+    """
+
+    rule: Any
+    blank_info: ClassVar[dict[str, Any]]  # every key, as it stands before there is a value
+
+    def __init__(self, options: Options, count: int) -> None:
+        self.options = options
+        self.count = count
+        problem = options.problem
+        self.problem = problem
+        self._agent_decides = options.decision == "agent"
+        self.observer = make_observer(problem, options.observation)
+        self.observation_space = self.observer.space()
+        self.action_space = Discrete(action_count(problem, self._agent_decides))
+        self.recording = Recording(problem, count) if options.render_mode else None
+        self._transitions = _transitions_for(options)
+        self._horizon = problem.horizon
+        self.state = self._transitions.start(count, self.observer.needs_counts)
+        self.over = np.zeros(count, dtype=bool)
+        self.started = False
+        self.hook: ScoringHook | None = None
+        self._prior = np.array(problem.model.prior, ndmin=2)  # from which a truth is drawn
+        self._truth = np.zeros(count, dtype=np.int64)
+        self._sources = self._truth.copy() if self._transitions.replayed else self._truth
+        self._streams = np.zeros(count, dtype=np.uint64)
+
+    @abstractmethod
+    def step(self, actions: np.ndarray) -> Step:
+        """Take int64 `actions` [n]; an episode that is over ignores its own.
+
+        `state.outcome` is a fresh array afterwards.
+        """
+
+    def masks(self) -> np.ndarray:
+        """[n, actions]: True for each action that is legal now."""
+        return legal_actions(self.problem, self.state, self._agent_decides)
+
+    def step_and_restart(self, actions: np.ndarray) -> Step:
+        """The same, but an episode that was over starts anew."""
+        restarting = np.flatnonzero(self.over)
+        self.state.steps[restarting] = self._horizon  # so that one that was cut off rests too
+        _, rewards, ending = self.step(actions)
+        self.reset(restarting)
+        return self.observe(), rewards, ending
+
+    def seed(self, seeds: np.ndarray, which: np.ndarray | list[int] | slice = slice(None)) -> None:
+        self._streams[which] = streams_from(seeds)
+
+    def set_hook(self, hook: ScoringHook | None) -> None:
+        """The env's own random streams wait, unspent, until the scoring hook is taken off."""
+        if self.hook is None:
+            self._own_streams = self._streams.copy()
+        self.hook = hook
+        self._streams[:] = self._own_streams
+
+    def find_truth(self, truth: object) -> int | None:
+        return None if truth is None else find("truth", truth, self.problem.model.hypotheses)
+
+    def reset(self, which: np.ndarray, truth: ArrayLike | None = None) -> None:
+        """Start the episodes at indices `which` anew, under `truth` (indices) if it is given."""
+        streams = self._streams[which]
+        drawn = draw(self._prior, streams)
+        self._streams[which] = streams
+        if self.hook:
+            truth, self._streams[which] = self.hook.begin(which)
+        elif truth is None:
+            truth = drawn
+        self._truth[which] = truth
+        self._transitions.restart(self.state, which)
+        if self._transitions.replayed:
+            self._sources[which] = self._transitions.draw_sources(self._truth[which], streams)
+            self._streams[which] = streams
+            self._transitions.begin(self.state, which, self._sources[which])
+        self.over[which] = False
+        self.started = True
+        if self.recording:
+            self.recording.restart(which)
+
+    def observe(self) -> np.ndarray:
+        return self.observer(self.state)
+
+    def render(self, episode: int) -> str | np.ndarray | None:
+        steps = int(self.state.steps[episode])
+        mode = str(self.options.render_mode)
+        return self.recording.render(episode, steps, mode, self.rule) if self.recording else None
+
+    def cut_off(self, limit: int, ending: Ending | None) -> np.ndarray:
+        """End the episodes that have just taken their `limit`-th step, and say which they are."""
+        taken = self.state.steps + (ending.mask if ending and self._agent_decides else 0)
+        cut = taken >= limit
+        self.over |= cut
+        return cut
+
+    def _note_ending(self, which: np.ndarray, actions: np.ndarray, spent: np.ndarray) -> None:
+        """Tell the scoring hook and the recording of the last `actions` of these episodes."""
+        if self.hook:
+            beliefs = self.state.log_belief.take(which, axis=1)
+            steps = self.state.steps[which]
+            endings = Endings(beliefs, actions, steps, spent, weights=np.ones(len(which)))
+            self.hook.end(which, endings)
+        if self.recording:
+            self.recording.decisions[which] = to_decisions(self.problem, actions)
+
+    def _check(self, actions: np.ndarray) -> None:
+        if actions.view(np.uint64).max() < self.action_space.n:  # a negative one looks huge
+            return
+        wrong = ((actions < 0) | (actions >= self.action_space.n)) & ~self.over
+        if wrong.any():
+            where = f" (env {wrong.argmax()})" if self.count > 1 else ""
+            raise InputError(
+                f"Action {actions[wrong][0]}{where} is out of range: use 0 to "
+                f"{self.action_space.n - 1}."
+            )
+
+
+def _transitions_for(options: Options) -> Transitions:
+    tables = true_tables(options.problem.model, options.true_model)
+    if tables is not None:
+        return true_transitions(options.problem, tables)
+    if options.replay is None:
+        return transitions_of(options.problem)
+    from aht_gym.data.fitting.held_out import read_held_out
+
+    return read_held_out(options.problem.model, options.replay, str(options.label)).transitions(
+        options.problem
+    )

@@ -1,0 +1,1 @@
+"""From the endings of episodes to figures with intervals."""

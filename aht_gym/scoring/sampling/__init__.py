@@ -1,0 +1,1 @@
+"""Draw episodes: plainly, or by importance sampling."""

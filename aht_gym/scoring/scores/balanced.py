@@ -1,0 +1,103 @@
+"""The `balanced` threshold: one posterior log-odds for every hypothesis, from a good policy.
+
+A reward follows the score only near the threshold that a good policy needs. DAS is no such policy
+on a large symmetric problem, and its ties favour the first hypotheses. So this finds the best
+greedy baseline, and takes the ε-quantile of the true hypothesis's final log-odds under it, pooled
+over the hypotheses.
+"""
+
+import math
+from dataclasses import asdict
+from functools import lru_cache
+
+import numpy as np
+
+from aht_gym._utils.cache import remembered
+from aht_gym.core.beliefs import MAJORITY_MARGIN, certain_confidence, prior_confidence
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.streams import Purpose
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.distributions import Distribution
+from aht_gym.scoring.results.estimator import estimate, threshold_for
+from aht_gym.scoring.scores.calibration import Calibration, affordable_episodes, warn_of_few
+from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.strategies.greedy import ExtrinsicDivergence
+from aht_gym.strategies.one_step import class_information
+from aht_gym.strategies.paper import Adaptive, Chernoff
+
+_WORK = 1e8
+_FEWEST_EPISODES = 2_048  # over all hypotheses
+_MOST_EPISODES = 200_000
+_EPISODES_UNDER = 100  # are wanted under the quantile
+_GAP = 0.4  # standard deviations
+_PILOT_SHARE = 4  # each candidate is tried on this part of the episodes
+
+
+@lru_cache(maxsize=256)
+def balanced_calibration(problem: Problem) -> Calibration:
+    """The threshold, and the mean and deviation of ΔC, from episodes that no report uses."""
+    episodes = _episodes(problem)
+    if episodes * problem.epsilon < 3:
+        warn_of_few(problem, episodes, ", such as the one that `evaluate` finds")
+    fields = remembered(__name__, problem._key, lambda: asdict(_measure(problem, episodes)))
+    return Calibration(**{name: tuple(values) for name, values in fields.items()})
+
+
+def _episodes(problem: Problem) -> int:
+    classes = len(problem.declarable)
+    usual = min(classes * affordable_episodes(problem, _WORK, _MOST_EPISODES), 4 * _FEWEST_EPISODES)
+    most = min(classes * affordable_episodes(problem, 10 * _WORK, _MOST_EPISODES), _MOST_EPISODES)
+    return int(max(min(_EPISODES_UNDER / problem.epsilon, most), usual, _FEWEST_EPISODES))
+
+
+def _measure(problem: Problem, episodes: int) -> Calibration:
+    def pilot_error(policy: Policy) -> float:
+        log_odds = _pooled_log_odds(problem, policy, episodes // _PILOT_SHARE, Purpose.TUNING)
+        return estimate(log_odds, problem.epsilon).log_error
+
+    best = min(_candidates(problem), key=pilot_error)
+    log_odds = _pooled_log_odds(problem, best, episodes, Purpose.CALIBRATION)
+    log_odds = log_odds.made_finite(certain_confidence(problem))
+    cutoff = _quantile(log_odds, problem.epsilon)
+    if problem.symmetric:
+        cutoff = max(cutoff, MAJORITY_MARGIN)
+    starts = prior_confidence(problem)[list(problem.declarable)]
+    return Calibration(
+        thresholds=tuple((cutoff - starts).tolist()),
+        means=tuple((log_odds.mean() - starts).tolist()),
+        deviations=(log_odds.deviation(),) * len(starts),
+    )
+
+
+def _quantile(log_odds: Distribution, epsilon: float) -> float:
+    """The ε-quantile; or, if that is within noise of a gap in the distribution, the gap's top.
+
+    A rare and telling outcome makes such a gap. A threshold under it would pay for never seeing
+    that outcome.
+    """
+    noise = 3 * math.sqrt(epsilon * (1 - epsilon) / len(log_odds.values))
+    usual = threshold_for(log_odds, epsilon)
+    higher = threshold_for(log_odds, min(epsilon + noise, (1 + epsilon) / 2))
+    return higher if higher - usual > _GAP * log_odds.deviation() else usual
+
+
+def _candidates(problem: Problem) -> list[Policy]:
+    return [
+        class_information(problem),
+        ExtrinsicDivergence(problem),
+        Adaptive(problem, tilt=0.5),
+        Adaptive(problem),
+        Chernoff(problem),
+    ]
+
+
+def _pooled_log_odds(
+    problem: Problem, policy: Policy, episodes: int, purpose: Purpose
+) -> Distribution:
+    """The true class's final log-odds, with as many episodes under each declarable class."""
+    each = max(episodes // len(problem.declarable), 2)
+    gains = final_distributions(problem, policy, Request("plain", each, purpose=purpose))
+    starts = prior_confidence(problem)[list(problem.declarable)]
+    pairs = zip(gains, starts, strict=True)
+    return Distribution(np.concatenate([gain.values + start for gain, start in pairs]))

@@ -1,0 +1,145 @@
+"""Thresholds and scales, from a policy's own episodes."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from aht_gym._utils.cache import remembered
+from aht_gym._utils.errors import InputError
+from aht_gym.core.beliefs import certain_gains, lowest_thresholds
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.streams import Purpose
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.estimator import threshold_for
+from aht_gym.scoring.scores.error_score import score
+from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.strategies.paper import Adaptive
+
+_EPISODES = 200_000
+_WORK = 4e9  # a second or two
+
+
+Threshold = str | float | Sequence[float]
+"""The `threshold` option: a method's name, a number, or one for each declarable hypothesis."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """ΔC's ε-quantile, mean and standard deviation, under each declarable hypothesis."""
+
+    thresholds: tuple[float, ...]
+    means: tuple[float, ...]
+    deviations: tuple[float, ...]
+
+
+def affordable_episodes(problem: Problem, work: float, most: int) -> int:
+    """Episodes for each hypothesis, so that playing DAS costs about `work` operations."""
+    hypotheses, experiments, _ = problem.model.shape
+    step_cost = hypotheses * (2 + experiments / 4) * (3 if problem.symmetric else 1)
+    episodes = work / (step_cost * problem.horizon * len(problem.declarable))
+    return int(min(most, max(400, episodes)))
+
+
+def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
+    """The θ at which this policy's ψ is 1 − ε, at any ε, from episodes that no report uses.
+
+    If they were tuned on real subjects, it is those.
+    """
+    if policy.counted:
+        return checked_thresholds(problem, policy.counted["rule"].get("thresholds"))
+    episodes = affordable_episodes(problem, _WORK / 4, _EPISODES // 4)
+    result = score(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
+    if not result.resolved:
+        warn_of_few(problem, episodes)
+    return np.atleast_1d(result.threshold)
+
+
+def score_as_run(problem: Problem, policy: Policy, request: Request) -> Result:
+    """The score of the test that a live run makes: its calibrated threshold, never randomised."""
+    thresholds = tuple(own_thresholds(problem, policy).tolist())
+    return score(problem, policy, replace(request, thresholds=thresholds))
+
+
+def calibrate(problem: Problem, policy: Policy) -> Calibration:
+    """As the -v0 envs do it: exact where that is cheap, and otherwise by the plain sampler."""
+    return _checked(problem, *_measure(problem, policy))
+
+
+@lru_cache(maxsize=256)
+def das_calibration(problem: Problem) -> Calibration:
+    found = remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)))
+    return _checked(problem, *found)
+
+
+def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
+    """The episodes, unless it is exact, and the fields of a `Calibration`."""
+    episodes = affordable_episodes(problem, _WORK, _EPISODES)
+    distributions = final_distributions(
+        problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION)
+    )
+    pairs = zip(distributions, certain_gains(problem), strict=True)
+    distributions = [distribution.made_finite(certain) for distribution, certain in pairs]
+    lowest = lowest_thresholds(problem)[list(problem.declarable)]
+    thresholds = np.maximum(
+        [threshold_for(distribution, problem.epsilon) for distribution in distributions], lowest
+    )
+    fields = [
+        thresholds.tolist(),
+        [distribution.mean() for distribution in distributions],
+        [distribution.deviation() for distribution in distributions],
+    ]
+    return episodes if distributions[0].sampled else None, fields
+
+
+def _checked(problem: Problem, episodes: int | None, fields: list[list[float]]) -> Calibration:
+    if episodes and episodes * problem.epsilon < 3:
+        warn_of_few(problem, episodes, ", such as the one that `evaluate` finds")
+    thresholds, means, deviations = fields
+    return Calibration(tuple(thresholds), tuple(means), tuple(deviations))
+
+
+def warn_of_few(problem: Problem, episodes: int, advice: str = "") -> None:
+    warnings.warn(
+        f"The threshold rests on {episodes:,} episodes, too few to place ε = "
+        f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own{advice}.",
+        stacklevel=4,
+    )
+
+
+def calibrated_thresholds(problem: Problem) -> np.ndarray:
+    """The envs' default: the ε-quantile of ΔC under DAS, for each declarable hypothesis.
+
+    Args:
+        problem: A problem with a fixed horizon.
+
+    Returns:
+        One threshold θ for each.
+    """
+    return np.array(das_calibration(problem).thresholds)
+
+
+def checked_thresholds(problem: Problem, threshold: Any) -> np.ndarray:
+    """θ for each declarable hypothesis, from one number or from one for each."""
+    count = len(problem.declarable)
+    given = list(threshold) if np.ndim(threshold) == 1 else [threshold] * count
+    numbers = all(isinstance(x, Real) and not isinstance(x, bool) for x in given)
+    if len(given) != count or not numbers or not np.isfinite(given).all():
+        raise InputError(
+            "The threshold must be 'balanced', 'calibrated', 'theory', a finite number, or one "
+            f"number for each declarable hypothesis, not {threshold!r}."
+        )
+    lowest = lowest_thresholds(problem)
+    for i, value in zip(problem.declarable, given, strict=True):
+        if value < lowest[i] - 1e-12:
+            raise InputError(
+                f"The threshold of {problem.model.labels[i]!r} must be above {lowest[i]:.6g}, "
+                f"not {value}: below that, two hypotheses could both be declared."
+            )
+    return np.array(given, dtype=np.float64)

@@ -1,0 +1,125 @@
+"""Read what a person or a sensor answers in a live test."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError, find, suggestion, unknown, warn_of_data
+from aht_gym.core.models.fitted import FittedModel
+from aht_gym.core.models.model import Model
+from aht_gym.core.state import NOTHING
+from aht_gym.data.fitting.readings import bin_of
+from aht_gym.data.tables.cells import NO_NAME, key_of
+from aht_gym.data.tables.numbers import is_number, parse_number, split_limit
+from aht_gym.data.tables.text import clean
+from aht_gym.subjects.usual_readings import doubt_about
+
+
+class Reader:
+    """For one test. It remembers the readings, to notice one that comes again."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.unseen = 0
+        self._missing = {key_of(x) for x in model.conventions.get("missing", ())}
+        self._readings: dict[str, set[float]] = {}
+        self._warned: set[str] = set()
+
+    def read(self, outcome: object, experiment: int) -> int:
+        """The outcome's index, or NOTHING for a category that a fitted model has never seen."""
+        model = self._model
+        possible = np.flatnonzero(model.possible[experiment]).tolist()
+        names = model.possible_outcomes(experiment)
+        edges = model.bins.get(model.experiments[experiment])
+        if isinstance(outcome, bool | np.bool_):
+            outcome = _name_of_truth_value(bool(outcome), names)
+        elif isinstance(outcome, Integral) and edges is None:
+            index = find("outcome", outcome, model.outcomes)
+            if str(outcome) in model.outcomes and model.outcomes[index] != str(outcome):
+                raise InputError(f"{outcome} could be an index or a name. Give the name, as text.")
+            outcome = model.outcomes[index]
+        reading: Any = (
+            outcome if isinstance(outcome, Real) and not isinstance(outcome, bool) else None
+        )
+        if isinstance(outcome, str):
+            text = clean(outcome)
+            matches = [text == name for name in names]
+            if not any(matches):
+                matches = [text.casefold() == name.casefold() for name in names]
+            if sum(matches) == 1:
+                return possible[matches.index(True)]
+            reading = parse_number(text)
+            if edges and split_limit(text)[0]:
+                return possible[_end_bin(text, edges)]
+            if edges and reading is None and is_number(text):
+                raise InputError(f"{text!r} is ambiguous. Use a decimal point, and no separators.")
+        if key_of(clean(str(outcome))) in self._missing:
+            raise InputError(f"{outcome!r} stood for a missing reading in the data. Read again.")
+        if edges is not None and reading is not None and math.isfinite(reading):
+            self._check(float(reading), model.experiments[experiment])
+            return possible[int(bin_of(edges, float(reading)))]
+        if reading is not None:
+            same = [name for name in names if parse_number(name) == reading]
+            if len(same) == 1:
+                return possible[names.index(same[0])]
+        if edges is None and isinstance(model, FittedModel) and _is_new_category(outcome, names):
+            self.unseen += 1
+            warn_of_data(
+                f"{outcome!r} is unseen in the data of {model.experiments[experiment]!r}. It takes "
+                f"its step, and gives no evidence. So far {self.unseen} reading(s) were unseen."
+            )
+            return NOTHING
+        error = unknown("outcome", outcome, names)
+        raise InputError(f"{error} Or give the reading, a number.") if edges else error
+
+    def _check(self, reading: float, name: str) -> None:
+        doubt = doubt_about(self._model, name, reading)
+        if doubt:
+            warn_of_data(doubt)
+        distribution = (
+            self._model.quantised[name].rows[0] if name in self._model.quantised else None
+        )
+        if distribution:
+            low, high = distribution.frozen().support()
+            if not low <= reading <= high or (distribution.discrete and reading % 1):
+                kind = "whole numbers" if distribution.discrete else "readings"
+                raise InputError(
+                    f"{name!r} gives {kind} from {low:g} to {high:g}, not {reading:g}."
+                )
+        earlier = self._readings.setdefault(name, set())
+        if (
+            reading in earlier
+            and name not in self._warned
+            and not (distribution and distribution.discrete)
+        ):
+            self._warned.add(name)
+            warn_of_data(
+                f"The reading {reading:g} of {name!r} repeats an earlier one exactly. Was one "
+                "measurement typed again, or is the sensor stuck? Each reading must be a fresh, "
+                "independent one; if not, the test will be sure of itself and wrong."
+            )
+        earlier.add(reading)
+
+
+def _end_bin(text: str, edges: tuple[float, ...]) -> int:
+    """Of a reading past a detection limit."""
+    sign, rest = split_limit(text)
+    limit = parse_number(rest)
+    under = sign in "<≤"
+    if limit is not None and (limit > edges[0] if under else limit < edges[-1]):
+        raise InputError(f"{text!r} spans more than one of the model's bins. Give a reading.")
+    return 0 if under else len(edges)
+
+
+def _is_new_category(outcome: object, names: tuple[str, ...]) -> bool:
+    """An empty answer is none, and nor is what looks like a slip of the finger."""
+    text = clean(outcome).casefold() if isinstance(outcome, str) else ""
+    return text not in NO_NAME and not suggestion(text, names, 0.85)
+
+
+def _name_of_truth_value(value: bool, names: tuple[str, ...]) -> str:
+    folded = {name.casefold() for name in names}
+    pair = next((x for x in (("no", "yes"), ("0", "1")) if folded == set(x)), ("false", "true"))
+    return pair[value]

@@ -1,0 +1,106 @@
+"""The paper's quantities that are measured on one policy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError
+from aht_gym.bounds.fixed_horizon.converse import (
+    StrongConverse,
+    strong_bound,
+    universal_strong_converse,
+    weighted_ratios,
+)
+from aht_gym.core.models.model import INFINITE
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.evaluation.adapters.policy_adapter import as_policy
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.estimator import Z_95
+from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.strategies.game import solve_game
+
+
+class Rate(NamedTuple):
+    """A mean in nats a step, with its 95% interval."""
+
+    value: float
+    interval: tuple[float, float]
+
+
+def confidence_rate(
+    problem: Problem,
+    agent: object,
+    episodes: int | None = None,
+    seed: int = 0,
+    method: str = "auto",
+) -> list[Rate]:
+    """J = E_i[ΔC]/N under a policy, for each declarable hypothesis.
+
+    Args:
+        problem: A problem with a fixed horizon.
+        agent: Anything that `evaluate` takes.
+        episodes, seed, method: As in `evaluate`.
+
+    Returns:
+        For each, the `value` in nats a step, and its 95% `interval`.
+    """
+    policy = as_policy(problem, agent, assume_markov=method == "exact")
+    rates = []
+    for distribution in final_distributions(problem, policy, Request(method, episodes, seed)):
+        if distribution.values.max() > INFINITE:  # some episode rules out every alternative
+            rates.append(Rate(math.inf, (math.inf, math.inf)))
+            continue
+        mean = distribution.mean() / problem.horizon
+        half = (
+            Z_95
+            * distribution.deviation()
+            / math.sqrt(len(distribution.values))
+            / problem.horizon
+            * distribution.sampled
+        )
+        rates.append(Rate(mean, (mean - half, mean + half)))
+    return rates
+
+
+def strong_converse(
+    problem: Problem,
+    agent: object = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    method: str = "auto",
+) -> StrongConverse | None:
+    """The strong converse for P1: for one policy, or with no `agent` for all.
+
+    The second needs Z̄ to have the same distribution under every experiment, as on two-sensor, and
+    that distribution to be within the exact budget. Neither applies if every alternative can be
+    ruled out.
+
+    Args:
+        problem: A problem with a fixed horizon.
+        agent: Anything that `evaluate` takes.
+        episodes, seed, method: As in `evaluate`.
+
+    Returns:
+        The bound in dB, at the paper's χ and at the best; or None where it does not apply.
+    """
+    target = problem.target
+    if target is None:
+        raise InputError("The strong converse is for one target, not for the symmetric problem.")
+    if problem.model.has_classes:
+        raise InputError("The strong converse assumes a model with no classes.")
+    if agent is None:
+        return universal_strong_converse(problem, target)
+    if solve_game(problem.model, target).value == math.inf:
+        return None
+    _, cross_entropy = weighted_ratios(problem, target)
+    beta = solve_game(problem.model, target).beta
+    log_prior = np.log(problem.model.prior)
+
+    def statistic(log_belief: np.ndarray, truth: int) -> np.ndarray:
+        evidence = log_belief - log_prior[:, None]
+        return beta @ (evidence[truth] - evidence) + cross_entropy
+
+    policy = as_policy(problem, agent, assume_markov=method == "exact")
+    distributions = final_distributions(problem, policy, Request(method, episodes, seed), statistic)
+    return strong_bound(distributions[0], problem.epsilon)
