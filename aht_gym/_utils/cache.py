@@ -1,46 +1,43 @@
 """The cache on disk, for compiled kernels and slow results.
 
-An entry is stamped with a digest of the whole source and with its own checksum, so one that is
-stale or torn reads as missing. One that cannot be written is dropped. Either costs only time.
+Its folder is named by a digest of the whole source, so no entry is ever stale. An entry carries its
+own checksum, so a torn one reads as missing, and one that cannot be written is dropped.
 """
 
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_path
+
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.digests import source_digest
-
-_PACKAGE = Path(__file__).parent.parent
 
 
 class Entry:
     """The place of one thing that the code of `module` makes. `key` says which, by its repr."""
 
     def __init__(self, module: str, key: object, suffix: str) -> None:
-        self._source = source_digest(module).encode()
-        name = hashlib.sha256(repr((str(_PACKAGE), module, key)).encode()).hexdigest()[:32]
-        self._name = f"{module.rpartition('.')[2]}-{name}{suffix}"
+        chosen = os.environ.get("NUMBA_CACHE_DIR")
+        root = Path(chosen, "aht-gym") if chosen else user_cache_path("aht-gym", appauthor=False)
+        name = hashlib.sha256(repr((module, key)).encode()).hexdigest()[:32]
+        self._path = root / source_digest(module)[:32] / f"{name}{suffix}"
 
     def read(self) -> bytes | None:
-        for folder in _folders() if self._source else ():
-            with suppress(OSError):
-                stored = (folder / self._name).read_bytes()
-                if stored[:32] == self._stamp(stored[32:]):
-                    return stored[32:]
+        with suppress(OSError):
+            stored = self._path.read_bytes()
+            checksum, content = stored[:32], stored[32:]
+            if checksum == hashlib.sha256(content).digest():
+                return content
         return None
 
     def write(self, content: bytes) -> None:
-        for folder in _folders() if self._source else ():
-            with suppress(OSError):
-                return write_atomically(folder / self._name, self._stamp(content) + content)
-
-    def _stamp(self, content: bytes) -> bytes:
-        return hashlib.sha256(self._source + content).digest()
+        with suppress(OSError):
+            write_atomically(self._path, hashlib.sha256(content).digest() + content)
 
 
 def remembered(module: str, key: object, compute: Callable[[], Any]) -> Any:
@@ -51,15 +48,3 @@ def remembered(module: str, key: object, compute: Callable[[], Any]) -> Any:
         content = json.dumps(compute()).encode()
         entry.write(content)
     return json.loads(content)
-
-
-def _folders() -> Iterator[Path]:
-    """Where entries go, in order of preference."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    if chosen:
-        yield Path(chosen, "aht-gym")
-        return
-    yield _PACKAGE / "__pycache__"
-    from platformdirs import user_cache_path
-
-    yield user_cache_path("aht-gym", appauthor=False)

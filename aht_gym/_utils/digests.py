@@ -1,37 +1,24 @@
 """The one way to tell whether source code has changed: hash all of it."""
 
 import hashlib
-import os
-import sys
-from collections.abc import Mapping
 from functools import cache
-
-
-def digest_of_files(files: Mapping[str, bytes]) -> str:
-    """Of the contents of some files, and of their names."""
-    digest = hashlib.sha256()
-    for name, content in sorted(files.items()):
-        digest.update(f"{name}\0{len(content)}\0".encode())
-        digest.update(content)
-    return digest.hexdigest()
-
-
-@cache
-def package_digest(package: str) -> str:
-    """Of every Python file of an imported package. It is empty if the source is not at hand."""
-    files = {}
-    for root in getattr(sys.modules.get(package), "__path__", ()):
-        for folder, subfolders, names in os.walk(root):
-            subfolders[:] = [name for name in subfolders if name != "__pycache__"]
-            for name in names:
-                if name.endswith(".py"):
-                    path = os.path.join(folder, name)
-                    with open(path, "rb") as file:
-                        files[path[len(root) :]] = file.read()
-    return digest_of_files(files) if files else ""
+from importlib import import_module
+from pathlib import Path
 
 
 def source_digest(module: str) -> str:
     """Of all the code that `module` of ours can run: its own package, and `aht_gym`."""
-    digests = [package_digest(name) for name in sorted({"aht_gym", module.partition(".")[0]})]
-    return "".join(digests) if all(digests) else ""
+    packages = sorted({"aht_gym", module.partition(".")[0]})
+    return hashlib.sha256(b"".join(map(_package_digest, packages))).hexdigest()
+
+
+@cache
+def _package_digest(package: str) -> bytes:
+    """Of the name and the contents of each of its Python files."""
+    root = Path(import_module(package).__path__[0])
+    digest = hashlib.sha256()
+    for path in sorted(root.rglob("*.py")):
+        content = path.read_bytes()
+        digest.update(f"{path.relative_to(root)}\0{len(content)}\0".encode())
+        digest.update(content)
+    return digest.digest()

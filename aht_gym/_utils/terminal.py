@@ -4,7 +4,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
 
 from aht_gym._utils.progress import listening
 
@@ -14,26 +13,6 @@ def printable(text: str) -> str:
     return "".join(
         c if c == "\n" or not (c < " " or "\x7f" <= c < "\xa0") else repr(c)[1:-1] for c in text
     )
-
-
-_SPELLED = {
-    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "Δ": "d", "ε": "epsilon", "θ": "theta",
-    "ρ": "rho", "φ": "phi", "χ": "chi", "ψ": "psi", "ℵ": "aleph", "≤": "<=", "≥": ">=", "−": "-",
-    "–": "-", "±": "+-", "·": "*", "×": "x", "…": "...", "→": "->", "½": "1/2", "∞": "inf",
-    "─": "-", "│": "|", "├": "+", "└": "`",
-    **dict(zip("▁▂▃▄▅▆▇█", "_.,-=+*#", strict=True)),
-}  # fmt: skip
-
-
-def encodable(text: str, stream: TextIO | None) -> str:
-    """With our symbols spelled out, and others escaped, where the stream's encoding lacks them."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-
-    return "".join(c if c.encode(encoding, "ignore") else spelled(c) for c in text)
-
-
-def spelled(letter: str) -> str:
-    return _SPELLED.get(letter) or letter.encode("ascii", "backslashreplace").decode()
 
 
 @contextmanager

@@ -5,9 +5,8 @@ a sweep's workers have that set, so that they do not oversubscribe the machine.
 """
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from typing import TypeVar
 
@@ -36,15 +35,6 @@ def in_threads(
         return
     from threadpoolctl import threadpool_limits
 
-    pool = ThreadPoolExecutor(threads)
-    try:
-        with threadpool_limits(1, user_api="blas") if blas else nullcontext():
-            running: deque[Future[Answer]] = deque()  # a few ahead, so answers never pile up
-            for job in jobs:
-                running.append(pool.submit(work, job))
-                if len(running) > 4 * threads:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    one_blas_thread = threadpool_limits(1, user_api="blas") if blas else nullcontext()
+    with one_blas_thread, ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, jobs)

@@ -5,35 +5,7 @@ the real library, so a change there fails a test and does not pass in silence. T
 place is numba's cache, in `compiling`, which falls back to compiling.
 """
 
-import gc
-import sys
-from traceback import walk_stack
-
-import gymnasium as gym
 import numpy as np
-
-_MINARI_COLLECTOR = "minari.data_collector.data_collector"
-
-
-def called_by_minari() -> bool:
-    """Whether Minari's `DataCollector` is among the callers.
-
-    It needs the same keys in every `info`, and has no way to ask an env for that.
-    """
-    if "minari" not in sys.modules:
-        return False
-    frames = walk_stack(sys._getframe())
-    return any(frame.f_globals.get("__name__") == _MINARI_COLLECTOR for frame, _ in frames)
-
-
-def wrappers_around(env: object) -> list[gym.Wrapper]:
-    """Every Gymnasium wrapper in this process that has `env` under it.
-
-    A wrapper knows its env, but an env does not know its wrappers. And a vector env's `call`
-    reaches only one of them in a worker. So the garbage collector's list is searched.
-    """
-    wrappers = (x for x in gc.get_objects() if issubclass(type(x), gym.Wrapper))
-    return [wrapper for wrapper in wrappers if wrapper.unwrapped is env]
 
 
 def last_observations(model: object) -> np.ndarray | None:

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, unknown
-from aht_gym._utils.upstream import wrappers_around
 from aht_gym.data.files.loading import load_problem
-from aht_gym.envs.freezing import freeze
 from aht_gym.kinds.episodes.batch import Episodes
 from aht_gym.kinds.episodes.options import Options
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
@@ -130,10 +128,3 @@ class EnvBase:
 
     def scoring_record(self) -> ScoringHook | None:
         return self.episodes.hook
-
-    def scoring_freeze(self, frozen: bool) -> None:
-        """For an env in a worker, whose wrappers no call from outside can reach one by one."""
-        if frozen:
-            self._thaw = freeze(wrappers_around(self))
-        else:
-            vars(self).pop("_thaw")()

@@ -8,7 +8,6 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from aht_gym._utils.errors import InputError, find
-from aht_gym._utils.upstream import called_by_minari
 from aht_gym.core.models.structure import Classes, MaxUses
 from aht_gym.data.files.loading import ProblemSource, Target
 from aht_gym.data.files.true_models import TrueModel
@@ -129,8 +128,6 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         check_reset_options(options or {}, "truth")
-        if called_by_minari():
-            self._blank = self.episodes.blank_info
         truth = self.episodes.find_truth((options or {}).get("truth"))
         super().reset(seed=seed)
         if seed is not None:

@@ -11,7 +11,9 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aht_gym._utils.errors import InputError
 from aht_gym.envs.base import EnvBase
-from aht_gym.envs.freezing import freeze
+from aht_gym.evaluation.freezing import freeze
+
+_STATISTICS = ("obs_rms", "return_rms")  # of Gymnasium's normalisers
 
 
 def is_env(source: object) -> bool:
@@ -22,7 +24,7 @@ class EnvDriver:
     """Steps `env` as a batch of `count` copies that start again by themselves.
 
     Attributes:
-        faces: How many of our envs lie under the wrappers: one if it is natively vectorised.
+        base_envs: How many of our envs lie under the wrappers: one if it is natively vectorised.
     """
 
     def __init__(self, env: Any) -> None:
@@ -71,14 +73,31 @@ class EnvDriver:
         thaw = freeze(self._wrappers)
         try:
             if not self._local:
-                self.call("scoring_freeze", True)
-            try:
-                yield
-            finally:
-                if not self._local:
-                    self.call("scoring_freeze", False)
+                self._check_workers_are_frozen()
+            yield
         finally:
             thaw()
+
+    def _check_workers_are_frozen(self) -> None:
+        """A worker shows only its outermost normaliser's switch, so a trial step tries the rest."""
+        held = [x for x in _STATISTICS if any(self.call("has_wrapper_attr", x))]
+        if not held:
+            return
+
+        def counts() -> list[float]:
+            return [x.count for name in held for x in self.call("get_wrapper_attr", name)]
+
+        before = counts()
+        if not any(self.call("get_wrapper_attr", "update_running_mean")):
+            self.reset()
+            self.step(np.zeros(self.count, np.int64))
+            if counts() == before:
+                return
+        raise InputError(
+            "A normaliser in the env's workers is still running, and scoring would change its "
+            "statistics. Set update_running_mean to False on each normaliser there, or use an env "
+            "that runs in this process, whose statistics are held still for you."
+        )
 
     def reset(self, seed: int | None = None) -> Any:
         self._waiting[:] = False

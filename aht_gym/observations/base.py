@@ -1,6 +1,7 @@
 """What every kind of observation supplies."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -35,6 +36,10 @@ class Observer(ABC):
     @abstractmethod
     def __call__(self, state: State) -> np.ndarray:
         """A fresh float32 array [n, ...]."""
+
+    def function(self) -> Callable[[State], np.ndarray]:
+        """The quickest way to call it, for an env's every step."""
+        return self.__call__
 
     @abstractmethod
     def could_give(self, rows: np.ndarray) -> bool:

@@ -7,6 +7,7 @@ left, if any are limited, and the share of the budget that is left, if there is 
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +73,9 @@ class VectorObserver(Observer):
             columns[-2] = np.maximum(1 - state.spent / problem.budget, 0)
         return columns.T
 
+    def function(self) -> Callable[[State], np.ndarray]:
+        return self.__call__ if self.extras else self.plain
+
     def could_give(self, rows: np.ndarray) -> bool:
         size = len(self.bounds()[0]) - 1
         if rows.shape[1] != size + self.extras + 1:
@@ -98,11 +102,10 @@ class BeliefObserver(VectorObserver):
         return np.repeat([0.0, deepest, 0.0], sizes), np.repeat([1.0, 0.0, 1.0], sizes)
 
     def plain(self, state: State) -> np.ndarray:
-        hypotheses, count = state.log_belief.shape
-        columns = np.empty((2 * hypotheses + 1, count), np.float32)
-        write_belief(
-            kept_finite(self.problem, state.log_belief), state.steps, self.problem.horizon, columns
-        )
+        problem = self.problem
+        log_belief = kept_finite(problem, state.log_belief)
+        columns = np.empty((2 * len(log_belief) + 1, len(state.steps)), np.float32)
+        write_belief(log_belief, state.steps, problem.horizon, columns)
         return columns.T
 
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,8 @@ from pathlib import Path
 
 from aht_agents.studies import bench, protocol
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
-from aht_agents.studies.sweeps.driver import run_sweep
+from aht_agents.studies.sweeps.driver import Running, run_sweep
+from aht_agents.studies.sweeps.folder import claimed
 from aht_agents.studies.sweeps.report import refuse_impossible
 from aht_gym._utils.atomic import write_atomically
 from aht_gym.data.files.writing import to_json
@@ -74,7 +75,8 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
         if (place_of(cell) not in kept or place_of(cell) in sample)
         and not (cell.agent == FLOOR and cell.name in floors)
     ]
-    sweep = run_sweep(needed, arguments.folder, arguments.workers, reuse=True)
+    with claimed(arguments.folder, "the leaderboard", needed, (), force=False) as folder:
+        sweep = run_sweep(needed, folder, Running(arguments.workers, reuse=True))
     known = {row["problem"]: row["floor_level"] for row in with_derived_fields(published)}
     refuse_impossible(sweep, {name: x for name, x in known.items() if math.isfinite(x)})
     if sweep.failures:
@@ -92,7 +94,7 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
 def write_anchors(rows: list[Row]) -> None:
     anchors = bench.anchors_from(with_derived_fields(rows))
     document = {"format": bench.FORMAT, "protocol": protocol.VERSION, "anchors": anchors}
-    path = Path(bench.__file__).with_name(bench.ANCHORS.format(protocol.VERSION))
+    path = Path(bench.__file__).with_name(bench.ANCHORS)
     write_atomically(path, to_json(document, indent=1) + "\n")
 
 

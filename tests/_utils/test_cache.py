@@ -42,8 +42,8 @@ def test_a_kernel_is_reused_only_while_its_source_and_its_entry_are_whole(tmp_pa
     streams.write_text(streams.read_text("utf-8").replace("7F4A7C15", "7F4A7C17"), "utf-8")
     os.utime(streams, ns=(stamp, stamp))
     assert call() == (0x9E3779B97F4A7C17, 0)
-    (entry,) = Path("cache").rglob("*.nbc")
-    entry.write_bytes(entry.read_bytes()[:-100])
+    for entry in Path("cache").rglob("*.nbc"):
+        entry.write_bytes(entry.read_bytes()[:-100])
     assert call() == (0x9E3779B97F4A7C17, 0)
 
 
@@ -96,3 +96,13 @@ def test_a_change_anywhere_in_either_package_changes_the_digest():
     assert same_core == core and other_agents != agents
     last = digests_after_editing("aht_gym/bounds/fixed_horizon/relaxation.py")
     assert last[0] != core and last[1] != other_agents
+
+
+def test_nothing_is_cached_inside_the_package(tmp_path):
+    shutil.copytree(ROOT / "aht_gym", "aht_gym", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("aht_gym/probe.py").write_text(PROBE)
+    before = set(Path("aht_gym").rglob("*"))
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    run_python("-B", "-c", CALL, env=home | {"NUMBA_CACHE_DIR": ""})
+    assert set(Path("aht_gym").rglob("*")) == before
+    assert list(Path("home").rglob("*.nbc"))

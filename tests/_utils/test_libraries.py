@@ -24,21 +24,17 @@ def test_a_kernel_is_compiled_when_numbas_private_parts_have_changed():
     assert run_python("kernel.py").strip() == "1"
 
 
-def test_a_stale_lock_without_flock_says_how_to_clear_it(monkeypatch):
-    from filelock import FileLock
+def test_a_file_system_without_flock_locks_too(monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
 
-    def unsupported(self):
-        raise OSError(errno.ENOLCK, "No locks available")
-
-    monkeypatch.setattr(FileLock, "acquire", unsupported)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
     lock = Path(".lock")
-    lock.write_text("1\nanother-host\n")
-    with pytest.raises(InputError, match=r"delete \.lock"), locked(lock, "Busy."):
-        pass
-    lock.unlink()
+    with locked(lock, "Busy."):  # noqa: SIM117
+        with pytest.raises(InputError, match=r"delete \.lock"), locked(lock, "Busy."):
+            pass
     with locked(lock, "Busy."):
         assert lock.exists()
-    assert not lock.exists()
 
 
 def test_a_namespace_prefix_hides_no_formula():

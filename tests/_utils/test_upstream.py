@@ -1,19 +1,10 @@
 """Each of these fails if a library changes something private that we rely on."""
 
-import gymnasium as gym
 import numpy as np
 import pytest
 
 from aht_gym._utils import upstream
 from support import needs_training
-
-
-def test_the_wrappers_of_one_env_are_found_and_no_others():
-    inner = gym.wrappers.NormalizeObservation(gym.make("AHT-TwoSensor-v0"))
-    outer = gym.wrappers.RecordEpisodeStatistics(inner)
-    other = gym.wrappers.NormalizeObservation(gym.make("AHT-TwoSensor-v0"))
-    assert set(upstream.wrappers_around(outer.unwrapped)) == {inner, outer}
-    assert upstream.wrappers_around(other.unwrapped) == [other]
 
 
 @needs_training
@@ -32,20 +23,3 @@ def test_a_saved_model_tells_what_it_was_trained_on(normalised):
     assert np.allclose(beliefs.sum(axis=1), 1) != normalised
     assert upstream.was_trained_behind_vec_normalize(model) == normalised
     assert upstream.recent_episode_lengths(model) == [3, 3]
-
-
-@pytest.mark.heavy
-def test_minaris_collector_is_recognised():
-    import minari
-
-    answers = []
-
-    class Spy(gym.Wrapper):
-        def reset(self, **arguments):
-            answers.append(upstream.called_by_minari())
-            return super().reset(**arguments)
-
-    env = Spy(gym.make("AHT-TwoSensor-v0"))
-    env.reset()
-    minari.DataCollector(env).reset()
-    assert answers == [False, True]

@@ -33,9 +33,11 @@ def test_optimal_meets_the_floor_and_no_baseline_is_under_it(target):
     problem = Problem(MODEL, 3, 0.45, target)
     floor = theory.bounds(problem).best_db
     assert evaluate(problem, make("optimal", problem)).error_db == pytest.approx(floor, abs=1e-4)
-    for name in ("uniform", "das", "info-gain", "ec2", "fixed-order"):
-        result = evaluate(problem, make(name, problem), method="exact")
-        assert result.error_db >= floor - 1e-6 or not result.feasible
+    names = ("uniform", "das", "info-gain", "ec2", "fixed-order")
+    results = [evaluate(problem, make(name, problem), method="exact") for name in names]
+    errors = [result.error_db for result in results if result.feasible]
+    assert errors
+    assert min(errors) >= floor - 1e-6
 
 
 @needs_training

@@ -54,19 +54,40 @@ def doubly_normalised(env):
     return wrappers.NormalizeReward(wrappers.NormalizeObservation(env))
 
 
-@pytest.mark.parametrize("mode", ["sync", "async"])
-def test_running_statistics_stand_still_and_then_go_on(mode):
-    env = gym.make_vec(ID, 2, mode, wrappers=[doubly_normalised], **OPTIONS)
+def counts_of(env):
+    return [x.count for name in ("obs_rms", "return_rms") for x in env.get_attr(name)]
 
-    def counts():
-        return [x.count for name in ("obs_rms", "return_rms") for x in env.get_attr(name)]
 
+def test_running_statistics_stand_still_and_then_go_on():
+    env = gym.make_vec(ID, 2, "sync", wrappers=[doubly_normalised], **OPTIONS)
     env.reset(seed=0)
-    before = counts()
-    evaluate(env, nearest_alternative, 20)
-    assert counts() == before
     env.step(np.zeros(2, int))
-    assert counts() == pytest.approx(np.add(before, 1))
+    before = counts_of(env)
+    evaluate(env, nearest_alternative, 20)
+    assert counts_of(env) == before
+    env.step(np.zeros(2, int))
+    assert counts_of(env) == pytest.approx(np.add(before, 1))
+
+
+def test_statistics_in_workers_are_refused_until_they_are_frozen():
+    env = gym.make_vec(ID, 2, "async", wrappers=[wrappers.NormalizeObservation], **OPTIONS)
+    env.reset(seed=0)
+    env.step(np.zeros(2, int))
+    before = [x.count for x in env.get_attr("obs_rms")]
+    with pytest.raises(InputError, match="Set update_running_mean to False"):
+        evaluate(env, nearest_alternative, 20)
+    env.set_attr("update_running_mean", False)
+    evaluate(env, nearest_alternative, 20)
+    assert [x.count for x in env.get_attr("obs_rms")] == before
+    env.close()
+
+
+def test_a_running_normaliser_behind_a_frozen_one_is_found():
+    env = gym.make_vec(ID, 2, "async", wrappers=[doubly_normalised], **OPTIONS)
+    env.reset(seed=0)
+    env.set_attr("update_running_mean", False)
+    with pytest.raises(InputError, match="still running"):
+        evaluate(env, nearest_alternative, 20)
     env.close()
 
 

@@ -227,3 +227,7 @@ def least_risk(problem, masses=None, left=None):
 def recorded(version, name):
     """The figures that were noted beside the stored samples of a format."""
     return json.loads((STORED / f"format-{version}" / f"{name}.json").read_text())
+
+
+def contents_of(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

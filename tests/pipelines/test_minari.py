@@ -55,7 +55,7 @@ def test_a_recorded_episode_plays_again_from_its_seed(cli, minari, problem):
 @pytest.mark.parametrize("env_id", ["AHT-TwoSensor-v0", "AHT-Sequential-TwoSensor-v0"])
 @pytest.mark.parametrize("seed", [None, 3])
 def test_minaris_own_collector(minari, env_id, seed):
-    env = minari.DataCollector(gym.make(env_id, horizon=5), record_infos=True)
+    env = minari.DataCollector(gym.make(env_id, horizon=5, info="constant"), record_infos=True)
     for _ in range(3):
         env.reset(seed=seed)
         while not env.step(0)[2]:

@@ -1,6 +1,5 @@
 """The `aht-gym` command. Each command imports what it needs when it runs, so `--help` is quick."""
 
-import codecs
 import errno
 import sys
 import warnings
@@ -48,10 +47,9 @@ app.command()(pictures.reproduce)
 
 def main() -> None:
     """Bad input exits with 2 and a message, and no traceback."""
-    codecs.register_error("aht-spelled", _spell_out)
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace" if stream is sys.stdin else "aht-spelled")
+            stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     try:
         app(prog_name="aht-gym")
@@ -73,11 +71,3 @@ def main() -> None:
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {printable(str(message))}", file=sys.stderr)
-
-
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """For what does not pass through `printable`, such as the help."""
-    from aht_gym._utils.terminal import spelled
-
-    assert isinstance(error, UnicodeEncodeError)
-    return "".join(map(spelled, error.object[error.start : error.end])), error.end

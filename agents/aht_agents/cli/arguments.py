@@ -50,9 +50,14 @@ TrueModel = Annotated[
     ),
 ]
 Workers = Annotated[int | None, Option(help="Processes on this machine. [default: one a core]")]
-Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")]
+Ray = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Join this running Ray cluster instead.")
+]
 Force = Annotated[bool, Option("--force", help="Overwrite what is already there.")]
-Rerun = Annotated[bool, Option("--force", help="Run every cell again, and reuse no saved result.")]
+Rerun = Annotated[
+    bool,
+    Option("--force", help="Run every cell again, and replace whatever study the folder holds."),
+]
 Reuse = Annotated[
     bool, Option("--reuse", help="Reuse a factory's saved scores, as nothing it reads has changed.")
 ]

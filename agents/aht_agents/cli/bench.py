@@ -32,12 +32,6 @@ def bench(
             "model, or a built-in agent's own]"
         ),
     ] = None,
-    reads_model: Annotated[
-        bool, Option("--reads-model/--model-free", help="--model-free stands for --track belief.")
-    ] = True,
-    protocol: Annotated[
-        int | None, Option(help="The version of the settings. [default: the folder's own, or 2]")
-    ] = None,
     fresh_anchors: Annotated[
         bool, Option("--fresh-anchors", help="Measure the baselines and floors again.")
     ] = False,
@@ -48,8 +42,9 @@ def bench(
     json: arg.Json = False,
 ) -> None:
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
-    from aht_agents.studies.bench import run_bench, version_in
+    from aht_agents.studies.bench import run_bench
     from aht_agents.studies.protocol import VERSION, problems_of
+    from aht_agents.studies.sweeps.driver import Running
     from aht_agents.studies.tracks import TRACKS, track_of
     from aht_gym._utils.errors import InputError, one_of, whole_number
     from aht_gym._utils.formatting import interval
@@ -67,10 +62,7 @@ def bench(
                 one_of("problem of this suite", x, names) for x in arg.split_names(only, "problem")
             )
         )
-    track = track_of(agent, track, reads_model)
-    version = (
-        version_in(out) if protocol is None else whole_number("The protocol", protocol, 1, VERSION)
-    )
+    track = track_of(agent, track)
     with progress_bar() as progress:
         report, sweep = run_bench(
             agent,
@@ -79,12 +71,8 @@ def bench(
             seeds=range(whole_number("The number of seeds", seeds, 1, 100)),
             steps=steps,
             track=track,
-            version=version,
             fresh_anchors=fresh_anchors,
-            force=force,
-            reuse=reuse,
-            workers=workers,
-            ray=ray,
+            running=Running(workers, ray, force, reuse),
             progress=partial(progress, f"{len(names)} problems"),
         )
     if sweep.reused:
@@ -95,8 +83,10 @@ def bench(
     for key, error in sweep.failures.items():
         note(f"Failed: {key}: {error}")
     if sweep.failures:
-        note("A suite with a gap has no score. The same command runs only what is missing.")
+        note("A suite with a gap has no score. With --reuse, only what is missing is run.")
         raise Exit(1)
+    if report["protocol"]["version"] != VERSION:
+        note(f"This is the saved report, of an earlier protocol. --force runs protocol {VERSION}.")
     if json:
         print_json(report | {"reused": sweep.reused})
         return
@@ -117,11 +107,13 @@ def bench(
         ),
     )
     used = report["protocol"]
+    track = used.get("track", "model" if used["reads_model"] else "belief")
     steps = used["steps"]
     experience = "steps not reported" if steps is None else f"up to {steps:,} steps a problem"
     say(f"\nInterquartile mean: {report['iqm']:.1f} {interval(report['iqm_interval'], '.1f')}")
-    say(f"Mean: {report['mean']:.1f} {interval(report['mean_interval'], '.1f')}")
-    say(f"Failures, which score 0: {report['failures']} of {report['runs']} runs")
+    if "mean" in report:  # the first reports had neither of these
+        say(f"Mean: {report['mean']:.1f} {interval(report['mean_interval'], '.1f')}")
+        say(f"Failures, which score 0: {report['failures']} of {report['runs']} runs")
     say(
         f"Protocol {used['version']}, {'the whole' if used['whole_suite'] else 'part of the'} "
         f"suite, {experience}; the agent {TRACKS[track]}."

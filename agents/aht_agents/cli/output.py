@@ -22,7 +22,7 @@ FORMAT = 1
 def printable(text: str) -> str:
     from aht_gym._utils import terminal
 
-    return terminal.encodable(terminal.printable(text), sys.stdout)
+    return terminal.printable(text)
 
 
 @contextmanager

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 Source = Annotated[
     str,
-    Argument(metavar="PROBLEM", help="A built-in name, or a model file or table."),
+    Argument(
+        metavar="PROBLEM", help="A built-in name, a model file or table, a run or a live log."
+    ),
 ]
 
 
@@ -112,17 +114,13 @@ class ProblemFlags:
         return fixed_only(self.load(source), f"The command {command}")
 
     def load(self, source: "str | Model", stored: Iterable[str | Path] = ()) -> "BaseProblem":
-        """`stored` are runs and logs that may have come from an earlier reading of the source."""
-        from aht_agents.stored.origins import stored_problem
+        """`stored` are the runs and logs that are to be opened with it."""
+        from aht_agents.stored.origins import with_stored_bins
         from aht_gym.data.files.loading import load_problem
 
-        given = self.options()
-        if stored and isinstance(source, str):
-            earlier = stored_problem(source, stored, self.smoothing, self.encoding)
-            if earlier:
-                given["smoothing"] = 0.0
-                return load_problem(earlier, **given)
-        return load_problem(source, **given)
+        problem = load_problem(source, **self.options())
+        model = with_stored_bins(problem.model, stored)
+        return problem if model is problem.model else problem.with_model(model)
 
     def options(self) -> dict[str, Any]:
         """As `load_problem` takes them."""

@@ -1,5 +1,6 @@
 """`sweep`."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -23,18 +24,22 @@ def sweep(
     json: arg.Json = False,
 ) -> None:
     """Train and score a grid of problems and agents. Exits with 1 if any cell failed."""
-    from aht_agents.studies.sweeps.driver import run_sweep
-    from aht_agents.studies.sweeps.report import refuse_impossible, write_report
+    from aht_agents.studies.sweeps.driver import Running, run_sweep
+    from aht_agents.studies.sweeps.folder import claimed
+    from aht_agents.studies.sweeps.report import refuse_impossible, report_files, write_report
     from aht_agents.studies.sweeps.spec import read_spec
 
     cells = read_spec(spec, true_model or ())
-    with progress_bar() as progress:
-        done = run_sweep(
-            cells, out, workers, ray, partial(progress, f"{len(cells)} cells"), force, reuse
-        )
-    ran = len(done.records) - done.reused
-    refuse_impossible(done)
-    write_report(done, out)
+    running = Running(workers, ray, force, reuse)
+    study = f"the sweep of {Path(os.path.relpath(spec, out)).as_posix()}"
+    files = report_files(cells)
+    with claimed(out, study, cells, files, force) as folder:
+        with progress_bar() as progress:
+            done = run_sweep(cells, folder, running, partial(progress, f"{len(cells)} cells"))
+        ran = len(done.records) - done.reused
+        refuse_impossible(done)
+        write_report(done, out)
+        folder.keep_only(files)
     for key, error in done.failures.items():
         note(f"Failed: {key}: {error}")
     counts = {"cells": len(cells), "ran": ran, "reused": done.reused}

@@ -15,15 +15,14 @@ from aht_gym._utils.errors import InputError, warn_of_data
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.documents import check_format
 from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.model_file import to_document
+from aht_gym.data.files.model_file import LIVE_LOG, to_document
 from aht_gym.data.files.writing import check_writable, locked, to_json
 from aht_gym.data.tables.numbers import parse_number
 from aht_gym.live import LiveTest
 from aht_gym.scoring.scores.calibration import calibrate
 
 FORMAT = 1
-_KIND = "aht-gym live test"
-_OPENING = to_json({"format": FORMAT, "kind": _KIND})[:-1].encode()
+_OPENING = to_json({"format": FORMAT, "kind": LIVE_LOG})[:-1].encode()
 
 
 class LoggedTest:
@@ -54,7 +53,7 @@ class LoggedTest:
                 self._append(
                     {
                         "format": FORMAT,
-                        "kind": _KIND,
+                        "kind": LIVE_LOG,
                         "agent": agent.name,
                         "identity": agent.identity,
                         "seed": seed or 0,
@@ -113,7 +112,7 @@ class LoggedTest:
         seed: int | None,
     ) -> LiveTest:
         header, *steps = records
-        if header.get("kind") != _KIND:
+        if header.get("kind") != LIVE_LOG:
             raise InputError(f"{self.path} is not the log of a live test. It is left as it is.")
         check_format(f"The log {self.path}", header, FORMAT)
         try:
@@ -135,6 +134,11 @@ class LoggedTest:
             if threshold is not None and now == before:
                 now["threshold"] = _threshold_now(header, agent, threshold)
             changed = [key for key in before if before[key] != now[key]]
+            if "model" in changed:
+                raise InputError(
+                    "it was begun with another model. To go on with the one that it holds, give "
+                    f"{self.path} as the problem."
+                )
             if changed:
                 raise InputError(f"it was begun with another {changed[0]}, {before[changed[0]]!r}.")
             test = begin_test(agent, header["threshold"], header["seed"])

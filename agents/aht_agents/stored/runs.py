@@ -93,14 +93,18 @@ def check_made_for(run: Run, folder: Path, problem: BaseProblem) -> None:
     if not ours.model.same_but_for_bins(theirs.model):
         raise InputError(
             f"The run {folder} was trained on another model, {run.name}, whose probabilities "
-            "differ from this one's. To see how it fares under other probabilities, give its own "
-            "model, and those as true_model or --true-model."
+            f"differ from this one's. To use the model that it holds, give {folder} as the "
+            "problem. To see how it then fares under other probabilities, add true_model or "
+            "--true-model."
         )
     if (ours.model.class_of.tolist(), ours.model.max_uses) != (
         theirs.model.class_of.tolist(),
         theirs.model.max_uses,
     ):
-        raise InputError(f"The run {folder} was trained with other classes, or another max_uses.")
+        raise InputError(
+            f"The run {folder} was trained with other classes, or another max_uses. To use the "
+            f"model that it holds, give {folder} as the problem."
+        )
     reason = ours.why_not_trained_for(theirs)
     if reason:
         raise InputError(f"The run {folder} was trained for {reason}")

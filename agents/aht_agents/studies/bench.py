@@ -6,26 +6,34 @@ A problem's score is linear in dB: 0 at `uniform`, and 100 at the best baseline 
 import json
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from importlib.resources import files
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR
-from aht_agents.studies.sweeps.driver import Sweep, run_sweep
-from aht_agents.studies.sweeps.report import refuse_impossible, tidy_rows, write_report
+from aht_agents.studies.sweeps.driver import Running, Sweep, run_sweep
+from aht_agents.studies.sweeps.folder import claimed
+from aht_agents.studies.sweeps.report import (
+    refuse_impossible,
+    report_files,
+    tidy_rows,
+    write_report,
+)
 from aht_agents.studies.tracks import check_observations
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, plain, save_figure
 from aht_gym._utils.formatting import Row
-from aht_gym.data.files.documents import read_document
+from aht_gym.data.files.documents import check_format, read_document
 from aht_gym.data.files.writing import to_json
 
 FORMAT = 1
-ANCHORS = "anchors-{}.json"  # by version of the protocol
+ANCHORS = "anchors.json"
+REPORT = "bench.json"
+PROFILE = "profile.png"
 _RESAMPLES = 4_000
 
 
@@ -55,81 +63,88 @@ def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     return anchors
 
 
-def published_anchors(version: int = protocol.VERSION) -> dict[str, Row]:
-    """Those that the leaderboard measured under this version of the protocol."""
-    text = (files("aht_agents.studies") / ANCHORS.format(version)).read_text()
-    return json.loads(text)["anchors"]
+def published_anchors() -> dict[str, Row]:
+    """Those that the leaderboard measured."""
+    return json.loads((files("aht_agents.studies") / ANCHORS).read_text())["anchors"]
 
 
-def version_in(folder: Path) -> int:
-    """The protocol of the report that the folder holds, or else the latest."""
-    with suppress(InputError, LookupError, TypeError):
-        used = read_document(folder / "bench.json")["protocol"]["version"]
-        if used in protocol.VERSIONS:
-            return int(used)
-    return protocol.VERSION
+def saved_report(folder: Path, agent: str, runs: set[tuple[str, int]]) -> Row | None:
+    """The folder's report, if a new one of `runs`, by problem and seed, would lose nothing."""
+    if not (folder / REPORT).exists():
+        return None
+    remedy = "Choose another folder, or pass --force."
+    try:
+        report = read_document(folder / REPORT)
+        theirs = report["agent"]
+        done = {(x["problem"], run["seed"]) for x in report["problems"] for run in x["runs"]}
+    except (InputError, LookupError, TypeError):
+        raise InputError(f"{folder / REPORT} exists, and no benchmark made it. {remedy}") from None
+    check_format(str(folder / REPORT), report, FORMAT)
+    if theirs != agent:
+        raise InputError(f"{folder} holds the benchmark of {theirs}. {remedy}")
+    if report["protocol"]["version"] != protocol.VERSION:
+        if runs <= done:
+            return report
+        raise InputError(f"{folder} holds a report of an earlier protocol. {remedy}")
+    if not done <= runs:
+        name, seed = min(done - runs)
+        raise InputError(
+            f"{folder} holds a wider benchmark, which has {name} with seed {seed} too. {remedy}"
+        )
+    return report
 
 
 def run_bench(
     agent: str,
     names: Sequence[str],
-    folder: Path,
+    path: Path,
     *,
     seeds: Sequence[int],
     steps: int | None,
     track: str,
-    version: int,
     fresh_anchors: bool,
-    force: bool,
-    reuse: bool,
-    workers: int | None,
-    ray: str | None,
+    running: Running,
     progress: Callable[[float], None],
 ) -> tuple[Row, Sweep]:
-    """The report, which is also written to the folder unless a cell failed, and the sweep."""
-    anchors = {} if fresh_anchors else published_anchors(version)
+    """The report and the sweep. If a cell fails there is no report, and the folder's own stays.
+
+    A folder of an earlier protocol gives the report that it holds, and nothing is run.
+    """
+    saved = None if running.force else saved_report(path, agent, set(product(names, seeds)))
+    if saved and saved["protocol"]["version"] != protocol.VERSION:
+        return saved, Sweep([], {}, {}, reused=0)
+    anchors = {} if fresh_anchors else published_anchors()
     own = [
         x
         for name in names
-        for x in protocol.cells_of(name, [agent], version, seeds=list(seeds), steps=steps)
+        for x in protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
     ]
     lacking = [
         x
         for name in names
         if name not in anchors
-        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR], version)
+        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
     ]
-    sweep = run_sweep(
-        list({x.key: x for x in own + lacking}.values()),
-        folder,
-        workers,
-        ray,
-        progress,
-        force,
-        reuse,
-    )
-    refuse_impossible(sweep, {name: anchor["floor_db"] for name, anchor in anchors.items()})
-    write_report(sweep, folder)
-    if sweep.failures:
-        for stale in ("bench.json", "profile.png"):
-            (folder / stale).unlink(missing_ok=True)
-        return {}, sweep
-    rows = tidy_rows(sweep)
-    keys = {cell.key for cell in own}
-    runs = [x for x in rows if x["cell"] in keys]
-    report = summarise(agent, runs, anchors | anchors_from(rows), track, version)
-    write_atomically(folder / "bench.json", to_json(report, indent=1))
-    plot_profiles({agent: report}, folder / "profile.png")
+    cells = list({x.key: x for x in own + lacking}.values())
+    study = f"the benchmark of {agent}" + (f" at {steps:,} steps" if steps else "")
+    written = [REPORT, PROFILE, *report_files(cells)]
+    with claimed(path, study, cells, written, running.force) as folder:
+        sweep = run_sweep(cells, folder, running, progress)
+        refuse_impossible(sweep, {name: anchor["floor_db"] for name, anchor in anchors.items()})
+        if sweep.failures:
+            return {}, sweep
+        rows = tidy_rows(sweep)
+        keys = {cell.key for cell in own}
+        runs = [x for x in rows if x["cell"] in keys]
+        report = summarise(agent, runs, anchors | anchors_from(rows), track)
+        write_report(sweep, path)
+        write_atomically(path / REPORT, to_json(report, indent=1))
+        plot_profiles({agent: report}, path / PROFILE)
+        folder.keep_only(written)
     return report, sweep
 
 
-def summarise(
-    agent: str,
-    rows: Sequence[Row],
-    anchors: dict[str, Row],
-    track: str,
-    version: int = protocol.VERSION,
-) -> Row:
+def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: str) -> Row:
     """The report. A failure is a run that breaks the problem's constraint, and it scores 0."""
     check_observations(track, rows)
     names = dict.fromkeys(row["problem"] for row in rows)
@@ -146,7 +161,7 @@ def summarise(
         "format": FORMAT,
         "agent": agent,
         "protocol": {
-            "version": version,
+            "version": protocol.VERSION,
             "whole_suite": any(set(suite) == set(names) for suite in protocol.suites().values()),
             "steps": None if None in used else max(used),
             "track": track,

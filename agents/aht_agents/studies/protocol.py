@@ -9,8 +9,7 @@ from aht_gym._utils.errors import one_of
 from aht_gym.catalog import ENTRIES, SINGLE_USE_ENTRIES, names
 from aht_gym.data.files.loading import load_problem
 
-VERSIONS = (1, 2)
-VERSION = VERSIONS[-1]
+VERSION = 2
 TIERS = ("easy", "medium", "hard")
 
 
@@ -32,8 +31,8 @@ SINGLE_USE_BASELINES = ("uniform", "fixed-order", "ejs", "ec2", "info-gain", "in
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
 SINGLE_USE_EPISODES = 64_000  # over all classes
-TIME_LIMITS = {1: dict.fromkeys(TIERS, 120), 2: {"easy": 10, "medium": 20, "hard": 60}}
-"""The most seconds of sampling for one score, by version and tier."""
+TIME_LIMITS = {"easy": 10, "medium": 20, "hard": 60}
+"""The most seconds of sampling for one score, by tier."""
 
 
 def tier_of(name: str) -> str:
@@ -70,7 +69,7 @@ def suites() -> dict[str, list[str]]:
     }
 
 
-def cells_of(name: str, agents: Sequence[str], version: int = VERSION, **grid: Any) -> list[Cell]:
+def cells_of(name: str, agents: Sequence[str], **grid: Any) -> list[Cell]:
     """Of `agents` on a problem of the suite, and of its floor if `FLOOR` is among them."""
     fixed: dict[str, Any] = {
         "problems": [name],
@@ -80,7 +79,7 @@ def cells_of(name: str, agents: Sequence[str], version: int = VERSION, **grid: A
     }
     if name in ENTRIES:
         fixed["precision"] = _PRECISION[tier_of(name)][ENTRIES[name].settings["target"] is None]
-        fixed["time_limit"] = TIME_LIMITS[version][tier_of(name)]
+        fixed["time_limit"] = TIME_LIMITS[tier_of(name)]
     elif name in SINGLE_USE_ENTRIES:
         fixed["episodes"] = SINGLE_USE_EPISODES // len(load_problem(name).declarable)
     return [cell for cell in grid_cells(**fixed | grid) if cell.agent in agents]

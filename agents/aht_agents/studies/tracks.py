@@ -15,15 +15,13 @@ TRACKS = {
 }
 
 
-def track_of(agent: str, claimed: str | None, reads_model: bool = True) -> str:
-    """With no claim, an agent that does not read the model is taken to have the belief."""
+def track_of(agent: str, claimed: str | None) -> str:
+    """With no claim, it is a built-in agent's own, or else the model."""
     own = ALGORITHMS[agent].track if agent in ALGORITHMS else "model"
     if claimed is None:
-        return own if reads_model else "belief"
+        return own
     claimed = one_of("track", claimed, TRACKS)
     order = list(TRACKS)
-    if claimed == "model" and not reads_model:
-        raise InputError("An agent that is --model-free is not in the track 'model'.")
     built_in = agent in NAMES or kind_with_baseline(agent)
     if built_in and order.index(claimed) > order.index(own):
         raise InputError(f"{agent} {TRACKS[own]}, so it cannot enter the track {claimed!r}.")

@@ -99,15 +99,14 @@ def read_accuracies(table: Table, options: TableOptions) -> tuple[Model, dict[st
     if not tests_in_rows and sum(map(is_rate, table.cells(0).texts[:100])) < 2:
         return None
     fields = _Fields(table, tests_in_rows)
-    has_rates = sum(_rate(heading) is not None for heading in fields.headings) > 1
-    counts = None if options.literal and has_rates else fields.counts()
+    counts = fields.counts()
     if counts is None:
         rates = _from_rates(table, fields.headings, fields.probabilities)
     settings = {}
     named = dict(_NAMES)
-    if not options.literal and (k := fields.find(is_cost)) is not None:
+    if (k := fields.find(is_cost)) is not None:
         settings["costs"] = fields.read(k, read_cost_cells).tolist()
-    if not options.literal and (k := fields.find(is_prior)) is not None:
+    if (k := fields.find(is_prior)) is not None:
         reader = partial(_filled_probabilities, percent=in_percent(fields.headings[k]))
         named["prior"] = _prior(table, fields.read(k, reader))
     named["experiments"] = fields.test_names()

@@ -12,7 +12,7 @@ from aht_gym.data.files.headings import is_cost
 from aht_gym.data.tables.cells import Cells, key_of
 from aht_gym.data.tables.numbers import is_number
 from aht_gym.data.tables.table import read_table
-from aht_gym.data.tables.text import clean, open_text, read_bytes
+from aht_gym.data.tables.text import as_utf8, clean, read_bytes
 
 _LONGEST_LIST = 1_000_000  # bytes
 
@@ -69,7 +69,9 @@ def _with_colons(path: Path, encoding: str | None) -> dict[str, list[str]] | Non
     if len(data) > _LONGEST_LIST or not re.search(rb"[:=]", data):
         return None
     try:
-        lines = [line for line in map(clean, open_text(data, path, encoding)) if line]
+        lines = [
+            line for line in map(clean, as_utf8(data, path, encoding).decode().split("\n")) if line
+        ]
     except InputError:  # it may be no text at all
         return None
     pairs = [re.fullmatch(r"(.+?)\s*[:=]\s*([$€£¥]?\s?[\d.,]+\s?[$€£¥]?)", line) for line in lines]

@@ -14,7 +14,7 @@ _PSEUDO_COUNT = 0.5
 
 def from_counts(counts: np.ndarray, options: TableOptions, **names: Any) -> Model:
     """`names` are further arguments of `Model`."""
-    if options.trust_table or options.literal:
+    if options.trust_table:
         table = Model(
             counts / counts.sum(axis=2, keepdims=True), **names, smoothing=options.smoothing
         )

@@ -9,13 +9,13 @@ from typing import Any
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError
-from aht_gym.data.tables.text import clean, open_text, read_bytes, suffix_of, unpacked
+from aht_gym.data.tables.text import as_utf8, clean, read_bytes, suffix_of, unpacked
 
 
 def read_document(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """The top-level table of a TOML file, or else of a JSON file."""
     data = unpacked(read_bytes(path, limits.MODEL_FILE_BYTES), path, limits.MODEL_FILE_BYTES)
-    text = open_text(data, path, encoding).read().strip("\ufeff\x1a")
+    text = as_utf8(data, path, encoding).decode().strip("\ufeff\x1a")
     try:
         if suffix_of(path) == ".toml":
             return tomllib.loads(text)

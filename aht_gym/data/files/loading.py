@@ -102,8 +102,8 @@ def load_problem(
     What is not given comes from the source, or else is the default.
 
     Args:
-        source: A built-in name, a model file or table, a run folder, a model file's contents as a
-            dict, a `Model` or a problem.
+        source: A built-in name, a model file or table, a run folder, a live log, a model file's
+            contents as a dict, a `Model` or a problem.
         horizon, epsilon, target: As in `Problem`; `target=None` is the symmetric problem.
         smoothing: As in `Model`. It applies to files and dicts.
         encoding: Of a text file, if it is neither Unicode nor Western European.

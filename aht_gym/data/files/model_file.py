@@ -3,13 +3,14 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.atomic import remove_partial_files, write_atomically
+from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, find, listing, one_of
 from aht_gym.core.models.distributions import is_distribution
 from aht_gym.core.models.fitted import FittedModel
@@ -24,6 +25,8 @@ from aht_gym.data.tables.numbers import parse_number
 from aht_gym.data.tables.text import clean, suffix_of
 
 FORMAT = 4
+LIVE_LOG = "aht-gym live test"
+"""The `kind` in the header of a live test's log."""
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", ".arff")
 _KEYS = ("format", "outcomes", "prior", "experiments", "bins", "classes", "max_uses")
 _SETTINGS = ("horizon", "epsilon", "target", "symmetric")
@@ -32,13 +35,15 @@ _FITTED = ("counts", "pseudo_count", "conventions", "cross_validation", "table_u
 
 
 def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]]:
-    """The model in a file, a table or a run folder, and any of the problem's settings there."""
+    """The model in a file, a table, a run folder or a live log, and the settings there."""
     smoothing = options.smoothing
     encoding = options.encoding
     if (path / "run.json").is_file():
         return from_document(read_document(path / "run.json").get("problem") or {})
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a model file.")
+    if logged := _problem_in_log(path):
+        return from_document(logged)
     suffix = one_of("model file type", suffix_of(path), (".json", ".toml", *TABLE_SUFFIXES))
     if suffix in TABLE_SUFFIXES:
         from aht_gym.data.files.model_table import read_model_table
@@ -49,6 +54,15 @@ def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]
         return from_document(document, smoothing)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _problem_in_log(path: Path) -> dict[str, Any] | None:
+    """That of a live test's header, if the file is the log of one, under any name."""
+    if path.is_file():  # and so no pipe, which could be read only once
+        with suppress(OSError, ValueError, LookupError), path.open("rb") as file:
+            if LIVE_LOG.encode() in file.peek()[:100]:
+                return json.loads(file.readline(limits.MODEL_FILE_BYTES))["problem"]
+    return None
 
 
 def from_document(
@@ -252,7 +266,6 @@ def check_model_destination(path: Path, overwrite: bool) -> None:
     if path.suffix.lower() != ".json":
         raise InputError(f"A model is saved as JSON, so {path} must end in .json.")
     check_writable(path, overwrite)
-    remove_partial_files(path)
 
 
 def _layout(value: object, indent: str = "") -> str:

@@ -47,10 +47,10 @@ def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str
         path, _find_header, options.encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS
     )
     try:
-        plain = options.literal or options.pass_mark is not None or _is_long(table.header)
+        plain = options.pass_mark is not None or _is_long(table.header)
         if not plain and is_key(table.header, _rows(table)):
             return read_key(table, options)
-        bank = None if options.literal or options.hypotheses_in else read_item_bank(table, options)
+        bank = None if options.hypotheses_in else read_item_bank(table, options)
         if bank is None and options.pass_mark is not None:
             raise InputError("A pass mark is for an item bank, with the columns a, b and c.")
         if bank is None and _is_long(table.header):
@@ -131,12 +131,10 @@ def _paper_shape(table: Table, options: TableOptions) -> tuple[Model, dict[str, 
         )
         return block if turned else block.T
 
-    costs = [] if options.literal else _take(hypotheses, is_cost)
-    priors = _take(
-        experiments, (lambda x: x.casefold() == "prior") if options.literal else is_prior
-    )
+    costs = _take(hypotheses, is_cost)
+    priors = _take(experiments, is_prior)
     misplaced = [*filter(is_prior, hypotheses.values()), *filter(is_cost, experiments.values())]
-    if misplaced and not options.literal:
+    if misplaced:
         raise InputError(
             f"{table.place}: {misplaced[0]!r} does not look like a hypothesis or an experiment. A "
             "cost goes with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
@@ -183,7 +181,7 @@ def _holds_figures(table: Table, column: int, share: float) -> bool:
 def _hypotheses_are_rows(
     table: Table, names_at: int, rows: Sequence[str], options: TableOptions
 ) -> bool:
-    if options.hypotheses_in or options.literal:
+    if options.hypotheses_in:
         return options.hypotheses_in == "rows"
     corner = re.split(r"[\\/]", table.header[names_at])[0]  # as in "disease \\ symptom"
     if names_tests(corner) or names_hypotheses(corner):

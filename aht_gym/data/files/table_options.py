@@ -7,18 +7,13 @@ from aht_gym._utils.errors import one_of
 
 @dataclass(frozen=True)
 class TableOptions:
-    """See `load_problem` for the fields.
-
-    `literal` reads rows as experiments, every other column as a hypothesis, and counts as exact, as
-    some stored runs and logs have them.
-    """
+    """See `load_problem` for the fields."""
 
     smoothing: float = 0.0
     encoding: str | None = None
     trust_table: bool = False
     hypotheses_in: str | None = None
     pass_mark: float | None = None
-    literal: bool = False
 
     def __post_init__(self) -> None:
         if self.hypotheses_in is not None:

@@ -1,13 +1,12 @@
 """Checks and locks before writing, and the text of JSON and CSV files."""
 
 import csv
-import errno
 import io
 import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,6 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError
-
-_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def check_writable(path: Path, overwrite: bool) -> None:
@@ -39,28 +36,14 @@ def locked(lock: Path, busy: str) -> Iterator[None]:
     A process that dies lets go of it, except on a file system with no `flock`, where the lock is
     the file itself. The message says how to clear that.
     """
-    from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
+    from filelock import FileLock, Timeout
 
-    guard: BaseFileLock = FileLock(lock, timeout=0)
     try:
-        try:
-            guard.acquire()
-        except (NotImplementedError, OSError) as error:
-            if isinstance(error, OSError) and error.errno not in _NO_FLOCK:
-                raise
-            with suppress(OSError):  # the attempt has left an empty file, which is no one's lock
-                if not lock.stat().st_size:
-                    lock.unlink()
-            guard = SoftFileLock(lock, timeout=0)
-            guard.acquire()
-            if not lock.stat().st_size:
-                lock.write_text(f"{os.getpid()}\n")
+        guard = FileLock(lock, timeout=0).acquire()
     except Timeout:
         raise InputError(f"{busy} If that process has ended, delete {lock}.") from None
-    try:
+    with guard:
         yield
-    finally:
-        guard.release()
 
 
 def readable_back(path: Path, text: str) -> bytes:

@@ -9,6 +9,7 @@ from aht_gym.data.tables.rows import Row, Sheet
 
 _QUOTED = r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+(?:{_QUOTED}|([^\s{{]+))\s*(.*)", re.IGNORECASE)
+_UNCOMMENTED = re.compile(rf"((?:{_QUOTED}|[^%])*)%")
 _CELL = re.compile(rf"\s*(?:{_QUOTED}|([^,]*?))\s*,")
 
 
@@ -32,6 +33,7 @@ def read_arff(data: bytes, path: Path) -> Sheet:
     def rows() -> Iterator[Row]:
         yield 0, [name for name, _ in kinds]
         for number, line in lines:
+            line = _UNCOMMENTED.match(line + "%")[1].strip()  # type: ignore[index]
             if re.search(r"^\{|,\s*\{[\d.]+\}$", line):
                 raise InputError(
                     f"{path}, line {number}: sparse or weighted ARFF is not read. Save it as CSV."

@@ -1,7 +1,8 @@
 """Text with a separator between cells, or with columns aligned by spaces.
 
 Python's reader takes the first rows, and any file with a fault, since it can say where that is.
-Arrow takes the rest of a regular file, many times as fast.
+Arrow takes the rest, many times as fast, where the two cannot differ: each row is one line of the
+right width, and no quote follows a space.
 """
 
 import csv
@@ -115,7 +116,7 @@ def _bulk(data: bytes, separator: str, after: int, width: int) -> Columns | None
     ends = np.concatenate([*found, [len(data)]])[after - 1 :]
     if len(ends) < 2 or not separator.isascii():
         return None
-    if data.find(b'"', ends[0]) >= 0 and separator.encode() + b' "' in data:
+    if data.find(b' "', ends[0]) >= 0:  # Arrow would keep a quote that follows a space
         return None
     lines = after + 1 + np.flatnonzero(np.diff(ends) > 1)
     names = list(map(str, range(width)))

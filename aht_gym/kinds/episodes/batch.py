@@ -47,6 +47,7 @@ class Episodes(ABC):
         self.problem = problem
         self._agent_decides = options.decision == "agent"
         self.observer = make_observer(problem, options.observation)
+        self._observe = self.observer.function()
         self.observation_space = self.observer.space()
         self.action_space = Discrete(action_count(problem, self._agent_decides))
         self.recording = Recording(problem, count) if options.render_mode else None
@@ -114,7 +115,7 @@ class Episodes(ABC):
             self.recording.restart(which)
 
     def observe(self) -> np.ndarray:
-        return self.observer(self.state)
+        return self._observe(self.state)
 
     def render(self, episode: int) -> str | np.ndarray | None:
         steps = int(self.state.steps[episode])

@@ -1,13 +1,10 @@
 """Text and picture of an episode so far: belief, and confidence against the threshold."""
 
-import sys
-
 import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.compiling import compiled
 from aht_gym._utils.errors import unmistakable, whole_number
-from aht_gym._utils.terminal import encodable
 from aht_gym.core.beliefs import Rule, certain_confidence, class_log_belief, posterior
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem
 from aht_gym.core.state import State
@@ -60,7 +57,7 @@ class Recording:
             title += f": declared {unmistakable(names[decision])}"
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":
-            return encodable(_text(title, curves, gains, threshold), sys.stdout)
+            return _text(title, curves, gains, threshold)
         return _picture(title, curves, gains, threshold, self.problem.horizon)
 
 

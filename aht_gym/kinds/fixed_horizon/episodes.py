@@ -19,7 +19,6 @@ from aht_gym.kinds.fixed_horizon.thresholds import (
     resolve_thresholds,
     warn_if_unbalanced,
 )
-from aht_gym.observations.belief import write_belief
 
 
 class FixedHorizonEpisodes(Episodes):
@@ -41,11 +40,8 @@ class FixedHorizonEpisodes(Episodes):
         if options.given_target:
             self._prior = self.problem.model.prior_within_class[list(self.problem.declarable)]
         self._dense = REWARDS[options.reward].dense
-        self._shape = (*self.observation_space.shape, count)
-        usual = options.observation == "belief" and self._transitions.memoryless
-        self._plain = usual and not (
-            self._agent_decides or self._dense or self.problem.model.has_zeros
-        )
+        self._shows_experiment = not self.observer.markov
+        self._masked = self._agent_decides or self.problem.restricted
         warn_if_unbalanced(self.problem, options.threshold)
         if not is_named(options.threshold, BALANCED, CALIBRATED):
             _ = self.rule  # a bad threshold is refused at once
@@ -64,48 +60,37 @@ class FixedHorizonEpisodes(Episodes):
     def step(self, actions: np.ndarray) -> Step:
         if not self.started:
             raise ResetNeeded("Call reset() before the first step().")
-        if not self._plain:
-            return self._full_step(actions)
         state = self.state
-        finished = self._transitions.step(state, state.steps, self._sources, self._streams, actions)
-        if finished < 0:
-            self._check(actions)
-        columns = np.empty(self._shape, np.float32)
-        write_belief(state.log_belief, state.steps, self._horizon, columns)
-        if self.recording:
-            self.recording.add(state, actions)
-        if finished:
-            return columns.T, *self._finish(self._at_horizon(), actions, None)
-        return columns.T, None, None
-
-    def _full_step(self, actions: np.ndarray) -> Step:
-        state = self.state
-        rewards = None
         experiments = actions
-        ending = None
-        if self._agent_decides or self.problem.restricted:
+        declaring = self._at_horizon() if self._agent_decides else None
+        if self._masked:
             self._check(actions)
-            ending = self._at_horizon() if self._agent_decides else None
             experiments = unmasked(self.problem, state, actions)
-        before = state.log_belief.copy() if self._dense else None
-        reading = state.steps < self._horizon
+        before = (state.log_belief.copy(), state.steps.copy()) if self._dense else None
         finished = self._transitions.step(
             state, state.steps, self._sources, self._streams, experiments
         )
         if finished < 0:
             self._check(actions)
-        state.experiment = experiments * reading
-        if before is not None:
-            pay = self.rewards.for_experiment(
-                before, state.log_belief, state.steps, state.experiment
-            )
-            rewards = pay * reading if finished else pay
+        if self._shows_experiment:
+            state.experiment = experiments.copy()
+        rewards = self._pay_for_experiments(experiments, *before) if before else None
         if self.recording:
             self.recording.add(state, experiments)
         if not finished:
-            return self.observe(), rewards, None
-        ending = self._at_horizon() if ending is None else ending
-        return self.observe(), *self._finish(ending, actions, rewards)
+            return self._observe(state), rewards, None
+        ending = self._at_horizon() if declaring is None else declaring
+        return self._observe(state), *self._finish(ending, actions, rewards)
+
+    def _pay_for_experiments(
+        self, experiments: np.ndarray, log_belief: np.ndarray, steps: np.ndarray
+    ) -> np.ndarray:
+        """From the state before the step. An episode that was at its horizon did no experiment."""
+        state = self.state
+        reading = steps < self._horizon
+        experiments = experiments * reading
+        pay = self.rewards.for_experiment(log_belief, state.log_belief, state.steps, experiments)
+        return pay if reading.all() else pay * reading
 
     def _at_horizon(self) -> np.ndarray:
         return (self.state.steps == self._horizon) & ~self.over

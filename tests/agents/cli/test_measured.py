@@ -1,6 +1,5 @@
 """What is printed is what was measured."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,8 @@ import pytest
 from aht_agents import make
 from aht_agents.studies.comparison import on_variants
 from aht_gym import Model, Problem, SequentialProblem, evaluate, load_problem, save_model
-from aht_gym._utils.terminal import encodable
 from aht_gym.scoring.request import Request
+from support import COMMAND, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reaches the cap")
 
@@ -68,9 +67,10 @@ def test_a_resumed_test_asks_what_it_would_have(cli):
     assert cli(line, code=1).lines[-1] == before
 
 
-def test_symbols_are_spelled_out_for_an_old_console():
-    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
-    assert encodable("φ ≤ ε, é", console) == "phi <= epsilon, é"
+def test_a_console_that_lacks_our_symbols_gets_escapes():
+    line = "compare two-sensor --horizon 5 --agents ors --effort 0.01"
+    printed = run_python(*COMMAND[1:], *line.split(), env={"PYTHONIOENCODING": "ascii"})
+    assert "\\u03b5 = 0.05" in printed and "exact" in printed
 
 
 def test_a_penalty_at_the_limit_is_allowed():

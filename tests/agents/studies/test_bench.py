@@ -26,10 +26,9 @@ def test_the_interquartile_mean_is_scipys_where_no_score_is_split():
     assert interquartile_mean(scores) == pytest.approx(stats.trim_mean(scores, 0.25, axis=1))
 
 
-@pytest.mark.parametrize(("version", "suites"), [(1, 2), (2, 3)])
-def test_every_problem_has_its_anchors_in_order(version, suites):
-    anchors = published_anchors(version)
-    assert set(anchors) == {x for names in [*protocol.suites().values()][:suites] for x in names}
+def test_every_problem_has_its_anchors_in_order():
+    anchors = published_anchors()
+    assert set(anchors) == {x for names in protocol.suites().values() for x in names}
     assert all(x["floor_db"] <= x["best_baseline_db"] < x["uniform_db"] for x in anchors.values())
 
 
@@ -38,12 +37,12 @@ def test_the_scale_runs_from_uniform_to_the_best_baseline(cli):
     Path("entry.py").write_text(FACTORY)
     best = cli(f"{BENCH} das --json").json
     assert best["iqm"] == pytest.approx(100, abs=0.01) and best["problems"][0]["floor_score"] >= 100
-    report = cli(f"{BENCH} entry:guess --model-free --json").json
+    report = cli(f"{BENCH} entry:guess --track belief --force --json").json
     assert report["iqm"] == pytest.approx(0, abs=0.5) and np.ptp(report["iqm_interval"]) > 0
     assert (report["protocol"]["reads_model"], report["protocol"]["whole_suite"]) == (False, False)
     assert report.pop("reused") == 0
     assert json.loads(Path("b/bench.json").read_text()) == report and Path("b/profile.png").exists()
-    assert "no such layer" in cli(f"{BENCH} entry:broken", code=1).err
+    assert "no such layer" in cli(f"{BENCH} entry:broken --force", code=1).err
 
 
 def test_the_mean_shows_a_failure_that_the_interquartile_mean_drops():
@@ -62,24 +61,16 @@ def test_the_mean_shows_a_failure_that_the_interquartile_mean_drops():
     [
         ("das --track belief", "das has the model"),
         ("stock-ppo --track outcomes", "stock-ppo has the belief"),
-        ("das --track model --model-free", "not in the track"),
         ("das --track free", "outcomes"),
-        ("das --protocol 3", "protocol"),
     ],
 )
-def test_a_wrong_track_or_protocol_is_refused_before_any_run(cli, flags, told):
+def test_a_wrong_track_is_refused_before_any_run(cli, flags, told):
     assert told in cli(f"{BENCH} {flags}", code=2).err and not Path("b").exists()
 
 
 @pytest.mark.heavy
 def test_a_policy_that_reads_the_belief_is_not_in_the_track_of_outcomes(cli):
     Path("entry.py").write_text(FACTORY)
-    assert "'belief'" in cli(f"{BENCH} entry:guess --track outcomes --protocol 1", code=2).err
-    first = cli(f"{BENCH} entry:guess --track belief --protocol 1 --reuse --json").json
-    assert (first["protocol"]["version"], first["protocol"]["track"], first["reused"]) == (
-        1,
-        "belief",
-        1,
-    )
-    assert cli(f"{BENCH} entry:guess --json").json["protocol"]["version"] == 1
-    assert cli(f"{BENCH} entry:guess --protocol 2 --json").json["reused"] == 0
+    assert "--track belief --reuse" in cli(f"{BENCH} entry:guess --track outcomes", code=2).err
+    report = cli(f"{BENCH} entry:guess --track belief --reuse --json").json
+    assert (report["protocol"]["track"], report["reused"]) == ("belief", 1)

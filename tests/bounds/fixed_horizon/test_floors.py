@@ -93,13 +93,19 @@ def test_the_floors_for_many_hypotheses_hold(noise, prior):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_no_policy_is_under_a_floor(seed):
-    problem = small_problem(
-        seed, horizon=1 + seed % 7, symmetric=seed % 4 == 3, sharpness=0.3 + seed % 3
-    )
-    floor = theory.bounds(problem, 0.01).best_db
-    for name in ("uniform", "ors", "chernoff", "das", "ejs", "info-gain"):
-        result = evaluate(problem, make(name, problem), method="exact")
-        assert result.error_db >= floor - 1e-9 or not result.feasible
+    drawn = small_problem(seed, 1 + seed % 7, symmetric=seed % 4 == 3, sharpness=0.3 + seed % 3)
+    if drawn.symmetric:
+        drawn = feasible_symmetric(seed, 2 + seed % 3)
+    names = ("uniform", "ors", "chernoff", "das", "ejs", "info-gain")
+    compared = 0
+    for epsilon in (drawn.epsilon, 0.9):  # an infeasible result says nothing of a floor
+        problem = load_problem(drawn, epsilon=epsilon)
+        floor = theory.bounds(problem, 0.01).best_db
+        results = [evaluate(problem, make(name, problem), method="exact") for name in names]
+        errors = [result.error_db for result in results if result.feasible]
+        assert all(error >= floor - 1e-9 for error in errors)
+        compared += len(errors)
+    assert compared >= len(names)
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ FORMS = {
     "printed.txt": PUMPS.to_string(),
     "spaces.dat": CSV.replace(",", " "),
     "weka.arff": ARFF + "@attribute state {good,worn}\n\n@data\n" + BARE,
+    "noted.arff": ARFF + "@attribute state {good,worn}\n@data\n" + BARE.replace("\n", " % 5%\n", 9),
     "d.csv.gz": gzip.compress(CSV.encode()),
     "gzipped.csv": gzip.compress(CSV.encode("utf-16")),
     "d.csv.bz2": bz2.compress(CSV.encode()),

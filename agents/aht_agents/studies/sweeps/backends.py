@@ -1,18 +1,21 @@
 """Where cells run: in processes of this machine, or on Ray."""
 
+import importlib
 import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from aht_agents.studies.sweeps.cells import Cell, Outcome, run_cell
+from aht_gym import __version__
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.threads import core_count
 
@@ -73,6 +76,12 @@ def _begin(lifeline: Connection, threads: int) -> None:
 
 def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
     """Each cell takes one CPU. Ray retries a cell whose worker died."""
+    # These are the only two ways in which `ray.init`, given an address, starts a cluster itself.
+    if address == "local" or (address == "auto" and os.environ.get("RAY_ADDRESS") == "local"):
+        raise InputError(
+            "--ray joins a running cluster, and 'local' would start one that is open to the "
+            "network. Leave --ray out to use this machine, or give a cluster's address."
+        )
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
         import ray
@@ -80,11 +89,18 @@ def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
         raise InputError(
             '--ray needs the ray extra, aht-gym[ray]. In the checkout, run: pip install ".[ray]"'
         ) from None
+    modules = _factory_modules(cells)
     try:
-        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-    except (ConnectionError, ValueError, ray.exceptions.RayError) as error:
-        raise InputError(f"Cannot reach a Ray cluster at {address!r}: {error}") from None
+        ray.init(
+            address=address,
+            runtime_env={"py_modules": modules} if modules else None,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+        )
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        raise InputError(f"Cannot join the Ray cluster at {address!r}: {error}") from None
     try:
+        _check_release(ray.get(ray.remote(num_cpus=0)(_release_finder()).remote()), address)
         task = ray.remote(num_cpus=1, max_retries=_RETRIES)(run_cell)
         waiting = {task.remote(cell): cell.key for cell in cells}
         while waiting:
@@ -96,3 +112,34 @@ def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
                 yield Outcome(key, error=f"{type(error).__name__}: {error}")
     finally:
         ray.shutdown()
+
+
+def _factory_modules(cells: Sequence[Cell]) -> list[str]:
+    """The factories' packages in the working folder, and the modules that lie beside them."""
+    factories = {cell.agent for cell in cells if "factory" in cell.settings}
+    tops = {Path(name.partition(":")[0].partition(".")[0]) for name in factories}
+    packages = sorted(top for top in tops if top.is_dir())
+    if not packages and not any(top.with_suffix(".py").is_file() for top in tops):
+        return []
+    return [str(path.resolve()) for path in (*packages, *sorted(Path().glob("*.py")))]
+
+
+def _release_finder() -> Callable[[], str | None]:
+    """A nested function travels whole, and so runs on a worker with any release, or with none."""
+
+    def release() -> str | None:
+        try:
+            return importlib.import_module("aht_gym").__version__
+        except ImportError:
+            return None
+
+    return release
+
+
+def _check_release(theirs: str | None, address: str) -> None:
+    if theirs != __version__:
+        found = f"aht-gym {theirs}" if theirs else "no aht-gym"
+        raise InputError(
+            f"The Ray cluster at {address!r} has {found}, and this machine has {__version__}. "
+            "Install the same release on both."
+        )

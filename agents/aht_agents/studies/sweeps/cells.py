@@ -20,8 +20,6 @@ from aht_agents.making import make
 from aht_agents.outside import explain, from_factory
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer, floors_under
-from aht_agents.studies.sweeps.dependencies import install, noting_reads
-from aht_gym._utils.digests import digest_of_files
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
@@ -40,7 +38,7 @@ FLOOR = "floor"
 
 @dataclass(frozen=True)
 class Cell:
-    """`settings` decide the result; `files` are a saved run's, and `code` is a factory's."""
+    """`settings` decide the result, and `files` are a saved run's."""
 
     name: str
     problem: dict[str, Any]
@@ -49,7 +47,6 @@ class Cell:
     seed: int | None
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
-    code: dict[str, bytes] = field(default_factory=dict)
 
     @property
     def report(self) -> Report:
@@ -146,10 +143,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
             if x is not None
         }
-        install(cell.code)
-        record["code"] = digest_of_files(cell.code)
-        with noting_reads() as record["read"]:
-            agent: Agent = from_factory(cell.agent, problem, offered)
+        agent: Agent = from_factory(cell.agent, problem, offered)
         record["training"] = {
             "steps_done": unwrap(agent).steps,
             "observation": _observation(problem, agent),

@@ -1,6 +1,6 @@
 """A sweep's tidy tables and its plots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from aht_gym._utils.formatting import Row
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import to_csv
 
+_TABLES = ("results.csv", "timings.csv")
 _PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
 _SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
 _TAIL = ("floor_db", "floor", "gap_db", "warm_start", "cell", "format", "resolved", "stopped_short")
@@ -59,6 +60,28 @@ def tidy_rows(sweep: Sweep) -> list[Row]:
     ]
 
 
+def report_files(cells: Sequence[Cell]) -> list[str]:
+    """All that `write_report` may write, by their paths within the folder."""
+    return [*_TABLES, *dict.fromkeys(_plot_files(cells).values())]
+
+
+def _plot_files(cells: Sequence[Cell]) -> dict[str, str]:
+    """By the key of each agent's cell. One plot has all the horizons of a problem."""
+    numbers: dict[tuple[str, str | None, str], int] = {}
+    files = {}
+    for cell in cells:
+        if cell.agent != FLOOR:
+            group = (_title(cell), cell.problem.get("target"), cell.kind)
+            number = numbers.setdefault(group, len(numbers) + 1)
+            files[cell.key] = f"plots/{number:02}-{slug(_title(cell))}.png"
+    return files
+
+
+def _title(cell: Cell) -> str:
+    true_model = cell.settings.get("true_model")
+    return f"{cell.name} under {true_model}" if true_model else cell.name
+
+
 def write_report(sweep: Sweep, folder: Path) -> None:
     """Times go in a file of their own, so that `results.csv` is the same wherever it was made."""
     rows = tidy_rows(sweep)
@@ -68,22 +91,16 @@ def write_report(sweep: Sweep, folder: Path) -> None:
     columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own]
     if any(row["true_model"] for row in rows):
         columns.append("true_model")
-    write_atomically(folder / "results.csv", to_csv(columns, rows))
-    write_atomically(
-        folder / "timings.csv", to_csv([*_PLACE, "seconds", "train_seconds", "format"], rows)
-    )
-    groups: dict[tuple[str, str | None, str], list[Row]] = {}
+    timings = [*_PLACE, "seconds", "train_seconds", "format"]
+    for name, shown in zip(_TABLES, (columns, timings), strict=True):
+        write_atomically(folder / name, to_csv(shown, rows))
+    files = _plot_files(sweep.cells)
+    groups: dict[str, list[Row]] = {}
     for row in rows:
-        name = row["problem"] + (f" under {row['true_model']}" if row["true_model"] else "")
-        groups.setdefault((name, row["target"], cells[row["cell"]].kind), []).append(row)
-    stale = set((folder / "plots").glob("[0-9][0-9]*-*.png"))
-    for k, ((name, *_), group) in enumerate(groups.items(), start=1):
-        path = folder / "plots" / f"{k:02}-{slug(name)}.png"
+        groups.setdefault(files[row["cell"]], []).append(row)
+    for name, group in groups.items():
         cell = cells[group[0]["cell"]]
-        cell.report.plot_sweep(load_problem(cell.problem), name, group, path)
-        stale.discard(path)
-    for path in stale:
-        path.unlink()
+        cell.report.plot_sweep(load_problem(cell.problem), _title(cell), group, folder / name)
 
 
 def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:

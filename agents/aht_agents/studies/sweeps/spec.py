@@ -11,7 +11,6 @@ from aht_agents.outside import find_factory, names_a_factory
 from aht_agents.stored import runs
 from aht_agents.stored.journal import current
 from aht_agents.studies.sweeps.cells import FLOOR, Cell, request_of
-from aht_agents.studies.sweeps.dependencies import local_code
 from aht_gym import catalog
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, one_of, unknown, whole_number
@@ -130,11 +129,9 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         )
         for agent, seed in product(agents, seeds):
             extra = learning if agent in algorithms.NAMES else {}
-            code = {}
             if names_a_factory(agent):
-                factory, digest = find_factory(agent)
+                _, digest = find_factory(agent)
                 extra = {"factory": digest, "steps": learning["steps"]}
-                code = local_code(factory)
             yield Cell(
                 name=name,
                 problem=document,
@@ -143,7 +140,6 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
                 seed=check_seed(seed),
                 settings=settings | extra,
                 files=saved[agent],
-                code=code,
             )
 
 

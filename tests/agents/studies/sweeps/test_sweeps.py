@@ -145,3 +145,29 @@ def test_a_bad_spec_is_refused_before_any_work(cli, change, message):
 def test_a_strangers_results_are_not_overwritten(cli):
     Path("results.csv").write_text("mine")
     assert "no sweep made it" in cli("sweep s.toml --out .", code=2).err
+
+
+FACTORIES = """
+import os
+def weighted(problem):
+    weight = int(os.environ["WEIGHT"])
+    return lambda seen: weight * (seen[:, 2] > seen[:, 1])
+def broken(problem):
+    raise RuntimeError("still to be written")
+"""
+
+
+@pytest.mark.heavy
+def test_a_failed_cell_keeps_no_score_of_another_factory(cli, monkeypatch):
+    Path("two_factories.py").write_text(FACTORIES)
+    Path("s.toml").write_text(
+        'problems = "two-sensor"\nhorizons = 60\nepisodes = 2000\nagainst = []\neffort = 0.01\n'
+        'agents = ["two_factories:weighted", "two_factories:broken"]'
+    )
+    monkeypatch.syspath_prepend(Path.cwd())
+    errors = []
+    for weight, flag in (("0", ""), ("1", "--reuse"), ("1", "")):
+        monkeypatch.setenv("WEIGHT", weight)
+        cli(f"sweep s.toml --out o --workers 1 {flag}", code=1)
+        errors.append(float(rows("o")[0]["error_db"]))
+    assert errors[0] == errors[1] > errors[2] + 3

@@ -1,0 +1,11 @@
+"""The public names. Type checkers read them here, and so does `lazy_loader`."""
+
+from .agent import Agent as Agent
+from .learning.experiment_policy import ExperimentPolicy as ExperimentPolicy
+from .learning.score_callback import ScoreCallback as ScoreCallback
+from .learning.training import train as train
+from .learning.vec_env import SB3VecEnv as SB3VecEnv
+from .making import BASELINES as BASELINES
+from .making import SEQUENTIAL_BASELINES as SEQUENTIAL_BASELINES
+from .making import make as make
+from .studies.curves import plot_learning_curves as plot_learning_curves
