@@ -150,7 +150,9 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         if self._np_random is not self._seeded_from and episodes.started:
             self._follow_generator()
         observations, rewards, ending = episodes.step(self._action)
-        info = {**self._blank, "outcome": episodes.state.outcome.item()}
+        info = {"outcome": episodes.state.outcome.item()}
+        if self._blank:
+            info = self._blank | info
         if ending:
             self._ended = True
             info.update({key: values.item() for key, values in ending.info.items()})

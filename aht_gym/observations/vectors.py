@@ -17,6 +17,7 @@ from aht_gym._utils.compiling import compiled
 from aht_gym.core.beliefs import deepest_log_belief, kept_finite, posterior
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import UNLIMITED
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.observations.base import SLACK, Observer
 from aht_gym.observations.belief import write_belief
@@ -93,6 +94,12 @@ class VectorObserver(Observer):
 
 
 class BeliefObserver(VectorObserver):
+    def __init__(self, problem: BaseProblem) -> None:
+        super().__init__(problem)
+        self._zeros = problem.model.has_zeros
+        self._width = 2 * problem.model.shape[0] + 1
+        self._horizon = problem.horizon
+
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         model = self.problem.model
         sizes = [model.shape[0], model.shape[0], 1]
@@ -102,10 +109,11 @@ class BeliefObserver(VectorObserver):
         return np.repeat([0.0, deepest, 0.0], sizes), np.repeat([1.0, 0.0, 1.0], sizes)
 
     def plain(self, state: State) -> np.ndarray:
-        problem = self.problem
-        log_belief = kept_finite(problem, state.log_belief)
-        columns = np.empty((2 * len(log_belief) + 1, len(state.steps)), np.float32)
-        write_belief(log_belief, state.steps, problem.horizon, columns)
+        log_belief = (
+            kept_finite(self.problem, state.log_belief) if self._zeros else state.log_belief
+        )
+        columns = np.empty((self._width, len(state.steps)), np.float32)
+        write_belief(log_belief, state.steps, self._horizon, columns)
         return columns.T
 
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
