@@ -42,7 +42,8 @@ def register_problem(
     Args:
         name: Lower-case letters, digits and hyphens.
         source: Anything that `load_problem` takes, or a function of no arguments that returns it.
-        env_id: A Gymnasium id to register for it, such as "MyPlant-v0".
+        env_id: A Gymnasium id to register for it, such as "MyPlant-v0". It gets a dense twin,
+            "MyPlant-Dense-v0".
     """
     _check_name("problem", name, name in catalog.BUILT_IN)
     problem = load_problem(source() if callable(source) else source)
@@ -51,7 +52,9 @@ def register_problem(
         env_id or generic.id, lambda: problem.model, problem.settings
     )
     if env_id is not None:
-        catalog.register_env(env_id, str(generic.entry_point), name)
+        entry_point = str(generic.entry_point)
+        catalog.register_env(env_id, entry_point, model=name, **generic.kwargs)
+        catalog.register_env(catalog.dense_id(env_id), entry_point, model=name, preset="train")
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

@@ -1,8 +1,9 @@
 """The built-in problems, their Gymnasium ids, and the families that they come from.
 
-Each family is a function that returns a `Model`; give that to `AHT-Custom-v1` for any size.
+Each family is a function that returns a `Model`; give that to `AHT-Custom-v2` for any size.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -81,16 +82,16 @@ def _tiers(
     stem = "".join(word.title() for word in family.__name__.split("_"))
     return {
         f"{name}-{tier}": _fixed(
-            f"AHT-{stem}-{tier.title()}-v0", partial(family, *arguments), horizon, target
+            f"AHT-{stem}-{tier.title()}-v2", partial(family, *arguments), horizon, target
         )
         for tier, (arguments, horizon) in tiers.items()
     }
 
 
 ENTRIES = {
-    "two-sensor": _fixed("AHT-TwoSensor-v0", two_sensor),
-    "four-sensor": _fixed("AHT-FourSensor-v0", four_sensor),
-    "rare-alarm": _fixed("AHT-RareAlarm-v0", rare_alarm),
+    "two-sensor": _fixed("AHT-TwoSensor-v2", two_sensor),
+    "four-sensor": _fixed("AHT-FourSensor-v2", four_sensor),
+    "rare-alarm": _fixed("AHT-RareAlarm-v2", rare_alarm),
     **_tiers("anomaly", anomaly_search, 0, easy=((4,), 60), medium=((12,), 200), hard=((32,), 600)),
     **_tiers("group", group_testing, 0, easy=((4,), 60), medium=((8,), 120), hard=((16,), 300)),
     **_tiers(
@@ -167,18 +168,6 @@ def names(sequential: bool = False, single_use: bool = False) -> list[str]:
     return list(SEQUENTIAL_ENTRIES if sequential else ENTRIES)
 
 
-def register_env(env_id: str, entry_point: str, model: str | None = None, **options: str) -> None:
-    gym.register(
-        env_id,
-        entry_point=entry_point,
-        vector_entry_point=_VECTOR_ENVS[entry_point],
-        kwargs=({"model": model} if model else {}) | options,
-        # The env checks its own order of calls, and the tests run Gymnasium's checker.
-        order_enforce=False,
-        disable_env_checker=True,
-    )
-
-
 _FIXED_ENV = "aht_gym.envs.single:HypothesisTestingEnv"
 _SEQUENTIAL_ENV = "aht_gym.envs.sequential:SequentialTestingEnv"
 _VECTOR_ENVS = {
@@ -187,25 +176,44 @@ _VECTOR_ENVS = {
 }
 
 
+def register_env(env_id: str, entry_point: str, **options: object) -> None:
+    gym.register(
+        env_id,
+        entry_point=entry_point,
+        vector_entry_point=_VECTOR_ENVS[entry_point],
+        kwargs=options,
+        # The env checks its own order of calls, and the tests run Gymnasium's checker.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def dense_id(env_id: str) -> str:
+    """The id of its twin, which has `preset="train"`."""
+    return re.sub(r"(-v\d+)?$", "-Dense-v0", env_id, count=1)
+
+
 def register_envs() -> None:
-    """A -v1 id differs from its -v0 only in its default threshold."""
-    for name, entry in BUILT_IN.items():
-        register_env(entry.env_id, _FIXED_ENV if name in ENTRIES else _SEQUENTIAL_ENV, name)
-        if latest_id(name) != entry.env_id:
-            register_env(latest_id(name), _FIXED_ENV, name, threshold="balanced")
-    register_env("AHT-Custom-v0", _FIXED_ENV)
+    models: dict[str, dict[str, str]] = {entry.env_id: {"model": name} for name, entry in BUILT_IN.items()}
+    models |= {"AHT-Custom-v2": {}, "AHT-Sequential-v0": {}}
+    for env_id, model in models.items():
+        if env_id.endswith("-v2"):
+            register_env(env_id, _FIXED_ENV, **model, version=2)
+            register_env(dense_id(env_id), _FIXED_ENV, **model, preset="train")
+        else:
+            register_env(env_id, _SEQUENTIAL_ENV, **model)
+            register_env(dense_id(env_id), _SEQUENTIAL_ENV, **model, preset="train")
+    # The older ids pay `decision`. On a symmetric problem only `balanced` ranks policies rightly.
+    for name, entry in ENTRIES.items():
+        stem = entry.env_id.removesuffix("-v2")
+        if entry.settings["target"] is None:
+            register_env(f"{stem}-v1", _FIXED_ENV, model=name, threshold="balanced")
+        else:
+            register_env(f"{stem}-v0", _FIXED_ENV, model=name)
     register_env("AHT-Custom-v1", _FIXED_ENV, threshold="balanced")
-    register_env("AHT-Sequential-v0", _SEQUENTIAL_ENV)
     gym.register(
         "AHT-Text-v0",
         "aht_gym.envs.text.env:TextEnv",
         order_enforce=False,
         disable_env_checker=True,
     )
-
-
-def latest_id(name: str) -> str:
-    """The symmetric problems with a fixed horizon have a -v1."""
-    entry = BUILT_IN[name]
-    symmetric = name in ENTRIES and entry.settings["target"] is None
-    return entry.env_id.replace("-v0", "-v1") if symmetric else entry.env_id

@@ -70,6 +70,21 @@ def episode_streams(key: tuple[int, ...], first: int, count: int) -> np.ndarray:
     )
 
 
+def stream_in(generator: np.random.Generator) -> int:
+    """The stream that a generator holds: the low half of PCG64's state, or else its next draw."""
+    if not isinstance(generator.bit_generator, np.random.PCG64):
+        return int(generator.integers(2**64, dtype=np.uint64))
+    return int(generator.bit_generator.state["state"]["state"] % 2**64)
+
+
+def keep_stream_in(generator: np.random.Generator, stream: np.uint64) -> None:
+    """Make `stream_in` give this stream, if the generator is Gymnasium's usual kind."""
+    if isinstance(generator.bit_generator, np.random.PCG64):
+        state = generator.bit_generator.state
+        state["state"]["state"] += int(stream) - stream_in(generator)
+        generator.bit_generator.state = state
+
+
 @compiled
 def uniforms(streams: np.ndarray) -> np.ndarray:
     """The next number of each stream."""

@@ -17,7 +17,7 @@ class Transitions:
     """A known table of likelihoods.
 
     An outcome that no remaining hypothesis allows can only come from elsewhere than the model. It
-    takes its step, and gives no evidence.
+    takes its step and is counted, but gives no evidence.
 
     Args:
         replayed: [M, U, Y] to draw outcomes from, if not the model's. One more outcome stands for
@@ -139,15 +139,21 @@ class Transitions:
         )
         if finished >= 0:
             if before is not None:
-                self._undo_impossible(state, before, outcome)
-            self._record(state, experiments, outcome, before is not None)
+                self._undo_impossible(state, before)
+            self._record(state, experiments, outcome)
         return finished
 
-    def _undo_impossible(self, state: State, before: np.ndarray, outcomes: np.ndarray) -> None:
-        """Where an outcome ruled out everything, call it unknown, and go back to `before`."""
+    def _undo_impossible(self, state: State, before: np.ndarray) -> None:
+        """Where an outcome ruled out everything, go back to `before`."""
         lost = state.log_belief.max(axis=0) < -INFINITE
         state.log_belief[:, lost] = before[:, lost]
-        outcomes[lost] = self.model.shape[2]
+
+    def believed(self, state: State, seen: np.ndarray) -> np.ndarray:
+        """The counts [n, U, Y] without the impossible readings, which the belief left out."""
+        if not self._has_zeros:
+            return seen
+        likeliest = state.log_belief.argmax(axis=0)  # it allows every reading that was believed
+        return seen * (self.model.likelihoods[likeliest] > 0)
 
     def contradicts(
         self, state: State, experiments: np.ndarray, outcomes: np.ndarray
@@ -158,9 +164,10 @@ class Transitions:
 
     def update(self, state: State, experiments: np.ndarray, outcomes: np.ndarray) -> None:
         """Take a step whose outcomes came from elsewhere. `NOTHING` gives no evidence."""
+        believed = outcomes
         if self._has_zeros:
-            outcomes = np.where(self.contradicts(state, experiments, outcomes), NOTHING, outcomes)
-        self._apply_bayes(state, experiments, outcomes)
+            believed = np.where(self.contradicts(state, experiments, outcomes), NOTHING, outcomes)
+        self._apply_bayes(state, experiments, believed)
         self.count(state, experiments, outcomes)
 
     def count(self, state: State, experiments: np.ndarray, outcomes: np.ndarray) -> None:
@@ -238,8 +245,8 @@ class PosteriorPredictive(Transitions):
         before = state.log_belief.copy() if self._has_zeros and self.replayed else None
         finished = advance(state.log_belief, clock, outcome, 0 * own, streams, own, *tables)
         if before is not None:
-            self._undo_impossible(state, before, outcome)
-        self._record(state, experiments, outcome, before is not None)
+            self._undo_impossible(state, before)
+        self._record(state, experiments, outcome)
         return finished
 
     def _apply_bayes(self, state: State, experiments: np.ndarray, outcomes: np.ndarray) -> None:
@@ -277,13 +284,15 @@ def _predictive(
     probabilities = np.empty((hypotheses, count, outcomes))
     for e in range(count):
         u = np.uint64(experiments[e])
-        readings = 0
-        for y in range(outcomes):
-            readings += seen[e, u, y]
         for m in range(hypotheses):
+            readings = 0
+            for y in range(outcomes):
+                own = seen[e, u, y] * (concentration[m, u, y] > 0)  # a zero stays a zero
+                probabilities[m, e, y] = concentration[m, u, y] + own
+                readings += own
             scale = 1 / (totals[m, u] + readings)
             for y in range(outcomes):
-                probabilities[m, e, y] = (concentration[m, u, y] + seen[e, u, y]) * scale
+                probabilities[m, e, y] *= scale
     return probabilities
 
 

@@ -3,17 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from operator import attrgetter
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
+from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, unknown
 from aht_gym.data.files.loading import load_problem
 from aht_gym.kinds.episodes.batch import Episodes
-from aht_gym.kinds.episodes.options import Options
+from aht_gym.kinds.episodes.options import AUTO, Options
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.kinds.table import all_kinds, kind_named, kind_of
+
+_SEEDING = ("_np_random", "_np_random_seed", "_seeded_from", "_generator_is_shared")
 
 
 class Fixed:
@@ -58,8 +61,9 @@ class EnvBase:
     _kind = "fixed-horizon"
     episodes: Episodes
     _np_random: np.random.Generator | None
-    np_random: Any
-    _seeded_from: np.random.Generator | None = None
+    _np_random_seed: int | None
+    _seeded_from: np.random.Generator | None = None  # the generator that the streams go with
+    _generator_is_shared = False  # someone else has had it, and may save or restore its state
 
     problem = Fixed("episodes.problem")
     model = Fixed("episodes.problem.model")
@@ -71,6 +75,7 @@ class EnvBase:
     classes = Fixed("episodes.problem.model.classes")
     observation = Fixed("episodes.options.observation")
     reward = Fixed("episodes.options.reward")
+    reward_scale = Fixed("episodes.reward_scale")
     decision = Fixed("episodes.options.decision")
     truth = Fixed("episodes.options.truth")
     smoothing = Fixed("episodes.options.smoothing")
@@ -103,12 +108,31 @@ class EnvBase:
         if arguments["preset"] is not None:
             one_of("preset", arguments["preset"], ("train",))
             given = kind.options.for_training(problem, given) | given
+            if given["reward"] == "shaped":
+                given.setdefault("reward_scale", AUTO)
+        if arguments.get("version") is not None:
+            given = kind.options.of_version(arguments["version"]) | given
         return kind.options(problem, **given)
 
-    def _follow_generator(self) -> None:
-        """Draw all further random numbers from `np_random`, which is new."""
-        self.episodes.seed(self.np_random.integers(2**64, size=self.episodes.count, dtype="u8"))
-        self._seeded_from = self.np_random
+    def fork(self, seed: int | None = None) -> Self:
+        """A cheap copy for a planner, which knows only what the agent knows.
+
+        Its truth is drawn from the present belief, and its outcomes come from the model, even
+        under `true_model` or `replay`. Nothing that it does reaches this env.
+
+        Args:
+            seed: Of the copy's random numbers. By default they come from the system.
+
+        Returns:
+            An env with no wrappers, in the middle of the same episode.
+        """
+        twin = object.__new__(type(self))
+        random, _ = seeding.np_random(seed)
+        vars(twin).update(vars(self), episodes=self.episodes.fork(random))
+        twin._np_random = twin._seeded_from = random
+        twin._np_random_seed = -1
+        twin._generator_is_shared = False
+        return twin
 
     def scoring_options(self) -> Options:
         return self.episodes.options
@@ -121,9 +145,9 @@ class EnvBase:
     def scoring_hook(self, hook: ScoringHook | None) -> None:
         """Scoring seeds the env, so its own generator waits until the hook is taken off."""
         if self.episodes.hook is None:
-            self._own_generators = self._np_random, self._seeded_from
+            self._own_seeding = {name: getattr(self, name) for name in _SEEDING}
         if hook is None:
-            self._np_random, self._seeded_from = self._own_generators
+            vars(self).update(self._own_seeding)
         self.episodes.set_hook(hook)
 
     def scoring_record(self) -> ScoringHook | None:

@@ -55,7 +55,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     `regret` instead pays minus Q*(state, action) − V*(state), where `optimal` is exact.
 
-    With a `max_error`, `penalty` is the one at which the best test errs about that often.
+    With a `max_error`, `penalty` is the least at which the best-paid test keeps to it.
 
     ## Episode End
 
@@ -73,7 +73,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         threshold: The posterior at which the rule stops. By default the best to first order,
             which holds where readings are many. "tuned" stops where `info-gain` does best to.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
-        true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.
+        reward_scale, true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.
         **unknown: Any other option is refused, with the nearest name suggested.
     """
 
@@ -90,6 +90,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         preset: str | None = None,
         observation: str | None = None,
         reward: str | None = None,
+        reward_scale: float | str | None = None,
         decision: str | None = None,
         threshold: float | str | None = None,
         smoothing: float = 0.0,
@@ -127,6 +128,7 @@ class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
         preset: str | None = None,
         observation: str | None = None,
         reward: str | None = None,
+        reward_scale: float | str | None = None,
         decision: str | None = None,
         threshold: float | str | None = None,
         smoothing: float = 0.0,

@@ -1,7 +1,9 @@
 """The single environment."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from operator import index
-from typing import Any, Never
+from typing import Any, Never, Self
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from aht_gym._utils.errors import InputError, find
 from aht_gym.core.models.structure import Classes, MaxUses
+from aht_gym.core.streams import keep_stream_in, stream_in
 from aht_gym.data.files.loading import ProblemSource, Target
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.base import EnvBase
@@ -52,6 +55,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     | `reward` | Pays |
     | --- | --- |
+    | `loss` | at the end: minus the decision's Bayes loss, 1 for a miss and c for an error |
     | `decision` | at the end: +1 if correct, −c if wrong, 0 for ℵ |
     | `expected` | at the end: the same, averaged over the posterior |
     | `shaped` | `expected`, spread over the steps by a potential |
@@ -68,14 +72,17 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     Args:
         model: A `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name.
         horizon, epsilon, target: As in `Problem`. By default the model's own.
-        preset: "train" picks the observation, reward, decision, truth and threshold that are
-            easiest to learn from. An option that is given goes before it.
+        version: 2, which the -v2 ids pass, makes "loss" and "balanced" the defaults.
+        preset: "train", which the dense ids pass, picks the options that are easiest to learn
+            from. An option that is given goes before it.
         observation: One of those above. By default "belief".
-        reward: One of those above. By default "decision".
+        reward: One of those above. By default "loss" in a -v2 id, and "decision" in an older one.
+        reward_scale: Multiplies every reward. By default 1. "auto", for `shaped`, is 1 over its
+            standard deviation under random play.
         decision: Who decides: the threshold "rule", by default, or the "agent".
         truth: Drawn from the "prior", by default, or always the "target".
-        threshold: "balanced", the default of a -v1 id; "calibrated", that of a -v0 id; "theory";
-            a number; or one for each hypothesis.
+        threshold: "balanced", the default; "calibrated", that of the plain -v0 ids; "theory"; a
+            number; or one for each hypothesis.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
         true_model: Where outcomes come from, while the belief and the threshold keep to `model`.
             Of a list, each episode draws one.
@@ -94,9 +101,11 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         horizon: int | None = None,
         epsilon: float | None = None,
         target: Target = ...,
+        version: int | None = None,
         preset: str | None = None,
         observation: str | None = None,
         reward: str | None = None,
+        reward_scale: float | str | None = None,
         decision: str | None = None,
         truth: str | None = None,
         threshold: Threshold | None = None,
@@ -129,13 +138,9 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         check_reset_options(options or {}, "truth")
         truth = self.episodes.find_truth((options or {}).get("truth"))
-        super().reset(seed=seed)
-        if seed is not None:
-            self.episodes.seed(np.array([seed % 2**64], dtype=np.uint64))
-        elif self._seeded_from is not self.np_random:
-            self._follow_generator()
-        self._seeded_from = self.np_random
-        self.episodes.reset(_ONLY, truth)
+        self._seed(seed)
+        with self._following_generator():
+            self.episodes.reset(_ONLY, truth)
         self._ended = False
         return self.episodes.observe()[0], dict(self._blank)
 
@@ -147,9 +152,11 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         except (TypeError, OverflowError):
             self._action[0] = self._unusual(action)
         episodes = self.episodes
-        if self._np_random is not self._seeded_from and episodes.started:
-            self._follow_generator()
-        observations, rewards, ending = episodes.step(self._action)
+        if self._generator_is_shared:
+            with self._following_generator():
+                observations, rewards, ending = episodes.step(self._action)
+        else:
+            observations, rewards, ending = episodes.step(self._action)
         info = {"outcome": episodes.state.outcome.item()}
         if self._blank:
             info = self._blank | info
@@ -158,12 +165,53 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
             info.update({key: values.item() for key, values in ending.info.items()})
         return observations[0], 0.0 if rewards is None else rewards.item(), self._ended, False, info
 
+    def fork(self, seed: int | None = None) -> Self:
+        twin = super().fork(seed)
+        twin._action = self._action.copy()
+        return twin
+
     def action_masks(self) -> np.ndarray:
         """True for each action that is legal now."""
         return self.episodes.masks()[0]
 
     def render(self) -> Any:
         return self.episodes.render(0)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Its state is all the env's randomness, so restoring that replays a run."""
+        self._seed(None)
+        assert self._np_random is not None
+        if not self._generator_is_shared:
+            keep_stream_in(self._np_random, self.episodes.streams[0])
+            self._generator_is_shared = True
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = self._seeded_from = generator
+        self._np_random_seed = -1
+        self._generator_is_shared = True
+
+    def _seed(self, seed: int | None) -> None:
+        """With no seed, only an env that has never had one gets one, from the system."""
+        if seed is None and self._seeded_from is not None:
+            return
+        super().reset(seed=seed)
+        self.episodes.seed(np.array([self.np_random_seed % 2**64], dtype=np.uint64))
+        self._seeded_from = self._np_random
+        self._generator_is_shared = False
+
+    @contextmanager
+    def _following_generator(self) -> Iterator[None]:
+        """Once anyone else has had `np_random`, the stream is read from it and written back."""
+        generator = self._np_random
+        if generator is None or self.episodes.hook or not self._generator_is_shared:
+            yield
+            return
+        self.episodes.streams[0] = stream_in(generator)
+        yield
+        keep_stream_in(generator, self.episodes.streams[0])
 
     def _unusual(self, action: object) -> int:
         if isinstance(action, str):

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, unknown, whole_number
 from aht_gym.core.models.structure import Classes, MaxUses
-from aht_gym.core.streams import check_seed
 from aht_gym.data.files.loading import ProblemSource, Target
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.base import EnvBase, Fixed
@@ -55,9 +54,11 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         horizon: int | None = None,
         epsilon: float | None = None,
         target: Target = ...,
+        version: int | None = None,
         preset: str | None = None,
         observation: str | None = None,
         reward: str | None = None,
+        reward_scale: float | str | None = None,
         decision: str | None = None,
         truth: str | None = None,
         threshold: Threshold | None = None,
@@ -211,6 +212,8 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
             raise InputError(f"{name} acts on all the copies at once. Call it on the env itself.")
         if name in ("observation_space", "action_space"):
             name = f"single_{name}"
+        if name == "np_random_seed" and self._first_seed >= 0:
+            return tuple(range(self._first_seed, self._first_seed + self.num_envs))
         found = getattr(self, name)
         answer = found(*arguments, **keywords) if callable(found) else found
         if name in ("render", "action_masks") and answer is not None:
@@ -247,19 +250,38 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         return self.episodes.observe(), info | final
 
     def _seed(self, seed: Any, mask: np.ndarray) -> None:
-        single = seed is not None and np.ndim(seed) == 0
-        if single:
-            super().reset(seed=check_seed(seed))
-        elif seed is not None and len(seed) != self.num_envs:
+        listed = seed is not None and np.ndim(seed) > 0
+        if listed and len(seed) != self.num_envs:
             raise InputError(f"Give one seed, or one for each of the {self.num_envs} envs.")
-        if single:
-            seeds = np.uint64(seed) + np.arange(self.num_envs, dtype=np.uint64)
-            self.episodes.seed(seeds[mask], mask)
+        if seed is not None and not listed:
+            super().reset(seed=whole_number("The seed", seed, 0, 2**128))
+            self._seed_copies(mask)
+        elif self._seeded_from is None and self._first_seed >= 0:  # the system's own
+            self._seed_copies(mask)
         elif self._seeded_from is not self.np_random:
             self._follow_generator()
-        if seed is not None and not single:
+        if listed:
             which = [k for k in np.flatnonzero(mask).tolist() if seed[k] is not None]
-            self.episodes.seed(np.array([check_seed(seed[k]) for k in which], np.uint64), which)
+            seeds = [whole_number("The seed", seed[k], 0, 2**129) % 2**64 for k in which]
+            self.episodes.seed(np.array(seeds, np.uint64), which)
+            if which:
+                self._np_random_seed = -1  # no one number stands for these
+
+    @property
+    def _first_seed(self) -> int:
+        """That of copy 0, or −1 if it is not known."""
+        return -1 if self.np_random_seed is None else self.np_random_seed
+
+    def _seed_copies(self, mask: np.ndarray) -> None:
+        """Copy k gets `np_random_seed` + k."""
+        first = np.uint64(self._first_seed % 2**64)
+        seeds = first + np.arange(self.num_envs, dtype=np.uint64)
+        self.episodes.seed(seeds[mask], mask)
+        self._seeded_from = self.np_random
+
+    def _follow_generator(self) -> None:
+        """Draw all further random numbers from `np_random`, which is new."""
+        self.episodes.seed(self.np_random.integers(2**64, size=self.num_envs, dtype=np.uint64))
         self._seeded_from = self.np_random
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:

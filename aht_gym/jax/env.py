@@ -179,7 +179,7 @@ class Environment:
             after = after.replace(time=before.time + 1)
         left = self._experiments_left(after, params)
         reward, ended, decision = self._settle(layout, before, after, action, left, params)
-        reward = jnp.where(valid, reward, jnp.nan)
+        reward = jnp.where(valid, reward * params.constants["reward_scale"], jnp.nan)
         info = {
             "outcome": after.outcome,
             "decision": jnp.where(ended, decision, -2).astype(jnp.int32),

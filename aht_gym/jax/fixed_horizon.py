@@ -67,8 +67,12 @@ def _decide(
             lead = confidences(logs)[which] - constants["cutoffs"][which]
         log_stake = 0.0 if layout.given_target else logs[which]
         log_loss = log_stake + constants["log_weights"][which] - lead
-        pay = weight * jnp.exp(log_stake) - jnp.exp(jnp.minimum(log_loss, float(LOG_COST_LIMIT)))
+        gain = 0.0 if layout.reward == "loss" else weight * jnp.exp(log_stake)
+        pay = gain - jnp.exp(jnp.minimum(log_loss, float(LOG_COST_LIMIT)))
     pay = jnp.where(declares, pay, 0)
+    if layout.reward == "loss":
+        stakes = constants["weights"] * (1.0 if layout.given_target else jnp.exp(logs))
+        pay -= jnp.where(declares & (jnp.arange(layout.classes) == which), 0, stakes).sum()
     if layout.reward == "shaped" and layout.agent_decides:
         pay -= _potential(layout, constants, normalised(after.log_belief), jnp.int32(0))
     return pay.astype(jnp.float32), jnp.where(declares, which, INCONCLUSIVE).astype(jnp.int32)

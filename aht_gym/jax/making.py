@@ -28,7 +28,6 @@ from aht_gym.kinds.fixed_horizon.rewards import LOG_COST_LIMIT, ShapedReward
 from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import FeaturesObserver
-from aht_gym.strategies.one_step import stopping_losses
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
 _NUMPY_ONLY = {"replay", "label", "true_model", "render_mode", "max_episode_steps"}
@@ -151,6 +150,7 @@ def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[
     )
     if has_zeros:
         constants["deepest"] = deepest_log_belief(problem)
+    constants["reward_scale"] = episodes.reward_scale
     constants |= _limits(problem) | _observation_constants(episodes, observe_table)
     evidence = evidence_table(model).reshape(model.shape)
     truths = model.prior_within_class[problem.target] if layout.given_target else model.prior
@@ -187,13 +187,16 @@ def _sequential_constants(episodes: SequentialEpisodes) -> dict[str, Any]:
     constants = {
         "cutoffs": episodes.cutoffs if by_rule else np.zeros(len(problem.model.labels)),
         "costs": np.array(problem.costs, float),
-        "losses": stopping_losses(problem).astype(float),
+        "losses": episodes.priced.losses.astype(float),
         "least_worth_declaring": least_worth_declaring(problem),
     }
     if not problem.even_losses:
         constants["loss_shares"] = problem.losses[:, :-1] / problem.loss_scale
     if episodes.options.reward == "shaped" and not problem.restricted:
-        constants |= {"rates": rates(problem), "first_order_cutoffs": first_order_cutoffs(problem)}
+        constants |= {
+            "rates": rates(problem),
+            "first_order_cutoffs": first_order_cutoffs(episodes.priced),
+        }
     return constants
 
 

@@ -197,8 +197,9 @@ def make_trainer(env, params, schedule):
 
 def make_env(problem):
     sequential = isinstance(problem, aht_gym.SequentialProblem)
-    env_id = "AHT-Sequential-v0" if sequential else "AHT-Custom-v1"
-    return aht_gym.jax.make(env_id, model=problem, preset="train", observation="experiments")
+    env_id = "AHT-Sequential-Dense-v0" if sequential else "AHT-Custom-Dense-v0"
+    options = {"observation": "experiments", "reward_scale": 1}  # `train` has its own unit
+    return aht_gym.jax.make(env_id, model=problem, **options)
 
 
 def as_policy(networks):

@@ -135,7 +135,7 @@ def test_a_copy_goes_on_alike_and_a_frame_is_drawn():
         (ENV, SMALL | {"threshold": 3.0}, "a posterior"),
         (ENV, SMALL | {"threshold": 0.9, "decision": "agent"}, "the agent stops"),
         ("AHT-TwoSensor-v0", {"penalty": 10}, "belongs to the other problem"),
-        ("AHT-Custom-v0", {"model": "two-sensor-stop"}, "AHT-Sequential-v0"),
+        ("AHT-Custom-v1", {"model": "two-sensor-stop"}, "AHT-Sequential-v0"),
     ],
 )
 def test_an_option_of_the_other_problem_is_refused(env_id, options, message):

@@ -38,7 +38,7 @@ def test_gymnasiums_checker_passes_without_a_warning(options):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_observation_is_the_posterior(seed):
     problem = small_problem(seed, horizon=30)
-    model, env = problem.model, gym.make("AHT-Custom-v0", model=problem, threshold=0.5)
+    model, env = problem.model, gym.make("AHT-Custom-v1", model=problem, threshold=0.5)
     env.action_space.seed(seed)
     observation, _ = env.reset(seed=seed)
     belief = model.prior
@@ -110,7 +110,7 @@ def test_masks_and_masked_actions():
 )
 def test_nothing_overflows_with_sharp_sensors_and_a_long_horizon(observation, target, reward):
     env = gym.make_vec(
-        "AHT-Custom-v0",
+        "AHT-Custom-v1",
         8,
         model=catalog.two_sensor(0.999),
         horizon=600,
@@ -174,7 +174,7 @@ def test_rendering_shows_the_belief_and_keeps_names_as_text():
     model = Model(catalog.two_sensor().likelihoods, hypotheses=[r"$\oops{$", "[red]", "_x"])
     frames = {}
     for mode in ("ansi", "rgb_array"):
-        env = gym.make("AHT-Custom-v0", model=model, horizon=5, render_mode=mode)
+        env = gym.make("AHT-Custom-v1", model=model, horizon=5, render_mode=mode)
         env.reset(seed=0)
         before = env.render()
         observation = play(env, [0, 1, 0, 1, 1])[-1][0]

@@ -69,7 +69,7 @@ def test_arrays_handed_out_are_never_overwritten(mode, observation):
 
 def test_truths_and_outcomes_follow_the_model():
     model = small_problem(4, hypotheses=3).model
-    env = gym.make_vec("AHT-Custom-v0", 60_000, model=model, horizon=1)
+    env = gym.make_vec("AHT-Custom-v1", 60_000, model=model, horizon=1)
     env.reset(seed=0)
     actions = np.arange(60_000) % model.shape[1]
     info = env.step(actions)[4]
@@ -130,7 +130,7 @@ def test_gymnasiums_vector_wrappers(mode):
 
 def test_a_spec_survives_json():
     model = {"format": 1, "experiments": {"probe": {"ok": [0.8, 0.2], "bad": [0.3, 0.7]}}}
-    for env in (gym.make(ID, horizon=7, target=None), gym.make("AHT-Custom-v0", model=model)):
+    for env in (gym.make(ID, horizon=7, target=None), gym.make("AHT-Custom-v1", model=model)):
         assert (
             gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.problem
             == env.unwrapped.problem

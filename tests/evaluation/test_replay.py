@@ -52,7 +52,7 @@ def test_no_errors_seen_does_not_confirm_a_tiny_claim():
 
 
 def test_the_env_draws_from_the_rows_and_believes_the_model():
-    env = gym.make("AHT-Custom-v0", model=PROBLEM, replay=rows(10, 7), label="state")
+    env = gym.make("AHT-Custom-v1", model=PROBLEM, replay=rows(10, 7), label="state")
     env.reset(seed=0, options={"truth": "ok"})
     steps = [env.step(0) for _ in range(10)]
     assert [step[4]["outcome"] for step in steps] == [1] * 10
@@ -88,7 +88,7 @@ def test_an_unseen_category_takes_its_step_and_says_nothing():
     data = {"state": ["ok", "ok", "bad"], "probe": ["quiet", "alrm", "alarm"]}
     with pytest.warns(DataWarning, match="1 reading.*unseen.*Did you mean 'alarm'"):
         assert replay(PROBLEM, make("das", PROBLEM), data, "state", 1000).unseen == 1
-    env = gym.make("AHT-Custom-v0", model=PROBLEM, replay=data, label="state")
+    env = gym.make("AHT-Custom-v1", model=PROBLEM, replay=data, label="state")
     env.reset(seed=0, options={"truth": "ok"})
     infos = [env.step(0)[4] for _ in range(10)]
     quiet = sum(info["outcome"] == 0 for info in infos)

@@ -48,10 +48,10 @@ def test_the_compiled_step_is_all_float32_and_never_calls_the_host():
 
 def test_one_vmap_runs_a_model_in_each_env():
     models, options = aht_gym.jax.random_models(20, 3, 2, 2), {"horizon": 5, "observe_table": True}
-    env, params = aht_gym.jax.make("AHT-Custom-v0", models=models, **options)
+    env, params = aht_gym.jax.make("AHT-Custom-v1", models=models, **options)
     keys = jax.random.split(jax.random.key(0), 20)
     seen = jax.vmap(lambda p, key: rollout(env, p, key, 5))(params, keys)[3]["final_observation"]
-    alone = rollout(*aht_gym.jax.make("AHT-Custom-v0", model=models[7], **options), keys[7], 5)
+    alone = rollout(*aht_gym.jax.make("AHT-Custom-v1", model=models[7], **options), keys[7], 5)
     np.testing.assert_allclose(seen[7], alone[3]["final_observation"], atol=1e-6)
     np.testing.assert_allclose(seen[7, 0, 7:], models[7].likelihoods.ravel(), atol=1e-7)
     assert env.observation_space(params).contains(seen)
@@ -67,7 +67,7 @@ def test_what_is_not_covered_is_refused():
         ({"models": mixed, "horizon": 3}, "differ in shape"),
     ]:
         with pytest.raises(InputError, match=cause):
-            aht_gym.jax.make("AHT-Custom-v0", **options)
+            aht_gym.jax.make("AHT-Custom-v1", **options)
 
 
 def test_importing_the_package_loads_no_jax():

@@ -22,13 +22,13 @@ from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flag
 def list_problems(json: arg.Json = False) -> None:
     """Show the built-in problems and agents, and those that plugins have registered."""
     from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES
-    from aht_gym.catalog import BUILT_IN, ENTRIES, EVERY_ENTRY, latest_id
+    from aht_gym.catalog import BUILT_IN, ENTRIES, EVERY_ENTRY
     from aht_gym.registration import registered_agents
 
     registered = {"agents": list(registered_agents())}
     registered["problems"] = [name for name in EVERY_ENTRY if name not in BUILT_IN]
     rows = [
-        {"name": name, "env_id": latest_id(name)}
+        {"name": name, "env_id": entry.env_id}
         | dict(zip(("hypotheses", "experiments", "outcomes"), entry.build().shape, strict=True))
         | {"horizon": entry.settings["horizon"], "symmetric": entry.settings["target"] is None}
         for name, entry in ENTRIES.items()

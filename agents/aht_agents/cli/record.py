@@ -25,7 +25,7 @@ def record(
         Path | None, Option(help="The folder of data sets. [default: Minari's own]")
     ] = None,
     observation: Annotated[str, Option(help="The env's option.")] = "belief",
-    reward: Annotated[str, Option(help="The env's option.")] = "decision",
+    reward: Annotated[str | None, Option(help="The env's option. [default: its own]")] = None,
     seed: arg.Seed = 0,
     allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,

@@ -2,16 +2,17 @@
 
 import time
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import load_env_creator
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from aht_gym._utils.errors import one_of
+from aht_gym._utils.errors import InputError, one_of
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.data.files.loading import ProblemSource, load_problem
@@ -25,22 +26,26 @@ class SB3VecEnv(VecEnv):
     The last `info` of an episode has `terminal_observation`, and `episode` as a `Monitor` gives it.
 
     Args:
-        source: An env id, or anything that `load_problem` takes.
+        source: An env id; or anything that `load_problem` takes, which gets the newest env.
         num_envs: How many episodes run side by side.
         **options: Passed on to the env, as `gymnasium.make` does. `HypothesisTestingEnv` and
             `SequentialTestingEnv` list them.
     """
 
     def __init__(self, source: ProblemSource, num_envs: int, **options: object) -> None:
-        if isinstance(source, str) and source.removeprefix("aht_gym:") in gym.registry:
-            spec = gym.spec(source.removeprefix("aht_gym:"))
-            options = spec.kwargs | options
-        else:
+        spec = _registered(source)
+        if spec is None:
             options["model"] = source
             loading: dict[str, Any] = {
                 key: options[key] for key in options.keys() & signature(load_problem).parameters
             }
             spec = gym.spec(kind_of(load_problem(source, **loading)).env_id)
+        if not str(spec.vector_entry_point).startswith("aht_gym."):
+            raise InputError(
+                f"{spec.id} has no native vector env of aht-gym. Use Stable-Baselines3's "
+                "make_vec_env for it."
+            )
+        options = spec.kwargs | options
         create: Any = load_env_creator(str(spec.vector_entry_point))
         native = create(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.native = native
@@ -114,6 +119,9 @@ class SB3VecEnv(VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
+        if attr_name == "np_random_seed":
+            seeds = self.native.get_attr(attr_name)
+            return [seeds[k] for k in self._get_indices(indices)]
         return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -124,3 +132,14 @@ class SB3VecEnv(VecEnv):
 
     def close(self) -> None:
         self.native.close()
+
+
+def _registered(source: ProblemSource) -> EnvSpec | None:
+    """The spec of an env id, which is the newest if it has no version. None for anything else."""
+    if not isinstance(source, str) or Path(source).exists():
+        return None
+    env_id = source.removeprefix("aht_gym:")
+    versions = [spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == env_id]
+    if versions:
+        return max(versions, key=lambda spec: spec.version or 0)
+    return gym.spec(env_id) if env_id in gym.registry or env_id.startswith("AHT-") else None

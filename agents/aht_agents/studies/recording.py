@@ -99,7 +99,7 @@ def _reference_scores(spec: EnvSpec, problem: BaseProblem, seed: int) -> dict[st
 
     The `decision` reward has the mean of `expected`, which is far less noisy.
     """
-    reward = spec.kwargs.get("reward", "decision").replace("decision", "expected")
+    reward = gym.make(spec).get_wrapper_attr("reward").replace("decision", "expected")
     spec = replace(spec, kwargs=spec.kwargs | {"reward": reward})
     scores = []
     for name in ("uniform", kind_of(problem).default_agent(problem)):

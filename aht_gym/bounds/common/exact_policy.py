@@ -13,6 +13,7 @@ from aht_gym.core.actions import action_count
 from aht_gym.core.policy import Strategy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
+from aht_gym.core.transitions import transitions_of
 
 _MOST_KEPT_STATES = 1e8  # over the plans for episodes that have lost some of their allowance
 
@@ -45,6 +46,8 @@ class Exact(Strategy):
 
     def choose(self, state: State) -> np.ndarray:
         optimum = self._optimum
+        if state.seen is not None:
+            state = replace(state, seen=transitions_of(self.problem).believed(state, state.seen))
         if isinstance(optimum.states, OutcomeSets):
             state = replace(state, seen=optimum.states.outcomes_seen(state))
         indices = optimum.states.index(state)

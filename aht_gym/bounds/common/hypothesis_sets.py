@@ -55,6 +55,10 @@ class HypothesisSets(StateSpace):
     """Values are unnormalised, that is, multiplied by the prior probability of the set.
 
     At a fixed horizon a plan may declare early, as the remaining readings can do no harm.
+
+    Attributes:
+        ignores_time: A plan never runs out of steps, so its values hold only while no step is
+            wasted. `values_by_steps_left` has the others.
     """
 
     def __init__(self, problem: BaseProblem) -> None:
@@ -72,6 +76,7 @@ class HypothesisSets(StateSpace):
         unchanged = sets.successors == np.arange(self._count)[:, None]
         self._idle = np.logical_or.reduceat(unchanged, self._firsts[:-1], axis=1)
         self._sizes = sets.members.sum(axis=1)
+        self.ignores_time = len(clocks.steps) == 1
 
     def solve(self, costs: np.ndarray, losses: np.ndarray) -> Plan:
         """A test with an infinite cost is never chosen."""
@@ -126,6 +131,16 @@ class HypothesisSets(StateSpace):
     def values_at(self, plan: Plan, state: State) -> np.ndarray:
         indices = self.index(state)
         return plan.values[indices] / self._masses[indices % self._count]
+
+    def values_by_steps_left(self, costs: np.ndarray, losses: np.ndarray) -> np.ndarray:
+        """[H, S]: each set's least expected loss with 0, 1, ... steps left, while more help."""
+        stopping = np.append((self._by_class @ losses).min(axis=1), 0.0)  # and the empty set's
+        values = [stopping]
+        while len(values) < 2 or (values[-1] < values[-2] * (1 - TIE)).any():
+            testing = np.add.reduceat(values[-1][self._sets.successors], self._firsts[:-1], axis=1)
+            testing += costs * self._masses[:, None]
+            values.append(np.minimum(stopping, np.append(testing.min(axis=1), 0.0)))
+        return np.array(values)[:, :-1] / self._masses
 
 
 @lru_cache(maxsize=2)

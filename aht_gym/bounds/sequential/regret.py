@@ -8,6 +8,7 @@ import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.exact_optimum import exact_optimum, in_reach
+from aht_gym.bounds.common.hypothesis_sets import HypothesisSets
 from aht_gym.core.actions import legal_actions
 from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -55,10 +56,16 @@ class ActionValues:
             self._states = optimum.states
             self._plan = optimum.plans[0]
         self.least_risk = self._plan.value
+        self._by_steps_left = None
+        if isinstance(self._states, HypothesisSets) and self._states.ignores_time:
+            self._by_steps_left = self._states.values_by_steps_left(self._costs, self._losses)
 
     def of_states(self, state: State) -> np.ndarray:
         """V* [n]."""
-        return self._states.values_at(self._plan, state)
+        if self._by_steps_left is None:
+            return self._states.values_at(self._plan, state)
+        left = np.clip(self._problem.horizon - state.steps, 0, len(self._by_steps_left) - 1)
+        return self._by_steps_left[left, self._states.index(state)]
 
     def of_declarations(self, state: State) -> np.ndarray:
         """Q* [n, K + 1]: the expected loss of each declaration, and then of ℵ."""

@@ -1,23 +1,32 @@
 """A batch of episodes: all that the single and vector envs do, short of their interfaces."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete
 from numpy.typing import ArrayLike
 
+from aht_gym._utils.cache import remembered
 from aht_gym._utils.errors import InputError, find
 from aht_gym.core.actions import action_count, legal_actions, to_decisions
-from aht_gym.core.streams import draw, streams_from
+from aht_gym.core.beliefs import posterior
+from aht_gym.core.streams import Purpose, draw, episode_streams, streams_from
 from aht_gym.core.transitions import Transitions, transitions_of
 from aht_gym.core.true_tables import true_transitions
 from aht_gym.data.files.true_models import true_tables
-from aht_gym.kinds.episodes.options import Options
+from aht_gym.kinds.episodes.options import AUTO, Options
 from aht_gym.kinds.episodes.rendering import Recording
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.observations.observers import make_observer
 from aht_gym.scoring.rollout import Endings
+
+_RANDOM_STEPS = 16_384  # at least, to measure the reward's standard deviation
+_RANDOM_EPISODES = 64
 
 
 class Ending(NamedTuple):
@@ -69,6 +78,56 @@ class Episodes(ABC):
         `state.outcome` is a fresh array afterwards.
         """
 
+    @cached_property
+    def reward_scale(self) -> float:
+        """Multiplies every reward. An automatic one has two digits, so that machines agree."""
+        options = self.options
+        if options.reward_scale != AUTO:
+            return float(options.reward_scale)
+        plain = {"observation": "belief", "decision": "rule", "render_mode": None, "info": "usual"}
+        unscaled = replace(options, reward_scale=1.0, **plain)  # type: ignore[arg-type]
+        key = (self.problem._key, repr(vars(unscaled) | {"problem": None}))
+
+        def measure() -> float:
+            return type(self)(unscaled, _RANDOM_EPISODES)._deviation_under_random_play()
+
+        deviation = remembered(__name__, key, measure)
+        return float(f"{1 / deviation:.2g}") if deviation > 1e-9 else 1.0
+
+    def _deviation_under_random_play(self) -> float:
+        """Of the reward of one step, in episodes that no report uses."""
+        self._streams[:] = episode_streams((0, Purpose.CALIBRATION, 2), 0, self.count)
+        action_streams = episode_streams((0, Purpose.CALIBRATION, 3), 0, self.count)
+        self.reset(np.arange(self.count))
+        paid: list[np.ndarray | None] = []
+        ended = np.zeros(self.count, dtype=bool)
+        while len(paid) * self.count < _RANDOM_STEPS or not ended.all():
+            legal = self.masks()
+            _, rewards, _ = self.step(draw(legal / legal.sum(axis=1)[:, None], action_streams))
+            paid.append(rewards)
+            ended |= self.over
+            self.reset(np.flatnonzero(self.over))
+        return float(np.std(np.array(paid)))
+
+    def fork(self, random: np.random.Generator) -> Self:
+        """A copy that knows only the state. Its truths come from the belief, and its outcomes from
+        the model.
+        """
+        if not self.started:
+            raise ResetNeeded("Call reset() before fork().")
+        twin = copy(self)
+        twin.options = replace(self.options, true_model=None, replay=None, label=None)
+        twin.state = self.state.take(np.arange(self.count))
+        twin.over = self.over.copy()
+        twin.hook = None
+        twin.recording = self.recording and self.recording.copy()
+        twin._transitions = transitions_of(self.problem)
+        twin._streams = random.integers(2**64, size=self.count, dtype=np.uint64)
+        beliefs = posterior(np.where(self._prior.T > 0, self.state.log_belief, -np.inf))
+        twin._truth = draw(np.ascontiguousarray(beliefs.T), twin._streams)
+        twin._sources = twin._truth
+        return twin
+
     def masks(self) -> np.ndarray:
         """[n, actions]: True for each action that is legal now."""
         return legal_actions(self.problem, self.state, self._agent_decides)
@@ -83,6 +142,11 @@ class Episodes(ABC):
 
     def seed(self, seeds: np.ndarray, which: np.ndarray | list[int] | slice = slice(None)) -> None:
         self._streams[which] = streams_from(seeds)
+
+    @property
+    def streams(self) -> np.ndarray:
+        """[n]: the whole state of each episode's random numbers. It may be written to."""
+        return self._streams
 
     def set_hook(self, hook: ScoringHook | None) -> None:
         """The env's own random streams wait, unspent, until the scoring hook is taken off."""

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from aht_gym._utils.errors import InputError, one_of
+from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.observations.observers import OBSERVATIONS
 
 RENDER_MODES = ["ansi", "rgb_array"]
+AUTO = "auto"
+"""As a `reward_scale`: 1 over the `shaped` reward's standard deviation under random play."""
+
 _SOURCES = ("replay", "true_model")
 
 
@@ -28,11 +31,16 @@ class Options:
     trust_table: bool = False
     info: str = "usual"
     true_model: TrueModel | None = None
+    reward_scale: float | str = 1.0
 
     def __post_init__(self) -> None:
         one_of("observation", self.observation, OBSERVATIONS)
         one_of("decision", self.decision, ("rule", "agent"))
         one_of("info", self.info, ("usual", "constant"))
+        if self.reward_scale != AUTO:
+            number_between(f"The reward_scale, if not {AUTO!r},", self.reward_scale, 0)
+        elif self.reward != "shaped":
+            raise InputError(f"reward_scale={AUTO!r} is for reward='shaped'. Give a number.")
         if self.render_mode is not None:
             one_of("render_mode", self.render_mode, RENDER_MODES)
         if self.replay is not None and self.true_model is not None:
@@ -40,7 +48,8 @@ class Options:
         if self.other_outcomes and self.reward in ("expected", "shaped", "regret"):
             raise InputError(
                 f"reward={self.reward!r} trusts the model's posterior, which {self.other_outcomes} "
-                "puts in doubt. Use reward='decision' or, at a fixed horizon, reward='confidence'."
+                "puts in doubt. Use reward='decision' or, at a fixed horizon, 'loss' or "
+                "'confidence'."
             )
         if (self.replay is None) != (self.label is None):
             raise InputError("replay and label go together: a data file, and its truth column.")
@@ -49,6 +58,11 @@ class Options:
     def other_outcomes(self) -> str | None:
         """The option that takes the outcomes from elsewhere than the model, if one does."""
         return next((key for key in _SOURCES if getattr(self, key) is not None), None)
+
+    @classmethod
+    def of_version(cls, version: int) -> dict[str, object]:
+        """The defaults of the ids with this version, where they are not the class's own."""
+        return {}
 
     @classmethod
     def for_training(cls, problem: BaseProblem, given: Mapping[str, object]) -> dict[str, object]:

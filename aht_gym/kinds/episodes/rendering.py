@@ -27,6 +27,12 @@ class Recording:
         self.decisions = np.full(count, _UNDECIDED)
         self._events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
 
+    def copy(self) -> "Recording":
+        twin = Recording(self.problem, len(self.decisions))
+        twin.decisions[:] = self.decisions
+        twin._events[:] = self._events
+        return twin
+
     def restart(self, which: np.ndarray) -> None:
         self.decisions[which] = _UNDECIDED
         self._events[which] = -1

@@ -1,7 +1,7 @@
 """Episodes with a fixed horizon."""
 
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -17,7 +17,6 @@ from aht_gym.kinds.fixed_horizon.thresholds import (
     CALIBRATED,
     is_named,
     resolve_thresholds,
-    warn_if_unbalanced,
 )
 
 
@@ -42,10 +41,9 @@ class FixedHorizonEpisodes(Episodes):
         self._dense = REWARDS[options.reward].dense
         self._shows_experiment = not self.observer.markov
         self._masked = self._agent_decides or self.problem.restricted
-        warn_if_unbalanced(self.problem, options.threshold)
         if not is_named(options.threshold, BALANCED, CALIBRATED):
             _ = self.rule  # a bad threshold is refused at once
-        if self._agent_decides and options.reward == "decision":
+        if self._agent_decides and options.reward in ("decision", "loss"):
             warn_of_ruinous_cost(self.rule)
 
     @cached_property
@@ -56,6 +54,15 @@ class FixedHorizonEpisodes(Episodes):
     @cached_property
     def rewards(self) -> DecisionReward:
         return REWARDS[self.options.reward](self.options, self.rule)
+
+    def fork(self, random: np.random.Generator) -> Self:
+        _ = self.rule, self.reward_scale  # so that every fork shares them
+        twin = super().fork(random)
+        if self.options.other_outcomes:
+            vars(twin).pop("rewards", None)
+        else:
+            twin.rewards = self.rewards
+        return twin
 
     def step(self, actions: np.ndarray) -> Step:
         if not self.started:
@@ -90,6 +97,7 @@ class FixedHorizonEpisodes(Episodes):
         reading = steps < self._horizon
         experiments = experiments * reading
         pay = self.rewards.for_experiment(log_belief, state.log_belief, state.steps, experiments)
+        pay *= self.reward_scale
         return pay if reading.all() else pay * reading
 
     def _at_horizon(self) -> np.ndarray:
@@ -112,7 +120,8 @@ class FixedHorizonEpisodes(Episodes):
         rewards = np.zeros(self.count) if rewards is None else rewards
         classes = class_log_belief(model, kept_finite(self.problem, log_belief))
         true_classes = model.class_of[truths]
-        rewards[which] += self.rewards.for_decision(classes, decisions, true_classes)
+        pay = self.rewards.for_decision(classes, decisions, true_classes)
+        rewards[which] += self.reward_scale * pay
         self.over[which] = True
         if self.hook or self.recording:
             spent = np.full(len(which), float(self._horizon))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 class FixedHorizon(Kind[Problem]):
     title = "the fixed horizon"
-    env_id = "AHT-Custom-v1"
+    env_id = "AHT-Custom-v2"
     env_keys = ("horizon", "epsilon", "target")
     options = FixedHorizonOptions
     agent_declares = False

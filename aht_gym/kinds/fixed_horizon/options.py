@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from aht_gym._utils.errors import InputError, one_of
+from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.kinds.episodes.options import Options
@@ -22,14 +22,15 @@ class FixedHorizonOptions(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of("reward", self.reward, ("decision", "expected", "shaped", "confidence"))
+        one_of("reward", self.reward, ("decision", "expected", "loss", "shaped", "confidence"))
         one_of("truth", self.truth, ("prior", "target"))
         if self.truth == "target" and self.problem.symmetric:
             raise InputError("truth='target' needs a target, and the symmetric problem has none.")
-        if (self.truth, self.decision, self.reward) == ("target", "agent", "decision"):
+        incurred = self.reward == "decision" or (self.reward == "loss" and self.other_outcomes)
+        if self.given_target and self.decision == "agent" and incurred:
             raise InputError(
-                "truth='target' with decision='agent' and reward='decision' can be gamed: "
-                "declaring the target would always pay. Use reward='expected' or truth='prior'."
+                f"truth='target' with decision='agent' and reward={self.reward!r} can be gamed: "
+                "declaring the target would always pay. Use truth='prior'."
             )
 
     @property
@@ -37,9 +38,16 @@ class FixedHorizonOptions(Options):
         return self.truth == "target"
 
     @classmethod
+    def of_version(cls, version: int) -> dict[str, object]:
+        whole_number("version", version, 2, 2)
+        return {"reward": "loss", "threshold": BALANCED}
+
+    @classmethod
     def for_training(cls, problem: BaseProblem, given: Mapping[str, object]) -> dict[str, object]:
         chosen = super().for_training(problem, given)
         # Under the target alone, only a reward from the posterior knows of wrong declarations.
-        from_posterior = given.get("reward", chosen["reward"]) in ("expected", "shaped")
+        trusted = chosen["reward"] == "shaped"
+        reward = given.get("reward", chosen["reward"])
+        from_posterior = trusted and reward in ("expected", "loss", "shaped")
         truth = "target" if from_posterior and not problem.symmetric else "prior"
         return chosen | {"truth": truth, "threshold": BALANCED}

@@ -1,4 +1,4 @@
-"""The four rewards. Each has a part paid after every experiment and a part for the decision."""
+"""The rewards. Each has a part paid after every experiment and a part for the decision."""
 
 import warnings
 
@@ -29,8 +29,8 @@ def warn_of_ruinous_cost(rule: Rule) -> None:
     log_cost = min(rule.cutoffs.min(), LOG_COST_LIMIT)
     if log_cost > np.log(_RUINOUS_COST):
         warnings.warn(
-            f"With decision='agent' at this horizon, a wrong declaration pays "
-            f"−{np.exp(log_cost):.3g} beside +1 for a right one, so a learner soon stops declaring "
+            f"With decision='agent' at this horizon, a wrong declaration costs "
+            f"{np.exp(log_cost):.3g} times what ℵ does, so a learner soon stops declaring "
             "and then learns nothing. Use reward='shaped', which pays for the experiments "
             "themselves; best of all with decision='rule'.",
             stacklevel=4,
@@ -71,12 +71,44 @@ class ExpectedReward(DecisionReward):
     def for_decision(
         self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
     ) -> np.ndarray:
+        gain, cost = self._gain_and_cost(log_belief, decisions)
+        return np.where(decisions == INCONCLUSIVE, 0.0, gain - cost)
+
+    def _gain_and_cost(
+        self, log_belief: np.ndarray, decisions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What each declaration is expected to earn by being right, and to lose by being wrong."""
         which = np.where(decisions == INCONCLUSIVE, self.problem.declarable[0], decisions)
         level = confidence_of_each(log_belief, which)
         log_stake = 0.0 if self.given_target else -np.logaddexp(0.0, -level)
         log_loss = np.minimum(log_stake + self.rule.cutoffs.min() - level, LOG_COST_LIMIT)
-        pay = self.weights[which] * np.exp(log_stake) - np.exp(log_loss)
-        return np.where(decisions == INCONCLUSIVE, 0.0, pay)
+        return self.weights[which] * np.exp(log_stake), np.exp(log_loss)
+
+
+class LossReward(ExpectedReward):
+    """Minus the decision's Bayes loss: 1 for missing a declarable truth, and c for a wrong one.
+
+    It is `expected` less the posterior of what may be declared, whose mean no policy can move.
+    Where the outcomes do not come from the model, the truth stands in for the posterior.
+    """
+
+    def __init__(self, options: FixedHorizonOptions, rule: Rule) -> None:
+        super().__init__(options, rule)
+        self._incurred = options.other_outcomes is not None
+
+    def for_decision(
+        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
+    ) -> np.ndarray:
+        if self._incurred:
+            paid = DecisionReward.for_decision(self, log_belief, decisions, truths)
+            return paid - self.weights[truths]
+        declares = decisions != INCONCLUSIVE
+        _, cost = self._gain_and_cost(log_belief, decisions)
+        if self.given_target:
+            return np.where(declares, -cost, -1.0)
+        undeclared = np.arange(len(log_belief))[:, None] != decisions
+        missed = self.weights @ (posterior(log_belief) * undeclared)
+        return -missed - cost * declares
 
 
 class ShapedReward(ExpectedReward):
@@ -149,6 +181,7 @@ class ConfidenceReward(ExpectedReward):
 REWARDS = {
     "decision": DecisionReward,
     "expected": ExpectedReward,
+    "loss": LossReward,
     "shaped": ShapedReward,
     "confidence": ConfidenceReward,
 }

@@ -1,13 +1,11 @@
 """What the `threshold` option stands for."""
 
-import warnings
-
 import numpy as np
 
 from aht_gym._utils.errors import one_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.scoring.scores.balanced import balanced_calibration
+from aht_gym.scoring.scores.balanced import balanced_calibration, balanced_thresholds
 from aht_gym.scoring.scores.calibration import (
     Calibration,
     Threshold,
@@ -34,7 +32,7 @@ def resolve_thresholds(
         return checked_thresholds(problem, threshold)
     one_of("threshold", threshold, (BALANCED, CALIBRATED, "theory"))
     if threshold == BALANCED:
-        return np.array(balanced_calibration(problem).thresholds)
+        return balanced_thresholds(problem)
     if threshold == CALIBRATED:
         return calibrated_thresholds(problem) if policy is None else own_thresholds(problem, policy)
     return theory_thresholds(problem)
@@ -43,13 +41,3 @@ def resolve_thresholds(
 def calibration_for(problem: Problem, threshold: Threshold) -> Calibration:
     """The episodes that give the `shaped` reward its drift and its variance."""
     return (balanced_calibration if is_named(threshold, BALANCED) else das_calibration)(problem)
-
-
-def warn_if_unbalanced(problem: Problem, threshold: Threshold) -> None:
-    if problem.symmetric and is_named(threshold, CALIBRATED):
-        warnings.warn(
-            "On a symmetric problem the 'calibrated' thresholds come from DAS. They pay the "
-            "hypotheses unevenly, and a far worse policy can earn more. To train, use the env's "
-            "-v1 id, or pass threshold='balanced'.",
-            stacklevel=2,
-        )

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, lru_cache
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -15,13 +15,11 @@ from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
-from aht_gym.strategies.one_step import stopping_losses
 from aht_gym.strategies.stopping_rules import (
     cutoff_offsets,
     first_order_cutoffs,
     free_test_left,
     none_left,
-    shadow_penalty,
 )
 
 _TUNING_EPISODES = 8192
@@ -38,8 +36,13 @@ class SequentialEpisodes(Episodes):
         super().__init__(options, count)
         problem = self.problem
         model = self.problem.model
-        self.penalty = problem.penalty if problem.max_error is None else shadow_penalty(problem)
-        self._losses = stopping_losses(problem)
+        self.priced = problem  # with the penalty that the reward charges
+        if problem.max_error is not None:
+            from aht_gym.kinds.sequential.penalty import penalty_for
+
+            self.priced = problem.charging(penalty_for(problem))
+        self.penalty = self.priced.penalty
+        self._losses = self.priced.losses
         self._losses_by_truth = self._losses[model.class_of]
         self._costs = np.append(0.0, problem.costs)  # of no reading, and then of each experiment
         self._spent = np.zeros(count)
@@ -47,7 +50,7 @@ class SequentialEpisodes(Episodes):
         self._plain = problem.even_losses and not (model.has_classes or problem.restricted)
         self._choices = int(self.action_space.n)
         self._least_worth_declaring = least_worth_declaring(problem)
-        self._cost_to_go = CostToGo(problem, self._losses) if options.reward == "shaped" else None
+        self._cost_to_go = CostToGo(self.priced) if options.reward == "shaped" else None
         self._values = None
         if options.reward == "regret":
             from aht_gym.bounds.sequential.regret import ActionValues
@@ -81,6 +84,14 @@ class SequentialEpisodes(Episodes):
         super().reset(which, truth)
         self._spent[which] = 0
 
+    def fork(self, random: np.random.Generator) -> Self:
+        _ = self.reward_scale  # so that every fork shares it
+        twin = super().fork(random)
+        twin._spent = self._spent.copy()
+        twin._clock = self._clock.copy()
+        vars(twin).pop("_arrays", None)
+        return twin
+
     def step_and_restart(self, actions: np.ndarray) -> Step:
         if self.hook or self.recording or self._transitions.replayed:
             return super().step_and_restart(actions)
@@ -98,10 +109,12 @@ class SequentialEpisodes(Episodes):
             kernels.restart(arrays, over, self._streams, self._prior)
             self._transitions.clear_counts(self.state, over)
         which = ending.nonzero()[0]
-        if not len(which):
-            return self.observe(), rewards, None
-        info = self._settle(arrays, which, actions, rewards)
-        return self.observe(), rewards, Ending(ending, info)
+        ended = (
+            Ending(ending, self._settle(arrays, which, actions, rewards)) if len(which) else None
+        )
+        if self.reward_scale != 1:
+            rewards *= self.reward_scale
+        return self.observe(), rewards, ended
 
     def _read(self, arrays: kernels.Arrays, actions: np.ndarray) -> tuple[np.ndarray, ...]:
         """Do the readings. Returns what the actions did, their pay, and which declared."""

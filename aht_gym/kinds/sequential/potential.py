@@ -15,11 +15,11 @@ from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
 
 class CostToGo:
-    """`losses` [K, K + 1] are those that the env charges."""
+    """`problem` has the penalty that the env charges."""
 
-    def __init__(self, problem: SequentialProblem, losses: np.ndarray) -> None:
+    def __init__(self, problem: SequentialProblem) -> None:
         self._problem = problem
-        self._losses = losses
+        self._losses = problem.losses
         if not problem.restricted:
             self._rates = rates(problem)[:, None]
             self._cutoffs = first_order_cutoffs(problem)[:, None]

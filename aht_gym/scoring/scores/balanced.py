@@ -20,7 +20,8 @@ from aht_gym.core.streams import Purpose
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.distributions import Distribution
 from aht_gym.scoring.results.estimator import estimate, threshold_for
-from aht_gym.scoring.scores.calibration import Calibration, affordable_episodes, warn_of_few
+from aht_gym.scoring.scores.calibration import FEWEST_MISSES, Calibration, affordable_episodes
+from aht_gym.scoring.scores.error_score import score, tail_distributions
 from aht_gym.scoring.scores.final_distributions import final_distributions
 from aht_gym.strategies.greedy import ExtrinsicDivergence
 from aht_gym.strategies.one_step import class_information
@@ -30,16 +31,24 @@ _WORK = 1e8
 _FEWEST_EPISODES = 2_048  # over all hypotheses
 _MOST_EPISODES = 200_000
 _EPISODES_UNDER = 100  # are wanted under the quantile
+_TAIL_EPISODES = 16_384  # over all hypotheses, by importance sampling
+_FEWEST_TAIL_EPISODES = 1_024  # for each
 _GAP = 0.4  # standard deviations
 _PILOT_SHARE = 4  # each candidate is tried on this part of the episodes
+
+
+def balanced_thresholds(problem: Problem) -> np.ndarray:
+    """θ for each declarable class."""
+    if _episodes(problem) * problem.epsilon >= FEWEST_MISSES:
+        return np.array(balanced_calibration(problem).thresholds)
+    cutoff = remembered(__name__, (problem._key, "tail"), lambda: _cutoff_in_the_tail(problem))
+    return cutoff - _starts(problem)
 
 
 @lru_cache(maxsize=256)
 def balanced_calibration(problem: Problem) -> Calibration:
     """The threshold, and the mean and deviation of ΔC, from episodes that no report uses."""
     episodes = _episodes(problem)
-    if episodes * problem.epsilon < 3:
-        warn_of_few(problem, episodes, ", such as the one that `evaluate` finds")
     fields = remembered(__name__, problem._key, lambda: asdict(_measure(problem, episodes)))
     return Calibration(**{name: tuple(values) for name, values in fields.items()})
 
@@ -59,15 +68,37 @@ def _measure(problem: Problem, episodes: int) -> Calibration:
     best = min(_candidates(problem), key=pilot_error)
     log_odds = _pooled_log_odds(problem, best, episodes, Purpose.CALIBRATION)
     log_odds = log_odds.made_finite(certain_confidence(problem))
-    cutoff = _quantile(log_odds, problem.epsilon)
-    if problem.symmetric:
-        cutoff = max(cutoff, MAJORITY_MARGIN)
-    starts = prior_confidence(problem)[list(problem.declarable)]
+    cutoff = _allowed(problem, _quantile(log_odds, problem.epsilon))
+    starts = _starts(problem)
     return Calibration(
         thresholds=tuple((cutoff - starts).tolist()),
         means=tuple((log_odds.mean() - starts).tolist()),
         deviations=(log_odds.deviation(),) * len(starts),
     )
+
+
+def _cutoff_in_the_tail(problem: Problem) -> float:
+    """The same quantile where ε is too small for plain episodes: exact, or by tilted ones."""
+    classes = len(problem.declarable)
+    each = max(_TAIL_EPISODES // classes, _FEWEST_TAIL_EPISODES)
+    pilot = Request(episodes=each // _PILOT_SHARE, purpose=Purpose.TUNING)
+    best = min(_candidates(problem), key=lambda policy: score(problem, policy, pilot).rank)
+    gains = tail_distributions(problem, best, Request(episodes=each, purpose=Purpose.CALIBRATION))
+    values, probabilities = zip(*(gain.atoms() for gain in gains), strict=True)
+    log_odds = [own + start for own, start in zip(values, _starts(problem), strict=True)]
+    pooled = Distribution(np.concatenate(log_odds), np.concatenate(probabilities) / classes)
+    pooled = pooled.made_finite(certain_confidence(problem))
+    return _allowed(problem, threshold_for(pooled, problem.epsilon))
+
+
+def _starts(problem: Problem) -> np.ndarray:
+    """The prior log-odds of each declarable class."""
+    return prior_confidence(problem)[list(problem.declarable)]
+
+
+def _allowed(problem: Problem, cutoff: float) -> float:
+    """In P2, only a hypothesis with most of the posterior may be declared."""
+    return max(cutoff, MAJORITY_MARGIN) if problem.symmetric else cutoff
 
 
 def _quantile(log_odds: Distribution, epsilon: float) -> float:
@@ -98,6 +129,6 @@ def _pooled_log_odds(
     """The true class's final log-odds, with as many episodes under each declarable class."""
     each = max(episodes // len(problem.declarable), 2)
     gains = final_distributions(problem, policy, Request("plain", each, purpose=purpose))
-    starts = prior_confidence(problem)[list(problem.declarable)]
+    starts = _starts(problem)
     pairs = zip(gains, starts, strict=True)
     return Distribution(np.concatenate([gain.values + start for gain, start in pairs]))

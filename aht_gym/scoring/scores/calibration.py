@@ -1,6 +1,5 @@
 """Thresholds and scales, from a policy's own episodes."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -25,6 +24,8 @@ from aht_gym.strategies.paper import Adaptive
 _EPISODES = 200_000
 _WORK = 4e9  # a second or two
 
+FEWEST_MISSES = 30
+"""With fewer plain episodes under the ε-quantile, importance sampling places the threshold."""
 
 Threshold = str | float | Sequence[float]
 """The `threshold` option: a method's name, a number, or one for each declarable hypothesis."""
@@ -32,7 +33,10 @@ Threshold = str | float | Sequence[float]
 
 @dataclass(frozen=True)
 class Calibration:
-    """ΔC's ε-quantile, mean and standard deviation, under each declarable hypothesis."""
+    """ΔC's ε-quantile, mean and standard deviation, under each declarable hypothesis.
+
+    They come from plain episodes, so at a very small ε the quantile serves only as a scale.
+    """
 
     thresholds: tuple[float, ...]
     means: tuple[float, ...]
@@ -57,7 +61,10 @@ def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
     episodes = affordable_episodes(problem, _WORK / 4, _EPISODES // 4)
     result = score(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
     if not result.resolved:
-        warn_of_few(problem, episodes)
+        raise InputError(
+            f"{episodes:,} episodes cannot place a threshold for ε = {problem.epsilon:g}. Choose a "
+            "greater ε, or give a threshold of your own."
+        )
     return np.atleast_1d(result.threshold)
 
 
@@ -68,14 +75,17 @@ def score_as_run(problem: Problem, policy: Policy, request: Request) -> Result:
 
 
 def calibrate(problem: Problem, policy: Policy) -> Calibration:
-    """As the -v0 envs do it: exact where that is cheap, and otherwise by the plain sampler."""
-    return _checked(problem, *_measure(problem, policy))
+    """Exact where that is cheap, and otherwise by the plain sampler."""
+    return _from_fields(_measure(problem, policy)[1])
 
 
 @lru_cache(maxsize=256)
+def _measured_das(problem: Problem) -> tuple[int | None, list[list[float]]]:
+    return remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)))
+
+
 def das_calibration(problem: Problem) -> Calibration:
-    found = remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)))
-    return _checked(problem, *found)
+    return _from_fields(_measured_das(problem)[1])
 
 
 def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
@@ -98,23 +108,13 @@ def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[fl
     return episodes if distributions[0].sampled else None, fields
 
 
-def _checked(problem: Problem, episodes: int | None, fields: list[list[float]]) -> Calibration:
-    if episodes and episodes * problem.epsilon < 3:
-        warn_of_few(problem, episodes, ", such as the one that `evaluate` finds")
+def _from_fields(fields: list[list[float]]) -> Calibration:
     thresholds, means, deviations = fields
     return Calibration(tuple(thresholds), tuple(means), tuple(deviations))
 
 
-def warn_of_few(problem: Problem, episodes: int, advice: str = "") -> None:
-    warnings.warn(
-        f"The threshold rests on {episodes:,} episodes, too few to place ε = "
-        f"{problem.epsilon:g}: ψ may fall short of 1 − ε. Give a threshold of your own{advice}.",
-        stacklevel=4,
-    )
-
-
 def calibrated_thresholds(problem: Problem) -> np.ndarray:
-    """The envs' default: the ε-quantile of ΔC under DAS, for each declarable hypothesis.
+    """The ε-quantile of ΔC under DAS, for each declarable hypothesis.
 
     Args:
         problem: A problem with a fixed horizon.
@@ -122,7 +122,14 @@ def calibrated_thresholds(problem: Problem) -> np.ndarray:
     Returns:
         One threshold θ for each.
     """
-    return np.array(das_calibration(problem).thresholds)
+    episodes, _ = _measured_das(problem)
+    if episodes is None or episodes * problem.epsilon >= FEWEST_MISSES:
+        return np.array(das_calibration(problem).thresholds)
+
+    def in_the_tail() -> list[float]:
+        return own_thresholds(problem, Adaptive(problem)).tolist()
+
+    return np.array(remembered(__name__, (problem._key, "tail"), in_the_tail))
 
 
 def checked_thresholds(problem: Problem, threshold: Any) -> np.ndarray:

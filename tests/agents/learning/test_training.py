@@ -60,7 +60,7 @@ def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkey
     ours, theirs = (evaluate(problem, policy, 500, method="sampled") for policy in (agent, model))
     assert (ours.error_db, ours.psi) == pytest.approx((theirs.error_db, theirs.psi), abs=0.02)
     env = gym.make_vec(
-        "AHT-Custom-v0",
+        "AHT-Custom-v1",
         20,
         model=problem,
         observation=run.settings["env"]["observation"],

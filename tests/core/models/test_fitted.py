@@ -59,7 +59,7 @@ def counts_of(experiments, outcomes):
 
 def test_the_env_and_a_live_test_average_over_the_tables():
     problem, experiments = Problem(MODEL, 9), [0, 0, 1, 0, 1, 1, 0, 0]
-    env, test = gym.make("AHT-Custom-v0", model=problem), LiveTest(problem, make("das", problem))
+    env, test = gym.make("AHT-Custom-v1", model=problem), LiveTest(problem, make("das", problem))
     env.reset(seed=0)
     steps = [env.step(u) for u in experiments]
     outcomes = [step[4]["outcome"] for step in steps]

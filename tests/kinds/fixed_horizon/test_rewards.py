@@ -11,7 +11,7 @@ THRESHOLD = (1.4, 1.9, 1.6)
 def returns(problem, **options):
     """The returns of the uniform policy."""
     env = gym.make_vec(
-        "AHT-Custom-v0",
+        "AHT-Custom-v1",
         EPISODES,
         model=problem,
         threshold=THRESHOLD[: len(problem.declarable)],

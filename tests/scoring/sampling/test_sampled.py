@@ -66,7 +66,7 @@ def test_against_counting_wrong_declarations_in_the_env():
     problem, count = load_problem("four-sensor", horizon=40), 100_000
     agent = make("das", problem)
     result = evaluate(problem, agent)
-    env = gym.make_vec("AHT-Custom-v0", count, model=problem, threshold=result.threshold)
+    env = gym.make_vec("AHT-Custom-v1", count, model=problem, threshold=result.threshold)
     observations, _ = env.reset(seed=0)
     for _ in range(40):
         observations, _, _, _, info = env.step(agent.predict(observations)[0])

@@ -68,7 +68,7 @@ def test_a_baseline_that_is_3_db_behind_does_not_earn_more(name):
 
 def test_only_the_old_thresholds_on_a_symmetric_problem_warn():
     with pytest.warns(UserWarning, match="threshold='balanced'"):
-        gym.make("AHT-Custom-v0", model="location-easy")
+        gym.make("AHT-Custom-v1", model="location-easy")
     with warnings.catch_warnings(action="error"):
         gym.make("AHT-Custom-v1", model="location-easy")
         gym.make("AHT-FourSensor-v0")

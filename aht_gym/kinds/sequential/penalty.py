@@ -1,0 +1,84 @@
+"""The penalty that stands for a `max_error` in the env's reward.
+
+The greater the penalty, the less often the best-paid test errs. This finds the least penalty at
+which that test keeps to `max_error`. Where no test does, it is one at which the test errs about as
+seldom as any can.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from aht_gym._utils import limits
+from aht_gym._utils.cache import remembered
+from aht_gym.bounds.common.exact_optimum import in_reach, state_space_of
+from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.streams import Purpose
+from aht_gym.scoring.sampling.tilt_mixture import COMMON
+from aht_gym.scoring.scores.stop_tuning import passages
+from aht_gym.strategies.greedy import ExtrinsicDivergence
+from aht_gym.strategies.one_step import class_information
+from aht_gym.strategies.stopping_rules import shadow_penalty
+
+_EPISODES = 4_096
+_PRECISION = 1.05  # the ratio of the penalties at which the search ends
+_EXACT_MARGIN = 1.05  # so that the best-paid test does not tie with one that errs more
+_SAMPLED_MARGIN = 1.25  # as the best test may err a little more than a greedy rule does
+_REACH = 1e3  # penalties up to this many times the first guess are tried
+
+ErrorAt = Callable[[float], float]
+"""From a penalty to the error probability of the best test under it."""
+
+
+@lru_cache(maxsize=16)
+def penalty_for(problem: SequentialProblem) -> float:
+    if problem.asks_certainty:
+        return shadow_penalty(problem)
+    return float(remembered(__name__, problem._key, lambda: _search(problem)))
+
+
+def _search(problem: SequentialProblem) -> float:
+    assert problem.max_error
+    low = min(problem.positive_costs)  # under this, no test that costs anything is worth doing
+    guess = max(shadow_penalty(problem), max(problem.positive_costs) / problem.max_error)
+    high = min(_REACH * guess, limits.PRICE / 2)
+    if in_reach(problem) and not problem.model.fitted:
+        error_at, margin = _of_the_optimum(problem), _EXACT_MARGIN
+    else:
+        error_at, margin = _of_greedy_rules(problem, high), _SAMPLED_MARGIN
+    goal = problem.max_error
+    least = error_at(high)
+    if least > goal:
+        goal = 1.01 * least
+    while high > _PRECISION * low:
+        middle = math.sqrt(low * high)
+        if error_at(middle) <= goal:
+            high = middle
+        else:
+            low = middle
+    return float(f"{margin * high:.3g}")
+
+
+def _of_the_optimum(problem: SequentialProblem) -> ErrorAt:
+    states = state_space_of(problem)
+
+    def error_at(penalty: float) -> float:
+        plan = states.solve(np.array(problem.costs), penalty * problem.losses)
+        return float((states.follow(plan.actions).decisions * problem.errors).sum())
+
+    return error_at
+
+
+def _of_greedy_rules(problem: SequentialProblem, greatest: float) -> ErrorAt:
+    """The best test is taken from two greedy rules, each with every cutoff on the confidence."""
+    priced = problem.charging(greatest)
+    rare = (problem.max_error or 1) * _EPISODES < COMMON
+    found = [
+        passages(priced, selector, (0, Purpose.TUNING), _EPISODES, tilted=rare)
+        for selector in (class_information(problem), ExtrinsicDivergence(problem))
+    ]
+    costs = np.concatenate([each.costs for each in found])
+    errors = np.concatenate([each.errors for each in found])
+    return lambda penalty: float(errors[np.argmin(costs + penalty * errors)])
