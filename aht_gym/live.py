@@ -15,7 +15,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import check_seed, streams_from
 from aht_gym.core.transitions import transitions_of
-from aht_gym.evaluation.adapters.policy_adapter import playable
+from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.error_results import Result

@@ -8,4 +8,5 @@ from .learning.vec_env import SB3VecEnv as SB3VecEnv
 from .making import BASELINES as BASELINES
 from .making import SEQUENTIAL_BASELINES as SEQUENTIAL_BASELINES
 from .making import make as make
+from .score_log import ScoreLog as ScoreLog
 from .studies.curves import plot_learning_curves as plot_learning_curves

@@ -57,11 +57,14 @@ class Agent:
         """The bounds that it proved in the course of planning, if it plans."""
         return self.policy.proven_floor
 
-    def reseeded(self, seed: int) -> Self:
-        """A copy whose draws in `predict` follow from this seed."""
+    def for_env(self, seed: int, decision: str) -> Self:
+        """A copy for an env with this `decision`, whose draws in `predict` follow from the seed."""
         other = copy(self)
         other._random = np.random.default_rng(seed)
         other._uses = None
+        if decision == "rule":
+            other._acting = self.policy.selector
+            other._rule = None
         return other
 
     @property

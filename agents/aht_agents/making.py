@@ -12,7 +12,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.data.tables.text import read_bytes
-from aht_gym.evaluation.adapters.policy_adapter import Entrant
+from aht_gym.evaluation.entrant import Entrant
 from aht_gym.kinds.sequential.baselines import wald
 from aht_gym.kinds.table import kind_named, kind_of, kind_with_baseline
 from aht_gym.registration import registered_agents

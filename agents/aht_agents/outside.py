@@ -15,13 +15,15 @@ from types import ModuleType
 from typing import Any
 
 from aht_agents.agent import Agent
-from aht_agents.validation import likeliest_or_sampled
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.plugins import search_working_folder
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.policy_adapter import Entrant, playable, unwrap
+from aht_gym.evaluation.entrant import Entrant, entrant_of
+from aht_gym.evaluation.playing import contestant
+from aht_gym.evaluation.setting import setting_of
 from aht_gym.registration import registered_agents
+from aht_gym.scoring.request import Request
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 
@@ -41,7 +43,7 @@ class OutsideAgent(Agent):
         self.name = name
         self.entrant = entrant
         self.problem = problem
-        self.details = {} if entrant.deterministic else {"sampled": True}
+        self.details = {}
         self.wrapped = entrant.agent
         self._content = content
         if isinstance(entrant.agent, Policy):  # its stop is tuned just once
@@ -50,11 +52,12 @@ class OutsideAgent(Agent):
 
     @cached_property
     def policy(self) -> Policy:  # type: ignore[override]
-        if self.entrant.env is not None:
+        setting = setting_of(self.problem, self.entrant.env)
+        if setting.wrapped:
             raise InputError(
                 f"{self.name} needs its env's wrappers, so it can be scored but not played here."
             )
-        return playable(self.problem, self)
+        return contestant(setting, self.entrant, Request()).policy
 
     @property
     def identity(self) -> str:
@@ -111,12 +114,9 @@ def from_factory(
     open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in takes.values())
     with _foreign_code(f"{reference} failed when given the problem"):
         made = factory(problem, **{k: x for k, x in offered.items() if open_ended or k in takes})
-    entrant = _entrant(made)
-    if isinstance(made, Mapping) and made.get("deterministic") == "validate":
-        entrant = likeliest_or_sampled(problem, entrant, offered.get("seed", 0))
     return OutsideAgent(
         name=reference,
-        entrant=entrant,
+        entrant=_entrant(made),
         problem=problem,
         content=content,
         seed=offered.get("seed"),
@@ -127,14 +127,16 @@ def from_factory(
 def _entrant(made: object) -> Entrant:
     """A factory returns an agent, or a dict of it and the options to score it with."""
     if not isinstance(made, Mapping):
-        return unwrap(made)
+        return entrant_of(made)
     for key in made:
         one_of("key of a factory's dict", key, Entrant._fields)
     if "agent" not in made:
         raise InputError('A factory that returns a dict must put its policy under "agent".')
-    if made.get("deterministic", True) not in (True, False, "validate"):
+    way = made.get("deterministic")
+    if way not in (True, False, None, "validate"):
         raise InputError("""A factory's "deterministic" is True, False or "validate".""")
-    return Entrant(**made)
+    entrant = Entrant(**{**made, "deterministic": None if way == "validate" else way})
+    return entrant._replace(steps=entrant.steps or entrant_of(entrant.agent).steps)
 
 
 @contextmanager

@@ -2,10 +2,13 @@
 
 import warnings
 
+from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.adapters.policy_adapter import Entrant
-from aht_gym.evaluation.evaluate import measure
+from aht_gym.evaluation.entrant import Entrant
+from aht_gym.evaluation.evaluate import score_agent
+from aht_gym.evaluation.setting import Setting
+from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.error_results import Result
@@ -14,6 +17,7 @@ from aht_gym.scoring.results.risk_results import SequentialResult
 _MOST_EPISODES = 8192
 _FEWEST_PER_CLASS = 128
 _MICROSECONDS = 2e6  # of one validation
+_NOISY_DB = 1.0  # the width of an interval that is too wide to rank checkpoints by
 
 
 def validation_episodes(problem: BaseProblem) -> int:
@@ -30,17 +34,26 @@ def episode_microseconds(problem: BaseProblem) -> float:
 
 
 def validate(
-    problem: BaseProblem, entrant: Entrant, seed: int = 0, episodes: int | None = None
+    setting: Setting, entrant: Entrant, episodes: int | None = None
 ) -> Result | SequentialResult:
     """A policy that is still learning gives cause for many warnings, so there are none."""
-    episodes = episodes or validation_episodes(problem)
+    episodes = episodes or validation_episodes(setting.problem)
     with warnings.catch_warnings(action="ignore"):
-        return measure(
-            problem, entrant, Request("sampled", episodes, seed, purpose=Purpose.VALIDATION)
+        return score_agent(
+            setting, entrant, Request("sampled", episodes, purpose=Purpose.VALIDATION)
         )
 
 
-def likeliest_or_sampled(problem: BaseProblem, entrant: Entrant, seed: int) -> Entrant:
-    """The entrant, playing its likeliest action or a draw, whichever validates better."""
-    ways = [entrant._replace(deterministic=choice) for choice in (True, False)]
-    return min(ways, key=lambda way: validate(problem, way, seed).rank)
+def replaces(report: Report, new: Row, kept: Row) -> bool:
+    """Whether a later checkpoint is the one to keep.
+
+    It is if it scores better. Where a validation is too noisy to tell them apart, more training is
+    the safer guess.
+    """
+    key = report.figure
+    low, high = new[f"{key}_interval"]
+    _, kept_high = kept[f"{key}_interval"]
+    if report.in_db(high) - report.in_db(low) > _NOISY_DB:
+        new = new | {key: low}
+        kept = kept | {key: kept_high}
+    return report.rank(new) <= report.rank(kept)

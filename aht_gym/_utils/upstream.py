@@ -17,15 +17,11 @@ def last_observations(model: object) -> np.ndarray | None:
     return observations if isinstance(observations, np.ndarray) else None
 
 
-def was_trained_behind_vec_normalize(model: object) -> bool:
-    """For an on-policy Stable-Baselines3 model, which keeps an unscaled batch only in that case.
+def has_lost_its_vec_normalize(model: object) -> bool:
+    """For an on-policy Stable-Baselines3 model, which keeps an unscaled batch only behind one.
 
     `VecNormalize` is saved apart from the model, so a loaded model does not otherwise say.
     """
     on_policy = hasattr(model, "rollout_buffer")
-    return on_policy and getattr(model, "_last_original_obs", None) is not None
-
-
-def recent_episode_lengths(model: object) -> list[int]:
-    """Of a Stable-Baselines3 model's last training episodes, which tell its horizon."""
-    return [episode["l"] for episode in getattr(model, "ep_info_buffer", None) or ()]
+    had_one = on_policy and getattr(model, "_last_original_obs", None) is not None
+    return had_one and getattr(model, "get_vec_normalize_env", lambda: None)() is None

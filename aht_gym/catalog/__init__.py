@@ -194,7 +194,9 @@ def dense_id(env_id: str) -> str:
 
 
 def register_envs() -> None:
-    models: dict[str, dict[str, str]] = {entry.env_id: {"model": name} for name, entry in BUILT_IN.items()}
+    models: dict[str, dict[str, str]] = {
+        entry.env_id: {"model": name} for name, entry in BUILT_IN.items()
+    }
     models |= {"AHT-Custom-v2": {}, "AHT-Sequential-v0": {}}
     for env_id, model in models.items():
         if env_id.endswith("-v2"):

@@ -19,7 +19,6 @@ from aht_gym.data.files.writing import check_writable, to_json
 from aht_gym.envs.text.env import CAUSES, TextEnv
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.rollout import Progress
-from aht_gym.strategies.one_step import stopping_losses
 
 FORMAT = 1
 """Of each line of a file of transcripts."""
@@ -111,7 +110,7 @@ def _play(
     inner = env.unwrapped
     assert isinstance(inner, TextEnv)
     problem = inner.problem
-    losses = stopping_losses(problem)
+    losses = inner.losses
     record: Transcript = {"format": FORMAT, "seed": seed, "least_risk": info.get("least_risk")}
     record |= {"replies": 0, "bad_replies": 0, "regret_from": dict.fromkeys(CAUSES, 0.0)}
     messages = [{"role": "user", "content": text}]
@@ -149,8 +148,9 @@ def _summary(transcripts: Sequence[Transcript], failure: str | None) -> TextResu
     exact = transcripts[0]["least_risk"] is not None
     parts = {key: np.array([x["regret_from"][key] for x in transcripts]) for key in CAUSES}
     regrets = np.sum(list(parts.values()), axis=0)
-    excess, excess_interval = _ratio(regrets, ones, regrets.max() or worst)
-    shares = {key: _ratio(x, regrets, regrets.mean(), most=1.0) for key, x in parts.items()}
+    blunder = max(regrets.max(), worst)  # a rare one may be far greater than any that was seen
+    excess, excess_interval = _ratio(regrets, ones, blunder)
+    shares = {key: _ratio(x, regrets, blunder, most=1.0) for key, x in parts.items()}
     return TextResult(
         excess_risk=excess if exact else None,
         excess_risk_interval=excess_interval if exact else None,

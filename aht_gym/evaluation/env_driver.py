@@ -11,9 +11,25 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aht_gym._utils.errors import InputError
 from aht_gym.envs.base import EnvBase
+from aht_gym.evaluation.adapters.reading import Normaliser, check_has_seen_data
 from aht_gym.evaluation.freezing import freeze
 
 _STATISTICS = ("obs_rms", "return_rms")  # of Gymnasium's normalisers
+
+# The libraries' own wrappers that change at most the reward, or that the scorer applies by itself.
+_LIBRARIES = ("gymnasium", "stable_baselines3", "aht_gym", "aht_agents")
+_UNNOTICED = {
+    "ClipReward",
+    "Monitor",
+    "NormalizeReward",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "TransformReward",
+    "VecCheckNan",
+    "VecMonitor",
+    "VecNormalize",
+}
 
 
 def is_env(source: object) -> bool:
@@ -47,6 +63,34 @@ class EnvDriver:
         if not self._is_ours():
             raise InputError(f"{env} is not an aht-gym environment under its wrappers.")
         self._waiting = np.zeros(self.count, dtype=bool)
+
+    def may_change_episodes(self) -> bool:
+        """Whether a wrapper could change what the agent sees or does. Any in a worker could."""
+        layers = [*self._wrappers, self._core, *self._local]
+        return (
+            not self._local
+            or any(type(x).__module__.partition(".")[0] not in _LIBRARIES for x in layers)
+            or any(type(x).__name__ not in _UNNOTICED for x in self._wrappers)
+            or any(getattr(x, "max_episode_steps", None) for x in self._local)
+            or len(self._normalisers()) > 1
+        )
+
+    def normaliser(self) -> Normaliser | None:
+        """The outermost `VecNormalize` that scales observations."""
+        return next(iter(self._normalisers()), None)
+
+    def _normalisers(self) -> list[Normaliser]:
+        return [x for x in self._wrappers if vars(x).get("norm_obs")]
+
+    def check_normalisers(self) -> None:
+        """Refuse one that has seen no data."""
+        for wrapper in self._wrappers:
+            statistics = vars(wrapper).get("obs_rms")
+            if statistics is not None and hasattr(statistics, "count"):
+                check_has_seen_data(statistics.count, getattr(wrapper, "num_envs", 1))
+        if not self._local and all(self.call("has_wrapper_attr", "obs_rms")):
+            for statistics in self.call("get_wrapper_attr", "obs_rms"):
+                check_has_seen_data(statistics.count, 1)
 
     def call(self, method: str, *arguments: object) -> list[Any]:
         """Call a method of each of our envs."""

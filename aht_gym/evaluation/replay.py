@@ -18,7 +18,7 @@ from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose
 from aht_gym.core.transitions import make_transitions
 from aht_gym.data.fitting.held_out import HeldOut, read_held_out
-from aht_gym.evaluation.adapters.policy_adapter import playable
+from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.rollout import Endings, Progress

@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from gymnasium.spaces import Discrete, Space
+from gymnasium.spaces import Discrete
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.streams import family_of
-from aht_gym.evaluation.adapters.agent_adapter import AgentAdapter
-from aht_gym.evaluation.adapters.policy_adapter import own_policy
-from aht_gym.evaluation.adapters.provenance import check_fed_as_trained, warn_of_other_horizon
-from aht_gym.evaluation.env_driver import EnvDriver
+from aht_gym.evaluation.adapters.actor import Turn
+from aht_gym.evaluation.adapters.actors import actor_of
+from aht_gym.evaluation.adapters.policies import own_policy
+from aht_gym.evaluation.adapters.reading import check_fed_as_trained, check_spaces
+from aht_gym.evaluation.entrant import Entrant
+from aht_gym.evaluation.playing import better_way, check_observation
+from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
@@ -35,52 +39,57 @@ class EnvScorer:
 
     tilted = False
 
-    def __init__(self, env: object, agent: object, request: Request, deterministic: bool) -> None:
-        driver = EnvDriver(env)
-        self._driver = driver
-        options, *others = driver.call("scoring_options")
-        problem = options.problem
-        self.problem = problem
-        if any(other.problem != problem for other in others):
-            raise InputError("The envs pose different problems, so they have no one score.")
-        if request.true_tables is not None or any(
-            one.true_model is not None for one in (options, *others)
-        ):
+    def __init__(self, setting: Setting, entrant: Entrant, request: Request) -> None:
+        driver = setting.wrapped
+        assert driver and setting.options
+        if request.true_tables is not None:
             raise InputError(
-                "A score under a true_model needs episodes of its own. Pass the env's problem, as "
-                "evaluate(env.unwrapped.problem, agent, true_model=...)."
+                "A score under a true_model needs episodes of its own, which cannot pass through "
+                "wrappers. Pass the env without them, and a function that applies them for the "
+                "agent."
             )
-        if any(one.replay is not None for one in (options, *others)):
+        if request.method == "exact":
             raise InputError(
-                "This env replays data, and a score holds only for outcomes drawn from the model. "
-                "Use aht_gym.replay, or an env without replay=."
+                "An env with wrappers is scored by sampling. For method='exact', pass the env "
+                "without them, and a function that applies them for the agent."
             )
         if not isinstance(driver.action_space, Discrete):
             raise InputError(f"The env's actions must be discrete, not {driver.action_space}.")
-        self._agent = agent
-        self._request = request
-        self.declares = options.decision == "agent"
-        self._only_target = getattr(options, "truth", None) == "target"
-        if own_policy(problem, agent) is None:
-            _check_spaces(agent, driver)
-            warn_of_other_horizon(problem, agent)
-        elif hasattr(agent, "reseeded"):
-            agent = agent.reseeded(request.seed)
-        self._adapter = AgentAdapter(
-            agent, int(driver.action_space.n), deterministic, problem.model.shape[1]
+        check_observation(setting, entrant.observation)
+        driver.check_normalisers()
+        self.problem = setting.problem
+        self.declares = setting.options.decision == "agent"
+        self._driver = driver
+        self._actions = int(driver.action_space.n)
+        self._only_target = getattr(setting.options, "truth", None) == "target"
+        self._agent = entrant.agent
+        if own_policy(self.problem, self._agent) and hasattr(self._agent, "for_env"):
+            self._agent = self._agent.for_env(request.seed, setting.options.decision)
+            self._actor = actor_of(self._agent, self.problem.model.shape[1])
+            self._actor.has_two_ways = False
+        else:
+            self._actor = actor_of(self._agent, self.problem.model.shape[1])
+            check_spaces(self._actor, driver.observation_space, self._actions)
+        if request.episodes is None and not request.precision:  # fewer, as wrappers are slow
+            usual = kind_of(self.problem).check_request(self.problem, request)
+            request = replace(request, episodes=min(usual, max(2_000, 100 * driver.count)))
+        self.request = request
+        self.deterministic = better_way(
+            self.problem, self._actor, entrant.deterministic, request, self._rank
         )
 
-    def score(self, progress: Progress | None) -> Result | SequentialResult:
-        kind = kind_of(self.problem)
-        request = self._request
-        episodes = kind.check_request(self.problem, request)
-        if request.episodes is None and not request.precision:  # fewer, as wrappers are slow
-            request = replace(request, episodes=min(episodes, max(2_000, 100 * self._driver.count)))
-        with self._running():
-            return kind.score_episodes(self.problem, self, request, progress)
+    def _rank(self, deterministic: bool, request: Request) -> tuple[float, float]:
+        trial = copy(self)
+        trial.deterministic = deterministic
+        trial.request = request
+        return trial.score().rank
+
+    def score(self, progress: Progress | None = None) -> Result | SequentialResult:
+        with self.running():
+            return kind_of(self.problem).score_episodes(self.problem, self, self.request, progress)
 
     @contextmanager
-    def _running(self) -> Iterator[None]:
+    def running(self) -> Iterator[None]:
         """Afterwards the env draws its own episodes again, and one has just begun."""
         driver = self._driver
         with driver.frozen():
@@ -94,7 +103,7 @@ class EnvScorer:
         """The truths follow one another at random, as they do in the env."""
         driver = self._driver
         model = self.problem.model
-        key = self._request.key
+        key = self.request.key
         shares = (even_shares if self._only_target else natural_shares)(model, spans)
         schedule = interleaved(spans, shares, key, multiple=driver.count)
         shape = (driver.base_envs, driver.count // driver.base_envs, -1)
@@ -111,7 +120,7 @@ class EnvScorer:
         """Until each copy has finished an episode for each of its row of `action_streams`."""
         driver = self._driver
         count, rounds = action_streams.shape
-        observations = driver.reset(family_of(self._request.key) % 2**31)
+        observations = driver.reset(family_of(self.request.key) % 2**31)
         memory = None
         meter = Meter("playing", rounds * count)
         begun = np.ones(count, dtype=bool)
@@ -119,8 +128,11 @@ class EnvScorer:
         check_fed_as_trained(self.problem, self._agent, observations)
         streams = action_streams[:, 0].copy()
         while finished.min() < rounds:
-            masks = driver.action_masks() if self._adapter.takes_masks else None
-            choice, memory = self._adapter(observations, memory, begun, masks)
+            masks = driver.action_masks()
+            if masks.shape[1] != self._actions:  # a wrapper has actions of its own, and no masks
+                masks = np.ones((count, self._actions), dtype=bool)
+            turn = Turn(observations, memory, begun, masks, self.deterministic is not False)
+            choice, memory = self._actor.act(turn)
             observations, ended, begun = driver.step(sample_actions(choice, streams))
             if ended.any():
                 finished += ended
@@ -141,19 +153,3 @@ class EnvScorer:
                 f"{self.problem.horizon}, so it has no score. Remove the time limit, or make the "
                 "env with a shorter horizon."
             )
-
-
-def _check_spaces(agent: object, driver: EnvDriver) -> None:
-    for name in ("observation_space", "action_space"):
-        theirs = getattr(agent, name, None)
-        ours = getattr(driver, name)
-        if theirs is not None and _outline(theirs) != _outline(ours):
-            raise InputError(
-                f"The policy's {name} is {theirs}, and the env's is {ours}. Give the env the "
-                "options and wrappers that the policy was trained with."
-            )
-
-
-def _outline(space: Space) -> tuple[object, ...]:
-    """A space's size and upper bounds; the lower ones move with the horizon."""
-    return space.shape, getattr(space, "n", None), np.asarray(getattr(space, "high", 0)).tolist()

@@ -136,6 +136,17 @@ def free_test_left(problem: SequentialProblem, state: State) -> np.ndarray:
     return legal[:, np.array(problem.costs) == 0].any(axis=1) & (state.steps < problem.horizon)
 
 
+class EnvRule(Stopping):
+    """The stop of an env with `decision="rule"`, which looks only after each reading."""
+
+    def __init__(self, problem: SequentialProblem, selector: Policy, cutoffs: np.ndarray) -> None:
+        super().__init__(problem, selector)
+        self._cutoffs = cutoffs
+
+    def declarations(self, state: State) -> np.ndarray:
+        return np.where(state.steps > 0, super().declarations(state), GO_ON)
+
+
 class Wald(Stopping):
     """The sequential probability ratio test (SPRT), on the second hypothesis against the first."""
 

@@ -9,7 +9,7 @@ from aht_gym.core.beliefs import posterior
 from aht_gym.core.policy import Player, Policy
 from aht_gym.core.problems.fixed_horizon import Problem, plain_only
 from aht_gym.core.state import State
-from aht_gym.evaluation.adapters.policy_adapter import as_policy
+from aht_gym.evaluation.playing import playable
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.estimator import Z_95, count_interval
 from aht_gym.scoring.scores.final_distributions import final_distributions
@@ -43,7 +43,7 @@ def check_criterion(
     Returns:
         The `share` of visited states that meet it, with its 95% `interval`.
     """
-    judge = _Judge(plain_only(problem, "Criterion 1"), as_policy(problem, agent))
+    judge = _Judge(plain_only(problem, "Criterion 1"), playable(problem, agent))
     final_distributions(problem, judge, Request("plain", episodes, seed))
     shares = np.concatenate([tally[0] for tally in judge.tallies]) / problem.horizon
     share = float(shares.mean())

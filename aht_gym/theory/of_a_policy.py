@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aht_gym._utils.errors import InputError
+from aht_gym._utils.seeding import global_seed
 from aht_gym.bounds.fixed_horizon.converse import (
     StrongConverse,
     strong_bound,
@@ -14,10 +15,14 @@ from aht_gym.bounds.fixed_horizon.converse import (
 )
 from aht_gym.core.models.model import INFINITE
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.evaluation.adapters.policy_adapter import as_policy
-from aht_gym.scoring.request import Request
+from aht_gym.evaluation.adapters.actors import AnyAgent
+from aht_gym.evaluation.entrant import entrant_of
+from aht_gym.evaluation.playing import contestant
+from aht_gym.evaluation.setting import Setting, setting_of
+from aht_gym.evaluation.through_env import EnvScorer
+from aht_gym.scoring.request import Request, check_episodes
 from aht_gym.scoring.results.estimator import Z_95
-from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.scoring.scores.final_distributions import final_distributions, sampled_distributions
 from aht_gym.strategies.game import solve_game
 
 
@@ -29,25 +34,41 @@ class Rate(NamedTuple):
 
 
 def confidence_rate(
-    problem: Problem,
-    agent: object,
+    problem: object,
+    agent: AnyAgent,
     episodes: int | None = None,
     seed: int = 0,
     method: str = "auto",
+    *,
+    observation: str | None = None,
+    deterministic: bool | None = None,
 ) -> list[Rate]:
     """J = E_i[ΔC]/N under a policy, for each declarable hypothesis.
 
     Args:
-        problem: A problem with a fixed horizon.
-        agent: Anything that `evaluate` takes.
-        episodes, seed, method: As in `evaluate`.
+        problem: An env or a problem, with a fixed horizon.
+        agent, episodes, seed, method, observation, deterministic: As in `evaluate`.
 
     Returns:
         For each, the `value` in nats a step, and its 95% `interval`.
     """
-    policy = as_policy(problem, agent, assume_markov=method == "exact")
+    entrant = entrant_of(agent, observation, deterministic)
+    setting = setting_of(problem, entrant.env)
+    problem = setting.problem
+    if not isinstance(problem, Problem) or setting.true_tables is not None:
+        raise InputError("The confidence rate is for a fixed horizon, with no true_model.")
+    request = Request(method, episodes, seed)
+    with global_seed(seed):
+        if setting.wrapped:
+            scorer = EnvScorer(setting, entrant, request)
+            with scorer.running():
+                each = check_episodes(problem, scorer.request.episodes)
+                distributions = sampled_distributions(problem, scorer, each)
+        else:
+            policy = contestant(setting, entrant, request).policy
+            distributions = final_distributions(problem, policy, request)
     rates = []
-    for distribution in final_distributions(problem, policy, Request(method, episodes, seed)):
+    for distribution in distributions:
         if distribution.values.max() > INFINITE:  # some episode rules out every alternative
             rates.append(Rate(math.inf, (math.inf, math.inf)))
             continue
@@ -101,6 +122,7 @@ def strong_converse(
         evidence = log_belief - log_prior[:, None]
         return beta @ (evidence[truth] - evidence) + cross_entropy
 
-    policy = as_policy(problem, agent, assume_markov=method == "exact")
-    distributions = final_distributions(problem, policy, Request(method, episodes, seed), statistic)
+    request = Request(method, episodes, seed)
+    policy = contestant(Setting(problem), entrant_of(agent), request).policy
+    distributions = final_distributions(problem, policy, request, statistic)
     return strong_bound(distributions[0], problem.epsilon)

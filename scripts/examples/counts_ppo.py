@@ -16,7 +16,7 @@ from aht_agents import SB3VecEnv
 def train(problem, seed=0, steps=2_000_000):
     """The factory for `aht-gym bench`, which chooses between the likeliest action and a draw."""
     options = {"preset": "train", "observation": "counts", "reward": "expected"}
-    envs = SB3VecEnv("AHT-Custom-v1", 256, model=problem, **options)
+    envs = SB3VecEnv("AHT-Custom-v2", 256, model=problem, **options)
     model = PPO(
         "MlpPolicy",
         envs,

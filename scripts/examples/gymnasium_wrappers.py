@@ -8,7 +8,7 @@ from gymnasium.wrappers import RecordVideo, vector
 import aht_agents
 from aht_gym import evaluate
 
-ENV = "AHT-FourSensor-v0"
+ENV = "AHT-FourSensor-v2"
 
 if __name__ == "__main__":
     for mode in ("vector_entry_point", "sync", "async"):

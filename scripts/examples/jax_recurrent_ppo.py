@@ -144,7 +144,7 @@ def train(problem, seed=0, steps=10_000_000):
         "reward": "expected",
         "truth": "prior" if problem.symmetric else "target",
     }
-    env, params = aht_gym.jax.make("AHT-Custom-v1", model=problem, **options)
+    env, params = aht_gym.jax.make("AHT-Custom-v2", model=problem, **options)
     network = jax.jit(make_trainer(env, params, problem.horizon, steps))(jax.random.key(seed))
 
     @jax.jit

@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 from aht_gym import evaluate
 
-ENV = "aht_gym:AHT-FourSensor-v0"  # the prefix makes each worker import the package
+ENV = "aht_gym:AHT-FourSensor-v2"  # the prefix makes each worker import the package
 OPTIONS = {"horizon": 20, "reward": "shaped", "truth": "target"}
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from aht_gym import evaluate
 
 torch.manual_seed(0)
 options = {"horizon": 20, "observation": "features", "reward": "confidence", "truth": "target"}
-env = GymEnv("AHT-FourSensor-v0", categorical_action_encoding=True, **options)
+env = GymEnv("AHT-FourSensor-v2", categorical_action_encoding=True, **options)
 env.set_seed(0)
 inputs = env.observation_spec["observation"].shape[0]
 network = MLP(inputs, env.action_spec.n, num_cells=[32, 32])

@@ -29,6 +29,7 @@ def main(model="Qwen/Qwen3-0.6B", steps=500, longest_completion=1024):
     )
     trainer = GRPOTrainer(
         model,
+        reward_funcs=TextTools.failed_calls,
         args=settings,
         train_dataset=Dataset.from_list(rows),
         environment_factory=lambda: TextTools(TextEnv(tier="easy", reward="regret")),

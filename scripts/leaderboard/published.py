@@ -41,7 +41,8 @@ def rows_of(sweep: Sweep) -> list[Row]:
         training = row["training"]
         row |= {key: training.get(key) for key in ("algo", "steps_done")}
         row["train_cpu_seconds"] = training.get("cpu_seconds")
-        row["sampled"] = row["details"].get("sampled", False) if row["steps_done"] else None
+        sampled = row["details"].get("sampled", row.get("deterministic") is False)
+        row["sampled"] = sampled if row["steps_done"] else None
         rows.append({key: _rounded(row.get(key)) for key in COLUMNS})
     return rows
 

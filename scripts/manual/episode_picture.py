@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import aht_agents
 
-env = gym.make("aht_gym:AHT-FourSensor-v0", horizon=100)
+env = gym.make("aht_gym:AHT-FourSensor-v2", horizon=100)
 problem = env.unwrapped.problem
 agent = aht_agents.make("das", problem)
 model = problem.model

@@ -21,5 +21,4 @@ def test_a_saved_model_tells_what_it_was_trained_on(normalised):
     model = PPO.load("model", force_reset=False)
     beliefs = upstream.last_observations(model)[:, :3]
     assert np.allclose(beliefs.sum(axis=1), 1) != normalised
-    assert upstream.was_trained_behind_vec_normalize(model) == normalised
-    assert upstream.recent_episode_lengths(model) == [3, 3]
+    assert upstream.has_lost_its_vec_normalize(model) == normalised

@@ -49,7 +49,7 @@ def test_torchrl_sees_the_same_episode():
     import torch
     from torchrl.envs import GymEnv, check_env_specs
 
-    env = GymEnv("AHT-FourSensor-v0", horizon=5, categorical_action_encoding=True)
+    env = GymEnv("AHT-FourSensor-v2", horizon=5, categorical_action_encoding=True)
     check_env_specs(env)
     env.set_seed(3)
     rollout = env.rollout(9, lambda td: td.set("action", torch.tensor(2)))
@@ -60,7 +60,7 @@ def test_torchrl_sees_the_same_episode():
     assert torch.equal(rollout["next", "observation"], again["next", "observation"])
     assert rollout["observation"].dtype == torch.float32
     np.testing.assert_array_equal(
-        rollout["observation"][0], gym.make("AHT-FourSensor-v0").reset()[0]
+        rollout["observation"][0], gym.make("AHT-FourSensor-v2").reset()[0]
     )
 
 

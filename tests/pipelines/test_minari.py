@@ -52,7 +52,7 @@ def test_a_recorded_episode_plays_again_from_its_seed(cli, minari, problem):
         assert steps[-1][4] == {key: values[-1] for key, values in episode.infos.items()}
 
 
-@pytest.mark.parametrize("env_id", ["AHT-TwoSensor-v0", "AHT-Sequential-TwoSensor-v0"])
+@pytest.mark.parametrize("env_id", ["AHT-TwoSensor-v2", "AHT-Sequential-TwoSensor-v0"])
 @pytest.mark.parametrize("seed", [None, 3])
 def test_minaris_own_collector(minari, env_id, seed):
     env = minari.DataCollector(gym.make(env_id, horizon=5, info="constant"), record_infos=True)

@@ -13,7 +13,8 @@ SPECS = recorded(3, "specs") | recorded(4, "specs")
 
 @pytest.mark.parametrize("env_id", FIXED_HORIZON)
 def test_an_env_keeps_its_entry_points_threshold_and_trajectory(env_id):
-    env, then = gym.make(env_id), FIXED_HORIZON[env_id]
+    spec = gym.envs.registration.EnvSpec.from_json(SPECS[env_id]["spec"])
+    env, then = gym.make(gym.registry.get(env_id, spec)), FIXED_HORIZON[env_id]
     assert env.spec.entry_point == "aht_gym.envs.single:HypothesisTestingEnv"
     assert env.spec.vector_entry_point == "aht_gym.envs.vector:HypothesisTestingVectorEnv"
     env.reset(seed=7)

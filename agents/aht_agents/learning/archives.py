@@ -10,12 +10,21 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.plugins import search_working_folder
 
+# Scoring needs no schedule, and one may live in a module that only its trainer had.
+_SCHEDULES = {
+    "learning_rate": 0.0,
+    "lr_schedule": None,
+    "clip_range": 0.2,
+    "clip_range_vf": None,
+    "exploration_schedule": None,
+}
+
 
 def load_archive(path: Path) -> BaseAlgorithm:
     search_working_folder()  # for the module of a policy's own class
     try:
-        data, _, _ = load_from_zip_file(path, device="cpu")
-        return _class_of(data or {}).load(path, device="cpu")
+        data, _, _ = load_from_zip_file(path, custom_objects=_SCHEDULES, device="cpu")
+        return _class_of(data or {}).load(path, custom_objects=_SCHEDULES, device="cpu")
     except Exception as error:  # unpickling fails in many ways
         raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from None
 

@@ -11,10 +11,9 @@ from aht_agents.stored.arrays import to_bytes
 from aht_agents.stored.journal import replace_together
 from aht_agents.stored.runs import Run
 from aht_agents.stored.saved import arrays_of, file_format_of
-from aht_gym._utils.formatting import Row
+from aht_agents.validation import replaces
 from aht_gym.core.policy import Policy
 from aht_gym.core.streams import Purpose
-from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 
@@ -25,22 +24,6 @@ Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""
 
 _CHECKPOINTS = (runs.BEST, runs.CHECKPOINT, runs.SEARCH)
-_NOISY_DB = 1.0  # the width of an interval that is too wide to rank checkpoints by
-
-
-def replaces(report: Report, new: Row, kept: Row) -> bool:
-    """Whether a later checkpoint is the one to keep.
-
-    It is if it scores better. Where a validation is too noisy to tell them apart, more training is
-    the safer guess.
-    """
-    key = report.figure
-    low, high = new[f"{key}_interval"]
-    _, kept_high = kept[f"{key}_interval"]
-    if report.in_db(high) - report.in_db(low) > _NOISY_DB:
-        new = new | {key: low}
-        kept = kept | {key: kept_high}
-    return report.rank(new) <= report.rank(kept)
 
 
 class Checkpointer:

@@ -1,6 +1,7 @@
 """A Stable-Baselines3 policy with one network for all the experiments."""
 
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import torch
 from gymnasium import spaces
@@ -10,10 +11,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
 from aht_agents.policies.shared_network import LOGIT_SCALE
-from aht_gym._utils.errors import InputError
+from aht_gym._utils.errors import InputError, one_of
 from aht_gym.observations.experiments import FEATURES, LEGAL, OWN_FEATURES, SHARED_FEATURES
 
 _ILLEGAL_LOGIT = -1e8
+_PASSED_ON = ("activation_fn", "optimizer_class", "optimizer_kwargs")
 
 
 class ExperimentPolicy(MaskableActorCriticPolicy):
@@ -26,9 +28,12 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
 
     Args:
         observation_space, action_space, lr_schedule: Stable-Baselines3 passes these.
-        net_arch: The widths of the hidden layers, in the actor and in the critic.
+        net_arch: The widths of the hidden layers, or a dict of the actor's, "pi", and the
+            critic's, "vf".
         use_sde: It must be False, as the actions are discrete.
-        **arguments: Further ones of `ActorCriticPolicy`, such as `optimizer_class`.
+        ortho_init: Start the hidden layers as orthogonal matrices.
+        **arguments: `activation_fn`, `optimizer_class` and `optimizer_kwargs`, as in
+            `ActorCriticPolicy`. Any that it cannot use is refused.
     """
 
     def __init__(
@@ -36,25 +41,52 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
         observation_space: spaces.Space,
         action_space: spaces.Space,
         lr_schedule: Schedule,
-        net_arch: list[int] | None = None,
+        net_arch: list[int] | dict[str, list[int]] | None = None,
         use_sde: bool = False,
+        ortho_init: bool = False,
         **arguments: object,
     ) -> None:
         _check_spaces(observation_space, action_space)
         if use_sde:
             raise InputError("use_sde is for continuous actions, and these are discrete.")
+        for name, value in arguments.items():
+            if name not in _PASSED_ON and value not in _ONLY_VALUES.get(name, ()):
+                raise InputError(
+                    f"ExperimentPolicy cannot use {name}={value!r}. It takes net_arch, ortho_init, "
+                    f"{', '.join(_PASSED_ON)}."
+                )
+        for part in net_arch if isinstance(net_arch, dict) else ():
+            one_of("key of net_arch", part, ("pi", "vf"))
         passed: dict[str, Any] = arguments | {"features_extractor_class": _WholeRows}
         widths = [32, 32] if net_arch is None else net_arch
-        super().__init__(observation_space, action_space, lr_schedule, widths, **passed)
+        super().__init__(
+            observation_space, action_space, lr_schedule, widths, ortho_init=ortho_init, **passed
+        )
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.mlp_extractor: Any = _ActorAndCritic(
-            cast(list[int], self.net_arch), self.activation_fn
-        )
+        widths = self.net_arch
+        if not isinstance(widths, dict):
+            widths = {"pi": widths, "vf": widths}
+        self.mlp_extractor: Any = _ActorAndCritic(widths, self.activation_fn)
+        if self.ortho_init:
+            for network in (self.mlp_extractor.policy_net, self.mlp_extractor.value_net):
+                network[:-1].apply(partial(self.init_weights, gain=2**0.5))
         self.action_net = nn.Identity()
         self.value_net: Any = nn.Identity()
         arguments: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **arguments)
+
+    def __getattr__(self, name: str) -> torch.Tensor | nn.Module:
+        if name in ("q_net", "quantile_net"):
+            raise _NoQNetwork(
+                "ExperimentPolicy is an actor and a critic, for PPO, A2C and MaskablePPO. With DQN "
+                "use 'MlpPolicy'; scripts/examples/dqn.py has a Q-network that the rows share."
+            )
+        return super().__getattr__(name)
+
+
+class _NoQNetwork(InputError, AttributeError):
+    """DQN asks its policy for one as soon as it has made it."""
 
 
 class _WholeRows(BaseFeaturesExtractor):
@@ -67,23 +99,39 @@ class _WholeRows(BaseFeaturesExtractor):
         return observations
 
 
+# These arguments have nothing to act on here, so each may have only the value that says so.
+_ONLY_VALUES: dict[str, tuple[object, ...]] = {
+    "features_extractor_class": (_WholeRows,),
+    "features_extractor_kwargs": (None, {}),
+    "share_features_extractor": (True,),
+    "normalize_images": (True, False),
+}
+
+
 class _ActorAndCritic(nn.Module):
     """Takes the place of Stable-Baselines3's `MlpExtractor`, and gives logits and values."""
 
-    def __init__(self, widths: list[int], activation: type[nn.Module]) -> None:
+    def __init__(self, widths: dict[str, list[int]], activation: type[nn.Module]) -> None:
         super().__init__()
-        self.policy_net = _starting_at_zero(OWN_FEATURES, widths, activation)
-        self.value_net = _starting_at_zero(1, widths, activation)
+        self.policy_net = _starting_at_zero(OWN_FEATURES, widths.get("pi", []), activation)
+        self.value_net = _starting_at_zero(1, widths.get("vf", []), activation)
 
     def forward(self, rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(rows), self.forward_critic(rows)
 
     def forward_actor(self, rows: torch.Tensor) -> torch.Tensor:
+        legal = rows[:, :, LEGAL]
+        if not torch.is_grad_enabled() and not torch.equal(legal, legal * legal):  # not 0 or 1
+            raise InputError(
+                "These rows have been rescaled, so ExperimentPolicy cannot compare them. They are "
+                "already scaled: use VecNormalize(envs, norm_obs=False), or in RL Zoo, "
+                "normalize: \"{'norm_obs': False, 'norm_reward': True}\"."
+            )
         weights = LOGIT_SCALE * self.policy_net(rows[:, 0, OWN_FEATURES:])
         # Padding the weights is far cheaper than copying a part of every row.
         weights = nn.functional.pad(weights, (0, SHARED_FEATURES))
         logits = torch.bmm(weights[:, None], rows.transpose(1, 2))[:, 0]
-        return logits.masked_fill(rows[:, :, LEGAL] < 0.5, _ILLEGAL_LOGIT)
+        return logits.masked_fill(legal < 0.5, _ILLEGAL_LOGIT)
 
     def forward_critic(self, rows: torch.Tensor) -> torch.Tensor:
         return self.value_net(rows[:, 0, OWN_FEATURES:])

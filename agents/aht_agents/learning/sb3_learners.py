@@ -62,7 +62,7 @@ class Stock(Learner):
     def make_env(self, problem: BaseProblem, settings: Settings) -> VecEnv:
         staggered = not kind_of(problem).agent_declares  # or else they fall out of step themselves
         env = TrainingEnv(problem, settings["envs"], staggered=staggered, **settings["env"])
-        return VecNormalize(env, norm_obs=False, gamma=1.0)
+        return _with_scaled_rewards(env)
 
     def policy_arguments(self, settings: Settings) -> dict[str, Any]:
         return {"net_arch": [settings["width"]] * 2, "activation_fn": torch.nn.Tanh}
@@ -112,7 +112,10 @@ class Stock(Learner):
             seed = (run.seed * 1_000_003 + run.steps_done) % (MOST_SEED + 1)
             settings = run.settings
             if run.true_tables is not None:
-                models = [Model(table) for table in run.true_tables]
+                names = {
+                    x: getattr(problem.model, x) for x in ("hypotheses", "experiments", "outcomes")
+                }
+                models = [Model(table, **names) for table in run.true_tables]
                 settings = settings | {"env": settings["env"] | {"true_model": models}}
             model = self.build(problem, settings, seed)
             if resuming:
@@ -218,7 +221,7 @@ class Recurrent(Stock):
 
     def make_env(self, problem: BaseProblem, settings: Settings) -> VecEnv:
         env = TrainingEnv(problem, settings["envs"], staggered=False, **settings["env"])
-        return VecNormalize(env, norm_obs=False, gamma=1.0)
+        return _with_scaled_rewards(env)
 
     def policy_arguments(self, settings: Settings) -> dict[str, Any]:
         width = settings["width"]
@@ -251,6 +254,11 @@ class DeepQ(Stock):
 
     def actor(self, model: Any) -> torch.nn.Sequential:
         return model.q_net.q_net
+
+
+def _with_scaled_rewards(env: VecEnv) -> VecEnv:
+    """They are never clipped, as the price of a rare error is just what must be learned."""
+    return VecNormalize(env, norm_obs=False, gamma=1.0, clip_reward=np.inf)
 
 
 def _is_small(problem: BaseProblem) -> bool:

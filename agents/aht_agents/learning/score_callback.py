@@ -2,47 +2,50 @@
 
 import io
 import os
+import pickle
+from copy import deepcopy
+from math import inf
 from pathlib import Path
-from typing import Any
 
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize, unwrap_vec_normalize
 
-from aht_agents.learning.checkpointing import replaces
-from aht_agents.references import references_of
-from aht_agents.validation import validate
+from aht_agents.score_log import ScoreLog
 from aht_gym._utils.atomic import write_atomically
-from aht_gym._utils.errors import whole_number
+from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.writing import check_writable
-from aht_gym.evaluation.adapters.policy_adapter import Entrant
-from aht_gym.evaluation.env_driver import EnvDriver
+from aht_gym.evaluation.adapters.reading import has_seen_data
+from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.kinds.table import kind_of
+
+_STATISTICS = ".vecnormalize.pkl"
 
 
 class ScoreCallback(BaseCallback):
-    """Logs the policy's score, the best greedy baseline's and the floor, and keeps the best model.
+    """Keeps a `ScoreLog` of the model, and the best model so far.
 
-    The mean reward is no measure of a rare error, so this scores the policy as `evaluate` does. It
-    uses validation episodes, which `evaluate` never reports. The log's keys are `score/error_db`
-    or `score/risk`, `score/best_baseline` and `score/floor`.
+    It scores in the training env's setting: its observation, its stop and its `true_model`. The
+    logger's keys are `score/error_db` or `score/risk`, `score/best_baseline` and `score/floor`.
 
     Args:
         every: The env steps between scores. There is also one at the start, and one at the end.
-        episodes: For each score, under each declarable class. By default 8,192 in all, or fewer.
-        best_model_path: Save the best model so far as this zip file.
+        episodes, deterministic: As in `ScoreLog`.
+        best_model_path: Save the best model so far as this zip file. If a `VecNormalize` scales
+            its observations, that is saved beside it, as NAME.vecnormalize.pkl.
         env: An env to score in, if the policy needs wrappers other than `VecNormalize`. It must
-            not be the one that is trained in.
-        deterministic: Score the likeliest action, and not a draw.
+            not be the one that is trained in. Its `VecNormalize` gets the training statistics.
         overwrite: Replace a file that is already at `best_model_path`.
         verbose: 1 prints each score.
 
     Attributes:
-        problem: That of the training env.
-        history: For each score, its `steps`, and its figure with the interval.
-        best: The index in `history` of the model that is kept.
+        log: The `ScoreLog`, once training has begun. Its steps go on over calls of `learn`.
     """
 
-    problem: BaseProblem
+    log: ScoreLog
 
     def __init__(
         self,
@@ -50,65 +53,129 @@ class ScoreCallback(BaseCallback):
         episodes: int | None = None,
         best_model_path: str | os.PathLike[str] | None = None,
         env: object = None,
-        deterministic: bool = True,
+        deterministic: bool | None = None,
         overwrite: bool = False,
         verbose: int = 0,
     ) -> None:
         super().__init__(verbose)
-        self.history: list[dict[str, Any]] = []
-        self.best = 0
         self._every = whole_number("every", every, 1, 2**62)
         self._episodes = episodes
         self._env = env
         self._deterministic = deterministic
         self._best_model = b""
+        self._best_statistics: RunningMeanStd | dict[str, RunningMeanStd] | None = None
+        self._earlier_steps = 0  # of calls of `learn` that the model no longer counts
+        self._scored_at = 0
         self._path = None if best_model_path is None else Path(best_model_path)
         if self._path:
             self._path = self._path if self._path.suffix else self._path.with_suffix(".zip")
             check_writable(self._path, overwrite)
+            check_writable(self._path.with_suffix(_STATISTICS), overwrite)
+
+    @property
+    def problem(self) -> BaseProblem:
+        """That of the env."""
+        return self.log.problem
+
+    @property
+    def history(self) -> list[Row]:
+        """As in `ScoreLog`."""
+        return self.log.history if hasattr(self, "log") else []
+
+    @property
+    def best(self) -> int:
+        """The index in `history` of the model that is kept."""
+        return self.log.best
 
     def restore_best(self) -> None:
-        """Put the weights of the best score back into the model."""
+        """Put back the weights of the best score, and the statistics that they were behind."""
+        if not hasattr(self, "model") or not self._best_model:
+            raise InputError("This callback has no model: pass it to learn() first.")
         self.model.set_parameters(io.BytesIO(self._best_model))  # type: ignore[arg-type]
+        for normaliser in (self._normaliser(), self._scoring_normaliser()):
+            statistics = deepcopy(self._best_statistics)
+            if normaliser and statistics is not None:
+                normaliser.obs_rms = statistics
+
+    def init_callback(self, model: BaseAlgorithm) -> None:
+        if self.history and getattr(self, "model", model) is not model:
+            raise InputError("This ScoreCallback holds another model's scores. Make a new one.")
+        super().init_callback(model)
 
     def _on_training_start(self) -> None:
-        self.problem = EnvDriver(self.training_env).call("scoring_options")[0].problem
+        if self.history:
+            self.log.setting = self._setting()
+            self._earlier_steps = max(self._scored_at - self.model.num_timesteps, 0)
+            return
+        name = type(self.model).__name__
+        self.log = ScoreLog(
+            self._setting(), self._episodes, name, deterministic=self._deterministic
+        )
         self._score()
 
+    def _setting(self) -> Setting:
+        """The training env is never played, as that would cut its episodes short."""
+        if self._env is None:
+            return setting_of(self.training_env)._replace(wrapped=None)
+        setting = setting_of(self._env)
+        if setting.wrapped and self._env is self.training_env:
+            raise InputError("Scoring plays an env with wrappers, so give the callback another.")
+        return setting
+
     def _on_rollout_start(self) -> None:
-        if self.model.num_timesteps // self._every > self.history[-1]["steps"] // self._every:
+        if self._steps() // self._every > self._scored_at // self._every:
             self._score()
 
     def _on_step(self) -> bool:
         return True
 
     def _on_training_end(self) -> None:
-        self._score()
+        if self._steps() > self._scored_at:
+            self._score()
         self.logger.dump(self.model.num_timesteps)
 
+    def _steps(self) -> int:
+        return self._earlier_steps + self.model.num_timesteps
+
+    def _normaliser(self) -> VecNormalize | None:
+        normaliser = self.model.get_vec_normalize_env()
+        return normaliser if normaliser and normaliser.norm_obs else None
+
+    def _scoring_normaliser(self) -> VecNormalize | None:
+        return unwrap_vec_normalize(self._env) if isinstance(self._env, VecEnv) else None
+
     def _score(self) -> None:
-        report = kind_of(self.problem).report
-        entrant = Entrant(self.model, env=self._env, deterministic=self._deterministic)
-        result = validate(self.problem, entrant, episodes=self._episodes)
-        row = {key: getattr(result, key) for key in (*report.stored, "feasible")}
-        if not self.history or replaces(report, row, self.history[self.best]):
-            self.best = len(self.history)
+        trained = self._normaliser()
+        scoring = self._scoring_normaliser()
+        if trained and not has_seen_data(getattr(trained.obs_rms, "count", inf), trained.num_envs):
+            return  # there is no policy to speak of until it has statistics
+        if trained and scoring and scoring is not trained:
+            scoring.obs_rms = deepcopy(trained.obs_rms)
+        self._scored_at = self._steps()
+        row = self.log.add(self.model, self._scored_at)
+        if self.log.improved:
             self._keep_model()
-        self.history.append({"steps": self.model.num_timesteps, **row})
-        references = references_of(self.problem)
-        self.logger.record(f"score/{report.figure}", row[report.figure])
+        figure = kind_of(self.problem).report.figure
+        references = self.log.references
+        self.logger.record(f"score/{figure}", row[figure])
         self.logger.record("score/best_baseline", references.baseline_score)
         if references.floor is not None:
             self.logger.record("score/floor", references.floor)
         if self.verbose:
-            print(
-                f"{self.model.num_timesteps:>11,} steps: {report.brief(row)}; "
-                f"{references.baseline} has {references.baseline_score:.4g}"
-            )
+            print(self.log)
 
     def _keep_model(self) -> None:
         archive = io.BytesIO()
         self.model.save(archive)
         self._best_model = archive.getvalue()
+        normaliser = self._normaliser()
+        self._best_statistics = deepcopy(normaliser.obs_rms) if normaliser else None
         if self._path:
             write_atomically(self._path, self._best_model)
+        if self._path and normaliser:  # as `VecNormalize.save` writes it
+            write_atomically(self._path.with_suffix(_STATISTICS), pickle.dumps(normaliser))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Its scores, without the model, the envs, or the variables of `learn`."""
+        kept = {key: value for key, value in vars(self).items() if key != "model"}
+        return kept | {"locals": {}, "globals": {}, "parent": None, "_env": None}

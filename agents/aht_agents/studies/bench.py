@@ -22,7 +22,8 @@ from aht_agents.studies.sweeps.report import (
     tidy_rows,
     write_report,
 )
-from aht_agents.studies.tracks import check_observations
+from aht_agents.studies.tracks import check_observations, observation_of
+from aht_gym import __version__
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, plain, save_figure
@@ -152,6 +153,7 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
         _problem(name, [x for x in rows if x["problem"] == name], anchors[name]) for name in names
     ]
     scores = [[run["score"] for run in problem["runs"]] for problem in problems]
+    runs = [run for problem in problems for run in problem["runs"]]
     used = [row["training"].get("steps_done") for row in rows]
     means = np.array([np.mean(own) for own in scores])
     resampled = _resampled(problems)
@@ -160,6 +162,7 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
     return {
         "format": FORMAT,
         "agent": agent,
+        "release": __version__,
         "protocol": {
             "version": protocol.VERSION,
             "whole_suite": any(set(suite) == set(names) for suite in protocol.suites().values()),
@@ -174,6 +177,8 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
         "mean_interval": np.quantile(resampled.mean(axis=1), ends).tolist(),
         "runs": len(rows),
         "failures": sum(not row["feasible"] for row in rows),
+        "stopped_short": sum(run["stopped_short"] for run in runs),
+        "train_seconds": sum(run["train_seconds"] or 0 for run in runs),
         "profile": [
             {"score": int(x), "share": np.mean([np.mean(np.array(own) >= x) for own in scores])}
             for x in goals
@@ -193,12 +198,9 @@ def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
     runs = []
     for row in rows:
         level, low, high = level_of(row)
-        score, *ends = (
-            scaled(x) if row["feasible"] else 0.0
-            for x in (level, high, max(low, min(anchor["floor_db"], level)))
-        )
+        score, *ends = (scaled(x) if row["feasible"] else 0.0 for x in (level, high, low))
         figures = {"db": level, "db_interval": (low, high), "score": score, "score_interval": ends}
-        runs.append({"seed": row["seed"], "feasible": row["feasible"], **figures})
+        runs.append({"seed": row["seed"], "feasible": row["feasible"], **figures, **_how(row)})
     mean = np.mean([run["score"] for run in runs])
     return {
         "problem": name,
@@ -206,6 +208,19 @@ def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
         "floor_score": scaled(anchor["floor_db"]),
         **anchor,
         "runs": runs,
+    }
+
+
+def _how(row: Row) -> Row:
+    """How a run was trained and scored."""
+    deterministic = row.get("deterministic")
+    if "sampled" in row["details"]:  # a run of `train`, which chose by its own validation
+        deterministic = not row["details"]["sampled"]
+    return {
+        "observation": observation_of(row) if row["training"] else "belief",
+        "actions": {True: "likeliest", False: "drawn", None: "its own"}[deterministic],
+        "train_seconds": row["train_seconds"],
+        "stopped_short": row.get("stopped_short", False),
     }
 
 
@@ -223,6 +238,7 @@ def _resampled(problems: Sequence[Row]) -> np.ndarray:
         scores, lows, highs = np.array(
             [[x["score"], *x["score_interval"]] for x in problem["runs"]]
         ).T
+        highs = np.minimum(highs, np.maximum(problem["floor_score"], scores))  # none is past it
         picks = random.integers(len(scores), size=(_RESAMPLES, len(scores)))
         means.append(random.normal(scores[picks], (highs - lows)[picks] / 3.92).mean(axis=1))
     picks = random.integers(len(problems), size=(_RESAMPLES, len(problems)))

@@ -13,7 +13,7 @@ from aht_agents.making import make
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.policy_adapter import unwrap
+from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
@@ -41,7 +41,7 @@ class Scorer:
             if self._progress:
                 self._progress(agent.name, 0)
             request = replace(self.request, method=method or self.request.method)
-            self._known[agent.name] = score_agent(self.problem, unwrap(agent), request)
+            self._known[agent.name] = score_agent(self.problem, entrant_of(agent), request)
         return self._known[agent.name]
 
     def row(self, agent: Agent, against: Sequence[str], floor: float | None = None) -> Row:

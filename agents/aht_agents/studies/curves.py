@@ -9,16 +9,18 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from aht_agents.references import references_of
+from aht_agents.score_log import ScoreLog
 from aht_agents.stored.runs import read_run
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, picture_format, plain, save_figure
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.writing import check_writable
+from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.table import kind_of
 
 
 class Scored(Protocol):
-    """A `ScoreCallback` after its run, or what `train` returns."""
+    """A `ScoreLog`, a `ScoreCallback` after its run, or what `train` returns."""
 
     @property
     def problem(self) -> BaseProblem: ...
@@ -41,8 +43,8 @@ def plot_learning_curves(
     seed the band is the 95% interval.
 
     Args:
-        runs: `ScoreCallback`s or run folders, all of one problem. Those of one algorithm are its
-            seeds. To group them yourself, give a list of seeds for each line's name.
+        runs: `ScoreLog`s, `ScoreCallback`s or run folders, all of one problem. Those of one
+            algorithm are its seeds. To group them yourself, give a list of seeds for each name.
         path: The PNG, SVG or PDF file to write.
         overwrite: Replace a file that is already there.
     """
@@ -53,7 +55,10 @@ def plot_learning_curves(
     if others:
         raise InputError("These runs are of different problems, so they share no picture.")
     report = kind_of(problem).report
-    references = references_of(problem)
+    first = next(iter(groups.values()))[0]
+    references = (
+        first.references if isinstance(first, ScoreLog) else references_of(Setting(problem))
+    )
     figure = new_figure(8.5, 4.5)
     axes = figure.subplots()
     handles: dict[str, Artist] = {}
@@ -89,7 +94,7 @@ def _grouped(runs: Any) -> dict[str, list[Scored]]:
     else:
         groups = {}
         for run in map(_opened, runs if isinstance(runs, list | tuple) else [runs]):
-            name = getattr(run, "algo", None) or type(getattr(run, "model", run)).__name__
+            name = run.name if isinstance(run, ScoreLog) else getattr(run, "algo", "agent")
             warm_start = getattr(run, "warm_start", None)
             groups.setdefault(f"{name}, from {warm_start}" if warm_start else name, []).append(run)
     if not groups or not all(groups.values()):
@@ -100,8 +105,8 @@ def _grouped(runs: Any) -> dict[str, list[Scored]]:
 def _opened(source: Source) -> Scored:
     run = read_run(Path(source)) if isinstance(source, str | os.PathLike) else source
     if not getattr(run, "history", None):
-        raise InputError(f"{source!r} is no run folder, and no ScoreCallback that has been used.")
-    return run
+        raise InputError(f"{source!r} is no run folder, and no log or callback with scores.")
+    return getattr(run, "log", run)
 
 
 def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
@@ -119,6 +124,8 @@ def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
 
 def _scores(run: Scored, key: str) -> np.ndarray:
     """An infeasible policy has none: its error is small only because it seldom declares."""
+    if isinstance(run, ScoreLog) and not run.ranks:
+        return np.array([row[key] for row in run.history], dtype=float)
     least_psi = 1 - getattr(run.problem, "epsilon", 1) - 1e-9
     feasible = [row.get("feasible", row.get("psi", 1) >= least_psi) for row in run.history]
     return np.where(feasible, np.array([row[key] for row in run.history], dtype=float), np.nan)

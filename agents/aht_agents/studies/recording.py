@@ -59,7 +59,7 @@ def record(
     root = Path(root or os.environ.get(_ROOT) or Path.home() / ".minari" / "datasets").absolute()
     folder = root / dataset_id
     problem = agent.problem
-    if folder.exists() and not (folder / "data" / "metadata.json").exists():
+    if any(folder.glob("*")) and not (folder / "data" / "metadata.json").exists():
         raise InputError(f"{folder} exists, and is no Minari data set. Choose another id.")
     check_writable(folder / "data" / "metadata.json", overwrite)
     env_id = kind_of(problem).env_id
@@ -83,14 +83,15 @@ def record(
             )
             made.storage.update_episodes(buffers)
             steps = made.storage.total_steps
-        folder.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         for note in Path(scratch).rglob("namespace_metadata.json"):
             place = root / note.relative_to(scratch)
             if not place.exists():
                 shutil.copy(note, place)
-        if folder.exists():
-            folder.rename(Path(scratch, ".replaced"))
-        Path(scratch, dataset_id).rename(folder)
+        data = folder / "data"  # all that is Minari's: anything beside it is someone else's
+        if data.exists():
+            data.rename(Path(scratch, ".replaced"))
+        Path(scratch, dataset_id, "data").rename(data)
     return folder, int(steps)
 
 

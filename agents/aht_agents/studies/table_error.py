@@ -12,7 +12,7 @@ from aht_gym._utils.formatting import Block, Row, TextTable, label_of
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.core.models.uncertain import perturbed_models
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.policy_adapter import playable
+from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 

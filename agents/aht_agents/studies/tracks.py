@@ -30,10 +30,15 @@ def track_of(agent: str, claimed: str | None) -> str:
 
 def check_observations(track: str, rows: Sequence[Row]) -> None:
     """What a factory did while it trained is taken on its word; what its policy sees is not."""
-    names = {row["training"].get("observation") for row in rows}
+    names = {observation_of(row) for row in rows}
     seen = {name for name in names if name and OBSERVATIONS[name].reads_model}
     if track == "outcomes" and seen:
         raise InputError(
             f"The policy reads the observation {min(seen)!r}, which is computed from the model, so "
             "it cannot enter the track 'outcomes'. Pass --track belief --reuse."
         )
+
+
+def observation_of(row: Row) -> str | None:
+    """What a sweep's row says that its agent read; None if wrappers stood between."""
+    return row.get("observation") or row["training"].get("observation")

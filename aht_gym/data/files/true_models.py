@@ -14,6 +14,8 @@ from aht_gym.data.files.table_options import TableOptions
 TrueModel = ProblemSource | Sequence[ProblemSource]
 """A model, a file or a built-in name, or a list of them from which each episode draws one."""
 
+_NOISE = 0.05  # a mean difference of probabilities that tells nothing about their order
+
 
 def true_tables(stated: Model, true_model: TrueModel | None) -> np.ndarray | None:
     """[T, M, U, Y], in the stated model's order. Only the probabilities are taken."""
@@ -37,6 +39,7 @@ def _table(stated: Model, true: Model) -> np.ndarray:
     if true.bins and true.bins != stated.bins:
         raise InputError("The true model cuts its readings into other bins than the stated one.")
     table = true.likelihoods
+    unnamed = []
     for axis, what in enumerate(("hypotheses", "experiments", "outcomes")):
         ours = getattr(stated, what)
         theirs = getattr(true, what)
@@ -49,4 +52,30 @@ def _table(stated: Model, true: Model) -> np.ndarray:
                 f"The true model's {what} are {listing(theirs)}, but the stated one's are "
                 f"{listing(ours)}. They need the same names."
             )
+        else:
+            unnamed.append((axis, what))
+    for axis, what in unnamed:
+        _check_order(stated, table, axis, what)
     return table
+
+
+def _check_order(stated: Model, table: np.ndarray, axis: int, what: str) -> None:
+    """Refuse to match by position where another order fits the stated table far better."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    ours, theirs = (
+        x.swapaxes(0, axis).reshape(x.shape[axis], -1) for x in (stated.likelihoods, table)
+    )
+    distances = cdist(ours, theirs, "cityblock") / ours.shape[1]
+    rows, order = linear_sum_assignment(distances)
+    moved = rows != order
+    by_position = distances[rows, rows][moved]
+    if moved.any() and by_position.mean() > 2 * distances[rows, order][moved].mean() + _NOISE:
+        names = getattr(stated, what)
+        k = int(rows[moved][0])
+        raise InputError(
+            f"The true model's {what} have no names, and by position they fit badly: its "
+            f"{order[k]} is far more like {names[k]!r} than its {k} is. Which is which? Name them "
+            f"{listing(names)}, as in Model(..., {what}=[...]) or in a table's own cells."
+        )

@@ -3,7 +3,7 @@
 import os
 import string
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -23,10 +23,12 @@ from aht_gym.data.files.loading import ProblemSource
 from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.sequential import SequentialTestingEnv
 from aht_gym.envs.text import wording
+from aht_gym.envs.text.replies import read_reply
+from aht_gym.envs.text.space import Prompt
 from aht_gym.envs.text.tasks import TIERS, draw_task
 from aht_gym.kinds.episodes.options import check_reset_options
+from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.kinds.table import kind_of
-from aht_gym.strategies.one_step import stopping_losses
 
 Conversation = Sequence[Mapping[str, str]]
 """Messages with a `role`, "user" or "assistant", and their `content`."""
@@ -36,8 +38,16 @@ CAUSES = ("tests", "stopping", "declaring", "bad_replies")
 """What a step's regret can come from."""
 MOST_BAD_REPLIES = 3
 _BAD_UNDER_A_BUDGET = 0.1  # the cost of a bad reply, where a wrong declaration costs 1
-_OWN = ("self", "model", "tier", "show_posterior", "reward")  # the rest go to the sequential env
+_OWN = (
+    "self",
+    "model",
+    "tier",
+    "show_posterior",
+    "reward",
+    "render_mode",
+)  # the others are passed on
 _LONGEST = 10_000_000  # characters
+_LONGEST_FRESH = 100_000
 _ROUNDING = 1e-9  # a regret under this share of the value is none
 
 
@@ -50,8 +60,8 @@ class TextEnv(gym.Env[str, str]):
 
     A seed fixes the task, the truth, and what each test would show, whatever their order.
 
-    `info` has `bad_reply`, and at the end that of the sequential env. Wherever the optimum is exact
-    it also has the step's `regret`, and `regret_from`, which divides that among its causes.
+    Every `info` has `bad_reply`, and the keys of the sequential env. Wherever the optimum is exact
+    it also has `least_risk`, the step's `regret`, and `regret_from`, which divides that by cause.
 
     Args:
         model: As in the sequential env. With none, each episode is a fresh small task.
@@ -61,7 +71,10 @@ class TextEnv(gym.Env[str, str]):
         penalty, max_error, budget, costs, horizon, inconclusive, smoothing, trust_table, max_uses,
             classes, hypotheses_in, pass_mark, true_model, replay, label: As in the sequential env.
             They need a `model`.
+        render_mode: "ansi" renders the conversation so far.
     """
+
+    metadata = {"render_modes": ["ansi"], "render_fps": 1}  # noqa: RUF012
 
     def __init__(
         self,
@@ -85,6 +98,7 @@ class TextEnv(gym.Env[str, str]):
         true_model: TrueModel | None = None,
         replay: object = None,
         label: str | None = None,
+        render_mode: str | None = None,
     ) -> None:
         options = {key: x for key, x in locals().items() if x is not None and key not in _OWN}
         if model is None and options:
@@ -92,6 +106,8 @@ class TextEnv(gym.Env[str, str]):
         if model is not None and tier is not None:
             raise InputError("A tier is for fresh tasks, so it cannot go with a model.")
         self._tier = TIERS[one_of("tier", tier or "medium", TIERS)] if model is None else None
+        self.render_mode = render_mode and one_of("render_mode", render_mode, ["ansi"])
+        self._said: list[str] = []
         self._show_posterior = show_posterior
         self._reward = reward
         self._ended = True
@@ -101,7 +117,7 @@ class TextEnv(gym.Env[str, str]):
         known = self.problem.model
         names = (*known.hypotheses, *known.labels, *known.experiments, *known.outcomes)
         letters = "".join(sorted({*string.printable, *"".join(names)}))
-        self.observation_space = gym.spaces.Text(_LONGEST, charset=letters)
+        self.observation_space = Prompt(_LONGEST_FRESH if self._tier else _LONGEST, charset=letters)
         self.action_space = gym.spaces.Text(100_000, min_length=0, charset=letters)
 
     def _pose(self, model: ProblemSource | None, options: dict[str, Any]) -> None:
@@ -113,7 +129,7 @@ class TextEnv(gym.Env[str, str]):
         whole_number("The size M·U·Y of a table in words", cells, 1, limits.TEXT_CELLS)
         exact = not (self._env.episodes.options.other_outcomes or why_no_regret(self.problem))
         self._values = ActionValues(self.problem) if exact else None
-        self._losses = stopping_losses(self.problem)
+        self.losses = cast(SequentialEpisodes, self._env.episodes).priced.losses
         free = self.problem.budget is not None
         self.bad_reply_cost = _BAD_UNDER_A_BUDGET if free else max(self.problem.positive_costs)
 
@@ -132,17 +148,34 @@ class TextEnv(gym.Env[str, str]):
             f"A reply that cannot be followed costs {self.bad_reply_cost:.6g}, and "
             f"{MOST_BAD_REPLIES} of them end the task with the worst declaration."
         )
-        task = wording.statement(self.problem, self._losses)
+        task = wording.statement(self.problem, self.losses)
         text = "\n".join([task, self._what_is_left(), warning, wording.HOW_TO_REPLY])
-        return text, {"least_risk": self._values.least_risk} if self._values else {}
+        self._said = [text]
+        return text, self._blank_info()
+
+    def _blank_info(self) -> dict[str, Any]:
+        """Every `info` has all the keys, as recorders such as Minari's need."""
+        info = SequentialEpisodes.blank_info | {"bad_reply": False}
+        if self._values:
+            info |= {"least_risk": self._values.least_risk, "regret": 0.0}
+            info["regret_from"] = dict.fromkeys(CAUSES, 0.0)
+        return info
+
+    def render(self) -> Any:
+        return "\n\n".join(self._said) if self.render_mode else None
 
     def step(self, action: str) -> Step:
         if self._ended:
             raise ResetNeeded("Call reset() before this step().")
         if not isinstance(action, str):
             raise InputError(f"A reply is a text, not {type(action).__name__}.")
+        step = self._follow(action)
+        self._said += [action, step[0]]
+        return step
+
+    def _follow(self, reply: str) -> Step:
         try:
-            chosen = wording.read_reply(self.problem, action)
+            chosen = read_reply(self.problem, reply)
         except InputError as error:
             return self._bad_reply(str(error))
         if not self._env.action_masks()[chosen]:
@@ -157,7 +190,7 @@ class TextEnv(gym.Env[str, str]):
         """
         model = self.problem.model
         beliefs = posterior(class_log_belief(model, self._env.episodes.state.log_belief))[:, 0]
-        worst = model.shape[1] + int((beliefs @ self._losses).argmax())
+        worst = model.shape[1] + int((beliefs @ self.losses).argmax())
         _, reward, _, _, info = self._act(worst)
         if self._values:
             info["regret_from"] = dict.fromkeys(CAUSES, 0.0) | {"bad_replies": info["regret"]}
@@ -208,7 +241,7 @@ class TextEnv(gym.Env[str, str]):
             repeat = int(episodes.state.uses[0, action])
             episodes.seed(np.array([family_of((self._key, action, repeat))], np.uint64))
         _, reward, self._ended, _, info = self._env.step(action)
-        info |= {"bad_reply": False, **regrets}
+        info = self._blank_info() | info | regrets
         if self._ended:
             truth = wording.quoted(model.hypotheses[info["truth"]])
             return f"The task has ended. The truth was {truth}.", reward, True, False, info
@@ -240,9 +273,7 @@ class TextEnv(gym.Env[str, str]):
         else:
             text = f"{self._what_is_left()} {wording.HOW_TO_REPLY}"
             reward = 0.0
-            info = (
-                {"regret": 0.0, "regret_from": dict.fromkeys(CAUSES, 0.0)} if self._values else {}
-            )
+            info = self._blank_info()
         if self._values:
             info["regret"] += self.bad_reply_cost
             info["regret_from"]["bad_replies"] += self.bad_reply_cost

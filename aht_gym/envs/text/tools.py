@@ -1,7 +1,10 @@
 """The text env as tools, for TRL's `environment_factory`."""
 
+from collections.abc import Sequence
+
+from aht_gym._utils.errors import InputError
 from aht_gym.envs.text import wording
-from aht_gym.envs.text.env import TextEnv
+from aht_gym.envs.text.env import MOST_BAD_REPLIES, Conversation, TextEnv
 
 _HOW_TO_REPLY = "Call the tool test to do a test, and the tool declare to give your answer."
 
@@ -16,12 +19,19 @@ class TextTools:
     def __init__(self, env: TextEnv | None = None) -> None:
         self._env = env or TextEnv(reward="regret")
         self._reward = 0.0
+        self._bad_replies = 0
         self._ended = True
 
     def reset(self, seed: int | None = None, **columns: object) -> str:
         """TRL passes a row of its data set. The rollouts of one row share its `seed`."""
+        if seed is None and columns:
+            raise InputError(
+                "This row has no seed, so its rollouts would get different tasks, and GRPO compares "
+                "them with each other. Give the data set a column named seed, such as 0, 1, 2, ..."
+            )
         text, _ = self._env.reset(seed=seed)
         self._reward = 0.0
+        self._bad_replies = 0
         self._ended = False
         return text.replace(wording.HOW_TO_REPLY, _HOW_TO_REPLY)
 
@@ -54,9 +64,35 @@ class TextTools:
             self._ended = True
         return self._reward
 
+    @staticmethod
+    def failed_calls(
+        completions: Sequence[Conversation], environments: Sequence["TextTools"], **columns: object
+    ) -> list[float]:
+        """A reward function for TRL, which charges each failed call as a bad reply.
+
+        TRL itself answers a call of an unknown tool, or one with wrong arguments, so the tools
+        never hear of it.
+
+        Args:
+            completions, environments, **columns: TRL passes these.
+
+        Returns:
+            For each rollout, what `get_reward` leaves out.
+        """
+        rewards = []
+        for messages, tools in zip(completions, environments, strict=True):
+            answers = [x["content"] for x in messages if x["role"] == "tool"]
+            failed = sum(str(answer).startswith("{'error':") for answer in answers)
+            charge = failed * tools._env.bad_reply_cost
+            if tools._bad_replies < MOST_BAD_REPLIES <= tools._bad_replies + failed:
+                charge += tools._env.losses.max()  # so many would have ended the task at its worst
+            rewards.append(-float(charge))
+        return rewards
+
     def _step(self, command: str, name: object) -> str:
         if self._ended:
             return "The task has ended."
-        text, reward, self._ended, _, _ = self._env.step(f"{command} {name}".replace("\n", " "))
+        text, reward, self._ended, _, info = self._env.step(f"{command} {name}".replace("\n", " "))
+        self._bad_replies += info["bad_reply"]
         self._reward += reward
         return text.replace(wording.HOW_TO_REPLY, _HOW_TO_REPLY)

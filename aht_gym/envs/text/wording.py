@@ -1,13 +1,10 @@
-"""What the text env says, and how it reads a reply. Every name is shown in JSON's quotes."""
+"""What the text env says. Every name is shown in JSON's quotes."""
 
 import json
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError
 from aht_gym.core.beliefs import posterior
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -18,8 +15,6 @@ HOW_TO_REPLY = (
     "You may reason first. The last line of each reply must be TEST followed by a test's name, or "
     "DECLARE followed by your answer."
 )
-_COMMAND = re.compile(r"[\W_]*(test|declare)(?![^\W_])[\s:*_]?(.*)", re.IGNORECASE | re.DOTALL)
-_LONGEST_LINE = 1_000
 
 
 def quoted(name: str) -> str:
@@ -92,37 +87,3 @@ def what_is_left(
         beliefs = posterior(state.log_belief)[:, 0]
         parts.append(f"The probabilities now: {_listed(model.hypotheses, beliefs)}.")
     return " ".join(parts)
-
-
-def read_reply(problem: SequentialProblem, reply: str) -> int:
-    """The action that its last line names. If it names none, the error says why."""
-    line = reply.strip().removesuffix("```").strip().rpartition("\n")[2]
-    command = _COMMAND.fullmatch(line) if len(line) <= _LONGEST_LINE else None
-    if not command:
-        raise InputError("Its last line does not begin with TEST or DECLARE.")
-    model = problem.model
-    if command[1].casefold() == "test":
-        return _match(command[2], model.experiments, "test")
-    answers = [*model.labels, *([INCONCLUSIVE] if problem.inconclusive else [])]
-    return model.shape[1] + _match(command[2], answers, "answer")
-
-
-def _bare(text: str) -> str:
-    return text.strip(" \t\r.,;:!*_`'\"“”‘’<>[]")
-
-
-def _letters(text: str) -> str:
-    return "".join(re.findall(r"[^\W_]", text.casefold()))
-
-
-def _match(text: str, names: Sequence[str], what: str) -> int:
-    """By the strictest way of comparing under which some name fits."""
-    text = unicodedata.normalize("NFC", text).strip()
-    ways: list[Callable[[str], str]] = [str, str.casefold, _bare, lambda x: _bare(x).casefold()]
-    for way in (*ways, _letters):
-        fits = [k for k, x in enumerate(names) if way(text) in (way(x), way(quoted(x)))]
-        if len(fits) == 1 and way(text):
-            return fits[0]
-        if fits and way(text):
-            raise InputError(f"More than one {what} has such a name. Write it exactly.")
-    raise InputError(f"There is no such {what}. Choose from {', '.join(map(quoted, names))}.")

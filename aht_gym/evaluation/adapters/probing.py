@@ -17,7 +17,8 @@ from aht_gym.core.transitions import transitions_of
 from aht_gym.scoring.rollout import PlainOutcomes, batch_size
 
 _ROWS = 1024
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 32
+_SHARE = 24  # each trial plays this part of the episodes that are to be scored
 _WITNESSES = 64
 _MOST_STEPS = 300  # of a problem that stops early
 _SIGNIFICANCE = 1e-9
@@ -40,7 +41,7 @@ class Behaviour(NamedTuple):
 def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
     """Raises an `InputError` if the policy carries a memory from one batch into the next.
 
-    The three trials together play no more than the `episodes` that are to be scored.
+    The three trials together play about an eighth of the `episodes` that are to be scored.
     """
     problem = policy.problem
     hypotheses = np.arange(policy.problem.model.shape[0])
@@ -48,8 +49,8 @@ def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
     other = int(hypotheses[problem.model.class_of != problem.model.class_of[own]][-1])
     rows = min(_ROWS, batch_size(problem))
     if episodes is not None:
-        rows = min(rows, max(episodes // 3, _FEWEST_ROWS))
-    witnesses = min(_WITNESSES, rows // 2)
+        rows = min(rows, max(episodes // _SHARE, _FEWEST_ROWS))
+    witnesses = min(_WITNESSES, rows // 4)
     truths = np.full(rows, own)
     first = _actions(policy, truths)
     again = _actions(policy, truths)

@@ -1,98 +1,80 @@
-"""Run a torch module as a policy. Torch is never imported here: whoever has a module has
-done it.
-"""
+"""A torch module as an `Actor`. Torch is never imported here: whoever has a module has done it."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Space
 
-from aht_gym._utils.errors import InputError
-
-
-def is_module(agent: object) -> bool:
-    torch = sys.modules.get("torch")
-    return torch is not None and isinstance(agent, torch.nn.Module)
-
-
-@contextmanager
-def evaluating(*holders: object) -> Iterator[None]:
-    """With no gradients, dropout or updates of running statistics, in the modules or their owners.
-
-    The flags are set directly, since a frozen or exported module refuses `eval()`.
-    """
-    held = chain(holders, *(getattr(holder, "__dict__", {}).values() for holder in holders))
-    modules = [cast(Any, x) for x in held if is_module(x)]
-    if not modules:
-        yield
-        return
-    training = [part for x in modules for part in x.modules() if getattr(part, "training", False)]
-    try:
-        for part in training:
-            part.training = False
-        with sys.modules["torch"].no_grad():
-            yield
-    finally:
-        for part in training:
-            part.training = True
+from aht_gym._utils.errors import InputError, listing
+from aht_gym.evaluation.adapters.actor import Turn, are_probabilities, from_answer, from_scores
+from aht_gym.evaluation.adapters.functions import keywords_of, with_memory
+from aht_gym.evaluation.adapters.torch_modes import evaluating
 
 
-def forward(module: Any, observations: np.ndarray, given: dict[str, Any]) -> Any:
-    """In the module's own precision, and on its own device."""
-    torch = sys.modules["torch"]
-    floats = (x for x in chain(module.parameters(), module.buffers()) if x.is_floating_point())
-    like = next(floats, torch.zeros(0))
-    tensors = {
-        key: torch.tensor(x, device=like.device) if isinstance(x, np.ndarray) else x
-        for key, x in given.items()
-    }
-    try:
+class CannotRead(InputError):
+    """A module failed on a batch of observations."""
+
+
+class ModuleActor:
+    """Its outputs are actions, probabilities, or scores such as logits and Q-values."""
+
+    has_two_ways = True
+    stateless = False
+    observation_space: Space | None = None
+    actions: int | None = None
+
+    def __init__(self, module: Any, experiments: int) -> None:
+        self._torch = sys.modules["torch"]
+        self._module = module
+        self._experiments = experiments
+        self._takes = keywords_of(module.forward, set())
+        tensors = chain(module.parameters(), module.buffers())
+        self._like = next((x for x in tensors if x.is_floating_point()), self._torch.zeros(0))
+
+    def act(self, turn: Turn) -> tuple[np.ndarray, object]:
+        outputs, memory = self.outputs(turn)
+        if outputs.ndim != 2 or outputs.dtype.kind != "f":
+            return from_answer(outputs, turn, self._experiments), memory
+        rounding = max(1e-4, 4 * self._torch.finfo(self._like.dtype).eps)
+        if are_probabilities(outputs, rounding):
+            outputs = np.log(np.maximum(outputs, 1e-300))
+        return from_scores(outputs, turn, self._experiments), memory
+
+    def outputs(self, turn: Turn) -> tuple[np.ndarray, object]:
+        """It is run in its own precision, and on its own device."""
+        torch = self._torch
+        given = {name: getattr(turn, name) for name in self._takes}
+        for name in self._takes & {"episode_start", "action_masks"}:
+            given[name] = torch.tensor(given[name], device=self._like.device)
         try:
-            return _in_its_batches(module, torch.tensor(observations).to(like), tensors)
-        except TypeError:  # it makes the tensor itself
-            return module(observations, **given)
-    except (RuntimeError, AssertionError) as error:
-        raise InputError(
-            f"The module cannot read observations of shape {observations.shape}: {error}. "
-            "Say which it reads with observation=, or pass its env in place of the problem."
-        ) from error
+            with evaluating(self._module):
+                answer: Any = self._module(torch.tensor(turn.observations).to(self._like), **given)
+            answer, memory = with_memory(answer, "state" in self._takes)
+            if isinstance(answer, torch.distributions.Categorical):
+                answer = answer.logits
+            answer = torch.as_tensor(answer).cpu()  # first, as some devices have no float64
+        except Exception as error:  # whatever someone else's `forward` raises
+            raise CannotRead(self._advice(turn, error)) from error
+        return (answer.double() if answer.is_floating_point() else answer).numpy(), memory
 
-
-def _in_its_batches(module: Any, batch: Any, given: dict[str, Any]) -> Any:
-    """A module that was exported for one batch size is given batches of just that size."""
-    torch = sys.modules["torch"]
-    nodes = module.graph.nodes if isinstance(module, torch.fx.GraphModule) else ()
-    example = next((node.meta.get("val") for node in nodes if node.op == "placeholder"), None)
-    if example is None or given or type(size := example.shape[0]) is not int:
-        return module(batch, **given)
-    answers = map(
-        module, batch[torch.arange(len(batch) + -len(batch) % size) % len(batch)].split(size)
-    )
-    return torch.cat([x[0] if isinstance(x, tuple | list) else x for x in answers])[: len(batch)]
-
-
-def to_choice(answer: Any, widths: Sequence[int], deterministic: bool) -> Any:
-    """Logits or probabilities become the likeliest action, or probabilities if not
-    `deterministic`.
-    """
-    torch = sys.modules["torch"]
-    if isinstance(answer, torch.distributions.Categorical):
-        answer = answer.logits
-    if not (torch.is_tensor(answer) and answer.is_floating_point() and answer.ndim == 2):
-        return answer
-    scores = answer.cpu().double()  # in that order, as some devices have no float64
-    if scores.shape[1] not in widths or scores.isnan().any():
-        return scores
-    if deterministic:
-        return scores.argmax(dim=1)
-    rounding = max(1e-4, 4 * torch.finfo(answer.dtype).eps)
-    if are_probabilities(scores.numpy(), rounding):
-        return scores / scores.sum(dim=1, keepdim=True)
-    return scores.softmax(dim=1)
-
-
-def are_probabilities(rows: np.ndarray, rounding: float = 1e-4) -> bool:
-    return bool((rows >= 0).all() and (np.abs(rows.sum(axis=1) - 1) < rounding).all())
+    def _advice(self, turn: Turn, error: Exception) -> str:
+        parts = [name for name, _ in self._module.named_children() if name.isidentifier()]
+        shape = np.shape(turn.observations)
+        failure = f"The module fails on a tensor of observations of shape {shape}: {error}"
+        if isinstance(error, RuntimeError | AssertionError) and not isinstance(
+            error, NotImplementedError
+        ):
+            return (
+                f"{failure}. Score it in an env with the observation and the wrappers that it was "
+                "trained with. It must take a batch of any size."
+            )
+        remedy = "a function from a batch of observations to actions."
+        if parts:
+            likeliest = next((x for x in ("actor", "model") if x in parts), parts[0])
+            remedy = (
+                f"the part of it that gives a score for each action, such as agent.{likeliest} (it "
+                f"has {listing(parts)}); or {remedy}"
+            )
+        return f"{failure}. Pass {remedy}"

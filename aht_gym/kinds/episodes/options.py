@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.true_models import TrueModel
@@ -58,6 +60,10 @@ class Options:
     def other_outcomes(self) -> str | None:
         """The option that takes the outcomes from elsewhere than the model, if one does."""
         return next((key for key in _SOURCES if getattr(self, key) is not None), None)
+
+    def stop_cutoffs(self) -> np.ndarray | None:
+        """[K]: the confidence at which the env ends an episode early. None if it never does."""
+        return None
 
     @classmethod
     def of_version(cls, version: int) -> dict[str, object]:

@@ -2,27 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
-
-import numpy as np
 
 from aht_gym._utils.errors import InputError
-from aht_gym.bounds.common.effort import WORK
 from aht_gym.bounds.common.exact_optimum import check_in_reach, in_reach, must_be_exact
 from aht_gym.bounds.common.exact_policy import Exact
-from aht_gym.bounds.sequential.risk_floors import fitting_penalty, net_of_penalty
-from aht_gym.bounds.sequential.value_iteration import (
-    MOST_HYPOTHESES,
-    STOP,
-    iterate,
-    suits_value_iteration,
-)
-from aht_gym.core.actions import best_declarations
-from aht_gym.core.policy import Policy, Strategy
+from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.core.state import State
 from aht_gym.kinds.checking import warn_if_behind
+from aht_gym.kinds.sequential.planner import BestExperiment, Optimal
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.scores.stop_tuning import tuned
 from aht_gym.strategies.anomalies import Dgf
@@ -31,48 +19,7 @@ from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
 from aht_gym.strategies.one_step import class_information, edge_cutting
 from aht_gym.strategies.paper import OpenLoop, Uniform
 from aht_gym.strategies.policy_rollout import Rollout
-from aht_gym.strategies.stopping_rules import GO_ON, Stopping, Wald
-
-_EFFORTS = {2: 1, 3: 6, 4: 40}  # by the number of hypotheses
-
-
-class BestExperiment(Strategy):
-    """The greedy choice of value iteration, at the nearest node."""
-
-    def __init__(self, problem: SequentialProblem) -> None:
-        super().__init__(problem)
-        if not suits_value_iteration(problem):
-            raise InputError(
-                f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, or few tests of "
-                f"limited use, and this model is {problem.model}."
-            )
-        known = problem.with_model(problem.model.mean)
-        work = WORK * _EFFORTS[problem.model.shape[0]]
-        charging = known.charging(fitting_penalty(known, work / 8)) if known.max_error else known
-        self.values = iterate(charging, work, keep=True)
-        self._floor = net_of_penalty(known, charging, self.values.floor)
-
-    @property
-    def proven_floor(self) -> dict[str, Any] | None:
-        floors = {"risk_floor": self._floor, "value_iteration": self._floor}
-        return None if self.problem.model.fitted else floors | {"best": "value iteration"}
-
-    def choose(self, state: State) -> np.ndarray:
-        return self.values.look_up(state.log_belief, state.steps) % STOP
-
-
-class Optimal(Stopping):
-    """Stops where value iteration says to."""
-
-    _selector: BestExperiment
-
-    @property
-    def details(self) -> dict[str, Any]:
-        return {}
-
-    def declarations(self, state: State) -> np.ndarray:
-        stops = self._selector.values.look_up(state.log_belief, state.steps) >= STOP
-        return np.where(stops, best_declarations(self.problem, state.log_belief).actions, GO_ON)
+from aht_gym.strategies.stopping_rules import Wald
 
 
 def _optimal(problem: SequentialProblem) -> Policy:

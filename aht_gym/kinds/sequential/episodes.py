@@ -1,7 +1,6 @@
 """Episodes that pay for each reading, and end at a declaration."""
 
-import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,13 +15,10 @@ from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
 from aht_gym.strategies.stopping_rules import (
-    cutoff_offsets,
     first_order_cutoffs,
     free_test_left,
     none_left,
 )
-
-_TUNING_EPISODES = 8192
 
 
 class SequentialEpisodes(Episodes):
@@ -60,13 +56,9 @@ class SequentialEpisodes(Episodes):
 
     @cached_property
     def cutoffs(self) -> np.ndarray:
-        """[K]: the confidence at which the rule stops."""
-        threshold = self.options.threshold
-        if threshold is None:
-            return first_order_cutoffs(self.problem)
-        if isinstance(threshold, str):
-            return _tuned_cutoffs(self.problem)
-        return np.full(len(self.problem.model.labels), math.log(threshold / (1 - threshold)))
+        """[K]: the confidence at which the rule stops, or would."""
+        cutoffs = self.options.stop_cutoffs()
+        return first_order_cutoffs(self.problem) if cutoffs is None else cutoffs
 
     @cached_property
     def rule(self) -> Rule:
@@ -198,13 +190,3 @@ class SequentialEpisodes(Episodes):
         if self.hook or self.recording:
             self._note_ending(which, decisions + experiments, self._spent[which])
         return {"decision": whole[0], "truth": whole[1], "samples": whole[2], "cost": cost}
-
-
-@lru_cache(maxsize=8)
-def _tuned_cutoffs(problem: SequentialProblem) -> np.ndarray:
-    """[K]: where `info-gain` does best to stop."""
-    from aht_gym.kinds.sequential.baselines import SELECTORS
-    from aht_gym.scoring.scores.stop_tuning import tuned
-
-    stopping = tuned(problem, SELECTORS["info-gain"](problem), episodes=_TUNING_EPISODES)
-    return stopping.cutoff + cutoff_offsets(problem)

@@ -1,16 +1,23 @@
 """The sequential env's keyword arguments, checked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
 
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.kinds.episodes.options import Options
+from aht_gym.strategies.one_step import class_information
+from aht_gym.strategies.stopping_rules import cutoff_offsets, first_order_cutoffs
 
 TUNED = "tuned"
 """As a `threshold`: stop where the greedy baseline does best to stop."""
 
+_TUNING_EPISODES = 8192
 _REWARDS = ("decision", "expected", "shaped", "regret")
 
 
@@ -32,6 +39,16 @@ class SequentialOptions(Options):
         if self.decision == "agent":
             raise InputError("A threshold is for decision='rule': here the agent stops.")
 
+    def stop_cutoffs(self) -> np.ndarray | None:
+        if self.decision == "agent":
+            return None
+        if self.threshold is None:
+            return first_order_cutoffs(self.problem)
+        if isinstance(self.threshold, str):
+            return _tuned_cutoffs(self.problem)
+        log_odds = math.log(self.threshold / (1 - self.threshold))
+        return np.full(len(self.problem.model.labels), log_odds)
+
     @classmethod
     def for_training(cls, problem: BaseProblem, given: Mapping[str, object]) -> dict[str, object]:
         chosen = super().for_training(problem, given)
@@ -40,3 +57,12 @@ class SequentialOptions(Options):
         if runs_out and given.get("decision") != "agent":
             chosen["threshold"] = TUNED
         return chosen
+
+
+@lru_cache(maxsize=8)
+def _tuned_cutoffs(problem: SequentialProblem) -> np.ndarray:
+    """[K]: where `info-gain` does best to stop."""
+    from aht_gym.scoring.scores.stop_tuning import tuned
+
+    stopping = tuned(problem, class_information(problem), episodes=_TUNING_EPISODES)
+    return stopping.cutoff + cutoff_offsets(problem)

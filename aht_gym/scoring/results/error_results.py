@@ -67,6 +67,9 @@ class Result:
         stopped_short: A precision was asked for, and a limit came first.
         own_decisions: If the agent itself declares, the `psi` and `error_db` of its declarations,
             with their intervals. The rest is for the best threshold test after its experiments.
+        observation: The one that a network or a function read, unless wrappers stood between.
+        deterministic: True if a network took its likeliest action, and False if it drew one. None
+            for an agent that has only one way to act, such as a Q-network.
     """
 
     error_db: float
@@ -86,6 +89,8 @@ class Result:
     resolved: bool = True
     stopped_short: bool = False
     own_decisions: OwnDecisions | None = field(default=None, compare=False)
+    observation: str | None = field(default=None, compare=False)
+    deterministic: bool | None = field(default=None, compare=False)
 
     @property
     def error(self) -> float:

@@ -45,6 +45,9 @@ class SequentialResult:
         feasible: The sample shows that `max_error` is met: the error is at most that, and its
             interval ends at most 5% above it. It is true if there is no `max_error`.
         episodes, seed: Of the sample, for each true class; None if exact.
+        observation: The one that a network or a function read, unless wrappers stood between.
+        deterministic: True if a network took its likeliest action, and False if it drew one. None
+            for an agent that has only one way to act, such as a Q-network.
     """
 
     risk: float
@@ -62,6 +65,8 @@ class SequentialResult:
     method: str
     episodes: int | None
     seed: int | None
+    observation: str | None = field(default=None, compare=False)
+    deterministic: bool | None = field(default=None, compare=False)
     _problem: SequentialProblem | None = field(default=None, repr=False, compare=False)
     _influence: np.ndarray | None = field(default=None, repr=False, compare=False)
 

@@ -61,7 +61,7 @@ class TiltedPlay:
         endings = rollout(self.problem, policy, tilted, action_streams, self.meter)
         return self._gain(endings.log_belief, truth), endings.weights, np.repeat(groups, sizes)
 
-    def pilot(self, policy: Policy, truth: int, strength: float) -> float:
+    def pilot(self, policy: Policy, truth: int, strength: float, size: int = PILOT) -> float:
         """The tilt at which about a third of the episodes end under the threshold.
 
         For a normal ΔC, the z-score of the true probability of that third is linear in the tilt.
@@ -70,9 +70,9 @@ class TiltedPlay:
         low = 0.0
         high = math.inf
         for attempt in range(_PILOT_ROUNDS if strength > 0 else 0):
-            values, weights, _ = self.play(policy, truth, strength, [(attempt, 0, PILOT)], _PILOTS)
-            lower = np.argsort(values, kind="stable")[: int(PILOT * _SHARE)]
-            reached = _z_score(weights[lower].sum() / PILOT) - _z_score(_SHARE)
+            values, weights, _ = self.play(policy, truth, strength, [(attempt, 0, size)], _PILOTS)
+            lower = np.argsort(values, kind="stable")[: int(size * _SHARE)]
+            reached = _z_score(weights[lower].sum() / size) - _z_score(_SHARE)
             if values[lower[-1]] < self._lowest[truth] and reached < goal:
                 break  # P2's threshold can go no lower
             factor = min(max(goal / max(reached, 1e-3), 0.25), 3.0)

@@ -70,13 +70,18 @@ class TiltedSampler(Sampler):
         self._play = TiltedPlay(problem, request.key)
         self._map = in_threads if policy.threadsafe else map
         self._halved = [0] * len(self.tallies)
+        size = PILOT
+        if request.episodes and not policy.built_in:  # someone's network may be slow
+            size = min(max(request.episodes // 16, PILOT // 4), PILOT)
         self._play.meter = Meter(
-            "choosing the tilt", 2 * PILOT * problem.horizon * len(self.tallies)
+            "choosing the tilt", 2 * size * problem.horizon * len(self.tallies)
         )
         first, *others = problem.declarable
-        start = self._play.pilot(policy, first, first_guess(problem))
+        start = self._play.pilot(policy, first, first_guess(problem), size)
         self.strengths = [start]
-        self.strengths += self._map(lambda truth: self._play.pilot(policy, truth, start), others)
+        self.strengths += self._map(
+            lambda truth: self._play.pilot(policy, truth, start, size), others
+        )
 
     def extend(self, episodes: Sequence[int], progress: Progress | None) -> None:
         self._draw(episodes, progress)

@@ -22,6 +22,7 @@ from aht_gym.scoring.scores.final_distributions import final_distributions
 from aht_gym.strategies.paper import Adaptive
 
 _EPISODES = 200_000
+_MORE = 16  # times the episodes, where the usual number leaves the threshold in doubt
 _WORK = 4e9  # a second or two
 
 FEWEST_MISSES = 30
@@ -59,13 +60,14 @@ def own_thresholds(problem: Problem, policy: Policy) -> np.ndarray:
     if policy.counted:
         return checked_thresholds(problem, policy.counted["rule"].get("thresholds"))
     episodes = affordable_episodes(problem, _WORK / 4, _EPISODES // 4)
-    result = score(problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION))
-    if not result.resolved:
-        raise InputError(
-            f"{episodes:,} episodes cannot place a threshold for ε = {problem.epsilon:g}. Choose a "
-            "greater ε, or give a threshold of your own."
-        )
-    return np.atleast_1d(result.threshold)
+    for count in (episodes, _MORE * episodes):
+        result = score(problem, policy, Request(episodes=count, purpose=Purpose.CALIBRATION))
+        if result.resolved:
+            return np.atleast_1d(result.threshold)
+    raise InputError(
+        f"{count:,} episodes cannot place a threshold for ε = {problem.epsilon:g}. Choose a "
+        "greater ε, or give a threshold of your own."
+    )
 
 
 def score_as_run(problem: Problem, policy: Policy, request: Request) -> Result:

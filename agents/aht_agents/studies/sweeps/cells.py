@@ -22,11 +22,9 @@ from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer, floors_under
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
-from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import to_json
-from aht_gym.evaluation.adapters.policy_adapter import unwrap
-from aht_gym.evaluation.adapters.provenance import observation_of
+from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_named
 from aht_gym.scoring.request import Request
@@ -134,6 +132,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         record["training"] = {
             key: getattr(run, key) for key in ("algo", "steps_done", "seconds", "history", "das_db")
         }
+        record["training"]["observation"] = run.settings.get("env", {}).get("observation", "belief")
         record["training"]["cpu_seconds"] = time.process_time() - worked
         made = (path for path in scratch.rglob("[!.]*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
@@ -143,23 +142,16 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
             if x is not None
         }
+        began = time.monotonic()
         agent: Agent = from_factory(cell.agent, problem, offered)
         record["training"] = {
-            "steps_done": unwrap(agent).steps,
-            "observation": _observation(problem, agent),
+            "steps_done": entrant_of(agent).steps,
+            "seconds": time.monotonic() - began,
         }
+        if isinstance(entrant_of(agent).agent, Policy | Agent):  # it reads the state itself
+            record["training"]["observation"] = "belief"
     else:
         agent = make(source, problem)
     row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
     record["planned"] = None if "true_tables" in settings else agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files
-
-
-def _observation(problem: BaseProblem, agent: Agent) -> str | None:
-    """The one that a factory's policy reads; None if its own wrappers stand between."""
-    entrant = unwrap(agent)
-    if entrant.env is not None:
-        return None
-    if isinstance(entrant.agent, Policy | Agent):
-        return "belief"
-    return observation_of(problem, entrant.agent, entrant.observation)

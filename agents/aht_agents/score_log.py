@@ -1,0 +1,110 @@
+"""Follow the true score during training, with any library or with none."""
+
+from functools import cached_property
+
+from aht_agents.references import References, references_of
+from aht_agents.validation import replaces, validate
+from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.formatting import Row
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.evaluation.adapters.actors import AnyAgent
+from aht_gym.evaluation.entrant import entrant_of
+from aht_gym.evaluation.setting import setting_of
+from aht_gym.kinds.table import kind_of
+
+
+class ScoreLog:
+    """The scores of one learner as it trains, which `plot_learning_curves` draws.
+
+    The mean reward is no measure of a rare error, so each entry is a score as `evaluate` gives
+    it. It is of validation episodes, which `evaluate` never reports. A pickled log keeps its
+    scores, and not its env.
+
+    Args:
+        env: Where to score, as in `evaluate`. An env with no wrappers is only read, so it may be
+            the one that is trained in. One with wrappers is played, so make another.
+        episodes: For each score, under each declarable class. By default 8,192 in all, or fewer.
+        name: The learner's. Logs with one name are drawn as the seeds of one curve.
+        observation, deterministic: As in `evaluate`.
+
+    Attributes:
+        problem: That of the env.
+        history: For each score, its `steps`, and its figure with the interval.
+        best: The index in `history` of the best score.
+    """
+
+    def __init__(
+        self,
+        env: object,
+        episodes: int | None = None,
+        name: str = "agent",
+        *,
+        observation: str | None = None,
+        deterministic: bool | None = None,
+    ) -> None:
+        self.setting = setting_of(env)
+        self.problem: BaseProblem = self.setting.problem
+        self.name = name
+        self.history: list[Row] = []
+        self.best = 0
+        self._episodes = episodes
+        self._observation = observation
+        self._deterministic = deterministic
+        self._lost_wrappers = False
+
+    def add(self, agent: AnyAgent, steps: int) -> Row:
+        """Score the agent as it is now.
+
+        Args:
+            agent: Anything that `evaluate` takes.
+            steps: The env steps that it has trained for.
+
+        Returns:
+            The new entry of `history`. Its figure is `error_db`, or `risk` if the agent stops.
+        """
+        last = self.history[-1]["steps"] if self.history else -1
+        steps = whole_number("steps, which must rise,", steps, last + 1, 2**62)
+        if self._lost_wrappers:
+            raise InputError("This log was pickled without its env's wrappers. Start a new one.")
+        report = kind_of(self.problem).report
+        entrant = entrant_of(agent, self._observation, self._deterministic)
+        result = validate(self.setting, entrant, self._episodes)
+        keys = (*report.stored, "feasible", "deterministic")
+        row = {"steps": steps} | {key: getattr(result, key) for key in keys}
+        if not self.history or not self.ranks or replaces(report, row, self.history[self.best]):
+            self.best = len(self.history)
+        self.history.append(row)
+        return row
+
+    @property
+    def ranks(self) -> bool:
+        """False under a true model at a fixed horizon, where ψ and the error both move.
+
+        No score then ranks two policies, so the latest counts as the best.
+        """
+        return self.setting.true_tables is None or self.problem.stops
+
+    @property
+    def improved(self) -> bool:
+        """Whether the latest score is the best, so that the agent is worth saving."""
+        return self.best == len(self.history) - 1
+
+    @cached_property
+    def references(self) -> References:
+        """The best greedy `baseline`, its `baseline_score`, and the `floor`."""
+        return references_of(self.setting)
+
+    def __str__(self) -> str:
+        """The latest score, beside the best greedy baseline's."""
+        if not self.history:
+            return "no score yet"
+        row = self.history[-1]
+        return (
+            f"{row['steps']:>11,} steps: {kind_of(self.problem).report.brief(row)}; "
+            f"{self.references.baseline} has {self.references.baseline_score:.4g}"
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        lost = self._lost_wrappers or bool(self.setting.wrapped or self.setting.normaliser)
+        bare = self.setting._replace(wrapped=None, normaliser=None)
+        return vars(self) | {"setting": bare, "_lost_wrappers": lost}

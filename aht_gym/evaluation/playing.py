@@ -1,0 +1,201 @@
+"""Check an agent, once, and make it a `Policy` that plays as its env would have it play."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+from aht_gym._utils.errors import InputError, one_of
+from aht_gym.core.actions import action_count
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.streams import Purpose
+from aht_gym.evaluation.adapters import reading
+from aht_gym.evaluation.adapters.actor import Actor
+from aht_gym.evaluation.adapters.actors import actor_of
+from aht_gym.evaluation.adapters.policies import Checked, Observing, own_policy
+from aht_gym.evaluation.adapters.probing import probe
+from aht_gym.evaluation.adapters.torch_modules import ModuleActor
+from aht_gym.evaluation.entrant import Entrant, entrant_of
+from aht_gym.evaluation.setting import Setting
+from aht_gym.kinds.table import kind_of
+from aht_gym.observations.observers import OBSERVATIONS, observation_space
+from aht_gym.scoring.request import Request
+from aht_gym.strategies.stopping_rules import EnvRule, Stopping
+
+# Each of these is a part of the episodes that are to be scored, with a least number.
+_VALIDATION_SHARE = 8  # for each way of acting
+_FEWEST_VALIDATING = 32  # for each class
+_MOST_VALIDATING = 4_096  # over all classes
+_TUNING_SHARE = 4  # for a stop
+_FEWEST_TUNING = 256
+_EXACT_SHARE = 4  # of their steps, as the states that `auto` may try before it samples
+_FEWEST_EXACT = 32_768
+
+
+class Contestant(NamedTuple):
+    """A policy that can play whole episodes, and how it came from the agent."""
+
+    policy: Policy
+    observation: str | None = None
+    deterministic: bool | None = None
+
+
+def playable(problem: BaseProblem, agent: object) -> Policy:
+    """Anyone's agent, as `evaluate` would score it on the bare problem."""
+    return contestant(Setting(problem), entrant_of(agent), Request()).policy
+
+
+def contestant(setting: Setting, entrant: Entrant, request: Request) -> Contestant:
+    policy = own_policy(setting.problem, entrant.agent)
+    if policy is None:
+        return _from_actor(setting, entrant, request)
+    if not policy.built_in and not isinstance(policy, Stopping | Observing | Checked):
+        policy = Checked(policy)
+        _probe(policy, request, may_only_select=False)
+    return Contestant(_completed(setting, policy, None))
+
+
+def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contestant:
+    problem = setting.problem
+    agent = entrant.agent
+    experiments = problem.model.shape[1]
+    actor = actor_of(agent, experiments)
+    observation = _observation(setting, entrant, actor)
+    actions = _actions(setting, actor, observation)
+    normaliser = setting.normaliser or reading.normaliser_of(agent)
+    if normaliser:
+        reading.check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
+    vouched = entrant.observation is not None
+    reading.check_trained_on(problem, agent, observation, normaliser is not None, vouched)
+    width = actor.actions
+    if isinstance(actor, ModuleActor):
+        actor.actions = actions
+        width = reading.output_width(problem, actor, observation)
+    may_only_select = width is None and actions > experiments
+
+    def playing(deterministic: bool, asked: Request) -> Policy:
+        policy = Observing(problem, actor, observation, actions, deterministic, normaliser)
+        policy.declares &= width != experiments
+        if asked.method == "exact":
+            policy.trust()
+        if not actor.stateless and (asked is request or may_only_select):
+            _probe(policy, asked, may_only_select)
+        total = _episodes(problem, asked)
+        if asked.method == "auto" and total:
+            policy.rows_left = max(total * problem.horizon // _EXACT_SHARE, _FEWEST_EXACT)
+        return _completed(setting, policy, total and max(total // _TUNING_SHARE, _FEWEST_TUNING))
+
+    def rank(deterministic: bool, asked: Request) -> tuple[float, float]:
+        return kind_of(problem).score(problem, playing(deterministic, asked), asked).rank
+
+    way = better_way(problem, actor, entrant.deterministic, request, rank)
+    return Contestant(playing(way is not False, request), observation, way)
+
+
+def better_way(
+    problem: BaseProblem,
+    actor: Actor,
+    given: bool | None,
+    request: Request,
+    rank: Callable[[bool, Request], tuple[float, float]],
+) -> bool | None:
+    """True for the likeliest action, False for a draw, and None if the actor has only one way.
+
+    Unless it is `given`, the two are tried on episodes that the score itself does not use.
+    """
+    if given is not None and not isinstance(given, bool):
+        raise InputError(f"deterministic is True, False or None, not {given!r}.")
+    if not actor.has_two_ways:
+        return None
+    if given is not None:
+        return given
+    each = kind_of(problem).check_request(problem, request) // _VALIDATION_SHARE
+    each = max(min(each, _MOST_VALIDATING // len(problem.declarable)), _FEWEST_VALIDATING)
+    purpose = Purpose.TUNING if request.purpose is Purpose.VALIDATION else Purpose.VALIDATION
+    small = Request("sampled", each, request.seed, purpose=purpose)
+    with warnings.catch_warnings(action="ignore"):
+        return rank(True, small) <= rank(False, small)
+
+
+def _observation(setting: Setting, entrant: Entrant, actor: Actor) -> str:
+    stated = entrant.observation
+    if setting.options:
+        check_observation(setting, stated)
+        return setting.options.observation
+    own = getattr(entrant.agent, "observation", None)
+    stated = stated or (own if isinstance(own, str) else None)
+    if stated is None:
+        return reading.observation_of(setting.problem, entrant.agent, actor)
+    return one_of("observation", stated, OBSERVATIONS)
+
+
+def check_observation(setting: Setting, stated: str | None) -> None:
+    assert setting.options
+    if stated not in (None, setting.options.observation):
+        raise InputError(
+            f"This env shows {setting.options.observation!r}, not {stated!r}. Make it with "
+            f"observation={stated!r}, or leave that argument out."
+        )
+
+
+def _actions(setting: Setting, actor: Actor, observation: str) -> int:
+    """How many the agent is offered."""
+    problem = setting.problem
+    experiments = problem.model.shape[1]
+    if setting.options:
+        actions = action_count(problem, setting.options.decision == "agent")
+        reading.check_spaces(actor, observation_space(problem, observation), actions)
+        return actions
+    stated = actor.actions
+    if isinstance(actor, ModuleActor):
+        width = reading.output_width(problem, actor, observation)
+        stated = None if width == experiments else width
+    actions = stated or action_count(problem, problem.stops)
+    if actions not in (experiments, action_count(problem, decides=True)):
+        raise InputError(
+            f"The policy has {actions} actions, but the model has {experiments} experiments. Was "
+            "it trained on another model?"
+        )
+    return int(actions)
+
+
+def _episodes(problem: BaseProblem, request: Request) -> int | None:
+    """Those that were asked for, over all classes."""
+    return request.episodes and request.episodes * len(problem.declarable)
+
+
+def _probe(policy: Observing | Checked, request: Request, may_only_select: bool) -> None:
+    """Set its attributes by what it is seen to do."""
+    behaviour = probe(policy, _episodes(policy.problem, request))
+    if may_only_select and not behaviour.declared:
+        policy.declares = False
+    if behaviour.independent:
+        return
+    fault = "draws random numbers of its own, or has a hidden memory"
+    remedy = "Return its probabilities, of shape [n, U], in place of a draw."
+    if behaviour.repeats:
+        fault = "acts on the other rows of its batch"
+        remedy = "Does it use batch statistics?"
+    if isinstance(policy, Observing) and policy.on_trust:
+        raise InputError(
+            f"The policy {fault}, which exact evaluation cannot see. {remedy} Or use the sampled "
+            "method."
+        )
+    warnings.warn(
+        f"The policy {fault}. So it is sampled plainly among mixed truths, as an env would play "
+        f"it, which is slower and less precise. {remedy}",
+        stacklevel=6,
+    )
+    policy.reads_batch = True
+    policy.markov = False
+    policy.threadsafe = False
+
+
+def _completed(setting: Setting, policy: Policy, tuning_episodes: int | None) -> Policy:
+    """With the env's stop, if it has one. Or else with its own, or one that is tuned for it."""
+    problem = setting.problem
+    cutoffs = setting.options.stop_cutoffs() if setting.options else None
+    if isinstance(problem, SequentialProblem) and cutoffs is not None:
+        return EnvRule(problem, policy.selector, cutoffs)
+    return kind_of(problem).completed(problem, policy, episodes=tuning_episodes)

@@ -1,0 +1,65 @@
+"""Where an agent is scored: the problem, and what its env adds to that."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.data.files.true_models import true_tables
+from aht_gym.evaluation.adapters.reading import Normaliser
+from aht_gym.evaluation.env_driver import EnvDriver, is_env
+from aht_gym.kinds.episodes.options import Options
+
+
+class Setting(NamedTuple):
+    """A bare problem has only the first field.
+
+    Attributes:
+        options: The env's. They say what the agent reads, and who stops or decides.
+        true_tables: [T, M, U, Y], from the env's `true_model`.
+        normaliser: The env's `VecNormalize`, which the scorer can apply by itself.
+        wrapped: The env, if it has any other wrapper that the agent could notice. The episodes
+            must then be played in it.
+    """
+
+    problem: BaseProblem
+    options: Options | None = None
+    true_tables: np.ndarray | None = None
+    normaliser: Normaliser | None = None
+    wrapped: EnvDriver | None = None
+
+
+def setting_of(where: object, own_env: object = None) -> Setting:
+    """Of a problem or an env. On a problem, an agent's `own_env` says how it is played."""
+    if isinstance(where, Setting):
+        return where
+    if is_env(where):
+        return _of_env(where)
+    if not isinstance(where, BaseProblem):
+        raise InputError(f"A score needs an env or a problem, not {type(where).__name__}.")
+    if own_env is None:
+        return Setting(where)
+    setting = _of_env(own_env)
+    if setting.problem != where:
+        raise InputError("The agent's env poses another problem than the one to be scored.")
+    return setting if setting.wrapped else setting._replace(true_tables=None)
+
+
+def _of_env(env: object) -> Setting:
+    driver = EnvDriver(env)
+    options, *others = driver.call("scoring_options")
+    if any(one.replay is not None for one in (options, *others)):
+        raise InputError(
+            "This env replays data, and a score holds only for outcomes drawn from a model. Use "
+            "aht_gym.replay, or an env without replay=."
+        )
+    tables = true_tables(options.problem.model, options.true_model)
+    for other in others:
+        same = all(getattr(other, x) == getattr(options, x) for x in ("problem", "observation"))
+        theirs = true_tables(other.problem.model, other.true_model)
+        pairs = ((theirs, tables), (other.stop_cutoffs(), options.stop_cutoffs()))
+        if not (same and all(np.array_equal(np.array(a), np.array(b)) for a, b in pairs)):
+            raise InputError("The envs pose different problems, so they have no one score.")
+    wrapped = driver if driver.may_change_episodes() else None
+    return Setting(options.problem, options, tables, driver.normaliser(), wrapped)

@@ -1,0 +1,61 @@
+"""The `optimal` agent by value iteration, for up to four hypotheses."""
+
+from typing import Any
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError
+from aht_gym.bounds.common.effort import WORK
+from aht_gym.bounds.sequential.risk_floors import fitting_penalty, net_of_penalty
+from aht_gym.bounds.sequential.value_iteration import (
+    MOST_HYPOTHESES,
+    STOP,
+    iterate,
+    suits_value_iteration,
+)
+from aht_gym.core.actions import best_declarations
+from aht_gym.core.policy import Strategy
+from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.state import State
+from aht_gym.strategies.stopping_rules import GO_ON, Stopping
+
+_EFFORTS = {2: 1, 3: 6, 4: 40}  # by the number of hypotheses
+
+
+class BestExperiment(Strategy):
+    """The greedy choice of value iteration, at the nearest node. `effort` scales its grid."""
+
+    def __init__(self, problem: SequentialProblem, effort: float = 1.0) -> None:
+        super().__init__(problem)
+        if not suits_value_iteration(problem):
+            raise InputError(
+                f"The optimal agent takes at most {MOST_HYPOTHESES} hypotheses, or few tests of "
+                f"limited use, and this model is {problem.model}."
+            )
+        known = problem.with_model(problem.model.mean)
+        work = effort * WORK * _EFFORTS[problem.model.shape[0]]
+        charging = known.charging(fitting_penalty(known, work / 8)) if known.max_error else known
+        self.values = iterate(charging, work, keep=True)
+        self._floor = net_of_penalty(known, charging, self.values.floor)
+
+    @property
+    def proven_floor(self) -> dict[str, Any] | None:
+        floors = {"risk_floor": self._floor, "value_iteration": self._floor}
+        return None if self.problem.model.fitted else floors | {"best": "value iteration"}
+
+    def choose(self, state: State) -> np.ndarray:
+        return self.values.look_up(state.log_belief, state.steps) % STOP
+
+
+class Optimal(Stopping):
+    """Stops where value iteration says to."""
+
+    _selector: BestExperiment
+
+    @property
+    def details(self) -> dict[str, Any]:
+        return {}
+
+    def declarations(self, state: State) -> np.ndarray:
+        stops = self._selector.values.look_up(state.log_belief, state.steps) >= STOP
+        return np.where(stops, best_declarations(self.problem, state.log_belief).actions, GO_ON)
