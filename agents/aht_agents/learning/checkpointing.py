@@ -38,7 +38,8 @@ class Checkpointer:
         )
         self._unsaved: dict[str, bytes] = {}
         self._replacing = not run.history and (folder / runs.RECORD).exists()
-        old = [*(folder / runs.LOGS).glob("*"), *(folder / name for name in _CHECKPOINTS)]
+        old_logs = (folder / runs.LOGS).glob("events.out.tfevents.*")
+        old = [*old_logs, *(folder / name for name in _CHECKPOINTS)]
         self._stale = old if self._replacing else []
         self._began = time.monotonic() - run.seconds
 

@@ -93,9 +93,8 @@ class ScoreCallback(BaseCallback):
             raise InputError("This callback has no model: pass it to learn() first.")
         self.model.set_parameters(io.BytesIO(self._best_model))  # type: ignore[arg-type]
         for normaliser in (self._normaliser(), self._scoring_normaliser()):
-            statistics = deepcopy(self._best_statistics)
-            if normaliser and statistics is not None:
-                normaliser.obs_rms = statistics
+            if normaliser and self._best_statistics is not None:
+                normaliser.obs_rms = deepcopy(self._best_statistics)  # type: ignore[assignment]
 
     def init_callback(self, model: BaseAlgorithm) -> None:
         if self.history and getattr(self, "model", model) is not model:

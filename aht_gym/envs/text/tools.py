@@ -26,8 +26,9 @@ class TextTools:
         """TRL passes a row of its data set. The rollouts of one row share its `seed`."""
         if seed is None and columns:
             raise InputError(
-                "This row has no seed, so its rollouts would get different tasks, and GRPO compares "
-                "them with each other. Give the data set a column named seed, such as 0, 1, 2, ..."
+                "This row has no seed, so its rollouts would get different tasks, and GRPO "
+                "compares them with each other. Give the data set a column named seed, such as "
+                "0, 1, 2, ..."
             )
         text, _ = self._env.reset(seed=seed)
         self._reward = 0.0
