@@ -53,6 +53,17 @@ def test_the_examples_run(page, cli):
                 printed = cli(line, code=1 if words[0] == "run" else 0).out  # no outcome is typed
 
 
+def test_the_dqn_tutorial_quotes_its_script():
+    def lines(text):
+        return "\n".join(line.strip() for line in text.splitlines())
+
+    script = lines((ROOT / "scripts" / "examples" / "dqn.py").read_text("utf-8"))
+    blocks = BLOCK.findall((ROOT / "docs" / "own-learner.md").read_text("utf-8"))
+    quoted = [lines(body) for language, _, body in blocks if language == "py"]
+    assert len(quoted) > 3
+    assert [text for text in quoted if text not in script] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_names_exist(page):
     text = page.read_text("utf-8")

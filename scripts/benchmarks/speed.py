@@ -37,7 +37,7 @@ from timing import (
     tenfold,
 )
 
-ENV = "AHT-FourSensor-v0"
+ENV = "AHT-FourSensor-v2"
 
 
 def envs() -> None:
@@ -217,7 +217,7 @@ def training() -> None:
 
 
 def options() -> None:
-    """What the `experiments` observation, the balanced threshold, true models and text cost."""
+    """What the `experiments` observation, the `loss` reward, true models and text cost."""
 
     def rows(experiments: int) -> Work:
         model = catalog.random_model(8, experiments, 2)
@@ -226,16 +226,15 @@ def options() -> None:
 
     tenfold("experiments, in the `experiments` observation", rows, 12)
 
-    def made(version: int) -> Work:
-        """With a new ε each time, so that no cache has its threshold."""
-        random = np.random.default_rng()
-        env_id = f"AHT-FeedbackCoding-Medium-v{version}"
-        return lambda: gym.make(env_id, epsilon=random.uniform(0.049, 0.05)).unwrapped.threshold
-
-    with warnings.catch_warnings(action="ignore"):
-        times = race(3, new=made(1), old=made(0))
-    work = "making coding-medium's `-v1` env and its threshold, against its `-v0`"
-    report(work, times["new"] / times["old"], "×", high=2)
+    for new, old in (
+        (ENV, "AHT-FourSensor-v0"),
+        ("AHT-LocationSearch-Easy-v2", "AHT-LocationSearch-Easy-v1"),
+    ):
+        runners = {x: stepper(gym.make_vec(x, 4096), 4096, 402, 4) for x in (new, old)}
+        times = race(15, **runners)
+        report(
+            f"4,096 envs of `{new}`, against its `{old[-3:]}`", times[old] / times[new], "×", 0.9
+        )
 
     tables = perturbed_models(catalog.four_sensor(), 0.02, 1000)
     ours = stepper(gym.make_vec(ENV, 4096, true_model=tables), 4096, 402, 4)

@@ -13,7 +13,7 @@ PICTURE = Path(__file__).parents[2] / "docs" / "img" / "learning-curve.png"
 
 
 def train(seed: int) -> ScoreCallback:
-    envs = SB3VecEnv("AHT-FeedbackCoding-Easy-v1", 256, preset="train", observation="experiments")
+    envs = SB3VecEnv("AHT-FeedbackCoding-Easy-Dense-v0", 256, observation="experiments")
     scores = ScoreCallback(every=50_000)
     settings = {"n_steps": 32, "batch_size": 2048, "n_epochs": 2, "gamma": 1, "seed": seed}
     PPO(ExperimentPolicy, envs, 2e-3, **settings).learn(400_000, scores)

@@ -129,7 +129,7 @@ def env_options():
     keys = ("observation", "reward", "decision", "truth", "target")
     for values in itertools.product(
         ("belief", "features", "outcome"),
-        ("decision", "expected", "shaped", "confidence"),
+        ("decision", "expected", "loss", "shaped", "confidence"),
         ("rule", "agent"),
         ("prior", "target"),
         (0, None),

@@ -1,17 +1,17 @@
 """What other people's Stable-Baselines3 runs are given: a policy class, a callback and curves."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from sb3_contrib import MaskablePPO
-from stable_baselines3 import A2C, PPO
-from stable_baselines3.common.vec_env import VecEnvWrapper
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 
 import aht_agents
-from aht_agents import ExperimentPolicy, SB3VecEnv, ScoreCallback
-from aht_gym import InputError, action_masks, evaluate, load_problem
+from aht_agents import ExperimentPolicy, SB3VecEnv, ScoreCallback, ScoreLog
+from aht_gym import InputError, Model, action_masks, evaluate, load_problem
 
 
 def envs(env_id="AHT-FourSensor-v0", **options):
@@ -61,14 +61,6 @@ def test_the_callback_follows_the_score_and_keeps_the_best():
         ScoreCallback(best_model_path="best")
 
 
-def test_a_poor_likeliest_action_is_pointed_out():
-    network = torch.nn.Linear(7, 4)
-    torch.nn.init.zeros_(network.weight)
-    network.bias.data = torch.tensor([0.01, 0, 0, 0])
-    with pytest.warns(UserWarning, match="deterministic=False.*preset='train'"):
-        evaluate(load_problem("four-sensor", horizon=100), network, 1_000)
-
-
 def test_masks_that_a_wrapper_sets_through_env_method_are_seen():
     class OnlyFirst(VecEnvWrapper):
         def reset(self):
@@ -97,3 +89,57 @@ def test_shared_ppo_learns_where_random_play_earns_nothing(tmp_path):
     aht_agents.train(problem, tmp_path, algo="shared-ppo", steps=400_000)
     result = evaluate(problem, aht_agents.make(tmp_path, problem), 500)
     assert result.feasible and result.error_db < -70  # uniform is infeasible, and info-gain has −81
+
+
+def test_the_shared_policy_refuses_rows_that_were_normalised_and_its_remedy_works():
+    small = {"n_steps": 4, "batch_size": 256, "n_epochs": 1}
+    with pytest.raises(InputError, match="norm_obs=False"):
+        PPO(ExperimentPolicy, VecNormalize(envs(horizon=10)), **small).learn(512)
+    PPO(ExperimentPolicy, VecNormalize(envs(horizon=10), norm_obs=False), **small).learn(512)
+
+
+def test_the_shared_policy_uses_or_refuses_each_argument():
+    env = envs(horizon=10)
+
+    def size(**arguments):
+        policy = PPO(ExperimentPolicy, env, policy_kwargs=arguments).policy
+        return sum(x.numel() for x in policy.parameters())
+
+    assert size(net_arch=[8]) < size(net_arch={"pi": [8], "vf": [16]}) < size()
+    with pytest.raises(InputError, match="features_extractor_kwargs"):
+        size(features_extractor_kwargs={"features_dim": 8})
+    with pytest.raises(InputError, match="DQN"):
+        DQN(ExperimentPolicy, env)
+
+
+def test_the_callback_counts_on_and_restores_the_statistics_with_the_weights():
+    env = VecNormalize(SB3VecEnv("four-sensor", 32, horizon=20, reward="confidence"))
+    scores = ScoreCallback(1_024, 500, "best")
+    model = PPO("MlpPolicy", env, 3e-2, n_steps=32, batch_size=512, n_epochs=2, seed=0)
+    model.learn(2_048, scores).learn(2_048, scores)
+    assert [row["steps"] for row in scores.history] == [1_024, 2_048, 3_072, 4_096]
+    env.obs_rms.mean += 5
+    scores.restore_best()
+    loaded = VecNormalize.load("best.vecnormalize.pkl", env.venv)
+    for where, agent in ((env, model), (loaded, PPO.load("best"))):
+        again = ScoreLog(where, 500).add(agent, 0)
+        assert again["error_db"] == scores.history[scores.best]["error_db"]
+    assert pickle.loads(pickle.dumps(scores)).history == scores.history
+
+
+def test_the_callback_scores_under_the_envs_true_model():
+    stated = load_problem("two-sensor", penalty=100, horizon=30)
+    useless = Model(np.full((3, 2, 2), 0.5), experiments=stated.model.experiments)
+    risks = []
+    for truth in (None, useless):
+        scores = ScoreCallback(episodes=500, deterministic=False)
+        env = SB3VecEnv(stated, 8, true_model=truth, decision="rule")
+        PPO("MlpPolicy", env, n_steps=8, seed=0).learn(64, scores)
+        risks.append(scores.history[0]["risk"])
+    assert risks[0] + 10 < risks[1]
+    assert risks[1] > 100 * 2 / 3  # no reading tells anything
+
+
+def test_a_name_builds_the_newest_env():
+    options = SB3VecEnv("coding-easy", 2).env_method("scoring_options")[0]
+    assert (options.reward, options.threshold) == ("loss", "balanced")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import aht_gym
 from aht_agents.studies import protocol
 from aht_agents.studies.bench import interquartile_mean, published_anchors, summarise
 
@@ -18,6 +19,7 @@ def guess(problem, seed):
 def broken(problem):
     raise RuntimeError("no such layer")
 """
+UNTRAINED = {"training": {}, "details": {}, "train_seconds": 0.0}
 BENCH = "bench --only two-sensor --workers 1 --out b --agent"
 
 
@@ -42,13 +44,16 @@ def test_the_scale_runs_from_uniform_to_the_best_baseline(cli):
     assert (report["protocol"]["reads_model"], report["protocol"]["whole_suite"]) == (False, False)
     assert report.pop("reused") == 0
     assert json.loads(Path("b/bench.json").read_text()) == report and Path("b/profile.png").exists()
+    assert report["release"] == aht_gym.__version__
+    assert report["problems"][0]["runs"][0]["observation"] == "belief"
     assert "no such layer" in cli(f"{BENCH} entry:broken --force", code=1).err
+    assert json.loads(Path("b/bench.json").read_text()) == report
 
 
 def test_the_mean_shows_a_failure_that_the_interquartile_mean_drops():
     anchor = {"uniform_db": -10.0, "best_baseline_db": -20.0, "floor_db": -21.0}
     rows = [
-        {"problem": name, "seed": 0, "level": (-20.0,) * 3, "feasible": name != "d", "training": {}}
+        {"problem": name, "seed": 0, "level": (-20.0,) * 3, "feasible": name != "d"} | UNTRAINED
         for name in "abcd"
     ]
     report = summarise("mine", rows, dict.fromkeys("abcd", anchor), "belief")

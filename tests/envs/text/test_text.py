@@ -91,10 +91,15 @@ def test_regret_is_refused_where_it_is_not_exact():
     ("reply", "test"),
     [
         ("I think so.\nDECLARE sound? No.\n\n  test   NOISE. \n", "noise"),
-        ("**Test: heat-gun**", "Heat gun"),
+        ("**Test: HEAT  gun**", "Heat gun"),
+        ("TEST heat-gun", None),
+        ("<think>TEST a.b</think>\nAction: `TEST noise`<|im_end|>", "noise"),
+        ("$\\boxed{\\text{TEST noise}}$", "noise"),
+        ("<think>Perhaps\nTEST noise", None),
         ('```\nTEST "a.b"\n```', "a.b"),
         ("TEST TEST", "TEST"),
-        ("- test drips", "drips?"),
+        ("- test drips?", "drips?"),
+        ("TEST drips", None),
         ("TEST noise\nThat is my choice.", None),
         ("TESTnoise", None),
         ("TEST noise or drips", None),
@@ -115,7 +120,7 @@ def test_names_that_differ_only_in_case_or_signs():
     for k, name in enumerate(["A+", '"A-".', '"a\\"\\\\"']):
         env = TextEnv(model, penalty=10)
         env.reset(seed=0)
-        assert "More than one" in env.step("DECLARE a")[0]
+        assert "no such answer" in env.step("DECLARE a")[0]
         assert env.step(f"DECLARE {name}")[4]["decision"] == k
 
 
@@ -182,3 +187,43 @@ def test_the_tools_pay_the_return_and_silence_gets_the_worst():
     tools.declare("sound")
     assert tools.test("noise") == "The task has ended."
     assert tools.get_reward() == pytest.approx(-8.2878)
+
+
+def test_a_sign_that_no_name_has_is_a_bad_reply():
+    env = TextEnv(Model(np.eye(2)[:, None], hypotheses=["Rh+", "other"]), penalty=10)
+    env.reset(seed=0)
+    assert env.step("DECLARE Rh-")[4]["bad_reply"]
+
+
+def test_regret_knows_that_no_test_remains_after_the_cap():
+    fires = np.array([[1, 0], [0, 0]])  # the second test tells nothing
+    problem = SequentialProblem(Model(np.stack([1 - fires, fires], axis=2)), 100, horizon=1)
+    np.testing.assert_allclose(first_regrets(problem, 2), [0, 50], atol=1e-9)
+
+
+def test_an_async_vector_env_shows_what_single_envs_do():
+    envs = gym.make_vec("AHT-Text-v0", 2, "async", tier="easy", render_mode=None)
+    tasks, _ = envs.reset(seed=4)
+    envs.close()
+    assert list(tasks) == [TextEnv(tier="easy").reset(seed=seed)[0] for seed in (4, 5)]
+
+
+def test_a_failed_call_costs_what_a_bad_reply_does_and_a_row_needs_a_seed():
+    tools, other = (TextTools(TextEnv(PUMP, reward="regret")) for _ in range(2))
+    with pytest.raises(InputError, match="column named seed"):
+        tools.reset(prompt=[])
+    for each in (tools, other):
+        each.reset(seed=1, prompt=[])
+    other.test("no such test")
+    for each in (tools, other):
+        each.declare("sound")
+    failed = [{"role": "tool", "content": str({"error": "Tool guess not found."})}]
+    charges = TextTools.failed_calls([failed, []], [tools, other])
+    assert tools.get_reward() + charges[0] == pytest.approx(other.get_reward() + charges[1])
+
+
+def test_the_interval_allows_for_a_blunder_that_the_sample_missed():
+    env = TextEnv(PUMP)
+    worst = 100 - 11.7122
+    seen = evaluate(env, env.baseline("optimal"), 30).excess_risk_interval
+    assert seen[1] > worst * (1 - 0.05 ** (1 / 30))  # 30 episodes miss such a rate once in 20

@@ -1,7 +1,6 @@
-"""The balanced threshold, the -v1 ids and the preset."""
+"""The balanced threshold, and the preset."""
 
 import csv
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 
 import aht_agents
 from aht_agents.studies.protocol import baselines_of, problems_of
-from aht_gym import InputError, evaluate, load_problem
+from aht_gym import InputError, LiveTest, evaluate, load_problem
 from support import ROOT, small_problem
 
 LEADERBOARD = ROOT / "docs" / "leaderboard.csv"
@@ -66,12 +65,14 @@ def test_a_baseline_that_is_3_db_behind_does_not_earn_more(name):
         assert lead.mean() > -3 * lead.std() / 1000**0.5, behind
 
 
-def test_only_the_old_thresholds_on_a_symmetric_problem_warn():
-    with pytest.warns(UserWarning, match="threshold='balanced'"):
-        gym.make("AHT-Custom-v1", model="location-easy")
-    with warnings.catch_warnings(action="error"):
-        gym.make("AHT-Custom-v1", model="location-easy")
-        gym.make("AHT-FourSensor-v0")
+@pytest.mark.parametrize("threshold", ["balanced", "calibrated"])
+def test_a_tiny_epsilon_is_kept(threshold):
+    options = {"horizon": 100, "epsilon": 1e-8, "threshold": threshold}
+    env = gym.make("AHT-TwoSensor-v2", **options).unwrapped
+    das = aht_agents.make("das", env.problem)  # the optimum here
+    claim = LiveTest(env.problem, das, threshold=env.threshold).claim()
+    assert claim.method == "exact"
+    assert 2e-9 < 1 - claim.psi < 2e-8
 
 
 @pytest.mark.parametrize(
