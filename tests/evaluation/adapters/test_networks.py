@@ -64,7 +64,7 @@ def test_an_agent_with_no_forward_is_told_which_part_to_pass():
     agent = torch.nn.Module()
     agent.critic = torch.nn.Linear(7, 1)
     agent.actor = constant(7, [0, 0])
-    with pytest.raises(InputError, match="agent.actor"):
+    with pytest.raises(InputError, match=r"agent.actor"):
         evaluate(two_sensor(), agent, 300)
     assert evaluate(two_sensor(), agent.actor, 300).error_db < -5
 
@@ -76,7 +76,7 @@ def test_a_name_is_told_how_to_become_an_agent():
 
 def test_a_normaliser_must_have_seen_data():
     env = gym.wrappers.NormalizeObservation(gym.make("AHT-TwoSensor-v2", horizon=5))
-    with pytest.raises(InputError, match="seen no data.*obs_rms"):
+    with pytest.raises(InputError, match=r"seen no data.*obs_rms"):
         evaluate(env, constant(7, [0, 0]), 20)
     trained_in = gym.wrappers.NormalizeObservation(gym.make("AHT-TwoSensor-v2", horizon=5))
     trained_in.reset(seed=0)
