@@ -193,7 +193,10 @@ def _play_subjects(
     def watch(state: State, rows: np.ndarray, spent: np.ndarray) -> None:
         readings = subjects.outcomes[rows, state.experiment]
         known = (state.steps > 0) & (readings >= 0) & (readings < problem.model.shape[2])
-        lost = known & (state.outcome == NOTHING)
+        likeliest = state.log_belief.argmax(axis=0)  # it allows every reading that was believed
+        lost = known & (
+            problem.model.likelihoods[likeliest, state.experiment, readings * known] == 0
+        )
         first_impossible[rows[lost]] = np.minimum(first_impossible[rows[lost]], state.steps[lost])
 
     endings = play_subjects(problem, policy, subjects, seed, watch)

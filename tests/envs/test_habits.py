@@ -66,6 +66,6 @@ def test_an_option_of_a_built_env_cannot_be_changed_in_silence(make, name, value
 
 def test_a_ruinous_cost_is_warned_of():
     with pytest.warns(UserWarning, match="reward='shaped'"):
-        gym.make("AHT-TwoSensor-v0", horizon=500, decision="agent")
+        gym.make("AHT-TwoSensor-v2", horizon=500, decision="agent")
     with warnings.catch_warnings(action="error"):
-        gym.make("AHT-TwoSensor-v0", horizon=100, decision="agent")
+        gym.make("AHT-TwoSensor-v2", horizon=100, decision="agent")

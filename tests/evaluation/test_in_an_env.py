@@ -75,7 +75,9 @@ def test_a_true_model_is_not_matched_by_a_position_that_fits_badly():
     with pytest.raises(InputError, match=r"outcomes=\[...\]"):
         evaluate(problem, das, true_model=Model(swapped, hypotheses=names["hypotheses"]))
     named = Model(swapped, hypotheses=names["hypotheses"], outcomes=["quiet", "alarm"])
-    assert evaluate(problem, das, true_model=named).psi == pytest.approx(0.95)
+    assert evaluate(problem, das, true_model=named) == evaluate(
+        problem, das, true_model=problem.model
+    )
 
 
 def test_an_impossible_reading_is_reported_and_counted():

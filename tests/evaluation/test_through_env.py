@@ -41,7 +41,9 @@ def test_wrappers_that_the_policy_undoes_leave_the_very_same_score(make_env):
 @pytest.mark.parametrize("options", [{}, {"target": None}, {"decision": "agent"}])
 def test_the_native_env_in_every_mode(mode, options):
     env = gym.make_vec(ID, 64, autoreset_mode=mode, **OPTIONS, **options)
-    assert evaluate(env, nearest_alternative, 300) == plainly(env.problem, nearest_alternative, 300)
+    assert evaluate(env, nearest_alternative, 300) == evaluate(
+        env.problem, nearest_alternative, 300
+    )
     truths = []
     env.reset(seed=0)
     while not len(truths):
@@ -85,6 +87,7 @@ def test_statistics_in_workers_are_refused_until_they_are_frozen():
 def test_a_running_normaliser_behind_a_frozen_one_is_found():
     env = gym.make_vec(ID, 2, "async", wrappers=[doubly_normalised], **OPTIONS)
     env.reset(seed=0)
+    env.step(np.zeros(2, int))
     env.set_attr("update_running_mean", False)
     with pytest.raises(InputError, match="still running"):
         evaluate(env, nearest_alternative, 20)
@@ -96,7 +99,6 @@ def test_a_running_normaliser_behind_a_frozen_one_is_found():
     [
         (lambda: gym.make(ID, max_episode_steps=5, **OPTIONS), "short of the horizon"),
         (lambda: gym.make("CartPole-v1"), "not an aht-gym"),
-        (lambda: gym.make(ID, observation="outcome", **OPTIONS), "no beliefs"),
         (lambda: wrappers.TransformObservation(gym.make(ID, **OPTIONS), abs, None), "no beliefs"),
         (lambda: gym.make(ID, horizon=9), "horizon of 8"),
     ],

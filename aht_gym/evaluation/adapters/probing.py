@@ -17,7 +17,7 @@ from aht_gym.core.transitions import transitions_of
 from aht_gym.scoring.rollout import PlainOutcomes, batch_size
 
 _ROWS = 1024
-_FEWEST_ROWS = 32
+_FEWEST_ROWS = 24
 _SHARE = 24  # each trial plays this part of the episodes that are to be scored
 _WITNESSES = 64
 _MOST_STEPS = 300  # of a problem that stops early

@@ -141,5 +141,5 @@ def test_the_callback_scores_under_the_envs_true_model():
 
 
 def test_a_name_builds_the_newest_env():
-    options = SB3VecEnv("coding-easy", 2).env_method("scoring_options")[0]
+    options = SB3VecEnv("coding-easy", 2).native.scoring_options()
     assert (options.reward, options.threshold) == ("loss", "balanced")

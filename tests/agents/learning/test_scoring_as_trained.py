@@ -97,12 +97,14 @@ def test_a_torch_module_gives_logits_or_probabilities():
     layer = torch.nn.Linear(7, 4)
     module = torch.nn.Sequential(layer, torch.nn.Dropout(0.9))
     weight, bias = (x.detach().numpy() for x in layer.parameters())
-    assert error(PROBLEM, module) == error(PROBLEM, lambda x: (x @ weight.T + bias).argmax(axis=1))
+    env = gym.make("AHT-Custom-v2", model=PROBLEM)
+    greedy = error(env, module, deterministic=True)
+    assert greedy == error(env, lambda x: (x @ weight.T + bias).argmax(axis=1))
     assert module.training
     softened = torch.nn.Sequential(layer, torch.nn.Softmax(dim=1))
-    drawn = [error(PROBLEM, x, deterministic=False) for x in (module, softened)]
+    drawn = [error(env, x, deterministic=False) for x in (module, softened)]
     assert drawn[0] == pytest.approx(drawn[1])
-    assert error(PROBLEM, softened) == error(PROBLEM, module)
+    assert error(env, softened) == error(env, module)
     with pytest.raises(InputError, match="observation="):
         error(PROBLEM, torch.nn.Linear(6, 4))
 

@@ -10,7 +10,7 @@ from aht_agents import BASELINES, SB3VecEnv, make
 from aht_gym import InputError, evaluate, load_problem
 from support import env_options, option_id
 
-ID = "AHT-FourSensor-v0"
+ID = "AHT-FourSensor-v2"
 
 
 @pytest.mark.filterwarnings("error")

@@ -151,8 +151,9 @@ def test_every_form_of_one_network_scores_alike():
         torch.jit.freeze(torch.jit.script(net).eval()),
         torch.export.export(net, (torch.zeros(3, 7),), dynamic_shapes=batch).module(),
     ]
-    right = evaluate(FIXED, net, 4000).error_db
-    assert [evaluate(FIXED, form, 4000).error_db for form in forms] == pytest.approx(
+    env = gym.make("AHT-Custom-v2", model=FIXED)
+    right = evaluate(env, net, 4000).error_db
+    assert [evaluate(env, form, 4000).error_db for form in forms] == pytest.approx(
         [right] * 5, abs=0.15
     )
     assert forms[2].training

@@ -66,7 +66,11 @@ def test_an_agent_with_no_forward_is_told_which_part_to_pass():
     agent.actor = constant(7, [0, 0])
     with pytest.raises(InputError, match=r"agent.actor"):
         evaluate(two_sensor(), agent, 300)
-    assert evaluate(two_sensor(), agent.actor, 300).error_db < -5
+    env = two_sensor()
+    coin = evaluate(env, make("uniform", env.problem)).error_db
+    assert evaluate(
+        env, agent.actor, method="exact", deterministic=False
+    ).error_db == pytest.approx(coin, abs=1e-4)
 
 
 def test_a_name_is_told_how_to_become_an_agent():
@@ -111,6 +115,5 @@ def test_the_confidence_rate_takes_an_env_and_a_network():
     env = gym.make("AHT-TwoSensor-v2", horizon=20, observation="counts")
     problem = load_problem("two-sensor", horizon=20)
     ours = theory.confidence_rate(env, constant(7, [0, 0]), deterministic=False)
-    assert ours == pytest.approx(
-        theory.confidence_rate(problem, make("uniform", problem)), rel=0.05
-    )
+    uniform = theory.confidence_rate(problem, make("uniform", problem))
+    assert ours[0].value == pytest.approx(uniform[0].value, rel=0.05)

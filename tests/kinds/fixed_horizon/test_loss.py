@@ -15,7 +15,7 @@ def mean_returns(problem, seed):
     model = problem.model
     random = np.random.default_rng(seed)
     envs = {
-        name: gym.make("AHT-Custom-v2", model=problem, reward=name, threshold=0.7).unwrapped
+        name: gym.make("AHT-Custom-v2", model=problem, reward=name, threshold=4.0).unwrapped
         for name in ("decision", "loss")
     }
 
@@ -30,8 +30,7 @@ def mean_returns(problem, seed):
             )
         masses = np.bincount(model.class_of, joint)
         truths = np.flatnonzero(masses)
-        with np.errstate(divide="ignore"):
-            beliefs = np.log(normalised(masses))[:, None].repeat(len(truths), axis=1)
+        beliefs = np.log(normalised(masses) + 1e-300)[:, None].repeat(len(truths), axis=1)
         decisions = np.full(len(truths), random.choice([*problem.declarable, INCONCLUSIVE]))
         pay = [x.episodes.rewards.for_decision(beliefs, decisions, truths) for x in envs.values()]
         return np.array(pay) @ masses[truths]

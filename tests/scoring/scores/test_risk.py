@@ -48,16 +48,15 @@ def by_the_tree(problem, policy):
 
     def walk(history, left):
         belief = normalised(history * prior)
-        for action, share in enumerate(policy(belief[None])[0]):
+        shares = policy(belief[None])[0]
+        shares[:experiments] *= left > 0  # masked at the cap
+        for action, share in enumerate(normalised(shares)):
             if action >= experiments:
                 declare(share * history, action - experiments)
             elif left:
                 paid.append(share * problem.costs[action] * history @ prior)
                 for probabilities in p[:, action].T:
                     walk(share * history * probabilities, left - 1)
-            else:
-                doubtful = problem.penalty * (1 - belief.max()) > (problem.inconclusive or np.inf)
-                declare(share * history, count if doubtful else belief.argmax())
 
     walk(np.ones(count), problem.horizon)
     return sum(paid) + problem.penalty * errors @ prior, errors

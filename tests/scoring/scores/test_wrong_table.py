@@ -139,8 +139,9 @@ def test_the_envs_draw_a_table_for_each_episode():
     assert single.step(0)[4]["outcome"] == outcomes[0, 0]
     with pytest.raises(InputError, match="true_model puts in doubt"):
         gym.make("AHT-Custom-v1", reward="shaped", **options)
-    with pytest.raises(InputError, match="true_model="):
-        evaluate(single, lambda seen: np.zeros(len(seen), int))
+    first = lambda seen: np.zeros(len(seen), int)  # noqa: E731
+    problem = single.unwrapped.problem
+    assert evaluate(single, first, 100) == evaluate(problem, first, 100, true_model=tables)
 
 
 def test_an_outcome_that_the_stated_model_rules_out_gives_no_evidence():
