@@ -69,3 +69,13 @@ def test_ppo_on_counts_runs():
         re.findall(r"error: (-?[\d.]+) dB", run_python(EXAMPLES / "counts_ppo.py", 50_000))[-1]
     )
     assert aht_gym.theory.bounds(aht_gym.load_problem("anomaly-easy")).best_db < error < 0
+
+
+def test_the_single_file_dqn_learns_and_draws_its_curve():
+    import aht_agents
+
+    printed = run_python(EXAMPLES / "dqn.py", "AHT-FeedbackCoding-Easy-Dense-v0", 30_000, 1)
+    problem = aht_gym.load_problem("coding-easy")
+    uniform = aht_gym.evaluate(problem, aht_agents.make("uniform", problem), 4_000).error_db
+    assert float(re.findall(r"error: (-?[\d.]+) dB", printed)[-1]) < uniform - 3
+    assert Path("dqn.png").stat().st_size > 5_000

@@ -94,7 +94,7 @@ class ScoreCallback(BaseCallback):
         self.model.set_parameters(io.BytesIO(self._best_model))  # type: ignore[arg-type]
         for normaliser in (self._normaliser(), self._scoring_normaliser()):
             if normaliser and self._best_statistics is not None:
-                normaliser.obs_rms = deepcopy(self._best_statistics)  # type: ignore[assignment]
+                normaliser.obs_rms = deepcopy(self._best_statistics)  # type: ignore[arg-type]
 
     def init_callback(self, model: BaseAlgorithm) -> None:
         if self.history and getattr(self, "model", model) is not model:
