@@ -14,10 +14,11 @@ from aht_gym.core.streams import check_seed
 from aht_gym.data.files.cost_tables import read_costs
 from aht_gym.data.files.loading import AIMS, Target, load_problem
 from aht_gym.data.fitting.fit_warnings import warn_of_leaks
-from aht_gym.data.fitting.lots import Recipe, as_names, conventions_of
+from aht_gym.data.fitting.lots import Recipe, conventions_of, usual_readings_of
 from aht_gym.data.fitting.measurements import Layout, Measurements
-from aht_gym.data.fitting.subjects import group_by_repeated_id, read_subjects
-from aht_gym.data.tables.rows import cell_text
+from aht_gym.data.fitting.shared_subjects import find_subjects, refuse_hidden_ids
+from aht_gym.data.fitting.subjects import read_subjects
+from aht_gym.data.tables.rows import as_names, cell_text
 from aht_gym.subjects.cross_validation import fit_subjects
 
 
@@ -27,7 +28,7 @@ def fit(
     *,
     bins: int | None = None,
     pseudo_count: float = 0.5,
-    prior: str = "uniform",
+    prior: str | None = None,
     ignore: Sequence[str] = (),
     categorical: Sequence[str] = (),
     encoding: str | None = None,
@@ -56,9 +57,9 @@ def fit(
 ) -> Model:
     """Estimate a model from labelled measurements. A `DataWarning` tells of each concern.
 
-    By default the rows are taken to be lots: each label's readings can be drawn again and again,
-    independently. If each row is one patient or one machine, that is badly wrong. Pass
-    `subjects=True`, and the whole procedure is cross-validated into `model.cross_validation`.
+    Say what the rows are. If each is one patient or one machine, pass `subjects=True`, and the
+    whole procedure is cross-validated into `model.cross_validation`. If they are samples from lots,
+    whose readings can be drawn again and again, pass `subjects=False`.
 
     Args:
         data: A text table, ARFF, xlsx or Parquet file, or columns by name. Wide data have a column
@@ -68,7 +69,8 @@ def fit(
         bins: For lots, the number of equally filled bins of a numeric column. For subjects, the
             most bins, which are cut where the label changes. By default it follows the data's size.
         pseudo_count: Added to every count of the plain estimate.
-        prior: "uniform", or "data" for the labels' own shares.
+        prior: "data" for the labels' own shares, the default for subjects; or "uniform", that for
+            lots.
         ignore: Experiments to leave out.
         categorical: Experiments whose readings are names, even if they look like numbers.
         encoding: Of a text file, if it is neither Unicode nor Western European.
@@ -76,12 +78,14 @@ def fit(
             default a `FittedModel` keeps the counts, and averages over the tables that they allow.
         header, layout: Whether the first row is a header, and "wide" or "long". By default, as the
             data suggest.
-        weight: The column that says how many times each row counts. `count` does so by default.
-        missing: Codes that stand for no reading, such as −999.
+        weight: The column that says how many times each row counts.
+        missing: Codes that stand for no reading, such as −999; or "glucose=0", for one column.
         drop_labels: Labels whose rows are left out.
-        keep: Columns that are experiments, though they look like sample numbers, dates or counts.
+        keep: Columns that are experiments, though they look like ids, dates or counts, or seem to
+            hold a code.
         experiment_column, outcome_column: Those of long data, if they have other names.
         subjects: True if each row is one subject, whose tests are each done once; False for lots.
+            It must be given.
         group: For subjects, a column whose rows stay in one fold. In long data it names the
             subject.
         agent: For subjects, the baseline to cross-validate. By default "info-gain".
@@ -95,6 +99,7 @@ def fit(
     Returns:
         The model, which `load_problem` and `save_model` take.
     """
+    subjects = are_subjects(subjects)
     settings = {
         "penalty": penalty,
         "max_error": max_error,
@@ -122,14 +127,14 @@ def fit(
         missing=as_names(missing),
         drop_labels=as_names(drop_labels),
         keep=as_names(keep),
+        ignore=as_names(ignore),
         experiment_column=experiment_column,
         outcome_column=outcome_column,
     )
     recipe = Recipe(
         bins=bins,
         pseudo_count=pseudo_count,
-        prior=prior,
-        ignore=as_names(ignore),
+        prior=prior or usual_prior(subjects),
         categorical=as_names(categorical),
     )
     model = fit_measurements(
@@ -138,13 +143,29 @@ def fit(
     return model.trusted if trust_table else model
 
 
+def are_subjects(said: bool | None) -> bool:
+    """Nothing in the data can tell, and a wrong guess makes a claim a hundred times too good."""
+    if said is None:
+        raise InputError(
+            "Is each row one subject, such as a patient, whose tests are each done once? Then pass "
+            "--subjects. If the rows are samples from lots that can be drawn from again and again, "
+            "pass --lots. In Python, that is subjects=True or subjects=False."
+        )
+    return bool(said)
+
+
+def usual_prior(subjects: bool) -> str:
+    """How many rows a lot has says nothing of how common it is."""
+    return "data" if subjects else "uniform"
+
+
 _PROBLEM_KEYS = {*AIMS, "costs", "inconclusive", "target", "epsilon", "horizon"}
 
 
 def fit_measurements(
     measurements: Measurements,
     recipe: Recipe,
-    subjects: bool | None,
+    subjects: bool,
     options: Mapping[str, Any],
     agent: str | None,
     seed: int,
@@ -154,7 +175,7 @@ def fit_measurements(
     if not subjects:
         if leaves is not None:
             raise InputError("Leaves are for rows that are subjects. Pass --subjects.")
-        return recipe.apply(measurements, stated=subjects is not None)
+        return recipe.apply(measurements)
     options = {
         key: x
         for key, x in options.items()
@@ -162,8 +183,9 @@ def fit_measurements(
     }
     if options.get("max_error") == 0:
         raise InputError("Counts on subjects can never show an error of 0. Allow one above 0.")
-    group_by_repeated_id(measurements)
+    find_subjects(measurements)
     columns, report = recipe.screen(measurements)
+    refuse_hidden_ids(measurements, columns, subjects=True)
     warn_of_leaks(columns)
     if isinstance(options.get("costs"), str | os.PathLike):
         options["costs"] = read_costs(
@@ -187,6 +209,5 @@ def fit_measurements(
         name: f"numbers, in {len(edges) + 1} bins cut by the label"
         for name, edges in model.bins.items()
     }
-    return model.annotated(conventions, record | {"stated": bool(options or leaves)}), [
-        (x, cut.get(x, message)) for x, message in report
-    ]
+    record |= {"readings": usual_readings_of(columns), "stated": bool(options or leaves)}
+    return model.annotated(conventions, record), [(x, cut.get(x, how)) for x, how in report]

@@ -18,11 +18,14 @@ from aht_gym.core.transitions import transitions_of
 from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.counted_results import counted_result, needs_counts
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.scoring.scores.calibration import Threshold
 from aht_gym.strategies.stopping_rules import none_left
-from aht_gym.subjects.answers import Reader
+from aht_gym.subjects.answers import DoubtfulReading, Reader
+
+TO_CONFIRM = " If it is right, pass confirmed=True."
 
 
 class _Answer(NamedTuple):
@@ -123,11 +126,12 @@ class LiveTest:
             return int(self._rule.decide(self._state.log_belief)[0])
         return int(to_decisions(self.problem, np.array([self._action()]))[0])
 
-    def claim(self, episodes: int = 20_000) -> Result | SequentialResult:
-        """What the model says of this very test, with its own threshold and no randomised decision.
+    def claim(self, episodes: int = 20_000, method: str = "auto") -> Result | SequentialResult:
+        """The score of this very test, with its own threshold and no randomised decision.
 
         Args:
             episodes: Shared among the declarable classes, if the score cannot be exact.
+            method: As in `evaluate`. On a model of subjects, "auto" gives only what was counted.
 
         Returns:
             Its score.
@@ -136,9 +140,10 @@ class LiveTest:
             None if self.threshold is None else tuple(np.atleast_1d(self.threshold).tolist())
         )
         each = max(episodes // (len(self.problem.declarable) * self._policy.slowness), 256)
-        return kind_of(self.problem).score(
-            self.problem, self._policy, Request(episodes=each, thresholds=thresholds)
-        )
+        request = Request(method, each, thresholds=thresholds)
+        if needs_counts(self.problem, request):
+            return counted_result(self.problem, self.counted)
+        return kind_of(self.problem).score(self.problem, self._policy, request)
 
     def times_done(self, experiment: str | int) -> int:
         """Count the readings of one experiment.
@@ -161,16 +166,19 @@ class LiveTest:
             raise InputError(f"All {self.steps} experiments are done; read the decision.")
         return self.problem.model.experiments[self._action()]
 
-    def record(self, outcome: str | float, experiment: str | int | None = None) -> str:
+    def record(
+        self, outcome: str | float, experiment: str | int | None = None, *, confirmed: bool = False
+    ) -> str:
         """Take in an outcome. Bad input raises, and costs no step.
 
-        A category that a fitted model has never seen takes its step, and gives no evidence. A
-        reading far from all those that a model of subjects was fitted to gets a warning.
+        So does a doubtful answer, until it is confirmed: a reading far from all those that the
+        model knows, or a category that a fitted model has never seen. That gives no evidence.
 
         Args:
             outcome: Its name, or a raw reading where the experiment has bins. Where it has none,
                 an int is the outcome's index.
             experiment: The one that was done, if not the one asked for.
+            confirmed: It was questioned, and is right.
 
         Returns:
             The outcome's name.
@@ -183,7 +191,10 @@ class LiveTest:
                 f"{model.experiments[done]!r} cannot be done now: it is used up, or over the "
                 "budget."
             )
-        seen = self._reader.read(outcome, done)
+        try:
+            seen = self._reader.read(outcome, done, confirmed)
+        except DoubtfulReading as doubt:
+            raise DoubtfulReading(f"{doubt}{TO_CONFIRM}") from None
         if self._transitions.contradicts(self._state, np.array([done]), np.array([seen]))[0]:
             remaining = [name for name, share in self.belief.items() if share > 0]
             raise InputError(
@@ -239,12 +250,12 @@ class LiveTest:
                 if outcome is None:
                     self.mark_unavailable(experiment)
                 else:
-                    self.record(outcome, experiment)
+                    self.record(outcome, experiment, confirmed=True)
         return self.problem.model.experiments[last.experiment]
 
     @property
     def caution(self) -> str | None:
-        """Why the decision is less sure than was claimed, if too few tests were available."""
+        """Why the decision is less sure than was claimed: tests were lacking, or readings odd."""
         missing = sum(answer.outcome is None for answer in self._answers)
         if missing and self.steps == self.unseen:
             return "No test gave any evidence, so the decision rests on the prior alone."
@@ -253,6 +264,10 @@ class LiveTest:
             return (
                 f"{missing} test(s) were not available, more than the claimed figures allow for. "
                 "They do not apply to this decision."
+            )
+        if odd := self._reader.unlikely + self.unseen:
+            return (
+                f"{odd} reading(s) were unlike any that the model knows. Its figures may not apply."
             )
         return None
 

@@ -24,6 +24,16 @@ def decibels(value: float | None, sign: str = "") -> str:
     return "-" if value is None or math.isnan(value) else f"{value:{sign}.2f}"
 
 
+def percent(share: float, decimals: int) -> str:
+    """With more digits where these would show it as none or all, and it is not."""
+    text = f"{share:.{decimals}%}"
+    if share > 0 and float(text[:-1]) == 0:
+        return f"{100 * share:.1g}%"
+    if share < 1 - 1e-9 and float(text[:-1]) == 100:
+        return percent(share, decimals + 1)
+    return text
+
+
 def interval(ends: Sequence[float], form: str = ".2f") -> str:
     if None in ends:  # as an end that is not finite comes back from JSON
         return "-"

@@ -1,5 +1,6 @@
 """Safe text and a progress bar for a terminal."""
 
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,10 +10,8 @@ from aht_gym._utils.progress import listening
 
 
 def printable(text: str) -> str:
-    """With control characters escaped, so that a file cannot steer the terminal."""
-    return "".join(
-        c if c == "\n" or not (c < " " or "\x7f" <= c < "\xa0") else repr(c)[1:-1] for c in text
-    )
+    """With control characters escaped, so that a file cannot steer the terminal or break an SVG."""
+    return re.sub("[\0-\t\v-\x1f\x7f-\x9f\ufffe\uffff]", lambda x: repr(x[0])[1:-1], text)
 
 
 @contextmanager

@@ -27,8 +27,9 @@ class SubjectRows(NamedTuple):
 
 
 class ReplayedSubjects(Transitions):
-    """An episode's source is one subject. A test whose reading is missing is used up from the
-    start.
+    """An episode's source is one subject.
+
+    Which tests were ordered often gives the label away. So a gap shows only once it is asked for.
     """
 
     def __init__(self, problem: BaseProblem, subjects: SubjectRows) -> None:
@@ -48,9 +49,13 @@ class ReplayedSubjects(Transitions):
         points = self.model.class_of[truths] + np.minimum(uniforms(streams) + 1e-9, 1 - 1e-9)
         return self._order[np.searchsorted(self._cumulative, points)]
 
-    def begin(self, state: State, which: np.ndarray, sources: np.ndarray) -> None:
+    def reveal_gaps(self, state: State, sources: np.ndarray, actions: np.ndarray) -> np.ndarray:
         assert state.uses is not None
-        state.uses[which] = self.subjects.outcomes[sources] == NOTHING
+        asks = (actions >= 0) & (actions < self.model.shape[1]) & (state.steps < self.horizon)
+        rows = np.flatnonzero(asks & self.allows(state, actions))
+        rows = rows[self.subjects.outcomes[sources[rows], actions[rows]] == NOTHING]
+        state.uses[rows, actions[rows]] = 1
+        return rows
 
     def step(
         self,

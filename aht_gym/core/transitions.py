@@ -67,8 +67,9 @@ class Transitions:
         """
         return truths
 
-    def begin(self, state: State, which: np.ndarray, sources: np.ndarray) -> None:
-        """Put into fresh episodes what is known of their sources from the start."""
+    def reveal_gaps(self, state: State, sources: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """The episodes that have asked for a test which their source lacks. It is then used up."""
+        return np.zeros(0, np.intp)
 
     def clear_counts(self, state: State, which: np.ndarray) -> None:
         for counts in (state.uses, state.seen, state.spent):

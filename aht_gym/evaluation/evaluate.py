@@ -18,13 +18,15 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.envs.text.env import TextEnv
 from aht_gym.evaluation.adapters.actors import AnyAgent
+from aht_gym.evaluation.adapters.policies import own_policy
 from aht_gym.evaluation.conversations import TextResult, score_conversations
 from aht_gym.evaluation.entrant import Entrant, entrant_of
 from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import setting_of
+from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.evaluation.through_env import EnvScorer
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.counted_results import Counts, counted_result, needs_counts
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.scoring.rollout import Progress
@@ -118,7 +120,8 @@ def evaluate(
         seed: Results with the same seed are paired; see `Result.minus`.
         method: "exact"; "sampled", by importance sampling; "plain" Monte Carlo, which an env with
             wrappers always gets; or "auto", which is exact where that is cheap. "auto" samples a
-            function or a torch module, as that might have a hidden memory.
+            function or a torch module, as that might have a hidden memory. On a model of
+            subjects, "auto" gives what `fit` counted, or refuses; "model" is the model's own.
         precision: In place of `episodes`: sample until the 95% interval's half-width is at most
             so many dB. A terminal shows a progress bar.
         time_limit: In seconds, for reaching the precision; 600 by default. Stopping short warns.
@@ -163,6 +166,8 @@ def score_agent(
     if request.true_tables is None:
         request = replace(request, true_tables=setting.true_tables)
     kind.check_request(problem, request)
+    if needs_counts(problem, request):
+        return counted_result(problem, _counts_of(setting, entrant))
 
     # 2. Check the agent, and make it something that plays. 3. Score it.
     with global_seed(request.seed):
@@ -179,3 +184,12 @@ def score_agent(
     for warning in kind.report.warnings(problem, row):
         warnings.warn(warning, stacklevel=3)
     return replace(result, observation=observation, deterministic=deterministic)
+
+
+def _counts_of(setting: Setting, entrant: Entrant) -> Counts | None:
+    """They hold for the very test that was cross-validated, with its own stop."""
+    policy = own_policy(setting.problem, entrant.agent)
+    env_stops = setting.options and setting.options.stop_cutoffs() is not None
+    if policy is None or policy.problem != setting.problem or env_stops or setting.wrapped:
+        return None
+    return policy.counted

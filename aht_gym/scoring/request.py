@@ -10,7 +10,7 @@ from aht_gym._utils.errors import InputError, number_between, one_of, whole_numb
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose, check_seed
 
-METHODS = ("auto", "sampled", "exact", "plain")
+METHODS = ("auto", "sampled", "exact", "plain", "model")
 TIME_LIMIT = 600.0
 """The default, in seconds, for reaching a precision."""
 
@@ -23,6 +23,8 @@ class Request:
         purpose: Whose episodes are used.
         thresholds: Of a plain test to score, in place of the best randomised one.
         true_tables: [T, M, U, Y]. Each episode's outcomes come from one of these.
+        by_the_model: Its own figure was asked for: by the method "model", which is otherwise
+            "auto", or by naming how that is to be computed.
     """
 
     method: str = "auto"
@@ -33,9 +35,13 @@ class Request:
     purpose: Purpose = Purpose.REPORT
     thresholds: tuple[float, ...] | None = None
     true_tables: np.ndarray | None = field(default=None, compare=False)
+    by_the_model: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        one_of("method", self.method, METHODS)
+        if one_of("method", self.method, METHODS) != "auto":
+            vars(self)["by_the_model"] = True
+        if self.method == "model":
+            vars(self)["method"] = "auto"
         vars(self)["seed"] = check_seed(self.seed)
         if self.precision is not None:
             number_between("The precision, in dB,", self.precision, 0)

@@ -83,6 +83,10 @@ class Outcomes(ABC):
     def start(self, count: int, counts: bool) -> State:
         return self.transitions.start(count, counts)
 
+    def reveal_gaps(self, state: State, actions: np.ndarray) -> np.ndarray:
+        """See `Transitions`."""
+        return np.zeros(0, np.intp)
+
     def weights(self) -> np.ndarray | None:
         """[n]: the importance weight of each path so far, if it is not 1."""
         return None
@@ -104,11 +108,6 @@ class PlainOutcomes(Outcomes):
         self._truths = truths.copy()
         self._streams = streams
 
-    def start(self, count: int, counts: bool) -> State:
-        state = super().start(count, counts)
-        self.transitions.begin(state, np.arange(count), self._truths)
-        return state
-
     def step(self, state: State, experiments: np.ndarray) -> None:
         state.experiment = experiments
         if self.transitions.step(state, state.steps, self._truths, self._streams, experiments) < 0:
@@ -123,7 +122,9 @@ class PlainOutcomes(Outcomes):
         prior = np.array(self.transitions.model.prior, ndmin=2)
         streams = self._streams[rows]
         self._truths[rows] = self.transitions.draw_sources(draw(prior, streams), streams)
-        self.transitions.begin(state, rows, self._truths[rows])
+
+    def reveal_gaps(self, state: State, actions: np.ndarray) -> np.ndarray:
+        return self.transitions.reveal_gaps(state, self._truths, actions)
 
 
 def rollout(
@@ -151,6 +152,11 @@ def rollout(
         actions = sample_actions(player(state), rows.streams)
         if problem.stops if last else may_be_masked:
             actions = unmasked(problem, state, actions)
+        while len(gaps := outcomes.reveal_gaps(state, actions)):  # they choose again, at no cost
+            if watch:
+                watch(state, rows.episodes, rows.spent)
+            again = unmasked(problem, state, sample_actions(player(state), rows.streams))
+            actions = np.where(np.isin(np.arange(len(actions)), gaps), again, actions)
         if problem.stops or last:
             declaring = last | (actions >= experiments)
             if not rows.end(state, np.flatnonzero(declaring & rows.running), actions, outcomes):

@@ -6,28 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, find, suggestion, unknown, warn_of_data
+from aht_gym._utils.errors import InputError, find, listing, suggestion, unknown, warn_of_data
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.usual_readings import in_words, is_unlike
 from aht_gym.core.state import NOTHING
+from aht_gym.data.fitting.missing_codes import codes_for
 from aht_gym.data.fitting.readings import bin_of
 from aht_gym.data.tables.cells import NO_NAME, key_of
 from aht_gym.data.tables.numbers import is_number, parse_number, split_limit
 from aht_gym.data.tables.text import clean
-from aht_gym.subjects.usual_readings import doubt_about
+
+_REMOTE = 1e-9  # the probability of a reading so far out, under every hypothesis
+
+
+class DoubtfulReading(InputError):
+    """It may be a slip, and counts only once it is confirmed."""
 
 
 class Reader:
-    """For one test. It remembers the readings, to notice one that comes again."""
+    """For one test. It remembers the readings, to notice one that comes again.
+
+    Attributes:
+        unseen, unlikely: How many doubtful categories and numbers were confirmed.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self.unseen = 0
-        self._missing = {key_of(x) for x in model.conventions.get("missing", ())}
+        self.unlikely = 0
         self._readings: dict[str, set[float]] = {}
         self._warned: set[str] = set()
 
-    def read(self, outcome: object, experiment: int) -> int:
+    def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
         """The outcome's index, or NOTHING for a category that a fitted model has never seen."""
         model = self._model
         possible = np.flatnonzero(model.possible[experiment]).tolist()
@@ -55,29 +66,27 @@ class Reader:
                 return possible[_end_bin(text, edges)]
             if edges and reading is None and is_number(text):
                 raise InputError(f"{text!r} is ambiguous. Use a decimal point, and no separators.")
-        if key_of(clean(str(outcome))) in self._missing:
+        if key_of(clean(str(outcome))) in missing_keys(model, model.experiments[experiment]):
             raise InputError(f"{outcome!r} stood for a missing reading in the data. Read again.")
         if edges is not None and reading is not None and math.isfinite(reading):
-            self._check(float(reading), model.experiments[experiment])
+            self._check(float(reading), model.experiments[experiment], confirmed)
             return possible[int(bin_of(edges, float(reading)))]
         if reading is not None:
             same = [name for name in names if parse_number(name) == reading]
             if len(same) == 1:
                 return possible[names.index(same[0])]
         if edges is None and isinstance(model, FittedModel) and _is_new_category(outcome, names):
+            if not confirmed:
+                raise DoubtfulReading(
+                    f"{outcome!r} is unseen in the data of {model.experiments[experiment]!r}, "
+                    f"which have {listing(names)}. It would take its step, and give no evidence."
+                )
             self.unseen += 1
-            warn_of_data(
-                f"{outcome!r} is unseen in the data of {model.experiments[experiment]!r}. It takes "
-                f"its step, and gives no evidence. So far {self.unseen} reading(s) were unseen."
-            )
             return NOTHING
         error = unknown("outcome", outcome, names)
         raise InputError(f"{error} Or give the reading, a number.") if edges else error
 
-    def _check(self, reading: float, name: str) -> None:
-        doubt = doubt_about(self._model, name, reading)
-        if doubt:
-            warn_of_data(doubt)
+    def _check(self, reading: float, name: str, confirmed: bool) -> None:
         distribution = (
             self._model.quantised[name].rows[0] if name in self._model.quantised else None
         )
@@ -88,6 +97,10 @@ class Reader:
                 raise InputError(
                     f"{name!r} gives {kind} from {low:g} to {high:g}, not {reading:g}."
                 )
+        doubt = self._doubt_about(reading, name)
+        if doubt and not confirmed:
+            raise DoubtfulReading(f"{doubt} Is it in other units, or coded otherwise?")
+        self.unlikely += bool(doubt)
         earlier = self._readings.setdefault(name, set())
         if (
             reading in earlier
@@ -101,6 +114,24 @@ class Reader:
                 "independent one; if not, the test will be sure of itself and wrong."
             )
         earlier.add(reading)
+
+    def _doubt_about(self, reading: float, name: str) -> str | None:
+        usual = self._model.usual_readings(name)
+        if is_unlike(usual, reading):
+            seen = in_words(usual)
+            return f"The reading {reading:.12g} is unlike those of {name!r} in the data: {seen}."
+        part = self._model.quantised.get(name)
+        laws = (row.frozen() for row in part.rows) if part else ()
+        if part and not any(
+            min(x.cdf(reading), x.sf(np.nextafter(reading, -np.inf))) > _REMOTE for x in laws
+        ):
+            return f"The reading {reading:.12g} of {name!r} is far from what any hypothesis gives."
+        return None
+
+
+def missing_keys(model: Model, experiment: str) -> set[str]:
+    """Of the codes that stood for no reading of this test in the data."""
+    return {key_of(clean(x)) for x in codes_for(experiment, model.conventions.get("missing", ()))}
 
 
 def _end_bin(text: str, edges: tuple[float, ...]) -> int:

@@ -1,4 +1,4 @@
-"""What a flowchart shows: a tree that fits a page, in words."""
+"""What a flowchart shows: a tree, in words."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aht_gym._utils.errors import InputError
+from aht_gym._utils.formatting import percent
 from aht_gym.core.models.model import Model
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.state import NOTHING
 from aht_gym.data.fitting.readings import bin_of
@@ -17,10 +20,9 @@ from aht_gym.subjects.decision_tree import policy_tree
 from aht_gym.subjects.protocols import ProtocolPolicy
 from aht_gym.subjects.pruning import error_and_psi, pruned
 from aht_gym.subjects.trees import Tree, folded, without_idle_tests
-from aht_gym.subjects.usual_readings import usual_readings
 
-PAGE_ROWS = 40
-PAGE_LEAVES = 16
+_FOR_SUBJECTS = " For a page whose figures are cross-validated, use `fit --subjects --leaves`."
+_SLACK = 1e-9  # of a probability
 
 
 @dataclass
@@ -52,11 +54,12 @@ class Node:
 
 
 class Chart(NamedTuple):
-    """If it is `pruned`, it is no longer the policy, whose counted figures do not apply."""
+    """`summary` is its title, where it does not do what the problem asks."""
 
     root: Node
     notes: list[str]
     pruned: bool
+    summary: str | None
 
 
 def chart_of(
@@ -66,55 +69,78 @@ def chart_of(
     leaves: int | None = None,
     rows: int | None = None,
 ) -> Chart:
-    """Pruned to so many `leaves`, or folded to so many `rows`. By default it fits a page."""
+    """The whole policy; or that pruned to so many `leaves`, or folded to so many `rows`.
+
+    On a model of subjects, errors are shown only where they are counted on the `subjects` given.
+    """
     model = problem.model
     ordered = np.array([name in model.bins for name in model.experiments])
+    is_protocol = isinstance(policy, ProtocolPolicy)
     if isinstance(policy, ProtocolPolicy):
         tree = policy.counted_on(subjects) if subjects else policy.tree
-        source = "counted on the rows that it was fitted to, which flatters its errors"
     else:
         tree = policy_tree(problem, policy, subjects)
-        source = "by the model alone"
-    source = "counted on the rows given, weighted to the prior" if subjects else source
     whole = without_idle_tests(tree, ordered)
-    nodes = list(whole.walk())
-    ends = [node for node in nodes if not node.children]
+    ends = [node for node in whole.walk() if not node.children]
     complete = all(node.test is None for node in ends)
-    too_long = not complete or len(nodes) > PAGE_ROWS
-    if too_long and not (leaves or rows or isinstance(policy, ProtocolPolicy)):
-        leaves = PAGE_LEAVES
-    notes = [f"Each share is of all subjects. Shares and errors are {source}."]
+    if not (complete or leaves or rows):
+        raise InputError(
+            "This policy has too many branches for a chart. `aht-gym run` follows it whole. Or "
+            "pass --leaves 16 for a simpler test, which may err far more; or --rows 40 for its "
+            "commonest "
+            "branches." + (_FOR_SUBJECTS if model.cross_validation else "")
+        )
+    with_errors = subjects is not None or not model.cross_validation
+    if subjects:
+        source = "Shares and errors are counted on the rows given, weighted to the prior."
+    elif with_errors:
+        source = "Shares and errors are by the model."
+    else:
+        source = "For each decision's error, give held-out rows to --replay."
+    notes = [f"Each share is of all subjects. {source}"]
     is_pruned = bool(leaves and (not complete or len(ends) > leaves))
+    summary = None
     if leaves and is_pruned:
         whole = without_idle_tests(pruned(problem, tree, leaves), ordered)
-        notes.append(_pruning_note(problem, whole, leaves, isinstance(policy, ProtocolPolicy)))
+        figures = _figures(problem, whole) if with_errors else "its error was not counted"
+        summary = f"pruned to {sum(not x.children for x in whole.walk())} leaves: {figures}"
+        notes.append(
+            f"Unpruned, the policy is for this problem: {problem.summary()}. `aht-gym run` follows "
+            "it." + (_FOR_SUBJECTS if model.cross_validation else "")
+        )
+    elif complete and with_errors and _misses_its_goal(problem, whole):
+        summary = f"short of the goal: {_figures(problem, whole)}"
     if rows:
         whole = folded(whole, rows)
-    root = _in_words(model, whole, "", frozenset())
+    root = _in_words(model, whole, "", frozenset(), with_errors)
     notes += _folding_notes(root)
-    if model.max_uses:
-        notes.append(_unavailable_note(isinstance(policy, ProtocolPolicy)))
-    return Chart(root, notes, is_pruned)
-
-
-def _pruning_note(problem: BaseProblem, tree: Tree, leaves: int, of_protocol: bool) -> str:
-    by = "its own rows" if of_protocol else "the model"
-    note = f"The policy is pruned by {by} to at most {leaves} leaves, "
-    if kind_of(problem).agent_declares:
-        declaring = [node for node in tree.walk() if not node.children and node.decision >= 0]
-        wrong = sum(node.shares.sum() - node.shares[node.decision] for node in declaring)
-        note += f"which together err on {wrong:.1%}."
-    else:
-        goal = problem.linear_objective()
-        error, psi = error_and_psi(goal, tree)
-        note += (
-            f"so it may stop before the horizon. By the model its error is {error:.1%}, and its ψ "
-            f"is {psi:.3f}, where at least {1 - goal.bounds.max():.3g} is asked for."
+    if model.has_zeros:
+        notes.append(
+            "A reading with no branch fits no hypothesis that remains. Check the earlier ones."
         )
-    note += " `aht-gym run` follows the whole policy."
-    if problem.model.cross_validation and kind_of(problem).agent_declares:
-        note += " For a page whose figures are cross-validated, use `fit --subjects --leaves`."
-    return note
+    if model.max_uses:
+        notes.append(_unavailable_note(is_protocol))
+    return Chart(root, notes, is_pruned, summary)
+
+
+def _figures(problem: BaseProblem, tree: Tree) -> str:
+    if kind_of(problem).agent_declares:
+        return f"it errs on {percent(_error(tree), 1)}"
+    error, psi = error_and_psi(problem.linear_objective(), tree)
+    return f"its error is {percent(error, 1)} at ψ = {percent(psi, 1)}"
+
+
+def _error(tree: Tree) -> float:
+    """The share of all subjects for whom a declaration is wrong."""
+    ends = (node for node in tree.walk() if not node.children and node.decision >= 0)
+    return float(sum(np.delete(node.shares, node.decision).sum() for node in ends))
+
+
+def _misses_its_goal(problem: BaseProblem, tree: Tree) -> bool:
+    if isinstance(problem, SequentialProblem):
+        return problem.max_error is not None and _error(tree) > problem.max_error + _SLACK
+    goal = problem.linear_objective()
+    return bool(error_and_psi(goal, tree)[1] < 1 - goal.bounds.max() - _SLACK)
 
 
 def _folding_notes(root: Node) -> list[str]:
@@ -122,8 +148,8 @@ def _folding_notes(root: Node) -> list[str]:
     if not shares:
         return []
     return [
-        f"{len(shares)} branch(es), with {sum(shares):.1%} of the subjects, are folded to fit the "
-        "page. `aht-gym run` follows them."
+        f"{len(shares)} branch(es), with {percent(sum(shares), 1)} of the subjects, are folded to "
+        "fit the page. `aht-gym run` follows them."
     ]
 
 
@@ -136,21 +162,21 @@ def _unavailable_note(of_protocol: bool) -> str:
     return "If a test cannot be done and no branch says so, use `aht-gym run`, and answer ?."
 
 
-def _in_words(model: Model, tree: Tree, condition: str, done: frozenset[int]) -> Node:
+def _in_words(
+    model: Model, tree: Tree, condition: str, done: frozenset[int], with_errors: bool
+) -> Node:
     node = Node(condition, float(tree.shares.sum()))
     test = tree.test
     if test is None:
         if tree.decision >= 0:
             node.decision = model.labels[tree.decision]
-            node.error = (
-                max(1 - float(tree.shares[tree.decision]) / node.share, 0) if node.share else None
-            )
+            node.error = _error(tree) / node.share if node.share and with_errors else None
         return node
     node.test = model.experiments[test]
     node.folded = not tree.children
     node.again = test in done and model.use_limits[test].item() == 1
     node.children = [
-        _in_words(model, child, _condition(model, test, child.outcomes), done | {test})
+        _in_words(model, child, _condition(model, test, child.outcomes), done | {test}, with_errors)
         for child in tree.children
     ]
     return node
@@ -164,13 +190,14 @@ def _condition(model: Model, test: int, outcomes: Sequence[int]) -> str:
     parts = [model.outcomes[y] for y in known]
     if edges and known:
         bins = [possible.index(y) for y in known]
-        typed = [
-            x for x in usual_readings(model, name).get("values", ()) if bin_of(edges, x) in bins
-        ]
-        parts = [f"{x:.12g}" for x in typed] or [_range(edges, min(bins), max(bins))]
+        values = model.usual_readings(name).get("values", [])
+        codes = values if (np.diff(values) == 1).all() else []  # with no other value between them
+        runs = np.split(np.sort(bins), np.flatnonzero(np.diff(np.sort(bins)) > 1) + 1)
+        parts = [f"{x:.12g}" for x in codes if bin_of(edges, x) in bins]
+        parts = parts or [_range(edges, run[0], run[-1]) for run in runs]
     if model.shape[2] in outcomes:
         parts.append("any other reading")
-    readings = " or ".join(parts)
+    readings = (", or " if any(" " in part for part in parts) else " or ").join(parts)
     if NOTHING not in outcomes:
         return readings
     return f"{readings}, or not available" if readings else "not available"

@@ -31,7 +31,8 @@ def counts_for(problem: BaseProblem, agent: str | None = None) -> Mapping[str, A
     record = problem.model.cross_validation
     if not record or agent not in (None, record["agent"]) or record["problem"] != problem.settings:
         return None
-    return record if record["model_digest"] == model_digest(problem.model) else None
+    same = record["model_digest"] == model_digest(problem.model) and not problem.model.fitted
+    return record if same else None
 
 
 def counted_policy(problem: BaseProblem, agent: str) -> Policy | None:

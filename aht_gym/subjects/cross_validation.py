@@ -38,7 +38,6 @@ from aht_gym.subjects.trials import (
     panel_trial,
 )
 from aht_gym.subjects.tuning import Tuned, tune
-from aht_gym.subjects.usual_readings import describe_readings
 
 _FOLDS = 5
 
@@ -116,7 +115,6 @@ def fit_subjects(
         "prior": dict(zip(model.labels, model.class_prior.tolist(), strict=True)),
         "gaps": gaps_in(problem, policy, _rows(subjects, model), seed),
         "alternatives": alternatives,
-        "readings": describe_readings(subjects.features),
     }
 
 

@@ -21,7 +21,8 @@ from aht_gym.strategies.stopping_rules import none_left
 from aht_gym.subjects.trees import Tree
 
 _MOST_NODES = 4_000
-_DEEPEST = 60  # tests on one path
+_NODES_OF_A_KEY = 20  # for each hypothesis, where outcomes rule some out
+_DEEPEST = 150  # tests on one path
 _UNFORESEEN = 1e-9  # the probability that the model is taken to give a branch that it lacks
 
 
@@ -44,7 +45,8 @@ def policy_tree(problem: BaseProblem, policy: Policy, subjects: SubjectRows | No
     weights = None if subjects is None else subject_weights(problem, subjects)
     root = builder.branch(transitions_of(problem).start(1, policy.needs_counts), 1.0, weights, ())
     waiting = [(-1.0, next(tiebreak), root)]
-    room = max(_MOST_NODES // policy.slowness, 100)
+    of_a_key = _NODES_OF_A_KEY * problem.model.shape[0] * problem.model.has_zeros
+    room = max(_MOST_NODES // policy.slowness, 100, of_a_key)
     while waiting and room > 0:
         parent = heapq.heappop(waiting)[2]
         if parent.node.test is None or parent.state.steps[0] >= _DEEPEST:

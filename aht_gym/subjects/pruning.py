@@ -26,8 +26,8 @@ def pruned(problem: BaseProblem, tree: Tree, leaves: int) -> Tree:
 def error_and_psi(goal: LinearObjective, tree: Tree) -> tuple[float, float]:
     """At a fixed horizon: the problem's error, and the least ψ of the declarable classes."""
     ends = [node for node in tree.walk() if not node.children]
-    error = sum(node.masses @ goal.losses[:, node.decision] for node in ends)
-    misses = sum(goal.constraints[:, :, node.decision] @ node.masses for node in ends)
+    error = sum(node.shares @ goal.losses[:, node.decision] for node in ends)
+    misses = sum(goal.constraints[:, :, node.decision] @ node.shares for node in ends)
     return float(error), 1 - float(np.max(misses))
 
 

@@ -52,7 +52,7 @@ def fits(population: Population, count: int) -> Iterator[tuple[Model, np.ndarray
         own = (np.flatnonzero(labels == label) for label in np.unique(labels))
         rows = np.concatenate([random.choice(x, ROWS) for x in own])
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            model = fit(columns(readings[rows], labels[rows]), "label", bins=3)
+            model = fit(columns(readings[rows], labels[rows]), "label", subjects=False, bins=3)
             yield model, read_held_out(model, columns(*population), "label").probabilities
 
 

@@ -159,7 +159,7 @@ def sampling() -> None:
         truths = np.repeat(np.arange(labels), rows)
         readings = random.normal(random.normal(0, 0.4, (labels, columns))[truths])
         with warnings.catch_warnings(action="ignore"):
-            model = fit({"y": truths, **dict(enumerate(readings.T))}, "y", bins=3)
+            model = fit({"y": truths, **dict(enumerate(readings.T))}, "y", subjects=False, bins=3)
         ours, theirs = (
             partial(score_das, Problem(x, horizon), 100_000) for x in (model, model.trusted)
         )
@@ -291,7 +291,7 @@ def fitting() -> None:
                 columns = {f"x{k}": random.normal(labels).round(4) for k in range(19)}
                 table = pa.table({"y": np.array(["a", "b", "c"])[labels], **columns})
                 csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
-            return partial(fit, path, "y")
+            return partial(fit, path, "y", subjects=False)
 
         times = race(3, ours=prepare(10**6), theirs=partial(pd.read_csv, f"{folder}/{10**6}.csv"))
         work = "`fit` of a million rows of 20 columns, against `pandas.read_csv`"

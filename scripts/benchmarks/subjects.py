@@ -165,10 +165,19 @@ def one_split(name, seed):
     """The claim from two thirds of the rows, and the count on the other third."""
     rows = SETS[name](seed)
     train, test = train_test_split(rows, test_size=1 / 3, stratify=rows.y, random_state=seed)
-    model = fit(train, "y", subjects=True, seed=seed, penalty=100)
+    model = fit(train, "y", subjects=True, prior="uniform", seed=seed, penalty=100)
     claim = model.cross_validation
     count = replayed(load_problem(model), test)
-    targeted = fit(train, "y", subjects=True, seed=seed, target="label 0", epsilon=0.05, horizon=5)
+    targeted = fit(
+        train,
+        "y",
+        subjects=True,
+        prior="uniform",
+        seed=seed,
+        target="label 0",
+        epsilon=0.05,
+        horizon=5,
+    )
     psi = replayed(load_problem(targeted), test)["by_class"]["label 0"]["psi"]
     return {
         "set": name,

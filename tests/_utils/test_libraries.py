@@ -49,4 +49,4 @@ def test_a_namespace_prefix_hides_no_formula():
                 text = re.sub(r"<(/?)(\w)", r"<\1x:\2", text).replace("xmlns=", "xmlns:x=")
             prefixed.writestr(name, text)
     with pytest.raises(InputError, match="B2 holds a formula with no saved value"):
-        fit("d.xlsx", "state")
+        fit("d.xlsx", "state", subjects=False)

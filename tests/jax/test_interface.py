@@ -58,7 +58,9 @@ def test_one_vmap_runs_a_model_in_each_env():
 
 
 def test_what_is_not_covered_is_refused():
-    fitted = fit({"y": ["a", "b"] * 30, "x": ["u", "v", "v", "v", "u", "u"] * 10}, "y")
+    fitted = fit(
+        {"y": ["a", "b"] * 30, "x": ["u", "v", "v", "v", "u", "u"] * 10}, "y", subjects=False
+    )
     mixed = [*aht_gym.jax.random_models(1, 3), *aht_gym.jax.random_models(1, 4)]
     for options, cause in [
         ({"model": fitted}, "trust_table"),

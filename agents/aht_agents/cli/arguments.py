@@ -25,7 +25,11 @@ TimeLimit = Annotated[
 ]
 Seed = Annotated[int, Option(help="The random seed of the simulation.")]
 Method = Annotated[
-    str, Option(help="auto, exact, sampled (by importance sampling), or plain Monte Carlo.")
+    str,
+    Option(
+        help="auto, exact, sampled (by importance sampling), or plain Monte Carlo. On a model of "
+        "subjects, auto gives only counted figures, and model gives the model's own."
+    ),
 ]
 Effort = Annotated[
     float, Option(help="Spent on the lower bound: 1 takes seconds, and 40 a minute or two.")

@@ -1,7 +1,9 @@
 """`compare`."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -17,7 +19,13 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import held_out_from, print_replay, replayed
+from aht_agents.cli.replays import held_out_from, print_cross_validation, print_replay, replayed
+
+if TYPE_CHECKING:
+    from aht_agents.agent import Agent
+    from aht_gym._utils.formatting import Row
+    from aht_gym.core.problems.base import BaseProblem
+    from aht_gym.data.fitting.held_out import HeldOut
 
 
 @with_problem_flags()
@@ -64,10 +72,13 @@ def compare(
     from aht_gym.data.files.true_models import true_tables
     from aht_gym.kinds.table import kind_of
     from aht_gym.scoring.request import Request
+    from aht_gym.scoring.results.counted_results import needs_counts
+    from aht_gym.subjects.counted_rules import counted_agent
 
     problem = flags.load(source, stored=(agents or "").split(","))
     kind = kind_of(problem)
-    tables = true_tables(problem.model, true_model or None)
+    reading = replace(flags.table_options(), smoothing=0.0, keep=(), ignore=(), prior_column=None)
+    tables = true_tables(problem.model, true_model or None, reading)
     request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
     deviations = [
         number_between("--table-error", x, 0, 0.5)
@@ -79,6 +90,21 @@ def compare(
     if plot:
         arg.check_picture(plot, force)
     held = held_out_from(problem, replay, label, flags.encoding)
+    if needs_counts(problem, request):
+        if plot or deviations:
+            raise InputError(
+                "A plot and --table-error show the model's own figures. Pass --method model."
+            )
+        with progress_bar():
+            players = arg.agents_from(
+                agents or counted_agent(problem), problem, allow_pickle, thresholds
+            )
+            rows = [_counted_row(problem, agent, held, seed) for agent in players]
+        if json:
+            print_json(heading(problem, source) | {"results": rows, "bounds": None})
+        else:
+            _print_counted(problem, source, rows, players)
+        return
     for caution in kind.report.cautions(problem):
         note(f"Warning: {caution}")
     with progress_bar() as progress:
@@ -112,10 +138,32 @@ def compare(
         )
         return
     say(headline(problem, source))
-    print_blocks(kind.report.results(problem, rows, floors))
     if problem.model.cross_validation:
         say(MODEL_ALONE)
+    print_blocks(kind.report.results(problem, rows, floors))
     if perturbed:
         print_blocks(errors.report(perturbed))
     if replay:
         print_replay(problem, rows)
+
+
+def _counted_row(
+    problem: "BaseProblem", agent: "Agent", held: "HeldOut | None", seed: int
+) -> "Row":
+    """What was counted on subjects: by cross-validation, on held-out rows, or both."""
+    from aht_gym.scoring.results.counted_results import counted_result
+
+    row = {"agent": agent.name, "details": agent.details}
+    if agent.policy.counted or not held:
+        row |= counted_result(problem, agent.policy.counted).to_dict()
+    return row | ({"replay": replayed(problem, agent, held, None, seed)} if held else {})
+
+
+def _print_counted(
+    problem: "BaseProblem", source: str, rows: "list[Row]", agents: "Sequence[Agent]"
+) -> None:
+    say(headline(problem, source))
+    for counts in filter(None, (agent.policy.counted for agent in agents)):
+        print_cross_validation(counts)
+    if "replay" in rows[0]:
+        print_replay(problem, rows, by_the_model=False)

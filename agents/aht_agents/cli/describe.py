@@ -1,6 +1,11 @@
 """`list` and `describe`."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
@@ -17,6 +22,13 @@ from aht_agents.cli.output import (
     say_quantised,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
+from aht_agents.cli.replays import NOT_COUNTED, counted_claim
+
+if TYPE_CHECKING:
+    from aht_gym.core.models.model import Model
+
+_MOST_SHOWN = 24
+_MOST_OUTCOMES = 6
 
 
 def list_problems(json: arg.Json = False) -> None:
@@ -62,33 +74,75 @@ def list_problems(json: arg.Json = False) -> None:
 
 @with_problem_flags()
 def describe(
-    flags: ProblemFlags, source: Source, effort: arg.Effort = 1.0, json: arg.Json = False
+    flags: ProblemFlags,
+    source: Source,
+    effort: arg.Effort = 1.0,
+    method: Annotated[
+        str, Option(help="On a model of subjects, model adds the model's own figures.")
+    ] = "auto",
+    json: arg.Json = False,
 ) -> None:
-    """Show a problem's divergences, max-min game, thresholds and lower bounds."""
+    """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
+    from aht_gym.data.files.loading import open_source
     from aht_gym.data.files.model_file import to_document
     from aht_gym.kinds.table import kind_of
+    from aht_gym.scoring.request import Request
+    from aht_gym.scoring.results.counted_results import needs_counts
+    from aht_gym.subjects.counted_rules import counts_for
     from aht_gym.theory import bounds
 
     problem = flags.load(source)
     model = problem.model
+    with warnings.catch_warnings(action="ignore"):  # loading has given them
+        stated = open_source(source, flags.table_options())[1]
+    costs = problem.costs if problem.stops else stated.get("costs")
+    counts = counts_for(problem)
     report = kind_of(problem).report
-    with progress_bar():
-        floors = asdict(bounds(problem, effort))
-        facts = report.facts(problem)
+    facts: dict[str, Any] = {"warnings": []}
+    floors = None
+    if not needs_counts(problem, Request(method)):
+        with progress_bar():
+            floors = asdict(bounds(problem, effort))
+            facts = report.facts(problem)
     for warning in facts["warnings"]:
         note(f"Warning: {warning}")
     if json:
+        read = {"layout": stated.get("layout"), "costs": costs, "counted": counts}
         rest = {"bounds": floors, "quantised": quantised_report(model)}
-        print_json(heading(problem, source) | {"model": to_document(model)} | facts | rest)
+        print_json(heading(problem, source) | read | {"model": to_document(model)} | facts | rest)
         return
     say(headline(problem, source))
-    classes = f" in {len(model.labels)} classes" if model.has_classes else ""
-    say(
-        "{} hypotheses{}, {} experiments, {} outcomes".format(
-            model.shape[0], classes, *model.shape[1:]
-        )
-    )
+    if "layout" in stated:
+        say(f"Read as {stated['layout']}.")
+    _print_model(model, costs)
     say_quantised(model)
-    print_blocks(report.describe(problem, facts, floors))
     if model.cross_validation:
-        say(MODEL_ALONE)
+        say(f"{counts['agent']}, counted on {counted_claim(counts)}" if counts else NOT_COUNTED)
+        say(MODEL_ALONE if floors else "--method model adds the model's own figures.")
+    if floors:
+        print_blocks(report.describe(problem, facts, floors))
+
+
+def _print_model(model: "Model", costs: Sequence[float] | None) -> None:
+    from aht_gym._utils.formatting import percent
+
+    hypotheses, experiments, outcomes = model.shape
+    classes = f" in {len(model.labels)} classes" if model.has_classes else ""
+    say(f"{hypotheses} hypotheses{classes}, {experiments} experiments, {outcomes} outcomes\n")
+    shares = zip(model.labels[:_MOST_SHOWN], model.class_prior, strict=False)
+    print_table(
+        ["class" if classes else "hypothesis", "prior"], ([x, percent(p, 1)] for x, p in shares)
+    )
+    say()
+    rows = []
+    for u, name in enumerate(model.experiments[:_MOST_SHOWN]):
+        own = model.possible_outcomes(u)
+        shown = " / ".join(own[:_MOST_OUTCOMES]) + " / …" * (len(own) > _MOST_OUTCOMES)
+        uses = model.max_uses[u] if model.max_uses else None
+        done = {None: "any number of times", 1: "once"}.get(uses, f"up to {uses} times")
+        shown = f"a number, in {len(own)} bins" if name in model.bins else shown
+        rows.append([name, shown, done, f"{costs[u] if costs else 1:g}"])
+    print_table(["experiment", "outcomes", "may be done", "cost"], rows, text_columns=3)
+    if max(len(model.labels), experiments) > _MOST_SHOWN:
+        say(f"These are the first {_MOST_SHOWN}; --json has them all.")
+    say()

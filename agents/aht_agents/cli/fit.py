@@ -18,13 +18,13 @@ from aht_agents.cli.output import (
     progress_bar,
     say,
 )
-from aht_agents.cli.problem_flags import ProblemFlags, with_problem_flags
-from aht_agents.cli.replays import ASSUMED_LOTS, print_cross_validation, print_replay, replayed
+from aht_agents.cli.problem_flags import TABLE_FLAGS, ProblemFlags, with_problem_flags
+from aht_agents.cli.replays import print_cross_validation, print_replay, prior_in_words, replayed
 
 _MOST_SHOWN = 100
 
 
-@with_problem_flags("smoothing", "table_uncertainty", "hypotheses_in", "pass_mark")
+@with_problem_flags("smoothing", "table_uncertainty", *TABLE_FLAGS)
 def fit(
     flags: ProblemFlags,
     data: Annotated[Path, Argument(help="Labelled measurements: text, ARFF, xlsx or Parquet.")],
@@ -38,13 +38,18 @@ def fit(
         ),
     ] = False,
     lots: Annotated[
-        bool, Option("--lots", help="Each label's rows can be sampled again and again. [default]")
+        bool, Option("--lots", help="Each label's rows can be sampled again and again.")
     ] = False,
     bins: Annotated[
         int | None, Option(help="For each numeric column. [default: 2 to 8, by the data's size]")
     ] = None,
     pseudo_count: Annotated[float, Option(help="Added to every count of the table.")] = 0.5,
-    prior: Annotated[str, Option(help="uniform, or data for the labels' own shares.")] = "uniform",
+    prior: Annotated[
+        str | None,
+        Option(
+            help="data, for the labels' own shares, or uniform. [default: data; for lots, uniform]"
+        ),
+    ] = None,
     ignore: Annotated[
         list[str] | None, Option(help="A column to leave out. May be repeated.")
     ] = None,
@@ -55,7 +60,8 @@ def fit(
         list[str] | None, Option(help="A column whose numbers are names. May be repeated.")
     ] = None,
     missing: Annotated[
-        list[str] | None, Option(help="A code for no reading, as in --missing=-999.")
+        list[str] | None,
+        Option(help="A code for no reading, as in --missing=-999 or --missing glucose=0."),
     ] = None,
     drop_label: Annotated[list[str] | None, Option(help="A label whose rows are left out.")] = None,
     weight: Annotated[
@@ -101,7 +107,8 @@ def fit(
 ) -> None:
     """Estimate a model from labelled measurements.
 
-    The problem's flags, if any are given, are kept in the model file.
+    Say what the rows are, by --subjects or --lots. The problem's flags, if any are given, are kept
+    in the model file.
     """
     from aht_agents.making import make
     from aht_gym._utils.errors import InputError
@@ -109,11 +116,12 @@ def fit(
     from aht_gym.data.fitting import held_out
     from aht_gym.data.fitting.lots import Recipe
     from aht_gym.data.fitting.measurements import Layout, Measurements
-    from aht_gym.data.fitting.subjects import group_by_repeated_id
-    from aht_gym.fit_model import fit_measurements
+    from aht_gym.data.fitting.shared_subjects import find_subjects
+    from aht_gym.fit_model import are_subjects, fit_measurements, usual_prior
     from aht_gym.kinds.table import kind_of
     from aht_gym.subjects.counted_rules import counted_agent
 
+    are_subjects(subjects if subjects or lots else None)
     check_model_destination(out, force)
     if subjects and (lots or flags.max_uses):
         raise InputError(
@@ -122,8 +130,7 @@ def fit(
     recipe = Recipe(
         bins=bins,
         pseudo_count=pseudo_count,
-        prior=prior,
-        ignore=ignore or (),
+        prior=prior or usual_prior(subjects),
         categorical=categorical or (),
     )
     how = Layout(
@@ -136,25 +143,25 @@ def fit(
         missing=missing or (),
         drop_labels=drop_label or (),
         keep=keep or (),
+        ignore=ignore or (),
         experiment_column=experiment_column,
         outcome_column=outcome_column,
     )
     with _noting_warnings() as messages, progress_bar():
         rows = Measurements(data, how)
         if subjects:
-            group_by_repeated_id(rows)
+            find_subjects(rows)
         held = None
         if hold_out is not None:
             rows, held = held_out.split(rows, hold_out, seed)
-        rows_are_subjects = subjects if subjects or lots else None  # None, if the user has not said
         model, columns = fit_measurements(
-            rows, recipe, rows_are_subjects, flags.options(), agent, seed, leaves
+            rows, recipe, subjects, flags.options(), agent, seed, leaves
         )
         settled = flags != ProblemFlags(encoding=flags.encoding, trust_table=flags.trust_table)
         settled = settled or leaves is not None
         problem = (ProblemFlags() if subjects else flags).load(model) if settled or held else None
         counts = held_out.count_held_out(problem.model, held) if problem and held else None
-    report: dict[str, Any] = {"rows": model.conventions.get("rows", ["assumed to be lots"])[0]}
+    report: dict[str, Any] = {"rows": "subjects" if subjects else "lots"}
     if problem and counts:
         agent = (
             counted_agent(problem) if subjects else agent or kind_of(problem).default_agent(problem)
@@ -164,11 +171,7 @@ def fit(
     table = model.trusted if flags.trust_table else model
     saved = problem if problem and settled else table
     save_model(saved, out, force)
-    cautions = []
-    if not subjects:
-        cautions.append(INDEPENDENCE)
-        if "rows" not in model.conventions:
-            cautions.append(ASSUMED_LOTS)
+    cautions = [] if subjects else [INDEPENDENCE]
     if json:
         for caution in cautions:
             note(caution)
@@ -187,6 +190,7 @@ def fit(
         say(f"Labels: {', '.join(model.labels)}; as {model.shape[0]} latent classes")
     else:
         say(f"Hypotheses: {', '.join(model.hypotheses)}")
+    say(f"Prior: {prior_in_words(dict(zip(model.labels, model.class_prior, strict=True)))}")
     say(f"Experiments: {', '.join(model.experiments)}")
     for caution in cautions:
         say(f"\n{caution}")

@@ -23,7 +23,7 @@ def flowchart(
     out: Annotated[Path | None, Option(help="Also write it to this .svg or .txt file.")] = None,
     leaves: Annotated[
         int | None,
-        Option(help="Prune the policy to so many decisions. [default: 16, if it is too long]"),
+        Option(help="Prune the policy to so many decisions, though it may then err more."),
     ] = None,
     rows: Annotated[
         int | None, Option(help="Do not prune, but fold the rarer branches to so many lines.")
@@ -59,18 +59,20 @@ def flowchart(
     with progress_bar():
         name = agent or counted_agent(problem)
         policy = make(name, problem).policy
-        root, notes, pruned = chart_of(
+        root, notes, pruned, summary = chart_of(
             problem, policy, held.subjects if held else None, leaves, rows
         )
-    title = f"{headline(problem, source)}; {name}"
-    notes += (
-        [f"Counted on {counted_claim(policy.counted)}"] if policy.counted and not pruned else []
-    )
+    title = f"{source}: {name}, {summary}" if summary else f"{headline(problem, source)}; {name}"
+    if policy.counted and not pruned:
+        title += f"\nCounted on {counted_claim(policy.counted)}"
     if out:
         write_atomically(
             out, (as_svg if out.suffix.lower() == ".svg" else as_text)(root, title, notes)
         )
     if json:
-        print_json(heading(problem, source) | {"agent": name, "tree": asdict(root), "notes": notes})
+        print_json(
+            heading(problem, source)
+            | {"agent": name, "title": title, "tree": asdict(root), "notes": notes}
+        )
     else:
         say(as_text(root, title, notes).rstrip())

@@ -20,7 +20,7 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import counted_claim
+from aht_agents.cli.replays import NOT_COUNTED, counted_claim
 
 if TYPE_CHECKING:
     from aht_agents.stored.live_log import LoggedTest
@@ -128,20 +128,16 @@ def _claim(test: "LiveTest") -> str:
 
     if test.counted:
         return f"Counted on {counted_claim(test.counted)}"
-    claim = kind_of(test.problem).report.claim(test.claim().to_dict())
-    record = test.problem.model.cross_validation
-    if not record:
-        return claim
-    return (
-        f"{claim} That is from the model alone, and can be several times too good: fit with this "
-        "problem's flags to have it counted. Another problem or agent was counted, on "
-        f"{counted_claim(record)}"
-    )
+    if test.problem.model.cross_validation:
+        return NOT_COUNTED
+    return kind_of(test.problem).report.claim(test.claim().to_dict())
 
 
 def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -> None:
     from aht_gym._utils.errors import InputError
     from aht_gym.core.models.fitted import FittedModel
+    from aht_gym.live import TO_CONFIRM
+    from aht_gym.subjects.answers import DoubtfulReading
 
     model = test.problem.model
     # Whether a test can be repeated is open only for rows of data that were not said to be lots.
@@ -165,33 +161,27 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
                     line = sys.stdin.readline(_LONGEST_LINE)
                 raise InputError(f"The line is longer than {_LONGEST_LINE:,} characters.")
             given, experiment = _from_json(line, test) if json else (line.strip(), None)
-            confirmed = questioned == given
+            confirmed = questioned == (given, experiment)
             questioned = None
-            doubt = None if json else _doubt(test, given)
             if _says_undo(test, given):
                 note(f"The answer for {recorder.undo()} is taken back.")
             elif _says_unavailable(test, given, experiment):
                 recorder.mark_unavailable(experiment)
-            elif doubt and not confirmed:
-                questioned = given
-                say(f"{doubt} Type the right reading, or this one again if it is right.")
             else:
-                recorder.record(given, experiment)
+                recorder.record(given, experiment, confirmed=confirmed)
+        except DoubtfulReading as doubt:
+            questioned = (given, experiment)
+            again = " Give the right answer, or this one again if it is right."
+            _object(str(doubt).replace(TO_CONFIRM, again), json, doubtful=True)
         except InputError as error:
-            if json:
-                print_json({"event": "error", "error": str(error)})
-            else:
-                say(str(error))
+            _object(str(error), json, doubtful=False)
 
 
-def _doubt(test: "LiveTest", given: str) -> str | None:
-    from aht_gym.data.tables.numbers import parse_number
-    from aht_gym.subjects.usual_readings import doubt_about
-
-    reading = parse_number(given)
-    if reading is None:
-        return None
-    return doubt_about(test.problem.model, test.next_experiment(), reading)
+def _object(message: str, json: bool, doubtful: bool) -> None:
+    if json:
+        print_json({"event": "error", "error": message, "doubtful": doubtful})
+    else:
+        say(message)
 
 
 def _says_undo(test: "LiveTest", given: object) -> bool:
@@ -203,30 +193,31 @@ def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -
     """JSON's null, a word for it, or the data's own code for a missing reading; but no outcome's
     name.
     """
+    from aht_gym._utils.errors import find
+    from aht_gym.data.tables.cells import key_of
+    from aht_gym.subjects.answers import missing_keys
+
     model = test.problem.model
     if model.max_uses is None:
         return False
-    words = {
-        "?",
-        "na",
-        "n/a",
-        "unavailable",
-        "skip",
-        *map(str.casefold, model.conventions.get("missing", ())),
-    }
-    outcomes = map(str.casefold, model.possible_outcomes(experiment or test.next_experiment()))
-    return given is None or str(given).casefold() in words - set(outcomes)
+    name = model.experiments[
+        find("experiment", experiment or test.next_experiment(), model.experiments)
+    ]
+    words = {"?", "na", "n/a", "unavailable", "skip", *missing_keys(model, name)}
+    return given is None or key_of(str(given)) in words - set(
+        map(key_of, model.possible_outcomes(name))
+    )
 
 
 def _ask(test: "LiveTest", json: bool) -> None:
-    from aht_gym.subjects.usual_readings import in_words, usual_readings
+    from aht_gym.core.models.usual_readings import in_words
 
     model = test.problem.model
     experiment = test.next_experiment()
     step = test.steps + 1
     outcomes = model.possible_outcomes(experiment)
     numeric = experiment in model.bins
-    usual = usual_readings(model, experiment)
+    usual = model.usual_readings(experiment)
     if json:
         question = {
             "event": "ask",

@@ -48,9 +48,10 @@ def plan(
     """Find how many experiments a given error takes."""
     from aht_agents.making import BASELINES
     from aht_agents.studies.horizons import HorizonSearch
-    from aht_gym._utils.errors import one_of
+    from aht_gym._utils.errors import InputError, one_of
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.scoring.request import Request, check_episodes
+    from aht_gym.scoring.results.counted_results import needs_counts
 
     problem = flags.load_fixed(source, "plan")
     names = [
@@ -59,6 +60,11 @@ def plan(
     ]
     check_episodes(problem, episodes)
     request = Request(method, episodes, seed, precision, time_limit)
+    if needs_counts(problem, request):
+        raise InputError(
+            "This is a model of subjects, whose own figures can be many times too good. "
+            f"{_TO_COUNT} To plan by the model anyway, pass --method model."
+        )
     search = HorizonSearch(problem, max_error, horizon, flags.epsilon)
     rows: list[dict] = []
     with progress_bar() as progress:

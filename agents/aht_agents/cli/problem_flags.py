@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from aht_gym.core.models.model import Model
     from aht_gym.core.problems.base import BaseProblem
     from aht_gym.core.problems.fixed_horizon import Problem
+    from aht_gym.data.files.table_options import TableOptions
 
 Source = Annotated[
     str,
@@ -53,12 +54,32 @@ class ProblemFlags:
         str | None,
         Option(
             metavar="rows|columns",
-            help="Of a table of probabilities. [default: as its corner heading says]",
+            help="Of a table. [default: as its corner heading says]",
         ),
     ] = None
     pass_mark: Annotated[
         float | None,
         Option(help="For an item bank: the ability that passes, on a standard normal scale."),
+    ] = None
+    percent: Annotated[
+        bool, Option("--percent", help="A table's bare numbers are percentages, and V is 50%.")
+    ] = False
+    unknown: Annotated[
+        list[str] | None, Option(metavar="MARK", help="In a table, a value that is not known.")
+    ] = None
+    empty_means: Annotated[
+        str | None, Option(metavar="no|unknown", help="What a table's empty cell says.")
+    ] = None
+    prior_column: Annotated[
+        str | None, Option(help="A table's column that is in proportion to the prior.")
+    ] = None
+    keep: Annotated[
+        list[str] | None, Option(help="A table's column that is a test, whatever it looks like.")
+    ] = None
+    ignore: Annotated[list[str] | None, Option(help="A table's column to leave out.")] = None
+    layout: Annotated[
+        str | None,
+        Option(metavar="key", help="Each cell of a table names a sure outcome, even a number."),
     ] = None
     trust_table: Annotated[
         bool, Option("--trust-table", help="Take a fitted model's table for the truth.")
@@ -74,7 +95,9 @@ class ProblemFlags:
     max_uses: Annotated[
         str | None,
         Option(
-            metavar="N|NAME=N,…", help="How often each experiment may be done. [default: no limit]"
+            metavar="N|NAME=N,…",
+            help="How often each experiment may be done. [default: once in a table of subjects or "
+            "a key, and else no limit]",
         ),
     ] = None
     penalty: Annotated[
@@ -115,12 +138,21 @@ class ProblemFlags:
 
     def load(self, source: "str | Model", stored: Iterable[str | Path] = ()) -> "BaseProblem":
         """`stored` are the runs and logs that are to be opened with it."""
-        from aht_agents.stored.origins import with_stored_bins
+        from aht_agents.stored.origins import repeats_freely, stored_models, with_stored_bins
         from aht_gym.data.files.loading import load_problem
 
-        problem = load_problem(source, **self.options())
-        model = with_stored_bins(problem.model, stored)
+        options = self.options()
+        own = stored_models(stored)
+        if self.max_uses is None and isinstance(source, str) and repeats_freely(source, own):
+            options["max_uses"] = {}
+        problem = load_problem(source, **options)
+        model = with_stored_bins(problem.model, own)
         return problem if model is problem.model else problem.with_model(model)
+
+    def table_options(self) -> "TableOptions":
+        from aht_gym.data.files.table_options import TableOptions
+
+        return TableOptions(**{x.name: getattr(self, x.name) for x in fields(TableOptions)})
 
     def options(self) -> dict[str, Any]:
         """As `load_problem` takes them."""
@@ -141,12 +173,16 @@ class ProblemFlags:
         return given
 
 
+TABLE_FLAGS = (
+    *("hypotheses_in", "pass_mark", "percent", "unknown", "empty_means"),
+    *("prior_column", "keep", "ignore", "layout"),
+)
 SEQUENTIAL_FLAGS = ("penalty", "max_error", "budget", "costs", "inconclusive")
 
 
 def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Show Typer a command's `flags` parameter as the fields of `ProblemFlags`, but `left_out`."""
-    fields = [
+    flags = [
         field.replace(kind=field.KEYWORD_ONLY)
         for field in inspect.signature(ProblemFlags).parameters.values()
         if field.name not in left_out
@@ -155,10 +191,10 @@ def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callab
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def expanded(**given: Any) -> None:
-            command(flags=ProblemFlags(**{x.name: given.pop(x.name) for x in fields}), **given)
+            command(flags=ProblemFlags(**{x.name: given.pop(x.name) for x in flags}), **given)
 
         own = inspect.signature(command).parameters.values()
-        shown = [x.replace(kind=x.KEYWORD_ONLY) for x in own if x.name != "flags"] + fields
+        shown = [x.replace(kind=x.KEYWORD_ONLY) for x in own if x.name != "flags"] + flags
         vars(expanded)["__signature__"] = inspect.Signature(shown)
         expanded.__annotations__ = {x.name: x.annotation for x in shown}
         return expanded

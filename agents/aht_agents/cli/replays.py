@@ -10,10 +10,9 @@ if TYPE_CHECKING:
     from aht_gym.core.problems.base import BaseProblem
     from aht_gym.data.fitting.held_out import HeldOut
 
-ASSUMED_LOTS = (
-    "ASSUMED: each label's rows are a lot that can be sampled again and again, so a test may be "
-    "repeated. If each row is one patient or one machine, the model's claims will be far too good: "
-    "fit with --subjects. Pass --lots to confirm."
+NOT_COUNTED = (
+    "No error was counted for this problem and agent. To count one, fit with this problem's flags, "
+    "or use --replay."
 )
 
 
@@ -39,7 +38,10 @@ def replayed(
     return replay_counts(problem, agent, held, episodes, seed).to_dict()
 
 
-def print_replay(problem: "BaseProblem", rows: list[dict[str, Any]]) -> None:
+def print_replay(
+    problem: "BaseProblem", rows: list[dict[str, Any]], by_the_model: bool = True
+) -> None:
+    """Unless `by_the_model`, a claim is shown only if it was counted too."""
     from aht_gym._utils.formatting import interval
     from aht_gym.kinds.table import kind_of
 
@@ -52,25 +54,26 @@ def print_replay(problem: "BaseProblem", rows: list[dict[str, Any]]) -> None:
     report = kind_of(problem).report
     error = report.error_symbol(problem)
     table = []
+    verdicts = []
     for row in rows:
+        check = row["replay"]
+        claims = by_the_model or check["claimed_by"] != "the model"
         for symbol, key, form in (("ψ", "psi", ".4f"), (error, "error", ".2e")):
-            if row["replay"][f"counted_{key}"]:
-                sides = (row["replay"][f"{side}_{key}"] for side in ("claimed", "counted"))
-                cells = (
-                    cell
-                    for x in sides
-                    for cell in (f"{x['value']:{form}}", interval(x["interval"], form))
+            if check[f"counted_{key}"]:
+                counted, claim = (
+                    [f"{x['value']:{form}}", interval(x["interval"], form)]
+                    for x in (check[f"counted_{key}"], check[f"claimed_{key}"])
                 )
-                table.append([row["agent"], symbol, *cells])
+                table.append([row["agent"], symbol, *counted, *(claim if claims else ())])
         for key in report.counted_costs:
-            claimed = row["replay"]["claimed_costs"]
-            claim = _figure(claimed, key) if key in claimed else ["", ""]
-            counted = _figure(row["replay"]["counted"], key)
-            table.append([row["agent"], key.replace("_", " "), *claim, *counted])
-    print_table(["agent", "", "claimed", "95% interval", "counted", "95% interval"], table, 2)
-    say()
-    for row in rows:
-        say(f"{row['agent']}: {row['replay']['verdict']}")
+            claim = _figure(check["claimed_costs"], key) if claims else []
+            table.append(
+                [row["agent"], key.replace("_", " "), *_figure(check["counted"], key), *claim]
+            )
+        verdicts += [f"{row['agent']}: {check['verdict']}"] if claims else []
+    header = ["agent", "", "counted", "95% interval", "claimed", "95% interval"]
+    print_table(header[: max(map(len, table))], table, 2)
+    say("\n".join(["", *verdicts]))
     fewest = f"{first['fewest_rows']:,} " + (
         "subjects" if model.single_use else "readings of some experiment"
     )
@@ -86,9 +89,21 @@ def print_replay(problem: "BaseProblem", rows: list[dict[str, Any]]) -> None:
 
 
 def _figure(counted: Mapping[str, Any], key: str) -> list[str]:
-    form = ".2%" if key in ("error", "psi") else ".4g"
-    low, high = counted[f"{key}_interval"]
-    return [f"{counted[key]:{form}}", f"[{low:{form}}, {high:{form}}]"]
+    from aht_gym._utils.formatting import percent
+
+    value, low, high = (
+        percent(x, 2) if key in ("error", "psi") else f"{x:.4g}"
+        for x in (counted[key], *counted[f"{key}_interval"])
+    )
+    return [value, f"[{low}, {high}]"]
+
+
+def prior_in_words(prior: Mapping[str, float]) -> str:
+    from aht_gym._utils.formatting import percent
+
+    if len(set(prior.values())) == 1:
+        return "the same for every label"
+    return ", ".join(f"{percent(share, 1)} for {name}" for name, share in prior.items())
 
 
 def print_cross_validation(record: Mapping[str, Any]) -> None:
@@ -131,18 +146,18 @@ def print_cross_validation(record: Mapping[str, Any]) -> None:
 
 def _assumptions(record: Mapping[str, Any]) -> list[str]:
     """The prior that the figures are weighted by, and any gaps that they rest on."""
+    from aht_gym._utils.formatting import percent
+
     sentences = []
-    prior = record.get("prior")
-    if prior and len(set(prior.values())) == 1:
-        sentences.append("The figures weigh every label alike, however common it is in the data.")
-    elif prior:
-        shares = ", ".join(f"{share:.1%} for {name}" for name, share in prior.items())
-        sentences.append(f"The figures weigh the labels by the prior: {shares}.")
+    if record.get("prior"):
+        sentences.append(
+            f"The figures weigh the labels by the prior: {prior_in_words(record['prior'])}."
+        )
     gaps = record.get("gaps")
     if gaps:
         sentences.append(
-            f"They assume gaps as in the data, where {gaps['share']:.0%} of the subjects lack a "
-            "reading, which costs nothing."
+            f"They assume gaps as in the data, where {percent(gaps['share'], 0)} of the subjects "
+            "lack a reading, which costs nothing."
         )
     if gaps and "mean_cost" in gaps:
         cost = " ".join(_figure(gaps, "mean_cost"))

@@ -7,7 +7,6 @@ from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
-    MODEL_ALONE,
     heading,
     headline,
     note,
@@ -74,8 +73,7 @@ def train(
     from aht_agents.learning.training import train
 
     note(headline(problem, source))
-    if problem.model.cross_validation:
-        note(MODEL_ALONE)
+    of_subjects = bool(problem.model.cross_validation)  # whose own figures are far too good
     shown = 0
 
     def watch(run: "Run", done: int) -> None:
@@ -84,13 +82,11 @@ def train(
         if len(run.history) > shown:
             shown = len(run.history)
             latest = run.history[-1]
-            figure = kind_of(problem).report.brief(latest)
+            figure = f"  validation {kind_of(problem).report.brief(latest)}"
             figure += "" if run.das_db is None else f"  DAS {run.das_db:.2f} dB"
+            figure = "" if of_subjects else figure
             kept = "  kept" if run.best == shown - 1 else ""
-            note(
-                f"{latest['steps']:>11,} steps {latest['seconds']:>4.0f} s  validation "
-                f"{figure}{kept}"
-            )
+            note(f"{latest['steps']:>11,} steps {latest['seconds']:>4.0f} s{figure}{kept}")
 
     try:
         with progress_bar() as progress:
@@ -128,7 +124,7 @@ def train(
                 **heading(problem, source),
                 "out": str(out),
                 **facts,
-                "validation": best,
+                **({"das_db": None, "validation": None} if of_subjects else {"validation": best}),
                 **checked,
             }
         )
@@ -136,12 +132,10 @@ def train(
     origin = f"started from {run.warm_start}" if run.warm_start else "from scratch"
     say(f"Saved {out}: {run.algo}, {origin}, as it was after {best['steps']:,} steps.")
     baseline = kind_of(problem).default_agent(problem)
-    say(
-        "To score it on fresh episodes, give compare the same problem and --agents "
-        f"{baseline},{out}"
-    )
+    how = "held-out rows, by --replay" if of_subjects else "fresh episodes"
+    say(f"To score it on {how}, give compare the same problem and --agents {baseline},{out}")
     if checked:
-        print_replay(problem, [{"agent": str(out), **checked}])
+        print_replay(problem, [{"agent": str(out), **checked}], by_the_model=not of_subjects)
 
 
 def _true_models(

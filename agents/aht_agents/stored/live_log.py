@@ -64,8 +64,10 @@ class LoggedTest:
                 )
             self.close = held.pop_all().close
 
-    def record(self, given: str | float, experiment: int | str | None = None) -> None:
-        outcome = self.test.record(given, experiment)
+    def record(
+        self, given: str | float, experiment: int | str | None = None, *, confirmed: bool = False
+    ) -> None:
+        outcome = self.test.record(given, experiment, confirmed=confirmed)
         done = self.test.last_experiment
         self._append(
             {"step": self.test.steps, "experiment": done, "outcome": outcome, "given": given}
@@ -154,7 +156,9 @@ class LoggedTest:
                         test.next_experiment()  # as the first time, so that an agent draws alike
                     test.mark_unavailable(step["experiment"])
                 else:
-                    test.record(_as_given(agent.problem.model, step), step["experiment"])
+                    test.record(
+                        _as_given(agent.problem.model, step), step["experiment"], confirmed=True
+                    )
         except (KeyError, TypeError, ValueError) as error:
             fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
             raise InputError(f"Cannot resume from {self.path}: {fault}") from None

@@ -1,23 +1,38 @@
 """A run or a live log holds the model that it was made with, whatever has become of its source."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from aht_gym.core.models.model import Model
-from aht_gym.data.files.model_file import read_model
+from aht_gym.data.files.model_file import TABLE_SUFFIXES, read_model
 from aht_gym.data.files.table_options import TableOptions
+from aht_gym.data.tables.text import suffix_of
 
 
-def with_stored_bins(model: Model, places: Iterable[str | Path]) -> Model:
-    """The model as the first of these runs or logs has it, if only their bins differ.
+def stored_models(places: Iterable[str | Path]) -> list[Model]:
+    """Of those that are runs or logs."""
+    models = []
+    for place in map(Path, filter(None, places)):
+        with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+            models.append(read_model(place, TableOptions())[0])  # or opening it will say why not
+    return models
+
+
+def repeats_freely(source: str, stored: Sequence[Model]) -> bool:
+    """Whether they were made from this table with no limit on repeats, and so keep to that."""
+    is_table = suffix_of(Path(source)) in TABLE_SUFFIXES
+    return is_table and bool(stored) and not any(model.max_uses for model in stored)
+
+
+def with_stored_bins(model: Model, stored: Sequence[Model]) -> Model:
+    """The model as the first of these has it, if only their bins differ.
 
     Continuous readings may be cut more finely by now, and a policy or a logged outcome means
     something only on its own bins.
     """
-    for place in map(Path, filter(None, places)) if model.quantised else ():
-        with suppress(OSError, ValueError):  # opening it will say what is wrong
-            stored, _ = read_model(place, TableOptions())
-            if stored.same_but_for_bins(model):
-                return stored.replace(classes=model.classes, max_uses=model.max_uses)
+    for own in stored if model.quantised else ():
+        if own.same_but_for_bins(model):
+            return own.replace(classes=model.classes, max_uses=model.max_uses)
     return model

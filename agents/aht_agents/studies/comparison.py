@@ -17,6 +17,7 @@ from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.counted_results import needs_counts, not_counted
 from aht_gym.theory.lower_bounds import bounds
 
 StageProgress = Callable[[str, float], None]
@@ -34,6 +35,8 @@ class Scorer:
         self.request = request
         self._progress = progress
         self.kind.check_request(problem, request)
+        if needs_counts(problem, request):  # floors and differences are the model's too
+            raise not_counted()
         self._known: dict[str, Any] = {}
 
     def score(self, agent: Agent, method: str | None = None) -> Any:

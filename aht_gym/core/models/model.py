@@ -17,6 +17,7 @@ from aht_gym._utils.errors import InputError, by_name, find, listing, number_bet
 from aht_gym.core.models.distributions import is_distribution, read_distribution
 from aht_gym.core.models.quantising import KEPT, Quantised, quantise
 from aht_gym.core.models.structure import UNLIMITED, Classes, MaxUses, class_members, use_limits
+from aht_gym.core.models.usual_readings import UsualReadings
 
 RULED_OUT = -1e30
 """Stands for log 0. It absorbs any finite evidence, its exponential is 0, and it gives no NaN."""
@@ -56,6 +57,7 @@ class Model:
     concentration: np.ndarray | None = None  # see `FittedModel`
     conventions: Mapping[str, list[str]] = {}  # likewise
     cross_validation: Mapping[str, Any] | None = None  # see `fit`
+    readings: Mapping[str, UsualReadings] = {}  # by experiment, of a model of lots
 
     def __init__(
         self,
@@ -123,13 +125,22 @@ class Model:
         return Model(likelihoods, self.prior, **{key: getattr(self, key) for key in kept})
 
     def annotated(
-        self, conventions: Mapping[str, Sequence[str]], cross_validation: Mapping[str, Any] | None
+        self,
+        conventions: Mapping[str, Sequence[str]],
+        cross_validation: Mapping[str, Any] | None = None,
+        readings: Mapping[str, UsualReadings] | None = None,
     ) -> Self:
-        """The same model, with how its data were read and what was counted on them."""
+        """The same model, with what is known of its data."""
         other = self.replace()
         vars(other)["conventions"] = {key: list(x) for key, x in conventions.items() if x}
         vars(other)["cross_validation"] = cross_validation
+        vars(other)["readings"] = readings or {}
         return other
+
+    def usual_readings(self, experiment: str) -> UsualReadings:
+        """Empty where the model has no record of them."""
+        of_subjects = (self.cross_validation or {}).get("readings", {})
+        return (self.readings or of_subjects).get(experiment, {})
 
     @property
     def single_use(self) -> bool:
@@ -336,6 +347,7 @@ class Model:
             row = tuple(np.argwhere(off)[0])
             raise InputError(
                 f"The probabilities of {self._place(*row)} sum to {table[row].sum():.6g}, not 1."
+                + _hint_of_axes(table)
             )
         possible = (table > 0).any(axis=0)
         if smoothing != 0:
@@ -349,6 +361,7 @@ class Model:
         if isinstance(prior, Mapping):
             prior = by_name("the prior", prior, "hypothesis", self.hypotheses, ...)
         values = _as_floats("The prior", prior)
+        values = values.squeeze()  # MATLAB has only matrices
         if values.shape != (count,):
             raise InputError(f"The prior needs {count} numbers, but has shape {values.shape}.")
         for name, value in zip(self.hypotheses, values, strict=True):
@@ -462,6 +475,16 @@ def _misses_one(rows: np.ndarray) -> np.ndarray:
     return ~(np.abs(rows.sum(axis=-1) - 1) < slack)
 
 
+def _hint_of_axes(table: np.ndarray) -> str:
+    for axis, which in enumerate(("first", "second")):
+        if not _misses_one(np.moveaxis(table, axis, -1)).any():
+            return (
+                f" But the {which} axis sums to 1. The order must be [hypotheses, experiments, "
+                f"outcomes]: try np.moveaxis(table, {axis}, -1)."
+            )
+    return ""
+
+
 def _normalised(rows: np.ndarray) -> np.ndarray:
     """Rows that already sum to 1 keep their bits, so a saved model reloads as the same value."""
     sums = rows.sum(axis=-1, keepdims=True)
@@ -473,9 +496,17 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return array
 
 
+def _plain_name(name: object) -> str:
+    """Out of the array that a MATLAB cell puts it in."""
+    name = name.item() if isinstance(name, np.ndarray) and name.size == 1 else name
+    return name.decode(errors="backslashreplace") if isinstance(name, bytes) else str(name)
+
+
 def _names(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...]:
     if given is None:
         return tuple(map(str, range(count)))
+    if isinstance(given, np.ndarray):
+        given = [_plain_name(name) for name in given.ravel()]
     if isinstance(given, str) or len(given) != count:
         raise InputError(f"The model needs {count} {what} names, not {given!r}.")
     names = tuple(unicodedata.normalize("NFC", str(name)).strip() for name in given)

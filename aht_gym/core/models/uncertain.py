@@ -37,8 +37,7 @@ class UncertainModel(Model):
                 "your own, trust its table as well."
             )
         own = {"trusted": table, "concentration": _concentration(table, deviation)}
-        own_notes = {"deviation": float(deviation), "cross_validation": None}
-        self.__setstate__(vars(table.replace()) | own | own_notes)
+        self.__setstate__(vars(table.replace()) | own | {"deviation": float(deviation)})
 
     @property
     def mean(self) -> Model:

@@ -152,6 +152,6 @@ def check_horizon(model: Model, horizon: int) -> int:
     if horizon > model.total_uses:
         raise InputError(
             f"The horizon is {horizon:,}, but max_uses allows only {model.total_uses:,} readings "
-            "in all. Shorten the horizon, or raise the limits."
+            "in all. Shorten the horizon; or if a repeat is a fresh reading, raise --max-uses."
         )
     return horizon

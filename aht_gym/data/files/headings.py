@@ -3,22 +3,27 @@
 import re
 
 EXPERIMENT = ("experiment", "experiments", "sensor", "sensors")
+HYPOTHESIS = ("hypothesis", "hypotheses")
 COUNT = ("count", "counts")
 NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 
 _TESTS = (
     "experiment|sensor|test|probe|symptom|sign|finding|item|question|feature|assay|check|measurement"
-    "|analyte|variable|parameter|indicator|marker|inspection"
+    "|analyte|variable|parameter|indicator|marker|inspection|trait|character|residual"
 )
 _HYPOTHESES = (
     "hypothes[ie]s|disease|diagnos[ie]s|illness|disorder|condition|fault|failure|defect|cause|state"
-    "|status|class|classe|label|species|category|categorie|scenario|truth"
+    "|status|class|classe|label|species|category|categorie|scenario|truth|organism|pathogen|agent|strain"
+    "|taxon|taxa|genus|genera"
 )
-_COSTS = (
-    r"(unit |test )?(costs?|prices?|fees?|kosten|preis|co[uû]t|prix)"
-    r"( per \w+| in \w+| usd| eur| gbp)?"
+_COSTS = r"(\w+ )?(costs?|prices?|fees?|kosten|preis|co[uû]t|prix)( (per |in )?\w+| in)?"
+_RATES = (
+    r"(\w+ )?(incidence|(failure|fault|defect|occurrence) (rate|frequency|probability))( per .*)?"
+    r"|(relative )?frequency|occurrence"
 )
-_PRIORS = r"(prior|prevalence|base rate|pre ?test)( probability| probabilities)?"
+_PRIORS = (
+    r"(priors?|a priori|(\w+ )?prevalence|base rate|pre ?test)( probability| probabilities| prob)?"
+)
 
 
 def words(heading: str) -> str:
@@ -44,7 +49,12 @@ def is_cost(heading: str) -> bool:
 
 
 def is_prior(heading: str) -> bool:
-    return bool(re.fullmatch(_PRIORS, words(heading)))
+    return bool(re.fullmatch(_PRIORS, words(heading))) or is_rate_of_occurrence(heading)
+
+
+def is_rate_of_occurrence(heading: str) -> bool:
+    """Such figures are in proportion to the prior, but need not sum to 1."""
+    return bool(re.fullmatch(_RATES, words(heading)))
 
 
 def in_percent(heading: str) -> bool:

@@ -1,7 +1,6 @@
 """An item bank: a row for each exam item, with its parameters in item response theory."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -9,19 +8,21 @@ from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.catalog.exams import item_bank
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.cost_tables import read_cost_cells
-from aht_gym.data.files.headings import is_cost, names_tests, words
+from aht_gym.data.files.headings import names_tests, words
+from aht_gym.data.files.side_columns import costs_among, flag
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.tables.table import Table
 from aht_gym.data.tables.text import clean
 
 _PARAMETERS = {
-    "discrimination": "a|a1|alpha|discrimination|slope|par a|a par(am(eter)?)?",
-    "difficulty": "b|beta|difficulty|location|par b|b par(am(eter)?)?",
-    "guessing": "c|g|guess(ing)?|pseudo guessing|lower asymptote|par c|c par(am(eter)?)?",
+    "discrimination": "a|a1|alpha|discrimination|slope|par ?1|par a|a par(am(eter)?)?",
+    "difficulty": "b|beta|difficulty|location|par ?2|par b|b par(am(eter)?)?",
+    "guessing": "c|g|guess(ing)?|pseudo guessing|lower asymptote|par ?3|par c|c par(am(eter)?)?",
 }
+_CEILING = "d|u|par ?4|upper asymptote"
 
 
-def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str, Any]] | None:
+def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str, object]] | None:
     """None if the table is not of this kind."""
     found = {
         key: k
@@ -37,12 +38,13 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
     at = next((k for k in rest if names_tests(table.header[k])), rest[0] if rest else None)
     values = {key: table.cells(k).numbers(mixed_percent=True) for key, k in found.items()}
     is_named_a_bank = (
-        any(len(words(table.header[k])) > 5 for k in found.values())
+        any(len(words(table.header[k])) > 3 for k in found.values())
         or options.pass_mark is not None
     )
     is_named_a_bank |= at is not None and bool(re.match("item|question", words(table.header[at])))
     if not is_named_a_bank and all(((x >= 0) & (x <= 1)).all() for x in values.values()):
         return None  # hypotheses may be called a, b and c
+    rest = _without_other_models(table, rest, values)
     if options.pass_mark is None:
         raise InputError(
             f"{table.place} is an item bank, with the parameters "
@@ -56,7 +58,7 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
             cells = table.cells(found[key])
             k = int(wrong.argmax())
             raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} cannot be an item's {key}.")
-    costs = next((k for k in rest if is_cost(table.header[k])), None)
+    costs = costs_among({k: table.header[k] for k in rest}, options)
     unused = [table.header[k] for k in rest if k not in (at, costs)]
     if unused:
         warn_of_data(f"{table.place}: {listing(unused)} is left out.")
@@ -69,3 +71,30 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         names,
     )
     return model, {} if costs is None else {"costs": read_cost_cells(table.cells(costs)).tolist()}
+
+
+def _without_other_models(
+    table: Table, rest: list[int], values: dict[str, np.ndarray]
+) -> list[int]:
+    """The columns `rest`, without those that only confirm the model of three parameters."""
+    others = []
+    for k in rest:
+        cells = table.cells(k)
+        heading = words(table.header[k])
+        if heading == "model":
+            models = np.array([clean(text).upper() for text in cells.texts])
+            fits = np.isin(models, ("2PL", "3PL"))
+            if "guessing" in values:
+                values["guessing"] = np.where(models == "2PL", 0.0, values["guessing"])
+        elif re.fullmatch(_CEILING, heading):
+            fits = np.nan_to_num(cells.numbers(), nan=1) == 1
+        else:
+            others.append(k)
+            continue
+        if not fits.all():
+            row = int(fits.argmin())
+            raise InputError(
+                f"{cells.at(row)}: {cells.texts[row]!r} is not of the logistic model with two or "
+                f"three parameters. If the item is, pass {flag('ignore', table.header[k])}."
+            )
+    return others

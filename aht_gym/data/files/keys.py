@@ -1,128 +1,131 @@
 """An identification key: a table whose cells say in words what each test shows."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.errors import InputError, listing, warn_of_data
+from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
-from aht_gym.data.files.cost_tables import read_cost_cells
-from aht_gym.data.files.headings import NOTES, is_cost, is_prior, names_tests
-from aht_gym.data.files.table_options import TableOptions
-from aht_gym.data.tables.cells import NO_NAME, Cells, key_of
-from aht_gym.data.tables.numbers import is_number
-from aht_gym.data.tables.probabilities import read_probabilities
-from aht_gym.data.tables.table import Table
+from aht_gym.data.files.grids import Grid
+from aht_gym.data.files.headings import words
+from aht_gym.data.files.side_columns import flag
+from aht_gym.data.tables.cells import ERRORS, NO_NAME, key_of
+from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.text import clean
+
+AS_KEY = " If each cell names a sure outcome, pass --layout key."
 
 _ANY = NO_NAME | {"variable", "varies", "unknown", "either", "any", "n.d", "nd", "+/-", "-/+", "±"}
 _ANY_AMONG_SIGNS = {"v", "d"}  # for "variable" and "differs", in a column of + and −
-_MARKS = {"x", "✓", "✔", "*", "•", "+", "y", "yes", "1", "true"}
+_NO_OF = {"+": "-", "y": "n", "yes": "no", "true": "false", "1": "0"}
+_NO_OF |= {"pos": "neg", "positive": "negative", "present": "absent"}
+_NO_OF |= dict.fromkeys("x✓✔*•", "no")
+_ANSWERS = {*_NO_OF, *_NO_OF.values()}
 _DASHES = str.maketrans("−–—", "---")
+_FEWEST_NAMED = 4  # hypotheses, before a word for each is more than chance
 
 
-def is_key(header: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
-    """At least half of its columns are words, and it holds nothing like a probability."""
-    body = [row for row in rows if row and not (is_prior(row[0]) or is_cost(row[0]))]
-    columns = [
-        [row[k] for row in body if k < len(row) and key_of(row[k]) not in NO_NAME]
-        for k, name in enumerate(header)
-        if k and not (is_prior(name) or is_cost(name) or name.casefold() in NOTES)
-    ]
-    numbers = [cell for column in columns for cell in column if is_number(cell)]
-    if any(not re.fullmatch(r"\d+", cell) for cell in numbers):
+def is_key(grid: Grid) -> bool:
+    """At least half of its tests are in words alone."""
+    if grid.options.layout:
+        return True
+    if all(grid.cells(k).plain_numbers is not None for k in grid.columns):
         return False
-    worded = [bool(column) and not all(map(is_number, column)) for column in columns]
-    return bool(columns) and 2 * sum(worded) >= len(worded)
+    worded = [not any(map(holds_figure, set(cells))) for cells in grid.texts]
+    return 2 * sum(worded) >= len(worded)
 
 
-def find_key_header(rows: list[list[str]]) -> int | None:
-    """The first row that names every column but perhaps the first, if a key stands under it."""
-    width = max(k + 1 for row in rows for k, cell in enumerate(row) if cell)
-    for k, row in enumerate(rows[:-1]):
-        if width > 1 and len(row) >= width and all(row[1:width]):
-            return k if is_key(row[:width], rows[k + 1 :]) else None
-    return None
-
-
-def read_key(table: Table, options: TableOptions) -> tuple[Model, dict[str, Any]]:
-    """The hypotheses are its rows, unless its corner or the options say otherwise.
-
-    A key is about one specimen, so each test can be done once.
-    """
-    columns = [k for k in range(1, len(table.header)) if table.header[k].casefold() not in NOTES]
-    sizes = (len(table.lines), len(columns))
-    limits.check_model_size(min(sizes), max(sizes), 2)
-    for k in columns:
-        table.refuse_duplicate(k)
-    table.cells(0).refuse_summary_row()
-    names, codes = table.cells(0).required_names()
-    if len(names) < len(codes):
-        row = next(k for k, code in enumerate(codes) if code != k)
-        raise InputError(
-            f"{table.at(row)}: duplicate row for {names[codes[row]]!r}. A key's first column must "
-            f"name its rows. If {table.header[0]!r} does not, put that column first."
-        )
-    corner = re.split(r"[\\/]", table.header[0])[0]
-    turned = options.hypotheses_in == "columns" if options.hypotheses_in else names_tests(corner)
-    sides = [dict(enumerate(names)), {k: table.header[k] for k in columns}]
-    hypotheses, tests = sides[::-1] if turned else sides
-
-    def cells_at(hypothesis: int, test: int) -> Cells:
-        row, column = (test, hypothesis) if turned else (hypothesis, test)
-        return table.cells(column).only(np.array([row]))
-
-    priors = [k for k, name in tests.items() if is_prior(name)]
-    costs = [k for k, name in hypotheses.items() if is_cost(name)]
-    hypotheses = {k: name for k, name in hypotheses.items() if k not in costs}
-    tests = {k: name for k, name in tests.items() if k not in priors}
-    texts = {k: list(map(clean, table.cells(k).texts)) for k in columns}
-    allowed = [
-        _allowed(name, [texts[i][u] if turned else texts[u][i] for i in hypotheses])
-        for u, name in tests.items()
-    ]
+def read_key(grid: Grid) -> Model:
+    """A key is about one specimen, so each test can be done once."""
+    allowed = [_allowed(grid, u, name) for u, name in enumerate(grid.tests.values())]
     likelihoods, outcomes = _table_of(allowed)
-    model = Model(
+    return Model(
         likelihoods,
-        [read_probabilities(cells_at(i, priors[0]))[0] for i in hypotheses] if priors else None,
-        hypotheses=list(hypotheses.values()),
-        experiments=list(tests.values()),
+        grid.prior(),
+        hypotheses=list(grid.hypotheses.values()),
+        experiments=list(grid.tests.values()),
         outcomes=outcomes,
-        smoothing=options.smoothing,
+        smoothing=grid.options.smoothing,
         max_uses=1,
     )
-    if not (options.hypotheses_in or turned):
-        _check_orientation(table, allowed)
-    prices = [float(read_cost_cells(cells_at(costs[0], u))[0]) for u in tests] if costs else []
-    return model, {"costs": prices} if costs else {}
 
 
-def _allowed(test: str, cells: list[str]) -> list[list[str]]:
+def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     """For each hypothesis, the outcomes that its cell allows."""
-    cells = [cell.translate(_DASHES) for cell in cells]
-    has_signs = any(cell in "+-" for cell in cells if cell)
-    vague = _ANY | _ANY_AMONG_SIGNS if has_signs else _ANY
-    choices = [[] if key_of(cell) in vague else _alternatives(cell, cells) for cell in cells]
-    words = list({key_of(word): word for own in choices for word in reversed(own)}.values())
-    if not words:
-        raise InputError(f"The test {test!r} has no outcome under any hypothesis. Remove it.")
-    if len(words) == 1 and "" in cells and words[0].casefold() in _MARKS:
+    options = grid.options
+    cells = [cell.translate(_DASHES) for cell in grid.texts[test]]
+    vague = _ANY | {key_of(clean(mark).translate(_DASHES)) for mark in options.unknown}
+    vague |= _ANY_AMONG_SIGNS if {"+", "-"} & set(cells) else set()
+    slashed = Counter(key_of(part.strip()) for cell in set(cells) for part in cell.split("/"))
+    choices = [[] if key_of(cell) in vague else _alternatives(cell, slashed) for cell in cells]
+    outcomes = {key_of(word): word for own in choices[::-1] for word in own}
+    if not outcomes:
+        raise InputError(f"The test {name!r} has no outcome at all. Pass {flag('ignore', name)}.")
+    if not (options.layout or grid.kept(name)):
+        _refuse_doubtful_cells(grid, test, name, choices)
+    if not grid.kept(name) and _only_names(name, choices):
         raise InputError(
-            f"The test {test!r} has only the mark {words[0]!r} and empty cells. An empty cell "
-            "would mean that anything may happen. Write the other outcome in them, such as 'no'."
+            f"{name!r} has another word for each hypothesis, so it seems to name them. Pass "
+            f"{flag('ignore', name)}; or if it is a test, {flag('keep', name)}."
         )
-    return [own or words for own in choices]
+    marks = [word.casefold() for word in outcomes.values()]
+    if "" in cells and options.empty_means == "no":
+        no = next((_NO_OF[mark] for mark in marks if mark in _NO_OF), "no")
+        choices = [own if cell else [no] for own, cell in zip(choices, cells, strict=True)]
+        outcomes.setdefault(key_of(no), no)
+    elif "" in cells and not options.empty_means and set(marks) <= set(_NO_OF):
+        raise InputError(
+            f"The test {name!r} has only the mark {listing(outcomes.values())} and empty cells. "
+            "Pass --empty-means no; or if an empty cell allows anything, --empty-means unknown."
+        )
+    return [own or list(outcomes.values()) for own in choices]
 
 
-def _alternatives(cell: str, cells: list[str]) -> list[str]:
-    """Both in "red or blue"; and in "red/blue", if one of them also stands alone in a cell."""
+def _alternatives(cell: str, slashed: Counter[str]) -> list[str]:
+    """Both in "red or blue" and "red, blue"; and in "red/blue", if another cell has one of them."""
     parts = [part.strip() for part in cell.split("/")]
-    if len(parts) > 1 and all(parts) and {key_of(x) for x in parts} & {key_of(x) for x in cells}:
+    if len(parts) > 1 and all(parts) and any(slashed[key_of(part)] > 1 for part in parts):
         return parts
-    return re.split(r"(?i)\s+or\s+", cell)
+    parts = re.split(r"(?i),? or |; ?|, |(?<!\d),|,(?!\d)", cell)
+    return [part.strip() for part in parts if part.strip()] or [cell]
+
+
+def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[str]]) -> None:
+    """Figures, unless the test only counts a few parts; and a stray mark among yes and no."""
+    cells = grid.texts[test]
+    seen = {word.casefold() for own in choices for word in own}
+    counts_parts = all(re.fullmatch(r"\d", word) for word in seen)
+    answers = seen & _ANSWERS
+    for i, (cell, own) in enumerate(zip(cells, choices, strict=True)):
+        fault = None
+        odd = [word for word in own if word.casefold() not in _ANSWERS]
+        if cell.casefold() in ERRORS:
+            fault = "is a failed formula."
+        elif counts_parts:
+            continue
+        elif odd and not holds_figure(cell) and (len(answers) > 1 or (answers and len(cell) < 3)):
+            fault = (
+                f"is neither yes nor no. If it marks an outcome that is not known, pass "
+                f"{flag('unknown', cell)}.{AS_KEY}"
+            )
+        elif any(map(holds_figure, own)):
+            fault = (
+                f"holds a number, in a table of words. If {name!r} is no test, pass "
+                f"{flag('prior-column', name)} or {flag('ignore', name)}.{AS_KEY}"
+            )
+        if fault:
+            raise InputError(f"{grid.at(test, i)}: {cell[:60]!r} {fault}")
+
+
+def _only_names(heading: str, choices: Sequence[Sequence[str]]) -> bool:
+    distinct = {tuple(map(key_of, own)) for own in choices if own}
+    if "name" in words(heading).split():
+        return 2 * len(distinct) > len(choices)
+    every = [key for own in distinct for key in own]
+    return len(distinct) == len(choices) >= _FEWEST_NAMED and len(set(every)) == len(every)
 
 
 def _table_of(allowed: list[list[list[str]]]) -> tuple[np.ndarray, list[str]]:
@@ -137,16 +140,3 @@ def _table_of(allowed: list[list[list[str]]]) -> tuple[np.ndarray, list[str]]:
         for i, own in enumerate(test):
             table[i, u, [places[key_of(word)] for word in own]] = 1
     return table / table.sum(axis=2, keepdims=True), list(spellings.values())
-
-
-def _check_orientation(table: Table, allowed: list[list[list[str]]]) -> None:
-    """A test's outcomes share their words. If the rows do so more than the columns, doubt it."""
-    words = np.array([[key_of(own[0]) for own in test] for test in allowed])
-    in_columns = np.mean([len(set(x)) / len(x) for x in words])
-    in_rows = np.mean([len(set(x)) / len(x) for x in words.T])
-    if min(words.shape) > 2 and in_rows < 0.6 * in_columns:
-        warn_of_data(
-            f"{table.place} is read with a test in each column, such as "
-            f"{listing(table.header[1:2])}. If it is the other way round, pass --hypotheses-in "
-            "columns."
-        )

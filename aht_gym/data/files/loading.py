@@ -2,13 +2,14 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, TypedDict, Unpack, cast, overload
 
 from aht_gym import catalog
-from aht_gym._utils.errors import InputError, by_name, listing, unknown
+from aht_gym._utils import errors
+from aht_gym._utils.errors import InputError, by_name, listing
 from aht_gym._utils.plugins import load_plugins
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import Classes, MaxUses
@@ -44,6 +45,13 @@ class _Reading(TypedDict, total=False):
     classes: Classes | None
     hypotheses_in: str | None
     pass_mark: float | None
+    percent: bool
+    unknown: str | Sequence[str]
+    empty_means: str | None
+    prior_column: str | None
+    keep: str | Sequence[str]
+    ignore: str | Sequence[str]
+    layout: str | None
 
 
 @overload
@@ -96,6 +104,13 @@ def load_problem(
     classes: Classes | None = None,
     hypotheses_in: str | None = None,
     pass_mark: float | None = None,
+    percent: bool = False,
+    unknown: str | Sequence[str] = (),
+    empty_means: str | None = None,
+    prior_column: str | None = None,
+    keep: str | Sequence[str] = (),
+    ignore: str | Sequence[str] = (),
+    layout: str | None = None,
 ) -> Problem | SequentialProblem:
     """Make a `Problem`, or with a penalty, a `max_error` or a budget a `SequentialProblem`.
 
@@ -113,18 +128,35 @@ def load_problem(
         penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`. The costs may
             also be a file: a table of names and costs.
         max_uses, classes: As in `Model`.
-        hypotheses_in: "rows" or "columns" of a table of probabilities. By default its corner
-            heading says, and otherwise they are its columns.
+        hypotheses_in: "rows" or "columns" of a table whose corner heading does not settle it.
         pass_mark: For an item bank, the ability that passes.
+        percent: A table's bare numbers are percentages, and V is 50%.
+        unknown: The marks of a table's cells whose value is not known.
+        empty_means: What a table's empty cell says: "no", or "unknown".
+        prior_column: The heading of a table's figures that are in proportion to the prior.
+        keep, ignore: Headings in a table: of tests, whatever they look like; and to leave out.
+        layout: "key" if each cell of a table names a sure outcome, even where it is a number.
 
     Returns:
         The problem: an immutable value, which the envs, `evaluate` and `train` take.
     """
     fixed: dict[str, Any] = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
     aim = _given(penalty=penalty, max_error=max_error, budget=budget)
-    model, settings = open_source(
-        source, TableOptions(smoothing, encoding, trust_table, hypotheses_in, pass_mark)
+    reading = TableOptions(
+        smoothing=smoothing,
+        encoding=encoding,
+        trust_table=trust_table,
+        hypotheses_in=hypotheses_in,
+        pass_mark=pass_mark,
+        percent=percent,
+        unknown=unknown,
+        empty_means=empty_means,
+        prior_column=prior_column,
+        keep=keep,
+        ignore=ignore,
+        layout=layout,
     )
+    model, settings = open_source(source, reading)
     model = model.trusted if trust_table else model
     if table_uncertainty and getattr(model, "deviation", None) != table_uncertainty:
         model = UncertainModel(model, table_uncertainty)
@@ -222,5 +254,5 @@ def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str,
         )
     path = Path(source)
     if not path.suffix and not path.exists():
-        raise unknown("problem", str(source), catalog.EVERY_ENTRY)
+        raise errors.unknown("problem", str(source), catalog.EVERY_ENTRY)
     return read_model(path, options)

@@ -16,6 +16,7 @@ from aht_gym.core.models.distributions import is_distribution
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.uncertain import UncertainModel
+from aht_gym.core.models.usual_readings import UsualReadings
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.prices import checked_costs
 from aht_gym.data.files.documents import check_format, cleaned_keys, read_document
@@ -24,14 +25,21 @@ from aht_gym.data.files.writing import check_writable, readable_back
 from aht_gym.data.tables.numbers import parse_number
 from aht_gym.data.tables.text import clean, suffix_of
 
-FORMAT = 4
+FORMAT = 5
 LIVE_LOG = "aht-gym live test"
 """The `kind` in the header of a live test's log."""
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".parquet", ".arff")
 _KEYS = ("format", "outcomes", "prior", "experiments", "bins", "classes", "max_uses")
 _SETTINGS = ("horizon", "epsilon", "target", "symmetric")
 _AIMS = ("penalty", "max_error", "inconclusive", "budget")
-_FITTED = ("counts", "pseudo_count", "conventions", "cross_validation", "table_uncertainty")
+_FITTED = (
+    "counts",
+    "pseudo_count",
+    "conventions",
+    "cross_validation",
+    "table_uncertainty",
+    "readings",
+)
 
 
 def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]]:
@@ -44,6 +52,11 @@ def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]
         raise InputError(f"{path} is a folder, not a model file.")
     if logged := _problem_in_log(path):
         return from_document(logged)
+    if suffix_of(path) in (".npy", ".npz", ".mat"):
+        raise InputError(
+            f"{path} holds bare arrays, which do not say what their axes are. Load it in Python, "
+            "and give Model(...) the array as [hypotheses, experiments, outcomes]."
+        )
     suffix = one_of("model file type", suffix_of(path), (".json", ".toml", *TABLE_SUFFIXES))
     if suffix in TABLE_SUFFIXES:
         from aht_gym.data.files.model_table import read_model_table
@@ -108,10 +121,14 @@ def from_document(
         )
     if version < 2 and (model.quantised or "counts" in document):
         raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
+    if version < 5 and document.get("readings"):
+        raise InputError('"readings" belongs to format 5. Write "format": 5.')
     if "counts" in document:
-        model = _with_counts(model, document, smoothing)
-    elif document.get("conventions") or document.get("cross_validation"):
-        model = model.annotated(_conventions(document), _cross_validation(document))
+        model = _with_counts(model.annotated({}, readings=_readings(document)), document, smoothing)
+    else:
+        model = model.annotated(
+            _conventions(document), _cross_validation(document), _readings(document)
+        )
     if document.get("table_uncertainty") is not None:
         if version < 4:
             raise InputError('table_uncertainty belongs to format 4. Write "format": 4.')
@@ -167,6 +184,19 @@ def _conventions(document: Mapping[str, Any]) -> dict[str, list[str]]:
     return conventions
 
 
+def _readings(document: Mapping[str, Any]) -> dict[str, UsualReadings]:
+    found: dict[str, UsualReadings] = {}
+    for name, given in cleaned_keys('"readings"', document.get("readings") or {}).items():
+        place = f"The readings of {name!r}"
+        usual = cleaned_keys(place, given)
+        if "values" in usual:
+            found[name] = {"values": _numbers(place, usual["values"])}
+        else:
+            low, high = _numbers(place, [usual.get("low"), usual.get("high")])
+            found[name] = {"low": low, "high": high}
+    return found
+
+
 def _cross_validation(document: Mapping[str, Any]) -> dict[str, Any] | None:
     if not document.get("cross_validation"):
         return None
@@ -219,6 +249,8 @@ def to_document(
         document["format"] = 4
     if isinstance(model, UncertainModel):
         document |= {"format": 4, "table_uncertainty": model.deviation}
+    if model.readings:
+        document["format"] = 5
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:
         document["outcomes"] = list(model.outcomes[:listed])
@@ -233,7 +265,11 @@ def to_document(
     if isinstance(model, FittedModel):
         whole = model.counts if (model.counts % 1).any() else model.counts.astype(int)
         document |= {"counts": _by_name(model, whole), "pseudo_count": model.pseudo_count}
-    notes = {"conventions": dict(model.conventions), "cross_validation": model.cross_validation}
+    notes = {
+        "conventions": dict(model.conventions),
+        "cross_validation": model.cross_validation,
+        "readings": dict(model.readings),
+    }
     return document | {key: value for key, value in notes.items() if value}
 
 

@@ -1,8 +1,10 @@
 """How a model table is to be read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aht_gym._utils.errors import one_of
+from aht_gym.data.tables.rows import as_names
 
 
 @dataclass(frozen=True)
@@ -14,7 +16,22 @@ class TableOptions:
     trust_table: bool = False
     hypotheses_in: str | None = None
     pass_mark: float | None = None
+    percent: bool = False
+    unknown: Sequence[str] = ()
+    empty_means: str | None = None
+    prior_column: str | None = None
+    keep: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    layout: str | None = None
 
     def __post_init__(self) -> None:
-        if self.hypotheses_in is not None:
-            one_of("hypotheses_in", self.hypotheses_in, ("rows", "columns"))
+        choices = {
+            "hypotheses_in": ("rows", "columns"),
+            "empty_means": ("no", "unknown"),
+            "layout": ("key",),
+        }
+        for name, known in choices.items():
+            if getattr(self, name) is not None:
+                one_of(name, getattr(self, name), known)
+        for name in ("unknown", "keep", "ignore"):
+            vars(self)[name] = as_names(getattr(self, name))

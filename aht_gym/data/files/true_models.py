@@ -17,14 +17,17 @@ TrueModel = ProblemSource | Sequence[ProblemSource]
 _NOISE = 0.05  # a mean difference of probabilities that tells nothing about their order
 
 
-def true_tables(stated: Model, true_model: TrueModel | None) -> np.ndarray | None:
+def true_tables(
+    stated: Model, true_model: TrueModel | None, reading: TableOptions | None = None
+) -> np.ndarray | None:
     """[T, M, U, Y], in the stated model's order. Only the probabilities are taken."""
     if true_model is None:
         return None
     sources = true_model if isinstance(true_model, list | tuple) else [true_model]
     most = min(limits.TRUE_TABLE_CELLS // stated.likelihoods.size, limits.TRUE_TABLES)
     whole_number("The number of true models", len(sources), 1, most)
-    return np.array([_table(stated, open_source(x, TableOptions())[0]) for x in sources])
+    models = (open_source(source, reading or TableOptions())[0] for source in sources)
+    return np.array([_table(stated, model) for model in models])
 
 
 def _table(stated: Model, true: Model) -> np.ndarray:

@@ -5,23 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.errors import listing
+from aht_gym._utils.errors import InputError, listing
+from aht_gym.core.models.usual_readings import UsualReadings, describe_readings
+from aht_gym.data.files.side_columns import flag
 from aht_gym.data.fitting import id_columns
 from aht_gym.data.fitting.measurements import Readings
+from aht_gym.data.fitting.missing_codes import GLARING, likely_code
 from aht_gym.data.fitting.readings import Numbers, Ranked, even_edges, read_numbers
+from aht_gym.data.tables.numbers import parse_number
 
 _MOST_CATEGORIES = 64
 
 
 @dataclass
 class Column:
-    """`separates` says that no two labels share a reading, or a range of them."""
+    """One experiment's counts.
+
+    Attributes:
+        separates: No two labels share a reading, or a range of them.
+        code: A value that may stand for no reading.
+    """
 
     outcomes: list[str]
     counts: np.ndarray  # [labels, outcomes]
     separates: bool
     edges: list[float] | None = None
     past_limits: int = 0
+    usual: UsualReadings | None = None
+    code: float | None = None
 
     def __str__(self) -> str:
         if self.edges:
@@ -56,6 +67,12 @@ class Counter:
             return reason + (f"; if it is a measurement, pass --keep {name!r}" if name else "")
         if isinstance(column, str):
             return column
+        if column.code is not None and not kept:
+            raise InputError(
+                f"Column {name!r} holds {column.code:g}, far from its other readings. If that "
+                f"means that there is none, pass {_missing_flag(name, column.code)}. If it is a "
+                f"reading, pass {flag('keep', name)}."
+            )
         if len(column.outcomes) < 2:
             return "it never varies" if column.counts.any() else "it is empty"
         unseen = np.flatnonzero((column.counts.sum(axis=1) == 0) & self.common)
@@ -77,7 +94,13 @@ class Counter:
         counts = readings.tally(codes, (len(self.labels), len(outcomes)))
         seen = np.flatnonzero(counts.any(axis=0))
         separates = counts.sum() >= 10 and (np.count_nonzero(counts, axis=0) <= 1).all()
-        return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates))
+        numbers = [x for x in map(parse_number, outcomes) if x is not None]
+        code = (
+            next((x for x in numbers if x in GLARING), None)
+            if 2 * len(numbers) <= len(outcomes)
+            else None
+        )
+        return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates), code=code)
 
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
         ranked = Ranked(numbers.values, readings.groups, readings.weights)
@@ -93,6 +116,8 @@ class Counter:
             separates=totals.sum() >= 10 and ranked.are_apart(),
             edges=edges,
             past_limits=past_limits,
+            usual=describe_readings(ranked.everything),
+            code=likely_code(ranked.everything),
         )
 
 
@@ -103,3 +128,8 @@ def _usual_bins(totals: np.ndarray) -> int:
     """
     least, usual = np.clip(np.sort(totals)[[0, -2]] ** (1 / 3), 2, 8).round().astype(int)
     return int(usual if usual == least else max(usual, min(len(totals), 8)))
+
+
+def _missing_flag(name: str, code: float) -> str:
+    """In another column, 0 or 99 may well be a reading."""
+    return f"--missing={code:g}" if code < -9 else flag("missing", f"{name}={code:g}")

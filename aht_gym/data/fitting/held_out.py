@@ -15,12 +15,14 @@ from aht_gym._utils.errors import (
     warn_of_data,
 )
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.usual_readings import is_unlike
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.replayed_subjects import ReplayedSubjects, SubjectRows
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import check_seed
 from aht_gym.core.transitions import Transitions, make_transitions
 from aht_gym.data.fitting.measurements import READING, Layout, Measurements, Readings
+from aht_gym.data.fitting.missing_codes import likely_code
 from aht_gym.data.fitting.readings import bin_of, read_numbers
 from aht_gym.data.fitting.subjects import by_subject, subject_rows
 from aht_gym.data.tables.cells import key_of
@@ -90,7 +92,7 @@ def read_held_out(model: Model, source: object, label: str, encoding: str | None
         layout="wide" if wide else None,
         missing=usual.get("missing", ()),
         drop_labels=usual.get("drop_labels", ()),
-        keep=model.experiments,
+        keep=[*model.experiments, *usual.get("group", ()), *usual.get("weight", ())],
         experiment_column=long[0],
         outcome_column=long[1],
     )
@@ -177,6 +179,13 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
     edges = model.bins.get(name)
     if edges is not None and cells.share_of_numbers() != 0:
         numbers = read_numbers(cells)
+        code = likely_code(np.sort(numbers.values))
+        if code is not None and is_unlike(model.usual_readings(name), code):
+            raise InputError(
+                f"{cells.table.place}: {name!r} holds {code:g}, which is unlike the fitted "
+                "readings. If that means that there is none, empty those cells, or fit with "
+                f"--missing={code:g}."
+            )
         if numbers.lowest_edge > edges[0] or numbers.highest_edge < edges[-1]:
             warn_of_data(
                 f"A detection limit of {name!r} spans more than one of the model's bins. Readings "

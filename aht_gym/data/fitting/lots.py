@@ -1,7 +1,7 @@
 """Estimate a model from rows that are lots: each label's rows can be sampled again and again."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,19 +19,14 @@ from aht_gym._utils.errors import (
 )
 from aht_gym.core.models.fitted import FittedModel, plain_estimate
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.usual_readings import UsualReadings
 from aht_gym.data.fitting import fit_warnings
 from aht_gym.data.fitting.counting import Column, Counter
 from aht_gym.data.fitting.measurements import Measurements
+from aht_gym.data.fitting.shared_subjects import refuse_hidden_ids
 from aht_gym.data.tables.cells import key_of
-from aht_gym.data.tables.rows import cell_text
+from aht_gym.data.tables.rows import as_names
 from aht_gym.data.tables.text import clean
-
-
-def as_names(given: str | Iterable[object] | None) -> list[str]:
-    return [
-        cell_text(x)
-        for x in ([given] if isinstance(given, str) or np.isscalar(given) else given or ())
-    ]
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,6 @@ class Recipe:
     bins: int | None = None
     pseudo_count: float = 0.5
     prior: str = "uniform"
-    ignore: Sequence[str] = ()
     categorical: Sequence[str] = ()
 
     def __post_init__(self) -> None:
@@ -50,12 +44,11 @@ class Recipe:
         if self.bins is not None:
             vars(self)["bins"] = whole_number("bins", self.bins, 2, limits.OUTCOMES)
 
-    def apply(
-        self, measurements: Measurements, stated: bool = False
-    ) -> tuple[FittedModel, list[tuple[str, str]]]:
-        """The model, and how each column was read. `stated`: the user said that rows are lots."""
+    def apply(self, measurements: Measurements) -> tuple[FittedModel, list[tuple[str, str]]]:
+        """The model, and how each column was read."""
         labels = measurements.labels
         columns, report = self.screen(measurements)
+        refuse_hidden_ids(measurements, columns, subjects=False)
         outcomes = sorted(
             {name: 0 for c in columns.values() for name in c.outcomes}, key=natural_order
         )
@@ -80,10 +73,9 @@ class Recipe:
             outcomes=outcomes,
             bins={name: column.edges for name, column in columns.items() if column.edges},
         )
-        rows = {"rows": ["lots"]} if stated or measurements.long_columns else {}
-        return FittedModel(
-            table, counts, self.pseudo_count, conventions_of(measurements) | rows
-        ), report
+        table = table.annotated({}, readings=usual_readings_of(columns))
+        conventions = conventions_of(measurements) | {"rows": ["lots"]}
+        return FittedModel(table, counts, self.pseudo_count, conventions), report
 
     def screen(self, measurements: Measurements) -> tuple[dict[str, Column], list[tuple[str, str]]]:
         """The columns that can serve as experiments, counted; and how each column was read."""
@@ -101,7 +93,7 @@ class Recipe:
         report = [(table.header[k], role) for k, role in measurements.roles.items()]
         ignored, named, kept = (
             _resolved(measurements, x)
-            for x in (self.ignore, [*self.categorical, *table.named], keep)
+            for x in (measurements.layout.ignore, [*self.categorical, *table.named], keep)
         )
         columns = {}
         empty = {}
@@ -119,9 +111,12 @@ class Recipe:
                 empty[name] = int(readings.weights.sum() - column.counts.sum())
             elif key not in ignored:
                 warn_of_data(f"{name or 'A column with no name'!r} is left out: {column}.")
-        for name in (*self.ignore, *self.categorical, *keep):
+        for name in (*measurements.layout.ignore, *self.categorical, *keep):
             if not table.find_all(name):
                 find("experiment", name, [name for name, _ in report])
+        for code in measurements.layout.missing:
+            if re.fullmatch(r"\w.*=.+", code):
+                find("column", code.rpartition("=")[0], [name for name, _ in report])
         blanks = sum(empty.values())
         if blanks:
             warn_of_data(
@@ -144,6 +139,10 @@ def conventions_of(measurements: Measurements) -> dict[str, Sequence[str]]:
         "weight": weight,
         "long": named,
     }
+
+
+def usual_readings_of(columns: Mapping[str, Column]) -> dict[str, UsualReadings]:
+    return {name: column.usual for name, column in columns.items() if column.usual}
 
 
 def _resolved(measurements: Measurements, names: Sequence[str]) -> set[str]:

@@ -10,8 +10,9 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, one_of, unknown, warn_of_data
 from aht_gym.data.files.headings import COUNT, EXPERIMENT, names_tests
+from aht_gym.data.files.side_columns import flag
 from aht_gym.data.fitting import id_columns
-from aht_gym.data.fitting.readings import without_missing
+from aht_gym.data.fitting.missing_codes import without_missing
 from aht_gym.data.tables.cells import Cells, key_of
 from aht_gym.data.tables.headers import find_header
 from aht_gym.data.tables.probabilities import read_counts
@@ -20,6 +21,7 @@ from aht_gym.data.tables.text import clean
 
 READING = ("outcome", "value", "reading", "result", "measurement", "response", "answer")
 _TALLY = ("freq", "frequency", "n", "weight", "cases", "number")  # counts, beside names alone
+_LONGEST_TALLY = 100_000  # rows
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Layout:
     missing: Sequence[str] = ()
     drop_labels: Sequence[str] = ()
     keep: Sequence[str] = ()
+    ignore: Sequence[str] = ()
     experiment_column: str | None = None
     outcome_column: str | None = None
 
@@ -85,12 +88,12 @@ class Measurements:
         self.groups = None
         self.id_column: str | None = None  # one that was found to give the groups
         if layout.group is not None:
-            self.groups = self._cells(self._claim("group", layout.group)).required_names()[1]
+            self.groups = self.cells(self._claim("group", layout.group)).required_names()[1]
         self._long = self._find_long()
         self.weights = np.ones(len(self._rows))
         self.weight_name = layout.weight or self._find_weight()
         if self.weight_name is not None:
-            self.weights = read_counts(self._cells(self._claim("weight", self.weight_name)))
+            self.weights = read_counts(self.cells(self._claim("weight", self.weight_name)))
         others = [k for k in range(len(self.table.header)) if k not in self.roles]
         if self._long and others:
             self.roles |= dict.fromkeys(others, "left out: long data have no use for it")
@@ -105,7 +108,7 @@ class Measurements:
             groups = _rows_of_each(self.codes, len(self.labels))
             for k, name in enumerate(self.table.header):
                 if k not in self.roles:
-                    cells = without_missing(self._cells(k), self.layout.missing)
+                    cells = without_missing(self.cells(k), name, self.layout.missing)
                     yield Readings(
                         experiment=name,
                         cells=cells,
@@ -114,15 +117,15 @@ class Measurements:
                         groups=groups,
                     )
             return
-        experiments, codes = self._cells(self._long[0]).required_names()
+        experiments, codes = self.cells(self._long[0]).required_names()
         limits.check_model_size(len(self.labels), len(experiments), 2)
-        cells = without_missing(self._cells(self._long[1]), self.layout.missing)
+        cells = self.cells(self._long[1])
         for name, which in zip(experiments, _rows_of_each(codes, len(experiments)), strict=True):
             labels = self.codes[which]
             groups = _rows_of_each(labels, len(self.labels))
             yield Readings(
                 experiment=name,
-                cells=cells.only(which),
+                cells=without_missing(cells.only(which), name, self.layout.missing),
                 labels=labels,
                 weights=self.weights[which],
                 groups=groups,
@@ -138,17 +141,30 @@ class Measurements:
     def weigh_by(self, name: str | None = None) -> None:
         """If there is such a column, and it is still free."""
         if name is not None and self.weight_name is None and self.table.find_all(name):
-            self.weights = read_counts(self._cells(self._claim("weight", name)))
+            self.weights = read_counts(self.cells(self._claim("weight", name)))
             self.weight_name = name
 
     def group_by(self, name: str | None = None) -> None:
         """If there is such a column."""
         if name is not None and (column := self.table.find(name)) is not None:
-            self.groups = self._cells(column).required_names()[1]
+            self.groups = self.cells(column).required_names()[1]
             self.roles[column] = "the group"
 
-    def _cells(self, column: int) -> Cells:
-        return self.table.cells(column, self._rows)
+    def cells(self, column: int, rows: np.ndarray | None = None) -> Cells:
+        """Of the labelled rows, or of some of them."""
+        return self.table.cells(column, self._rows if rows is None else self._rows[rows])
+
+    def ignores(self, column: int) -> bool:
+        return self._is_named(column, self.layout.ignore)
+
+    def undecided_columns(self, ignored_too: bool = False) -> list[int]:
+        """Those with no role, of which the user has not said what they are."""
+        said = [*self.layout.keep, *(() if ignored_too else self.layout.ignore)]
+        free = (k for k in range(len(self.table.header)) if k not in self.roles)
+        return [k for k in free if not self._is_named(k, said)]
+
+    def _is_named(self, column: int, names: Sequence[str]) -> bool:
+        return any(column in self.table.find_all(name) for name in names)
 
     def _claim(self, role: str, name: str) -> int:
         column = self.table.find(name)
@@ -165,7 +181,7 @@ class Measurements:
         table = self.table
         cells = self.table.cells(column)
         cells.refuse_summary_row()
-        names, codes = without_missing(cells, self.layout.missing).names()
+        names, codes = without_missing(cells, table.header[column], self.layout.missing).names()
         if len(names) > limits.HYPOTHESES:
             raise InputError(
                 f"Column {table.header[column]!r} has {len(names):,} different labels, past the "
@@ -213,7 +229,7 @@ class Measurements:
 
     def _repeats(self, column: int) -> bool:
         """Whether it holds names that come again and again, as experiments' names would."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         return 2 * len(cells.distinct[0]) <= len(cells.rows) and not (
             cells.plain_numbers is not None and (cells.plain_numbers % 1).any()
         )
@@ -224,42 +240,53 @@ class Measurements:
         return [self.table.header[k] for k in self._long or ()]
 
     def _find_weight(self) -> str | None:
-        """A column of whole numbers, named as counts are."""
-        kept = {clean(name).casefold() for name in self.layout.keep}
+        """Both its heading and the table's form must say so. One alone is refused."""
         header = self.table.header
-        free = [k for k in range(len(header)) if k not in self.roles]
-        for k in free:
-            name = header[k].casefold()
-            if name in kept or name not in COUNT + _TALLY:
+        free = [k for k in range(len(header)) if k not in self.roles and not self.ignores(k)]
+        small = len(self.codes) <= _LONGEST_TALLY
+        free = [k for k in free if not (small and self._is_id(k))]
+        for k in (k for k in self.undecided_columns() if k in free):
+            name = header[k]
+            tallied = small and self._is_tallied(self._long or [x for x in free if x != k])
+            if not (tallied or name.casefold() in COUNT) or not self._holds_counts(k):
                 continue
-            if name in _TALLY and not self._is_tallied(
-                [x for x in free if x != k and not self._is_id(x)]
-            ):
-                continue
-            values = None if self._long else self._cells(k).plain_numbers
-            if values is None or not ((values % 1 > 0) | (values < 0)).any():
-                if not self._long:
-                    warn_of_data(
-                        f"Each row counts as many times as its {header[k]!r} says. If that column "
-                        f"is a measurement, pass --keep {header[k]!r}."
-                    )
-                return header[k]
+            if tallied and name.casefold() in COUNT + _TALLY:
+                warn_of_data(f"Each row counts as many times as its {name!r} says.")
+                return name
+            if not tallied or len(self.cells(k).distinct[0]) > 2:
+                other = flag("ignore" if self._long else "keep", name)
+                raise InputError(
+                    f"Does column {name!r} say how many times each row counts? Then pass "
+                    f"{flag('weight', name)}. If it is a measurement, pass {other}."
+                )
         return None
+
+    def _holds_counts(self, column: int) -> bool:
+        try:
+            read_counts(self.cells(column))
+        except InputError:
+            return False
+        return True
 
     def _is_id(self, column: int) -> bool:
         """Whether it only names or numbers the rows, as R's first column does."""
         name = self.table.header[column]
-        cells = self._cells(column)
+        cells = self.cells(column)
         if not name or id_columns.by_name(name):
             return True
         numbers = cells.plain_numbers
         return numbers is not None and len(numbers) > 3 and bool((np.diff(numbers) == 1).all())
 
-    def _is_tallied(self, columns: list[int]) -> bool:
-        """Whether each row is another combination of names, as in a table of counts."""
-        cells = [self._cells(k) for k in (self._long or columns)]
-        if not cells or any(x.share_of_numbers() > 0.5 and len(x.distinct[0]) > 10 for x in cells):
-            return False
-        rows = np.array([self.codes, *(x.distinct[1] for x in cells)])
-        whole = np.prod(rows.max(axis=1) + 1.0)
-        return np.unique(rows, axis=1).shape[1] == len(self.codes) >= whole / 2
+    def _is_tallied(self, columns: Sequence[int]) -> bool:
+        """Whether each row is another combination of names, and most combinations have a row."""
+        rows = [self.codes]
+        combinations = len(self.labels)
+        for cells in map(self.cells, columns):
+            texts, codes = cells.distinct
+            rows.append(codes)
+            combinations *= len(texts)
+            if combinations > 2 * len(self.codes) and not self._long:
+                return False
+            if len(texts) > 10 and cells.share_of_numbers() > 0.5:
+                return False
+        return bool(columns) and np.unique(rows, axis=1).shape[1] == len(self.codes)

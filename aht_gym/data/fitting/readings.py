@@ -1,7 +1,6 @@
-"""Numeric readings: detection limits, codes for a missing one, and bins."""
+"""Numeric readings: detection limits, and bins."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Literal
@@ -9,32 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aht_gym._utils.errors import warn_of_data
-from aht_gym.data.tables.cells import Cells, key_of
-from aht_gym.data.tables.numbers import parse_number, split_limit
+from aht_gym.data.tables.cells import Cells
+from aht_gym.data.tables.numbers import split_limit
 from aht_gym.data.tables.text import clean
-
-_USUAL_CODES = (
-    0,
-    -1,
-    -9,
-    -99,
-    -99.9,
-    -200,
-    -999,
-    -999.9,
-    -9999,
-    -99999,
-    99,
-    999,
-    999.9,
-    9999,
-    99999,
-    999999,
-)
-
-
-_MANY_VALUES = 10  # a column with fewer is a scale or a count, in which 0 is no surprise
 
 
 @dataclass
@@ -49,25 +25,10 @@ class Numbers:
     highest_edge: float = math.inf
 
 
-def without_missing(cells: Cells, missing: Sequence[str]) -> Cells:
-    """With the cells that hold one of these codes emptied."""
-    codes = {key_of(clean(code)) for code in missing}
-    if not codes:
-        return cells
-    if cells.plain_numbers is not None:  # spare the look at each of many texts
-        wanted = [number for code in missing if (number := parse_number(clean(code))) is not None]
-        found = cells.only(np.flatnonzero(np.isin(cells.plain_numbers, wanted))).distinct[0]
-    else:
-        found = [text for text in cells.distinct[0] if key_of(clean(text)) in codes]
-    return cells.replaced(dict.fromkeys(found, "")) if found else cells
-
-
 def read_numbers(cells: Cells, advice: str = "") -> Numbers:
-    numbers = (
-        _with_limits(cells, advice) if cells.plain_numbers is None else Numbers(cells.plain_numbers)
-    )
-    _warn_of_codes(numbers.values, cells.table.header[cells.column])
-    return numbers
+    if cells.plain_numbers is None:
+        return _with_limits(cells, advice)
+    return Numbers(cells.plain_numbers)
 
 
 def _with_limits(cells: Cells, advice: str) -> Numbers:
@@ -85,25 +46,6 @@ def _with_limits(cells: Cells, advice: str) -> Numbers:
     return Numbers(
         values, np.nanmax(np.append(ends[under], -np.inf)), np.nanmin(np.append(ends[over], np.inf))
     )
-
-
-def _warn_of_codes(values: np.ndarray, name: str) -> None:
-    """Of a usual code for no reading, if it is the column's extreme and stands far off."""
-    for code in {
-        np.fmin.reduce(values, initial=np.inf),
-        np.fmax.reduce(values, initial=-np.inf),
-    } & set(_USUAL_CODES):
-        rest = values[np.isfinite(values) & (values != code)]
-        if (
-            len(rest)
-            and np.abs(rest - code).min() > np.ptp(rest) * (0.5 if code > -9 else 0.1)
-            and (np.ptp(rest) > 1 if code else len(np.unique(rest[:1000])) >= _MANY_VALUES)
-        ):
-            warn_of_data(
-                f"Column {name!r} holds {code:g} in {np.sum(values == code):,} row(s), far from "
-                f"its other readings. It is counted as one; if it means that there is none, pass "
-                f"--missing={code:g}."
-            )
 
 
 def bin_of(edges: ArrayLike, readings: ArrayLike) -> np.ndarray:

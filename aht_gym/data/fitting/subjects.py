@@ -7,16 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, warn_of_data
+from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.state import NOTHING
 from aht_gym.data.fitting.counting import Column
-from aht_gym.data.fitting.id_columns import names_a_subject
 from aht_gym.data.fitting.lots import natural_order
 from aht_gym.data.fitting.measurements import Measurements, Readings
 from aht_gym.data.fitting.readings import bin_of, read_numbers
-
-_FEWEST_IDS = 10  # a column with fewer values is taken for a category
 
 
 @dataclass(frozen=True)
@@ -67,29 +64,6 @@ class Subjects:
                 table[:, u] = places[np.where(missing, 0, feature.values).astype(int)]
             table[missing, u] = NOTHING
         return table
-
-
-def group_by_repeated_id(measurements: Measurements) -> None:
-    """Rows of one subject must stay in one fold, or the fit is tested on subjects that it knows."""
-    if measurements.groups is not None or measurements.long_columns:
-        return
-    table = measurements.table
-    kept = {name.casefold() for name in measurements.layout.keep}
-    for k, name in enumerate(table.header):
-        if k in measurements.roles or name.casefold() in kept or not names_a_subject(name):
-            continue
-        ids, codes = table.cells(k).names()
-        if not _FEWEST_IDS <= len(ids) < np.count_nonzero(codes >= 0):
-            continue
-        if (codes < 0).any():
-            raise InputError(
-                f"Some rows share a value of {name!r}, and others have none. Fill those in, and "
-                f"pass --group {name!r}, so that each subject's rows stay in one fold."
-            )
-        warn_of_data(f"Rows that share a value of {name!r} are kept in one fold, as by --group.")
-        measurements.group_by(name)
-        measurements.id_column = name
-        return
 
 
 def subject_rows(measurements: Measurements) -> tuple[np.ndarray, np.ndarray]:

@@ -21,14 +21,25 @@ from aht_gym.data.tables.numbers import (
 )
 from aht_gym.data.tables.text import clean
 
-NO_NAME = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"))
+ERRORS = frozenset(
+    ("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!")
+)
+"""What a spreadsheet shows where a formula has failed."""
+NO_NAME = ERRORS | {"", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"}
+_NO_DECLARED_NAME = frozenset(("", "?"))  # where a file lists the names, Na may be one
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
+_GENOTYPE = re.compile(r"(?i)(?:([a-z])/?\1 ?)+")
 
 
 def key_of(name: str) -> str:
-    """What two spellings of a name share: not letter case or width, nor a full stop at the end."""
+    """What two spellings of a name share: not letter case or width, nor a full stop at the end.
+
+    In a genotype, such as Aa or AaBb, the case is the meaning.
+    """
+    if _GENOTYPE.fullmatch(name):
+        return name
     number = parse_number(name)
     if number is None or re.match(r"0\d", name):
         return re.sub(r"(?<=\w)\.$", "", name.translate(FULL_WIDTH).casefold())
@@ -42,6 +53,7 @@ class Source(Protocol):
     header: list[str]
     separator: str | None
     decimal_mark: str | None
+    named: tuple[str, ...]
 
     def at(self, row: int, column: int | None = None) -> str: ...
 
@@ -78,6 +90,9 @@ class Cells:
     def only(self, which: np.ndarray) -> "Cells":
         return Cells(self.table, self.column, self.rows[which], self._array.take(which))
 
+    def filled(self) -> "Cells":
+        return self.only(np.flatnonzero([bool(clean(text)) for text in self.texts]))
+
     def replaced(self, changes: Mapping[str, str]) -> "Cells":
         texts, codes = self.distinct
         array = pa.array([changes.get(text, text) for text in texts], pa.string()).take(codes)
@@ -86,8 +101,11 @@ class Cells:
     def at(self, index: int) -> str:
         return self.table.at(self.rows[index], self.column)
 
-    def names(self, missing: frozenset[str] = NO_NAME) -> tuple[list[str], np.ndarray]:
+    def names(self, missing: frozenset[str] | None = None) -> tuple[list[str], np.ndarray]:
         """The distinct names in order of appearance, and each cell's index, or −1 if missing."""
+        if missing is None:
+            declared = self.table.header[self.column] in self.table.named
+            missing = _NO_DECLARED_NAME if declared else NO_NAME
         spellings: dict[str, Counter[str]] = {}
         keys = {}
         texts, places = self.distinct

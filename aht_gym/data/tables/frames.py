@@ -68,7 +68,8 @@ def _as_texts(values: Any) -> pa.Array:
         pa.types.is_string,
         pa.types.is_large_string,
     )
-    if any(is_kind(array.type) for is_kind in kinds):
+    too_fine = getattr(array.type, "unit", None) == "ns"  # for Python's own times
+    if too_fine or any(is_kind(array.type) for is_kind in kinds):
         return array.cast(pa.string()).fill_null("")
     return pa.array([cell_text(value) for value in array.to_pylist()], pa.string())
 

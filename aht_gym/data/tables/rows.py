@@ -1,7 +1,7 @@
 """What every kind of file gives: sheets of rows, as text with line numbers."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,7 @@ class Sheet:
             a closer look.
         headed: The first row is known to be the header.
         named: The columns that are declared to hold names.
+        refusal: Why it cannot be read, if it turns out to be the sheet that holds the table.
     """
 
     place: str
@@ -33,14 +34,23 @@ class Sheet:
     bulk: Callable[[int, int], Columns | None] | None = None
     headed: bool = False
     named: tuple[str, ...] = ()
+    refusal: str | None = None
 
 
 def cell_text(value: object) -> str:
     """A value from a workbook or from Python, as a text file would hold it."""
     if value is None:
         return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
     if not isinstance(value, float):
         return str(value)
     if math.isnan(value):
         return ""
     return f"{value:.0f}" if value.is_integer() else repr(float(value))
+
+
+def as_names(given: str | Iterable[object] | None) -> list[str]:
+    """One name or several, as an option gives them."""
+    several = () if given is None else [given] if np.isscalar(given) else given
+    return [cell_text(x) for x in several]

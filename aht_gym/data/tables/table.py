@@ -1,7 +1,7 @@
 """A table: a header found among the first rows, and the columns under it."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
@@ -67,7 +67,7 @@ class Table:
         self.header = [header[k] for k in kept]
         self._columns = [columns[k] for k in kept]
         self._positions = [k + 1 for k in kept]
-        sample = [clean(cell) for x in self._columns[:200] for cell in x[:_HEAD].to_pylist()]
+        sample = {clean(cell) for x in self._columns[:200] for cell in x[:_HEAD].to_pylist()}
         marks = decimal_marks(sample)
         commas = any("," in cell and is_number(cell) for cell in sample)
         undoubted = not (marks or commas or sheet.separator == ";")
@@ -92,10 +92,27 @@ class Table:
             k for k, at in enumerate(self._positions) if self.positional and str(at) == wanted
         ]
 
+    def leave_out(self, columns: Collection[int]) -> None:
+        kept = [k for k in range(len(self.header)) if k not in columns]
+        self.header = [self.header[k] for k in kept]
+        self._columns = [self._columns[k] for k in kept]
+        self._positions = [self._positions[k] for k in kept]
+
     def refuse_duplicate(self, column: int) -> None:
         name = self.header[column]
         if name and len(self.find_all(name)) > 1:
             raise InputError(f"{self.place}: duplicate column {name!r}.")
+
+    def refuse_duplicate_rows(self, codes: np.ndarray, describe: Callable[[int], object]) -> None:
+        """`codes` has one for each row, and no two may be the same."""
+        _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
+        repeats = firsts[groups] != np.arange(len(codes))
+        if repeats.any():
+            row = int(repeats.argmax())
+            raise InputError(
+                f"{self.at(row)}: duplicate row for {describe(codes[row])!r}, which line "
+                f"{self.lines[firsts[groups[row]]]} has already."
+            )
 
     def at(self, row: int, column: int | None = None) -> str:
         """A place, for a message."""
@@ -171,6 +188,8 @@ def read_table(
     if not found:
         raise InputError(faults[0] if faults else f"{source} is empty.")
     sheet, head, start, has_header = found[0]
+    if sheet.refusal:
+        raise InputError(f"{sheet.place}: {sheet.refusal}")
     return Table(sheet, head, start, has_header, most_rows)
 
 

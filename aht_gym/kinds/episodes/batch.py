@@ -172,7 +172,6 @@ class Episodes(ABC):
         if self._transitions.replayed:
             self._sources[which] = self._transitions.draw_sources(self._truth[which], streams)
             self._streams[which] = streams
-            self._transitions.begin(self.state, which, self._sources[which])
         self.over[which] = False
         self.started = True
         if self.recording:

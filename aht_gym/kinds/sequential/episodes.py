@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
 from aht_gym.core.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
 from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.state import NOTHING
 from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
@@ -118,12 +119,18 @@ class SequentialEpisodes(Episodes):
             actions = unmasked(self.problem, state, actions)
             choices = action_count(self.problem, True)
         regrets = self._regrets_of_tests(actions) if self._values else None
+        gaps = self._reveal_gaps(actions) if self._transitions.replayed else None
         step = kernels.Readings(
             self._clock, np.empty(count, np.int64), np.empty(count), np.empty(count, bool)
         )
         if not kernels.charge(arrays, actions, choices, self._costs, self._horizon, step):
             self._check(actions)
         _, experiments, rewards, declaring = step
+        if gaps is not None:  # a test that the subject lacks is no reading, and costs nothing
+            self._clock[gaps] = self._horizon
+            state.steps[gaps] -= 1
+            self._spent[gaps] += rewards[gaps]
+            rewards[gaps] = 0
         if self.problem.budget:  # readings within it are free
             rewards[:] = 0
         if regrets is not None:
@@ -138,6 +145,10 @@ class SequentialEpisodes(Episodes):
         if self.recording:
             self.recording.add(state, experiments)
         return actions, rewards, declaring
+
+    def _reveal_gaps(self, actions: np.ndarray) -> np.ndarray:
+        asked = np.where(self.over, NOTHING, actions)
+        return self._transitions.reveal_gaps(self.state, self._sources, asked)
 
     def _regrets_of_tests(self, actions: np.ndarray) -> np.ndarray:
         """[n]: 0 for an episode that does no test now."""

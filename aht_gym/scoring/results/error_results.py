@@ -59,7 +59,7 @@ class Result:
         plain_psi, plain_error_db: The same when all that reach θ are declared, with no randomised
             test.
         inconclusive: The probability of ℵ when the truth is drawn from the prior.
-        method: "exact" or "sampled".
+        method: "exact" or "sampled"; or "counted" on `episodes` real subjects.
         episodes, seed: Of the sample, for each hypothesis on average; None if exact.
         hypotheses: The figures of each declarable hypothesis.
         resolved: False if the sample cannot support a figure. `error_db` is then the bound that it

@@ -39,7 +39,7 @@ class SequentialResult:
         mean_cost, mean_samples: The cost of the readings, and their number.
         error_db: The probability of a wrong declaration, as 10·log10.
         risk_interval, mean_cost_interval, mean_samples_interval, error_db_interval: Of each.
-        method: "exact" or "sampled".
+        method: "exact" or "sampled"; or "counted" on `episodes` real subjects.
         by_truth: For each true class by name, its `error` and `mean_samples`, with intervals.
         inconclusive, capped: The probabilities of ℵ, and of reaching the cap.
         feasible: The sample shows that `max_error` is met: the error is at most that, and its
@@ -227,8 +227,8 @@ def _result(
         **named("risk", mean[_RISK], half[_RISK], unseen * problem.linear_objective().losses.max()),
         **named("mean_cost", mean[_COST], half[_COST]),
         **named("mean_samples", mean[_SAMPLES], half[_SAMPLES]),
-        error_db=_decibels(error),
-        error_db_interval=(_decibels(low), _decibels(min(high, 1))),
+        error_db=decibels_of(error),
+        error_db_interval=(decibels_of(low), decibels_of(min(high, 1))),
         by_truth={
             name: named(
                 "error",
@@ -249,5 +249,5 @@ def _result(
     )
 
 
-def _decibels(probability: float) -> float:
+def decibels_of(probability: float) -> float:
     return DB * math.log(probability) if probability > 0 else -math.inf

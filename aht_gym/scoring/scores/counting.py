@@ -16,6 +16,7 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.replayed_subjects import ReplayedSubjects, SubjectRows
+from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import Purpose, episode_streams
 from aht_gym.scoring.results.estimator import count_interval
 from aht_gym.scoring.rollout import Endings, PlainOutcomes, Watch, batch_size, rollout
@@ -44,7 +45,10 @@ def play_subjects(
             watch=own,
         )
 
-    batches = np.array_split(order, -(-count // min(batch_size(problem), 2048)))
+    size = min(batch_size(problem), 2048)
+    if not policy.markov and (subjects.outcomes == NOTHING).any():
+        size = 1  # choosing again after a gap must not move the memory of other episodes
+    batches = np.array_split(order, -(-count // size))
     parts = list((in_threads if policy.threadsafe else map)(run, batches))
     return Endings.joined(parts).take(np.argsort(order))
 

@@ -35,7 +35,7 @@ def drawn(model, rows, seed=0, **options):
     columns = {
         name: np.where(x, "on", "off") for name, x in zip(model.experiments, alarms.T, strict=True)
     }
-    return fit({"truth": labels, **columns}, "truth", **options)
+    return fit({"truth": labels, **columns}, "truth", subjects=False, **options)
 
 
 with warnings.catch_warnings(action="ignore"):

@@ -73,7 +73,9 @@ def test_an_item_bank_needs_a_pass_mark():
 
 def test_row_numbers_do_not_hide_frequencies():
     model = fit(
-        written('"",state,hum,Freq|1,ok,yes,41|2,ok,no,460|3,worn,yes,300|4,worn,no,99'), "state"
+        written('"",state,hum,Freq|1,ok,yes,41|2,ok,no,460|3,worn,yes,300|4,worn,no,99'),
+        "state",
+        subjects=False,
     )
     assert (model.experiments, model.counts.sum()) == (("hum",), 900)
 
@@ -84,18 +86,27 @@ def test_long_data_under_other_headings():
         for k in range(40)
         for u in (1, 2)
     ]
-    assert fit(written("|".join(["id,level,item,response", *rows])), "level").experiments == (
+    assert fit(
+        written("|".join(["id,level,item,response", *rows])), "level", subjects=False
+    ).experiments == (
         "q1",
         "q2",
     )
     path = written("|".join(["id,level,asked,said", *rows]))
-    assert fit(path, "level", experiment_column="asked", outcome_column="said").counts.sum() == 80
+    assert (
+        fit(
+            path, "level", subjects=False, experiment_column="asked", outcome_column="said"
+        ).counts.sum()
+        == 80
+    )
 
 
 def test_a_rare_label_does_not_blur_the_others():
     labels = np.repeat([-1, 0, 1, 2], [8, 500, 30, 25])
     model = fit(
-        {"y": [f"c{k + 1}" for k in labels], "x": np.random.default_rng(0).normal(3 * labels)}, "y"
+        {"y": [f"c{k + 1}" for k in labels], "x": np.random.default_rng(0).normal(3 * labels)},
+        "y",
+        subjects=False,
     )
     assert len(set(model.counts[:, 0].argmax(axis=1))) == 4
 
@@ -103,4 +114,4 @@ def test_a_rare_label_does_not_blur_the_others():
 def test_zero_for_missing_is_noticed():
     readings = np.random.default_rng(0).normal(220, 25, 300).round() * (np.arange(300) % 5 > 0)
     with pytest.warns(UserWarning, match="--missing=0"):
-        fit({"y": ["a", "b"] * 150, "x": readings}, "y")
+        fit({"y": ["a", "b"] * 150, "x": readings}, "y", subjects=False)

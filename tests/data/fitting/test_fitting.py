@@ -13,7 +13,7 @@ WIDE = (
 
 def fitted(text, **options):
     Path("d.csv").write_text(text, encoding="utf-8")
-    return fit("d.csv", "state", **options)
+    return fit("d.csv", "state", subjects=False, **options)
 
 
 def test_counts_edges_and_smoothing_by_hand():
@@ -54,7 +54,7 @@ def test_long_data_and_columns_in_memory_give_the_same_model():
     long = "Value,State,Sensor\n" + "".join(f"{a},{s},heat\n{b},{s},lamp\n" for s, a, b in rows)
     state, heat, lamp = zip(*rows, strict=True)
     columns = {"state": state, "heat": np.array([float(x or "nan") for x in heat]), "lamp": lamp}
-    assert fitted(long) == fit(columns, "state") == fitted(WIDE)
+    assert fitted(long) == fit(columns, "state", subjects=False) == fitted(WIDE)
 
 
 def test_a_count_column_weighs_long_rows():
@@ -70,7 +70,7 @@ def test_a_known_model_is_recovered_without_a_warning(recwarn):
 
     random = np.random.default_rng(0)
     labels = random.integers(3, size=30_000)
-    model = fit({"y": labels, "x": random.normal(labels)}, "y", bins=4)
+    model = fit({"y": labels, "x": random.normal(labels)}, "y", subjects=False, bins=4)
     expected = np.diff(norm.cdf([-np.inf, *model.bins["x"], np.inf], loc=[[0], [1], [2]]))
     assert model.likelihoods[:, 0] == pytest.approx(expected, abs=0.02)
     assert expected.mean(axis=0) == pytest.approx([0.25] * 4, abs=0.01)
@@ -81,7 +81,7 @@ def test_thin_cells_and_inseparable_hypotheses_are_named():
     random = np.random.default_rng(0)
     labels = np.repeat(["a", "b", "c"], 200)
     with pytest.warns(DataWarning) as caught:
-        fit({"y": labels, "x": random.normal(8.0 * (labels == "c"))}, "y")
+        fit({"y": labels, "x": random.normal(8.0 * (labels == "c"))}, "y", subjects=False)
     thin, alike = (str(warning.message) for warning in caught)
     assert "thin cell" in thin
     assert "cannot separate ('a', 'b'):" in alike
@@ -114,6 +114,6 @@ def test_intervals_and_periods_keep_their_names():
     pandas = pytest.importorskip("pandas")
     ages = pandas.cut([10, 30] * 20, [0, 20, 40])
     months = pandas.PeriodIndex(["2024-01", "2024-02"] * 16 + ["2024-02", "2024-01"] * 4, freq="M")
-    model = fit(pandas.DataFrame({"y": ages, "month": months}), "y", keep=["month"])
+    model = fit(pandas.DataFrame({"y": ages, "month": months}), "y", subjects=False, keep=["month"])
     assert model.hypotheses == ("(0, 20]", "(20, 40]")
     assert model.outcomes == ("2024-01", "2024-02")

@@ -31,7 +31,7 @@ def fitted(content, label="state", name="d.csv", **options):
     if isinstance(content, pd.DataFrame):
         content = content.to_csv(index=False)
     Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return fit(name, label, **options)
+    return fit(name, label, subjects=False, **options)
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_another_form_gives_the_clean_model(name, clean):
 def test_a_zip_of_one_file_is_that_file(clean):
     with zipfile.ZipFile("d.zip", "w") as archive:
         archive.writestr("pumps.csv", CSV)
-    assert fit("d.zip", "state") == clean
+    assert fit("d.zip", "state", subjects=False) == clean
 
 
 @pytest.mark.parametrize("copies", [1, 20])
@@ -109,7 +109,7 @@ def test_id_columns_is_no_sensor(name, values, clean):
     for read in (fitted, fit):
         with pytest.warns(DataWarning, match=f"'{name}' is left out.*--keep"):
             assert read(frame, "state") == clean
-    assert name in fit(frame, "state", keep=[name]).experiments
+    assert name in fit(frame, "state", subjects=False, keep=[name]).experiments
 
 
 def test_readings_past_a_detection_limit_fill_the_end_bins():
@@ -168,13 +168,13 @@ def test_a_rare_label_costs_the_others_nothing(clean):
 )
 def test_a_column_that_separates_the_labels_is_suspect(values):
     with pytest.warns(DataWarning, match="'repaired' alone separates"):
-        fit(PUMPS.assign(repaired=values), "state")
+        fit(PUMPS.assign(repaired=values), "state", subjects=False)
 
 
 def test_a_data_frames_columns_may_be_numbers(clean):
-    model = fit(PUMPS.set_axis([0, 1, 2], axis=1), 2)
+    model = fit(PUMPS.set_axis([0, 1, 2], axis=1), 2, subjects=False)
     assert (model.experiments, model.counts.tolist()) == (("0", "1"), clean.counts.tolist())
-    assert fit(PUMPS.convert_dtypes(), "state") == clean
+    assert fit(PUMPS.convert_dtypes(), "state", subjects=False) == clean
 
 
 def test_a_formula_with_no_saved_value_is_named():
@@ -183,7 +183,7 @@ def test_a_formula_with_no_saved_value_is_named():
         book.active.append(row)
     book.save("d.xlsx")
     with pytest.raises(InputError, match="B2 holds a formula with no saved value"):
-        fit("d.xlsx", "state")
+        fit("d.xlsx", "state", subjects=False)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ def fitted_coin():
             "x": ["lo"] * 105 + ["hi"] * 90 + ["lo"] * 45 + ["hi"] * 60,
         },
         "y",
+        subjects=False,
     )
 
 

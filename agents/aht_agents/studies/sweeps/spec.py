@@ -1,6 +1,7 @@
 """A sweep's specification, format 1, and the cells that it stands for."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from aht_gym.core.streams import check_seed
 from aht_gym.data.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.data.files.loading import AIMS, load_problem
 from aht_gym.data.files.model_file import to_document
+from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.files.true_models import true_tables
 from aht_gym.data.tables.text import read_bytes
 from aht_gym.kinds.table import kind_of, kind_with_baseline
@@ -27,7 +29,8 @@ from aht_gym.scoring.request import METHODS
 
 FORMAT = 1
 MOST_CELLS = 100_000
-_DEFAULTS: dict[str, Any] = {
+_READING = asdict(TableOptions())
+_DEFAULTS: dict[str, Any] = _READING | {
     "problems": None,
     "horizons": [None],
     "agents": None,
@@ -39,11 +42,8 @@ _DEFAULTS: dict[str, Any] = {
     "max_error": None,
     "budget": None,
     "max_uses": None,
-    "hypotheses_in": None,
-    "pass_mark": None,
     "costs": None,
     "inconclusive": None,
-    "trust_table": False,
     "table_uncertainty": None,
     "true_model": None,
     "episodes": None,
@@ -186,19 +186,8 @@ def _problem(
         if name not in catalog.EVERY_ENTRY and Path(name).suffix:
             source = home / name
     target = None if grid["symmetric"] else grid["target"]
-    shared = {
-        key: grid[key]
-        for key in (
-            "epsilon",
-            "costs",
-            "inconclusive",
-            "trust_table",
-            "table_uncertainty",
-            "max_uses",
-            "hypotheses_in",
-            "pass_mark",
-        )
-    }
+    keys = ("epsilon", "costs", "inconclusive", "table_uncertainty", "max_uses", *_READING)
+    shared = {key: grid[key] for key in keys}
     return name, load_problem(source, target=target, **own, **shared)
 
 

@@ -1,0 +1,77 @@
+"""What may stand beside a table's model: the prior and the costs, and what the options name."""
+
+import shlex
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError, listing
+from aht_gym.data.files.headings import in_percent, is_cost, is_prior, is_rate_of_occurrence
+from aht_gym.data.files.table_options import TableOptions
+from aht_gym.data.tables.cells import Cells, key_of
+from aht_gym.data.tables.probabilities import Marks
+from aht_gym.data.tables.text import clean
+
+
+def is_among(heading: str, names: Iterable[str | None]) -> bool:
+    return heading.casefold() in (clean(name).casefold() for name in names if name)
+
+
+def flag(option: str, name: str) -> str:
+    """As it is typed."""
+    return f"--{option} {shlex.quote(name)}"
+
+
+def prior_among(headings: Mapping[int, str], options: TableOptions) -> int | None:
+    """The place of the one that holds the prior, if any does."""
+    if options.prior_column is not None:
+        return _only(
+            {k: x for k, x in headings.items() if is_among(x, [options.prior_column])}, options
+        )
+    return _only({k: x for k, x in headings.items() if is_prior(x)}, options)
+
+
+def costs_among(headings: Mapping[int, str], options: TableOptions) -> int | None:
+    return _only({k: x for k, x in headings.items() if is_cost(x)}, options)
+
+
+def _only(found: Mapping[int, str], options: TableOptions) -> int | None:
+    found = {k: name for k, name in found.items() if not is_among(name, options.keep)}
+    if len(found) > 1:
+        raise InputError(
+            f"Only one of {listing(found.values())} can be used. Leave the rest out with --ignore, "
+            "or pass --keep for one that is a hypothesis or a test."
+        )
+    return next(iter(found), None)
+
+
+def read_weights(cells: Cells) -> np.ndarray:
+    """The figures of a prior, as they stand."""
+    values = cells.numbers(mixed_percent=True)
+    if not (values >= 0).all():
+        k = int((values >= 0).argmin())
+        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a prior probability.")
+    return values
+
+
+def as_prior(weights: np.ndarray, heading: str, options: TableOptions) -> np.ndarray:
+    """Rates, and a column that the options name, count in proportion. Any other must sum to 1."""
+    total = weights.sum()
+    if total and (options.prior_column is not None or is_rate_of_occurrence(heading)):
+        return weights if abs(total - 1) < 1e-13 else weights / total
+    weights = weights / 100 if total > 50 else weights
+    if abs(weights.sum() - 1) > 0.025:
+        raise InputError(
+            f"The prior, in {heading!r}, sums to {total:.6g}, not 1. Add the hypothesis that is "
+            f"lacking, or pass {flag('prior-column', heading)} to take the figures in proportion."
+        )
+    return weights
+
+
+def marks_of(options: TableOptions, heading: str = "") -> Marks:
+    """How the cells under this heading are to be read."""
+    percent = options.percent or in_percent(heading)
+    unknown = [key_of(clean(mark)) for mark in options.unknown]
+    unknown += ["v"] if percent else []  # for "variable", as tables of bacteria have it
+    unknown += [""] if options.empty_means == "unknown" else []
+    return Marks(percent, unknown, [""] if options.empty_means == "no" else [])
