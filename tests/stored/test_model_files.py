@@ -62,3 +62,13 @@ def test_a_protocol_keeps_its_counted_error(copy_of, cli):
     copy_of(4)
     error = recorded(4, "scores")["machines.json"]["error"]
     assert f"{error:.2%}" in cli("run machines.json", typed="40\n60\n").err
+
+
+def test_format_5_has_the_usual_readings_of_lots(copy_of):
+    copy_of(5)
+    for model in (
+        load_problem("lots.json").model,
+        load_problem("lots.json", trust_table=True).model,
+    ):
+        assert model.usual_readings("heat") == {"low": 38.5, "high": 50}
+        assert model.usual_readings("knocks") == {"values": [0, 1, 2]}

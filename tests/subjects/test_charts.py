@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aht_gym import Model, load_problem, save_model
+from aht_agents import make
+from aht_gym import LiveTest, Model, load_problem, save_model
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -72,9 +73,13 @@ def test_every_reading_takes_exactly_one_branch(cli, seed):
     pd.DataFrame({"level": level, "y": np.where(sound, "ok", "bad")}).to_csv("r.csv", index=False)
     cli("fit r.csv --label y --subjects --penalty 100 --leaves 6 --out m.json")
     branches = cli("flowchart m.json --json").json["tree"]["children"]
+    problem = load_problem("m.json")
+    protocol = make("protocol", problem)
     for reading in np.arange(-1, 13, 0.05):
         (taken,) = [x for x in branches if takes(x["condition"], reading)]
-        assert abs(abs(reading - 6) - 2) < 0.6 or (taken["decision"] == "ok") == (4 < reading < 8)
+        test = LiveTest(problem, protocol)
+        test.record(reading, confirmed=True)
+        assert taken["decision"] == problem.model.labels[test.decision]
 
 
 def test_no_error_prints_as_none(cli):

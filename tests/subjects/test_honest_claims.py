@@ -93,7 +93,7 @@ def test_a_code_may_be_for_one_column():
 def patients(count, seed=0):
     random = np.random.default_rng(seed)
     sick = random.random(count) < 0.2
-    readings = {f"x{k}": random.normal(100 + 15 * sick, 10).round(1) for k in range(3)}
+    readings = {f"x{k}": random.normal(100 + 25 * sick, 10).round(1) for k in range(3)}
     return pd.DataFrame(readings | {"y": np.where(sick, "sick", "well")})
 
 

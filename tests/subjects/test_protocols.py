@@ -93,10 +93,10 @@ def test_another_policy_is_pruned_by_the_model_and_says_so(cli, saved):
     assert "runed" in cli("flowchart m.json --agent info-gain --leaves 2").out
 
 
-def test_a_reading_in_other_units_is_warned_of(model):
+def test_a_reading_in_other_units_is_questioned(model):
     problem = load_problem(model)
     for experiment, slip in (("heat", 104), ("knock", 0)):
-        with pytest.warns(UserWarning, match="other units"):
+        with pytest.raises(InputError, match="other units"):
             LiveTest(problem, make("protocol", problem)).record(slip, experiment)
 
 
@@ -163,7 +163,9 @@ def test_costs_with_colons_and_tabs(cli, saved):
 
 
 def test_plan_says_that_its_figure_is_not_counted(cli, saved):
-    told = cli("plan m.json --max-error 0.2 --agents info-gain --symmetric")
+    line = "plan m.json --max-error 0.2 --agents info-gain --symmetric"
+    assert "--method model" in cli(line, code=2).err
+    told = cli(f"{line} --method model")
     assert re.search("model alone", told.out + told.err)
 
 
@@ -179,7 +181,7 @@ def declared_by(node, model):
 
 
 @pytest.mark.parametrize("flag", ["--leaves 8", ""])
-def test_a_chart_at_a_fixed_horizon_is_pruned_and_states_its_own_figures(cli, flag):
+def test_a_chart_at_a_fixed_horizon_keeps_its_psi_and_states_what_pruning_did(cli, flag):
     problem = load_problem("four-sensor", horizon=9, epsilon=0.3)
     chart = json.loads(cli(f"flowchart four-sensor --horizon 9 --epsilon 0.3 {flag} --json").out)
     declared = declared_by(chart["tree"], problem.model)
@@ -187,6 +189,6 @@ def test_a_chart_at_a_fixed_horizon_is_pruned_and_states_its_own_figures(cli, fl
     error = declared[1:].mean()
     assert 0.7 <= psi < 1
     assert error < psi
-    assert f"its error is {error:.1%}, and its ψ is {psi:.3f}" in " ".join(chart["notes"])
+    assert (f"its error is {error:.1%} at ψ = {psi:.1%}" in chart["title"]) == bool(flag)
     assert '"folded": true' not in json.dumps(chart)
-    assert json.dumps(chart).count('"test": null') <= (8 if flag else 16)
+    assert (json.dumps(chart).count('"test": null') <= 8) == bool(flag)

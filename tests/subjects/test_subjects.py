@@ -52,7 +52,7 @@ def test_the_claim_holds_on_new_subjects_and_run_quotes_it(cli, counted):
     assert counted["alternatives"]["every_test"]["mean_cost"] == 7
     told = cli("run m.json", typed="?\n?\n?\n")
     assert f"{counted['error']:.2%}" in told.err
-    assert "model alone" in cli("run m.json --penalty 50", typed="?\n?\n?\n").err
+    assert "No error was counted" in cli("run m.json --penalty 50", typed="?\n?\n?\n").err
 
 
 def test_replay_is_what_live_tests_do_with_missing_values_too(counted):
@@ -66,7 +66,9 @@ def test_replay_is_what_live_tests_do_with_missing_values_too(counted):
             test.mark_unavailable() if pd.isna(reading) else test.record(reading)
         wrong.append(problem.model.labels[test.decision] != row.state)
     by_class = pd.Series(wrong).groupby(rows.state).mean()
-    assert replay(problem, agent, rows, "state").counted["error"] == pytest.approx(by_class.mean())
+    assert replay(problem, agent, rows, "state").counted["error"] == pytest.approx(
+        by_class @ problem.model.class_prior
+    )
 
 
 def test_the_env_replays_whole_rows(counted):
@@ -99,12 +101,14 @@ def test_a_goal_that_the_counts_cannot_support_is_said(cli):
     )
 
 
-def test_lots_are_assumed_aloud_and_a_repeat_is_warned_of(cli):
+def test_a_repeat_is_warned_of_in_a_model_that_does_not_say_what_its_rows_were(cli):
     subjects(200)[["state", "rattle"]].to_csv("rows.csv", index=False)
-    assert "ASSUMED" in cli("fit rows.csv --label state --out m.json").out
-    assert "--subjects" in cli("run m.json --horizon 2", typed="yes\nyes\n").err
-    assert "ASSUMED" not in cli("fit rows.csv --label state --lots --out n.json").out
-    assert "--subjects" not in cli("run n.json --horizon 2", typed="yes\nyes\n").err
+    cli("fit rows.csv --label state --lots --out m.json")
+    assert "--subjects" not in cli("run m.json --horizon 2", typed="yes\nyes\n").err
+    Path("n.json").write_text(
+        json.dumps(json.loads(Path("m.json").read_text()) | {"conventions": {}})
+    )
+    assert "--subjects" in cli("run n.json --horizon 2", typed="yes\nyes\n").err
 
 
 def test_the_flowchart_keeps_names_as_text_and_says_when_it_folds(cli, counted):

@@ -1,6 +1,7 @@
 """An item bank: a row for each exam item, with its parameters in item response theory."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from aht_gym.data.files.cost_tables import read_cost_cells
 from aht_gym.data.files.headings import names_tests, words
 from aht_gym.data.files.side_columns import costs_among, flag
 from aht_gym.data.files.table_options import TableOptions
+from aht_gym.data.tables.numbers import parse_number
 from aht_gym.data.tables.table import Table
 from aht_gym.data.tables.text import clean
 
@@ -36,14 +38,14 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
     ):
         return None
     at = next((k for k in rest if names_tests(table.header[k])), rest[0] if rest else None)
-    values = {key: table.cells(k).numbers(mixed_percent=True) for key, k in found.items()}
     is_named_a_bank = (
-        any(len(words(table.header[k])) > 3 for k in found.values())
+        any(re.fullmatch(r".{6,}|par ?\d", words(table.header[k])) for k in found.values())
         or options.pass_mark is not None
     )
     is_named_a_bank |= at is not None and bool(re.match("item|question", words(table.header[at])))
-    if not is_named_a_bank and all(((x >= 0) & (x <= 1)).all() for x in values.values()):
-        return None  # hypotheses may be called a, b and c
+    if not is_named_a_bank and (options.percent or not _has_parameters(table, found.values())):
+        return None  # hypotheses or tests may be called a, b and c
+    values = {key: table.cells(k).numbers(mixed_percent=True) for key, k in found.items()}
     rest = _without_other_models(table, rest, values)
     if options.pass_mark is None:
         raise InputError(
@@ -71,6 +73,15 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         names,
     )
     return model, {} if costs is None else {"costs": read_cost_cells(table.cells(costs)).tolist()}
+
+
+def _has_parameters(table: Table, columns: Iterable[int]) -> bool:
+    """All are numbers, and some can be neither a probability nor the name of an outcome."""
+    texts = [clean(text) for k in columns for text in table.cells(k).distinct[0]]
+    values = np.array([parse_number(text) for text in texts if text], float)
+    if np.isnan(values).any() or not (values % 1).any():
+        return False
+    return bool(((values < 0) | (values > 1)).any())
 
 
 def _without_other_models(

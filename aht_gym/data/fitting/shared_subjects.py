@@ -61,7 +61,7 @@ def find_subjects(measurements: Measurements) -> None:
 
 
 def refuse_hidden_ids(measurements: Measurements, tests: Collection[str], subjects: bool) -> None:
-    """For lots, only an id among the `tests` does harm."""
+    """For lots, only names or whole numbers among the `tests` can do harm."""
     if measurements.long_columns:
         return
     rows = _rows(measurements)
@@ -69,6 +69,9 @@ def refuse_hidden_ids(measurements: Measurements, tests: Collection[str], subjec
     for k in measurements.undecided_columns():
         name = measurements.table.header[k]
         if name and (subjects or name in tests):
+            numbers = None if subjects else measurements.cells(k, rows).plain_numbers
+            if numbers is not None and np.nansum(numbers % 1):
+                continue
             reason = _goes_with_the_label(measurements, k, rows, is_test=name in tests)
             if reason:
                 raise _doubt(name, reason)
@@ -108,8 +111,12 @@ def _goes_with_the_label(
     pairs = sizes - 1
     # The probability that two rows differ in label: at one value, at the next, and at any.
     within = (1 - (shares**2).sum(axis=1)) @ sizes / max(pairs.sum(), 1)
+    steps = 1 - (shares[1:] * shares[:-1]).sum(axis=1)
     neighbours = np.minimum(sizes[1:], sizes[:-1])
-    beside = (1 - (shares[1:] * shares[:-1]).sum(axis=1)) @ neighbours / neighbours.sum()
+    neighbours[np.argsort(steps * neighbours)[-2 * count :]] = (
+        0  # where a measurement's label turns
+    )
+    beside = steps @ neighbours / max(neighbours.sum(), 1)
     anywhere = 1 - ((table.sum(axis=0) / len(codes)) ** 2).sum()
     if within == 0 and not (distinct % 1).any():
         apart = np.count_nonzero(np.diff(shares.argmax(axis=1))) == count - 1
@@ -119,7 +126,7 @@ def _goes_with_the_label(
     if len(distinct) < _MANY_IDS or not pairs.any():
         return None
     usual = beside if ordered else anywhere  # a measurement's neighbours have like labels too
-    error = np.sqrt(usual * (1 - usual) * (1 / pairs.sum() + ordered / neighbours.sum()))
+    error = np.sqrt(usual * (1 - usual) * (1 / pairs.sum() + ordered / max(neighbours.sum(), 1)))
     if within < min(_MOST_DISCORD * usual, usual - _STANDARD_ERRORS * error):
         return "looks like an id: rows that share a value mostly share their label, too"
     return None

@@ -122,11 +122,11 @@ def test_the_sequential_env_and_its_score_agree_on_a_fitted_model():
     assert through.risk == pytest.approx(direct.risk, abs=2 * np.ptp(direct.risk_interval))
 
 
-def test_counts_are_saved_in_format_2_and_can_be_set_aside():
+def test_counts_are_saved_and_can_be_set_aside():
     save_model(MODEL, "m.json")
     assert load_problem("m.json").model == MODEL != MODEL.trusted
     assert load_problem("m.json", trust_table=True).model == MODEL.trusted
-    assert [to_document(x)["format"] for x in (MODEL, MODEL.trusted)] == [2, 1]
+    assert [to_document(x)["format"] for x in (MODEL, MODEL.trusted)] == [3, 1]
 
 
 def test_an_edited_table_is_not_overruled_by_its_counts_in_silence():

@@ -56,7 +56,7 @@ def test_json_and_toml_in_any_encoding(encoding, ending):
     ("change", "message"),
     [
         ({"horizn": 5}, "Did you mean 'horizon'"),
-        ({"format": 5}, "upgrade"),
+        ({"format": 6}, "upgrade"),
         ({"format": None}, 'no "format"'),
         ({"Prior": {}}, "Duplicate key 'prior'"),
         ({"experiments": []}, 'no "experiments"'),

@@ -92,7 +92,7 @@ def test_a_workbook_with_a_title_an_offset_and_a_cover_sheet():
     for row in (
         ["Plant"],
         [],
-        [None, None, "safe", "Störung"],
+        [None, "sensor", "safe", "Störung"],
         [None, "inlet", 0.4, "60%"],
         [None, "outlet", 0.125, 0.9],
     ):

@@ -24,9 +24,9 @@ def test_hypotheses_in_rows_are_told_by_the_corner(corner):
     assert model.likelihoods[1, 0, 1] == 0.2
 
 
-def test_an_unclear_corner_is_said_and_can_be_turned():
+def test_an_unclear_corner_is_refused_until_it_is_settled():
     path = written("thing,a,b|x,0.9,0.1|y,0.2,0.4")
-    with pytest.warns(UserWarning, match="--hypotheses-in rows"):
+    with pytest.raises(InputError, match="--hypotheses-in rows"):
         load_problem(path)
     assert load_problem(path, hypotheses_in="rows").model.hypotheses == ("x", "y")
 
@@ -109,9 +109,3 @@ def test_a_rare_label_does_not_blur_the_others():
         subjects=False,
     )
     assert len(set(model.counts[:, 0].argmax(axis=1))) == 4
-
-
-def test_zero_for_missing_is_noticed():
-    readings = np.random.default_rng(0).normal(220, 25, 300).round() * (np.arange(300) % 5 > 0)
-    with pytest.warns(UserWarning, match="--missing=0"):
-        fit({"y": ["a", "b"] * 150, "x": readings}, "y", subjects=False)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import lzma
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +107,7 @@ def test_nor_is_one_of_names_alone():
 )
 def test_id_columns_is_no_sensor(name, values, clean):
     frame = PUMPS.assign(**{name: values})
-    for read in (fitted, fit):
+    for read in (fitted, partial(fit, subjects=False)):
         with pytest.warns(DataWarning, match=f"'{name}' is left out.*--keep"):
             assert read(frame, "state") == clean
     assert name in fit(frame, "state", subjects=False, keep=[name]).experiments
@@ -122,10 +123,10 @@ def test_readings_past_a_detection_limit_fill_the_end_bins():
     assert model.counts[:, 0, : len(edges) + 1].tolist() == counts.tolist()
 
 
-def test_a_code_for_no_reading_is_warned_of_and_can_be_left_out():
+def test_a_code_for_no_reading_is_refused_until_it_is_named():
     gaps = np.arange(40) % 8 == 0
     coded = PUMPS.assign(heat=PUMPS.heat.mask(gaps, -999))
-    with pytest.warns(DataWarning, match="--missing=-999"):
+    with pytest.raises(InputError, match="--missing=-999"):
         fitted(coded)
     assert fitted(coded, missing=[-999]) == fitted(PUMPS.assign(heat=PUMPS.heat.mask(gaps)))
 
