@@ -141,6 +141,7 @@ class _Fields:
             return table.header[1:]
         for k in self.unused:
             if table.cells(k).share_of_numbers() < 0.5:
+                table.cells(k).refuse_summary_row()
                 names, codes = self.take(k)[0].required_names()
                 table.refuse_duplicate_rows(codes, names.__getitem__)
                 return names

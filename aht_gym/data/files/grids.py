@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -209,7 +210,7 @@ def _sameness(lines: Iterable[Sequence[str]]) -> float:
 
 
 def _name_column(table: Table) -> int:
-    """The one that says so; or the first, unless that only numbers rows which the next names."""
+    """The one that says so; or else the first of words that has another for each row."""
     found = table.find(*EXPERIMENT, *HYPOTHESIS)
     if found is not None:
         return found
@@ -221,9 +222,15 @@ def _name_column(table: Table) -> int:
             "'experiment' or 'hypothesis' over a column of names. In Python, Model takes an array."
         )
     columns = map(table.cells, range(len(table.header)))
-    texts = next((x for x in columns if x.share_of_numbers() < 0.5), None)
-    if texts and (texts.column == 0 or len(texts.distinct[0]) == len(table.lines)):
-        return texts.column
+    texts = [x for x in columns if x.plain_numbers is None and x.share_of_numbers() < 0.5]
+    distinct = [x for x in texts if len(x.distinct[0]) == len(table.lines)]
+    candidates = [x.column for x in texts if x.column == 0 or x in distinct]
+    said = (
+        k for k in candidates if names_hypotheses(table.header[k]) or names_tests(table.header[k])
+    )
+    worded = (x.column for x in distinct if not any(map(holds_figure, x.sample)))
+    if candidates:
+        return next(chain(said, worded, candidates))
     if (table.cells(0).numbers(mixed_percent=True) % 1 > 0).any():
         raise InputError("It needs a column of names, headed 'experiment' or 'hypothesis'.")
     return 0

@@ -37,7 +37,8 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         len(found) < 2 and words(table.header[found["difficulty"]]) != "difficulty"
     ):
         return None
-    at = next((k for k in rest if names_tests(table.header[k])), rest[0] if rest else None)
+    naming = [k for k in rest if len(table.cells(k).distinct[0]) == len(table.lines)]
+    at = next((k for k in rest if names_tests(table.header[k])), naming[0] if naming else None)
     is_named_a_bank = (
         any(re.fullmatch(r".{6,}|par ?\d", words(table.header[k])) for k in found.values())
         or options.pass_mark is not None

@@ -29,6 +29,7 @@ def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str
     )
     try:
         _check_names(table, options)
+        table.cells(0).refuse_summary_row()
         table.leave_out({k for name in options.ignore for k in table.find_all(name)})
         return _read(table, options)
     except InputError as error:

@@ -217,3 +217,16 @@ def test_describe_shows_what_was_read(cli):
     ]
     assert "a hypothesis in each row" in lines[1]
     assert {"loose 90.0%", "hum 0 / 1 once 4", "heat 0 / 1 any number of times 25"} <= set(lines)
+
+
+@pytest.mark.parametrize(
+    "text", ["test,wet,dry|dip,3/4,1/9|tap,1/2,2/3", "taxon,fur,tail|a,y,long|b,n,short|c,n,long"]
+)
+def test_the_names_may_stand_in_any_column(text):
+    moved = "|".join(",".join(np.roll(row.split(","), -1)) for row in text.split("|"))
+    assert read(moved) == read(text)
+
+
+def test_a_row_of_totals_is_no_test():
+    with pytest.raises(InputError, match="totals"):
+        read("test,TP,FN,FP,TN|dip,8,2,1,9|scan,7,3,1,9|Total,15,5,2,18")
