@@ -7,7 +7,7 @@ import pytest
 
 from support import needs_training
 
-FIT = "fit pumps.csv --label state --ignore pump --horizon 8 --out m.json"
+FIT = "fit pumps.csv --label state --lots --ignore pump --horizon 8 --out m.json"
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def test_fit_tells_how_it_read_every_column(cli):
     assert {"state the label", "pump left out: as asked", "heat numbers, in 3 bins"} <= lines
     assert "independent" in out
     assert "counts" in json.loads(Path("m.json").read_text())
-    assert cli(f"{FIT} --force --trust-table --json").json["model"]["format"] == 1
+    assert "counts" not in cli(f"{FIT} --force --trust-table --json").json["model"]
 
 
 def test_rows_are_held_out_by_label(cli):
@@ -77,7 +77,7 @@ def test_plan_knows_when_the_data_are_too_few(cli):
 
 def test_a_live_test_warns_of_a_repeat_and_counts_the_unseen(cli):
     cli(FIT)
-    answers = [("heat", 41.37)] * 2 + [("oil", "black")] + [("oil", "grey")] * 5
+    answers = [("heat", 41.37)] * 2 + [("oil", "black")] * 2 + [("oil", "grey")] * 5
     typed = "".join(json.dumps({"experiment": u, "outcome": y}) + "\n" for u, y in answers)
     for lines in (typed, ""):  # and again from the log
         run = cli("run m.json --json --log l.jsonl", typed=lines)
