@@ -176,6 +176,10 @@ def fit_measurements(
         if leaves is not None:
             raise InputError("Leaves are for rows that are subjects. Pass --subjects.")
         return recipe.apply(measurements)
+    if options.get("probes") or options.get("step_cost"):
+        raise InputError(
+            "Tests on subjects are single-use, so they take no --probes or --step-cost."
+        )
     options = {
         key: x
         for key, x in options.items()

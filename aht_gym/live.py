@@ -1,7 +1,7 @@
 """Run a policy against the real world."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.scoring.scores.calibration import Threshold
 from aht_gym.strategies.stopping_rules import none_left
-from aht_gym.subjects.answers import DoubtfulReading, Reader
+from aht_gym.subjects.answers import DoubtfulReading, reader_of
 
 TO_CONFIRM = " If it is right, pass confirmed=True."
 
@@ -32,7 +32,7 @@ class _Answer(NamedTuple):
     """`outcome` is None for a test that was unavailable. `asked`: the agent had made its choice."""
 
     experiment: int
-    outcome: str | float | None
+    outcome: str | float | Sequence[str | float] | None
     asked: bool
 
 
@@ -68,7 +68,7 @@ class LiveTest:
         self._action_streams = streams_from(np.array([self._seed], dtype=np.uint64))
         self._player = self._policy.player()
         self._state = self._transitions.start(1, self._policy.needs_counts)
-        self._reader = Reader(self.problem.model)
+        self._reader = reader_of(self.problem.model)
         self._pending: int | None = None
         self._done = np.zeros(self.problem.model.shape[1], np.int64)
         self._answers: list[_Answer] = []
@@ -167,7 +167,11 @@ class LiveTest:
         return self.problem.model.experiments[self._action()]
 
     def record(
-        self, outcome: str | float, experiment: str | int | None = None, *, confirmed: bool = False
+        self,
+        outcome: str | float | Sequence[str | float],
+        experiment: str | int | None = None,
+        *,
+        confirmed: bool = False,
     ) -> str:
         """Take in an outcome. Bad input raises, and costs no step.
 
@@ -176,7 +180,7 @@ class LiveTest:
 
         Args:
             outcome: Its name, or a raw reading where the experiment has bins. Where it has none,
-                an int is the outcome's index.
+                an int is the outcome's index. For several probes, a list with one for each.
             experiment: The one that was done, if not the one asked for.
             confirmed: It was questioned, and is right.
 

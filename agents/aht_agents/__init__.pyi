@@ -9,4 +9,11 @@ from .making import BASELINES as BASELINES
 from .making import SEQUENTIAL_BASELINES as SEQUENTIAL_BASELINES
 from .making import make as make
 from .score_log import ScoreLog as ScoreLog
+from .studies.comparison import Comparison as Comparison
+from .studies.comparison import compare as compare
 from .studies.curves import plot_learning_curves as plot_learning_curves
+from .studies.policy_map import plot_policy_map as plot_policy_map
+from .studies.profiles import plot_profiles as plot_profiles
+from .studies.reproduction import plot_the_paper as plot_the_paper
+from .studies.sweeps.whole import SweepResult as SweepResult
+from .studies.sweeps.whole import sweep as sweep

@@ -91,6 +91,15 @@ def make(
     return load_agent(folder, problem, decision, seed)
 
 
+def make_selector(name: str, problem: BaseProblem, allow_pickle: bool = False) -> Agent:
+    """For a caller that sets the stop itself: a baseline's own is then not tuned in vain."""
+    kind = kind_of(problem)
+    if name.casefold() not in kind.baselines:
+        return make(name, problem, allow_pickle=allow_pickle)
+    policy = kind.untuned(name.casefold(), problem).selector
+    return Agent(name, policy, details=policy.details)
+
+
 def _from_archive(path: Path, problem: BaseProblem, allow_pickle: bool) -> Agent:
     content = hashlib.sha256(read_bytes(path, limits.DATA_FILE_BYTES)).hexdigest()
     if not allow_pickle:

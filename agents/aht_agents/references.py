@@ -4,9 +4,11 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from aht_agents.validation import validate
-from aht_gym.evaluation.entrant import Entrant
+from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.theory import bounds
 
 
@@ -22,14 +24,16 @@ class References(NamedTuple):
     others: dict[str, float]
 
 
+def score_of(setting: Setting, agent: object) -> Result | SequentialResult:
+    """On the validation episodes, with the env's stop and its true model."""
+    return validate(setting._replace(wrapped=None), entrant_of(agent))
+
+
 def references_of(setting: Setting) -> References:
-    """The baselines play the validation episodes, with the env's stop and its true model."""
     problem = setting.problem
     kind = kind_of(problem)
-    unwrapped = setting._replace(wrapped=None)
     results = {
-        name: validate(unwrapped, Entrant(kind.baselines[name](problem)))
-        for name in kind.greedy_baselines
+        name: score_of(setting, kind.baselines[name](problem)) for name in kind.greedy_baselines
     }
     best = min(results, key=lambda name: results[name].rank)
     floor = None

@@ -1,5 +1,6 @@
 """Matplotlib without pyplot, so no window opens and no global state changes."""
 
+import textwrap
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
@@ -15,6 +16,8 @@ from matplotlib.figure import Figure
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import one_of
 
+_TITLE_LETTERS = 70
+
 
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
@@ -25,6 +28,14 @@ def new_figure(
 def plain(text: str) -> str:
     """A name as matplotlib must be given it, lest it be typeset as mathematics."""
     return text.replace("$", r"\$")
+
+
+def set_title(place: Axes | Figure, title: str) -> None:
+    """On as many lines as it needs, so that none of it is cut off."""
+    if isinstance(place, Axes):
+        place.set_title(plain(textwrap.fill(title, _TITLE_LETTERS)))
+    else:
+        place.suptitle(plain(textwrap.fill(title, int(10 * place.get_figwidth()))))
 
 
 def legend(

@@ -95,3 +95,9 @@ def over_seeds(rows: Sequence[Row], keys: Sequence[str] = ("error_db",)) -> Row:
         ends = [-math.inf if x is None else x for row in rows for x in row[f"{key}_interval"]]
         merged[f"{key}_interval"] = (min(ends), max(ends))
     return merged | {"feasible": all(row["feasible"] for row in rows)}
+
+
+def paired_keys(rows: Sequence[Row]) -> list[str]:
+    """Of the paired differences that all the rows have, such as `vs_das`, each with an interval."""
+    keys = (key for key in rows[0] if key.startswith("vs_"))
+    return [key for key in keys if all(f"{key}_interval" in row for row in rows)]

@@ -1,21 +1,26 @@
 """Pictures of results: a comparison, errors against the horizon, and cost against error."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle
-from pathlib import Path
+from itertools import combinations, cycle
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.container import Container
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aht_gym._utils.figures import legend, new_figure, plain, save_figure
-from aht_gym._utils.formatting import Row, label_of
+from aht_gym._utils.figures import legend, new_figure, plain, set_title
+from aht_gym._utils.formatting import Row, label_of, paired_keys
 
 _ERROR = "error at ψ = 1 − ε (dB; lower is better)"
+_WRONG = "probability of a wrong declaration (dB)"
 _MARKERS = "osD^vPX"  # seven against ten colours, so that many curves stay apart
 _FLOOR_STYLES = ("-", "--", ":")
+_CLOSE = 0.03  # of the height of a picture: curves that are nearer cannot be told apart
+
+Handles = list[Artist | Container]
 
 
 def plot_comparison(
@@ -23,134 +28,194 @@ def plot_comparison(
     floor: float | None,
     floor_name: str,
     title: str,
-    path: Path,
     bars_name: str = "95% interval",
-) -> None:
+) -> Figure:
     figure = new_figure(9, 1.8 + 0.4 * len(rows))
     axes = figure.subplots()
-    errors, bars = _errors_and_bars(rows)
-    zero = _place_for_zero(axes, rows, floor)
-    errors = np.where(_are_zero(rows), zero, errors)
-    handles: list[Artist | Container] = [
-        axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)
-    ]
+    zero = _place_for_zero(axes.xaxis, rows, floor)
+    errors, bars = _errors_and_bars(rows, zero=zero)
+    handles: Handles = [axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)]
     names = [bars_name]
     if floor is not None:
         handles.append(axes.axvline(max(floor, zero), color="black", ls="--"))
         names.append(f"floor: {floor_name}")
     axes.set_yticks(range(len(rows)), [plain(label_of(row)) for row in rows])
-    axes.set(xlabel=_ERROR, title=plain(title), ylim=(len(rows) - 0.4, -0.6))
+    axes.set(xlabel=_ERROR, ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="x", alpha=0.3)
     legend(axes, handles, names, outside=True)
-    save_figure(figure, path)
+    set_title(axes, title)
+    return figure
 
 
 def plot_against_horizon(
-    agents: Mapping[str, Sequence[Row]], floors: Mapping[str, Sequence[Row]], title: str, path: Path
-) -> None:
-    """Each row has `horizon` and `error_db`, and an agent's also `error_db_interval`."""
-    figure = new_figure(8.5, 4.8)
-    axes = figure.subplots()
-    handles: list[Artist | Container] = []
-    for rows, marker in zip(agents.values(), cycle(_MARKERS)):
-        errors, bars = _errors_and_bars(rows)
-        horizons = [row["horizon"] for row in rows]
-        handles.append(
-            axes.errorbar(horizons, errors, yerr=bars, marker=marker, ms=4, lw=2, capsize=2)
-        )
+    agents: Mapping[str, Sequence[Row]], floors: Mapping[str, Sequence[Row]], title: str
+) -> Figure:
+    """Each row has `horizon` and `error_db`, and an agent's also `epsilon` and an interval.
+
+    An agent's rows may have paired differences too, such as `vs_das` with its `_interval`.
+    """
+    every = [row for rows in agents.values() for row in rows]
+    against = next(iter(paired_keys(every)), None)
+    paired = against is not None and _overlap(agents)
+    figure = new_figure(8.5, 7 if paired else 4.8)
+    panels = figure.subplots(
+        1 + paired, sharex=True, squeeze=False, height_ratios=[5, 3][: 1 + paired]
+    )[:, 0]
+    axes = panels[0]
+    zero = _place_for_zero(
+        axes.yaxis, [*every, *(x for rows in floors.values() for x in rows if x["error_db"])]
+    )
+    handles = _curves(axes, agents, "error_db", zero)
     for rows, style in zip(floors.values(), _FLOOR_STYLES, strict=False):
-        points = ([row[key] for row in rows] for key in ("horizon", "error_db"))
+        heights = np.maximum(np.array([row["error_db"] for row in rows], float), zero)
         handles += axes.plot(
-            *points, color="black", ls=style, lw=0.8, zorder=3, marker="_" if len(rows) < 2 else ""
+            [row["horizon"] for row in rows],
+            heights,
+            color="black",
+            ls=style,
+            lw=0.8,
+            zorder=3,
+            marker="_" if len(rows) < 2 else "",
         )
-    axes.set(xlabel="horizon N", ylabel=_ERROR, title=plain(title))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    axes.grid(alpha=0.3)
+    axes.set(ylabel=_ERROR)
+    if against and paired:
+        _curves(panels[1], agents, against, -np.inf)
+        panels[1].set(ylabel=plain(f"paired difference from {against[3:].replace('_', '-')} (dB)"))
+    panels[-1].set(xlabel=f"horizon N; {_epsilon_in_words(every)}")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     legend(axes, handles, [*agents, *floors], outside=True)
-    save_figure(figure, path)
+    set_title(axes, title)
+    return figure
+
+
+def _curves(axes: Axes, agents: Mapping[str, Sequence[Row]], key: str, zero: float) -> Handles:
+    handles: Handles = []
+    for rows, marker in zip(agents.values(), cycle(_MARKERS)):
+        values, bars = _errors_and_bars(rows, key, zero)
+        horizons = [row["horizon"] for row in rows]
+        handles.append(axes.errorbar(horizons, values, yerr=bars, marker=marker, ms=4, capsize=2))
+    axes.grid(alpha=0.3)
+    return handles
+
+
+def _overlap(agents: Mapping[str, Sequence[Row]]) -> bool:
+    """Whether two curves are too near to be told apart, at half of their horizons or more."""
+    curves = [
+        {row["horizon"]: row["error_db"] for row in rows if not _is_zero(row)}
+        for rows in agents.values()
+    ]
+    near = _CLOSE * np.ptp([level for curve in curves for level in curve.values()] or [0])
+    gaps = ([abs(a[n] - b[n]) for n in a.keys() & b.keys()] for a, b in combinations(curves, 2))
+    return any(np.median(own) <= near for own in gaps if own)
+
+
+def _epsilon_in_words(rows: Sequence[Row]) -> str:
+    pairs = sorted({(row["horizon"], row["epsilon"]) for row in rows})
+    first = pairs[0][1]
+    if all(epsilon == first for _, epsilon in pairs):
+        return f"ε = {first:.3g} throughout"
+    held = max(horizon for horizon, epsilon in pairs if epsilon == first)
+    horizon, last = pairs[-1]
+    return f"ε changes: it is {first:.3g} up to N = {held}, and {last:.3g} at N = {horizon}"
 
 
 def plot_cost_against_error(
-    rows: Sequence[Row], floor: tuple[float, float] | None, title: str, path: Path
-) -> None:
+    rows: Sequence[Row], floor: tuple[float, float] | None, title: str
+) -> Figure:
     """`floor` is a risk and its penalty: no cost is under that risk less the errors' charge."""
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
-    agents = dict.fromkeys(map(label_of, rows))
-    zero = _place_for_zero(axes, rows)
-    handles: list[Artist | Container] = []
-    for name, marker in zip(agents, cycle(_MARKERS)):
-        own = sorted(
-            (row for row in rows if label_of(row) == name), key=lambda row: row["mean_cost"]
-        )
-        errors, across = _errors_and_bars(own, "error_db")
-        errors = np.where(_are_zero(own), zero, errors)
-        costs, up = _errors_and_bars(own, "mean_cost")
-        handles.append(axes.errorbar(errors, costs, xerr=across, yerr=up, marker=marker, capsize=2))
+    handles, names = _against_error(axes, rows, "mean_cost", "mean cost of the readings")
     if floor:
         low, high = axes.get_xlim()
         errors = np.linspace(low - 0.5, min(high + 0.5, 0), 100)
-        handles += axes.plot(
-            errors, np.maximum(floor[0] - floor[1] * 10 ** (errors / 10), 0), "k--", lw=0.8
+        costs = np.maximum(floor[0] - floor[1] * 10 ** (errors / 10), 0)
+        handles += axes.plot(errors, costs, "k--", lw=0.8)
+        names.append("floor")
+    legend(axes, handles, names, outside=True)
+    set_title(axes, title)
+    return figure
+
+
+def plot_delay_against_error(rows: Sequence[Row], title: str) -> Figure:
+    """Each row has a `stop_at`. Where steps differ in cost, a second panel shows that."""
+    priced = not np.allclose(*np.transpose([(x["mean_cost"], x["mean_samples"]) for x in rows]))
+    figure = new_figure(11 if priced else 8.5, 4.8)
+    panels = figure.subplots(1, 1 + priced, squeeze=False)[0]
+    handles, names = _against_error(panels[0], rows, "mean_samples", "delay (mean number of steps)")
+    if priced:
+        _against_error(panels[1], rows, "mean_cost", "mean cost")
+    legend(panels[-1], handles, names, outside=True)
+    set_title(figure, title)
+    return figure
+
+
+def _against_error(
+    axes: Axes, rows: Sequence[Row], key: str, label: str
+) -> tuple[Handles, list[str]]:
+    names = list(dict.fromkeys(map(label_of, rows)))
+    zero = _place_for_zero(axes.xaxis, rows)
+    handles: Handles = []
+    for name, marker in zip(names, cycle(_MARKERS)):
+        own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row[key])
+        errors, across = _errors_and_bars(own, zero=zero)
+        values, up = _errors_and_bars(own, key)
+        handles.append(
+            axes.errorbar(errors, values, xerr=across, yerr=up, marker=marker, capsize=2)
         )
-    axes.set(
-        xlabel="probability of a wrong declaration (dB)",
-        ylabel="mean cost of the readings",
-        title=plain(title),
-    )
+    axes.set(xlabel=_WRONG, ylabel=label)
     axes.grid(alpha=0.3)
-    legend(axes, handles, [*agents, *(["floor"] if floor else [])], outside=True)
-    save_figure(figure, path)
+    return handles, names
 
 
-def plot_error_against_budget(rows: Sequence[Row], title: str, path: Path) -> None:
+def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
     agents = dict.fromkeys(map(label_of, rows))
-    handles: list[Artist | Container] = []
+    handles: Handles = []
     for name, marker in zip(agents, cycle(_MARKERS)):
         own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row["budget"])
         errors, bars = _errors_and_bars(own, "risk")
+        budgets = [row["budget"] for row in own]
         handles.append(
-            axes.errorbar(
-                [row["budget"] for row in own],
-                100 * errors,
-                yerr=100 * bars,
-                marker=marker,
-                capsize=2,
-            )
+            axes.errorbar(budgets, 100 * errors, yerr=100 * bars, marker=marker, capsize=2)
         )
     floors = sorted(
         {(row["budget"], 100 * row["risk_floor"]) for row in rows if row.get("risk_floor")}
     )
     if floors:
         handles += axes.plot(*zip(*floors, strict=True), "k_--", lw=0.8, ms=14)
-    axes.set(
-        xlabel="budget", ylabel="error (%; lower is better)", title=plain(title), ylim=(0, None)
-    )
+    axes.set(xlabel="budget", ylabel="error (%; lower is better)")
+    axes.set_ylim(min(axes.get_ylim()[0], 0))
     axes.grid(alpha=0.3)
     legend(axes, handles, [*agents, *(["floor"] if floors else [])], outside=True)
-    save_figure(figure, path)
+    set_title(axes, title)
+    return figure
 
 
-def _are_zero(rows: Sequence[Row]) -> list[bool]:
-    return [row["error_db"] in (None, -np.inf) for row in rows]
+def _is_zero(row: Row) -> bool:
+    return row["error_db"] in (None, -np.inf)
 
 
-def _place_for_zero(axes: Axes, rows: Sequence[Row], floor: float | None = None) -> float:
+def _place_for_zero(axis: Axis, rows: Sequence[Row], floor: float | None = None) -> float:
     """An error of 0 has no place on a scale of decibels, so it gets a tick of its own."""
-    if not any(_are_zero(rows)) and floor != -np.inf:
+    if not any(map(_is_zero, rows)) and floor != -np.inf:
         return -np.inf
     levels = [x for x in (floor, *(row["error_db"] for row in rows)) if x not in (None, -np.inf)]
     low = min(levels, default=0.0)
     high = max(levels, default=0.0)
     ticks = MaxNLocator(5).tick_values(low - 0.5, high + 0.5) if levels else np.zeros(0)
     place = ticks[0] - (ticks[1] - ticks[0]) if levels else 0.0
-    axes.set_xticks([place, *ticks], ["no error", *(f"{tick:g}" for tick in ticks)])
+    axis.set_ticks([place, *ticks], ["no error", *(f"{tick:g}" for tick in ticks)])
     return float(place)
 
 
-def _errors_and_bars(rows: Sequence[Row], key: str = "error_db") -> tuple[np.ndarray, np.ndarray]:
+def _errors_and_bars(
+    rows: Sequence[Row], key: str = "error_db", zero: float = -np.inf
+) -> tuple[np.ndarray, np.ndarray]:
+    """`zero` is the place of an error of 0."""
     table = np.array([[row[key], *row[f"{key}_interval"]] for row in rows], dtype=float)
     table[~np.isfinite(table)] = np.nan
+    if zero > -np.inf:
+        table[list(map(_is_zero, rows))] = zero
     return table[:, 0], np.abs(table[:, 1:] - table[:, :1]).T

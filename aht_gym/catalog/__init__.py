@@ -17,6 +17,7 @@ from aht_gym.catalog.bandits import best_arm
 from aht_gym.catalog.coding import feedback_coding
 from aht_gym.catalog.diagnosis import fault_diagnosis
 from aht_gym.catalog.exams import item_bank, pass_fail_exam
+from aht_gym.catalog.faults import faulty_processes
 from aht_gym.catalog.feature_acquisition import cube, cube_nm
 from aht_gym.catalog.gaussian import gaussian_search
 from aht_gym.catalog.group_testing import group_testing
@@ -39,6 +40,7 @@ __all__ = [
     "cube_nm",
     "fault_diagnosis",
     "fault_dictionary",
+    "faulty_processes",
     "feedback_coding",
     "four_sensor",
     "gaussian_search",
@@ -147,8 +149,13 @@ SURE_ENTRIES = {
     "mastermind": Entry("AHT-Mastermind-v0", mastermind, {"max_error": 0}),
     "noiseless-pools": Entry("AHT-NoiselessPools-v0", noiseless_pools, {"max_error": 0}),
 }
-"""These belong to no suite of the benchmark."""
-BUILT_IN = {**ENTRIES, **SEQUENTIAL_ENTRIES, **SINGLE_USE_ENTRIES, **SURE_ENTRIES}
+"""These belong to no suite of the benchmark, and nor do the next."""
+_PROBED_ENTRIES = {
+    "faulty-processes": _stopping(
+        "AHT-FaultyProcesses-v0", faulty_processes, 100, probes=3, step_cost=1, costs=(0.25,) * 3
+    )
+}
+BUILT_IN = ENTRIES | SEQUENTIAL_ENTRIES | SINGLE_USE_ENTRIES | SURE_ENTRIES | _PROBED_ENTRIES
 EVERY_ENTRY = dict(BUILT_IN)
 """With those that `register_problem` has added."""
 

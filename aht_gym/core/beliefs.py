@@ -170,3 +170,13 @@ def leading(log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for e in range(count):
         top[e] -= second[e] + quick_log(rest[e])
     return leaders, top
+
+
+def mean_confidence(classes: np.ndarray) -> np.ndarray:
+    """[n]: Σ ρ(i) C_i, from a finite log-belief [K, n]."""
+    leaders, highest = leading(classes)
+    beliefs = posterior(classes)
+    # All but the leader are at most ½, where the subtraction is safe.
+    levels = classes - log_sum_exp(classes) - np.log1p(-np.minimum(beliefs, 0.5))
+    levels[leaders, np.arange(len(leaders))] = highest
+    return (beliefs * levels).sum(axis=0)

@@ -88,7 +88,14 @@ class EnvBase:
     def _read_options(self, arguments: Mapping[str, Any]) -> Options:
         """From a constructor's arguments. One that is None, or `target=...`, was not given."""
         kind = kind_named(self._kind)
-        problem_keys = (*kind.env_keys, "classes", "max_uses", "hypotheses_in", "pass_mark")
+        problem_keys = (
+            *kind.env_keys,
+            "classes",
+            "max_uses",
+            "probes",
+            "hypotheses_in",
+            "pass_mark",
+        )
         option_keys = [field.name for field in fields(kind.options) if field.name != "problem"]
         for key in arguments["unknown"]:
             _refuse_option(key, [*problem_keys, *option_keys, "preset"])

@@ -53,6 +53,8 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
     | `expected` | the same, averaged over the posterior |
     | `shaped` | `expected`, spread over the steps by a guess at the cost to come |
 
+    `confidence` adds each step's gain in Σ ρ(i) C_i, the mean log-odds. Only an agent that stops by
+    itself is then charged `expected`, and it gains nothing past the default `threshold`.
     `regret` instead pays minus Q*(state, action) − V*(state), where `optimal` is exact.
 
     With a `max_error`, `penalty` is the least at which the best-paid test keeps to it.
@@ -73,6 +75,7 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         threshold: The posterior at which the rule stops. By default the best to first order,
             which holds where readings are many. "tuned" stops where `info-gain` does best to.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
+        probes, step_cost: The most experiments that a step does at once, and the cost of a step.
         reward_scale, true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.
         **unknown: Any other option is refused, with the nearest name suggested.
     """
@@ -97,6 +100,8 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         trust_table: bool = False,
         max_uses: MaxUses | None = None,
         classes: Classes | None = None,
+        probes: int | None = None,
+        step_cost: float | None = None,
         hypotheses_in: str | None = None,
         pass_mark: float | None = None,
         true_model: TrueModel | None = None,
@@ -135,6 +140,8 @@ class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
         trust_table: bool = False,
         max_uses: MaxUses | None = None,
         classes: Classes | None = None,
+        probes: int | None = None,
+        step_cost: float | None = None,
         hypotheses_in: str | None = None,
         pass_mark: float | None = None,
         true_model: TrueModel | None = None,

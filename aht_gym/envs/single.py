@@ -84,6 +84,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         threshold: "balanced", the default; "calibrated", that of the plain -v0 ids; "theory"; a
             number; or one for each hypothesis.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
+        probes: How many different experiments each step does at once. An action is then a set.
         true_model: Where outcomes come from, while the belief and the threshold keep to `model`.
             Of a list, each episode draws one.
         replay, label: A data file to draw outcomes from, and its column of truths.
@@ -113,6 +114,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         trust_table: bool = False,
         max_uses: MaxUses | None = None,
         classes: Classes | None = None,
+        probes: int | None = None,
         hypotheses_in: str | None = None,
         pass_mark: float | None = None,
         true_model: TrueModel | None = None,

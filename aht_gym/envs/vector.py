@@ -66,6 +66,7 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         trust_table: bool = False,
         max_uses: MaxUses | None = None,
         classes: Classes | None = None,
+        probes: int | None = None,
         hypotheses_in: str | None = None,
         pass_mark: float | None = None,
         true_model: TrueModel | None = None,

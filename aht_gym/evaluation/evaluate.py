@@ -39,6 +39,7 @@ class _Options(TypedDict, total=False):
     observation: str | None
     deterministic: bool | None
     true_model: TrueModel | None
+    stop_at: float | None
     progress: Progress | None
 
 
@@ -98,6 +99,7 @@ def evaluate(
     observation: str | None = None,
     deterministic: bool | None = None,
     true_model: TrueModel | None = None,
+    stop_at: float | None = None,
     transcripts: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Result | SequentialResult | TextResult:
@@ -132,6 +134,8 @@ def evaluate(
         true_model: Where the outcomes come from, while the belief, the policy and its threshold or
             stop keep to the problem's own model. It is a model or a file, or a list from which each
             episode draws one. The result is of the test that would really run, so ψ may fall short.
+        stop_at: On the sequential problem, stop when a posterior reaches this, in place of the
+            agent's own stop. `aht_agents.compare` takes several, and needs no penalty.
         transcripts: On the text env, a new file to which each episode is added as a line of JSON.
         progress: Called with the share of the simulation that is done.
 
@@ -140,10 +144,10 @@ def evaluate(
         have `error_db` and its interval. The text env gives a `TextResult`, by default of 100
         episodes.
     """
-    request = Request(method, episodes, seed, precision, time_limit)
+    request = Request(method, episodes, seed, precision, time_limit, stop_at=stop_at)
     if isinstance(problem, gym.Env) and isinstance(problem.unwrapped, TextEnv):
-        if true_model is not None:
-            raise InputError("The text env draws its outcomes from the table that it shows.")
+        if true_model is not None or stop_at is not None:
+            raise InputError("The text env takes no true_model or stop_at here.")
         return score_conversations(problem, agent, request, transcripts, progress)
     if transcripts is not None:
         raise InputError("Only the text env has transcripts.")
@@ -166,8 +170,13 @@ def score_agent(
     if request.true_tables is None:
         request = replace(request, true_tables=setting.true_tables)
     kind.check_request(problem, request)
+    if request.stop_at and (setting.wrapped or not problem.stops):
+        raise InputError(
+            "stop_at needs a sequential problem, such as load_problem(..., max_error=0.01). An env "
+            "with wrappers stops by its own threshold=."
+        )
     if needs_counts(problem, request):
-        return counted_result(problem, _counts_of(setting, entrant))
+        return counted_result(problem, None if request.stop_at else _counts_of(setting, entrant))
 
     # 2. Check the agent, and make it something that plays. 3. Score it.
     with global_seed(request.seed):

@@ -21,7 +21,7 @@ from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.table import kind_of
 from aht_gym.observations.observers import OBSERVATIONS, observation_space
 from aht_gym.scoring.request import Request
-from aht_gym.strategies.stopping_rules import EnvRule, Stopping
+from aht_gym.strategies.stopping_rules import AtPosterior, EnvRule, Stopping
 
 # Each of these is a part of the episodes that are to be scored, with a least number.
 _VALIDATION_SHARE = 8  # for each way of acting
@@ -53,7 +53,7 @@ def contestant(setting: Setting, entrant: Entrant, request: Request) -> Contesta
     if not policy.built_in and not isinstance(policy, Stopping | Observing | Checked):
         policy = Checked(policy)
         _probe(policy, request, may_only_select=False)
-    return Contestant(_completed(setting, policy, None))
+    return Contestant(_completed(setting, policy, request, None))
 
 
 def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contestant:
@@ -84,7 +84,9 @@ def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contest
         total = _episodes(problem, asked)
         if asked.method == "auto" and total:
             policy.rows_left = max(total * problem.horizon // _EXACT_SHARE, _FEWEST_EXACT)
-        return _completed(setting, policy, total and max(total // _TUNING_SHARE, _FEWEST_TUNING))
+        return _completed(
+            setting, policy, request, total and max(total // _TUNING_SHARE, _FEWEST_TUNING)
+        )
 
     def rank(deterministic: bool, asked: Request) -> tuple[float, float]:
         return kind_of(problem).score(problem, playing(deterministic, asked), asked).rank
@@ -192,9 +194,13 @@ def _probe(policy: Observing | Checked, request: Request, may_only_select: bool)
     policy.threadsafe = False
 
 
-def _completed(setting: Setting, policy: Policy, tuning_episodes: int | None) -> Policy:
-    """With the env's stop, if it has one. Or else with its own, or one that is tuned for it."""
+def _completed(
+    setting: Setting, policy: Policy, request: Request, tuning_episodes: int | None
+) -> Policy:
+    """With the stop that is asked for, or the env's. Or else its own, or one that is tuned."""
     problem = setting.problem
+    if isinstance(problem, SequentialProblem) and request.stop_at:
+        return AtPosterior(problem, policy.selector, request.stop_at)
     cutoffs = setting.options.stop_cutoffs() if setting.options else None
     if isinstance(problem, SequentialProblem) and cutoffs is not None:
         return EnvRule(problem, policy.selector, cutoffs)

@@ -69,6 +69,8 @@ def make(
         raise InputError("Give either one `model`, or a list of `models` that is not empty.")
     each = [options] if models is None else [options | {"model": model} for model in models]
     batches = [_episodes(env_id, own) for own in each]
+    if options.get("reward") == "confidence" and batches[0].problem.stops:
+        raise InputError("The sequential JAX env has no confidence reward. Use gymnasium.make.")
     has_zeros = any(episodes.problem.model.has_zeros for episodes in batches)
     layouts, params = zip(*(_convert(x, observe_table, has_zeros) for x in batches), strict=True)
     for k, layout in enumerate(layouts):

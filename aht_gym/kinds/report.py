@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.formatting import Block, Row, interval
 from aht_gym.core.problems.base import BaseProblem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 P = TypeVar("P", bound=BaseProblem)
 _STANDARD_ERRORS = 4 / 1.96  # in half-widths: noise puts one right score in 30,000 so far under
@@ -62,7 +64,7 @@ class Report(ABC, Generic[P]):
         """What `compare` prints."""
 
     @abstractmethod
-    def plot(self, problem: P, rows: Sequence[Row], floors: Row, title: str, path: Path) -> None:
+    def plot(self, problem: P, rows: Sequence[Row], floors: Row) -> "Figure":
         """What `compare` draws. The rows of `variants` follow, with their problems' settings."""
 
     @abstractmethod
@@ -78,12 +80,16 @@ class Report(ABC, Generic[P]):
         """What a sweep's table adds to a result."""
 
     @abstractmethod
-    def plot_sweep(self, problem: P, name: str, rows: Sequence[Row], path: Path) -> None:
+    def plot_sweep(self, problem: P, name: str, rows: Sequence[Row]) -> "Figure":
         """A sweep's picture of one model."""
 
     def variants(self, problem: P) -> list[P]:
         """Other problems on which `compare` scores the baselines too, for its picture."""
         return []
+
+    def heading(self, problem: P, rows: Sequence[Row]) -> str:
+        """What these results are of."""
+        return problem.summary()
 
     def error_symbol(self, problem: P) -> str:
         """What a table calls the probability of a wrong declaration."""

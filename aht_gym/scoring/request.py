@@ -8,6 +8,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, one_of, whole_number
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.sequential import check_stop
 from aht_gym.core.streams import Purpose, check_seed
 
 METHODS = ("auto", "sampled", "exact", "plain", "model")
@@ -35,6 +36,7 @@ class Request:
     purpose: Purpose = Purpose.REPORT
     thresholds: tuple[float, ...] | None = None
     true_tables: np.ndarray | None = field(default=None, compare=False)
+    stop_at: float | None = None
     by_the_model: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -42,6 +44,8 @@ class Request:
             vars(self)["by_the_model"] = True
         if self.method == "model":
             vars(self)["method"] = "auto"
+        if self.stop_at is not None:
+            check_stop(self.stop_at)
         vars(self)["seed"] = check_seed(self.seed)
         if self.precision is not None:
             number_between("The precision, in dB,", self.precision, 0)

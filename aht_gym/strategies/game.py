@@ -75,9 +75,13 @@ def paper_tilt(problem: Problem) -> float:
         s_N, between 0 and 1. On a table with zeros it is at most ½, and B is the largest finite
         log-likelihood ratio.
     """
-    model = problem.model.mean
-    spread = problem.horizon * model.llr_bound**2
-    tilt = math.sqrt(2 * math.log(model.shape[0] / problem.epsilon) / spread) if spread else 1.0
+    return tilt_for(problem.model, problem.horizon, problem.epsilon)
+
+
+def tilt_for(model: Model, horizon: int, epsilon: float) -> float:
+    model = model.mean
+    spread = horizon * model.llr_bound**2
+    tilt = math.sqrt(2 * math.log(model.shape[0] / epsilon) / spread) if spread else 1.0
     return min(tilt, 0.5 if model.has_zeros else 1.0)
 
 

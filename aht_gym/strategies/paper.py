@@ -12,7 +12,7 @@ import numpy as np
 from aht_gym._utils.compiling import compiled, inlined, quick_exp
 from aht_gym.core.policy import Strategy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.problems.fixed_horizon import fixed_only
 from aht_gym.core.state import State
 from aht_gym.core.transitions import transitions_of
 from aht_gym.strategies.cost_weights import CostWeights, weighted
@@ -61,9 +61,9 @@ class Adaptive(Strategy):
         restricted: Keep to the support of α*, which makes this DAS-RS.
     """
 
-    def __init__(self, problem: Problem, tilt: float | None = None, restricted: bool = False):
+    def __init__(self, problem: BaseProblem, tilt: float | None = None, restricted: bool = False):
         super().__init__(problem)
-        self.tilt = paper_tilt(problem) if tilt is None else float(tilt)
+        self.tilt = paper_tilt(fixed_only(problem, "s_N")) if tilt is None else float(tilt)
         model = problem.model.mean
         if model.has_zeros:
             self.tilt = min(max(self.tilt, _LEAST_TILT), 1 - _LEAST_TILT)

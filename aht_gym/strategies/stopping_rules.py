@@ -10,7 +10,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between
 from aht_gym.core.actions import action_count, best_declarations
-from aht_gym.core.beliefs import SAME_CONFIDENCE, certain_confidence, class_log_belief
+from aht_gym.core.beliefs import SAME_CONFIDENCE, certain_confidence, class_log_belief, leading
 from aht_gym.core.policy import Player, Policy, Strategy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -145,6 +145,18 @@ class EnvRule(Stopping):
 
     def declarations(self, state: State) -> np.ndarray:
         return np.where(state.steps > 0, super().declarations(state), GO_ON)
+
+
+class AtPosterior(Stopping):
+    """Declares the likeliest class once its posterior reaches `bound`, whatever the losses."""
+
+    def __init__(self, problem: SequentialProblem, selector: Policy, bound: float) -> None:
+        super().__init__(problem, selector, math.log(bound / (1 - bound)))
+
+    def declarations(self, state: State) -> np.ndarray:
+        model = self.problem.model
+        leaders, levels = leading(class_log_belief(model, state.log_belief))
+        return np.where(levels >= self.cutoff - SAME_CONFIDENCE, model.shape[1] + leaders, GO_ON)
 
 
 class Wald(Stopping):

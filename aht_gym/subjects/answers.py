@@ -1,6 +1,7 @@
 """Read what a person or a sensor answers in a live test."""
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from aht_gym._utils.errors import InputError, find, listing, suggestion, unknown, warn_of_data
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.models.usual_readings import in_words, is_unlike
 from aht_gym.core.state import NOTHING
 from aht_gym.data.fitting.missing_codes import codes_for
@@ -127,6 +129,39 @@ class Reader:
         ):
             return f"The reading {reading:.12g} of {name!r} is far from what any hypothesis gives."
         return None
+
+
+class SetReader(Reader):
+    """Takes one answer for each probe of a set: in a list, or as text with commas between."""
+
+    def __init__(self, model: ProbeSets) -> None:
+        super().__init__(model.single)
+        self._sets = model
+
+    def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
+        sets = self._sets
+        probes = sets.sets[experiment]
+        names = sets.possible_outcomes(experiment)
+        if isinstance(outcome, Integral) and len(probes) > 1:
+            outcome = sets.outcomes[find("outcome", outcome, sets.outcomes)]
+        if isinstance(outcome, str) and outcome in names:
+            return sets.outcomes.index(outcome)
+        parts: Sequence[object] = (
+            list(outcome) if isinstance(outcome, list | tuple | np.ndarray) else [outcome]
+        )
+        if isinstance(outcome, str) and len(probes) > 1:
+            parts = outcome.split(";" if ";" in outcome else ",")
+        if len(parts) != len(probes):
+            raise InputError(
+                f"{sets.experiments[experiment]!r} takes {len(probes)} outcome(s), in that order, "
+                f"such as {names[0]!r}."
+            )
+        read = super().read
+        return sets.outcome_of([read(x, u, confirmed) for x, u in zip(parts, probes, strict=True)])
+
+
+def reader_of(model: Model) -> Reader:
+    return SetReader(model) if isinstance(model, ProbeSets) else Reader(model)
 
 
 def missing_keys(model: Model, experiment: str) -> set[str]:

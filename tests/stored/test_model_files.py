@@ -72,3 +72,8 @@ def test_format_5_has_the_usual_readings_of_lots(copy_of):
     ):
         assert model.usual_readings("heat") == {"low": 38.5, "high": 50}
         assert model.usual_readings("knocks") == {"values": [0, 1, 2]}
+
+
+def test_format_5_has_several_probes_a_step(copy_of):
+    copy_of(5)
+    assert load_problem("probes.json").costs == (1.25, 1.5, 1.75)

@@ -53,6 +53,7 @@ TrueModel = Annotated[
         "repeated, each episode draws one of them.",
     ),
 ]
+Plots = Annotated[str, Option(metavar="png|pdf|svg", help="The format of the pictures.")]
 Workers = Annotated[int | None, Option(help="Processes on this machine. [default: one a core]")]
 Ray = Annotated[
     str | None, Option(metavar="ADDRESS", help="Join this running Ray cluster instead.")

@@ -48,6 +48,14 @@ def compare(
     plot: Annotated[
         Path | None, Option(help="Draw the results in this PNG, SVG or PDF file.")
     ] = None,
+    stop_at: Annotated[
+        str | None,
+        Option(
+            metavar="P,…",
+            help="Stop each agent when a posterior reaches each of these, such as 0.9,0.99. It "
+            "needs no penalty, and --plot then draws delay against error.",
+        ),
+    ] = None,
     true_model: arg.TrueModel = None,
     table_error: Annotated[
         str | None,
@@ -65,9 +73,10 @@ def compare(
     json: arg.Json = False,
 ) -> None:
     """Score agents, and show how far each is from the proven lower bound."""
+    from aht_agents.making import make_selector
     from aht_agents.studies import comparison
     from aht_agents.studies import table_error as errors
-    from aht_gym._utils.errors import InputError, number_between
+    from aht_gym._utils.errors import InputError
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.data.files.true_models import true_tables
     from aht_gym.kinds.table import kind_of
@@ -75,25 +84,24 @@ def compare(
     from aht_gym.scoring.results.counted_results import needs_counts
     from aht_gym.subjects.counted_rules import counted_agent
 
-    problem = flags.load(source, stored=(agents or "").split(","))
+    stops = arg.numbers_in("--stop-at", stop_at) or []
+    if stops and (replay or thresholds):
+        raise InputError("--stop-at sets the stop, so it cannot go with --replay or --thresholds.")
+    problem = flags.load(source, (agents or "").split(","), stops)
     kind = kind_of(problem)
     reading = replace(flags.table_options(), smoothing=0.0, keep=(), ignore=(), prior_column=None)
     tables = true_tables(problem.model, true_model or None, reading)
     request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
-    deviations = [
-        number_between("--table-error", x, 0, 0.5)
-        for x in arg.numbers_in("--table-error", table_error) or ()
-    ]
-    if deviations and (true_model or precision):
-        raise InputError("--table-error draws its own true models, and takes no --precision.")
+    deviations = arg.numbers_in("--table-error", table_error) or []
     check_effort(effort)
     if plot:
         arg.check_picture(plot, force)
     held = held_out_from(problem, replay, label, flags.encoding)
     if needs_counts(problem, request):
-        if plot or deviations:
+        if plot or deviations or stops:
             raise InputError(
-                "A plot and --table-error show the model's own figures. Pass --method model."
+                "A plot, --stop-at and --table-error show the model's own figures. Pass --method "
+                "model."
             )
         with progress_bar():
             players = arg.agents_from(
@@ -108,39 +116,36 @@ def compare(
     for caution in kind.report.cautions(problem):
         note(f"Warning: {caution}")
     with progress_bar() as progress:
-        scorer = comparison.Scorer(problem, request, progress)
         names = kind.default_agents(problem) if agents is None else agents
-        players = arg.agents_from(names, problem, allow_pickle, thresholds)
-        report = comparison.compare(scorer, players, effort)
-        rows = report["results"]
-        floors = report["bounds"]
-        further = (
-            comparison.on_variants(problem, players, request) if plot and not deviations else []
-        )
+        if stops:
+            players = [make_selector(x, problem, allow_pickle) for x in arg.split_names(names)]
+        else:
+            players = arg.agents_from(names, problem, allow_pickle, thresholds)
         deviations = errors.deviations_to_plot(deviations) if plot else deviations
-        perturbed = []
-        for agent in players if deviations else ():
-            progress(agent.name, 0)
-            perturbed += errors.under_table_error(problem, agent, deviations, request)
+        found = comparison.compared(problem, players, request, effort, stops, deviations, progress)
+        rows = found.results
         if held:
             for row, agent in zip(rows, players, strict=True):
                 progress(f"replaying {agent.name}", 0)
                 row["replay"] = replayed(problem, agent, held, episodes, seed)
-    if plot and perturbed:
-        errors.plot(perturbed, headline(problem, source), plot)
-    elif plot:
-        kind.report.plot(problem, rows + further, floors, headline(problem, source), plot)
+        if plot:
+            from aht_gym._utils.figures import save_figure
+
+            save_figure(found.plot(), plot)
+    perturbed = found.table_error
     if json and problem.model.cross_validation:
         note(MODEL_ALONE)
     if json:
         print_json(
-            heading(problem, source) | report | ({"table_error": perturbed} if perturbed else {})
+            heading(problem, source)
+            | {"results": rows, "bounds": found.bounds}
+            | ({"table_error": perturbed} if perturbed else {})
         )
         return
-    say(headline(problem, source))
+    say(f"{source}: {kind.report.heading(problem, rows)}")
     if problem.model.cross_validation:
         say(MODEL_ALONE)
-    print_blocks(kind.report.results(problem, rows, floors))
+    print_blocks(kind.report.results(problem, rows, found.bounds or {}))
     if perturbed:
         print_blocks(errors.report(perturbed))
     if replay:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import headline, print_json, progress_bar, say
+from aht_agents.cli.output import print_json, progress_bar, say
 from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, Source, with_problem_flags
 
 
@@ -23,23 +23,21 @@ def policy_map(
 ) -> None:
     """Draw which experiment agents pick at each belief, for three hypotheses."""
     from aht_agents.studies.policy_map import check_mappable, plot_policy_map
+    from aht_gym._utils.figures import save_figure
 
     problem = flags.load_fixed(source, "map")
     step = check_mappable(problem, step)
     arg.check_picture(out, force)
-    plot_policy_map(
-        problem,
-        arg.agents_from(agents, problem, allow_pickle),
-        step,
-        headline(problem, source),
-        out,
-    )
+    save_figure(plot_policy_map(problem, arg.agents_from(agents, problem, allow_pickle), step), out)
     _report([out], json)
 
 
 def curves(
     runs: Annotated[list[Path], Argument(help="Run folders of one problem, such as its seeds.")],
     out: Annotated[Path, Option(help="The PNG, SVG or PDF file to write.")],
+    baselines: Annotated[
+        str | None, Option(help="Agents to draw as lines. [default: the best greedy one, and das]")
+    ] = None,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
@@ -47,7 +45,9 @@ def curves(
     from aht_agents.studies.curves import plot_learning_curves
 
     with progress_bar():
-        plot_learning_curves(runs, out, overwrite=force)
+        plot_learning_curves(
+            runs, out, overwrite=force, baselines=arg.split_names(baselines) if baselines else None
+        )
     _report([out], json)
 
 
@@ -58,10 +58,11 @@ def reproduce(
     ] = "20,50,100,150,200,250,300,350,400,450,500",
     episodes: Annotated[int, Option(help="For each point that is not exact.")] = 250_000,
     seed: arg.Seed = 0,
+    plots: arg.Plots = "png",
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Redraw the paper's two figures, as PNG and CSV."""
+    """Redraw the paper's two figures, as pictures and CSV."""
     from aht_agents.studies import reproduction
     from aht_gym._utils.errors import InputError
 
@@ -71,8 +72,8 @@ def reproduce(
         raise InputError(
             f"--horizons takes whole numbers with commas between, not {horizons!r}."
         ) from None
-    with progress_bar() as progress:
-        paths = reproduction.reproduce(out, lengths, episodes, seed, force, progress)
+    with progress_bar():
+        paths = reproduction.reproduce(out, lengths, episodes, seed, force, plots.lower())
     _report(paths, json)
 
 

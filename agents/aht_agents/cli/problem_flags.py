@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -100,6 +100,12 @@ class ProblemFlags:
             "a key, and else no limit]",
         ),
     ] = None
+    probes: Annotated[
+        int | None,
+        Option(
+            metavar="K", help="Do K different experiments a step; when stopping early, up to K."
+        ),
+    ] = None
     penalty: Annotated[
         str | None,
         Option(
@@ -127,6 +133,9 @@ class ProblemFlags:
             help="Of each experiment, in order, by name or in a table, when stopping early.",
         ),
     ] = None
+    step_cost: Annotated[
+        float | None, Option(help="The cost of each step, beside that of its probes. [default: 0]")
+    ] = None
     inconclusive: Annotated[
         float | None, Option(help="The price of ℵ, beside a penalty. [default: the penalty]")
     ] = None
@@ -136,16 +145,23 @@ class ProblemFlags:
 
         return fixed_only(self.load(source), f"The command {command}")
 
-    def load(self, source: "str | Model", stored: Iterable[str | Path] = ()) -> "BaseProblem":
-        """`stored` are the runs and logs that are to be opened with it."""
+    def load(
+        self,
+        source: "str | Model",
+        stored: Iterable[str | Path] = (),
+        stops: Sequence[float] | None = None,
+    ) -> "BaseProblem":
+        """`stored` are the runs and logs to be opened with it, and `stops` those of --stop-at."""
         from aht_agents.stored.origins import repeats_freely, stored_models, with_stored_bins
-        from aht_gym.data.files.loading import load_problem
+        from aht_gym.data.files.loading import load_for_stops, load_problem
 
         options = self.options()
         own = stored_models(stored)
         if self.max_uses is None and isinstance(source, str) and repeats_freely(source, own):
             options["max_uses"] = {}
-        problem = load_problem(source, **options)
+        problem = (
+            load_for_stops(source, stops, **options) if stops else load_problem(source, **options)
+        )
         model = with_stored_bins(problem.model, own)
         return problem if model is problem.model else problem.with_model(model)
 
@@ -177,7 +193,7 @@ TABLE_FLAGS = (
     *("hypotheses_in", "pass_mark", "percent", "unknown", "empty_means"),
     *("prior_column", "keep", "ignore", "layout"),
 )
-SEQUENTIAL_FLAGS = ("penalty", "max_error", "budget", "costs", "inconclusive")
+SEQUENTIAL_FLAGS = ("penalty", "max_error", "budget", "costs", "step_cost", "inconclusive")
 
 
 def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

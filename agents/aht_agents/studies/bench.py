@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from aht_agents.studies import protocol
+from aht_agents.studies.profiles import plot_profiles
 from aht_agents.studies.sweeps.cells import FLOOR
 from aht_agents.studies.sweeps.driver import Running, Sweep, run_sweep
 from aht_agents.studies.sweeps.folder import claimed
@@ -26,7 +27,7 @@ from aht_agents.studies.tracks import check_observations, observation_of
 from aht_gym import __version__
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
-from aht_gym._utils.figures import legend, new_figure, plain, save_figure
+from aht_gym._utils.figures import save_figure
 from aht_gym._utils.formatting import Row
 from aht_gym.data.files.documents import check_format, read_document
 from aht_gym.data.files.writing import to_json
@@ -140,7 +141,7 @@ def run_bench(
         report = summarise(agent, runs, anchors | anchors_from(rows), track)
         write_report(sweep, path)
         write_atomically(path / REPORT, to_json(report, indent=1))
-        plot_profiles({agent: report}, path / PROFILE)
+        save_figure(plot_profiles({agent: report}), path / PROFILE)
         folder.keep_only(written)
     return report, sweep
 
@@ -243,30 +244,3 @@ def _resampled(problems: Sequence[Row]) -> np.ndarray:
         means.append(random.normal(scores[picks], (highs - lows)[picks] / 3.92).mean(axis=1))
     picks = random.integers(len(problems), size=(_RESAMPLES, len(problems)))
     return np.take_along_axis(np.transpose(means), picks, axis=1)
-
-
-def plot_profiles(reports: dict[str, Row], path: Path) -> None:
-    figure = new_figure(8, 4.2)
-    axes = figure.subplots()
-    handles = []
-    curves = {
-        name: [run["score"] for x in report["problems"] for run in x["runs"]]
-        for name, report in reports.items()
-    }
-    curves["floor"] = [x["floor_score"] for x in next(iter(reports.values()))["problems"]]
-    left = min(0, *map(min, curves.values())) - 5
-    for name, scores in curves.items():
-        style = {"color": "black", "ls": "--", "lw": 0.8} if name == "floor" else {"lw": 2}
-        handles += axes.step(
-            [left, *sorted(scores)], np.linspace(1, 0, len(scores) + 1), where="post", **style
-        )
-    axes.axvline(100, color="grey", lw=0.5)
-    axes.set(
-        xlabel="score (0: uniform; 100: the best baseline that does not plan)",
-        ylabel="share of runs above it",
-        title=plain("Performance profile"),
-        xlim=(left, None),
-    )
-    axes.grid(alpha=0.3)
-    legend(axes, handles, list(curves), outside=True)
-    save_figure(figure, path)

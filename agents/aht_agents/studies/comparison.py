@@ -1,24 +1,34 @@
 """Score several agents on one problem, against its reference baselines and its floor."""
 
+import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
-from typing import Any
+from copy import copy
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aht_agents.agent import Agent
-from aht_agents.making import make
-from aht_gym._utils.errors import InputError
+from aht_agents.making import make, make_selector
+from aht_agents.outside import OutsideAgent
+from aht_agents.studies import table_error as table_errors
+from aht_gym._utils.errors import InputError, number_between
 from aht_gym._utils.formatting import Row
+from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.data.files.loading import ProblemSource, load_for_stops, load_problem
+from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.counted_results import needs_counts, not_counted
 from aht_gym.theory.lower_bounds import bounds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 StageProgress = Callable[[str, float], None]
 """Told what is being worked on, and the share of it that is done."""
@@ -53,6 +63,8 @@ class Scorer:
         report.check_against({"agent": agent.name, **self.score(agent).to_dict()}, floor)
         result = self.score(agent)
         row = {"agent": agent.name, **result.to_dict(), "details": agent.details}
+        if self.request.stop_at:  # that stop answers to no goal of the problem's
+            row |= {"stop_at": self.request.stop_at, "feasible": True}
         for name in against:
             method = "auto" if self.request.method == "exact" else None
             theirs = self.score(make(name, self.problem), method)
@@ -73,8 +85,117 @@ def floors_under(problem: BaseProblem, tables: np.ndarray | None, effort: float)
     return asdict(bounds(known, effort)) | {"true_models": 1}
 
 
-def compare(scorer: Scorer, agents: Sequence[Agent], effort: float) -> Row:
-    """`results` in the order of `agents`, and `bounds`. An infeasible result has no gap."""
+@dataclass
+class Comparison:
+    """What `compare` found.
+
+    Attributes:
+        results: A row for each agent, and each `stop_at` if any are given, as `--json` prints them.
+        bounds: The floors. There are none with `stop_at`.
+        table_error: The rows for true tables around the stated one, if they were asked for.
+    """
+
+    problem: BaseProblem
+    results: list[Row]
+    bounds: Row | None
+    table_error: list[Row]
+    _agents: Sequence[Agent] = field(repr=False)
+    _request: Request = field(repr=False)
+
+    def plot(self) -> "Figure":
+        """Draw the results; with `stop_at`, as delay against error.
+
+        Returns:
+            The Matplotlib figure, whose `savefig` writes PDF, SVG or PNG.
+        """
+        problem = self.problem
+        if self.table_error:
+            return table_errors.plot(self.table_error, problem.title())
+        further = on_variants(problem, self._agents, self._request) if self.bounds else []
+        return kind_of(problem).report.plot(problem, self.results + further, self.bounds or {})
+
+
+def compare(
+    problem: ProblemSource,
+    agents: str | Sequence[str] | Mapping[str, object] | None = None,
+    *,
+    stop_at: float | Sequence[float] | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    method: str = "auto",
+    effort: float = 1.0,
+    true_model: TrueModel | None = None,
+    table_error: Sequence[float] = (),
+) -> Comparison:
+    """Score agents on the same episodes, beside the floor, as `aht-gym compare` does.
+
+    Args:
+        problem: Whatever `load_problem` takes.
+        agents: Names, as `make` takes them; or by a name of your choice, such a name or anything
+            that `evaluate` takes. By default the problem's usual baselines.
+        stop_at: Stop each agent when a posterior reaches each of these. No penalty is needed.
+        episodes, seed, method, true_model: As in `evaluate`.
+        effort: Spent on the floor, as in `theory.bounds`.
+        table_error: Also score on true tables around the stated one, in which a probability of ½
+            has each of these standard deviations.
+
+    Returns:
+        The rows, and their picture.
+    """
+    stops = [] if stop_at is None else np.ravel(stop_at).tolist()
+    posed = load_for_stops(problem, stops) if stops else load_problem(problem)
+    agents = kind_of(posed).default_agents(posed) if agents is None else agents
+    names = agents.split(",") if isinstance(agents, str) else agents
+    named = names if isinstance(names, Mapping) else {name: name for name in names}
+    if not named:
+        raise InputError("Name at least one agent.")
+    players = [_agent(name, agent, posed, bool(stops)) for name, agent in named.items()]
+    request = Request(method, episodes, seed, true_tables=true_tables(posed.model, true_model))
+    return compared(posed, players, request, effort, stops, table_error)
+
+
+def _agent(name: str, agent: object, problem: BaseProblem, is_stopped: bool) -> Agent:
+    if isinstance(agent, str | os.PathLike):
+        agent = (make_selector if is_stopped else make)(os.fspath(agent).strip(), problem)
+    if not isinstance(agent, Agent):
+        return OutsideAgent(name, entrant_of(agent), problem, name)
+    renamed = copy(agent)
+    renamed.name = os.fspath(name)
+    return renamed
+
+
+def compared(
+    problem: BaseProblem,
+    agents: Sequence[Agent],
+    request: Request,
+    effort: float,
+    stops: Sequence[float] = (),
+    deviations: Sequence[float] = (),
+    progress: StageProgress | None = None,
+) -> Comparison:
+    check_effort(effort)
+    deviations = [number_between("The table's error", x, 0, 0.5) for x in deviations]
+    if deviations and (request.true_tables is not None or request.precision or stops):
+        raise InputError(
+            "--table-error draws its own true models, and takes no --precision or --stop-at."
+        )
+    if stops:
+        scorers = [Scorer(problem, replace(request, stop_at=x), progress) for x in stops]
+        rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]
+        return Comparison(problem, rows, None, [], agents, request)
+    rows, floors = _beside_the_floor(Scorer(problem, request, progress), agents, effort)
+    perturbed = [
+        row
+        for agent in (agents if deviations else ())
+        for row in table_errors.under_table_error(problem, agent, deviations, request)
+    ]
+    return Comparison(problem, rows, floors, perturbed, agents, request)
+
+
+def _beside_the_floor(
+    scorer: Scorer, agents: Sequence[Agent], effort: float
+) -> tuple[list[Row], Row]:
+    """A row for each agent, and the bounds. An infeasible result has no gap."""
     for agent in agents:  # first, so that a faulty agent is refused before the floors are sought
         scorer.score(agent)
     report = scorer.kind.report
@@ -84,7 +205,7 @@ def compare(scorer: Scorer, agents: Sequence[Agent], effort: float) -> Row:
         floors = report.sharpened(floors, agent.proven_floor)
     floor = report.usable_floor(floors)
     rows = [scorer.row(agent, scorer.kind.references, floor) for agent in agents]
-    return {"results": [row | report.gap(row, floor) for row in rows], "bounds": floors}
+    return [row | report.gap(row, floor) for row in rows], floors
 
 
 def on_variants(problem: BaseProblem, agents: Sequence[Agent], request: Request) -> list[Row]:

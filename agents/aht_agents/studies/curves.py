@@ -2,19 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.figure import Figure
 
-from aht_agents.references import references_of
+from aht_agents.making import make
+from aht_agents.references import references_of, score_of
 from aht_agents.score_log import ScoreLog
-from aht_agents.stored.runs import read_run
+from aht_agents.stored.runs import Run, read_run
 from aht_gym._utils.errors import InputError
-from aht_gym._utils.figures import legend, new_figure, picture_format, plain, save_figure
+from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.writing import check_writable
+from aht_gym.data.tables.rows import as_names
 from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.table import kind_of
 
@@ -29,14 +33,18 @@ class Scored(Protocol):
     def history(self) -> list[dict[str, Any]]: ...
 
 
+_LINE_STYLES = (":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)), "-")
+
 Source = Scored | str | os.PathLike[str]
 
 
 def plot_learning_curves(
     runs: Source | Sequence[Source] | Mapping[str, Sequence[Source]],
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
-) -> None:
+    *,
+    baselines: Sequence[str] | None = None,
+) -> Figure:
     """Draw the score against the steps of training, beside the best greedy baseline and the floor.
 
     A line is the median of its seeds, and its band runs from the best seed to the worst. With one
@@ -45,47 +53,50 @@ def plot_learning_curves(
     Args:
         runs: `ScoreLog`s, `ScoreCallback`s or run folders, all of one problem. Those of one
             algorithm are its seeds. To group them yourself, give a list of seeds for each name.
-        path: The PNG, SVG or PDF file to write.
+        path: A PNG, SVG or PDF file to write it to.
         overwrite: Replace a file that is already there.
+        baselines: The agents to draw as lines, in place of the best greedy one and DAS.
+
+    Returns:
+        The Matplotlib figure.
     """
-    picture_format(Path(path))
-    check_writable(Path(path), overwrite)
+    if path is not None:
+        picture_format(Path(path))
+        check_writable(Path(path), overwrite)
     groups = _grouped(runs)
     problem, *others = {run.problem for seeds in groups.values() for run in seeds}
     if others:
         raise InputError("These runs are of different problems, so they share no picture.")
     report = kind_of(problem).report
     first = next(iter(groups.values()))[0]
-    references = (
-        first.references if isinstance(first, ScoreLog) else references_of(Setting(problem))
-    )
+    setting = first.setting if isinstance(first, ScoreLog) else Setting(problem)
+    references = first.references if isinstance(first, ScoreLog) else references_of(setting)
+    lines = {references.baseline: references.baseline_score} | references.others
+    if baselines is not None:
+        results = {x: score_of(setting, make(x, problem)) for x in as_names(baselines)}
+        lines = {name: getattr(result, report.figure) for name, result in results.items()}
     figure = new_figure(8.5, 4.5)
     axes = figure.subplots()
     handles: dict[str, Artist] = {}
-    ends = [references.baseline_score]
     for name, seeds in groups.items():
         steps, middle, low, high = _curve(seeds, report.figure)
         (line,) = axes.plot(steps, middle, marker="o", ms=3)
         axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
         spread = f"median and range of {len(seeds)} seeds" if len(seeds) > 1 else "95% interval"
         handles[f"{name}\n ({spread})"] = line
-        ends += middle[np.isfinite(middle)][-1:].tolist()
-    handles[references.baseline] = axes.axhline(references.baseline_score, color="grey", ls=":")
-    for name, score in references.others.items():
-        handles[name] = axes.axhline(score, color="grey", ls="-.", lw=0.8)
-        ends.append(score)
+    for (name, score), style in zip(lines.items(), cycle(_LINE_STYLES)):
+        handles[name] = axes.axhline(score, color="grey", ls=style, lw=1.2)
     if references.floor is not None:
         handles["floor"] = axes.axhline(references.floor, color="black", ls="--", lw=0.8)
-        ends.append(references.floor)
-    reach = max(float(np.ptp(ends)), 0.01 * abs(ends[0]))
-    # Cut the axis short, or the first scores would flatten the rest.
-    top = min(axes.get_ylim()[1], max(ends) + 3 * reach)
-    axes.set(ylim=(min(ends) - 0.3 * reach, top), title=plain(problem.summary()))
+    source = Path(first.name).name if isinstance(first, Run) and first.name else None
+    set_title(axes, f"{source}: {problem.summary()}" if source else first.problem.title())
     axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
     legend(axes, list(handles.values()), list(handles), outside=True)
-    save_figure(figure, Path(path))
+    if path is not None:
+        save_figure(figure, Path(path))
+    return figure
 
 
 def _grouped(runs: Any) -> dict[str, list[Scored]]:

@@ -1,17 +1,17 @@
 """A map of which experiment a policy picks at each belief over three hypotheses."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from aht_agents.agent import Agent
 from aht_gym._utils.errors import InputError, whole_number
-from aht_gym._utils.figures import legend, new_figure, plain, save_figure
+from aht_gym._utils.figures import legend, new_figure, plain, set_title
 from aht_gym._utils.formatting import label_of
-from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.problems.fixed_horizon import Problem, fixed_only
 from aht_gym.core.state import State
 from aht_gym.scoring.scores.calibration import calibrated_thresholds
 
@@ -27,10 +27,18 @@ def check_mappable(problem: Problem, step: int | None) -> int:
     return whole_number("The step", step, 0, problem.horizon - 1)
 
 
-def plot_policy_map(
-    problem: Problem, agents: Sequence[Agent], step: int, title: str, path: Path
-) -> None:
-    """Which experiment each agent picks after `step` steps, over the plane of two log-odds."""
+def plot_policy_map(problem: Problem, agents: Sequence[Agent], step: int | None = None) -> Figure:
+    """Draw which experiment each agent picks, over the plane of two log-odds.
+
+    Args:
+        problem: With a fixed horizon, and three hypotheses.
+        agents: From `make`.
+        step: After how many experiments. By default, half of them.
+
+    Returns:
+        The Matplotlib figure.
+    """
+    step = check_mappable(fixed_only(problem, "A map"), step)
     model = problem.model
     target = problem.declarable[0]
     alternatives = [j for j in range(3) if j != target]
@@ -65,5 +73,5 @@ def plot_policy_map(
     shown = np.flatnonzero(used)[:20]
     patches = [Patch(color=colours[u]) for u in shown]
     legend(panels[-1], patches, [model.experiments[u] for u in shown], outside=True)
-    figure.suptitle(plain(f"{title}: the experiment picked after {step} steps"))
-    save_figure(figure, path)
+    set_title(figure, f"{problem.title()}; the experiment picked after {step} steps")
+    return figure

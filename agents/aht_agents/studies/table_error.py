@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aht_agents.agent import Agent
-from aht_gym._utils.figures import legend, new_figure, plain, save_figure
 from aht_gym._utils.formatting import Block, Row, TextTable, label_of
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.core.models.uncertain import perturbed_models
@@ -15,6 +14,9 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TABLES = 100
 _EPISODES = 6_000  # on each table, over all classes
@@ -101,7 +103,9 @@ def _shown(figures: Row, point: str, form: str) -> str:
     return f"{figures[point]:{form}} [{low:{form}}, {high:{form}}]"
 
 
-def plot(rows: Sequence[Row], title: str, path: Path) -> None:
+def plot(rows: Sequence[Row], title: str) -> "Figure":
+    from aht_gym._utils.figures import legend, new_figure, set_title
+
     figure = new_figure(10, 4.4)
     keys = [key for key in _FIGURES if key in rows[0]]
     agents = list(dict.fromkeys(map(label_of, rows)))
@@ -121,5 +125,5 @@ def plot(rows: Sequence[Row], title: str, path: Path) -> None:
         axes.set(xlabel="SD of a probability of ½", ylabel=_FIGURES[key][0], xlim=(0, None))
         axes.grid(alpha=0.3)
     legend(axes, list(handles.values()), list(handles), outside=True)
-    figure.suptitle(plain(f"{title} (bands are 95% intervals)"))
-    save_figure(figure, path)
+    set_title(figure, f"{title} (bands are 95% intervals)")
+    return figure

@@ -12,6 +12,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, whole_number
 from aht_gym.core.models.model import RULED_OUT, Model, finite_range
+from aht_gym.core.models.probe_sets import refuse_probe_sets
 
 _LEAST_PROBABILITY = 1e-200  # so that a draw never makes a new zero
 
@@ -77,6 +78,7 @@ def perturbed_models(
     """
     if not isinstance(model, Model):
         raise InputError(f"perturbed_models needs a Model, not {type(model).__name__}.")
+    refuse_probe_sets(model, "A table's error")
     most = limits.TRUE_TABLE_CELLS // model.likelihoods.size
     count = whole_number("The number of tables", count, 1, min(most, limits.TRUE_TABLES))
     random = np.random.default_rng(whole_number("The seed", seed, 0, 2**64 - 1))

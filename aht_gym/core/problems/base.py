@@ -46,6 +46,7 @@ class BaseProblem(ABC):
         costs: Of each experiment.
         budget: The most that an episode may spend, if there is such a limit.
         target: The only class that may be declared, or None if any may be.
+        name: That of its source, if `load_problem` made it from one. It is only for titles.
     """
 
     kind: ClassVar[str]
@@ -55,6 +56,7 @@ class BaseProblem(ABC):
     target: int | None
     costs: tuple[float, ...]
     budget: float | None = None
+    name: str | None = None
 
     @property
     @abstractmethod
@@ -72,6 +74,11 @@ class BaseProblem(ABC):
     @abstractmethod
     def linear_objective(self) -> LinearObjective:
         """What exact dynamic programming and the actor-critic learner minimise."""
+
+    def title(self, settings: str | None = None) -> str:
+        """Its name, or else its size; and these settings, by default its `summary`."""
+        size = "{} hypotheses, {} experiments".format(*self.model.shape)
+        return f"{self.name or size}: {settings or self.summary()}"
 
     def why_not_trained_for(self, other: "BaseProblem") -> str | None:
         """Why a policy that was trained for this problem cannot serve `other`, on the same model.

@@ -7,6 +7,7 @@ import numpy as np
 
 from aht_gym._utils.errors import InputError, find, number_between, unmistakable
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.problems.base import BaseProblem, LinearObjective, check_horizon, check_model
 from aht_gym.core.problems.separability import label_after_joining, with_twins_joined
 
@@ -80,6 +81,8 @@ class Problem(BaseProblem):
     def summary(self) -> str:
         target = self.to_dict()["target"]
         aim = "symmetric" if target is None else f"target {unmistakable(target)}"
+        if isinstance(self.model, ProbeSets):
+            aim += f", {self.model.probes} probes a step"
         return f"N = {self.horizon}, ε = {self.epsilon:.4g}, {aim}"
 
     def linear_objective(self) -> LinearObjective:

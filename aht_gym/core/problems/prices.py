@@ -14,18 +14,20 @@ LossTable = tuple[tuple[float, ...], ...]
 Penalty = float | Mapping[str, float | Mapping[str, float]] | Sequence[Sequence[float]]
 
 
-def checked_costs(model: Model, costs: Costs | None) -> tuple[float, ...]:
-    """One for each experiment, 1 by default. Only an experiment of limited use may be free."""
+def checked_costs(
+    model: Model, costs: Costs | None, may_be_free: bool = False
+) -> tuple[float, ...]:
+    """One for each experiment, 1 by default. By default only one of limited use may be free."""
     names = model.experiments
     given = by_name("the costs", {} if costs is None else costs, "experiment", names, 1.0)
     checked = []
     for name, cost, most in zip(names, given, model.max_uses or [None] * len(names), strict=True):
-        if is_zero(cost) and most is None:
+        if is_zero(cost) and most is None and not may_be_free:
             raise InputError(
                 f"The cost of {name!r} must be a number above 0, or the test could be repeated "
                 "for ever at no cost. It may be 0 if max_uses limits that experiment."
             )
-        checked.append(_price(f"The cost of {name!r}", cost))
+        checked.append(price(f"The cost of {name!r}", cost))
     return tuple(checked)
 
 
@@ -56,19 +58,19 @@ def _row(given: object, true: int, labels: Sequence[str], what: str) -> list[flo
     absent = [label for label, value in zip(labels, values, strict=True) if value is None]
     if absent:
         raise InputError(f"No value for declaring {listing(absent)} is given in {place}.")
-    return [_price(place.replace("the", "The", 1), value) for value in values]
+    return [price(place.replace("the", "The", 1), value) for value in values]
 
 
 def is_zero(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and value == 0
 
 
-def _price(what: str, value: object) -> float:
+def price(what: str, value: object) -> float:
     return 0.0 if is_zero(value) else positive_price(what, value)
 
 
 def positive_price(what: str, value: object) -> float:
-    price = number_between(what, value, 0)
-    if price > limits.PRICE:
-        raise InputError(f"{what} is {price:g}, past the limit of {limits.PRICE:g}.")
-    return price
+    amount = number_between(what, value, 0)
+    if amount > limits.PRICE:
+        raise InputError(f"{what} is {amount:g}, past the limit of {limits.PRICE:g}.")
+    return amount

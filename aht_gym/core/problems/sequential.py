@@ -10,6 +10,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between
 from aht_gym.core.models.model import Model, finite_log_likelihoods
+from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.problems.base import BaseProblem, LinearObjective, check_horizon, check_model
 from aht_gym.core.problems.prices import (
     Costs,
@@ -209,4 +210,11 @@ class SequentialProblem(BaseProblem):
             aim = f"budget {self.budget:g}" if self.budget else f"error at most {self.max_error:g}"
         if set(self.costs) != {1}:
             aim += f", costs {min(self.costs):g} to {max(self.costs):g}"
-        return f"sequential, {aim}, at most {self.horizon:,} readings"
+        steps = "readings"
+        if isinstance(self.model, ProbeSets):
+            steps = f"steps of up to {self.model.probes} probes"
+        return f"sequential, {aim}, at most {self.horizon:,} {steps}"
+
+
+def check_stop(bound: float) -> float:
+    return number_between("The posterior to stop at", bound, 0, 1)

@@ -2,7 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, TypedDict, Unpack, cast, overload
@@ -17,7 +19,8 @@ from aht_gym.core.models.uncertain import UncertainModel
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.prices import Costs, Penalty
-from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.problems.probing import PROBING, by_single_probes, exact_sets, priced_sets
+from aht_gym.core.problems.sequential import SequentialProblem, check_stop
 from aht_gym.data.files.table_options import TableOptions
 
 AIMS = ("penalty", "max_error", "budget")
@@ -43,6 +46,8 @@ class _Reading(TypedDict, total=False):
     inconclusive: float | None
     max_uses: MaxUses | None
     classes: Classes | None
+    probes: int | None
+    step_cost: float | None
     hypotheses_in: str | None
     pass_mark: float | None
     percent: bool
@@ -102,6 +107,8 @@ def load_problem(
     budget: float | None = None,
     max_uses: MaxUses | None = None,
     classes: Classes | None = None,
+    probes: int | None = None,
+    step_cost: float | None = None,
     hypotheses_in: str | None = None,
     pass_mark: float | None = None,
     percent: bool = False,
@@ -128,6 +135,9 @@ def load_problem(
         penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`. The costs may
             also be a file: a table of names and costs.
         max_uses, classes: As in `Model`.
+        probes: K. An action is then a set of different experiments, whose outcomes arrive together:
+            exactly K at a fixed horizon, and up to K in the sequential problem.
+        step_cost: In the sequential problem, the cost of each step, beside that of its probes.
         hypotheses_in: "rows" or "columns" of a table whose corner heading does not settle it.
         pass_mark: For an item bank, the ability that passes.
         percent: A table's bare numbers are percentages, and V is 50%.
@@ -174,12 +184,31 @@ def load_problem(
             "epsilon, target and symmetric belong to the fixed horizon, and a penalty, a max-error "
             "or a budget to the sequential problem. Give those of one or the other."
         )
-    own_aim = _only(settings, *AIMS)
+    probing = _given(probes=probes, step_cost=step_cost)
     own_type = type(source) if isinstance(source, BaseProblem) else None
-    if own_type and not (aim or fixed or prices):
-        return cast(Any, own_type)(model, **settings | _given(horizon=horizon))
+    if own_type and not (aim or fixed or prices or probing or "probes" in settings):
+        problem = cast(Any, own_type)(model, **settings | _given(horizon=horizon))
+    else:
+        problem = _posed(model, settings, aim, fixed, prices, probing, horizon)
+    name = Path(source).name if isinstance(source, str | os.PathLike) else None
+    vars(problem)["name"] = name or getattr(source, "name", None)
+    return problem
+
+
+def _posed(
+    model: Model,
+    settings: dict[str, Any],
+    aim: dict[str, Any],
+    fixed: dict[str, Any],
+    prices: dict[str, Any],
+    probing: dict[str, Any],
+    horizon: int | None,
+) -> Problem | SequentialProblem:
+    """With what was given, and for the rest those of the source's `settings` that still apply."""
+    own_aim = _only(settings, *AIMS)
     sequential = bool(aim or (own_aim and "target" not in fixed))
-    if sequential != bool(own_aim) or ((aim or prices) and _cap_is_the_budgets(model, settings)):
+    repriced = aim or prices or probing
+    if sequential != bool(own_aim) or (repriced and _cap_is_the_budgets(model, settings)):
         settings.pop("horizon", None)  # the source's was meant for another problem
     if not sequential:
         if prices:
@@ -188,22 +217,38 @@ def load_problem(
                 "or a budget too."
             )
         kept = _only(settings, "horizon", "epsilon", "target")
+        model = exact_sets(model, **_only(settings, "probes") | probing)
         return Problem(model, **kept | fixed | _given(horizon=horizon))
     if fixed:
         raise InputError("epsilon belongs to the fixed horizon, and this problem is sequential.")
-    kept = _only(
-        settings, "horizon", "costs", *(["inconclusive"] if "penalty" in (aim or own_aim) else [])
+    kept = _only(settings, "horizon", "costs", *PROBING)
+    kept |= _only(settings, "inconclusive") if "penalty" in (aim or own_aim) else {}
+    if isinstance(costs := prices.get("costs"), Mapping) and "costs" in kept:
+        named = by_name("the costs", costs, "experiment", model.experiments, None)
+        pairs = zip(kept["costs"], named, strict=True)  # those not named keep the source's
+        prices = prices | {"costs": [own if new is None else new for own, new in pairs]}
+    return _sequential(model, kept | (aim or own_aim) | prices | probing | _given(horizon=horizon))
+
+
+def _sequential(model: Model, settings: Mapping[str, Any]) -> SequentialProblem:
+    model, costs = priced_sets(model, settings.get("costs"), **_only(settings, *PROBING))
+    return SequentialProblem(
+        model, costs=costs, **_only(settings, *AIMS, "horizon", "inconclusive")
     )
-    if isinstance(costs, Mapping) and "costs" in kept:  # those not named keep the source's
-        prices["costs"] = [
-            own if new is None else new
-            for own, new in zip(
-                kept["costs"],
-                by_name("the costs", costs, "experiment", model.experiments, None),
-                strict=True,
-            )
-        ]
-    return SequentialProblem(model, **kept | (aim or own_aim) | prices | _given(horizon=horizon))
+
+
+def load_for_stops(
+    source: ProblemSource, bounds: Sequence[float], **options: Any
+) -> Problem | SequentialProblem:
+    """To stop at these posteriors takes no aim. Where none is stated, the highest bound is one."""
+    highest = max(check_stop(bound) for bound in bounds)
+    if not any(options.get(key) is not None for key in AIMS):
+        reading = TableOptions(**_only(options, *(x.name for x in fields(TableOptions))))
+        with warnings.catch_warnings(action="ignore"):  # loading gives them
+            stated = open_source(source, reading)[1]
+        if not _only(stated, *AIMS):
+            options["max_error"] = float(f"{1 - highest:.12g}")
+    return load_problem(source, **options)
 
 
 def _within(model: Model, settings: dict[str, Any], new_classes: bool) -> dict[str, Any]:
@@ -217,7 +262,7 @@ def _cap_is_the_budgets(model: Model, settings: dict[str, Any]) -> bool:
     """Whether the source's horizon is just the most readings that its budget buys."""
     if "budget" not in settings:
         return False
-    uncapped = SequentialProblem(model, **_only(settings, "budget", "costs"))
+    uncapped = _sequential(model, _only(settings, "budget", "costs", *PROBING))
     return settings.get("horizon", math.inf) >= uncapped.horizon
 
 
@@ -225,7 +270,7 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _only(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+def _only(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     return {key: settings[key] for key in keys if key in settings}
 
 
@@ -238,9 +283,9 @@ def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str,
         raise InputError("smoothing applies to model files. A Model takes its own smoothing=.")
     if isinstance(source, Model):
         counted = source.cross_validation or {}
-        return source, dict(counted["problem"]) if counted.get("stated") else {}
+        return by_single_probes(source, counted["problem"] if counted.get("stated") else {})
     if isinstance(source, BaseProblem):
-        return source.model, source.settings
+        return by_single_probes(source.model, source.settings)
     if built_in:
         return built_in.build(), dict(built_in.settings)
     from aht_gym.data.files.model_file import from_document, read_model

@@ -19,6 +19,7 @@ from aht_gym.core.models.uncertain import UncertainModel
 from aht_gym.core.models.usual_readings import UsualReadings
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.prices import checked_costs
+from aht_gym.core.problems.probing import PROBING, by_single_probes
 from aht_gym.data.files.documents import check_format, cleaned_keys, read_document
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.files.writing import check_writable, readable_back
@@ -83,7 +84,7 @@ def from_document(
 ) -> tuple[Model, dict[str, Any]]:
     document = cleaned_keys("A model", document, fold=True)
     for key in document:
-        one_of("key", key, (*_KEYS, *_SETTINGS, *_AIMS, *_FITTED, "costs"))
+        one_of("key", key, (*_KEYS, *_SETTINGS, *_AIMS, *_FITTED, *PROBING, "costs"))
     version = check_format("The model", document, FORMAT)
     if not document.get("experiments"):
         raise InputError('The model has no "experiments".')
@@ -121,8 +122,8 @@ def from_document(
         )
     if version < 2 and (model.quantised or "counts" in document):
         raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
-    if version < 5 and document.get("readings"):
-        raise InputError('"readings" belongs to format 5. Write "format": 5.')
+    if version < 5 and (newer := document.keys() & {"readings", *PROBING}):
+        raise InputError(f'{listing(sorted(newer))} belongs to format 5. Write "format": 5.')
     if "counts" in document:
         model = _with_counts(model.annotated({}, readings=_readings(document)), document, smoothing)
     else:
@@ -227,10 +228,11 @@ def to_document(
     A bare model may be given a problem's `settings`.
     """
     model = source if isinstance(source, Model) else source.model
-    quantised = model.quantised
-    document: dict[str, Any] = {"format": 1, **(settings or {})}
     if not isinstance(source, Model):
-        document |= source.settings | {"horizon": source.horizon}
+        settings = source.settings | {"horizon": source.horizon}
+    model, stated = by_single_probes(model, settings or {})
+    quantised = model.quantised
+    document: dict[str, Any] = {"format": 1, **stated}
     if "target" in document:
         target = document.pop("target")
         document |= {"symmetric": True} if target is None else {"target": model.labels[target]}
@@ -249,7 +251,7 @@ def to_document(
         document["format"] = 4
     if isinstance(model, UncertainModel):
         document |= {"format": 4, "table_uncertainty": model.deviation}
-    if model.readings:
+    if model.readings or "probes" in document:
         document["format"] = 5
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:
@@ -372,11 +374,15 @@ def _number(place: str, value: object) -> float:
 def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
     settings: dict[str, Any] = {
         key: (_nested if key == "penalty" else _number)(key, document[key])
-        for key in ("horizon", "epsilon", *_AIMS)
+        for key in ("horizon", "epsilon", *_AIMS, *PROBING)
         if document.get(key) is not None
     }
     if document.get("costs") is not None:
-        settings["costs"] = checked_costs(model, _nested("The costs", document["costs"]))
+        settings["costs"] = checked_costs(
+            model,
+            _nested("The costs", document["costs"]),
+            may_be_free=bool(settings.get("step_cost")),
+        )
     symmetric = document.get("symmetric")
     target = document.get("target")
     if symmetric is not None and not isinstance(symmetric, bool):

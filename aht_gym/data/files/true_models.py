@@ -8,6 +8,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.data.files.loading import ProblemSource, open_source
 from aht_gym.data.files.table_options import TableOptions
 
@@ -31,6 +32,13 @@ def true_tables(
 
 
 def _table(stated: Model, true: Model) -> np.ndarray:
+    if isinstance(stated, ProbeSets) and true.shape[1:] != stated.shape[1:]:
+        table = _table(stated.single, true)
+        if (table * ~stated.single.possible).any():
+            raise InputError(
+                "With several probes a step, a true model can have no further outcome."
+            )
+        return stated.table_from(table)
     if true.quantised and true.bins != stated.bins and true.bins.keys() == stated.bins.keys():
         from aht_gym.data.files.model_file import from_document, to_document
 

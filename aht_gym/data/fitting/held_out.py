@@ -15,6 +15,7 @@ from aht_gym._utils.errors import (
     warn_of_data,
 )
 from aht_gym.core.models.model import Model
+from aht_gym.core.models.probe_sets import refuse_probe_sets
 from aht_gym.core.models.usual_readings import is_unlike
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.replayed_subjects import ReplayedSubjects, SubjectRows
@@ -104,6 +105,7 @@ def read_held_out(model: Model, source: object, label: str, encoding: str | None
 
 def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
     """Every class needs a row. If rows are lots, it needs a reading of every experiment."""
+    refuse_probe_sets(model, "A replay")
     place = measurements.table.place
     hypotheses = len(model.labels)
     outcomes = model.shape[2]

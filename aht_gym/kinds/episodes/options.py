@@ -50,8 +50,8 @@ class Options:
         if self.other_outcomes and self.reward in ("expected", "shaped", "regret"):
             raise InputError(
                 f"reward={self.reward!r} trusts the model's posterior, which {self.other_outcomes} "
-                "puts in doubt. Use reward='decision' or, at a fixed horizon, 'loss' or "
-                "'confidence'."
+                "puts in doubt. Use reward='decision', 'confidence' or, at a fixed horizon, "
+                "'loss'."
             )
         if (self.replay is None) != (self.label is None):
             raise InputError("replay and label go together: a data file, and its truth column.")

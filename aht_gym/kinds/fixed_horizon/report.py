@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
+from typing import TYPE_CHECKING
 from warnings import catch_warnings
 
 from aht_gym._utils.formatting import (
@@ -15,6 +15,7 @@ from aht_gym._utils.formatting import (
     interval,
     label_of,
     over_seeds,
+    paired_keys,
     probability_from_db,
     sample_note,
 )
@@ -25,6 +26,9 @@ from aht_gym.scoring.scores.calibration import calibrated_thresholds
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
 from aht_gym.strategies.thresholds import assumption_3_breach, theory_thresholds
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _NOTABLE_DB = 0.5
 _MOST_SHOWN = 40  # rows or columns; --json has them all
@@ -111,12 +115,10 @@ class ErrorReport(Report[Problem]):
         blocks = [TextTable(header, cells), *notes, *_notes(problem, rows)]
         return blocks + (_by_hypothesis(rows) if problem.symmetric else [])
 
-    def plot(
-        self, problem: Problem, rows: Sequence[Row], floors: Row, title: str, path: Path
-    ) -> None:
+    def plot(self, problem: Problem, rows: Sequence[Row], floors: Row) -> "Figure":
         from aht_gym._utils.plots import plot_comparison
 
-        plot_comparison(rows, floors["best_db"], floors["best"], title, path)
+        return plot_comparison(rows, floors["best_db"], floors["best"], problem.title())
 
     def facts(self, problem: Problem) -> Row:
         model = problem.model
@@ -168,7 +170,7 @@ class ErrorReport(Report[Problem]):
         fields = {"epsilon": problem.epsilon, "floor_db": floor, "gap_db": gap}
         return fields
 
-    def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row], path: Path) -> None:
+    def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row]) -> "Figure":
         from aht_gym._utils.plots import plot_against_horizon, plot_comparison
 
         title = f"{name}, {problem.summary().split(', ', 2)[2]}"
@@ -181,17 +183,17 @@ class ErrorReport(Report[Problem]):
         for row in sorted(rows, key=lambda row: row["horizon"]):
             label = label_of(row | {"feasible": True})
             seeds.setdefault(label, {}).setdefault(row["horizon"], []).append(row)
-        curves = {label: list(map(over_seeds, runs.values())) for label, runs in seeds.items()}
+        keys = ["error_db", *paired_keys(rows)]
+        curves = {
+            label: [over_seeds(own, keys) for own in runs.values()] for label, runs in seeds.items()
+        }
         floors = {row["horizon"]: row["floor_db"] for row in rows}
         if len(floors) == 1:
             points = [curve[0] for curve in curves.values()]
-            title = f"{title}, N = {first['horizon']}"
-            plot_comparison(points, first["floor_db"], first["floor"], title, path, bars_name)
-        else:
-            floor = [
-                {"horizon": horizon, "error_db": floors[horizon]} for horizon in sorted(floors)
-            ]
-            plot_against_horizon(curves, {"floor": floor}, title, path)
+            title = f"{title}, N = {first['horizon']}, ε = {first['epsilon']:.3g}"
+            return plot_comparison(points, first["floor_db"], first["floor"], title, bars_name)
+        floor = [{"horizon": horizon, "error_db": floors[horizon]} for horizon in sorted(floors)]
+        return plot_against_horizon(curves, {"floor": floor}, title)
 
 
 def _as_in_paper(problem: Problem) -> bool:

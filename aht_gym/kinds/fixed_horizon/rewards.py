@@ -11,7 +11,7 @@ from aht_gym.core.beliefs import (
     confidence,
     confidence_of_each,
     kept_finite,
-    log_sum_exp,
+    mean_confidence,
     posterior,
 )
 from aht_gym.core.problems.base import INCONCLUSIVE
@@ -166,16 +166,9 @@ class ConfidenceReward(ExpectedReward):
         return super().for_decision(log_belief, decisions, truths)
 
     def _level(self, log_belief: np.ndarray) -> np.ndarray:
-        log_belief = kept_finite(self.problem, log_belief)
-        if self.problem.target is not None:
-            return confidence(class_log_belief(self.problem.model, log_belief), self.problem.target)
-        leaders, leading = self.rule.candidate(log_belief)
-        log_belief = class_log_belief(self.problem.model, log_belief)
-        beliefs = posterior(log_belief)
-        # All but the leader are at most ½, where the subtraction is safe.
-        levels = log_belief - log_sum_exp(log_belief) - np.log1p(-np.minimum(beliefs, 0.5))
-        levels[leaders, np.arange(len(leaders))] = leading
-        return (beliefs * levels).sum(axis=0)
+        classes = class_log_belief(self.problem.model, kept_finite(self.problem, log_belief))
+        target = self.problem.target
+        return mean_confidence(classes) if target is None else confidence(classes, target)
 
 
 REWARDS = {

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
+import numpy as np
+
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.exact_optimum import check_in_reach, in_reach, must_be_exact
 from aht_gym.bounds.common.exact_policy import Exact
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.fixed_horizon import default_epsilon
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.kinds.checking import warn_if_behind
 from aht_gym.kinds.sequential.planner import BestExperiment, Optimal
@@ -15,11 +18,12 @@ from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.scores.stop_tuning import tuned
 from aht_gym.strategies.anomalies import Dgf
 from aht_gym.strategies.fixed_order import FixedOrder
+from aht_gym.strategies.game import tilt_for
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
 from aht_gym.strategies.one_step import class_information, edge_cutting
-from aht_gym.strategies.paper import OpenLoop, Uniform
+from aht_gym.strategies.paper import Adaptive, OpenLoop, Uniform
 from aht_gym.strategies.policy_rollout import Rollout
-from aht_gym.strategies.stopping_rules import Wald
+from aht_gym.strategies.stopping_rules import Wald, first_order_cutoffs, rates
 
 
 def _optimal(problem: SequentialProblem) -> Policy:
@@ -47,6 +51,15 @@ def _sprt_selector(problem: SequentialProblem) -> Policy:
     return OpenLoop(problem)
 
 
+def _adaptive(problem: SequentialProblem, restricted: bool = False) -> Policy:
+    """With the paper's s_N, where N is all that a budget buys, or else the usual length."""
+    length = problem.horizon
+    if not problem.restricted:
+        spending = problem.model.class_prior @ (first_order_cutoffs(problem) / rates(problem))
+        length = int(np.clip(np.ceil(spending / min(problem.positive_costs)), 1, length))
+    return Adaptive(problem, tilt_for(problem.model, length, default_epsilon(length)), restricted)
+
+
 def wald(problem: BaseProblem, thresholds: Sequence[float]) -> Policy:
     """`sprt`, with these thresholds in place of a tuned stop."""
     assert isinstance(problem, SequentialProblem)
@@ -69,6 +82,9 @@ SELECTORS: dict[str, Callable[[SequentialProblem], Policy]] = {
     "uniform": Uniform,
     "sprt": _sprt_selector,
     "chernoff": OpenLoop,  # his 1959 procedure draws from the likeliest hypothesis's max-min mix
+    "ors": OpenLoop,  # which is the same
+    "das-rs": partial(_adaptive, restricted=True),
+    "das": _adaptive,
     "dgf": Dgf,
     "ejs": ExtrinsicDivergence,
     "info-gain": class_information,

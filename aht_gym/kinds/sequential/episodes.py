@@ -8,7 +8,15 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
-from aht_gym.core.beliefs import SAME_CONFIDENCE, Rule, posterior, prior_confidence
+from aht_gym.core.beliefs import (
+    SAME_CONFIDENCE,
+    Rule,
+    class_log_belief,
+    kept_finite,
+    mean_confidence,
+    posterior,
+    prior_confidence,
+)
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
@@ -48,6 +56,7 @@ class SequentialEpisodes(Episodes):
         self._choices = int(self.action_space.n)
         self._least_worth_declaring = least_worth_declaring(problem)
         self._cost_to_go = CostToGo(self.priced) if options.reward == "shaped" else None
+        self._pays_confidence = options.reward == "confidence"
         self._values = None
         if options.reward == "regret":
             from aht_gym.bounds.sequential.regret import ActionValues
@@ -140,11 +149,25 @@ class SequentialEpisodes(Episodes):
                 state, experiments
             )
             rewards += saved * (self._clock < self._horizon)
+        before = self._confidence() if self._pays_confidence else None
         self._transitions.step(state, self._clock, self._sources, self._streams, experiments)
+        if before is not None:
+            rewards += self._confidence() - before
         state.experiment = experiments
         if self.recording:
             self.recording.add(state, experiments)
         return actions, rewards, declaring
+
+    def _confidence(self) -> np.ndarray:
+        """[n]. An agent that stops by itself is paid for none past where stopping is best."""
+        problem = self.problem
+        classes = class_log_belief(problem.model, kept_finite(problem, self.state.log_belief))
+        most = self._most_confidence if self._agent_decides else np.inf
+        return np.minimum(mean_confidence(classes), most)
+
+    @cached_property
+    def _most_confidence(self) -> float:
+        return float(self.cutoffs.max())
 
     def _reveal_gaps(self, actions: np.ndarray) -> np.ndarray:
         asked = np.where(self.over, NOTHING, actions)
@@ -191,7 +214,7 @@ class SequentialEpisodes(Episodes):
             state = self.state.take(which)
             losses = self._values.of_declarations(state)[np.arange(len(which)), decisions]
             rewards[which] -= (losses - self._values.of_states(state)).clip(min=0)
-        else:
+        elif self._agent_decides or not self._pays_confidence:
             beliefs = arrays.log_belief.take(which, axis=1)
             rewards[which] -= (posterior(beliefs) * self._losses_by_truth[:, decisions]).sum(axis=0)
             rewards[which] += self._cost_to_go(beliefs) if self._cost_to_go else 0

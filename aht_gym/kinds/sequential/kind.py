@@ -29,7 +29,7 @@ class Sequential(Kind[SequentialProblem]):
     title = "the sequential problem"
     env_id = "AHT-Sequential-v0"
     options = SequentialOptions
-    env_keys = ("horizon", "penalty", "max_error", "budget", "costs", "inconclusive")
+    env_keys = ("horizon", "penalty", "max_error", "budget", "costs", "inconclusive", "step_cost")
     env_needs = f" {env_id} needs penalty=, max_error= or budget=."
     agent_declares = True
     greedy_baselines = ("chernoff", "ejs", "info-gain")

@@ -18,7 +18,7 @@ TUNED = "tuned"
 """As a `threshold`: stop where the greedy baseline does best to stop."""
 
 _TUNING_EPISODES = 8192
-_REWARDS = ("decision", "expected", "shaped", "regret")
+_REWARDS = ("decision", "expected", "shaped", "confidence", "regret")
 
 
 @dataclass(frozen=True)

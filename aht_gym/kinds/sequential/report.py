@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aht_gym._utils.formatting import (
     Block,
@@ -13,11 +12,16 @@ from aht_gym._utils.formatting import (
     error_in_words,
     interval,
     label_of,
+    over_seeds,
     sample_note,
 )
+from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.kinds.report import Report
 from aht_gym.strategies.game import solve_games
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BUDGETS = 6  # at most, in a picture
 _OFTEN = 0.01  # a greater share of episodes at the cap is warned of
@@ -49,6 +53,9 @@ class RiskReport(Report[SequentialProblem]):
     def from_db(self, level: float) -> float:
         return 10 ** (level / 10)
 
+    def heading(self, problem: SequentialProblem, rows: Sequence[Row]) -> str:
+        return _stops(problem, rows) if rows[0].get("stop_at") else problem.summary()
+
     def claim(self, row: Row) -> str:
         claim = (
             f"By the model, this test errs with probability {error_in_words(row)}, at a mean cost "
@@ -73,6 +80,9 @@ class RiskReport(Report[SequentialProblem]):
         ]
 
     def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
+        each = f" for each {'class' if problem.model.has_classes else 'hypothesis'}"
+        if rows[0].get("stop_at"):
+            return [_by_stop(rows), "", *_tilts(rows), *sample_note(rows, each)]
         if problem.penalty:
             name = "risk"
         else:
@@ -93,12 +103,11 @@ class RiskReport(Report[SequentialProblem]):
             for row in rows
         ]
         table = TextTable([*header, "95% interval", "error", "dB", "95% interval"], cells)
-        each = f" for each {'class' if problem.model.has_classes else 'hypothesis'}"
         if "true_models" in floors:
             notes = self.true_model_notes(floors)
         else:
             notes = [f"\nLower is better. {_floor(problem, floors)}"]
-        blocks = [table, *notes, *sample_note(rows, each)]
+        blocks = [table, *notes, *_tilts(rows), *sample_note(rows, each)]
         if not all(row["feasible"] for row in rows):
             blocks.append(
                 "Infeasible: the error is above the greatest allowed, or the sample is too small "
@@ -118,20 +127,19 @@ class RiskReport(Report[SequentialProblem]):
         each: list[dict[str, Any]] = [problem.settings | {"budget": x} for x in smaller]
         return [SequentialProblem(problem.model, **settings) for settings in each]
 
-    def plot(
-        self, problem: SequentialProblem, rows: Sequence[Row], floors: Row, title: str, path: Path
-    ) -> None:
-        from aht_gym._utils.plots import plot_cost_against_error, plot_error_against_budget
+    def plot(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> "Figure":
+        from aht_gym._utils import plots
 
-        if problem.budget:
-            own = {"budget": problem.budget, "risk_floor": self.usable_floor(floors)}
-            return plot_error_against_budget(
-                [row if "budget" in row else row | own for row in rows], title, path
-            )
-        plain = problem.penalty and problem.even_losses and not problem.inconclusive
+        if rows[0].get("stop_at"):
+            return plots.plot_delay_against_error(rows, problem.title(self.heading(problem, rows)))
         floor = self.usable_floor(floors)
+        if problem.budget:
+            own = {"budget": problem.budget, "risk_floor": floor}
+            rows = [row if "budget" in row else row | own for row in rows]
+            return plots.plot_error_against_budget(rows, problem.title())
+        plain = problem.penalty and problem.even_losses and not problem.inconclusive
         line = (floor, problem.loss_scale) if plain and floor is not None else None
-        plot_cost_against_error(rows, line, title, path)
+        return plots.plot_cost_against_error(rows, line, problem.title())
 
     def facts(self, problem: SequentialProblem) -> Row:
         targets = [
@@ -164,14 +172,22 @@ class RiskReport(Report[SequentialProblem]):
         fields |= dict(zip(("risk_low", "risk_high"), row["risk_interval"], strict=True))
         return fields | {"risk_floor": floor, "epsilon": None, "floor_db": None, "gap_db": None}
 
-    def plot_sweep(
-        self, problem: SequentialProblem, name: str, rows: Sequence[Row], path: Path
-    ) -> None:
-        from aht_gym._utils.plots import plot_cost_against_error, plot_error_against_budget
+    def plot_sweep(self, problem: SequentialProblem, name: str, rows: Sequence[Row]) -> "Figure":
+        from aht_gym._utils import plots
 
+        seeds: dict[tuple[object, ...], list[Row]] = {}
+        for row in rows:
+            place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
+            seeds.setdefault(tuple(map(row.get, place)), []).append(row)
+        if len(seeds) < len(rows):
+            name += " (median and range of the seeds)"
+        keys = ("error_db", "risk", "mean_cost", "mean_samples")
+        rows = [over_seeds(own, keys) for own in seeds.values()]
+        if all(row.get("stop_at") for row in rows):
+            return plots.plot_delay_against_error(rows, f"{name}: {_stops(problem, rows)}")
         if all(row["budget"] for row in rows):
-            return plot_error_against_budget(rows, name, path)
-        plot_cost_against_error(rows, None, f"{name}, sequential", path)
+            return plots.plot_error_against_budget(rows, name)
+        return plots.plot_cost_against_error(rows, None, f"{name}, sequential")
 
 
 def _floor(problem: SequentialProblem, floors: Row) -> str:
@@ -185,3 +201,32 @@ def _gap_text(gap: float | None) -> str:
     if gap is None:
         return "-"
     return f"{gap:+.1%}" if gap < 9 else f"{gap + 1:,.0f}×"
+
+
+def _stops(problem: SequentialProblem, rows: Sequence[Row]) -> str:
+    bounds = ", ".join(f"{x:.12g}" for x in sorted({row["stop_at"] for row in rows}))
+    model = problem.model
+    probes = f"up to {model.probes} probes a step, " if isinstance(model, ProbeSets) else ""
+    return f"{probes}stopping at a posterior of {bounds}"
+
+
+def _by_stop(rows: Sequence[Row]) -> TextTable:
+    header = ["agent", "stop at", "steps", "95% interval", "cost", "95% interval", "error", "dB"]
+    cells = [
+        [
+            label_of(row),
+            f"{row['stop_at']:.12g}",
+            f"{row['mean_samples']:.2f}",
+            interval(row["mean_samples_interval"]),
+            f"{row['mean_cost']:.5g}",
+            interval(row["mean_cost_interval"], ".5g"),
+            *error_cells(row),
+        ]
+        for row in rows
+    ]
+    return TextTable([*header, "95% interval"], cells)
+
+
+def _tilts(rows: Sequence[Row]) -> list[Block]:
+    tilts = {row["agent"]: row["details"].get("tilt") for row in rows}
+    return [f"{name} uses the tilt s = {tilt:.3g}." for name, tilt in tilts.items() if tilt]

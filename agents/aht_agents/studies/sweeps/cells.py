@@ -16,7 +16,7 @@ import numpy as np
 
 from aht_agents import algorithms
 from aht_agents.agent import Agent
-from aht_agents.making import make
+from aht_agents.making import make, make_selector
 from aht_agents.outside import explain, from_factory
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer, floors_under
@@ -53,7 +53,7 @@ class Cell:
     @property
     def world(self) -> str:
         """The same for all the cells that share a floor: their problem, and any true model."""
-        return to_json([self.problem, self.settings.get("true_tables")])
+        return to_json([self.problem, self.settings.get("true_tables"), "stop_at" in self.settings])
 
     @cached_property
     def key(self) -> str:
@@ -89,6 +89,7 @@ def request_of(settings: dict[str, Any], seed: int) -> Request:
         precision=precision,
         time_limit=time_limit,
         true_tables=tables,
+        stop_at=settings.get("stop_at"),
     )
 
 
@@ -151,7 +152,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         if isinstance(entrant_of(agent).agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"
     else:
-        agent = make(source, problem)
+        agent = (make_selector if "stop_at" in settings else make)(str(source), problem)
     row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
-    record["planned"] = None if "true_tables" in settings else agent.proven_floor
+    record["planned"] = None if settings.keys() & {"true_tables", "stop_at"} else agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files

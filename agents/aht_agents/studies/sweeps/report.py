@@ -1,18 +1,25 @@
 """A sweep's tidy tables and its plots."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
+from aht_agents.studies.sweeps import summary
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
 from aht_agents.studies.sweeps.driver import Sweep
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
+from aht_gym._utils.figures import save_figure
 from aht_gym._utils.formatting import Row
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import to_csv
 
 _TABLES = ("results.csv", "timings.csv")
+_DIFFERENCE = "vs_.*_(db|low|high)"
 _PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
 _SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
 _TAIL = ("floor_db", "floor", "gap_db", "warm_start", "cell", "format", "resolved", "stopped_short")
@@ -60,21 +67,28 @@ def tidy_rows(sweep: Sweep) -> list[Row]:
     ]
 
 
-def report_files(cells: Sequence[Cell]) -> list[str]:
+def report_files(cells: Sequence[Cell], plots: str = "png") -> list[str]:
     """All that `write_report` may write, by their paths within the folder."""
-    return [*_TABLES, *dict.fromkeys(_plot_files(cells).values())]
+    pictures = (f"plots/{name}.{plots}" for name in dict.fromkeys(_plot_names(cells).values()))
+    return [*_TABLES, *summary.FILES, *pictures]
 
 
-def _plot_files(cells: Sequence[Cell]) -> dict[str, str]:
+def _plot_names(cells: Sequence[Cell]) -> dict[str, str]:
     """By the key of each agent's cell. One plot has all the horizons of a problem."""
-    numbers: dict[tuple[str, str | None, str], int] = {}
-    files = {}
+    numbers: dict[tuple[object, ...], int] = {}
+    names = {}
     for cell in cells:
         if cell.agent != FLOOR:
-            group = (_title(cell), cell.problem.get("target"), cell.kind)
+            group = (
+                _title(cell),
+                cell.problem.get("target"),
+                cell.kind,
+                "stop_at" in cell.settings,
+                cell.problem.get("probes"),
+            )
             number = numbers.setdefault(group, len(numbers) + 1)
-            files[cell.key] = f"plots/{number:02}-{slug(_title(cell))}.png"
-    return files
+            names[cell.key] = f"{number:02}-{slug(_title(cell))}"
+    return names
 
 
 def _title(cell: Cell) -> str:
@@ -82,25 +96,35 @@ def _title(cell: Cell) -> str:
     return f"{cell.name} under {true_model}" if true_model else cell.name
 
 
-def write_report(sweep: Sweep, folder: Path) -> None:
+def write_report(sweep: Sweep, folder: Path, plots: str = "png") -> None:
     """Times go in a file of their own, so that `results.csv` is the same wherever it was made."""
     rows = tidy_rows(sweep)
-    differences = dict.fromkeys(key for row in rows for key in row if key.startswith("vs_"))
+    differences = dict.fromkeys(
+        key for row in rows for key in row if re.fullmatch(_DIFFERENCE, key)
+    )
     cells = {cell.key: cell for cell in sweep.cells}
     own = dict.fromkeys(x for row in rows for x in cells[row["cell"]].report.sweep_columns)
     columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own]
-    if any(row["true_model"] for row in rows):
-        columns.append("true_model")
+    columns += [key for key in ("true_model", "probes", "stop_at") if any(x.get(key) for x in rows)]
     timings = [*_PLACE, "seconds", "train_seconds", "format"]
     for name, shown in zip(_TABLES, (columns, timings), strict=True):
         write_atomically(folder / name, to_csv(shown, rows))
-    files = _plot_files(sweep.cells)
+    for name, text in summary.summary_files(summary.summarise(rows)).items():
+        write_atomically(folder / name, text)
+    for name, figure in figures_of(sweep):
+        save_figure(figure, folder / "plots" / f"{name}.{plots}")
+
+
+def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
+    """Each with the name of its file."""
+    cells = {cell.key: cell for cell in sweep.cells}
+    names = _plot_names(sweep.cells)
     groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(files[row["cell"]], []).append(row)
+    for row in tidy_rows(sweep):
+        groups.setdefault(names[row["cell"]], []).append(row)
     for name, group in groups.items():
         cell = cells[group[0]["cell"]]
-        cell.report.plot_sweep(load_problem(cell.problem), _title(cell), group, folder / name)
+        yield name, cell.report.plot_sweep(load_problem(cell.problem), _title(cell), group)
 
 
 def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:
@@ -108,8 +132,8 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
     row = {key: value for key, value in result.items() if not key.startswith("vs_")}
     row["error_db_low"], row["error_db_high"] = result["error_db_interval"]
     for key in (key for key in result if key.startswith("vs_")):
-        row[f"{key}_db"] = result[key]["db"]
-        row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
+        row[key] = row[f"{key}_db"] = result[key]["db"]
+        row[f"{key}_interval"] = row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
     report = cell.report
     floor = cell.report.usable_floor(floors)
     row["true_model"] = cell.settings.get("true_model")
@@ -125,6 +149,8 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         "floor": None if floor is None else floors["best"],
         "warm_start": result["details"].get("warm_start"),
         "cell": cell.key,
+        "world": hashlib.sha256(cell.world.encode()).hexdigest()[:12],
+        "probes": cell.problem.get("probes"),
         "format": FORMAT,
         "seconds": record["seconds"],
         "cpu_seconds": record.get("cpu_seconds"),

@@ -17,9 +17,10 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, one_of, unknown, whole_number
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.probing import PROBING
 from aht_gym.core.streams import check_seed
 from aht_gym.data.files.documents import check_format, cleaned_keys, read_document
-from aht_gym.data.files.loading import AIMS, load_problem
+from aht_gym.data.files.loading import AIMS, load_for_stops, load_problem
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.files.true_models import true_tables
@@ -42,6 +43,9 @@ _DEFAULTS: dict[str, Any] = _READING | {
     "max_error": None,
     "budget": None,
     "max_uses": None,
+    "probes": None,
+    "step_cost": None,
+    "stop_at": None,
     "costs": None,
     "inconclusive": None,
     "table_uncertainty": None,
@@ -89,7 +93,8 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     aims = [{key: x} for key in AIMS if grid[key] is not None for x in _listed(grid, key)] or [{}]
     if sum(grid[key] is not None for key in AIMS) > 1:
         raise InputError("A grid takes a penalty, a max_error or a budget, not both or all.")
-    count = len(aims) * len(sources) * len(horizons) * len(agents) * len(seeds)
+    stops = [{}] if grid["stop_at"] is None else [{"stop_at": x} for x in _listed(grid, "stop_at")]
+    count = len(stops) * len(aims) * len(sources) * len(horizons) * len(agents) * len(seeds)
     if count > room:
         raise InputError(f"A grid has {count:,} cells, past the sweep's limit of {MOST_CELLS:,}.")
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
@@ -108,7 +113,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         name, problem = _problem(source, {"horizon": horizon, **aim}, grid, home)
         document = to_document(problem)
         kind = kind_of(problem)
-        asked = request_of(grid | scoring, 0)
+        asked = request_of(grid | scoring | {"stop_at": None}, 0)
         settings: dict[str, Any] = scoring | {"against": against if kind.references else []}
         settings["episodes"] = kind.check_request(problem, asked)
         for agent in filter(kind_with_baseline, agents):
@@ -119,15 +124,9 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
         settings |= truth
         request_of(settings, 0)
         floor_settings = {"effort": check_effort(grid["effort"])} | truth
-        yield Cell(
-            name=name,
-            problem=document,
-            kind=problem.kind,
-            agent=FLOOR,
-            seed=None,
-            settings=floor_settings,
-        )
-        for agent, seed in product(agents, seeds):
+        if grid["stop_at"] is None:
+            yield Cell(name, document, problem.kind, FLOOR, None, floor_settings)
+        for agent, stop, seed in product(agents, stops, seeds):
             extra = learning if agent in algorithms.NAMES else {}
             if names_a_factory(agent):
                 _, digest = find_factory(agent)
@@ -138,7 +137,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
                 kind=problem.kind,
                 agent=agent,
                 seed=check_seed(seed),
-                settings=settings | extra,
+                settings=settings | stop | extra,
                 files=saved[agent],
             )
 
@@ -186,8 +185,20 @@ def _problem(
         if name not in catalog.EVERY_ENTRY and Path(name).suffix:
             source = home / name
     target = None if grid["symmetric"] else grid["target"]
-    keys = ("epsilon", "costs", "inconclusive", "table_uncertainty", "max_uses", *_READING)
+    keys = (
+        "epsilon",
+        "costs",
+        "inconclusive",
+        "table_uncertainty",
+        "max_uses",
+        *PROBING,
+        *_READING,
+    )
     shared = {key: grid[key] for key in keys}
+    if grid["stop_at"] is not None:
+        return name, load_for_stops(
+            source, _listed(grid, "stop_at"), target=target, **own, **shared
+        )
     return name, load_problem(source, target=target, **own, **shared)
 
 

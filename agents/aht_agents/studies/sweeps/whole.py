@@ -1,0 +1,84 @@
+"""`sweep`: from a specification to its tables and pictures."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from aht_agents.studies.sweeps import report
+from aht_agents.studies.sweeps.driver import Running, Sweep, run_sweep
+from aht_agents.studies.sweeps.folder import claimed
+from aht_agents.studies.sweeps.spec import read_spec
+from aht_agents.studies.sweeps.summary import summarise
+from aht_gym._utils.errors import one_of
+from aht_gym._utils.formatting import Row
+
+
+@dataclass
+class SweepResult:
+    """What `sweep` found.
+
+    Attributes:
+        cells, ran, reused: How many cells it has, were run now, and were already done.
+        failures: Why each failed cell did, by its name.
+        summary: The rows of `summary.csv`: one for each setting and agent, over the seeds.
+    """
+
+    cells: int
+    ran: int
+    reused: int
+    failures: dict[str, str]
+    summary: list[Row]
+    _sweep: Sweep = field(repr=False)
+
+    def plots(self) -> list[Figure]:
+        """Draw its pictures again.
+
+        Returns:
+            A Matplotlib figure for each file in `plots/`, in their order.
+        """
+        return [figure for _, figure in report.figures_of(self._sweep)]
+
+
+def sweep(
+    spec: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    plots: str = "png",
+    true_model: Sequence[str] = (),
+    workers: int | None = None,
+    ray: str | None = None,
+    force: bool = False,
+    reuse: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> SweepResult:
+    """Train and score a grid of problems and agents, as `aht-gym sweep` does.
+
+    It starts processes, so a script calls it under `if __name__ == "__main__":`.
+
+    Args:
+        spec: The TOML file that lists them.
+        out: The folder for results. A rerun does only what it lacks.
+        plots: The format of its pictures: "png", "pdf" or "svg".
+        true_model, workers, ray, force, reuse: As the command's flags.
+        progress: Called with the share of the cells that are done.
+
+    Returns:
+        Its table over the seeds, and its pictures.
+    """
+    out = Path(out)
+    plots = one_of("picture format", plots.lower(), ("png", "pdf", "svg"))
+    cells = read_spec(Path(spec), true_model)
+    running = Running(workers, ray, force, reuse)
+    study = f"the sweep of {Path(os.path.relpath(spec, out)).as_posix()}"
+    files = report.report_files(cells, plots)
+    with claimed(out, study, cells, files, force) as folder:
+        done = run_sweep(cells, folder, running, progress)
+        ran = len(done.records) - done.reused
+        report.refuse_impossible(done)
+        report.write_report(done, out, plots)
+        folder.keep_only(files)
+    summary = summarise(report.tidy_rows(done))
+    return SweepResult(len(cells), ran, done.reused, done.failures, summary, done)
