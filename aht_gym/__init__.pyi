@@ -16,6 +16,7 @@ from .data.files.loading import load_problem as load_problem
 from .data.files.model_file import save_model as save_model
 from .envs.text.env import TextEnv as TextEnv
 from .envs.text.tools import TextTools as TextTools
+from .envs.text.tools import charge_failed_calls as charge_failed_calls
 from .evaluation.conversations import TextResult as TextResult
 from .evaluation.env_driver import action_masks as action_masks
 from .evaluation.evaluate import evaluate as evaluate

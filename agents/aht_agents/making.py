@@ -5,12 +5,14 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from aht_agents import pretrained
 from aht_agents.agent import Agent
 from aht_agents.outside import OutsideAgent, from_factory, names_a_factory
 from aht_agents.stored.saved import load_agent
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.problems.base import BaseProblem, check_problem
+from aht_gym.core.streams import check_seed
 from aht_gym.data.tables.text import read_bytes
 from aht_gym.evaluation.entrant import Entrant
 from aht_gym.kinds.sequential.baselines import wald
@@ -38,12 +40,13 @@ def make(
     """An agent for `problem`.
 
     Args:
-        name: One of `BASELINES` or `SEQUENTIAL_BASELINES`, "protocol" for a model's own, a name
-            given to `register_agent`, a run
-            folder that `train` wrote, a Stable-Baselines3 zip, or "package.module:factory" for a
-            function from the problem to what `evaluate` takes.
+        name: One of `BASELINES` or `SEQUENTIAL_BASELINES`; "pretrained"; "protocol" for a model's
+            own; a name given to `register_agent`; a run folder that `train` wrote; a
+            Stable-Baselines3 zip; or "package.module:factory", for a function from the problem to
+            what `evaluate` takes.
         problem: The problem that it is to play.
-        seed: For the draws that a randomised strategy makes in `predict`.
+        seed: For the draws that a randomised strategy makes in `predict`, and for the race of
+            "pretrained".
         decision: The env's option, if it is not the env's default. With "agent" at a fixed horizon
             the agent declares by the calibrated rule; with "rule" it never declares.
         allow_pickle: Read a zip. That can run any code, so allow it only for files that you trust.
@@ -68,6 +71,9 @@ def make(
         return Agent(
             name=str(name), policy=policy, seed=seed, decision=decision, details=policy.details
         )
+    if folded == pretrained.NAME:
+        choice = pretrained.race(problem, check_seed(seed or 0))
+        return pretrained.Pretrained(problem, choice, seed, decision)
     if folded == PROTOCOL and not Path(name).exists():
         protocol = counted_policy(problem, PROTOCOL)
         if protocol is None:
@@ -87,7 +93,7 @@ def make(
     if folder.suffix.lower() == ".zip" and not folder.is_dir():
         return _from_archive(folder, problem, allow_pickle)
     if len(folder.parts) < 2 and not folder.exists():
-        raise unknown("agent", str(name), [*known, *registered_agents()])
+        raise unknown("agent", str(name), [*known, pretrained.NAME, *registered_agents()])
     return load_agent(folder, problem, decision, seed)
 
 

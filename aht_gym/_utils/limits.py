@@ -32,6 +32,7 @@ def check_model_size(hypotheses: int, experiments: int, outcomes: int) -> None:
             raise InputError(f"The model has {size:,} {what}, past the limit of {limit:,}.")
 
 
+DENSE_CELLS = 150_000_000  # of the tables that `optimal` keeps under a budget
 TRUE_TABLES = 100_000
 TRUE_TABLE_CELLS = 50_000_000  # over all the true models
 TEXT_CELLS = 20_000  # of a table that is stated in words

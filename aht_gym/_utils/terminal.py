@@ -4,9 +4,11 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
-from aht_gym._utils.progress import listening
+from aht_gym._utils.progress import is_heard, listening
+
+_PAUSE_SECONDS = 10
 
 
 def printable(text: str) -> str:
@@ -18,7 +20,8 @@ def printable(text: str) -> str:
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """On standard error, for the caller's stages and for any long work that goes on within them.
 
-    Where that is no terminal, each stage gets a line instead, and another every ten seconds.
+    Where that is no terminal, each of the caller's stages gets a line, and there is another every
+    ten seconds.
     """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -39,19 +42,29 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     ) as bar:
         task = bar.add_task("preparing", total=1)
 
-        def show(stage: str, share: float) -> None:
+        def show(stage: str, share: float, is_new: bool) -> None:
             nonlocal due
             bar.update(task, description=printable(stage), completed=min(share, 0.999))
-            if not shown and (stage not in stages or time.monotonic() > due):
-                line = f"{stage} ..." + (f" {share:.0%}" if stage in stages else "")
+            if not shown and (is_new or time.monotonic() > due):
+                line = f"{stage} ..." + ("" if is_new else f" {share:.0%}")
                 print(printable(line), file=sys.stderr, flush=True)
-                stages.add(stage)
-                due = time.monotonic() + 10
+                due = time.monotonic() + _PAUSE_SECONDS
 
         def update(stage: str, share: float) -> None:
             nonlocal heading
             heading = f"{stage}: "
-            show(stage, share)
+            show(stage, share, is_new=stage not in stages)
+            stages.add(stage)
 
-        with listening(lambda stage, share: show(heading + stage, share)):
+        with listening(lambda stage, share: show(heading + stage, share, is_new=False)):
             yield update
+
+
+@contextmanager
+def shown_on_a_terminal(stage: str) -> Iterator[None]:
+    """A bar for long work in someone's own program, unless a command is already showing one."""
+    wanted = stage and not is_heard() and sys.stderr and sys.stderr.isatty()
+    with progress_bar() if wanted else nullcontext() as progress:
+        if progress:
+            progress(stage, 0)
+        yield

@@ -1,18 +1,15 @@
 """`evaluate`: the score of any policy."""
 
 import os
-import sys
 import warnings
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import TypedDict, Unpack, overload
 
 import gymnasium as gym
 
 from aht_gym._utils.errors import InputError
-from aht_gym._utils.progress import is_heard
 from aht_gym._utils.seeding import global_seed
-from aht_gym._utils.terminal import progress_bar
+from aht_gym._utils.terminal import shown_on_a_terminal
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.data.files.true_models import TrueModel, true_tables
@@ -154,8 +151,7 @@ def evaluate(
     entrant = entrant_of(agent, observation, deterministic)
     setting = setting_of(problem, entrant.env)
     request = replace(request, true_tables=true_tables(setting.problem.model, true_model))
-    shows_bar = precision and not progress and not is_heard() and sys.stderr and sys.stderr.isatty()
-    with progress_bar() if shows_bar else nullcontext():
+    with shown_on_a_terminal("scoring" if precision and not progress else ""):
         return score_agent(setting, entrant, request, progress)
 
 

@@ -11,7 +11,7 @@ import torch
 from datasets import Dataset
 from trl import GRPOConfig, GRPOTrainer
 
-from aht_gym import TextEnv, TextTools
+from aht_gym import TextEnv, TextTools, charge_failed_calls
 
 
 def main(model="Qwen/Qwen3-0.6B", steps=500, longest_completion=1024):
@@ -29,7 +29,7 @@ def main(model="Qwen/Qwen3-0.6B", steps=500, longest_completion=1024):
     )
     trainer = GRPOTrainer(
         model,
-        reward_funcs=TextTools.failed_calls,
+        reward_funcs=charge_failed_calls,
         args=settings,
         train_dataset=Dataset.from_list(rows),
         environment_factory=lambda: TextTools(TextEnv(tier="easy", reward="regret")),

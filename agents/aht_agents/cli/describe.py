@@ -61,12 +61,12 @@ def list_problems(json: arg.Json = False) -> None:
         text_columns=2,
     )
     say("\nM hypotheses, U experiments, Y outcomes, horizon N. P1 has one target; P2 is symmetric.")
-    say(f"Agents: {', '.join(BASELINES)}.\n")
+    say(f"Agents: {', '.join(BASELINES)}; and pretrained.\n")
     cells = (["" if value is None else str(value) for value in row.values()] for row in stopping)
     print_table(
         ["sequential problem", "env id", "penalty", "budget", "max error"], cells, text_columns=2
     )
-    say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}.")
+    say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}; and pretrained.")
     for what, names in registered.items():
         if names:
             say(f"Registered {what}: {', '.join(names)}.")
@@ -101,7 +101,8 @@ def describe(
     facts: dict[str, Any] = {"warnings": []}
     floors = None
     if not needs_counts(problem, Request(method)):
-        with progress_bar():
+        with progress_bar() as progress:
+            progress("proving the floor", 0)
             floors = asdict(bounds(problem, effort))
             facts = report.facts(problem)
     for warning in facts["warnings"]:

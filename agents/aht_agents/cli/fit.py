@@ -147,8 +147,10 @@ def fit(
         experiment_column=experiment_column,
         outcome_column=outcome_column,
     )
-    with _noting_warnings() as messages, progress_bar():
+    with _noting_warnings() as messages, progress_bar() as progress:
+        progress("reading the data", 0)
         rows = Measurements(data, how)
+        progress("fitting", 0)
         if subjects:
             find_subjects(rows)
         held = None

@@ -79,6 +79,8 @@ def run(
             headline(problem, source)
             + (f"; resumed after {test.steps} outcomes" if test.steps else "")
         )
+        if "winner" in player.details and not test.steps:
+            note(f"pretrained: the race was won by {player.details['winner']}.")
         note(claim)
         note("Answer ? if a test is not available." if problem.model.single_use else INDEPENDENCE)
         note("Answer undo to take back the last answer.")

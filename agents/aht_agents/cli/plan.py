@@ -47,6 +47,7 @@ def plan(
 ) -> None:
     """Find how many experiments a given error takes."""
     from aht_agents.making import BASELINES
+    from aht_agents.pretrained import NAME as PRETRAINED
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym._utils.errors import InputError, one_of
     from aht_gym.bounds.common.effort import check_effort
@@ -55,7 +56,7 @@ def plan(
 
     problem = flags.load_fixed(source, "plan")
     names = [
-        one_of("baseline (a run is for one horizon only)", name, BASELINES)
+        one_of("baseline (a run is for one horizon only)", name, (*BASELINES, PRETRAINED))
         for name in arg.split_names(agents)
     ]
     check_episodes(problem, episodes)

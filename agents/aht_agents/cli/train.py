@@ -42,7 +42,13 @@ def train(
             "or dqn. [default: one of the first three, by the problem]"
         ),
     ] = None,
-    warm_start: Annotated[str | None, Option(help="A baseline to imitate first.")] = None,
+    warm_start: Annotated[
+        str | None,
+        Option(
+            help="A baseline to imitate first, or none. [default: for evolution, the pretrained "
+            "weights]"
+        ),
+    ] = None,
     true_model: arg.TrueModel = None,
     table_error: Annotated[
         float | None,

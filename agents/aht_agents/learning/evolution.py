@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from aht_agents import pretrained
 from aht_agents.learning.checkpointing import Watcher
 from aht_agents.learning.learner import Learner, Settings
 from aht_agents.learning.search_run import run_search
@@ -43,7 +44,11 @@ class EvolutionLearner(Learner):
         return steps, {"block": block, "validation": validation_episodes(problem)}
 
     def learn(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
-        run_search(Evolution([run.problem], run.seed, run.settings["block"]), run, folder, watcher)
+        search = Evolution([run.problem], run.seed, run.settings["block"])
+        if run.warm_start and not run.history:
+            choice = pretrained.race(run.problem, run.seed, weights_only=True)
+            search.start_from(choice["arrays"])
+        run_search(search, run, folder, watcher)
 
 
 class Evolution:
@@ -81,7 +86,14 @@ class Evolution:
         parts = zip(self._shapes.items(), np.split(point, ends[:-1]), strict=True)
         arrays = {name: part.reshape(shape).copy() for (name, shape), part in parts}
         arrays["bar"] = np.array(self.state["bars"][k])
+        if len(self.problems) > 1:  # they differ in size, and share no hypothesis
+            arrays["favours"] = blank_arrays(self.problems[k])["favours"]
         return Controller(self.problems[k], arrays)
+
+    def start_from(self, arrays: Mapping[str, object]) -> None:
+        known = blank_arrays(self.problems[0]) | {key: np.array(x) for key, x in arrays.items()}
+        self.state["mean"][:] = np.concatenate([known[name].ravel() for name in _LEARNED])
+        self.state["bars"][:] = known["bar"]
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         self.state |= {key: state[key].reshape(x.shape) for key, x in self.state.items()}
@@ -116,6 +128,8 @@ class Evolution:
         pace = 1.0 if number < len(self.problems) else 0.2
         state["bars"][k] += pace * (np.median(cutoffs) - state["bars"][k])
         differences = errors[::2] - errors[1::2]
+        if len(self.problems) > 1:  # so that a problem with a tiny error does not outweigh the rest
+            differences /= max(abs(np.median(errors)), 1)
         typical = np.median(np.abs(differences)) + 1e-9
         state["square"] += (typical - state["square"]) * max(0.15, 1 / (number + 1))
         gradient = np.clip(differences / state["square"], -3, 3) @ changes / math.sqrt(pairs) / 1.4

@@ -5,6 +5,7 @@ import math
 import os
 from pathlib import Path
 
+from aht_agents import pretrained
 from aht_agents.algorithms import ALGORITHMS, AUTO, NAMES
 from aht_agents.learning import require
 from aht_agents.learning.checkpointing import Watcher
@@ -52,7 +53,8 @@ def train(
             budget or uneven penalties. Otherwise it is "ppo" for up to five hypotheses; and
             "evolution" for more, for the sequential problem, and where one rare reading can decide
             an episode.
-        warm_start: A baseline to imitate first. The run is labelled with it.
+        warm_start: A baseline to imitate first. At a fixed horizon, evolution by default starts
+            from the best weights of "pretrained"; "none" starts from scratch. The run says which.
         true_model: Where the outcomes come from, as in `evaluate`. The reward is then `decision`,
             the default algorithm is "shared-ppo", and the latest policy is the one that is kept.
             To resume, give it again.
@@ -106,9 +108,19 @@ def train(
 def _plan(
     problem: BaseProblem, name: str, algo: str, seed: int, steps: int | None, warm_start: str | None
 ) -> Run:
+    imitated = None if warm_start in (runs.SCRATCH, pretrained.NAME) else warm_start
     if one_of("algorithm", algo, NAMES) == AUTO:
-        algo = _default_algorithm(problem, warm_start)
-    _check_suits(algo, problem, warm_start)
+        algo = (
+            "evolution" if warm_start == pretrained.NAME else _default_algorithm(problem, imitated)
+        )
+    _check_suits(algo, problem, imitated)
+    has_weights = algo == "evolution" and pretrained.weights_serve(problem)
+    if warm_start == pretrained.NAME and not has_weights:
+        raise InputError(
+            "The pretrained weights serve only evolution, at a fixed horizon with no classes or "
+            "limits."
+        )
+    warm_start = pretrained.NAME if has_weights and warm_start != runs.SCRATCH else imitated
     budget, settings = learner_of(algo).plan(problem)
     seed = whole_number("The seed", seed, 0, MOST_SEED)
     return Run(
@@ -169,6 +181,7 @@ def _reopen(folder: Path, problem: BaseProblem, steps: int | None, **asked: obje
     run = runs.read_run(folder)
     runs.check_made_for(run, folder, problem)
     saved = vars(run) | {"epsilon": getattr(run.problem, "epsilon", None)}
+    saved["warm_start"] = run.warm_start or runs.SCRATCH
     for key, value in (asked | {"epsilon": getattr(problem, "epsilon", None)}).items():
         if value not in (None, AUTO) and value != saved[key]:
             raise InputError(

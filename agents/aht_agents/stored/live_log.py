@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from aht_agents.agent import Agent
+from aht_agents.pretrained import Pretrained
 from aht_gym._utils import limits
 from aht_gym._utils.atomic import writing_to
 from aht_gym._utils.errors import InputError, warn_of_data
@@ -61,6 +62,7 @@ class LoggedTest:
                         "calibrated": threshold in (None, "calibrated"),
                         "problem": to_document(agent.problem),
                     }
+                    | ({"choice": agent.choice} if isinstance(agent, Pretrained) else {})
                 )
             self.close = held.pop_all().close
 
@@ -143,6 +145,8 @@ class LoggedTest:
                 )
             if changed:
                 raise InputError(f"it was begun with another {changed[0]}, {before[changed[0]]!r}.")
+            if isinstance(agent, Pretrained):  # as it was then, whatever the weights are now
+                agent = Pretrained(agent.problem, header["choice"])
             test = begin_test(agent, header["threshold"], header["seed"])
             for step in steps:
                 if step["step"] != test.steps + 1:

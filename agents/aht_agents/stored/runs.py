@@ -17,6 +17,8 @@ from aht_gym.data.files.writing import readable_back, to_json
 
 FORMAT = 1
 SEARCH = "checkpoint.npz"
+SCRATCH = "none"
+"""As a warm start: begin with no weights."""
 MOST_STEPS = 10**11
 RECORD = "run.json"
 POLICY = "policy.npz"

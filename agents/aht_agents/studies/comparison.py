@@ -49,10 +49,13 @@ class Scorer:
             raise not_counted()
         self._known: dict[str, Any] = {}
 
+    def announce(self, stage: str) -> None:
+        if self._progress:
+            self._progress(stage, 0)
+
     def score(self, agent: Agent, method: str | None = None) -> Any:
         if agent.name not in self._known:
-            if self._progress:
-                self._progress(agent.name, 0)
+            self.announce(f"scoring {agent.name}")
             request = replace(self.request, method=method or self.request.method)
             self._known[agent.name] = score_agent(self.problem, entrant_of(agent), request)
         return self._known[agent.name]
@@ -200,6 +203,7 @@ def _beside_the_floor(
         scorer.score(agent)
     report = scorer.kind.report
     tables = scorer.request.true_tables
+    scorer.announce("proving the floor")
     floors = floors_under(scorer.problem, tables, effort)
     for agent in agents if tables is None else ():
         floors = report.sharpened(floors, agent.proven_floor)

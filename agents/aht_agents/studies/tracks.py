@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from aht_agents import pretrained
 from aht_agents.algorithms import ALGORITHMS, NAMES
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.formatting import Row
@@ -22,7 +23,7 @@ def track_of(agent: str, claimed: str | None) -> str:
         return own
     claimed = one_of("track", claimed, TRACKS)
     order = list(TRACKS)
-    built_in = agent in NAMES or kind_with_baseline(agent)
+    built_in = agent in (*NAMES, pretrained.NAME) or kind_with_baseline(agent)
     if built_in and order.index(claimed) > order.index(own):
         raise InputError(f"{agent} {TRACKS[own]}, so it cannot enter the track {claimed!r}.")
     return claimed

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.belief_layers import BeliefLayers, can_list_beliefs
 from aht_gym.bounds.common.hypothesis_sets import MOST_BRANCHES, HypothesisSets, can_list_sets
@@ -61,8 +62,16 @@ def in_reach(problem: BaseProblem) -> bool:
     """Whether `exact_optimum` can solve it."""
     if can_list_sets(problem) or can_list_beliefs(problem):
         return True
-    known = problem.with_model(problem.model.mean)
+    known = planned_for(problem)
     return must_be_exact(known) and can_enumerate(known)
+
+
+def planned_for(problem: BaseProblem) -> BaseProblem:
+    """With the mean table. An uncertain one's belief is not that table's, so states are counts."""
+    known = problem.with_model(problem.model.mean)
+    if problem.model.fitted and can_list_beliefs(known):
+        return problem.with_model(known.model.replace(max_uses=problem.horizon))
+    return known
 
 
 def gives_the_floor(problem: BaseProblem) -> bool:
@@ -86,8 +95,9 @@ def check_in_reach(problem: BaseProblem) -> None:
         )
     raise InputError(
         "With classes, limited uses, a budget, uneven penalties or an error of 0, the optimal "
-        "agent lists every set of outcomes, as for up to 15 single-use tests of two outcomes. This "
-        "problem has too many. Try rollout, or train a policy."
+        "agent lists every set of outcomes, as for up to 15 single-use tests of two outcomes. "
+        f"Under a budget of equal tests, it keeps dense tables of up to {limits.DENSE_CELLS:,} "
+        "cells. This problem has too many. Try rollout, or train a policy."
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum
+from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, planned_for
 from aht_gym.bounds.common.hypothesis_sets import HypothesisSets
 from aht_gym.bounds.common.outcome_sets import Allowance, OutcomeSets
 from aht_gym.core.actions import action_count
@@ -32,7 +32,7 @@ class Exact(Strategy):
         self, problem: BaseProblem, floor_fields: Callable[[float], dict[str, Any]], declares: bool
     ) -> None:
         super().__init__(problem)
-        self._known = problem.with_model(problem.model.mean)
+        self._known = planned_for(problem)
         self._optimum = exact_optimum(self._known)
         self._floor_fields = floor_fields
         self._plans: dict[Allowance, tuple[OutcomeSets, np.ndarray]] = {}

@@ -22,6 +22,7 @@ from aht_gym.core.state import State
 
 _MOST_STATES = 2e7
 _MOST_WORK = 6e9
+_MOST_LISTS = 2_048  # of the states that an observation could stand for
 _DEEPEST = 500.0  # nats: a longer sequence's probability could underflow
 
 
@@ -97,6 +98,7 @@ class OutcomeSets(StateSpace):
             sizes[u, : len(counts)] = counts.sum(axis=1)
             successors[u, : len(counts)] = following
             self._logs[u, : len(counts)] = counts @ model.log_likelihoods[:, u].T
+        self._candidates: dict[object, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
         self.size = math.prod(radices.tolist())
         self._space = _Space(
             radices=radices,
@@ -149,30 +151,41 @@ class OutcomeSets(StateSpace):
         return np.stack(counts, axis=1).astype(np.int32)
 
     def _nearest(self, state: State, e: int) -> int:
-        space = self._space
-        model = self.problem.model
-        logs = np.log(model.prior)[None]
-        indices, steps, spent = np.zeros((3, 1))
-        for u, radix in enumerate(space.radices):
-            digits = np.arange(radix)
-            if state.uses is not None and model.use_limits[u] < UNLIMITED:
-                sizes = space.sizes[u, :radix]
-                unavailable = state.uses[e].sum() > state.steps[e]  # some uses were no readings
-                digits = digits[
-                    sizes <= state.uses[e, u] if unavailable else sizes == state.uses[e, u]
-                ]
-            logs = (logs[:, None] + self._logs[u, digits]).reshape(-1, model.shape[0])
-            indices, steps, spent = (
-                np.add.outer(so_far, more).ravel()
-                for so_far, more in (
-                    (indices, digits * space.strides[u]),
-                    (steps, space.sizes[u, digits]),
-                    (spent, space.sizes[u, digits] * space.costs[u]),
-                )
-            )
-        distance = np.ptp(logs - state.log_belief[:, e], axis=1) + np.abs(steps - state.steps[e])
-        distance += 0 if state.spent is None else np.abs(spent - state.spent[e]) / space.budget
+        limited = self.problem.model.use_limits < UNLIMITED
+        uses = None if state.uses is None else tuple(np.where(limited, state.uses[e], -1).tolist())
+        key = (uses, int(state.steps[e]))
+        found = self._candidates.get(key) or self._list_candidates(*key)
+        if len(self._candidates) < _MOST_LISTS:
+            self._candidates[key] = found
+        indices, logs, spent = found
+        distance = np.ptp(logs - state.log_belief[:, e], axis=1)
+        distance += (
+            0 if state.spent is None else np.abs(spent - state.spent[e]) / self._space.budget
+        )
         return int(indices[distance.argmin()]) if len(distance) else 0
+
+    def _list_candidates(
+        self, uses: tuple[int, ...] | None, steps: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The index, log-belief and cost of each state with these steps and uses (−1 for any)."""
+        space = self._space
+        logs = np.log(self.problem.model.prior)[None]
+        indices, taken, spent = np.zeros((3, 1))
+        unavailable = (
+            uses is not None and sum(max(x, 0) for x in uses) > steps
+        )  # some were no readings
+        for u, radix in enumerate(space.radices):
+            sizes = space.sizes[u, :radix]
+            fits = np.add.outer(taken, sizes) <= steps
+            if uses is not None and uses[u] >= 0:
+                fits &= sizes <= uses[u] if unavailable else sizes == uses[u]
+            rows, digits = np.nonzero(fits)
+            logs = logs[rows] + self._logs[u, digits]
+            indices = indices[rows] + digits * space.strides[u]
+            taken = taken[rows] + sizes[digits]
+            spent = spent[rows] + sizes[digits] * space.costs[u]
+        fullest = taken == taken.max(initial=0)
+        return indices[fullest], logs[fullest], spent[fullest]
 
 
 def _digits(model: Model, experiment: int, limit: int) -> tuple[np.ndarray, np.ndarray]:

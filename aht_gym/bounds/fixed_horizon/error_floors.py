@@ -83,7 +83,11 @@ class Bounds:
 def error_bounds(problem: Problem, effort: float) -> Bounds:
     """They are cached on disk, by the problem's content."""
     key = (problem._key, effort)
-    return Bounds(**remembered(__name__, key, lambda: asdict(_find_bounds(problem, effort))))
+    return Bounds(
+        **remembered(
+            __name__, key, lambda: asdict(_find_bounds(problem, effort)), "proving the floor"
+        )
+    )
 
 
 def _find_bounds(problem: Problem, effort: float) -> Bounds:

@@ -20,6 +20,12 @@ from aht_gym.bounds.common.exact_optimum import (
     gives_the_floor,
 )
 from aht_gym.bounds.common.pairs import residual_loss
+from aht_gym.bounds.sequential.budget_optimum import (
+    TOLD,
+    is_dense,
+    least_error,
+    least_error_if_told,
+)
 from aht_gym.bounds.sequential.cost_partitioning import partition_floor
 from aht_gym.bounds.sequential.huffman import certainty_floor, huffman_floor
 from aht_gym.bounds.sequential.value_iteration import iterate, suits_value_iteration
@@ -56,13 +62,15 @@ class RiskBounds:
 
 def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
     work = 2 * WORK * effort
-    fields = remembered(__name__, (problem._key, work), lambda: asdict(_find(problem, work)))
+    fields = remembered(
+        __name__, (problem._key, work), lambda: asdict(_find(problem, work)), "proving the floor"
+    )
     return RiskBounds(**fields)
 
 
 def _find(problem: SequentialProblem, work: float) -> RiskBounds:
-    if gives_the_floor(problem):
-        floor = exact_optimum(problem).floor
+    if gives_the_floor(problem) or is_dense(problem):
+        floor = exact_optimum(problem).floor if gives_the_floor(problem) else least_error(problem)
         return RiskBounds(floor, METHOD, divergence=0.0, information=0.0, value_iteration=None)
     if problem.asks_certainty:
         floor = certainty_floor(problem)
@@ -70,6 +78,8 @@ def _find(problem: SequentialProblem, work: float) -> RiskBounds:
     model = problem.model
     residual = 0.0 if problem.max_error else residual_loss(problem)
     floors = {"the loss that all the tests leave": residual}
+    if problem.budget:
+        floors[TOLD] = least_error_if_told(problem)
     if suits_value_iteration(problem) and not problem.restricted:
         charging = problem
         if problem.max_error:

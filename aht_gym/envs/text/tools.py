@@ -65,31 +65,6 @@ class TextTools:
             self._ended = True
         return self._reward
 
-    @staticmethod
-    def failed_calls(
-        completions: Sequence[Conversation], environments: Sequence["TextTools"], **columns: object
-    ) -> list[float]:
-        """A reward function for TRL, which charges each failed call as a bad reply.
-
-        TRL itself answers a call of an unknown tool, or one with wrong arguments, so the tools
-        never hear of it.
-
-        Args:
-            completions, environments, **columns: TRL passes these.
-
-        Returns:
-            For each rollout, what `get_reward` leaves out.
-        """
-        rewards = []
-        for messages, tools in zip(completions, environments, strict=True):
-            answers = [x["content"] for x in messages if x["role"] == "tool"]
-            failed = sum(str(answer).startswith("{'error':") for answer in answers)
-            charge = failed * tools._env.bad_reply_cost
-            if tools._bad_replies < MOST_BAD_REPLIES <= tools._bad_replies + failed:
-                charge += tools._env.losses.max()  # so many would have ended the task at its worst
-            rewards.append(-float(charge))
-        return rewards
-
     def _step(self, command: str, name: object) -> str:
         if self._ended:
             return "The task has ended."
@@ -97,3 +72,28 @@ class TextTools:
         self._bad_replies += info["bad_reply"]
         self._reward += reward
         return text.replace(wording.HOW_TO_REPLY, _HOW_TO_REPLY)
+
+
+def charge_failed_calls(
+    completions: Sequence[Conversation], environments: Sequence[TextTools], **columns: object
+) -> list[float]:
+    """A reward function for TRL, which charges each failed call as a bad reply.
+
+    TRL itself answers a call of an unknown tool, or one with wrong arguments, so the tools
+    never hear of it. This is no method, as TRL would offer that to the model as a tool.
+
+    Args:
+        completions, environments, **columns: TRL passes these.
+
+    Returns:
+        For each rollout, what `get_reward` leaves out.
+    """
+    rewards = []
+    for messages, tools in zip(completions, environments, strict=True):
+        answers = [x["content"] for x in messages if x["role"] == "tool"]
+        failed = sum(str(answer).startswith("{'error':") for answer in answers)
+        charge = failed * tools._env.bad_reply_cost
+        if tools._bad_replies < MOST_BAD_REPLIES <= tools._bad_replies + failed:
+            charge += tools._env.losses.max()  # so many would have ended the task at its worst
+        rewards.append(-float(charge))
+    return rewards

@@ -91,7 +91,7 @@ class Episodes(ABC):
         def measure() -> float:
             return type(self)(unscaled, _RANDOM_EPISODES)._deviation_under_random_play()
 
-        deviation = remembered(__name__, key, measure)
+        deviation = remembered(__name__, key, measure, "scaling the reward")
         return float(f"{1 / deviation:.2g}") if deviation > 1e-9 else 1.0
 
     def _deviation_under_random_play(self) -> float:

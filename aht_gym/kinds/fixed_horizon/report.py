@@ -181,7 +181,7 @@ class ErrorReport(Report[Problem]):
             bars_name = "range of the seeds"
         seeds: dict[str, dict[int, list[Row]]] = {}
         for row in sorted(rows, key=lambda row: row["horizon"]):
-            label = label_of(row | {"feasible": True})
+            label = label_of(row | {"feasible": True, "details": row["details"] | {"winner": None}})
             seeds.setdefault(label, {}).setdefault(row["horizon"], []).append(row)
         keys = ["error_db", *paired_keys(rows)]
         curves = {

@@ -8,6 +8,7 @@ import numpy as np
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.exact_optimum import check_in_reach, in_reach, must_be_exact
 from aht_gym.bounds.common.exact_policy import Exact
+from aht_gym.bounds.sequential.budget_optimum import DenseOptimal, is_dense
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import default_epsilon
@@ -28,13 +29,15 @@ from aht_gym.strategies.stopping_rules import Wald, first_order_cutoffs, rates
 
 def _optimal(problem: SequentialProblem) -> Policy:
     policy = _planned(problem)
-    if not (isinstance(policy, Exact) or problem.model.fitted):
+    if not (isinstance(policy, Exact | DenseOptimal) or problem.model.fitted):
         warn_if_behind(problem, policy, ("chernoff", "ejs", "info-gain"))
     return policy
 
 
 @lru_cache(maxsize=2)
 def _planned(problem: SequentialProblem) -> Policy:
+    if not in_reach(problem) and is_dense(problem):
+        return DenseOptimal(problem)
     if must_be_exact(problem) or in_reach(problem):
         check_in_reach(problem)
         return Exact(problem, lambda floor: {"risk_floor": floor}, declares=True)

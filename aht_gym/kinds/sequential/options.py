@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from aht_gym._utils.cache import remembered
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -62,7 +63,11 @@ class SequentialOptions(Options):
 @lru_cache(maxsize=8)
 def _tuned_cutoffs(problem: SequentialProblem) -> np.ndarray:
     """[K]: where `info-gain` does best to stop."""
-    from aht_gym.scoring.scores.stop_tuning import tuned
 
-    stopping = tuned(problem, class_information(problem), episodes=_TUNING_EPISODES)
-    return stopping.cutoff + cutoff_offsets(problem)
+    def tune() -> list[float]:
+        from aht_gym.scoring.scores.stop_tuning import tuned
+
+        stopping = tuned(problem, class_information(problem), episodes=_TUNING_EPISODES)
+        return (stopping.cutoff + cutoff_offsets(problem)).tolist()
+
+    return np.array(remembered(__name__, problem._key, tune, "tuning the stop"))

@@ -41,7 +41,9 @@ ErrorAt = Callable[[float], float]
 def penalty_for(problem: SequentialProblem) -> float:
     if problem.asks_certainty:
         return shadow_penalty(problem)
-    return float(remembered(__name__, problem._key, lambda: _search(problem)))
+    return float(
+        remembered(__name__, problem._key, lambda: _search(problem), "finding the penalty")
+    )
 
 
 def _search(problem: SequentialProblem) -> float:

@@ -183,6 +183,7 @@ class RiskReport(Report[SequentialProblem]):
             name += " (median and range of the seeds)"
         keys = ("error_db", "risk", "mean_cost", "mean_samples")
         rows = [over_seeds(own, keys) for own in seeds.values()]
+        rows = [row | {"details": row["details"] | {"winner": None}} for row in rows]
         if all(row.get("stop_at") for row in rows):
             return plots.plot_delay_against_error(rows, f"{name}: {_stops(problem, rows)}")
         if all(row["budget"] for row in rows):

@@ -20,7 +20,12 @@ from aht_gym.core.streams import Purpose
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.distributions import Distribution
 from aht_gym.scoring.results.estimator import estimate, threshold_for
-from aht_gym.scoring.scores.calibration import FEWEST_MISSES, Calibration, affordable_episodes
+from aht_gym.scoring.scores.calibration import (
+    FEWEST_MISSES,
+    PLACING,
+    Calibration,
+    affordable_episodes,
+)
 from aht_gym.scoring.scores.error_score import score, tail_distributions
 from aht_gym.scoring.scores.final_distributions import final_distributions
 from aht_gym.strategies.greedy import ExtrinsicDivergence
@@ -41,7 +46,9 @@ def balanced_thresholds(problem: Problem) -> np.ndarray:
     """θ for each declarable class."""
     if _episodes(problem) * problem.epsilon >= FEWEST_MISSES:
         return np.array(balanced_calibration(problem).thresholds)
-    cutoff = remembered(__name__, (problem._key, "tail"), lambda: _cutoff_in_the_tail(problem))
+    cutoff = remembered(
+        __name__, (problem._key, "tail"), lambda: _cutoff_in_the_tail(problem), PLACING
+    )
     return cutoff - _starts(problem)
 
 
@@ -49,7 +56,9 @@ def balanced_thresholds(problem: Problem) -> np.ndarray:
 def balanced_calibration(problem: Problem) -> Calibration:
     """The threshold, and the mean and deviation of ΔC, from episodes that no report uses."""
     episodes = _episodes(problem)
-    fields = remembered(__name__, problem._key, lambda: asdict(_measure(problem, episodes)))
+    fields = remembered(
+        __name__, problem._key, lambda: asdict(_measure(problem, episodes)), PLACING
+    )
     return Calibration(**{name: tuple(values) for name, values in fields.items()})
 
 

@@ -25,6 +25,7 @@ _EPISODES = 200_000
 _MORE = 16  # times the episodes, where the usual number leaves the threshold in doubt
 _WORK = 4e9  # a second or two
 
+PLACING = "placing the threshold"
 FEWEST_MISSES = 30
 """With fewer plain episodes under the ε-quantile, importance sampling places the threshold."""
 
@@ -83,7 +84,7 @@ def calibrate(problem: Problem, policy: Policy) -> Calibration:
 
 @lru_cache(maxsize=256)
 def _measured_das(problem: Problem) -> tuple[int | None, list[list[float]]]:
-    return remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)))
+    return remembered(__name__, problem._key, lambda: _measure(problem, Adaptive(problem)), PLACING)
 
 
 def das_calibration(problem: Problem) -> Calibration:
@@ -131,7 +132,7 @@ def calibrated_thresholds(problem: Problem) -> np.ndarray:
     def in_the_tail() -> list[float]:
         return own_thresholds(problem, Adaptive(problem)).tolist()
 
-    return np.array(remembered(__name__, (problem._key, "tail"), in_the_tail))
+    return np.array(remembered(__name__, (problem._key, "tail"), in_the_tail, PLACING))
 
 
 def checked_thresholds(problem: Problem, threshold: Any) -> np.ndarray:

@@ -9,7 +9,15 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from aht_agents import make
-from aht_gym import InputError, Model, SequentialProblem, TextEnv, TextTools, evaluate
+from aht_gym import (
+    InputError,
+    Model,
+    SequentialProblem,
+    TextEnv,
+    TextTools,
+    charge_failed_calls,
+    evaluate,
+)
 from support import least_risk, model_with_zeros, small_sequential
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reaches the cap")
@@ -218,7 +226,7 @@ def test_a_failed_call_costs_what_a_bad_reply_does_and_a_row_needs_a_seed():
     for each in (tools, other):
         each.declare("sound")
     failed = [{"role": "tool", "content": str({"error": "Tool guess not found."})}]
-    charges = TextTools.failed_calls([failed, []], [tools, other])
+    charges = charge_failed_calls([failed, []], [tools, other])
     assert tools.get_reward() + charges[0] == pytest.approx(other.get_reward() + charges[1])
 
 

@@ -152,7 +152,12 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         if isinstance(entrant_of(agent).agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"
     else:
-        agent = (make_selector if "stop_at" in settings else make)(str(source), problem)
+        stopped = "stop_at" in settings
+        agent = (
+            make_selector(str(source), problem)
+            if stopped
+            else make(source, problem, seed=cell.seed)
+        )
     row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
     record["planned"] = None if settings.keys() & {"true_tables", "stop_at"} else agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from aht_agents import algorithms
+from aht_agents import algorithms, pretrained
 from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES
 from aht_agents.outside import find_factory, names_a_factory
 from aht_agents.stored import runs
@@ -30,6 +30,7 @@ from aht_gym.scoring.request import METHODS
 
 FORMAT = 1
 MOST_CELLS = 100_000
+_NAMED = (*algorithms.NAMES, pretrained.NAME)
 _READING = asdict(TableOptions())
 _DEFAULTS: dict[str, Any] = _READING | {
     "problems": None,
@@ -100,13 +101,17 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
     baselines = [] if grid["against"] == [] else _listed(grid, "against")
-    against = [one_of("baseline", name, BASELINES) for name in baselines]
+    against = [one_of("baseline", name, (*BASELINES, pretrained.NAME)) for name in baselines]
     scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
     learning = {key: grid[key] for key in ("steps", "warm_start")}
     if grid["steps"] is not None:
         learning["steps"] = whole_number("steps", grid["steps"], 1, runs.MOST_STEPS)
     if grid["warm_start"] is not None:
-        one_of("baseline to start from", grid["warm_start"], BASELINES)
+        one_of(
+            "baseline to start from",
+            grid["warm_start"],
+            (*BASELINES, pretrained.NAME, runs.SCRATCH),
+        )
     agents = _names(agents)
     saved = {name: _saved_run(name, home) for name in agents}
     for source, horizon, aim in product(sources, horizons, aims):
@@ -128,6 +133,8 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
             yield Cell(name, document, problem.kind, FLOOR, None, floor_settings)
         for agent, stop, seed in product(agents, stops, seeds):
             extra = learning if agent in algorithms.NAMES else {}
+            if agent == pretrained.NAME:
+                extra = {"weights": pretrained.weights_digest()}
             if names_a_factory(agent):
                 _, digest = find_factory(agent)
                 extra = {"factory": digest, "steps": learning["steps"]}
@@ -203,13 +210,13 @@ def _problem(
 
 
 def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
-    if kind_with_baseline(agent) or agent in algorithms.NAMES or names_a_factory(agent):
+    if kind_with_baseline(agent) or agent in _NAMED or names_a_factory(agent):
         return {}
     if not (home / agent).is_dir():
         raise unknown(
             "agent or run folder",
             agent,
-            dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + algorithms.NAMES),
+            dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + _NAMED),
         )
     runs.read_run(home / agent)
     files = (runs.RECORD, runs.POLICY)

@@ -28,7 +28,7 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
     """For each setting and agent, each figure's mean over the `seeds`, with `_low` and `_high`."""
     groups: dict[tuple[object, ...], list[Row]] = {}
     for row in rows:
-        named = row | {"agent": label_of(row | {"feasible": True, "resolved": True})}
+        named = row | {"agent": label_of(row | _plain(row))}
         groups.setdefault((*map(named.get, _PLACE), row["world"]), []).append(row)
     summary = []
     for place, own in groups.items():
@@ -45,6 +45,12 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
     return summary
 
 
+def _plain(row: Row) -> Row:
+    """Without the notes that may differ from seed to seed."""
+    details = {"warm_start": (row.get("details") or {}).get("warm_start")}
+    return {"feasible": True, "resolved": True, "details": details}
+
+
 def _mean(rows: Sequence[Row], key: str) -> tuple[float, float]:
     """And the half-width of its 95% interval.
 
@@ -56,7 +62,8 @@ def _mean(rows: Sequence[Row], key: str) -> tuple[float, float]:
     values = np.array([row[key] for row in rows], float)
     if np.isnan(values).any():  # an error of exactly 0
         return -math.inf if np.isnan(values).all() else math.nan, 0.0
-    if rows[0]["training"] and len(rows) > 1:
+    varies = rows[0]["training"] or "winner" in rows[0].get("details", {})
+    if varies and len(rows) > 1:
         spread = stdtrit(len(rows) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(rows))
         return float(values.mean()), float(spread)
     halves = np.ptp(np.array([row[f"{key}_interval"] for row in rows], float), axis=1) / 2

@@ -1,0 +1,190 @@
+"""`pretrained`: the winner of a race between shipped controllers and the greedy baselines.
+
+The race is on episodes that no report uses. Each round plays the survivors on the same episodes,
+and drops those that are clearly behind.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NotRequired, TypedDict
+
+import numpy as np
+
+from aht_agents.agent import Agent
+from aht_agents.policies.controller import Controller, blank_arrays
+from aht_agents.validation import episode_microseconds
+from aht_gym._utils.errors import InputError
+from aht_gym._utils.progress import metered
+from aht_gym.bounds.common.exact_optimum import needs_enumeration
+from aht_gym.core.beliefs import prior_confidence
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.streams import Purpose
+from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.strategies.paper import Adaptive
+from aht_gym.strategies.stopping_rules import Stopping
+
+NAME = "pretrained"
+FORMAT = 1
+WEIGHTS = Path(__file__).with_name("pretrained.json")
+SHARED = ("controller", "traits")
+"""The controller's arrays that do not depend on the model."""
+
+_TILTS = (0.1, 0.3, 0.5, 0.8)  # of DAS, beside the paper's own
+_ROUNDS = ((1, 4), (4, 2), (12, 1))  # each one's share of episodes, and the most that survive it
+_MICROSECONDS = 60_000  # for each candidate in the first round
+_FEWEST = 32  # episodes for each class
+_MOST = 2_048  # over all classes
+_MARGIN = 1e-3  # dB or risk: a candidate that is no further ahead only ties
+
+
+class Choice(TypedDict):
+    """All that it takes to play a candidate again, as plain values.
+
+    Attributes:
+        winner: A baseline's name, or "weights" and that of a set.
+        tilt, arrays: Of DAS, or of a controller.
+        stop: In the sequential problem, the confidence at which to stop.
+    """
+
+    winner: str
+    tilt: NotRequired[float]
+    arrays: NotRequired[dict[str, object]]
+    stop: NotRequired[float]
+
+
+class Pretrained(Agent):
+    """`details` says which candidate won."""
+
+    def __init__(
+        self,
+        problem: BaseProblem,
+        choice: Choice,
+        seed: int | None = None,
+        decision: str | None = None,
+    ) -> None:
+        policy = policy_of(problem, choice)
+        super().__init__(
+            NAME, policy, seed, decision, policy.details | {"winner": choice["winner"]}
+        )
+        self.choice = choice
+
+
+def policy_of(problem: BaseProblem, choice: Choice) -> Policy:
+    kind = kind_of(problem)
+    if "arrays" in choice:
+        arrays = {name: np.array(x, float) for name, x in choice["arrays"].items()}
+        policy: Policy = Controller(problem, blank_arrays(problem) | arrays)
+    elif "tilt" in choice:
+        policy = Adaptive(problem, choice["tilt"])
+    else:
+        policy = kind.untuned(choice["winner"], problem)
+    return kind.completed(problem, policy, stop=choice["stop"]) if "stop" in choice else policy
+
+
+def weights_digest() -> str:
+    return hashlib.sha256(WEIGHTS.read_bytes()).hexdigest()[:12]
+
+
+def weights_serve(problem: BaseProblem) -> bool:
+    return isinstance(problem, Problem) and not needs_enumeration(problem)
+
+
+@lru_cache(maxsize=64)
+def race(problem: BaseProblem, seed: int = 0, weights_only: bool = False) -> Choice:
+    """With `weights_only`, the baselines serve only to give the controllers their first `bar`."""
+    kind = kind_of(problem)
+    classes = len(problem.declarable)
+    each = max(int(min(_MICROSECONDS / episode_microseconds(problem), _MOST)) // classes, _FEWEST)
+
+    def scored(choice: Choice, episodes: int) -> Result | SequentialResult:
+        request = Request("sampled", episodes, seed, purpose=Purpose.TUNING)
+        return kind.score(problem, policy_of(problem, choice), request)
+
+    field = _baselines(problem, seed, 4 * each * classes, weights_only)
+    results = [scored(choice, each) for choice in metered("racing the baselines", field)]
+    if weights_serve(problem):
+        controllers = [_aimed(problem, x, min(results, key=_rank)) for x in _controllers(problem)]
+        own = [scored(choice, each) for choice in metered("racing the weights", controllers)]
+        controllers = [_aimed(problem, *pair) for pair in zip(controllers, own, strict=True)]
+        field, results = (
+            (controllers, own) if weights_only else (field + controllers, results + own)
+        )
+    for number, (share, most) in enumerate(_ROUNDS):
+        if number:
+            results = [scored(choice, share * each) for choice in metered("racing on", field)]
+        field = [field[k] for k in _survivors(results)[:most]]
+        if len(field) == 1:
+            break
+    if "stop" in field[0]:  # the winner's deserves more episodes
+        return _with_stop(problem, {"winner": field[0]["winner"]}, seed, None)
+    return field[0]
+
+
+def _baselines(problem: BaseProblem, seed: int, episodes: int, one: bool) -> list[Choice]:
+    kind = kind_of(problem)
+    names = ["info-gain"] if one else [*kind.greedy_baselines, "ors", "das"]
+    if needs_enumeration(problem):
+        names += ["info-gain-hypothesis", "ec2"]
+    field: list[Choice] = []
+    for name in dict.fromkeys(names):
+        with suppress(InputError):  # it does not serve this model
+            kind.untuned(name, problem)
+            field.append({"winner": name})
+    if kind.agent_declares:
+        return [_with_stop(problem, choice, seed, episodes) for choice in field]
+    tilts = () if one else _TILTS
+    return field + [{"winner": f"das at s = {tilt}", "tilt": tilt} for tilt in tilts]
+
+
+def _with_stop(problem: BaseProblem, choice: Choice, seed: int, episodes: int | None) -> Choice:
+    policy = kind_of(problem).completed(
+        problem, policy_of(problem, choice), seed + 1, None, episodes
+    )
+    assert isinstance(policy, Stopping)
+    return choice | {"stop": float(policy.cutoff)}
+
+
+@cache
+def _sets() -> Mapping[str, Mapping[str, object]]:
+    return json.loads(WEIGHTS.read_text("utf-8"))["sets"]
+
+
+def _controllers(problem: BaseProblem) -> list[Choice]:
+    return [
+        {"winner": f"weights {name!r}", "arrays": {key: weights[key] for key in SHARED}}
+        for name, weights in _sets().items()
+        if weights["symmetric"] == problem.symmetric
+    ]
+
+
+def _aimed(problem: BaseProblem, choice: Choice, result: Result | SequentialResult) -> Choice:
+    """With the `bar`, the confidence that it expects to need, taken from this result."""
+    assert isinstance(result, Result)
+    starts = prior_confidence(problem)[list(problem.declarable)]
+    bar = np.median(np.atleast_1d(result.threshold) + starts)
+    return choice | {"arrays": choice["arrays"] | {"bar": float(np.clip(bar, -1e4, 1e4))}}
+
+
+def _rank(result: Result | SequentialResult) -> tuple[float, float]:
+    return result.rank
+
+
+def _survivors(results: list[Result | SequentialResult]) -> list[int]:
+    """The best first. One that only repeats a better one, or is clearly behind it, is dropped."""
+    order = sorted(range(len(results)), key=lambda k: _rank(results[k]))
+    best = results[order[0]]
+    kept = order[:1]
+    for k in order[1:]:
+        repeats = any(abs(results[k].rank[1] - results[j].rank[1]) < _MARGIN for j in kept)
+        behind = best.feasible and results[k].feasible and results[k].minus(best).interval[0] > 0
+        kept += [] if repeats or behind else [k]
+    return kept
