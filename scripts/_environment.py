@@ -5,6 +5,7 @@ It needs only the standard library, and runs under an older Python in order to f
 
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 _NEW_ENOUGH = "import sys; sys.exit(sys.version_info < (3, 11))"
+_INTEL_MAC = (
+    "The tested versions of numba and torch have no build for an Intel Mac. On Apple silicon, use "
+    "an arm64 Python. Otherwise `pip install --only-binary numba,llvmlite .` gives all but training."
+)
 
 
 def set_up(folder: str = ".venv", extras: str = "train,dev", *packages: str) -> str:
@@ -23,6 +28,8 @@ def set_up(folder: str = ".venv", extras: str = "train,dev", *packages: str) -> 
     mark = Path(folder, "installed")
     if mark.exists() and mark.read_text() == wanted:
         return python
+    if (sys.platform, platform.machine()) == ("darwin", "x86_64"):
+        sys.exit(_INTEL_MAC)
     print(f"Installing into {folder}; this takes a minute or two.", file=sys.stderr)
     run(_interpreter(), "-m", "venv", folder)
     install = [python, "-m", "pip", "install", "-qq", "--disable-pip-version-check"]

@@ -49,10 +49,11 @@ def test_the_anchors_are_the_leaderboards():
 
 def test_the_readmes_table():
     cell = r"(-[\d.]+)(?: ±([\d.]+))? \|"
-    rows = re.findall(rf"\| ([\w-]+) \| {cell} {cell} (-[\d.]+) \|", README)
+    rows = re.findall(rf"\| ([\w-]+) \| {cell} {cell} {cell} (-[\d.]+) \|", README)
     assert len(rows) == 4
     for problem, *shown in rows:
-        *results, floor = contest(problem)
+        baseline, learner, floor = contest(problem)
+        results = baseline, ranked(problem, ["pretrained"])[1], learner
         wanted = [x for error, low, high in results for x in (error, (high - low) / 2)]
         assert [float(x or 0) for x in shown] == pytest.approx([*wanted, floor], abs=0.0051)
 
@@ -67,6 +68,13 @@ def test_the_readmes_counts():
     ]
     near, close = (sum(gap <= most for gap in gaps) for most in (0.5, 2.5))
     assert f"0.5 dB of the floor on {near} of them, and within 2.5 dB on {close}." in README
+
+
+def test_pretrained_never_fails_and_is_nowhere_half_a_decibel_behind():
+    for problem in SUITE:
+        seeds = ranked(problem, ["pretrained"])
+        assert len(seeds) == 3
+        assert seeds[1][0] < contest(problem)[0][0] + 0.5
 
 
 def test_every_learner_has_three_seeds():

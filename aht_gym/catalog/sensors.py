@@ -11,6 +11,8 @@ from aht_gym.core.models.model import Model
 def two_sensor(accuracy: float = 0.6) -> Model:
     """The paper's first table, with ν = `accuracy`: each sensor sees the anomaly next to it.
 
+    Hypothesis 0 is that there is none. At a fixed horizon DAS is optimal, so a learner can only tie.
+
     Args:
         accuracy: The probability that a sensor fires at its own anomaly.
 
@@ -34,7 +36,9 @@ def four_sensor() -> Model:
 
 
 def rare_alarm() -> Model:
-    """C has the greatest divergence, through an outcome that a short run often never sees.
+    """Three sensors, of which the one that is best in the limit is useless at N = 100.
+
+    Sensor C has the greatest divergence, through an outcome that a short run often never sees.
 
     Returns:
         The model.

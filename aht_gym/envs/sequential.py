@@ -42,8 +42,8 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     ## Observation Space
 
-    As in `HypothesisTestingEnv`. Time runs to the cap, and before it stands any budget's share
-    left.
+    As in `HypothesisTestingEnv`. The horizon is a cap on the readings. Under a budget, the share of
+    it that is left stands just before the time.
 
     ## Rewards
 
@@ -59,21 +59,29 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     With a `max_error`, `penalty` is the least at which the best-paid test keeps to it.
 
+    ## Starting State
+
+    As in `HypothesisTestingEnv`.
+
     ## Episode End
 
     `terminated` at a declaration. Never `truncated`. Each `info` has `outcome`; the last also has
     `decision`, `truth`, `samples` and `cost`.
 
+    ## Arguments
+
     Args:
         model: A `Model`, a problem, a model file, its contents as a dict, or a built-in name.
         penalty, max_error, budget, costs, horizon, inconclusive: As in `SequentialProblem`. By
             default the model's own.
-        preset: "train" picks the observation, reward and stop that are easiest to learn from.
+        preset: "train", which the dense ids pass, picks "features", "shaped" with its scale, and
+            "rule"; and the threshold "tuned" where tests run out.
         observation: By default "belief".
         reward: One of those above. By default "decision".
         decision: Who stops: the "agent", by default, or a "rule". A `threshold` makes it "rule".
-        threshold: The posterior at which the rule stops. By default the best to first order,
-            which holds where readings are many. "tuned" stops where `info-gain` does best to.
+        threshold: The posterior at which the rule stops; or "tuned", where `info-gain` does best
+            to. By default the log-odds are log(L·D), for the penalty L and the nats D that a unit
+            of cost buys. That is Chernoff's stop, which nears the best one as L grows.
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
         probes, step_cost: The most experiments that a step does at once, and the cost of a step.
         reward_scale, true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.

@@ -27,58 +27,87 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Description
 
-    One of M hypotheses is true. The agent does N experiments, each with a noisy outcome, and then
-    a hypothesis is declared, or the test is called inconclusive (ℵ).
+    One of M hypotheses is true. The agent does N experiments, each with one of Y noisy outcomes,
+    and then a hypothesis is declared, or the test is called inconclusive (ℵ). In the problem P1
+    only the target may be declared; in the symmetric problem P2, any hypothesis may.
+
+    ρ is the posterior. The confidence in hypothesis i is C = log ρ(i)/(1 − ρ(i)), and ΔC is its
+    gain over the episode. The rule declares i if ΔC reaches the threshold θ.
 
     ## Action Space
 
-    `Discrete(U)`: the experiment. With `decision="agent"`, `Discrete(U + M + 1)`: the experiments,
-    then a declaration of each hypothesis, then ℵ. `action_masks()` says which are legal. A masked
-    action does what a legal one would: the first legal experiment, or at the horizon ℵ. If the
-    model has classes, those are what is declared.
+    `Discrete(U)`: the experiment. A single env also takes its name.
+
+    With `decision="agent"` it is `Discrete(U + M + 1)`: the experiments, then a declaration of each
+    hypothesis or class, then ℵ. `action_masks()` says which are legal. It is boolean, so
+    `action_space.sample` needs `mask.astype(np.int8)`. A masked action does what a legal one would,
+    so it never gains anything: the first legal experiment, or at the horizon ℵ.
 
     ## Observation Space
 
-    | `observation` | float32 contents, each followed by the share of the horizon left |
-    | --- | --- |
-    | `belief` | the posterior ρ [M], then log ρ [M] |
-    | `features` | the belief, scaled for a network |
-    | `outcome` | the last experiment [U] and the last outcome [Y], one-hot |
-    | `reading` | the last experiment [U], one-hot, and its reading, in its own units |
-    | `counts` | how often each experiment gave each outcome [U·Y], and was done [U], scaled |
+    | `observation` | Holds, in float32 | Use it for |
+    | --- | --- | --- |
+    | `belief` | ρ [M], and then log ρ [M] | the baselines, and rules of your own |
+    | `features` | the belief, scaled: [2M − 1], or [3M + 1] in P2 | an ordinary network |
+    | `experiments` | a row of features for each experiment [U, 28] | a network that they share |
+    | `counts` | how often each outcome [U·Y] and experiment [U] came | a network that must infer |
+    | `outcome` | the last experiment [U] and outcome [Y], one-hot | a recurrent network |
+    | `reading` | the last experiment [U], and its reading [1] | the same, on continuous readings |
 
-    `experiments` is instead a matrix [U, F], with a row of features for each experiment.
-
-    If uses are limited, the share of each experiment's that is left [U] stands before the time.
+    The last three do not use the model. Each vector ends with one more entry: the share of the
+    horizon that is left. If uses are limited, the share of each experiment's that is left [U] stands
+    before it.
 
     ## Rewards
 
+    A miss costs 1, and a wrong declaration c, which θ sets.
+
     | `reward` | Pays |
     | --- | --- |
-    | `loss` | at the end: minus the decision's Bayes loss, 1 for a miss and c for an error |
+    | `loss` | at the end: minus the Bayes loss, which is ρ(i) for ℵ, and c(1 − ρ(i)) for declaring i |
     | `decision` | at the end: +1 if correct, −c if wrong, 0 for ℵ |
-    | `expected` | at the end: the same, averaged over the posterior |
-    | `shaped` | `expected`, spread over the steps by a potential |
-    | `confidence` | each step's gain in confidence |
+    | `expected` | its posterior mean; with `truth="target"`, 1 − e^(θ−ΔC) for declaring |
+    | `shaped` | each step, the mean of Φ(next) − Φ(now), for a potential Φ that ends at `expected` |
+    | `confidence` | each step's gain in C; in P2, in Σ ρ(i) C_i |
+
+    An agent that decides under `confidence` is also paid `expected` for that.
+
+    ## Starting State
+
+    The belief is the prior, and the truth is drawn from it. `reset(options={"truth": j})` fixes the
+    truth of one episode.
 
     ## Episode End
 
     `terminated` after N experiments, or one step later if the agent decides. Never `truncated`.
-    Each `info` has `outcome`; the last also has `decision`, `truth`, `confidence` and
-    `confidence_gain`.
 
-    `reset(options={"truth": j})` fixes the truth of one episode.
+    Each `info` has `outcome`, which is −1 at a declaration step. The last also has `decision` (an
+    index, or `INCONCLUSIVE`), `truth`, `confidence` (C) and `confidence_gain` (ΔC). Those two are
+    of the target, or else of the likeliest hypothesis. Nothing reveals the truth earlier.
+
+    ## Version History
+
+    - `-v2`: the reward is `loss`, and the threshold `balanced`.
+    - `-v1`, of the symmetric problems and `AHT-Custom`: the reward is `decision`.
+    - `-v0`, of the problems with a target: the reward is `decision`, and the threshold `calibrated`.
+
+    ## Arguments
+
+    They can be read from a built env, and setting one raises. Stable-Baselines3's `set_attr`
+    reaches only the outermost wrapper, where a new attribute means nothing.
 
     Args:
         model: A `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name.
-        horizon, epsilon, target: As in `Problem`. By default the model's own.
+        horizon: N. By default the model's own, or else 200.
+        epsilon: How often a true hypothesis may be missed. By default min(0.05, 10/N).
+        target: A name, an index, or None for P2. By default the model's own, or else 0.
         version: 2, which the -v2 ids pass, makes "loss" and "balanced" the defaults.
-        preset: "train", which the dense ids pass, picks the options that are easiest to learn
-            from. An option that is given goes before it.
+        preset: "train", which the dense ids pass, picks "features", "shaped" with the scale "auto",
+            "rule", "balanced", and the truth "target" if there is one. A given option overrides it.
         observation: One of those above. By default "belief".
         reward: One of those above. By default "loss" in a -v2 id, and "decision" in an older one.
         reward_scale: Multiplies every reward. By default 1. "auto", for `shaped`, is 1 over its
-            standard deviation under random play.
+            standard deviation under random play, to two digits.
         decision: Who decides: the threshold "rule", by default, or the "agent".
         truth: Drawn from the "prior", by default, or always the "target".
         threshold: "balanced", the default; "calibrated", that of the plain -v0 ids; "theory"; a
@@ -89,7 +118,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
             Of a list, each episode draws one.
         replay, label: A data file to draw outcomes from, and its column of truths.
         info: "usual", by default; or "constant", so that every `info` has all the keys.
-        render_mode: "ansi" or "rgb_array".
+        render_mode: "ansi" or "rgb_array": the belief, and ΔC against θ, over time.
         **unknown: Any other option is refused, with the nearest name suggested.
     """
 

@@ -1,4 +1,4 @@
-"""Play a batch of episodes to their ends. Every sampler, tuner and learner uses this loop."""
+"""Play a batch of episodes to their ends. The samplers and tuners all use this loop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence

@@ -41,14 +41,17 @@ def shadow_penalty(problem: SequentialProblem) -> float:
 
 
 def first_order_cutoffs(problem: SequentialProblem) -> np.ndarray:
-    """[K]: the confidence at which to stop, if readings are many. A budget gives no reason to."""
+    """[K]: Chernoff's confidence at which to stop, which nears the best as the penalty grows.
+
+    A budget gives no reason to stop.
+    """
     if problem.budget:
         return np.full(len(problem.model.labels), np.inf)
     if problem.asks_certainty:
         return np.full(len(problem.model.labels), certain_confidence(problem))
     if problem.model.has_zeros:  # past this, no test can save what it costs
-        stake = shadow_penalty(problem) / min(problem.positive_costs)
-        return np.full(len(problem.model.labels), math.log(stake))
+        relative_penalty = shadow_penalty(problem) / min(problem.positive_costs)
+        return np.full(len(problem.model.labels), math.log(relative_penalty))
     return np.log(shadow_penalty(problem) * rates(problem))
 
 

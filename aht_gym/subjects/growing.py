@@ -2,6 +2,9 @@
 
 The tree is grown best first, by the fall in impurity net of the tests' costs, to several times the
 size that is wanted. Pruning then finds its best subtree.
+
+A node's `masses` [K] are the joint probabilities of reaching it and of each of the K classes. In
+the impurity, each class is weighted by the worst loss that it can suffer.
 """
 
 import heapq
@@ -48,7 +51,7 @@ class Grower:
         totals = np.bincount(subjects.classes, subjects.weights, classes)
         shares = subjects.weights * (problem.model.class_prior / totals)[subjects.classes]
         self._masses = shares[:, None] * np.eye(classes)[subjects.classes]
-        self._stakes = losses.max(axis=1)
+        self._worst_losses = losses.max(axis=1)
         self._questions = [
             (u, category) for u, x in enumerate(subjects.features) for category in _categories(x)
         ]
@@ -114,7 +117,7 @@ class Grower:
         if not len(columns):
             return None
         gains, lows, highs = self._cuts_in_parts(place.rows, columns, criterion)
-        useful = np.flatnonzero(gains > 1e-12 * (place.node.masses @ self._stakes))
+        useful = np.flatnonzero(gains > 1e-12 * (place.node.masses @ self._worst_losses))
         if not len(useful):
             return None
         gains = gains + self._bonus(criterion)[columns]
@@ -127,7 +130,7 @@ class Grower:
         return float(scores[best]), int(columns[best]), _round_between(lows[best], highs[best])
 
     def _bonus(self, criterion: Criterion) -> np.ndarray:
-        """[columns]: up to one subject's stake, in proportion to the gain on all the rows.
+        """[columns]: up to one subject's mean worst loss, in proportion to the gain on all the rows.
 
         Among few rows many cuts do equally well by chance. This favours the test that is good
         elsewhere too.
@@ -135,14 +138,14 @@ class Grower:
         if criterion not in self._bonuses:
             rows = np.arange(len(self._masses))
             gains = self._cuts_in_parts(rows, np.arange(len(self._tests)), criterion)[0]
-            stake = self._masses.sum(axis=0) @ self._stakes / self._subjects.weights.sum()
-            self._bonuses[criterion] = stake * gains / max(gains.max(), 1e-300)
+            most = self._masses.sum(axis=0) @ self._worst_losses / self._subjects.weights.sum()
+            self._bonuses[criterion] = most * gains / max(gains.max(), 1e-300)
         return self._bonuses[criterion]
 
     def _cuts_in_parts(
         self, rows: np.ndarray, columns: np.ndarray, criterion: Criterion
     ) -> np.ndarray:
-        count = int(len(columns) * len(rows) * len(self._stakes) // _MOST_CELLS) + 1
+        count = int(len(columns) * len(rows) * len(self._worst_losses) // _MOST_CELLS) + 1
         parts = np.array_split(columns, count)
         return np.hstack([self._cuts(rows, part, criterion) for part in parts if len(part)])
 
@@ -152,7 +155,7 @@ class Grower:
         order = np.argsort(values, axis=1)  # which puts missing readings last
         values = np.take_along_axis(values, order, axis=1)
         # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
-        weighted = (self._masses[rows] * self._stakes).T.take(order, axis=1) * ~np.isnan(values)
+        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1) * ~np.isnan(values)
         below = weighted.cumsum(axis=2)  # [classes, columns, rows]: the mass up to each reading
         ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
         lows = values[:, :-1]

@@ -53,12 +53,12 @@ def cutoffs_for(problem: BaseProblem) -> np.ndarray:
     if not isinstance(problem, SequentialProblem) or problem.budget:
         return np.array([CERTAIN])
     if problem.max_error:
-        stake = 1 / problem.max_error
+        relative_penalty = 1 / problem.max_error
     else:
         least_cost = min(cost for cost in (*problem.costs, 1e15) if cost)
-        stake = problem.loss_scale / least_cost
+        relative_penalty = problem.loss_scale / least_cost
     return np.arange(
-        -math.log(len(problem.model.labels)), max(math.log(stake), 0) + _ROOM, _SPACING
+        -math.log(len(problem.model.labels)), max(math.log(relative_penalty), 0) + _ROOM, _SPACING
     )
 
 

@@ -3,8 +3,8 @@
     python scripts/benchmarks/speed.py [SECTION ...]
 
 Sections: envs, stopping, single_use, scoring, sampling, training, options, scaling, fitting,
-subjects, startup, jax_envs, jax_training. Each figure is the median over interleaved rounds, with
-their range. EnvPool, gymnax and the JAX sections are included if those libraries are installed.
+subjects, startup, describing, jax_envs, jax_training. Each figure is the median over interleaved
+rounds, with their range. EnvPool, gymnax and the JAX sections are included if they are installed.
 """
 
 import os
@@ -331,10 +331,11 @@ def subjects() -> None:
         report("10,000 → 100,000 subjects", ratio, "×", high=12, also=f"{longer:.0f} s")
 
 
-def startup() -> None:
-    def python(*arguments: Any) -> Work:
-        return partial(subprocess.check_output, [sys.executable, *arguments])
+def python(*arguments: object) -> Work:
+    return partial(subprocess.check_output, [sys.executable, *map(str, arguments)])
 
+
+def startup() -> None:
     times = race(
         11, ours=python("-m", "aht_agents.cli", "--help"), theirs=python("-c", "import gymnasium")
     )
@@ -362,14 +363,31 @@ def startup() -> None:
             "make, reset and step": (first_steps(f"aht_gym:{ENV}", 1), 3),
             "the same, on first use": (first_steps(f"aht_gym:{ENV}", 1, cached=False), 20),
             "a whole episode": (first_steps(f"aht_gym:{ENV}", 200), np.inf),
-            "a whole episode, on first use": (first_steps(f"aht_gym:{ENV}", 200, False), np.inf),
+            "a whole episode, on first use": (first_steps(f"aht_gym:{ENV}", 200, False), 15),
         }
         runners = {name: work for name, (work, _) in cases.items()}
-        times = race(7, theirs=first_steps("CartPole-v1", 1), **runners)
+        times = race(5, theirs=first_steps("CartPole-v1", 1), **runners)
     for name, (_, target) in cases.items():
         work = f"a new process, against CartPole's: {name}"
         also = f"{np.median(times[name]):.2f} s"
         report(work, times[name] / times["theirs"], "×", high=target, also=also)
+
+
+def describing() -> None:
+    """The kernels are cached, but nothing about the table is."""
+    random = np.random.default_rng()
+    with tempfile.TemporaryDirectory() as folder:
+
+        def describe() -> None:
+            path = Path(folder, "table.csv")
+            rows = (f"{name},{','.join(map(str, random.uniform(0.1, 0.6, 3)))}" for name in "ab")
+            path.write_text("\n".join(["experiment,safe,leak,blockage", *rows]))
+            python("-m", "aht_agents.cli", "describe", path)()
+
+        times = race(7, ours=describe, theirs=python("-c", "import gymnasium"))
+    work = "`describe` on a new small table, against importing Gymnasium"
+    also = f"{np.median(times['ours']):.1f} s"
+    report(work, times["ours"] / times["theirs"], "×", high=10, also=also)
 
 
 if __name__ == "__main__":
@@ -385,6 +403,7 @@ if __name__ == "__main__":
         fitting,
         subjects,
         startup,
+        describing,
     ]
     if find_spec("gymnax") and find_spec("optax"):
         from speed_jax import jax_envs, jax_training

@@ -1,9 +1,9 @@
 """Run the leaderboard's cells, and write its page, table, picture and anchors from them.
 
-    python scripts/leaderboard [--rerun AGENT ...] [--all] [--folder results/leaderboard]
+    python scripts/leaderboard [--rerun AGENT ...] [--floors PROBLEM ...] [--all] [--folder F]
 
 It needs the extras `train` and `jax`. It runs the cells that `docs/leaderboard.csv` lacks, and
-those of the agents named. The other rows are kept, but only if a sample of them still reproduces.
+the agents and floors named. The other rows are kept, but only if a sample of them still reproduces.
 The folder keeps each finished cell until the source changes, so an interrupted run resumes.
 """
 
@@ -48,6 +48,10 @@ def sample_of(kept: dict[Place, Row]) -> set[Place]:
     return set(quickest.values())
 
 
+def floors_in(rows: list[Row]) -> dict[str, Row]:
+    return {row["problem"]: {key: row[key] for key in FLOOR_COLUMNS} for row in rows}
+
+
 def reproduces(then: Row, now: Row) -> bool:
     """The two intervals overlap. Training may round otherwise on another processor: 0.1 dB."""
     then, now = with_derived_fields([then, now])
@@ -61,14 +65,14 @@ def reproduces(then: Row, now: Row) -> bool:
 def gather(arguments: argparse.Namespace) -> list[Row]:
     cells = all_cells()
     published = [] if arguments.all else read_rows(DOCS / "leaderboard.csv")
-    floors = {row["problem"]: {key: row[key] for key in FLOOR_COLUMNS} for row in published}
+    floors = {name: x for name, x in floors_in(published).items() if name not in arguments.floors}
     places = [place_of(cell) for cell in cells if cell.agent != FLOOR]
     kept = {
         place_of(row): row
         for row in published
         if row["agent"] not in arguments.rerun and place_of(row) in places
     }
-    sample = sample_of(kept)
+    sample = sample_of(kept) | {(name, "uniform", 0) for name in arguments.floors}
     needed = [
         cell
         for cell in cells
@@ -81,13 +85,15 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
     refuse_impossible(sweep, {name: x for name, x in known.items() if math.isfinite(x)})
     if sweep.failures:
         sys.exit("\n".join(f"{key}: {error}" for key, error in sweep.failures.items()))
-    fresh = {place_of(row): row | floors.get(row["problem"], {}) for row in rows_of(sweep)}
+    fresh = {place_of(row): row for row in rows_of(sweep)}
+    floors = floors_in(list(fresh.values())) | floors
+    fresh = {place: row | floors[row["problem"]] for place, row in fresh.items()}
     changed = [place for place in sample if not reproduces(kept[place], fresh[place])]
     if changed:
         sys.exit(f"These published rows do not reproduce, so --rerun their agents: {changed}")
     print(f"Kept {len(kept)} published rows, after {len(sample)} of them reproduced.")
     order = [name for suite in protocol.suites().values() for name in suite]
-    rows = [(fresh | kept)[place] for place in places]
+    rows = [(fresh | kept)[place] | floors[place[0]] for place in places]
     return sorted(rows, key=lambda row: order.index(row["problem"]))
 
 
@@ -113,17 +119,13 @@ def publish(rows: list[Row]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rerun", nargs="+", default=[], metavar="AGENT")
+    parser.add_argument("--floors", nargs="+", default=[], metavar="PROBLEM")
     parser.add_argument("--all", action="store_true", help="keep no published row")
     parser.add_argument("--folder", type=Path, default=Path("results/leaderboard"))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     rows = gather(arguments)
-    # The anchors belong to the protocol, so they move only when a baseline is measured anew.
-    if arguments.all or any(
-        row["agent"] in arguments.rerun and row["agent"] in protocol.baselines_of(row["problem"])
-        for row in rows
-    ):
-        write_anchors(rows)
+    write_anchors(rows)
     publish(rows)
 
 

@@ -5,12 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from aht_agents import pretrained
+from aht_agents.stored.runs import SCRATCH
 from aht_agents.studies import protocol
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_gym import load_problem
 from aht_gym._utils.digests import source_digest
 from aht_gym.bounds.common.exact_optimum import needs_enumeration
 from aht_gym.bounds.common.outcome_sets import can_enumerate
+from aht_gym.bounds.sequential.budget_optimum import is_dense
 from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for the factories
@@ -33,20 +36,21 @@ class Learner(NamedTuple):
     steps: int | None = None
 
 
-TRAIN = Learner("auto", "`train`", "model", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
+TRAIN = Learner("auto", "`train`, from scratch", "model", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
+PRETRAINED = Learner(pretrained.NAME, "`pretrained`, on the same families", "model", FIXED)
 STOCK = Learner("stock-ppo", "stock PPO", "belief", FIXED, 500_000)
 MASKABLE = Learner("maskable_ppo:train", "stock MaskablePPO", "belief", ["cube"], 1_000_000)
 SHARED = Learner("shared-ppo", "`shared-ppo`", "belief", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
 COUNTS = Learner("counts_ppo:train", "stock PPO on `counts`", "outcomes", EASY, 2_000_000)
 JAX = Learner("jax_ppo:train", "JAX PPO", "belief", EASY, 2_000_000)
 RECURRENT = Learner("jax_recurrent_ppo:train", "JAX recurrent PPO", "outcomes", EASY, 2_000_000)
-LEARNERS = (TRAIN, SHARED, STOCK, COUNTS, JAX, RECURRENT, MASKABLE)
+LEARNERS = (TRAIN, PRETRAINED, SHARED, STOCK, COUNTS, JAX, RECURRENT, MASKABLE)
 
 
 def optimal_if_in_reach(name: str) -> list[str]:
     problem = load_problem(name)
     if needs_enumeration(problem):
-        return ["optimal"] if can_enumerate(problem) else []
+        return ["optimal"] if can_enumerate(problem) or is_dense(problem) else []
     return ["optimal"] if problem.model.shape[0] <= OPTIMAL_HYPOTHESES else []
 
 
@@ -63,6 +67,6 @@ def all_cells() -> list[Cell]:
         cells += stamped(protocol.cells_of(name, [FLOOR, *optimal_if_in_reach(name)]))
     for learner in LEARNERS:
         for name in learner.problems:
-            own = protocol.cells_of(name, [learner.agent], seeds=SEEDS, steps=learner.steps)
-            cells += stamped(own)
+            grid = {"seeds": SEEDS, "steps": learner.steps, "warm_start": SCRATCH}
+            cells += stamped(protocol.cells_of(name, [learner.agent], **grid))
     return cells

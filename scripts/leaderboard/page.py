@@ -12,6 +12,7 @@ from cells import (
     JAX,
     LEARNERS,
     MASKABLE,
+    PRETRAINED,
     RECURRENT,
     SEQUENTIAL,
     SHARED,
@@ -29,8 +30,9 @@ PAGE = """\
 `python scripts/leaderboard` writes this page, under [protocol {version}](bench.md), from the rows
 of [`leaderboard.csv`](leaderboard.csv). That file has every baseline, seed and time, and its rows
 took {hours:.1f} core-hours. The script keeps a published row only while a sample of them
-reproduces. Every learner starts from scratch, with three seeds, and has no flags set for any one
-problem.
+reproduces. Every learner has three seeds, and no flags set for any one problem. All start from
+scratch but [`pretrained`](training.md#pretrained), whose weights come from other problems of the
+same families.
 
 ## Scores
 
@@ -48,7 +50,7 @@ A learner's figure is that of its median seed. The best baseline is among those 
 [floor](floors.md), which is of effort {effort}, or `optimal`'s own.
 Sampling noise can make it negative.
 
-These agents have the model. [`train`](training.md) has no flags.
+These agents have the model. [`train`](training.md) has `--warm-start none`, and no other flag.
 
 {fixed}
 
@@ -69,7 +71,8 @@ at a tuned threshold, as the baselines do.
 ## Single-use tests and classes
 
 The error under a budget, in per cent, or else the Bayes risk, on [these problems](single-use.md).
-`fixed-order` does not adapt. Where the floor is not the optimum, it is loose.
+`fixed-order` does not adapt. The gap runs from `train`'s median seed to the floor, as a share of
+the floor. Where there is no `optimal`, the floor may be loose.
 
 {single_use}
 
@@ -79,15 +82,12 @@ On `cube`, sb3-contrib's [unchanged MaskablePPO](../scripts/examples/maskable_pp
 HEADLINE = """
 {table}
 
-- **Learning.** `train` is ahead of every baseline that does not plan on {ahead} of the {count} \
-problems. On the large ones it is no neural network, but an evolution strategy that tunes a \
-designed family of greedy rules.
-- **Ordinary RL.** Unchanged PPO with one network for all experiments, `shared-ppo`, has a \
-mean score of {shared} on the {count}, where the best baseline has 100. \
-It reads designed features.
-- **Floors.** The best policy known is within 0.5 dB of the floor on {near} of them, and within \
-2.5 dB on {close}. The widest gap is {widest:.0f} dB. The [leaderboard](docs/leaderboard.md) \
-has them all.
+On the suite's {count} problems, `uniform` scores 0 and the best baseline 100. `pretrained` scores \
+{pretrained}, and `train` {train}. Unchanged PPO, with one network for all experiments and \
+designed features, scores {shared}. `train` is ahead of the best baseline on {ahead} of the \
+{count} problems. The best policy known is within 0.5 dB of the floor on {near} of them, and \
+within 2.5 dB on {close}. The widest gap is {widest:.0f} dB. The \
+[leaderboard](docs/leaderboard.md) has them all.
 """
 SHOWN = ("four-sensor", "rare-alarm", "group-hard", "coding-hard")
 BASELINES = ("ejs", "das", "info-gain")  # that get a score of their own
@@ -150,7 +150,9 @@ def single_use(rows: list[Row]) -> str:
                 named(greedy),
                 learned,
                 figure(median_seed(rows, name, SHARED.agent)),
+                figure(best(rows, name, "optimal")),
                 floor(greedy),
+                gap(median_seed(rows, name, TRAIN.agent)),
                 greedy["floor"],
             ]
         )
@@ -160,7 +162,9 @@ def single_use(rows: list[Row]) -> str:
         "Best greedy rule",
         "`train`, by seed",
         SHARED.title,
+        "`optimal`",
         "Floor",
+        "Gap",
         "Floor's method",
     ]
     return table(header, lines)
@@ -185,7 +189,7 @@ def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) ->
         ]
         whole.sort(key=lambda x: (list(TRACKS).index(x[1]["protocol"]["track"]), -x[1]["mean"]))
         lines += [[suite, *score_line(*pair)] for pair in whole]
-    for learner in (TRAIN, SHARED, JAX, STOCK, COUNTS, RECURRENT):
+    for learner in (TRAIN, PRETRAINED, SHARED, JAX, STOCK, COUNTS, RECURRENT):
         easy = [x for x in rows if x["agent"] == learner.agent and x["problem"] in EASY]
         report = summarise(learner.agent, easy, anchors, learner.track)
         lines.append(["easy tier", *score_line(learner.title, report)])
@@ -220,7 +224,7 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
         version=protocol.VERSION,
         effort=protocol.EFFORT,
         scores=scores(rows, anchors, entries),
-        fixed=results(rows, FIXED),
+        fixed=results(rows, FIXED, PRETRAINED),
         tracks=tracks(rows),
         sequential=results(rows, SEQUENTIAL, SHARED),
         single_use=single_use(rows),
@@ -230,19 +234,26 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
 
 
 def headline(rows: list[Row], anchors: dict[str, Row]) -> str:
-    shared = [x for x in rows if x["agent"] == SHARED.agent and x["problem"] in FIXED]
+    def mean_score(learner: Learner) -> str:
+        own = [x for x in rows if x["agent"] == learner.agent and x["problem"] in FIXED]
+        return score_line("", summarise(learner.agent, own, anchors, learner.track))[2]
+
     contests = {name: contest(rows, name) for name in FIXED}
-    lines = [[name, *map(figure, contests[name][:2]), floor(contests[name][0])] for name in SHOWN]
+    lines = []
+    for name in SHOWN:
+        baseline, trained, *_ = contests[name]
+        policies = (baseline, median_seed(rows, name, PRETRAINED.agent), trained)
+        lines.append([name, *map(figure, policies), floor(baseline)])
     gaps = [leader["error_db"] - leader["floor_db"] for *_, leader in contests.values()]
     text = HEADLINE.format(
-        table=table(
-            ["Problem", "Best baseline (dB)", "`train`, with no tuning", "Proven floor"], lines
-        ),
+        table=table(["Error, dB", "Best baseline", "`pretrained`", TRAIN.title, "Floor"], lines),
         ahead=sum(level_of(x[1])[2] < level_of(x[0])[1] for x in contests.values()),
         count=len(FIXED),
-        shared=score_line("", summarise(SHARED.agent, shared, anchors, SHARED.track))[2],
+        pretrained=mean_score(PRETRAINED),
+        train=mean_score(TRAIN),
+        shared=mean_score(SHARED),
         near=sum(x <= 0.5 for x in gaps),
         close=sum(x <= 2.5 for x in gaps),
         widest=max(gaps),
     )
-    return "".join(textwrap.fill(x, 105, subsequent_indent="  ") + "\n" for x in text.splitlines())
+    return "".join(textwrap.fill(x, 105) + "\n" for x in text.splitlines())

@@ -3,21 +3,24 @@
 from pathlib import Path
 
 from aht_gym._utils.figures import legend, new_figure, save_figure
-from cells import FIXED, SHARED
+from cells import FIXED, PRETRAINED, SHARED
 from page import contest
 from rows import Row, median_seed
 
-ROLES = ("Best baseline", "train", "optimal", "shared-ppo")
+ROLES = ("Best baseline", "train", "optimal", "shared-ppo", "pretrained")
 
 
 def draw(rows: list[Row], path: Path) -> None:
     picture = new_figure(9, 6)
     handles = []
-    chosen = [(*contest(rows, name)[:3], median_seed(rows, name, SHARED.agent)) for name in FIXED]
+    chosen = [
+        (*contest(rows, name)[:3], *(median_seed(rows, name, x.agent) for x in (SHARED, PRETRAINED)))
+        for name in FIXED
+    ]
     axes = picture.subplots()
-    for k, marker in enumerate("so^x"):
+    for k, marker in enumerate("so^xd"):
         own = [(y, x[k]) for y, x in enumerate(chosen) if x[k] and x[k]["feasible"]]
-        places = [y + 0.16 * (k - 1.5) for y, _ in own]
+        places = [y + 0.16 * (k - 2) for y, _ in own]
         gaps = [row["error_db"] - row["floor_db"] for _, row in own]
         reaches = [
             [abs(row[f"error_db_{end}"] - row["error_db"]) for _, row in own]

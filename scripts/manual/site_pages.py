@@ -1,6 +1,11 @@
-"""MkDocs hooks. The README is the site's first page and its menu; `__all__` gives the API page."""
+"""MkDocs hooks.
+
+The README is the site's first page, `manual.md` gives its menu, and `__all__` its API page.
+"""
 
 import re
+import sys
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -9,10 +14,12 @@ from typing import Any
 from mkdocs.structure.files import File
 from pygments.formatters import HtmlFormatter
 
+sys.path.append(str(Path(__file__).parent))
+import env_pages
+
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("aht_gym", "aht_gym.theory", "aht_gym.catalog", "aht_agents")
-ENVS = ("single.HypothesisTestingEnv", "sequential.SequentialTestingEnv")
-
+ENV_PAGES = cache(env_pages.pages)
 
 STYLE = """
 .wy-nav-content { max-width: 1100px; }
@@ -23,11 +30,12 @@ STYLE = """
 
 
 def readme() -> str:
-    return (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    return text.replace("](aht_gym/", "](../aht_gym/").replace("](scripts/", "](../scripts/")
 
 
 def reference() -> str:
-    lines = ["# API reference", "## Environments", *(f"::: aht_gym.envs.{x}" for x in ENVS)]
+    lines = ["# API reference"]
     for name in PACKAGES:
         package = import_module(name)
         names = vars(package)
@@ -39,13 +47,15 @@ def reference() -> str:
 
 
 def on_config(config: Any) -> None:
-    """Each table of the README's manual is a group of the menu."""
+    """Each section of `manual.md` is a group of the menu."""
     groups = {}
-    for table in re.findall(r"(?:^\|.*\n)+", readme().split("## Manual")[1], re.MULTILINE):
-        pages = re.findall(r"^\| \[(.+?)\]\((.+?)\)", table, re.MULTILINE)
-        groups[table.split("|")[1].strip()] = [{title: path} for title, path in pages]
+    for section in (ROOT / "docs" / "manual.md").read_text("utf-8").split("\n## ")[1:]:
+        pages = re.findall(r"\[([^]]+)\]\(([\w-]+\.md)\)", section)
+        groups[section.splitlines()[0]] = [{title.capitalize() if title.islower() else title: path} for title, path in pages]
     groups["Reference"].append({"API reference": "api.md"})
-    config.nav = [{"Start": "index.md"}, *({name: pages} for name, pages in groups.items())]
+    groups["Env pages"] = [{title: env_pages.path_of(title)} for title in ENV_PAGES()]
+    menu = [{name: pages} for name, pages in groups.items()]
+    config.nav = [{"Start": "index.md"}, {"Manual": "manual.md"}, *menu]
 
 
 def on_files(files: Any, config: Any) -> None:
@@ -53,9 +63,15 @@ def on_files(files: Any, config: Any) -> None:
     files.append(File.generated(config, "site.css", content=colours + STYLE))
     files.append(File.generated(config, "index.md", content=readme()))
     files.append(File.generated(config, "api.md", content=reference()))
+    for title, content in ENV_PAGES().items():
+        files.append(File.generated(config, env_pages.path_of(title), content=content))
     for path in (ROOT / "scripts" / "examples").glob("*.*"):
         files.append(File.generated(config, f"examples/{path.name}", abs_src_path=str(path)))
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
+    """A link to an env's source, which serves in a checkout, goes to its page here."""
+    for title, env in env_pages.ENVS.items():
+        source = f"](../{env.__module__.replace('.', '/')}.py"
+        markdown = markdown.replace(source, f"]({env_pages.path_of(title)}")
     return markdown.replace("](../README.md", "](index.md").replace("](../scripts/", "](")

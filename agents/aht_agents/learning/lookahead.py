@@ -108,7 +108,7 @@ class LookaheadPPO(PPO):
         for t in range(self.n_steps - 2, -1, -1):
             errors[t] += self.gae_lambda * going_on[t] * errors[t + 1]
         returns = np.clip((shortfall + errors.ravel()) / stake, 0, 1)
-        # Each state's advantages are scaled to its own stakes, which leaves its best action alone.
+        # Each state's advantages are scaled to its own stake, which leaves its best action alone.
         advantages = expected[:, None] - after
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
         advantages /= spread + _LEAST_SPREAD * spread.mean() + 1e-30

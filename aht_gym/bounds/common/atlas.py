@@ -1,5 +1,7 @@
 """A loss that is concave, rising and homogeneous in the hypotheses' masses, on a chart for each.
 
+A hypothesis's mass is its posterior before normalising: its prior times its likelihood.
+
 The leader's chart holds the loss for each unit of its own mass, as a function of the alternatives'
 masses w ≤ 1 beside it. An outcome that rules the leader out counts as no loss, which can only
 understate it.

@@ -54,19 +54,43 @@ _ROUNDING = 1e-9  # a regret under this share of the value is none
 class TextEnv(gym.Env[str, str]):
     """Sequential hypothesis testing in words.
 
-    The first observation states the task. A reply may reason freely, and its last line is
-    `TEST name` or `DECLARE name`. A reply that is unreadable or illegal is told why, and costs as
-    much as the most expensive test. The third ends the episode with the worst declaration.
+    ## Description
 
-    A seed fixes the task, the truth, and what each test would show, whatever their order.
+    This is `SequentialTestingEnv` for a language model, on your problem or on fresh small tasks.
+
+    ## Action Space
+
+    A text. It may reason freely, and its last line is `TEST name` or `DECLARE name`. The name must
+    match exactly, but for letter case and spacing. The usual wrappings are peeled off, such as bold
+    type, a code block or a box. A command inside thinking does not count.
+
+    ## Observation Space
+
+    A text: first the task, and then each test's outcome.
+
+    ## Rewards
+
+    As in `SequentialTestingEnv`. A reply that is unreadable or illegal is told why, and costs as
+    much as the most expensive test.
+
+    ## Starting State
+
+    A fresh task has invented names, in shuffled order. A seed fixes the task, the truth, and what
+    each test would show, whatever their order. So a group of rollouts can share a start.
+
+    ## Episode End
+
+    At a declaration. The third bad reply counts as the worst one, so stalling never pays.
 
     Every `info` has `bad_reply`, and the keys of the sequential env. Wherever the optimum is exact
     it also has `least_risk`, the step's `regret`, and `regret_from`, which divides that by cause.
 
+    ## Arguments
+
     Args:
         model: As in the sequential env. With none, each episode is a fresh small task.
         tier: Of those tasks: "easy", "medium", which is the default, or "hard".
-        show_posterior: Each observation also gives the posterior.
+        show_posterior: Each observation also gives the posterior, which spares the arithmetic.
         reward: "decision", "expected", "shaped" or "regret", as in the sequential env.
         penalty, max_error, budget, costs, horizon, inconclusive, smoothing, trust_table, max_uses,
             classes, hypotheses_in, pass_mark, true_model, replay, label: As in the sequential env.

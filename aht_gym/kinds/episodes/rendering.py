@@ -61,6 +61,9 @@ class Recording:
             title += ": inconclusive"
         elif decision != _UNDECIDED:
             title += f": declared {unmistakable(names[decision])}"
+        elif steps and self._events[episode, steps - 1, 1] in range(model.shape[2]):
+            experiment, outcome = self._events[episode, steps - 1]
+            title += f": {model.experiments[experiment][:24]} gave {model.outcomes[outcome][:24]}"
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":
             return _text(title, curves, gains, threshold)
