@@ -15,7 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 _NEW_ENOUGH = "import sys; sys.exit(sys.version_info < (3, 11))"
 _INTEL_MAC = (
     "The tested versions of numba and torch have no build for an Intel Mac. On Apple silicon, use "
-    "an arm64 Python. Otherwise `pip install --only-binary numba,llvmlite .` gives all but training."
+    "an arm64 Python. Otherwise `pip install --only-binary numba,llvmlite .` takes an older numba, "
+    "and gives all but training."
 )
 
 

@@ -11,7 +11,7 @@ from aht_gym.core.models.model import Model
 def two_sensor(accuracy: float = 0.6) -> Model:
     """The paper's first table, with ν = `accuracy`: each sensor sees the anomaly next to it.
 
-    Hypothesis 0 is that there is none. At a fixed horizon DAS is optimal, so a learner can only tie.
+    Hypothesis 0 is that there is none. At a fixed horizon DAS is optimal: a learner can only tie.
 
     Args:
         accuracy: The probability that a sensor fires at its own anomaly.

@@ -55,8 +55,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     | `reading` | the last experiment [U], and its reading [1] | the same, on continuous readings |
 
     The last three do not use the model. Each vector ends with one more entry: the share of the
-    horizon that is left. If uses are limited, the share of each experiment's that is left [U] stands
-    before it.
+    horizon that is left. If uses are limited, the share of each experiment's that is left [U]
+    stands before it.
 
     ## Rewards
 
@@ -64,10 +64,10 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     | `reward` | Pays |
     | --- | --- |
-    | `loss` | at the end: minus the Bayes loss, which is ρ(i) for ℵ, and c(1 − ρ(i)) for declaring i |
+    | `loss` | at the end: minus the Bayes loss, ρ(i) for ℵ and c(1 − ρ(i)) for declaring i |
     | `decision` | at the end: +1 if correct, −c if wrong, 0 for ℵ |
     | `expected` | its posterior mean; with `truth="target"`, 1 − e^(θ−ΔC) for declaring |
-    | `shaped` | each step, the mean of Φ(next) − Φ(now), for a potential Φ that ends at `expected` |
+    | `shaped` | each step: the mean of Φ(next) − Φ(now), where the potential Φ ends at `expected` |
     | `confidence` | each step's gain in C; in P2, in Σ ρ(i) C_i |
 
     An agent that decides under `confidence` is also paid `expected` for that.
@@ -89,7 +89,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     - `-v2`: the reward is `loss`, and the threshold `balanced`.
     - `-v1`, of the symmetric problems and `AHT-Custom`: the reward is `decision`.
-    - `-v0`, of the problems with a target: the reward is `decision`, and the threshold `calibrated`.
+    - `-v0`, of those with a target: the reward is `decision`, and the threshold `calibrated`.
 
     ## Arguments
 

@@ -24,19 +24,18 @@ def write_belief(log_belief: np.ndarray, steps: np.ndarray, horizon: int, out: n
     scale = sums[1]
     for first in range(0, count, block):
         size = min(block, count - first)
-        part = slice(first, first + size)
         for e in range(size):
             top[e] = -np.inf
             rest[e] = zero
             scale[e] = -one
         for m in range(hypotheses):
-            row = log_belief[m, part]
+            row = log_belief[m, first:]
             for e in range(size):
                 top[e] = max(top[e], row[e])
         for m in range(hypotheses):
-            row = log_belief[m, part]
-            plain = out[m, part]
-            logs = out[hypotheses + m, part]
+            row = log_belief[m, first:]
+            plain = out[m, first:]
+            logs = out[hypotheses + m, first:]
             for e in range(size):
                 logs[e] = row[e] - top[e]
             # The leaders are counted apart, so that a tiny rest is not lost beside their 1.
@@ -51,8 +50,8 @@ def write_belief(log_belief: np.ndarray, steps: np.ndarray, horizon: int, out: n
             scale[e] = one / (one + others)
             rest[e] = quick_log1p(np.float64(others))
         for m in range(hypotheses):
-            plain = out[m, part]
-            logs = out[hypotheses + m, part]
+            plain = out[m, first:]
+            logs = out[hypotheses + m, first:]
             for e in range(size):
                 plain[e] *= scale[e]
                 logs[e] -= rest[e]

@@ -130,7 +130,7 @@ class Grower:
         return float(scores[best]), int(columns[best]), _round_between(lows[best], highs[best])
 
     def _bonus(self, criterion: Criterion) -> np.ndarray:
-        """[columns]: up to one subject's mean worst loss, in proportion to the gain on all the rows.
+        """[columns]: up to a subject's worst loss, in proportion to the gain on all the rows.
 
         Among few rows many cuts do equally well by chance. This favours the test that is good
         elsewhere too.
@@ -155,7 +155,9 @@ class Grower:
         order = np.argsort(values, axis=1)  # which puts missing readings last
         values = np.take_along_axis(values, order, axis=1)
         # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
-        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1) * ~np.isnan(values)
+        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1) * ~np.isnan(
+            values
+        )
         below = weighted.cumsum(axis=2)  # [classes, columns, rows]: the mass up to each reading
         ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
         lows = values[:, :-1]

@@ -15,7 +15,13 @@ from aht_gym.subjects.trials import Trial, join_folds
 from aht_gym.subjects.tuning import tune
 
 _OVERGROWTH = 2  # times the leaves that are wanted
-_PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # times 1/max_error readings: the penalties that are tried
+_PENALTIES = (
+    0.3,
+    1.0,
+    3.0,
+    10.0,
+    100.0,
+)  # times 1/max_error readings: the penalties that are tried
 
 
 class Fitted(NamedTuple):
@@ -70,7 +76,9 @@ def _trees(
     """One for each setting: a number of leaves and, to meet a `max_error`, a weight on the cost."""
     grown = grower.grow(criterion, _OVERGROWTH * leaves)
     prices = (
-        [1 / penalty for penalty in _PENALTIES] if problem.max_error else [0.0 if problem.budget else 1.0]
+        [1 / penalty for penalty in _PENALTIES]
+        if problem.max_error
+        else [0.0 if problem.budget else 1.0]
     )
     pruned = [prunings(grown, _losses(problem), price, leaves) for price in prices]
     return [trees[size] for trees, size in product(pruned, range(leaves))]

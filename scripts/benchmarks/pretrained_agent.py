@@ -56,7 +56,9 @@ def unseen_problems() -> dict[str, Problem]:
     }
     problems = {name: Problem(Model(x), n, target=t) for name, (x, n, t) in models.items()}
     return problems | {
-        "two of five Gaussian processes": Problem(catalog.gaussian_search(5, 2, 1.5), 70, target=None),
+        "two of five Gaussian processes": Problem(
+            catalog.gaussian_search(5, 2, 1.5), 70, target=None
+        ),
         "three faulty processes": Problem(catalog.faulty_processes(), 60, target=None),
         "the same, two probes a step": load_problem(
             catalog.faulty_processes(), horizon=30, target=0, probes=2
@@ -144,7 +146,9 @@ def warm_start() -> None:
         names = ("group-hard", "coding-hard")
         shares = {name: pool.map(share_of_the_time, [name] * len(SEEDS), SEEDS) for name in names}
         for name in names:
-            work = f"`train` on {name}, to within {NEAR_DB} dB of a run from scratch, against that run"
+            work = (
+                f"`train` on {name}, to within {NEAR_DB} dB of a run from scratch, against that run"
+            )
             report(work, list(shares[name]), "×", high=0.25)
 
 

@@ -14,7 +14,10 @@ def draw(rows: list[Row], path: Path) -> None:
     picture = new_figure(9, 6)
     handles = []
     chosen = [
-        (*contest(rows, name)[:3], *(median_seed(rows, name, x.agent) for x in (SHARED, PRETRAINED)))
+        (
+            *contest(rows, name)[:3],
+            *(median_seed(rows, name, x.agent) for x in (SHARED, PRETRAINED)),
+        )
         for name in FIXED
     ]
     axes = picture.subplots()

@@ -51,7 +51,9 @@ def on_config(config: Any) -> None:
     groups = {}
     for section in (ROOT / "docs" / "manual.md").read_text("utf-8").split("\n## ")[1:]:
         pages = re.findall(r"\[([^]]+)\]\(([\w-]+\.md)\)", section)
-        groups[section.splitlines()[0]] = [{title.capitalize() if title.islower() else title: path} for title, path in pages]
+        groups[section.splitlines()[0]] = [
+            {title.capitalize() if title.islower() else title: path} for title, path in pages
+        ]
     groups["Reference"].append({"API reference": "api.md"})
     groups["Env pages"] = [{title: env_pages.path_of(title)} for title in ENV_PAGES()]
     menu = [{name: pages} for name, pages in groups.items()]

@@ -44,8 +44,8 @@ def test_where_the_weights_do_not_serve_it_is_the_race_alone(aim):
 
 
 def test_a_log_resumes_after_the_weights_have_changed(cli, monkeypatch):
-    line = "run coding-easy --agent pretrained --json --log"
-    outcome = load_problem("coding-easy").model.outcomes
+    line = "run coding-medium --agent pretrained --json --log"
+    outcome = load_problem("coding-medium").model.outcomes
     typed = [f"{outcome[k % 3 > 0]}\n" for k in range(12)]
     whole = cli(f"{line} a.jsonl", code=1, typed="".join(typed)).lines
     cli(f"{line} b.jsonl", code=1, typed="".join(typed[:4]))

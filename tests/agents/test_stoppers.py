@@ -44,7 +44,7 @@ def test_dgf_beats_chernoff_on_a_search_for_two_anomalies():
     [
         ("four-sensor-stop", "sprt", {}, "two hypotheses"),
         ("four-sensor-stop", "dgf", {}, "anomaly search"),
-        ("four-sensor-stop", "das", {}, "belongs to the fixed horizon"),
+        ("four-sensor-stop", "das-tuned", {}, "belongs to the fixed horizon"),
         ("four-sensor", "sprt", {}, "belongs to the sequential problem"),
         ("four-sensor-stop", "ejs", {"thresholds": (-1, 1)}, "are for sprt"),
         ("multi-easy", "optimal", {}, "at most 4 hypotheses"),

@@ -131,7 +131,7 @@ def test_a_copy_goes_on_alike_and_a_frame_is_drawn():
     [
         (ENV, {"model": "two-sensor"}, "needs penalty="),
         (ENV, SMALL | {"epsilon": 0.1}, "belongs to the other problem"),
-        (ENV, SMALL | {"reward": "confidence"}, "reward of the sequential problem"),
+        (ENV, SMALL | {"reward": "loss"}, "reward of the sequential problem"),
         (ENV, SMALL | {"threshold": 3.0}, "a posterior"),
         (ENV, SMALL | {"threshold": 0.9, "decision": "agent"}, "the agent stops"),
         ("AHT-TwoSensor-v0", {"penalty": 10}, "belongs to the other problem"),

@@ -18,12 +18,14 @@ PROBLEM = Problem(MODEL, horizon=10)
 
 def rows(alarms_if_ok, alarms_if_bad, copies=1000):
     """Ten rows of each hypothesis, so many times over."""
-    readings = [
-        "alarm" if k < alarms else "quiet"
-        for alarms in (alarms_if_ok, alarms_if_bad)
-        for k in range(10)
-    ]
-    return {"state": ["ok"] * 10 + ["bad"] * 10, "probe": readings, "count": [copies] * 20}
+    counts = [copies * x for alarms in (alarms_if_ok, alarms_if_bad) for x in (alarms, 10 - alarms)]
+    return {"state": ["ok", "ok", "bad", "bad"], "probe": ["alarm", "quiet"] * 2, "count": counts}
+
+
+def test_a_doubtful_column_of_counts_gets_a_remedy_that_a_replay_has():
+    twice = {name: 2 * column for name, column in rows(2, 7).items()}
+    with pytest.raises(InputError, match="merge the rows that are alike"):
+        replay(PROBLEM, make("das", PROBLEM), twice, "state")
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def list_problems(json: arg.Json = False) -> None:
 def describe(
     flags: ProblemFlags,
     source: Source,
-    effort: arg.Effort = 1.0,
+    effort: arg.Effort = 0.1,
     method: Annotated[
         str, Option(help="On a model of subjects, model adds the model's own figures.")
     ] = "auto",

@@ -93,6 +93,7 @@ class Comparison:
     """What `compare` found.
 
     Attributes:
+        problem: The one that was scored.
         results: A row for each agent, and each `stop_at` if any are given, as `--json` prints them.
         bounds: The floors. There are none with `stop_at`.
         table_error: The rows for true tables around the stated one, if they were asked for.

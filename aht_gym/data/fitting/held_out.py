@@ -96,6 +96,7 @@ def read_held_out(model: Model, source: object, label: str, encoding: str | None
         keep=[*model.experiments, *usual.get("group", ()), *usual.get("weight", ())],
         experiment_column=long[0],
         outcome_column=long[1],
+        replayed=True,
     )
     measurements = Measurements(source, layout)
     measurements.group_by(*usual.get("group", ()))

@@ -40,6 +40,7 @@ class Layout:
     ignore: Sequence[str] = ()
     experiment_column: str | None = None
     outcome_column: str | None = None
+    replayed: bool = False  # a replay has no flags for columns, so its remedies are in the file
 
 
 @dataclass
@@ -254,12 +255,17 @@ class Measurements:
                 warn_of_data(f"Each row counts as many times as its {name!r} says.")
                 return name
             if not tallied or len(self.cells(k).distinct[0]) > 2:
-                other = flag("ignore" if self._long else "keep", name)
                 raise InputError(
-                    f"Does column {name!r} say how many times each row counts? Then pass "
-                    f"{flag('weight', name)}. If it is a measurement, pass {other}."
+                    f"Does column {name!r} say how many times each row counts? "
+                    + self._weight_remedy(name)
                 )
         return None
+
+    def _weight_remedy(self, name: str) -> str:
+        if self.layout.replayed:
+            return "Then head it 'count', and merge the rows that are alike. If not, remove it."
+        other = flag("ignore" if self._long else "keep", name)
+        return f"Then pass {flag('weight', name)}. If it is a measurement, pass {other}."
 
     def _holds_counts(self, column: int) -> bool:
         try:

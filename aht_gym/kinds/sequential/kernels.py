@@ -91,11 +91,12 @@ def mark_confident(episodes: Arrays, cutoffs: np.ndarray, horizon: int, ending: 
             top[e] = max(top[e], log_belief[m, e])
     for e in range(count):
         ending[e] = ((top[e] - second[e] >= lowest) | (steps[e] >= horizon)) & ~over[e]
-    which = np.empty(count + 1, np.int64)
+    which = np.empty(count, np.int64)
     found = 0
     for e in range(count):
-        which[found] = e
-        found += ending[e]
+        if ending[e]:
+            which[found] = e
+            found += 1
     leaders, levels = _leading_among(log_belief, which[:found])
     for k, e in enumerate(which[:found]):
         ending[e] = levels[k] >= cutoffs[leaders[k]] - SAME_CONFIDENCE or steps[e] >= horizon

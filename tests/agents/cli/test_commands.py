@@ -6,7 +6,7 @@ import pytest
 
 from aht_agents import make
 from aht_gym import catalog, evaluate, load_problem, theory
-from aht_gym._utils import progress
+from aht_gym._utils import progress, terminal
 
 AWKWARD = "experiment,=1+1,[red],$\\x{$\n[/bold],0.3,0.6,0.3\n:smile:,0.3,0.3,0.6\n"
 
@@ -145,4 +145,5 @@ def test_compare_scores_what_a_factory_returns(cli, monkeypatch):
 
 def test_long_work_shows_progress(cli, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(terminal, "_PAUSE_SECONDS", 0)
     assert "solving the games" in cli("describe two-sensor --symmetric --horizon 3").err

@@ -28,7 +28,7 @@ def small(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_floor_is_the_optimum_and_the_policy_attains_it(seed):
     problem = small(seed)
-    least = exact_optimum(problem).floor
+    least = exact_optimum(problem).plans[0].value
     assert least - 2e-6 < least_error(problem) <= least
     assert evaluate(problem, DenseOptimal(problem), method="exact").error == pytest.approx(least)
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from aht_gym._utils.formatting import Row, label_of
-from aht_gym.data.files.writing import to_csv
+from aht_gym.data.files.writing import to_csv, to_json
 
 FILES = ("summary.csv", "summary.md", "summary.tex")
 
@@ -29,7 +29,8 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
     groups: dict[tuple[object, ...], list[Row]] = {}
     for row in rows:
         named = row | {"agent": label_of(row | _plain(row))}
-        groups.setdefault((*map(named.get, _PLACE), row["world"]), []).append(row)
+        place = (to_json(x) if isinstance(x, dict) else x for x in map(named.get, _PLACE))
+        groups.setdefault((*place, row["world"]), []).append(row)
     summary = []
     for place, own in groups.items():
         line: Row = dict(zip(_PLACE, place, strict=False)) | {"seeds": len(own)}
