@@ -4,6 +4,7 @@ import re
 from importlib.util import find_spec
 from pathlib import Path
 
+import gymnasium
 import pytest
 
 import aht_gym
@@ -41,7 +42,7 @@ def test_the_examples_run(page, cli):
         if title:
             Path(title).write_text(body, "utf-8")
         elif language == "python":
-            exec(body.replace("learn(400_000)", "learn(8_192)"), names)
+            exec(body.replace("learn(100_000)", "learn(2_048)"), names)
         elif language == "text" and printed:
             assert set(body.splitlines()) <= set(printed.splitlines())
         for line in body.splitlines() if language == "sh" else ():
@@ -51,6 +52,31 @@ def test_the_examples_run(page, cli):
             elif program == "aht-gym":
                 line = " ".join(words) + SHORTENED.get(words[0], "")
                 printed = cli(line, code=1 if words[0] == "run" else 0).out  # no outcome is typed
+
+
+@pytest.mark.heavy
+def test_the_notebook_runs_to_a_curve_and_a_score():
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "scripts" / "examples" / "first_steps.ipynb", as_version=4)
+    nbclient.execute(notebook, timeout=600)
+    *_, curve, scores = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    assert any("image/png" in output.get("data", {}) for output in curve)
+    printed = "".join(output.get("text", "") for output in scores)
+    errors = {name: float(x) for name, x in re.findall(r"(\w+): (-[\d.]+) dB", printed)}
+    assert errors["floor"] < errors["PPO"] < errors["DAS"] + 1
+
+
+def test_the_manual_leads_to_every_page():
+    linked = re.findall(r"\]\(([\w-]+\.md)\)", (ROOT / "docs" / "manual.md").read_text("utf-8"))
+    assert sorted([*linked, "manual.md"]) == [page.name for page in PAGES[1:]]
+
+
+def test_every_id_in_the_readmes_table_exists():
+    ids = re.findall(r"`(AHT-[\w*-]+)`", PAGES[0].read_text("utf-8"))
+    assert len(ids) > 10
+    assert {x.replace("*", "Medium") for x in ids} <= set(gymnasium.registry)
 
 
 def test_the_dqn_tutorial_quotes_its_script():

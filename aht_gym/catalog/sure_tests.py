@@ -67,7 +67,7 @@ def mastermind(pegs: int = 3, colours: int = 4) -> Model:
     """Find a code of coloured pegs by guessing. The test ends when the code is known.
 
     A guess is answered by its black pegs, which are right in colour and place, and its white pegs,
-    which are right in colour alone.
+    which are right in colour alone. The winning guess is not counted.
 
     Args:
         pegs: The length of the code.

@@ -30,7 +30,7 @@ STYLE = """
 
 
 def readme() -> str:
-    text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    text = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](").replace('"docs/', '"')
     return text.replace("](aht_gym/", "](../aht_gym/").replace("](scripts/", "](../scripts/")
 
 
@@ -52,7 +52,7 @@ def on_config(config: Any) -> None:
     for section in (ROOT / "docs" / "manual.md").read_text("utf-8").split("\n## ")[1:]:
         pages = re.findall(r"\[([^]]+)\]\(([\w-]+\.md)\)", section)
         groups[section.splitlines()[0]] = [
-            {title.capitalize() if title.islower() else title: path} for title, path in pages
+            {title[0].upper() + title[1:]: path} for title, path in pages
         ]
     groups["Reference"].append({"API reference": "api.md"})
     groups["Env pages"] = [{title: env_pages.path_of(title)} for title in ENV_PAGES()]
