@@ -8,7 +8,7 @@ import pytest
 
 from aht_agents.studies import protocol
 from aht_agents.studies.bench import published_anchors
-from support import ROOT
+from support import ROOT, run_python
 
 README = " ".join((ROOT / "README.md").read_text("utf-8").replace("−", "-").split())
 with (ROOT / "docs" / "leaderboard.csv").open(encoding="utf-8-sig") as file:
@@ -75,6 +75,19 @@ def test_pretrained_never_fails_and_is_nowhere_half_a_decibel_behind():
         seeds = ranked(problem, ["pretrained"])
         assert len(seeds) == 3
         assert seeds[1][0] < contest(problem)[0][0] + 0.5
+
+
+@pytest.mark.heavy
+def test_the_page_is_what_its_script_writes_from_the_rows():
+    code = (
+        f"import sys; sys.path.insert(0, {str(ROOT / 'scripts' / 'leaderboard')!r})\n"
+        "import pathlib, page, published\n"
+        "from aht_agents.studies.bench import published_anchors\n"
+        "rows = published.with_derived_fields(published.read_rows(pathlib.Path(sys.argv[1])))\n"
+        "print(page.page(rows, published_anchors(), {}))"
+    )
+    written = run_python("-c", code, ROOT / "docs" / "leaderboard.csv").splitlines()
+    assert set(written) <= set((ROOT / "docs" / "leaderboard.md").read_text("utf-8").splitlines())
 
 
 def test_every_learner_has_three_seeds():

@@ -1,7 +1,8 @@
 """`pretrained`: the winner of a race between shipped controllers and the greedy baselines.
 
 The race is on episodes that no report uses. Each round plays the survivors on the same episodes,
-and drops those that are clearly behind.
+and drops those that are clearly behind. A small sample may resolve little of a rare error, so until
+the last round a candidate is ranked by the best that its interval allows.
 """
 
 import hashlib
@@ -39,9 +40,11 @@ SHARED = ("controller", "traits")
 """The controller's arrays that do not depend on the model."""
 
 _TILTS = (0.1, 0.3, 0.5, 0.8)  # of DAS, beside the paper's own
-_ROUNDS = ((1, 4), (4, 2), (12, 1))  # each one's share of episodes, and the most that survive it
+_ROUNDS = ((4, 5), (12, 2), (48, 2))  # each later one's share of episodes, and its most candidates
+_FEWEST_LATER = 256  # episodes for each class, which importance sampling needs
 _MICROSECONDS = 60_000  # for each candidate in the first round
 _FEWEST = 32  # episodes for each class
+_MOST_COSTLY = 3  # candidates that go on from a first round of so few
 _MOST = 2_048  # over all classes
 _MARGIN = 1e-3  # dB or risk: a candidate that is no further ahead only ties
 
@@ -112,21 +115,33 @@ def race(problem: BaseProblem, seed: int = 0, weights_only: bool = False) -> Cho
     field = _baselines(problem, seed, 4 * each * classes, weights_only)
     results = [scored(choice, each) for choice in metered("racing the baselines", field)]
     if weights_serve(problem):
-        controllers = [_aimed(problem, x, min(results, key=_rank)) for x in _controllers(problem)]
+        controllers = [
+            _aimed(problem, x, min(results, key=_at_best)) for x in _controllers(problem)
+        ]
         own = [scored(choice, each) for choice in metered("racing the weights", controllers)]
         controllers = [_aimed(problem, *pair) for pair in zip(controllers, own, strict=True)]
         field, results = (
             (controllers, own) if weights_only else (field + controllers, results + own)
         )
+    played = each
     for number, (share, most) in enumerate(_ROUNDS):
-        if number:
-            results = [scored(choice, share * each) for choice in metered("racing on", field)]
-        field = [field[k] for k in _survivors(results)[:most]]
-        if len(field) == 1:
+        too_few = played == _FEWEST and isinstance(problem, Problem) and problem.symmetric
+        kept = _by_threshold(results)[:_MOST_COSTLY] if too_few else _survivors(results)[:most]
+        field, results = [field[k] for k in kept], [results[k] for k in kept]
+        is_last = number == len(_ROUNDS) - 1  # it is played only to resolve an error
+        episodes = max(share * each, _FEWEST_LATER)
+        if (
+            len(field) == 1
+            or episodes < 2 * played
+            or (is_last and all(map(_is_resolved, results)))
+        ):
             break
-    if "stop" in field[0]:  # the winner's deserves more episodes
-        return _with_stop(problem, {"winner": field[0]["winner"]}, seed, None)
-    return field[0]
+        results = [scored(choice, episodes) for choice in metered("racing on", field)]
+        played = episodes
+    winner = field[min(range(len(field)), key=lambda k: results[k].rank)]
+    if "stop" in winner:  # the winner's deserves more episodes
+        return _with_stop(problem, {"winner": winner["winner"]}, seed, None)
+    return winner
 
 
 def _baselines(problem: BaseProblem, seed: int, episodes: int, one: bool) -> list[Choice]:
@@ -174,17 +189,34 @@ def _aimed(problem: BaseProblem, choice: Choice, result: Result | SequentialResu
     return choice | {"arrays": choice["arrays"] | {"bar": float(np.clip(bar, -1e4, 1e4))}}
 
 
-def _rank(result: Result | SequentialResult) -> tuple[float, float]:
-    return result.rank
+def _is_resolved(result: Result | SequentialResult) -> bool:
+    return not isinstance(result, Result) or result.resolved
+
+
+def _at_best(result: Result | SequentialResult) -> tuple[float, float]:
+    """Its rank. An error that is not resolved stands at the low end of its interval."""
+    return result.rank if _is_resolved(result) else (result.rank[0], result.error_db_interval[0])
+
+
+def _by_threshold(results: list[Result | SequentialResult]) -> list[int]:
+    """The highest median threshold first. It is steady even where no error can be estimated."""
+    medians = [np.median(x.threshold) for x in results if isinstance(x, Result)]
+    return np.argsort(np.negative(medians), kind="stable").tolist()
 
 
 def _survivors(results: list[Result | SequentialResult]) -> list[int]:
-    """The best first. One that only repeats a better one, or is clearly behind it, is dropped."""
-    order = sorted(range(len(results)), key=lambda k: _rank(results[k]))
-    best = results[order[0]]
-    kept = order[:1]
-    for k in order[1:]:
-        repeats = any(abs(results[k].rank[1] - results[j].rank[1]) < _MARGIN for j in kept)
-        behind = best.feasible and results[k].feasible and results[k].minus(best).interval[0] > 0
-        kept += [] if repeats or behind else [k]
+    """The best first. One that only repeats a better one, or is clearly behind any, is dropped."""
+    kept: list[int] = []
+    for k in sorted(range(len(results)), key=lambda k: _at_best(results[k])):
+        if not any(_outdoes(results[j], results[k]) for j in kept):
+            kept.append(k)
     return kept
+
+
+def _outdoes(better: Result | SequentialResult, other: Result | SequentialResult) -> bool:
+    if better.feasible != other.feasible:
+        return better.feasible and _is_resolved(better)
+    if abs(_at_best(other)[1] - _at_best(better)[1]) < _MARGIN:
+        return True
+    comparable = better.feasible and _is_resolved(better) and _is_resolved(other)
+    return comparable and other.minus(better).interval[0] > 0

@@ -97,8 +97,14 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
     return sorted(rows, key=lambda row: order.index(row["problem"]))
 
 
-def write_anchors(rows: list[Row]) -> None:
-    anchors = bench.anchors_from(with_derived_fields(rows))
+def write_anchors(rows: list[Row], arguments: argparse.Namespace) -> None:
+    """They belong to the protocol, so they move only where a baseline is measured anew."""
+    anchors = bench.published_anchors()
+    for name, fresh in bench.anchors_from(with_derived_fields(rows)).items():
+        if arguments.all or set(arguments.rerun) & set(protocol.baselines_of(name)):
+            anchors[name] = fresh
+        elif name in arguments.floors:
+            anchors[name]["floor_db"] = fresh["floor_db"]
     document = {"format": bench.FORMAT, "protocol": protocol.VERSION, "anchors": anchors}
     path = Path(bench.__file__).with_name(bench.ANCHORS)
     write_atomically(path, to_json(document, indent=1) + "\n")
@@ -125,7 +131,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
     rows = gather(arguments)
-    write_anchors(rows)
+    write_anchors(rows, arguments)
     publish(rows)
 
 

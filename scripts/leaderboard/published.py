@@ -70,5 +70,8 @@ def with_derived_fields(rows: list[Row]) -> list[Row]:
         row["floor_level"] = report.in_db(row.get("risk_floor", row["floor_db"]))
         row["budget"] = problem.budget
         row["training"] = {"steps_done": row["steps_done"]}
+        row["details"] = {} if row["sampled"] is None else {"sampled": row["sampled"]}
+        row["train_seconds"] = row["train_cpu_seconds"]
+        row["stopped_short"] = bool(row["stopped_short"])
         whole.append(row)
     return whole

@@ -21,6 +21,14 @@ def test_the_weights_win_where_they_are_better():
         assert ours.minus(evaluate(CODING, make(name, CODING), 4_000)).interval[1] < 0
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_an_error_that_a_small_sample_cannot_resolve_is_not_dropped_for_that(seed):
+    """A rare alarm decides these episodes. Rules that ignore it are resolved first, and are poor."""
+    problem = load_problem("rare-alarm")
+    winner = make("pretrained", problem, seed=seed)
+    assert evaluate(problem, winner, 20_000).error_db < -26
+
+
 def test_the_choice_follows_from_the_seed_and_needs_no_torch():
     code = (
         "import json, sys, aht_agents, aht_gym\n"
