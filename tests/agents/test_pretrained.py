@@ -23,7 +23,7 @@ def test_the_weights_win_where_they_are_better():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_an_error_that_a_small_sample_cannot_resolve_is_not_dropped_for_that(seed):
-    """A rare alarm decides these episodes. Rules that ignore it are resolved first, and are poor."""
+    """A rare alarm decides these episodes. Poor rules that ignore it are resolved first."""
     problem = load_problem("rare-alarm")
     winner = make("pretrained", problem, seed=seed)
     assert evaluate(problem, winner, 20_000).error_db < -26

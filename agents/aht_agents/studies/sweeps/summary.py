@@ -29,8 +29,8 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
     groups: dict[tuple[object, ...], list[Row]] = {}
     for row in rows:
         named = row | {"agent": label_of(row | _plain(row))}
-        place = (to_json(x) if isinstance(x, dict) else x for x in map(named.get, _PLACE))
-        groups.setdefault((*place, row["world"]), []).append(row)
+        settings = (to_json(x) if isinstance(x, dict) else x for x in map(named.get, _PLACE))
+        groups.setdefault((*settings, row["world"]), []).append(row)
     summary = []
     for place, own in groups.items():
         line: Row = dict(zip(_PLACE, place, strict=False)) | {"seeds": len(own)}
