@@ -74,7 +74,7 @@ def test_pretrained_never_fails_and_is_nowhere_half_a_decibel_behind():
     for problem in SUITE:
         seeds = ranked(problem, ["pretrained"])
         assert len(seeds) == 3
-        assert seeds[1][0] < contest(problem)[0][0] + 0.5
+        assert seeds[-1][0] < contest(problem)[0][0] + 0.5
 
 
 @pytest.mark.heavy

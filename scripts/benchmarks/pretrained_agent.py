@@ -67,7 +67,7 @@ def unseen_problems() -> dict[str, Problem]:
 
 
 def unseen() -> None:
-    print("| Problem | Best baseline | `pretrained` minus it | Won by |\n| --- | --- | --- | --- |")
+    print("| Problem | Best baseline | `pretrained` minus it |\n| --- | --- | --- |")
     for name, problem in unseen_problems().items():
         each = EPISODES // len(problem.declarable)
         results = {
@@ -79,7 +79,7 @@ def unseen() -> None:
         difference = ours.minus(results[best])
         low, high = difference.interval
         shown = f"{difference.db:+.2f} ±{(high - low) / 2:.2f}" if ours.feasible else "failed"
-        cells = (name, f"{results[best].error_db:.2f} `{best}`", shown, agent.details["winner"])
+        cells = (name, f"{results[best].error_db:.2f} `{best}`", shown)
         print(f"| {' | '.join(cells)} |".replace(" -", " −"), flush=True)
 
 
@@ -96,7 +96,9 @@ def making_and_training(name: str) -> float:
     making = seconds_of(lambda: make("pretrained", problem))
     with tempfile.TemporaryDirectory() as folder:
         training = seconds_of(lambda: train(problem, folder))
-    print(f"{name}: {making:.1f} s against {training:.0f} s", file=sys.stderr, flush=True)
+        result = evaluate(problem, make(folder, problem), EPISODES // len(problem.declarable))
+    reached = f"{result.error_db:.2f} ±{np.ptp(result.error_db_interval) / 2:.2f} dB"
+    print(f"{name}: {making:.1f} s, against {training:.0f} s for {reached}", flush=True)
     return making / training
 
 
