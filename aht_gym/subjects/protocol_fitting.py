@@ -15,13 +15,7 @@ from aht_gym.subjects.trials import Trial, join_folds
 from aht_gym.subjects.tuning import tune
 
 _OVERGROWTH = 2  # times the leaves that are wanted
-_PENALTIES = (
-    0.3,
-    1.0,
-    3.0,
-    10.0,
-    100.0,
-)  # times 1/max_error readings: the penalties that are tried
+_PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # that are tried, in units of 1/max_error readings
 
 
 class Fitted(NamedTuple):

@@ -226,8 +226,8 @@ class _Search:
         problem = self._problem
         _, odds, (share, most) = shape
         deviation = math.sqrt((self._separation_of(pair)[used]).max())
-        odds = problem.loss_scale / min(problem.positive_costs) * min(deviation**2, 1)
-        reach = math.log(max(odds * _MOST_NEIGHBOURS, 3)) + 1
+        relative_penalty = problem.loss_scale / min(problem.positive_costs) * min(deviation**2, 1)
+        reach = math.log(max(relative_penalty * _MOST_NEIGHBOURS, 3)) + 1
         spacing = max(share * min(deviation, 1), (2 * reach + abs(math.log(odds))) / most)
         first, second = problem.model.likelihoods[pair][:, used]
         grid = PairGrid(

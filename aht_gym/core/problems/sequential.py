@@ -139,9 +139,8 @@ class SequentialProblem(BaseProblem):
         relative_penalty = (
             1 / self.max_error if self.max_error else self.loss_scale / min(self.positive_costs)
         )
-        return (max(math.log(relative_penalty), 3) - math.log(model.prior.min()) + 2) / max(
-            rate, 1e-9
-        )
+        nats = max(math.log(relative_penalty), 3) - math.log(model.prior.min()) + 2
+        return nats / max(rate, 1e-9)
 
     @cached_property
     def errors(self) -> np.ndarray:

@@ -178,7 +178,7 @@ class RiskReport(Report[SequentialProblem]):
         seeds: dict[tuple[object, ...], list[Row]] = {}
         for row in rows:
             place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
-            seeds.setdefault(tuple(map(row.get, place)), []).append(row)
+            seeds.setdefault(tuple(repr(row.get(key)) for key in place), []).append(row)
         if len(seeds) < len(rows):
             name += " (median and range of the seeds)"
         keys = ("error_db", "risk", "mean_cost", "mean_samples")
