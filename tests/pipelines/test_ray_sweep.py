@@ -1,7 +1,6 @@
 """Sweeps on a real Ray cluster. Only processes that these tests started are ever signalled."""
 
 import contextlib
-import json
 import os
 import signal
 import socket
@@ -107,6 +106,7 @@ def test_ray_gives_the_same_results_through_a_killed_driver_and_a_killed_worker(
 def test_a_factorys_module_is_shipped_to_the_workers(cluster, cli):
     Path("far_helper.py").write_text("def act(o):\n    return o[:, 6:10].argmax(1)\n")
     Path("far_entry.py").write_text("from far_helper import act\nmake = lambda problem: act\n")
-    flags = "bench --agent far_entry:make --only anomaly-easy --json --out"
-    far = subprocess.check_output([*COMMAND, *flags.split(), "far", "--ray", cluster[0]])
-    assert json.loads(far)["iqm"] == cli(f"{flags} near --workers 1").json["iqm"]
+    Path("s.toml").write_text('problems = ["anomaly-easy"]\nagents = ["far_entry:make"]\n')
+    subprocess.check_call([*COMMAND, "sweep", "s.toml", "--out", "far", "--ray", cluster[0]])
+    cli("sweep s.toml --out near --workers 1")
+    assert Path("far/results.csv").read_text() == Path("near/results.csv").read_text()

@@ -25,21 +25,23 @@ def test_the_controller_is_equivariant(target):
 
 
 @pytest.mark.heavy
-def test_a_larger_problem_learns_and_resumes_as_if_never_stopped():
+@pytest.mark.parametrize("start", ["none", "pretrained"])
+def test_a_larger_problem_learns_and_resumes_as_if_never_stopped(start):
     problem = Problem(catalog.random_model(7, 6, 3, seed=1), 20)
 
     def stop(run, done):
         if len(run.history) == 3:
             raise KeyboardInterrupt
 
-    whole = train(problem, "whole", steps=4_000_000)
+    whole = train(problem, "whole", steps=4_000_000, warm_start=start)
     with pytest.raises(KeyboardInterrupt):
-        train(problem, "cut", steps=4_000_000, watcher=stop)
+        train(problem, "cut", steps=4_000_000, warm_start=start, watcher=stop)
     resumed = train(problem, "cut", resume=True)
     assert whole.algo == "evolution"
     assert [x["error_db"] for x in resumed.history] == [x["error_db"] for x in whole.history]
-    ours, theirs = (evaluate(problem, make(x, problem), 16_384) for x in ("cut", "das"))
-    assert ours.minus(theirs).interval[1] < 0
+    if start == "none":
+        ours, theirs = (evaluate(problem, make(x, problem), 16_384) for x in ("cut", "das"))
+        assert ours.minus(theirs).interval[1] < 0
 
 
 @pytest.mark.heavy

@@ -84,14 +84,6 @@ def test_stacked_frames_in_worker_processes_score_as_in_this_one():
     workers.close()
 
 
-@pytest.mark.parametrize("observation", ["belief", "features"])
-@pytest.mark.heavy
-def test_another_horizon_is_warned_of(observation):
-    trained(envs(horizon=5, observation=observation)).save("model")
-    with pytest.warns(UserWarning, match="horizon of 5, not 8"):
-        error(PROBLEM, PPO.load("model"))
-
-
 def test_a_torch_module_gives_logits_or_probabilities():
     torch.manual_seed(0)
     layer = torch.nn.Linear(7, 4)

@@ -57,7 +57,8 @@ def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkey
     problem = load_problem("four-sensor", horizon=15, target=target)
     run = train(problem, "run", algo=algo, steps=8_000)
     agent, model = make("run", problem), kind.load("run/best.zip")
-    ours, theirs = (evaluate(problem, policy, 500, method="sampled") for policy in (agent, model))
+    ours = evaluate(problem, agent, 500, method="sampled")
+    theirs = evaluate(problem, model, 500, method="sampled", deterministic=True)
     assert (ours.error_db, ours.psi) == pytest.approx((theirs.error_db, theirs.psi), abs=0.02)
     env = gym.make_vec(
         "AHT-Custom-v1",

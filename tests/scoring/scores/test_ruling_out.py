@@ -108,12 +108,13 @@ def test_every_baseline_plays_and_its_interval_covers(seed):
         for name in sorted(names - {"planner", "rollout", "sprt", "dgf", "optimal"}):
             agent = make(name, problem)
             exact = evaluate(problem, agent, method="exact")
-            sampled = evaluate(problem, agent, 1000, seed, method="sampled")
+            own_seed = 100 * seed + len(covered)  # agents that play alike would miss together
+            sampled = evaluate(problem, agent, 1000, own_seed, method="sampled")
             key = "risk" if problem.stops else "error_db"
             low, high = getattr(sampled, f"{key}_interval")
             assert not np.isnan([low, high, getattr(sampled, key), getattr(exact, key)]).any()
             covered.append(low - 1e-9 <= getattr(exact, key) <= high + 1e-9)
-    assert np.mean(covered) > 0.8  # they share their random numbers, so they miss together
+    assert np.mean(covered) > 0.8
 
 
 @pytest.mark.heavy
