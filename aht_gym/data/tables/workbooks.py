@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from xml.etree.ElementTree import iterparse
 
 from aht_gym._utils import limits
@@ -17,7 +17,7 @@ from aht_gym._utils.errors import InputError, listing
 from aht_gym.data.tables.rows import Row, Sheet, cell_text
 
 if TYPE_CHECKING:
-    from openpyxl.cell.cell import Cell, MergedCell
+    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
     from openpyxl.worksheet.cell_range import CellRange
     from openpyxl.worksheet.worksheet import Worksheet
@@ -91,11 +91,12 @@ def _rows(sheet: "ReadOnlyWorksheet", place: str) -> Iterator[Row]:
         raise InputError(f"Cannot read {place}: {error}.") from None
 
 
-def _text(cell: "Cell | MergedCell") -> str:
+def _text(cell: "ReadOnlyCell | EmptyCell") -> str:
     """A cell that shows 85% holds 0.85. It keeps its sign, so that no heading scales it again."""
     if cell.data_type == "f":
+        coordinate = cast("ReadOnlyCell", cell).coordinate  # a formula's cell is not empty
         raise ValueError(
-            f"cell {cell.coordinate} holds a formula with no saved value. Open the workbook in a "
+            f"cell {coordinate} holds a formula with no saved value. Open the workbook in a "
             "spreadsheet program and save it, so that the values are stored"
         )
     text = cell_text(cell.value)
