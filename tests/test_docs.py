@@ -12,7 +12,7 @@ from support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-QUICK = ("README.md", "your-table.md", "extending.md", "environments.md", "models.md", "live.md")
+QUICK = ("your-table.md", "extending.md", "environments.md", "models.md", "live.md")
 SHORTENED = {"train": " --steps 20000", "reproduce": " --horizons 10 --episodes 1000"}
 
 

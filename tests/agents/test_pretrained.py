@@ -22,6 +22,7 @@ def test_the_weights_win_where_they_are_better():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.heavy
 def test_an_error_that_a_small_sample_cannot_resolve_is_not_dropped_for_that(seed):
     """A rare alarm decides these episodes. Poor rules that ignore it are resolved first."""
     problem = load_problem("rare-alarm")
@@ -43,6 +44,7 @@ def test_the_choice_follows_from_the_seed_and_needs_no_torch():
 @pytest.mark.parametrize(
     "aim", [{"penalty": 100}, {"budget": 4, "max_uses": 2}, {"horizon": 4, "max_uses": 2}]
 )
+@pytest.mark.heavy
 def test_where_the_weights_do_not_serve_it_is_the_race_alone(aim):
     problem = load_problem("four-sensor", **aim)
     agent = make("pretrained", problem)
@@ -51,6 +53,7 @@ def test_where_the_weights_do_not_serve_it_is_the_race_alone(aim):
     assert ours <= usual + 0.02 * abs(usual)
 
 
+@pytest.mark.heavy
 def test_a_log_resumes_after_the_weights_have_changed(cli, monkeypatch):
     line = "run coding-medium --agent pretrained --json --log"
     outcome = load_problem("coding-medium").model.outcomes

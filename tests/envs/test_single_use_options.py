@@ -41,6 +41,7 @@ def test_optimal_meets_the_floor_and_no_baseline_is_under_it(target):
 
 
 @needs_training
+@pytest.mark.heavy
 def test_the_learner_comes_near_the_optimum_and_its_run_resumes(cli):
     from aht_agents import train
 

@@ -25,6 +25,7 @@ def svg_texts(path):
 
 
 @pytest.mark.parametrize("aim", ["--max-error 0.01", "--horizon 51 --epsilon 0.05"])
+@pytest.mark.heavy
 def test_a_policy_is_pruned_only_when_asked_and_then_titled_by_what_it_does(cli, aim):
     Path("t.csv").write_text("experiment,safe,leak,clog\ninlet,10%,40%,15%\noutlet,20%,25%,55%\n")
     assert "--leaves" in cli(f"flowchart t.csv {aim}", code=2).err

@@ -127,6 +127,7 @@ def test_the_callback_counts_on_and_restores_the_statistics_with_the_weights():
     assert pickle.loads(pickle.dumps(scores)).history == scores.history
 
 
+@pytest.mark.heavy
 def test_the_callback_scores_under_the_envs_true_model():
     stated = load_problem("two-sensor", penalty=100, horizon=30)
     useless = Model(np.full((3, 2, 2), 0.5), experiments=stated.model.experiments)

@@ -49,6 +49,7 @@ def test_a_normaliser_is_applied_or_its_absence_refused(kind, observation):
     model.learn(64, reset_num_timesteps=False)
 
 
+@pytest.mark.heavy
 def test_a_normaliser_of_rewards_alone_is_no_obstacle():
     model = trained(VecNormalize(envs(), norm_obs=False))
     model.save("model")
@@ -67,6 +68,7 @@ def test_a_normaliser_of_rewards_alone_is_no_obstacle():
         (lambda env: gym.wrappers.FrameStackObservation(env, 2), "stacked frames"),
     ],
 )
+@pytest.mark.heavy
 def test_a_wrapped_observation_is_never_guessed(wrap, message):
     env = wrap(gym.make(ID, horizon=8))
     model = trained(env)

@@ -33,6 +33,7 @@ def test_stopping_at_a_posterior_is_walds_test(rates, ends, errors, samples):
     assert [x["mean_samples"] for x in row["by_truth"].values()] == pytest.approx(samples, rel=1e-6)
 
 
+@pytest.mark.heavy
 def test_the_command_and_the_env_stop_alike(cli):
     line = "compare two-sensor --stop-at 0.9,0.99 --agents das,ejs --episodes 2000"
     rows = cli(f"{line} --json --plot d.pdf").json["results"]
@@ -112,6 +113,7 @@ def test_a_learning_curve_names_its_problem_crops_nothing_and_shows_any_baseline
     assert all(word in texts(figure) for word in ("four-sensor", "ors", "das-rs"))
 
 
+@pytest.mark.heavy
 def test_a_sweep_draws_the_paired_differences_and_says_that_epsilon_changes():
     Path("s.toml").write_text(
         'problems = ["two-sensor"]\nagents = ["ors", "das", "chernoff"]\n'

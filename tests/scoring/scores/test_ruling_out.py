@@ -98,6 +98,7 @@ def test_no_inexact_floor_is_above_the_optimum(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", seeds(1, 12))
+@pytest.mark.heavy
 def test_every_baseline_plays_and_its_interval_covers(seed):
     model = sequential(seed, penalty=30).model
     problems = [Problem(model, 2, 0.2, target) for target in (0, None)]

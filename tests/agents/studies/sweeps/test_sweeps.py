@@ -33,6 +33,7 @@ def rows(folder):
     return list(csv.DictReader(Path(folder, "results.csv").read_text().splitlines()))
 
 
+@pytest.mark.heavy
 def test_results_are_those_of_evaluate_whatever_the_workers(cli):
     for workers in (1, 2):
         cli(f"sweep s.toml --out w{workers} --workers {workers}")
