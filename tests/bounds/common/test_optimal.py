@@ -33,9 +33,7 @@ def test_a_short_symmetric_problem_is_solved(seed):
         assert not exact(problem, "ejs").feasible
 
 
-@pytest.mark.parametrize(
-    "first", [0, *(pytest.param(k, marks=pytest.mark.heavy) for k in range(15, 300, 15))]
-)
+@pytest.mark.parametrize("first", range(0, 300, 15))
 @pytest.mark.heavy
 def test_it_is_never_behind_a_baseline_in_silence(first):
     for seed in range(first, first + 15):

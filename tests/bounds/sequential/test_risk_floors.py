@@ -18,9 +18,7 @@ def test_no_floor_is_above_the_best_policy(seed):
     assert best * 0.9 * (problem.model.shape[0] <= 3) <= floor <= best
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, *(pytest.param(k, marks=pytest.mark.heavy) for k in (0, 3, 4, 5, 6, 7))]
-)
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.heavy
 def test_with_no_cap_the_general_floors_are_under_a_policy(seed):
     capped = small_sequential(seed, hypotheses=2 + seed % 2)

@@ -97,7 +97,7 @@ def test_no_inexact_floor_is_above_the_optimum(seed, monkeypatch):
     assert 10 ** (floor / 10) <= best_symmetric_error(symmetric) + 1e-9
 
 
-@pytest.mark.parametrize("seed", seeds(1, 12))
+@pytest.mark.parametrize("seed", range(12))
 @pytest.mark.heavy
 def test_every_baseline_plays_and_its_interval_covers(seed):
     model = sequential(seed, penalty=30).model
