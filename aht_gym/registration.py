@@ -53,8 +53,9 @@ def register_problem(
     )
     if env_id is not None:
         entry_point = str(generic.entry_point)
-        catalog.register_env(env_id, entry_point, model=name, **generic.kwargs)
-        catalog.register_env(catalog.dense_id(env_id), entry_point, model=name, preset="train")
+        options = {"model": name, **generic.kwargs}
+        catalog.register_env(env_id, entry_point, **options)
+        catalog.register_env(catalog.dense_id(env_id), entry_point, **options, preset="train")
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

@@ -208,7 +208,7 @@ def register_envs() -> None:
     for env_id, model in models.items():
         if env_id.endswith("-v2"):
             register_env(env_id, _FIXED_ENV, **model, version=2)
-            register_env(dense_id(env_id), _FIXED_ENV, **model, preset="train")
+            register_env(dense_id(env_id), _FIXED_ENV, **model, version=2, preset="train")
         else:
             register_env(env_id, _SEQUENTIAL_ENV, **model)
             register_env(dense_id(env_id), _SEQUENTIAL_ENV, **model, preset="train")

@@ -87,7 +87,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Version History
 
-    - `-v2`: the reward is `loss`, and the threshold `balanced`.
+    - `-v2`: the reward is `loss`, and the threshold `balanced`. With a target, the potential of
+      `shaped` gives more weight to the alternatives that are further behind. So do the dense ids'.
     - `-v1`, of the symmetric problems and `AHT-Custom`: the reward is `decision`.
     - `-v0`, of those with a target: the reward is `decision`, and the threshold `calibrated`.
 
@@ -101,12 +102,12 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         horizon: N. By default the model's own, or else 200.
         epsilon: How often a true hypothesis may be missed. By default min(0.05, 10/N).
         target: A name, an index, or None for P2. By default the model's own, or else 0.
-        version: 2, which the -v2 ids pass, makes "loss" and "balanced" the defaults.
+        version: 2, which the -v2 ids and the dense ones pass. See the version history.
         preset: "train", which the dense ids pass, picks "features", "shaped" with the scale "auto",
             "rule", "balanced", and the truth "target" if there is one. A given option overrides it.
         observation: One of those above. By default "belief".
         reward: One of those above. By default "loss" in a -v2 id, and "decision" in an older one.
-        reward_scale: Multiplies every reward. By default 1. "auto", for `shaped`, is 1 over its
+        reward_scale: Multiplies every reward. By default 1. "auto", for `shaped`, is 4 over its
             standard deviation under random play, to two digits.
         decision: Who decides: the threshold "rule", by default, or the "agent".
         truth: Drawn from the "prior", by default, or always the "target".

@@ -104,8 +104,9 @@ def _potential(
     left = left.astype(jnp.float32)
     logs = jax.nn.log_softmax(pooled(layout, log_belief))
     sharpness = jax.lax.rsqrt(1 + left * constants["variance"])
+    pooled_sharpness = jax.lax.rsqrt(1 + left * constants["variance"] * constants["pooling"])
     own = layout.declarable
-    levels = (logs - masses_against(logs, sharpness))[own]
+    levels = (logs - masses_against(logs, pooled_sharpness))[own]
     lead = sharpness * (levels + left * constants["drifts"] - constants["cutoffs"][own])
     kept = jnp.where(left == 0, -jnp.expm1(-jnp.maximum(lead, 0)), jax.nn.sigmoid(lead))
     return kept[0] if layout.given_target else (constants["weights"] * jnp.exp(logs))[own] @ kept

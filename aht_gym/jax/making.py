@@ -179,7 +179,7 @@ def _fixed_horizon_constants(episodes: FixedHorizonEpisodes, rule: Rule) -> dict
     }
     if isinstance(episodes.rewards, ShapedReward):
         potential = episodes.rewards.potential
-        constants |= {"drifts": potential.drifts, "variance": potential.variance}
+        constants |= {key: getattr(potential, key) for key in ("drifts", "variance", "pooling")}
     return constants
 
 

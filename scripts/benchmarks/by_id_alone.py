@@ -1,12 +1,15 @@
 """Stable-Baselines3's learners with every default, given nothing but an env id.
 
-python scripts/benchmarks/by_id_alone.py FOLDER           # train what FOLDER lacks: about two hours
-python scripts/benchmarks/by_id_alone.py FOLDER --report  # the tables of docs/your-agent.md
+    python scripts/benchmarks/by_id_alone.py FOLDER
+
+It trains what FOLDER lacks, in two core-hours, and prints the figures of docs/your-agent.md.
 """
 
 import json
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -94,15 +97,18 @@ def report(folder: Path) -> None:
         print(f"{algorithm}: {table.mean():.1f} [{low:.1f}, {high:.1f}], {failures} failures")
 
 
-def main(folder: Path) -> None:
+def complete(run: Run, folder: Path) -> None:
     torch.set_num_threads(1)
-    if "--report" in sys.argv:
-        report(folder)
-        return
+    if not run.path(folder).exists():
+        train(run, folder)
+    error_db(run, folder)
+
+
+def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for run in runs():
-        if not run.path(folder).exists():
-            train(run, folder)
+    with ProcessPoolExecutor() as pool:
+        list(pool.map(complete, runs(), repeat(folder)))
+    report(folder)
 
 
 if __name__ == "__main__":

@@ -50,12 +50,12 @@ def random_rewards(env_id, **options):
         ("AHT-Sequential-Dense-v0", {"model": "two-sensor", "penalty": 30}),
     ],
 )
-def test_the_dense_reward_is_the_shaped_one_with_a_deviation_of_1(env_id, options):
+def test_the_dense_reward_is_the_shaped_one_with_a_deviation_of_4(env_id, options):
     scaled, envs = random_rewards(env_id, **options)
     plain, _ = random_rewards(env_id, reward_scale=1, **options)
     assert envs.reward == "shaped"
     np.testing.assert_allclose(scaled, envs.reward_scale * plain)
-    assert scaled.std() == pytest.approx(1, rel=0.15)
+    assert scaled.std() == pytest.approx(4, rel=0.15)
 
 
 @pytest.mark.parametrize("scale", [0, -1, "big", float("nan"), "auto"])

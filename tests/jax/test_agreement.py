@@ -116,6 +116,13 @@ def test_at_a_fixed_horizon(problem, reward):
             assert play(FIXED, options) > 0
 
 
+@pytest.mark.parametrize(
+    "options", [FIXED_PROBLEMS[0], {"model": model_with_zeros(3, 4), "horizon": 5}]
+)
+def test_on_a_dense_id(options):
+    assert play("AHT-Custom-Dense-v0", options | {"reward_scale": 1}) > 0
+
+
 @pytest.mark.parametrize("problem", range(4))
 @pytest.mark.parametrize("reward", ["decision", "expected", "shaped"])
 def test_with_stopping(problem, reward):

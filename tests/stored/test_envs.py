@@ -54,6 +54,13 @@ def test_a_saved_env_spec_makes_the_same_env(env_id):
     assert gym.make_vec(spec, 2).single_observation_space == env.observation_space
 
 
+@pytest.mark.parametrize(("env_id", "then"), recorded(4, "shaped").items())
+def test_an_older_id_keeps_its_shaped_reward(env_id, then):
+    env = gym.make(env_id, horizon=12, preset="train", reward_scale=1)
+    env.reset(seed=7)
+    assert [env.step(t % 4)[1] for t in range(12)] == pytest.approx(then, rel=1e-9)
+
+
 @pytest.mark.heavy
 @pytest.mark.parametrize(
     ("version", "name"),

@@ -1,10 +1,10 @@
 """The env as the trainer uses it."""
 
-from typing import Any
-
 import numpy as np
 
 from aht_agents.learning.vec_env import SB3VecEnv
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
 
 _COHORTS = 16
@@ -13,15 +13,26 @@ _COHORTS = 16
 class TrainingEnv(SB3VecEnv):
     """Starts its episodes out of step, so that even a short rollout covers the whole horizon.
 
+    It has the `shaped` reward of the older ids. Saved runs resume on that one, and the learners'
+    settings were chosen for it.
+
     Args:
         staggered: Off for a recurrent policy, which must see each episode from its start.
         recorded: Keep the state before each step, until `take_states`.
     """
 
     def __init__(
-        self, *arguments: Any, staggered: bool, recorded: bool = False, **options: Any
+        self,
+        problem: BaseProblem,
+        num_envs: int,
+        *,
+        staggered: bool,
+        recorded: bool = False,
+        **options: object,
     ) -> None:
-        super().__init__(*arguments, **options)
+        if isinstance(problem, Problem):
+            options["version"] = None
+        super().__init__(problem, num_envs, **options)
         self._staggered = staggered
         self._recorded = recorded
         self._beliefs: list[np.ndarray] = []

@@ -19,7 +19,7 @@ from aht_gym.core.streams import Purpose, draw, episode_streams, streams_from
 from aht_gym.core.transitions import Transitions, transitions_of
 from aht_gym.core.true_tables import true_transitions
 from aht_gym.data.files.true_models import true_tables
-from aht_gym.kinds.episodes.options import AUTO, Options
+from aht_gym.kinds.episodes.options import AUTO, AUTO_DEVIATION, Options
 from aht_gym.kinds.episodes.rendering import Recording
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.observations.observers import make_observer
@@ -92,7 +92,7 @@ class Episodes(ABC):
             return type(self)(unscaled, _RANDOM_EPISODES)._deviation_under_random_play()
 
         deviation = remembered(__name__, key, measure, "scaling the reward")
-        return float(f"{1 / deviation:.2g}") if deviation > 1e-9 else 1.0
+        return float(f"{AUTO_DEVIATION / deviation:.2g}") if deviation > 1e-9 else 1.0
 
     def _deviation_under_random_play(self) -> float:
         """Of the reward of one step, in episodes that no report uses."""

@@ -13,7 +13,10 @@ from aht_gym.observations.observers import OBSERVATIONS
 
 RENDER_MODES = ["ansi", "rgb_array"]
 AUTO = "auto"
-"""As a `reward_scale`: 1 over the `shaped` reward's standard deviation under random play."""
+"""As a `reward_scale`: the one that gives the `shaped` reward `AUTO_DEVIATION`."""
+
+AUTO_DEVIATION = 4.0
+"""A standard deviation under random play. DQN at its defaults learns less at 1, and at 30."""
 
 _SOURCES = ("replay", "true_model")
 

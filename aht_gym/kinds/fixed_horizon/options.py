@@ -19,6 +19,7 @@ class FixedHorizonOptions(Options):
     decision: str = "rule"
     truth: str = "prior"
     threshold: Threshold = CALIBRATED
+    version: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -4,17 +4,24 @@ A hypothesis misses its threshold if any alternative is left too close. For each
 the margin x_j that the drift still to come would leave; the odds of missing are then Σ_j
 e^(−x_j/T). The temperature T follows the deviation still to come, and is 1 at the horizon, where
 this sum is e^(θ−ΔC) itself. Drift and deviation are those of the baseline that set the threshold.
+
+That looks mostly at the closest alternative, though a policy with steps left can even the margins
+out. So they may be pooled at a higher temperature S, in the odds (Σ_j e^(−x_j/S))^(S/T). With t
+steps left, T² = 1 + t·v and S² = 1 + t·v·`pooling`, where v is one step's variance over π²/3.
 """
 
 import numpy as np
 
-from aht_gym._utils.compiling import compiled, inlined, quick_exp
+from aht_gym._utils.compiling import compiled, inlined, quick_exp, quick_log
 from aht_gym.core.beliefs import Rule, class_log_belief, posterior
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.observations.features import log_masses_against
 from aht_gym.scoring.scores.calibration import Calibration
 
 _LOGISTIC_VARIANCE = np.pi**2 / 3
+
+WIDE_POOLING = 6.0
+"""With it, the experiment that pays most now is a good one, as a short-sighted learner needs."""
 
 
 def declaration_weights(rule: Rule) -> np.ndarray:
@@ -28,19 +35,26 @@ class Potential:
     Args:
         given_target: The truth is always the target, so pay is not weighed by its posterior.
         calibration: Gives the drift and the deviation.
+        pooling: Sets S, as above. In P2, where a higher S guides worse, S is always T.
     """
 
     def __init__(
-        self, problem: Problem, rule: Rule, given_target: bool, calibration: Calibration
+        self,
+        problem: Problem,
+        rule: Rule,
+        given_target: bool,
+        calibration: Calibration,
+        pooling: float = 1.0,
     ) -> None:
         self.problem = problem
         self.rule = rule
         self.given_target = given_target
+        self.pooling = 1.0 if problem.symmetric else pooling
         self._weights = declaration_weights(rule)
         declarable = list(problem.declarable)
         variance = float(np.square(calibration.deviations).mean()) / _LOGISTIC_VARIANCE
         log_prior = np.log(problem.model.class_prior)
-        sharpness = np.array([(1 + variance) ** -0.5])
+        sharpness = np.array([(1 + variance * self.pooling) ** -0.5])
         _, masses_against = log_masses_against(log_prior[:, None], sharpness)
         # What the temperature takes off the confidence at the start.
         softening = (rule.start - log_prior + masses_against[:, 0])[declarable]
@@ -57,7 +71,7 @@ class Potential:
         if target is None:
             return _symmetric_parts(log_belief, left, cutoffs, self._weights, drifts, variance)
         missed = _probability_of_missing(
-            log_belief, left, target, cutoffs[target], drifts[0], variance
+            log_belief, left, target, cutoffs[target], drifts[0], variance, self.pooling
         )
         if self.given_target:
             return np.ones(len(missed)), missed
@@ -103,18 +117,23 @@ def _probability_of_missing(
     cutoff: float,
     drift: float,
     variance: float,
+    pooling: float,
 ) -> np.ndarray:
     hypotheses, count = log_belief.shape
     missed = np.zeros(count)
     sharpness = np.empty(count)
     level = np.empty(count)
     for e in range(count):
-        sharpness[e] = 1 / np.sqrt(1 + left[e] * variance)
+        sharpness[e] = 1 / np.sqrt(1 + left[e] * variance * pooling)  # 1/S
         level[e] = log_belief[target, e] + left[e] * drift - cutoff
     for m in range(hypotheses):
         if m != target:
             for e in range(count):
                 missed[e] += quick_exp(min((log_belief[m, e] - level[e]) * sharpness[e], 100.0))
+    if pooling != 1:
+        for e in range(count):
+            power = 1 / (sharpness[e] * np.sqrt(1 + left[e] * variance))  # S/T
+            missed[e] = quick_exp(min(power * quick_log(missed[e]), 100.0))
     for e in range(count):
         missed[e] = _missing(missed[e], left[e])
     return missed

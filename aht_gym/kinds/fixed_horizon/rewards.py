@@ -12,11 +12,10 @@ from aht_gym.core.beliefs import (
     confidence_of_each,
     kept_finite,
     mean_confidence,
-    posterior,
 )
 from aht_gym.core.problems.base import INCONCLUSIVE
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
-from aht_gym.kinds.fixed_horizon.potential import Potential, declaration_weights
+from aht_gym.kinds.fixed_horizon.potential import WIDE_POOLING, Potential, declaration_weights
 from aht_gym.kinds.fixed_horizon.thresholds import calibration_for
 
 LOG_COST_LIMIT = np.log(1e15)
@@ -103,12 +102,29 @@ class LossReward(ExpectedReward):
             paid = DecisionReward.for_decision(self, log_belief, decisions, truths)
             return paid - self.weights[truths]
         declares = decisions != INCONCLUSIVE
-        _, cost = self._gain_and_cost(log_belief, decisions)
         if self.given_target:
+            _, cost = self._gain_and_cost(log_belief, decisions)
             return np.where(declares, -cost, -1.0)
-        undeclared = np.arange(len(log_belief))[:, None] != decisions
-        missed = self.weights @ (posterior(log_belief) * undeclared)
+        missed, log_rest = self._undeclared(log_belief, decisions)
+        cost = np.exp(np.minimum(self.rule.cutoffs.min() + log_rest, LOG_COST_LIMIT))
         return -missed - cost * declares
+
+    def _undeclared(
+        self, log_belief: np.ndarray, decisions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Over the classes j that were not declared: Σ weight(j) ρ(j), and log Σ ρ(j). Each [n]."""
+        declaring = np.flatnonzero(decisions != INCONCLUSIVE)
+        declared = decisions[declaring], declaring
+        shares = log_belief.copy()
+        shares[declared] = -np.inf
+        top = shares.max(axis=0)
+        shares -= top
+        np.exp(shares, out=shares)
+        total = shares.sum(axis=0)
+        log_odds = log_belief[declared] - top[declaring] - np.log(total[declaring])
+        log_rest = np.zeros(len(decisions))
+        log_rest[declaring] = -np.logaddexp(0.0, log_odds)
+        return np.exp(log_rest) * (self.weights @ shares) / total, log_rest
 
 
 class ShapedReward(ExpectedReward):
@@ -120,7 +136,8 @@ class ShapedReward(ExpectedReward):
         super().__init__(options, rule)
         problem = options.problem
         calibration = calibration_for(problem, options.threshold)
-        self.potential = Potential(problem, rule, options.given_target, calibration)
+        pooling = WIDE_POOLING if options.version else 1.0
+        self.potential = Potential(problem, rule, options.given_target, calibration, pooling)
         hypotheses, experiments, outcomes = problem.model.shape
         evidence = evidence_table(problem.model).reshape(hypotheses, experiments, outcomes)
         # One more outcome, which tells nothing, gets Φ(now) from the same call as Φ(next).
