@@ -29,6 +29,7 @@ from timing import report
 EPISODES = 24_000  # over all hypotheses that may be declared
 SEEDS = range(3)
 NEAR_DB = 0.5
+FEWEST = 1_500  # episodes for each hypothesis, or coding-hard's error is only an upper bound
 
 
 def unseen_problems() -> dict[str, Problem]:
@@ -115,24 +116,27 @@ class _Reached(Exception):
 def share_of_the_time(name: str, seed: int) -> float:
     """Until the run's saved policy comes near the last one from scratch, on the same episodes."""
     problem = load_problem(name)
-    each = EPISODES // 3 // len(problem.declarable)
+    each = max(EPISODES // 3 // len(problem.declarable), FEWEST)
 
     def error_db(folder: str) -> float:
         result = evaluate(problem, make(folder, problem), each)
-        return result.error_db if result.feasible else math.inf
+        return result.error_db if result.feasible and result.resolved else math.inf
 
     with tempfile.TemporaryDirectory() as cold, tempfile.TemporaryDirectory() as warm:
         make("pretrained", problem, seed=9)
         whole = seconds_of(lambda: train(problem, cold, seed=seed, warm_start=SCRATCH))
         goal = error_db(cold) + NEAR_DB
+        if math.isinf(goal):
+            raise RuntimeError(f"The run from scratch on {name} has no figure to reach.")
         scoring: list[float] = []  # the seconds of each check, which are not training's
 
         def stop_at_the_goal(run: Run, done: int) -> None:
             if len(run.history) > len(scoring):
                 began = time.process_time()
-                reached = error_db(warm) <= goal
+                reached = error_db(warm)
                 scoring.append(time.process_time() - began)
-                if reached:
+                print(f"{name}, seed {seed}: {reached:.1f} dB, for {goal:.1f}", flush=True)
+                if reached <= goal:
                     raise _Reached
 
         began = time.process_time()

@@ -196,10 +196,12 @@ def make_trainer(env, params, schedule):
 
 
 def make_env(problem):
-    sequential = isinstance(problem, aht_gym.SequentialProblem)
-    env_id = "AHT-Sequential-Dense-v0" if sequential else "AHT-Custom-Dense-v0"
-    options = {"observation": "experiments", "reward_scale": 1}  # `train` has its own unit
-    return aht_gym.jax.make(env_id, model=problem, **options)
+    options = {"model": problem, "observation": "experiments"}
+    options["reward_scale"] = 1  # `train` has its own unit
+    if isinstance(problem, aht_gym.SequentialProblem):
+        return aht_gym.jax.make("AHT-Sequential-Dense-v0", **options)
+    # With no version the reward is that of `shared-ppo`, so that the two can be compared.
+    return aht_gym.jax.make("AHT-Custom-Dense-v0", version=None, **options)
 
 
 def as_policy(networks):
