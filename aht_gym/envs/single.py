@@ -87,8 +87,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Version History
 
-    - `-v2`: the reward is `loss`, and the threshold `balanced`. With a target, the potential of
-      `shaped` gives more weight to the alternatives that are further behind. So do the dense ids'.
+    - `-v2`, and its dense twin: with a target, the potential of `shaped` gives more weight to the
+      less likely alternatives. In `-v2` the reward is `loss`, and the threshold `balanced`.
     - `-v1`, of the symmetric problems and `AHT-Custom`: the reward is `decision`.
     - `-v0`, of those with a target: the reward is `decision`, and the threshold `calibrated`.
 
@@ -102,7 +102,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         horizon: N. By default the model's own, or else 200.
         epsilon: How often a true hypothesis may be missed. By default min(0.05, 10/N).
         target: A name, an index, or None for P2. By default the model's own, or else 0.
-        version: 2, which the -v2 ids and the dense ones pass. See the version history.
+        version: 2, which the -v2 and dense ids pass; or None, for the rewards and threshold of -v0.
         preset: "train", which the dense ids pass, picks "features", "shaped" with the scale "auto",
             "rule", "balanced", and the truth "target" if there is one. A given option overrides it.
         observation: One of those above. By default "belief".

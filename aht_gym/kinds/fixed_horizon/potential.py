@@ -35,7 +35,7 @@ class Potential:
     Args:
         given_target: The truth is always the target, so pay is not weighed by its posterior.
         calibration: Gives the drift and the deviation.
-        pooling: Sets S, as above. In P2, where a higher S guides worse, S is always T.
+        pooling: Sets S, as above. In P2, where a higher S can guide worse, S is always T.
     """
 
     def __init__(
