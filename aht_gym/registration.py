@@ -52,10 +52,7 @@ def register_problem(
         env_id or generic.id, lambda: problem.model, problem.settings
     )
     if env_id is not None:
-        entry_point = str(generic.entry_point)
-        options = {"model": name, **generic.kwargs}
-        catalog.register_env(env_id, entry_point, **options)
-        catalog.register_env(catalog.dense_id(env_id), entry_point, **options, preset="train")
+        catalog.register_twins(env_id, str(generic.entry_point), model=name, **generic.kwargs)
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

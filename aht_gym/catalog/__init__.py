@@ -183,7 +183,7 @@ _VECTOR_ENVS = {
 }
 
 
-def register_env(env_id: str, entry_point: str, **options: object) -> None:
+def _register(env_id: str, entry_point: str, **options: object) -> None:
     gym.register(
         env_id,
         entry_point=entry_point,
@@ -200,26 +200,30 @@ def dense_id(env_id: str) -> str:
     return re.sub(r"(-v\d+)?$", "-Dense-v0", env_id, count=1)
 
 
+def register_twins(env_id: str, entry_point: str, **options: object) -> None:
+    """Register an id, and its dense twin."""
+    _register(env_id, entry_point, **options)
+    _register(dense_id(env_id), entry_point, **options, preset="train")
+
+
 def register_envs() -> None:
     models: dict[str, dict[str, str]] = {
         entry.env_id: {"model": name} for name, entry in BUILT_IN.items()
     }
     models |= {"AHT-Custom-v2": {}, "AHT-Sequential-v0": {}}
     for env_id, model in models.items():
-        if env_id.endswith("-v2"):
-            register_env(env_id, _FIXED_ENV, **model, version=2)
-            register_env(dense_id(env_id), _FIXED_ENV, **model, version=2, preset="train")
-        else:
-            register_env(env_id, _SEQUENTIAL_ENV, **model)
-            register_env(dense_id(env_id), _SEQUENTIAL_ENV, **model, preset="train")
+        fixed = env_id.endswith("-v2")
+        entry_point = _FIXED_ENV if fixed else _SEQUENTIAL_ENV
+        options = {**model, "version": 2} if fixed else model
+        register_twins(env_id, entry_point, **options)
     # The older ids pay `decision`. On a symmetric problem only `balanced` ranks policies rightly.
     for name, entry in ENTRIES.items():
         stem = entry.env_id.removesuffix("-v2")
         if entry.settings["target"] is None:
-            register_env(f"{stem}-v1", _FIXED_ENV, model=name, threshold="balanced")
+            _register(f"{stem}-v1", _FIXED_ENV, model=name, threshold="balanced")
         else:
-            register_env(f"{stem}-v0", _FIXED_ENV, model=name)
-    register_env("AHT-Custom-v1", _FIXED_ENV, threshold="balanced")
+            _register(f"{stem}-v0", _FIXED_ENV, model=name)
+    _register("AHT-Custom-v1", _FIXED_ENV, threshold="balanced")
     gym.register(
         "AHT-Text-v0",
         "aht_gym.envs.text.env:TextEnv",

@@ -24,7 +24,7 @@ from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, Layout
 from aht_gym.kinds.episodes.batch import Episodes
 from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
 from aht_gym.kinds.fixed_horizon.potential import declaration_weights
-from aht_gym.kinds.fixed_horizon.rewards import LOG_COST_LIMIT, ShapedReward
+from aht_gym.kinds.fixed_horizon.rewards import ShapedReward, error_cost
 from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import FeaturesObserver
@@ -175,7 +175,7 @@ def _fixed_horizon_constants(episodes: FixedHorizonEpisodes, rule: Rule) -> dict
         "cutoffs": rule.cutoffs,
         "weights": declaration_weights(rule),
         "log_weights": np.maximum(least - rule.cutoffs, -RANGE),
-        "error_cost": np.exp(min(least, LOG_COST_LIMIT)),
+        "error_cost": error_cost(rule),
     }
     if isinstance(episodes.rewards, ShapedReward):
         potential = episodes.rewards.potential

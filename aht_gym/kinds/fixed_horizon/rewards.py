@@ -24,12 +24,20 @@ LOG_COST_LIMIT = np.log(1e15)
 _RUINOUS_COST = 1e3
 
 
+def error_cost(rule: Rule, log_chance: np.ndarray | float = 0.0) -> np.ndarray:
+    """The cost c of a wrong declaration, times the chance that it is wrong.
+
+    Each hypothesis's own cost, times its weight, is the least of the costs. So one c serves all.
+    """
+    return np.exp(np.minimum(rule.cutoffs.min() + log_chance, LOG_COST_LIMIT))
+
+
 def warn_of_ruinous_cost(rule: Rule) -> None:
-    log_cost = min(rule.cutoffs.min(), LOG_COST_LIMIT)
-    if log_cost > np.log(_RUINOUS_COST):
+    cost = error_cost(rule)
+    if cost > _RUINOUS_COST:
         warnings.warn(
             f"With decision='agent' at this horizon, a wrong declaration costs "
-            f"{np.exp(log_cost):.3g} times what ℵ does, so a learner soon stops declaring "
+            f"{cost:.3g} times what ℵ does, so a learner soon stops declaring "
             "and then learns nothing. Use reward='shaped', which pays for the experiments "
             "themselves; best of all with decision='rule'.",
             stacklevel=4,
@@ -58,9 +66,7 @@ class DecisionReward:
         self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
     ) -> np.ndarray:
         """The pay [n] for the decisions, given the log-belief [K, n] and the true class."""
-        # Each hypothesis's own cost, times its weight, is the least of the costs.
-        cost = np.exp(min(self.rule.cutoffs.min(), LOG_COST_LIMIT))
-        pay = np.where(decisions == truths, self.weights[decisions], -cost)
+        pay = np.where(decisions == truths, self.weights[decisions], -error_cost(self.rule))
         return np.where(decisions == INCONCLUSIVE, 0.0, pay)
 
 
@@ -80,8 +86,7 @@ class ExpectedReward(DecisionReward):
         which = np.where(decisions == INCONCLUSIVE, self.problem.declarable[0], decisions)
         level = confidence_of_each(log_belief, which)
         log_stake = 0.0 if self.given_target else -np.logaddexp(0.0, -level)
-        log_loss = np.minimum(log_stake + self.rule.cutoffs.min() - level, LOG_COST_LIMIT)
-        return self.weights[which] * np.exp(log_stake), np.exp(log_loss)
+        return self.weights[which] * np.exp(log_stake), error_cost(self.rule, log_stake - level)
 
 
 class LossReward(ExpectedReward):
@@ -106,8 +111,7 @@ class LossReward(ExpectedReward):
             _, cost = self._gain_and_cost(log_belief, decisions)
             return np.where(declares, -cost, -1.0)
         missed, log_rest = self._undeclared(log_belief, decisions)
-        cost = np.exp(np.minimum(self.rule.cutoffs.min() + log_rest, LOG_COST_LIMIT))
-        return -missed - cost * declares
+        return -missed - error_cost(self.rule, log_rest) * declares
 
     def _undeclared(
         self, log_belief: np.ndarray, decisions: np.ndarray
