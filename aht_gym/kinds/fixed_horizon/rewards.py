@@ -24,12 +24,14 @@ LOG_COST_LIMIT = np.log(1e15)
 _RUINOUS_COST = 1e3
 
 
-def error_cost(rule: Rule, log_chance: np.ndarray | float = 0.0) -> np.ndarray:
-    """The cost c of a wrong declaration, times the chance that it is wrong.
+def error_cost(rule: Rule, log_factor: np.ndarray | float = 0.0) -> np.ndarray:
+    """The cost c of a wrong declaration, times e^`log_factor`, and at most e^`LOG_COST_LIMIT`.
 
-    Each hypothesis's own cost, times its weight, is the least of the costs. So one c serves all.
+    The factor makes it an expected cost: it is the posterior chance of being wrong or, given the
+    target, the odds. Wrongly declaring hypothesis i costs c_i = e^cutoff(i), and
+    `declaration_weights` scales each c_i down to the least of them. That least one is c.
     """
-    return np.exp(np.minimum(rule.cutoffs.min() + log_chance, LOG_COST_LIMIT))
+    return np.exp(np.minimum(rule.cutoffs.min() + log_factor, LOG_COST_LIMIT))
 
 
 def warn_of_ruinous_cost(rule: Rule) -> None:
