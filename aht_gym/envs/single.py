@@ -60,7 +60,8 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Rewards
 
-    A miss costs 1, and a wrong declaration c, which θ sets.
+    A miss costs 1, and a wrong declaration c, which θ sets. In P2 with an uneven prior,
+    both are divided by M times the prior of the hypothesis that is missed or declared.
 
     | `reward` | Pays |
     | --- | --- |

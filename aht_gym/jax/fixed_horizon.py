@@ -10,7 +10,7 @@ from aht_gym.core.problems.base import INCONCLUSIVE
 from aht_gym.jax.beliefs import confidences, finite_posterior, leader, masses_against, pooled
 from aht_gym.jax.fixed_point import margin, normalised
 from aht_gym.jax.structures import EnvParams, EnvState, Layout, varying_with
-from aht_gym.kinds.fixed_horizon.rewards import LOG_COST_LIMIT
+from aht_gym.kinds.fixed_horizon.potential import LOG_PAY_LIMIT
 
 
 def experiment_done(layout: Layout, state: EnvState, action: Array, legal: Array) -> Array:
@@ -61,14 +61,14 @@ def _decide(
     declares = declares if layout.agent_decides else passes
     weight = constants["weights"][which]
     if layout.reward == "decision":
-        pay = jnp.where(members[after.truth], weight, -constants["error_cost"])
+        pay = jnp.where(members[after.truth], weight, -constants["error_costs"][which])
     else:
         if layout.has_zeros:
             lead = confidences(logs)[which] - constants["cutoffs"][which]
         log_stake = 0.0 if layout.given_target else logs[which]
         log_loss = log_stake + constants["log_weights"][which] - lead
         gain = 0.0 if layout.reward == "loss" else weight * jnp.exp(log_stake)
-        pay = gain - jnp.exp(jnp.minimum(log_loss, float(LOG_COST_LIMIT)))
+        pay = gain - jnp.exp(jnp.minimum(log_loss, float(LOG_PAY_LIMIT)))
     pay = jnp.where(declares, pay, 0)
     if layout.reward == "loss":
         stakes = constants["weights"] * (1.0 if layout.given_target else jnp.exp(logs))

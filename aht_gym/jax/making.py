@@ -23,8 +23,8 @@ from aht_gym.jax.fixed_point import RANGE, to_fixed
 from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, Layout
 from aht_gym.kinds.episodes.batch import Episodes
 from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
-from aht_gym.kinds.fixed_horizon.potential import declaration_weights
-from aht_gym.kinds.fixed_horizon.rewards import ShapedReward, error_cost
+from aht_gym.kinds.fixed_horizon.potential import log_declaration_weights
+from aht_gym.kinds.fixed_horizon.rewards import ShapedReward, capped_exp, log_error_costs
 from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import FeaturesObserver
@@ -170,12 +170,12 @@ def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[
 
 
 def _fixed_horizon_constants(episodes: FixedHorizonEpisodes, rule: Rule) -> dict[str, Any]:
-    least = rule.cutoffs.min()
+    log_weights = log_declaration_weights(rule)
     constants = {
         "cutoffs": rule.cutoffs,
-        "weights": declaration_weights(rule),
-        "log_weights": np.maximum(least - rule.cutoffs, -RANGE),
-        "error_cost": error_cost(rule),
+        "weights": np.exp(log_weights),
+        "log_weights": np.maximum(log_weights, -RANGE),
+        "error_costs": capped_exp(log_error_costs(rule)),
     }
     if isinstance(episodes.rewards, ShapedReward):
         potential = episodes.rewards.potential

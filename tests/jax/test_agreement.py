@@ -123,6 +123,12 @@ def test_on_a_dense_id(options):
     assert play("AHT-Custom-Dense-v0", options | {"reward_scale": 1}) > 0
 
 
+@pytest.mark.parametrize("reward", ["decision", "expected", "loss", "shaped"])
+def test_where_each_miss_has_the_same_weight(reward):
+    options = FIXED_PROBLEMS[1] | {"reward": reward, "decision": "agent"}
+    assert play("AHT-Custom-v2", options) > 0
+
+
 @pytest.mark.parametrize("problem", range(4))
 @pytest.mark.parametrize("reward", ["decision", "expected", "shaped"])
 def test_with_stopping(problem, reward):

@@ -23,10 +23,20 @@ _LOGISTIC_VARIANCE = np.pi**2 / 3
 WIDE_POOLING = 6.0
 """With it, the experiment that pays most now is a good one, as a short-sighted learner needs."""
 
+LOG_PAY_LIMIT = np.log(1e15)
+"""A declaration earns or costs at most 1e15, so that even its square fits a float32."""
 
-def declaration_weights(rule: Rule) -> np.ndarray:
-    """[M]: the pay for a correct declaration, 1/c_i scaled so that the greatest is 1."""
-    return np.exp(rule.cutoffs.min() - rule.cutoffs)
+
+def log_declaration_weights(rule: Rule) -> np.ndarray:
+    """[K]: the logarithm of the pay for correctly declaring each class i.
+
+    In P2 with an uneven prior it is 1/(K·ρ₁(i)), so that each class's miss has the same weight.
+    Otherwise it is 1/c_i, where c_i = e^cutoff(i), scaled so that the greatest is 1.
+    """
+    prior = rule.model.class_prior
+    if rule.target is None and not np.allclose(prior, prior.mean(), rtol=1e-9, atol=0):
+        return np.minimum(np.log(prior.mean()) - np.log(prior), LOG_PAY_LIMIT)
+    return rule.cutoffs.min() - rule.cutoffs
 
 
 class Potential:
@@ -50,7 +60,7 @@ class Potential:
         self.rule = rule
         self.given_target = given_target
         self.pooling = 1.0 if problem.symmetric else pooling
-        self._weights = declaration_weights(rule)
+        self._weights = np.exp(log_declaration_weights(rule))
         declarable = list(problem.declarable)
         variance = float(np.square(calibration.deviations).mean()) / _LOGISTIC_VARIANCE
         log_prior = np.log(problem.model.class_prior)

@@ -15,27 +15,34 @@ from aht_gym.core.beliefs import (
 )
 from aht_gym.core.problems.base import INCONCLUSIVE
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
-from aht_gym.kinds.fixed_horizon.potential import WIDE_POOLING, Potential, declaration_weights
+from aht_gym.kinds.fixed_horizon.potential import (
+    LOG_PAY_LIMIT,
+    WIDE_POOLING,
+    Potential,
+    log_declaration_weights,
+)
 from aht_gym.kinds.fixed_horizon.thresholds import calibration_for
-
-LOG_COST_LIMIT = np.log(1e15)
-"""A wrong declaration costs at most 1e15, so that even its square fits a float32."""
 
 _RUINOUS_COST = 1e3
 
 
-def error_cost(rule: Rule, log_factor: np.ndarray | float = 0.0) -> np.ndarray:
-    """The cost c of a wrong declaration, times e^`log_factor`, and at most e^`LOG_COST_LIMIT`.
+def log_error_costs(rule: Rule) -> np.ndarray:
+    """[K]: the logarithm of the cost of wrongly declaring each class.
 
-    The factor makes it an expected cost: it is the posterior chance of being wrong or, given the
-    target, the odds. Wrongly declaring hypothesis i costs c_i = e^cutoff(i), and
-    `declaration_weights` scales each c_i down to the least of them. That least one is c.
+    That is c_i = e^cutoff(i) times the pay for a correct declaration, so the rule's decision is
+    always the best paid.
     """
-    return np.exp(np.minimum(rule.cutoffs.min() + log_factor, LOG_COST_LIMIT))
+    cutoffs = rule.cutoffs
+    can_be_declared = np.isfinite(cutoffs)
+    return np.where(can_be_declared, log_declaration_weights(rule), 0) + cutoffs
+
+
+def capped_exp(log_cost: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(log_cost, LOG_PAY_LIMIT))
 
 
 def warn_of_ruinous_cost(rule: Rule) -> None:
-    cost = error_cost(rule)
+    cost = capped_exp(rule.cutoffs.min())
     if cost > _RUINOUS_COST:
         warnings.warn(
             f"With decision='agent' at this horizon, a wrong declaration costs "
@@ -47,7 +54,7 @@ def warn_of_ruinous_cost(rule: Rule) -> None:
 
 
 class DecisionReward:
-    """+1 for a correct declaration, −c for a wrong one and 0 for ℵ; in P2, times 1/c_i."""
+    """+1 for a correct declaration, −c for a wrong one and 0 for ℵ; in P2, times a weight."""
 
     dense = False
 
@@ -56,7 +63,8 @@ class DecisionReward:
         self.rule = rule
         self.given_target = options.given_target
         self.agent_decides = options.decision == "agent"
-        self.weights = declaration_weights(rule)
+        self.weights = np.exp(log_declaration_weights(rule))
+        self.log_costs = log_error_costs(rule)
 
     def for_experiment(
         self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
@@ -68,7 +76,8 @@ class DecisionReward:
         self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
     ) -> np.ndarray:
         """The pay [n] for the decisions, given the log-belief [K, n] and the true class."""
-        pay = np.where(decisions == truths, self.weights[decisions], -error_cost(self.rule))
+        cost = capped_exp(self.log_costs[decisions])
+        pay = np.where(decisions == truths, self.weights[decisions], -cost)
         return np.where(decisions == INCONCLUSIVE, 0.0, pay)
 
 
@@ -88,11 +97,12 @@ class ExpectedReward(DecisionReward):
         which = np.where(decisions == INCONCLUSIVE, self.problem.declarable[0], decisions)
         level = confidence_of_each(log_belief, which)
         log_stake = 0.0 if self.given_target else -np.logaddexp(0.0, -level)
-        return self.weights[which] * np.exp(log_stake), error_cost(self.rule, log_stake - level)
+        cost = capped_exp(self.log_costs[which] + log_stake - level)
+        return self.weights[which] * np.exp(log_stake), cost
 
 
 class LossReward(ExpectedReward):
-    """Minus the decision's Bayes loss: 1 for missing a declarable truth, and c for a wrong one.
+    """Minus the Bayes loss: the weight of a declarable truth that is missed, and c if wrong.
 
     It is `expected` less the posterior of what may be declared, whose mean no policy can move.
     Where the outcomes do not come from the model, the truth stands in for the posterior.
@@ -113,7 +123,7 @@ class LossReward(ExpectedReward):
             _, cost = self._gain_and_cost(log_belief, decisions)
             return np.where(declares, -cost, -1.0)
         missed, log_rest = self._undeclared(log_belief, decisions)
-        return -missed - error_cost(self.rule, log_rest) * declares
+        return -missed - capped_exp(self.log_costs[decisions] + log_rest) * declares
 
     def _undeclared(
         self, log_belief: np.ndarray, decisions: np.ndarray

@@ -34,8 +34,7 @@ def lagrangian(problem):
         for i, t in zip(problem.declarable, THRESHOLD, strict=False)
     }
     return sum(
-        min(costs.values())
-        / cost
+        (1 / (len(prior) * prior[i]) if problem.symmetric else 1)
         * np.maximum(joint[:, i] - cost * (joint.sum(axis=1) - joint[:, i]), 0).sum()
         for i, cost in costs.items()
     )
