@@ -4,25 +4,41 @@ import textwrap
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from matplotlib import font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.container import Container
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import one_of
 
 _TITLE_LETTERS = 70
+_EAST_ASIAN_FONTS = (
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"),
+    *("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
+)
+
+
+class PaperFigure(Figure):
+    """It embeds TrueType fonts, as many journals refuse Matplotlib's usual Type 3."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        # A PdfPages embeds its fonts only when it is closed, and by the settings of that moment.
+        fonts: Any = {} if hasattr(fname, "savefig") else {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with rc_context(fonts):
+            super().savefig(fname, **options)
 
 
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
-    return Figure(figsize=(width, height), dpi=100, layout=layout)
+    return PaperFigure(figsize=(width, height), dpi=100, layout=layout)
 
 
 def plain(text: str) -> str:
@@ -36,6 +52,20 @@ def set_title(place: Axes | Figure, title: str) -> None:
         place.set_title(plain(textwrap.fill(title, _TITLE_LETTERS)))
     else:
         place.suptitle(plain(textwrap.fill(title, int(10 * place.get_figwidth()))))
+    _make_legible(place)
+
+
+def _make_legible(place: Axes | Figure) -> None:
+    """Keep the whole figure's labels from LaTeX, which fails on ψ, on % and on people's names.
+
+    The letters that their font lacks come from whichever East Asian fonts are installed.
+    """
+    assert place.figure
+    installed = font_manager.get_font_names()
+    spare = [name for name in _EAST_ASIAN_FONTS if name in installed]
+    for text in place.figure.findobj(Text):
+        text.set_usetex(False)
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *spare])))
 
 
 def legend(
@@ -51,6 +81,7 @@ def legend(
         loc="upper left" if outside else "best",
         bbox_to_anchor=(1.01, 1) if outside else None,
     )
+    _make_legible(axes)
 
 
 def pixels(figure: Figure) -> np.ndarray:
