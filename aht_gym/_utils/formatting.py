@@ -93,7 +93,8 @@ def over_seeds(rows: Sequence[Row], keys: Sequence[str] = ("error_db",)) -> Row:
     """One row for several seeds: each key's median, and an interval that spans all of theirs."""
     merged = dict(rows[0])
     for key in keys:
-        merged[key] = median(-math.inf if row[key] is None else row[key] for row in rows)
+        values = [-math.inf if row[key] is None else row[key] for row in rows]
+        merged[key] = math.inf if math.inf in values else median(values)  # an infeasible seed
         ends = [-math.inf if x is None else x for row in rows for x in row[f"{key}_interval"]]
         merged[f"{key}_interval"] = (min(ends), max(ends))
     return merged | {"feasible": all(row["feasible"] for row in rows)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations, cycle
+from typing import TypeGuard
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -83,7 +84,9 @@ def plot_against_horizon(
         panels[1].set(ylabel=plain(f"paired difference from {against[3:].replace('_', '-')} (dB)"))
     panels[-1].set(xlabel=f"horizon N; {_epsilon_in_words(every)}")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    legend(axes, handles, [*agents, *floors], outside=True)
+    gaps = [name for name, rows in agents.items() if any(x["error_db"] == np.inf for x in rows)]
+    names = [name + "\n (infeasible where not drawn)" * (name in gaps) for name in agents]
+    legend(axes, handles, [*names, *floors], outside=True)
     set_title(axes, title)
     return figure
 
@@ -101,7 +104,7 @@ def _curves(axes: Axes, agents: Mapping[str, Sequence[Row]], key: str, zero: flo
 def _overlap(agents: Mapping[str, Sequence[Row]]) -> bool:
     """Whether two curves are too near to be told apart, at half of their horizons or more."""
     curves = [
-        {row["horizon"]: row["error_db"] for row in rows if not _is_zero(row)}
+        {row["horizon"]: row["error_db"] for row in rows if _is_finite(row["error_db"])}
         for rows in agents.values()
     ]
     near = _CLOSE * np.ptp([level for curve in curves for level in curve.values()] or [0])
@@ -193,6 +196,10 @@ def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
     return figure
 
 
+def _is_finite(level: float | None) -> TypeGuard[float]:
+    return level is not None and bool(np.isfinite(level))
+
+
 def _is_zero(row: Row) -> bool:
     return row["error_db"] in (None, -np.inf)
 
@@ -201,7 +208,7 @@ def _place_for_zero(axis: Axis, rows: Sequence[Row], floor: float | None = None)
     """An error of 0 has no place on a scale of decibels, so it gets a tick of its own."""
     if not any(map(_is_zero, rows)) and floor != -np.inf:
         return -np.inf
-    levels = [x for x in (floor, *(row["error_db"] for row in rows)) if x not in (None, -np.inf)]
+    levels = [x for x in (floor, *(row["error_db"] for row in rows)) if _is_finite(x)]
     low = min(levels, default=0.0)
     high = max(levels, default=0.0)
     ticks = MaxNLocator(5).tick_values(low - 0.5, high + 0.5) if levels else np.zeros(0)

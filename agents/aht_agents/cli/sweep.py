@@ -48,6 +48,9 @@ def sweep(
             "{cells} cells: {ran} run, {reused} already done, ".format(**counts)
             + f"{len(done.failures)} failed."
         )
-        say(f"{out} has results.csv, plots/, and a summary over the seeds as .csv, .md and .tex.")
+    if not done.written:
+        note(f"{out} keeps its earlier tables and plots, as new ones would lack the failed cells.")
+    elif not json:
+        say(f"{out} has results.csv and plots/; and summary and paper_table as .csv, .md and .tex.")
     if done.failures:
         raise Exit(1)

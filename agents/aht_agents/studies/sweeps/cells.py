@@ -20,6 +20,7 @@ from aht_agents.making import make, make_selector
 from aht_agents.outside import explain, from_factory
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer, floors_under
+from aht_agents.studies.paper_table import pairing_of
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
 from aht_gym.data.files.loading import load_problem
@@ -36,7 +37,10 @@ FLOOR = "floor"
 
 @dataclass(frozen=True)
 class Cell:
-    """`settings` decide the result, and `files` are a saved run's."""
+    """`settings` decide the result, and `files` are a saved run's.
+
+    Reports call its agent `label`, and tell cells apart by what the specification has `given`.
+    """
 
     name: str
     problem: dict[str, Any]
@@ -45,6 +49,8 @@ class Cell:
     seed: int | None
     settings: dict[str, Any]
     files: dict[str, bytes] = field(default_factory=dict)
+    label: str | None = None
+    given: dict[str, str | float] = field(default_factory=dict)
 
     @property
     def report(self) -> Report:
@@ -158,6 +164,8 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
             if stopped
             else make(source, problem, seed=cell.seed)
         )
-    row = Scorer(problem, request_of(settings, cell.seed or 0)).row(agent, settings["against"])
+    scorer = Scorer(problem, request_of(settings, cell.seed or 0))
+    row = scorer.row(agent, settings["against"])
+    record["pairing"] = pairing_of(scorer.score(agent)._influence)
     record["planned"] = None if settings.keys() & {"true_tables", "stop_at"} else agent.proven_floor
     return record | {"result": row | {"agent": cell.agent}}, files

@@ -1,13 +1,17 @@
 """A sweep's tidy tables and its plots."""
 
+import csv
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from aht_agents.studies.naming import OF_AN_AGENT, differing, grouped, relabelled, with_settings
+from aht_agents.studies.paper_table import paper_table
 from aht_agents.studies.sweeps import summary
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
 from aht_agents.studies.sweeps.driver import Sweep
@@ -19,6 +23,8 @@ from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import to_csv
 
 _TABLES = ("results.csv", "timings.csv")
+_PAPER_TABLES = {form: f"paper_table.{form}" for form in ("csv", "md", "tex")}
+_ALONG_A_CURVE = ("horizon", "epsilon", "penalty", "max_error", "budget", "stop_at")
 _DIFFERENCE = "vs_.*_(db|low|high)"
 _PLACE = ("problem", "horizon", "epsilon", "target", "agent", "seed")
 _SCORE = ("error_db", "error_db_low", "error_db_high", "psi", "feasible", "method", "episodes")
@@ -70,30 +76,43 @@ def tidy_rows(sweep: Sweep) -> list[Row]:
 def report_files(cells: Sequence[Cell], plots: str = "png") -> list[str]:
     """All that `write_report` may write, by their paths within the folder."""
     pictures = (f"plots/{name}.{plots}" for name in dict.fromkeys(_plot_names(cells).values()))
-    return [*_TABLES, *summary.FILES, *pictures]
+    return [*_TABLES, *summary.FILES, *_PAPER_TABLES.values(), *pictures]
 
 
 def _plot_names(cells: Sequence[Cell]) -> dict[str, str]:
-    """By the key of each agent's cell. One plot has all the horizons of a problem."""
-    numbers: dict[tuple[object, ...], int] = {}
+    """By the key of each agent's cell. A plot has all the horizons of a problem, at one ε each."""
+    numbers: dict[str, int] = {}
+    epsilons: dict[str, dict[object, int]] = {}
     names = {}
-    for cell in cells:
-        if cell.agent != FLOOR:
-            group = (
-                _title(cell),
-                cell.problem.get("target"),
-                cell.kind,
-                "stop_at" in cell.settings,
-                cell.problem.get("probes"),
-            )
-            number = numbers.setdefault(group, len(numbers) + 1)
-            names[cell.key] = f"{number:02}-{slug(_title(cell))}"
+    for cell in (cell for cell in cells if cell.agent != FLOOR):
+        posed = {key: cell.given[key] for key in _posing(sorted(cell.given))}
+        group = f"{_title(cell)} {cell.kind} {'stop_at' in cell.settings} {posed}"
+        seen = epsilons.setdefault(f"{group} {cell.problem['horizon']}", {})
+        turn = seen.setdefault(cell.problem.get("epsilon"), len(seen))
+        number = numbers.setdefault(f"{group} {turn}", len(numbers) + 1)
+        names[cell.key] = f"{number:02}-{slug(_title(cell))}"
     return names
+
+
+def _posing(keys: Sequence[str]) -> list[str]:
+    """Those of the settings that call for a plot of their own."""
+    return [key for key in keys if key not in (*OF_AN_AGENT, *_ALONG_A_CURVE)]
 
 
 def _title(cell: Cell) -> str:
     true_model = cell.settings.get("true_model")
     return f"{cell.name} under {true_model}" if true_model else cell.name
+
+
+def would_lose_results(sweep: Sweep, folder: Path) -> bool:
+    """Whether cells have failed, and the folder's tables have rows that new ones would lack."""
+    if not (sweep.failures and (folder / _TABLES[0]).exists()):
+        return False
+    lines = (folder / _TABLES[0]).read_text("utf-8", errors="replace").splitlines()
+    saved = (row.get("cell") or "" for row in csv.DictReader(lines))
+    # A key ends with a digest, which changes whenever a factory is edited.
+    before, now = (Counter(x.rpartition("_")[0] for x in keys) for keys in (saved, sweep.records))
+    return not before <= now
 
 
 def write_report(sweep: Sweep, folder: Path, plots: str = "png") -> None:
@@ -106,9 +125,14 @@ def write_report(sweep: Sweep, folder: Path, plots: str = "png") -> None:
     own = dict.fromkeys(x for row in rows for x in cells[row["cell"]].report.sweep_columns)
     columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own]
     columns += [key for key in ("true_model", "probes", "stop_at") if any(x.get(key) for x in rows)]
-    timings = [*_PLACE, "seconds", "train_seconds", "format"]
+    others = [key for key in differing(rows) if key not in columns]
+    columns += others + ["label"] * any(cell.label for cell in sweep.cells)
+    timings = [*_PLACE, "seconds", "train_seconds", "format", *others]
+    lines = [row | {key: row["given"].get(key) for key in others} for row in rows]
     for name, shown in zip(_TABLES, (columns, timings), strict=True):
-        write_atomically(folder / name, to_csv(shown, rows))
+        write_atomically(folder / name, to_csv(shown, lines))
+    for form, text in paper_table(rows).items():
+        write_atomically(folder / _PAPER_TABLES[form], text)
     for name, text in summary.summary_files(summary.summarise(rows)).items():
         write_atomically(folder / name, text)
     for name, figure in figures_of(sweep):
@@ -119,12 +143,12 @@ def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
     """Each with the name of its file."""
     cells = {cell.key: cell for cell in sweep.cells}
     names = _plot_names(sweep.cells)
-    groups: dict[str, list[Row]] = {}
-    for row in tidy_rows(sweep):
-        groups.setdefault(names[row["cell"]], []).append(row)
-    for name, group in groups.items():
+    rows = relabelled(tidy_rows(sweep))
+    for name, group in grouped(rows, lambda row: names[row["cell"]]).items():
         cell = cells[group[0]["cell"]]
-        yield name, cell.report.plot_sweep(load_problem(cell.problem), _title(cell), group)
+        namesakes = [row for row in rows if _title(cells[row["cell"]]) == _title(cell)]
+        title = with_settings(_title(cell), group[0], _posing(differing(namesakes)))
+        yield name, cell.report.plot_sweep(load_problem(cell.problem), title, group)
 
 
 def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:
@@ -136,12 +160,15 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         row[f"{key}_interval"] = row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
     report = cell.report
     floor = cell.report.usable_floor(floors)
-    row["true_model"] = cell.settings.get("true_model")
+    row["true_model"] = cell.given.get("true_model")
     row |= report.sweep_fields(load_problem(cell.problem), row, floor)
     row["level"] = tuple(map(report.in_db, (row[report.figure], *row[f"{report.figure}_interval"])))
     training = record.get("training", {})
     return row | {
         "problem": cell.name,
+        "label": cell.label or cell.agent,
+        "given": cell.given,
+        "pairing": record.get("pairing"),
         "horizon": cell.problem["horizon"],
         "target": cell.problem.get("target"),
         "seed": cell.seed,

@@ -1,5 +1,6 @@
 """A sweep's specification, format 1, and the cells that it stands for."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import product
@@ -36,6 +37,7 @@ _DEFAULTS: dict[str, Any] = _READING | {
     "problems": None,
     "horizons": [None],
     "agents": None,
+    "labels": {},
     "seeds": [0],
     "epsilon": None,
     "target": ...,
@@ -60,6 +62,7 @@ _DEFAULTS: dict[str, Any] = _READING | {
     "steps": None,
     "warm_start": None,
 }
+_NOT_GIVEN = ("problems", "horizons", "agents", "labels", "seeds", "effort", "grid")
 
 
 def read_spec(path: Path, true_model: Sequence[str] = ()) -> list[Cell]:
@@ -74,6 +77,7 @@ def read_spec(path: Path, true_model: Sequence[str] = ()) -> list[Cell]:
         grids = document.pop("grid", [{}])
         flags = [x if x in catalog.EVERY_ENTRY else str(Path(x).resolve()) for x in true_model]
         cells: dict[str, Cell] = {}
+        labelled: list[str] = []
         for grid in grids if isinstance(grids, list) else [grids]:
             given = document | cleaned_keys("A grid", grid, fold=True)
             given |= {"true_model": flags} if flags else {}
@@ -81,6 +85,9 @@ def read_spec(path: Path, true_model: Sequence[str] = ()) -> list[Cell]:
                 one_of("key", key, [*_DEFAULTS, "grid"])
             for cell in _cells(_DEFAULTS | given, path.parent, MOST_CELLS - len(cells)):
                 cells.setdefault(cell.key, cell)
+            labelled += cleaned_keys("labels", given.get("labels", {}))
+        for agent in labelled:
+            one_of("agent to label", agent, {x.agent for x in cells.values()} - {FLOOR})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return list(cells.values())
@@ -113,6 +120,8 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
             (*BASELINES, pretrained.NAME, runs.SCRATCH),
         )
     agents = _names(agents)
+    labels = cleaned_keys("labels", grid["labels"])
+    labels = dict(zip(labels, _names(list(labels.values())), strict=True))
     saved = {name: _saved_run(name, home) for name in agents}
     for source, horizon, aim in product(sources, horizons, aims):
         name, problem = _problem(source, {"horizon": horizon, **aim}, grid, home)
@@ -146,7 +155,24 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
                 seed=check_seed(seed),
                 settings=settings | stop | extra,
                 files=saved[agent],
+                label=labels.get(agent),
+                given=_given(grid | {"agent": agent, "horizon": horizon} | aim | stop, extra),
             )
+
+
+def _given(grid: dict[str, Any], learning: dict[str, Any]) -> dict[str, str | float]:
+    """The settings of one cell that are not at their defaults, each as a number or a text."""
+    grid = grid | {key: learning.get(key) for key in ("steps", "warm_start")}
+    if grid["true_model"] is not None:
+        paths = map(Path, _listed(grid, "true_model"))
+        grid["true_model"] = " ".join(x.name if x.is_absolute() else x.as_posix() for x in paths)
+    return {
+        key: value
+        if isinstance(value, str | int | float)
+        else json.dumps(value, ensure_ascii=False)
+        for key, value in grid.items()
+        if key not in _NOT_GIVEN and value != _DEFAULTS.get(key)
+    }
 
 
 def _true_tables(problem: BaseProblem, grid: dict[str, Any], home: Path) -> dict[str, Any]:

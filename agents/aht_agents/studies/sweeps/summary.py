@@ -1,11 +1,9 @@
-"""One table over a sweep's seeds, as CSV, Markdown and LaTeX. Names stay text in each."""
+"""One long table over a sweep's seeds, as CSV, Markdown and LaTeX."""
 
-import math
-import re
 from collections.abc import Sequence
 
-import numpy as np
-
+from aht_agents.studies.naming import differing, grouped
+from aht_agents.studies.tables import Mean, all_are, latex, markdown, mean_as_text, mean_over_seeds
 from aht_gym._utils.formatting import Row, label_of
 from aht_gym.data.files.writing import to_csv, to_json
 
@@ -13,67 +11,46 @@ FILES = ("summary.csv", "summary.md", "summary.tex")
 
 _SETTINGS = ("horizon", "epsilon", "target", "penalty", "max_error", "budget", "probes", "stop_at")
 _PLACE = ("problem", "true_model", *_SETTINGS, "agent")
-_FIGURES = {"error_db": "error (dB)", "risk": "risk", "mean_samples": "steps", "mean_cost": "cost"}
-_LATEX = {x: rf"\{x}" for x in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
+_FIGURES = {
+    "error_db": "error (dB)",
+    "risk": "risk",
+    "mean_samples": "mean steps",
+    "mean_cost": "cost",
 }
 
 
 def summarise(rows: Sequence[Row]) -> list[Row]:
-    """For each setting and agent, each figure's mean over the `seeds`, with `_low` and `_high`."""
-    groups: dict[tuple[object, ...], list[Row]] = {}
-    for row in rows:
-        named = row | {"agent": label_of(row | _plain(row))}
-        settings = (to_json(x) if isinstance(x, dict) else x for x in map(named.get, _PLACE))
-        groups.setdefault((*settings, row["world"]), []).append(row)
+    """For each setting and agent, each figure's mean over the `seeds`, with `_low` and `_high`.
+
+    Whatever else differs between the rows is a key too, before `seeds`.
+    """
+    others = [key for key in differing(rows) if key not in _PLACE]
     summary = []
-    for place, own in groups.items():
-        line: Row = dict(zip(_PLACE, place, strict=False)) | {"seeds": len(own)}
-        line["feasible"] = all(row["feasible"] for row in own)
-        line["resolved"] = all(row.get("resolved", True) for row in own)
+    for own in grouped(rows, lambda row: (_place(row, others), row["world"])).values():
+        line = _place(own[0], others) | {"seeds": len(own)}
+        line["feasible"] = all_are("feasible", own)
+        line["resolved"] = all_are("resolved", own)
         for key in (key for key in _FIGURES if key in own[0]):
-            line[key], half = _mean(own, key)
-            ends = (
-                own[0][f"{key}_interval"] if len(own) == 1 else (line[key] - half, line[key] + half)
-            )
-            line[f"{key}_low"], line[f"{key}_high"] = ends
+            line[key], line[f"{key}_low"], line[f"{key}_high"] = mean_over_seeds(own, key)
         summary.append(line)
     return summary
 
 
-def _plain(row: Row) -> Row:
-    """Without the notes that may differ from seed to seed."""
+def _place(row: Row, others: Sequence[str]) -> Row:
+    place = {key: row.get(key) for key in _PLACE}
+    if isinstance(place["penalty"], dict):
+        place["penalty"] = to_json(place["penalty"])
+    # Of the notes on an agent, only this one is the same under every seed.
     details = {"warm_start": (row.get("details") or {}).get("warm_start")}
-    return {"feasible": True, "resolved": True, "details": details}
-
-
-def _mean(rows: Sequence[Row], key: str) -> tuple[float, float]:
-    """And the half-width of its 95% interval.
-
-    A learner's is Student's, over its seeds. Any other agent is the same under every seed, so its
-    samples are pooled.
-    """
-    from scipy.special import stdtrit
-
-    values = np.array([row[key] for row in rows], float)
-    if np.isnan(values).any():  # an error of exactly 0
-        return -math.inf if np.isnan(values).all() else math.nan, 0.0
-    varies = rows[0]["training"] or "winner" in rows[0].get("details", {})
-    if varies and len(rows) > 1:
-        spread = stdtrit(len(rows) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(rows))
-        return float(values.mean()), float(spread)
-    halves = np.ptp(np.array([row[f"{key}_interval"] for row in rows], float), axis=1) / 2
-    return float(values.mean()), float(np.linalg.norm(halves) / len(rows))
+    place["agent"] = label_of({"agent": row["agent"], "details": details})
+    place["label"] = row.get("label") if row.get("label") != row["agent"] else None
+    return place | {key: row["given"].get(key) for key in others}
 
 
 def summary_files(summary: Sequence[Row]) -> dict[str, str]:
     """The text of each of `FILES`."""
-    place = [key for key in _PLACE if any(row[key] is not None for row in summary)]
+    keys = list(summary[0]) if summary else ["seeds"]
+    place = [key for key in keys[: keys.index("seeds")] if any(x[key] is not None for x in summary)]
     figures = [key for key in _FIGURES if any(key in row for row in summary)]
     ends = [f"{key}{end}" for key in figures for end in ("", "_low", "_high")]
     csv = to_csv([*place, "seeds", *ends, "feasible", "resolved"], summary)
@@ -86,7 +63,7 @@ def summary_files(summary: Sequence[Row]) -> dict[str, str]:
         ]
         for row in summary
     ]
-    texts = (csv, _markdown(header, lines, len(place)), _latex(header, lines, len(place)))
+    texts = (csv, markdown(header, lines, len(place)), latex(header, lines, len(place)))
     return dict(zip(FILES, texts, strict=True))
 
 
@@ -96,27 +73,6 @@ def _setting(row: Row, key: str) -> str:
 
 
 def _figure(row: Row, key: str) -> str:
-    value, low, high = np.array([row.get(f"{key}{x}") for x in ("", "_low", "_high")], float)
-    if not np.isfinite(value):
-        return "no error" if value == -math.inf else ""
-    form = ".2f" if key == "error_db" else ".4g"
-    return f"{value:{form}}" if low == high else f"{value:{form}} [{low:{form}}, {high:{form}}]"
-
-
-def _markdown(header: list[str], lines: list[list[str]], names: int) -> str:
-    def escaped(line: list[str]) -> list[str]:
-        return [re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", x) for x in line[:names]] + line[names:]
-
-    rule = ["---"] * names + ["---:"] * (len(header) - names)
-    return "".join(f"| {' | '.join(x)} |\n" for x in (header, rule, *map(escaped, lines)))
-
-
-def _latex(header: list[str], lines: list[list[str]], names: int) -> str:
-    def typeset(line: list[str]) -> str:
-        """Braces keep a name that begins with [ or * from being taken for an argument."""
-        texts = [f"{{{x.translate(str.maketrans(_LATEX))}}}" for x in line[:names]]
-        return " & ".join(texts + [x.replace("-", "$-$") for x in line[names:]]) + r" \\"
-
-    columns = "l" * names + "r" * (len(header) - names)
-    body = [r"\hline", typeset(header), r"\hline", *map(typeset, lines), r"\hline"]
-    return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", ""])
+    if key not in row:
+        return ""
+    return mean_as_text(Mean(row[key], row[f"{key}_low"], row[f"{key}_high"]), key)

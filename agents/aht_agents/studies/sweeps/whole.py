@@ -24,6 +24,8 @@ class SweepResult:
         cells, ran, reused: How many cells it has, were run now, and were already done.
         failures: Why each failed cell did, by its name.
         summary: The rows of `summary.csv`: one for each setting and agent, over the seeds.
+        written: False if failed cells would have cost the folder's tables some rows, so that its
+            earlier tables and plots were kept.
     """
 
     cells: int
@@ -31,6 +33,7 @@ class SweepResult:
     reused: int
     failures: dict[str, str]
     summary: list[Row]
+    written: bool
     _sweep: Sweep = field(repr=False)
 
     def plots(self) -> list[Figure]:
@@ -72,13 +75,22 @@ def sweep(
     plots = one_of("picture format", plots.lower(), ("png", "pdf", "svg"))
     cells = read_spec(Path(spec), true_model)
     running = Running(workers, ray, force, reuse)
-    study = f"the sweep of {Path(os.path.relpath(spec, out)).as_posix()}"
+    study = f"the sweep of {_seen_from(out, Path(spec)).as_posix()}"
     files = report.report_files(cells, plots)
     with claimed(out, study, cells, files, force) as folder:
         done = run_sweep(cells, folder, running, progress)
         ran = len(done.records) - done.reused
         report.refuse_impossible(done)
-        report.write_report(done, out, plots)
-        folder.keep_only(files)
+        written = not report.would_lose_results(done, out)
+        if written:
+            report.write_report(done, out, plots)
+            folder.keep_only(files)
     summary = summarise(report.tidy_rows(done))
-    return SweepResult(len(cells), ran, done.reused, done.failures, summary, done)
+    return SweepResult(len(cells), ran, done.reused, done.failures, summary, written, done)
+
+
+def _seen_from(folder: Path, file: Path) -> Path:
+    try:
+        return Path(os.path.relpath(file, folder))
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.absolute()

@@ -1,0 +1,165 @@
+"""What a sweep's tables tell apart, what they keep, and the table for a paper."""
+
+import csv
+import ntpath
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import t
+
+from aht_agents import make, sweep
+from aht_agents.studies.sweeps import driver, whole
+from aht_agents.studies.sweeps.cells import run_cell
+from aht_gym import InputError, evaluate, load_problem
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+LEARNERS = """
+import aht_agents
+def by_steps(problem, steps=1):
+    return aht_agents.make("das" if steps > 1000 else "uniform", problem)
+def from_a_file(problem):
+    return aht_agents.make(open("weights").read(), problem)
+def restricted(problem):
+    return aht_agents.make("das-rs", problem)
+def idle_at_one_seed(problem, seed):
+    return (lambda seen: 0 * seen[:, 0].astype(int)) if seed else aht_agents.make("das", problem)
+"""
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(in_a_scratch_folder, monkeypatch):
+    Path("table_learners.py").write_text(LEARNERS)
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setattr(driver, "on_this_machine", lambda cells, workers: map(run_cell, cells))
+
+
+@pytest.fixture
+def unplotted(monkeypatch):
+    monkeypatch.setattr("aht_agents.studies.sweeps.report.save_figure", lambda *_: None)
+
+
+def swept(text, **options):
+    Path("s.toml").write_text(f"effort = 0.01\n{text}", "utf-8")
+    return sweep("s.toml", "out", **options)
+
+
+def table(name):
+    return list(csv.DictReader(Path("out", name).read_text("utf-8").splitlines()))
+
+
+def words(figure):
+    return " ".join(x.get_text() for x in figure.findobj(lambda x: hasattr(x, "get_text")))
+
+
+def test_other_steps_are_not_averaged_as_seeds(unplotted):
+    done = swept(
+        'problems = "two-sensor"\nhorizons = 20\nagents = "table_learners:by_steps"\n'
+        "[[grid]]\nsteps = 100\n[[grid]]\nsteps = 100_000"
+    )
+    assert [(x["steps"], x["seeds"]) for x in table("summary.csv")] == [
+        ("100", "1"),
+        ("100000", "1"),
+    ]
+    assert [x["steps"] for x in table("results.csv")] == ["100", "100000"]
+    few, many, _ = table("paper_table.csv")
+    assert few["agent"].endswith("steps = 100") and many["agent"].endswith("steps = 100000")
+    assert float(many["two-sensor (dB)"]) == pytest.approx(10 * np.log10(0.61309828))
+    (figure,) = done.plots()
+    assert "steps = 100000" in words(figure) and "seeds" not in words(figure)
+
+
+def test_other_costs_and_other_epsilons_have_their_own_columns_and_plots(unplotted):
+    done = swept(
+        'problems = "two-sensor"\nhorizons = 8\nagents = "ejs"\n'
+        "[[grid]]\npenalty = 100\ncosts = [1, 1]\n[[grid]]\npenalty = 100\ncosts = [1, 5]\n"
+        "[[grid]]\nepsilon = 0.1\n[[grid]]\nepsilon = 0.2"
+    )
+    for name in ("summary.csv", "results.csv"):
+        assert [x["costs"] for x in table(name)] == ["[1, 1]", "[1, 5]", "", ""]
+    assert len(table("paper_table.csv")[0]) == 1 + 4 * 3
+    plots = done.plots()
+    assert len(plots) == 4 and "costs = [1, 5]" in words(plots[1])
+
+
+def test_a_rerun_that_fails_keeps_the_finished_tables(cli):
+    Path("weights").write_text("das")
+    swept('problems = "two-sensor"\nhorizons = 10\nagents = ["ors", "table_learners:from_a_file"]')
+    reports = [x for x in Path("out").rglob("*.*") if x.suffix in (".csv", ".md", ".tex", ".png")]
+    before = [x.read_bytes() for x in reports]
+    Path("weights").unlink()
+    assert "keeps its earlier tables" in cli("sweep s.toml --out out --plots svg", code=1).err
+    assert [x.read_bytes() for x in reports] == before and len(table("results.csv")) == 2
+
+
+def test_the_folder_may_be_on_another_drive(monkeypatch, unplotted):
+    monkeypatch.setattr(whole.os.path, "relpath", lambda *_: ntpath.relpath("C:/a", "D:/b"))
+    assert swept('problems = "two-sensor"\nhorizons = 5\nagents = "das"').ran == 2
+    assert sweep("s.toml", "out").ran == 0
+
+
+PAPER = """
+problems = ["four-sensor", "two-sensor"]
+horizons = 30
+agents = ["ors", "das", "table_learners:restricted"]
+labels = {"table_learners:restricted" = "Ours_1 & 100%"}
+episodes = 3000
+against = []
+method = "{method}"
+"""
+
+
+@pytest.mark.parametrize("method", ["plain", "sampled"])
+def test_the_papers_table_has_the_paired_difference_to_the_best_baseline(unplotted, method):
+    swept(PAPER.replace("{method}", method))
+    problem = load_problem("four-sensor", horizon=30)
+    ours, theirs = (
+        evaluate(problem, make(x, problem), 3000, method=method) for x in ("das-rs", "das")
+    )
+    gap, (low, high) = ours.minus(theirs)
+    lines = {line.pop("agent"): line for line in table("paper_table.csv")}
+    assert list(lines) == ["ors", "das", "Ours_1 & 100%", "Ours_1 & 100% vs best baseline", "floor"]
+    found = [float(x) for x in lines["Ours_1 & 100% vs best baseline"].values()]
+    assert found[0] == pytest.approx(gap)
+    assert found[2] - found[1] == pytest.approx(high - low, rel=0.1)
+    assert found[3:] == pytest.approx([0, 0, 0], abs=1e-6)  # one policy, on two-sensor
+    assert lines["floor"]["four-sensor (dB)"] == table("results.csv")[0]["floor_db"]
+    markdown = Path("out/paper_table.md").read_text("utf-8").splitlines()
+    assert [line.count("**") // 2 for line in markdown[2:]] == [0, 2, 1, 0, 0]
+
+
+def test_a_difference_over_seeds_has_students_interval_and_a_new_label_runs_nothing(unplotted):
+    spec = PAPER.replace("{method}", "plain").replace(', "two-sensor"', "") + "seeds = [0, 1, 2]"
+    swept(spec)
+    errors = np.reshape([float(x["error_db"]) for x in table("results.csv")], (3, 3))
+    gaps = errors[2] - errors[1]
+    ends = t.interval(0.95, 2, gaps.mean(), gaps.std(ddof=1) / np.sqrt(3))
+    _, *found = table("paper_table.csv")[-2].values()
+    assert list(map(float, found)) == pytest.approx([gaps.mean(), *ends])
+    assert swept(spec.replace("Ours_1", "Mine"), reuse=True).ran == 0
+    assert table("summary.csv")[-1]["label"] == "Mine & 100%"
+    with pytest.raises(InputError, match="Did you mean 'table_learners:restricted'"):
+        swept(spec.replace('restricted" =', 'restrict" ='))
+
+
+INFEASIBLE = """
+problems = "two-sensor"
+symmetric = true
+epsilon = 0.3
+horizons = 40
+seeds = [0, 1]
+episodes = 2000
+agents = ["das", "table_learners:idle_at_one_seed"]
+"""
+
+
+@pytest.mark.heavy
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_the_tables_compile_with_no_package():
+    swept(INFEASIBLE + 'labels = {das = "[a]_b & 5% #1 ~^<>|{}$\\\\"}')
+    body = r"\input{out/summary.tex}\par\input{out/paper_table.tex}"
+    Path("p.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    subprocess.run(["pdflatex", "-halt-on-error", "p.tex"], check=True, capture_output=True)
