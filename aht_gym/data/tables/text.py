@@ -10,9 +10,20 @@ from typing import IO
 
 from aht_gym._utils.errors import InputError, listing, warn_of_data
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "utf_16_le", "utf_16_be"]
-"""In order of preference. A table is too short to tell more code pages apart."""
-_MOST_MESS = 0.5  # the library's default of 0.2 takes a short table of signs for no text
+_UNICODE = ["ascii", "utf-8", "utf-8-sig"]
+_UNICODE += ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
+_CODE_PAGES = [
+    "cp1250",
+    "cp1251",
+    "cp1252",
+    "cp1253",
+    "cp1254",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
+"""Those in which spreadsheets save text. A table is too short to tell more of them apart."""
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -72,11 +83,13 @@ def as_utf8(data: bytes, path: Path, encoding: str | None = None) -> bytes:
     """The text, with every kind of line ending turned into a newline."""
     encoding = encoding or _encoding_of(data, path)
     try:
-        data = data if encoding == "utf_8" else data.decode(encoding).encode()
+        data = data.decode(encoding).encode()
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}.") from None
     except UnicodeError as error:
-        raise InputError(f"{path} is not valid {encoding}: {error}.") from None
+        raise InputError(
+            f"{path} is not valid {encoding}: {error}. Name its encoding with --encoding."
+        ) from None
     if b"\0" in data:
         raise InputError(f"{path} is not a text file: it holds NUL characters.")
     data = data.removeprefix(codecs.BOM_UTF8)
@@ -84,17 +97,12 @@ def as_utf8(data: bytes, path: Path, encoding: str | None = None) -> bytes:
 
 
 def _encoding_of(data: bytes, path: Path) -> str:
-    from charset_normalizer import from_bytes
+    import chardet
 
-    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=_MOST_MESS)
-    encoding = min((match.encoding for match in matches), key=_ENCODINGS.index, default=None)
-    if encoding is None:
-        raise InputError(
-            f"{path} is neither Unicode nor Western European text. Name its encoding, such as "
-            "--encoding cp1251 or shift_jis, or save it as UTF-8."
-        )
-    if encoding == "cp1252":
-        warn_of_data(f"{path} is read as Windows-1252. If a name comes out wrong, pass --encoding.")
+    found = chardet.detect(data, include_encodings=_UNICODE + _CODE_PAGES, max_bytes=len(data))
+    encoding = found["encoding"] or "utf-8"
+    if encoding.lower() not in _UNICODE:
+        warn_of_data(f"{path} is read as {encoding}. If a name comes out wrong, pass --encoding.")
     return encoding
 
 
