@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 
 _MERGED_OR_HIDDEN = re.compile(rb"""mergeCell\s|hidden=["'](1|true)""")
+_STRICT = b"purl.oclc.org/ooxml/officeDocument/relationships/worksheet"
+_ESCAPES = re.compile(r"(?:_x[0-9A-Fa-f]{4}_)+")  # of UTF-16 code units, such as _x000D_
 
 
 def read_workbook(data: bytes, path: Path) -> list[Sheet]:
@@ -36,6 +38,8 @@ def read_workbook(data: bytes, path: Path) -> list[Sheet]:
                 raise ValueError(
                     f"it unpacks to {size:,} bytes, past the limit of {limits.DATA_FILE_BYTES:,}"
                 )
+            if any(_STRICT in archive.read(x) for x in archive.namelist() if x.endswith(".rels")):
+                raise ValueError("it is Strict Open XML. Save it as an ordinary Excel Workbook")
             unsaved = _never_calculated(archive)
             styled = any(map(_MERGED_OR_HIDDEN.search, _sheet_files(archive)))
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which we skip
@@ -102,13 +106,17 @@ def _text(cell: "ReadOnlyCell | EmptyCell") -> str:
     text = cell_text(cell.value)
     if text and cell.data_type == "n" and _is_percent_format(cell.number_format):
         return f"{Decimal(text).scaleb(2):f}%"
-    return text
+    return _ESCAPES.sub(_unescaped, text)
+
+
+def _unescaped(escapes: re.Match) -> str:
+    return bytes.fromhex(re.sub("[_x]", "", escapes[0])).decode("utf-16-be", "replace")
 
 
 @cache
 def _is_percent_format(number_format: str) -> bool:
-    """A sign that is quoted or escaped is only text."""
-    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+    """A sign that is quoted, escaped or in brackets is only text; after _ or * it is padding."""
+    return "%" in re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", number_format)
 
 
 def _unmerged(rows: Iterator[Row], sheet: "Worksheet") -> Iterator[Row]:
