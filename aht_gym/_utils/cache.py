@@ -30,12 +30,17 @@ class Entry:
     """The place of one thing that the code of `module` makes. `key` says which, by its repr."""
 
     def __init__(self, module: str, key: object, suffix: str) -> None:
+        self._name = Path(source_digest(module)[:32], f"{name_of(module, key)}{suffix}")
+
+    @property
+    def _path(self) -> Path:
+        """Raises a `RuntimeError` where there is no home folder."""
         chosen = os.environ.get("NUMBA_CACHE_DIR")
         root = Path(chosen, "aht-gym") if chosen else user_cache_path("aht-gym", appauthor=False)
-        self._path = root / source_digest(module)[:32] / f"{name_of(module, key)}{suffix}"
+        return root.expanduser() / self._name
 
     def read(self) -> bytes | None:
-        with suppress(OSError):
+        with suppress(OSError, RuntimeError):
             stored = self._path.read_bytes()
             checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
             if checksum == hashlib.sha256(content).digest():
@@ -43,7 +48,7 @@ class Entry:
         return None
 
     def write(self, content: bytes) -> None:
-        with suppress(OSError):
+        with suppress(OSError, RuntimeError):
             write_atomically(self._path, hashlib.sha256(content).digest() + content)
 
 

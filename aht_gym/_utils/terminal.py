@@ -26,12 +26,13 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    console = Console(stderr=True)
+    # What a user's code prints under the bar passes through this console, and is to stay text.
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
     stages = set()
     due = 0.0
     heading = ""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
-    shown = console.is_terminal
+    shown = console.is_terminal and not console.is_dumb_terminal
     with Progress(
         *columns,
         TimeElapsedColumn(),

@@ -62,7 +62,7 @@ def print_table(
         table.add_column(Text(printable(name)), justify="left" if k < text_columns else "right")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    Console(width=100_000).print(table)
+    Console(width=100_000, height=1).print(table)  # a dumb terminal heeds only both together
 
 
 def print_blocks(blocks: "Iterable[Block]") -> None:

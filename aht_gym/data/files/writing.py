@@ -1,6 +1,7 @@
 """Checks and locks before writing, and the text of JSON and CSV files."""
 
 import csv
+import errno
 import io
 import json
 import math
@@ -20,7 +21,7 @@ def check_writable(path: Path, overwrite: bool) -> None:
     """Call before the work that makes a file, so that a refusal wastes nothing."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file was to be written there.")
-    if path.exists() and not overwrite:
+    if os.path.exists(os.path.realpath(path)) and not overwrite:  # also by way of new/../
         raise InputError(
             f"{path} already exists. Choose another name, or pass --force (overwrite=True)."
         )
@@ -36,10 +37,16 @@ def locked(lock: Path, busy: str) -> Iterator[None]:
     A process that dies lets go of it, except on a file system with no `flock`, where the lock is
     the file itself. The message says how to clear that.
     """
-    from filelock import FileLock, Timeout
+    from filelock import FileLock, SoftFileLock, Timeout
 
     try:
-        guard = FileLock(lock, timeout=0).acquire()
+        try:
+            guard = FileLock(lock, timeout=0).acquire()
+        except OSError as error:
+            if error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP):
+                raise
+            lock = lock.with_name(f"{lock.name}.soft")  # the first try has left its own file
+            guard = SoftFileLock(lock, timeout=0).acquire()
     except Timeout:
         raise InputError(f"{busy} If that process has ended, delete {lock}.") from None
     with guard:
