@@ -18,7 +18,7 @@ from .envs.text.env import TextEnv as TextEnv
 from .envs.text.tools import TextTools as TextTools
 from .envs.text.tools import charge_failed_calls as charge_failed_calls
 from .evaluation.conversations import TextResult as TextResult
-from .evaluation.env_driver import action_masks as action_masks
+from .evaluation.env_layers import action_masks as action_masks
 from .evaluation.evaluate import evaluate as evaluate
 from .evaluation.replay import replay as replay
 from .fit_model import fit as fit

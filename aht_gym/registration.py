@@ -49,7 +49,7 @@ def register_problem(
     problem = load_problem(source() if callable(source) else source)
     generic = gym.spec(kind_of(problem).env_id)
     catalog.EVERY_ENTRY[name] = catalog.Entry(
-        env_id or generic.id, lambda: problem.model, problem.settings
+        env_id or generic.id, lambda: problem.model, problem.stated
     )
     if env_id is not None:
         catalog.register_twins(env_id, str(generic.entry_point), model=name, **generic.kwargs)

@@ -39,6 +39,7 @@ class Agent:
         details: Mapping[str, object] | None = None,
     ) -> None:
         self.name = name
+        self._made_from = name
         self.policy = policy
         self.details: dict[str, Any] = dict(details or {})
         self.problem: Any = policy.problem
@@ -67,11 +68,17 @@ class Agent:
             other._rule = None
         return other
 
+    def renamed(self, name: str) -> Self:
+        """A copy that reports call by this name."""
+        other = copy(self)
+        other.name = name
+        return other
+
     @property
     def identity(self) -> str:
         """The same for two agents of a problem that play alike, wherever they were made from."""
         thresholds = self.details.get("thresholds")
-        return self.name.casefold() + ("" if thresholds is None else f" {list(thresholds)}")
+        return self._made_from.casefold() + ("" if thresholds is None else f" {list(thresholds)}")
 
     def predict(
         self,

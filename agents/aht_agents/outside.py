@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from aht_agents.agent import Agent
-from aht_gym._utils.errors import InputError, one_of
+from aht_gym._utils.errors import InputError
 from aht_gym._utils.plugins import search_working_folder
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
@@ -29,7 +29,13 @@ _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 
 
 class OutsideAgent(Agent):
-    """Gives a name and an identity to anything that `evaluate` takes."""
+    """Gives a name and an identity to anything that `evaluate` takes.
+
+    Attributes:
+        log: The scores of its training, if its factory returned them.
+    """
+
+    log: object = None
 
     def __init__(
         self,
@@ -114,29 +120,16 @@ def from_factory(
     open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in takes.values())
     with _foreign_code(f"{reference} failed when given the problem"):
         made = factory(problem, **{k: x for k, x in offered.items() if open_ended or k in takes})
-    return OutsideAgent(
+    agent = OutsideAgent(
         name=reference,
-        entrant=_entrant(made),
+        entrant=entrant_of(made),
         problem=problem,
         content=content,
         seed=offered.get("seed"),
         decision=decision,
     )
-
-
-def _entrant(made: object) -> Entrant:
-    """A factory returns an agent, or a dict of it and the options to score it with."""
-    if not isinstance(made, Mapping):
-        return entrant_of(made)
-    for key in made:
-        one_of("key of a factory's dict", key, Entrant._fields)
-    if "agent" not in made:
-        raise InputError('A factory that returns a dict must put its policy under "agent".')
-    way = made.get("deterministic")
-    if way not in (True, False, None, "validate"):
-        raise InputError("""A factory's "deterministic" is True, False or "validate".""")
-    entrant = Entrant(**{**made, "deterministic": None if way == "validate" else way})
-    return entrant._replace(steps=entrant.steps or entrant_of(entrant.agent).steps)
+    agent.log = made.get("log") if isinstance(made, Mapping) else None
+    return agent
 
 
 @contextmanager

@@ -1,15 +1,18 @@
 """What a learning curve is set against: the best greedy baseline, and the floor."""
 
+import math
+import warnings
 from dataclasses import asdict
 from typing import NamedTuple
 
 from aht_agents.validation import validate
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.setting import Setting
+from aht_gym.kinds.floors import floors_of
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
-from aht_gym.theory import bounds
+from aht_gym.subjects.counted_rules import counted_agent, counted_policy
 
 
 class References(NamedTuple):
@@ -24,21 +27,29 @@ class References(NamedTuple):
     others: dict[str, float]
 
 
-def score_of(setting: Setting, agent: object) -> Result | SequentialResult:
+def score_of(setting: Setting, agent: object, method: str = "model") -> Result | SequentialResult:
     """On the validation episodes, with the env's stop and its true model."""
-    return validate(setting._replace(wrapped=None), entrant_of(agent))
+    return validate(setting.unwrapped, entrant_of(agent), method=method)
 
 
-def references_of(setting: Setting) -> References:
+def references_of(setting: Setting, method: str = "model") -> References:
+    """On subjects, and unless the `method` is "model", the baseline is the one that was counted."""
     problem = setting.problem
     kind = kind_of(problem)
+    if method == "auto" and problem.model.cross_validation and setting.true_tables is None:
+        name = counted_agent(problem)
+        counted = score_of(setting, counted_policy(problem, name), method)
+        return References(name, getattr(counted, kind.report.figure), None, {})
     results = {
         name: score_of(setting, kind.baselines[name](problem)) for name in kind.greedy_baselines
     }
     best = min(results, key=lambda name: results[name].rank)
     floor = None
     if setting.true_tables is None:
-        floor = kind.report.usable_floor(asdict(bounds(problem)))
+        floors = asdict(floors_of(problem))
+        floor = kind.report.usable_floor(floors)
+        for warning in kind.report.impossibility(problem, floors):
+            warnings.warn(warning, stacklevel=2)
     scores = {name: getattr(result, kind.report.figure) for name, result in results.items()}
-    others = {x: scores[x] for x in kind.references if x != best and results[x].feasible}
+    others = {x: scores[x] for x in kind.references if x != best and scores[x] < math.inf}
     return References(best, scores[best], floor, others)

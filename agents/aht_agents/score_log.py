@@ -1,10 +1,12 @@
 """Follow the true score during training, with any library or with none."""
 
+import math
+import warnings
 from functools import cached_property
 
 from aht_agents.references import References, references_of
 from aht_agents.validation import replaces, validate
-from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
@@ -26,12 +28,17 @@ class ScoreLog:
         episodes: For each score, under each declarable class. By default 8,192 in all, or fewer.
         name: The learner's. Logs with one name are drawn as the seeds of one curve.
         observation, deterministic: As in `evaluate`.
+        method: On a model of subjects, "auto" gives what `fit` counted, or refuses, as `evaluate`
+            does. "model" gives the model's own figure, which can be many times too good.
 
     Attributes:
         problem: That of the env.
-        history: For each score, its `steps`, and its figure with the interval.
-        best: The index in `history` of the best score.
+        history: For each score, its `steps`, its figure with the interval, and whether it is
+            `feasible`. At a fixed horizon it has `psi` too, and `resolved`, as a `Result` does.
+        best: The index in `history` of the best score. Infeasible policies rank by ψ.
     """
+
+    method = "auto"
 
     def __init__(
         self,
@@ -41,7 +48,9 @@ class ScoreLog:
         *,
         observation: str | None = None,
         deterministic: bool | None = None,
+        method: str = "auto",
     ) -> None:
+        self.method = one_of("method", method, ("auto", "model"))
         self.setting = setting_of(env)
         self.problem: BaseProblem = self.setting.problem
         self.name = name
@@ -68,41 +77,39 @@ class ScoreLog:
             raise InputError("This log was pickled without its env's wrappers. Start a new one.")
         report = kind_of(self.problem).report
         entrant = entrant_of(agent, self._observation, self._deterministic)
-        result = validate(self.setting, entrant, self._episodes)
-        keys = (*report.stored, "feasible", "deterministic")
-        row = {"steps": steps} | {key: getattr(result, key) for key in keys}
-        if not self.history or not self.ranks or replaces(report, row, self.history[self.best]):
+        result = validate(self.setting, entrant, self._episodes, self.method)
+        row = {"steps": steps, **report.validation(result), "deterministic": result.deterministic}
+        if not row.get("resolved", True):
+            warnings.warn(
+                "The log's episodes are too few for a score. Where `resolved` is False, error_db "
+                "is only an upper bound, and is left out of curves. Give the log more episodes.",
+                stacklevel=2,
+            )
+        if not self.history or replaces(report, row, self.history[self.best]):
             self.best = len(self.history)
         self.history.append(row)
         return row
 
     @property
-    def ranks(self) -> bool:
-        """False under a true model at a fixed horizon, where ψ and the error both move.
-
-        No score then ranks two policies, so the latest counts as the best.
-        """
-        return self.setting.true_tables is None or self.problem.stops
-
-    @property
     def improved(self) -> bool:
         """Whether the latest score is the best, so that the agent is worth saving."""
-        return self.best == len(self.history) - 1
+        only_bounds = not any(row.get("resolved", True) for row in self.history)
+        return self.best == len(self.history) - 1 and not (only_bounds and self.best)
 
     @cached_property
     def references(self) -> References:
         """The best greedy `baseline`, its `baseline_score`, and the `floor`."""
-        return references_of(self.setting)
+        return references_of(self.setting, self.method)
 
     def __str__(self) -> str:
         """The latest score, beside the best greedy baseline's."""
         if not self.history:
             return "no score yet"
         row = self.history[-1]
-        return (
-            f"{row['steps']:>11,} steps: {kind_of(self.problem).report.brief(row)}; "
-            f"{self.references.baseline} has {self.references.baseline_score:.4g}"
-        )
+        name, score, *_ = self.references
+        theirs = "is infeasible" if score == math.inf else f"has {score:.4g}"
+        own = kind_of(self.problem).report.brief(row)
+        return f"{row['steps']:>11,} steps: {own}; {name} {theirs}"
 
     def __getstate__(self) -> dict[str, object]:
         lost = self._lost_wrappers or bool(self.setting.wrapped or self.setting.normaliser)

@@ -1,6 +1,8 @@
 """Score a policy on validation episodes, which no report uses."""
 
+import math
 import warnings
+from dataclasses import replace
 
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
@@ -11,6 +13,7 @@ from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.report import Report
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.counted_results import needs_counts
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 
@@ -34,26 +37,43 @@ def episode_microseconds(problem: BaseProblem) -> float:
 
 
 def validate(
-    setting: Setting, entrant: Entrant, episodes: int | None = None
+    setting: Setting, entrant: Entrant, episodes: int | None = None, method: str = "model"
 ) -> Result | SequentialResult:
-    """A policy that is still learning gives cause for many warnings, so there are none."""
+    """A policy that is still learning gives cause for many warnings, so there are none.
+
+    Args:
+        method: As in `evaluate`: "auto" or "model". They differ only on a model of subjects.
+    """
     episodes = episodes or validation_episodes(setting.problem)
+    request = Request(method, episodes, purpose=Purpose.VALIDATION)
+    if not needs_counts(setting.problem, setting.asked(request)):
+        request = replace(request, method="sampled")
     with warnings.catch_warnings(action="ignore"):
-        return score_agent(
-            setting, entrant, Request("sampled", episodes, purpose=Purpose.VALIDATION)
-        )
+        return score_agent(setting, entrant, request)
 
 
 def replaces(report: Report, new: Row, kept: Row) -> bool:
     """Whether a later checkpoint is the one to keep.
 
     It is if it scores better. Where a validation is too noisy to tell them apart, more training is
-    the safer guess.
+    the safer guess. A mere upper bound must lie under a figure.
     """
+    if _fall_equally_short(new, kept):
+        new = new | {key: kept[key] for key in ("psi", "feasible")}
+    if not new.get("resolved", True):
+        return not kept.get("resolved", True) or report.rank(new) < report.rank(kept)
     key = report.figure
     low, high = new[f"{key}_interval"]
     _, kept_high = kept[f"{key}_interval"]
-    if report.in_db(high) - report.in_db(low) > _NOISY_DB:
+    if report.in_db(high) > report.in_db(low) + _NOISY_DB and math.inf not in (high, kept_high):
         new = new | {key: low}
         kept = kept | {key: kept_high}
     return report.rank(new) <= report.rank(kept)
+
+
+def _fall_equally_short(new: Row, kept: Row) -> bool:
+    """Whether noise alone may part their ψ, as it often does under a true model."""
+    if not all("psi_interval" in row and row["error_db"] != math.inf for row in (new, kept)):
+        return False
+    lows, highs = zip(new["psi_interval"], kept["psi_interval"], strict=True)
+    return max(lows) <= min(highs)

@@ -1,10 +1,16 @@
 """An agent, with the options that it is to be scored by."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from aht_gym._utils.errors import InputError, one_of
+
+DICT_KEYS = ("agent", "env", "observation", "deterministic", "steps", "log")
+"""Of a factory's dict. Its `log` has no part in the score."""
 
 
 class Entrant(NamedTuple):
-    """A factory's dict has these keys.
+    """What is scored.
 
     Attributes:
         env: It has the wrappers that the agent was trained with.
@@ -22,10 +28,29 @@ class Entrant(NamedTuple):
 def entrant_of(
     agent: object, observation: str | None = None, deterministic: bool | None = None
 ) -> Entrant:
-    """What a named agent of `aht_agents` stands for; the caller's options go before its own."""
-    own = getattr(agent, "entrant", None) or Entrant(agent)
+    """What an agent, or a dict of it, stands for. The caller's options go before its own."""
+    if isinstance(agent, Mapping):
+        own = _of_dict(agent)
+    else:
+        own = getattr(agent, "entrant", None) or Entrant(agent)
     return own._replace(
         observation=observation or own.observation,
         deterministic=own.deterministic if deterministic is None else deterministic,
         steps=own.steps or getattr(own.agent, "num_timesteps", None),
+    )
+
+
+def _of_dict(given: Mapping[str, Any]) -> Entrant:
+    for key in given:
+        one_of("key of a factory's dict", key, DICT_KEYS)
+    if "agent" not in given:
+        raise InputError('A factory that returns a dict must put its policy under "agent".')
+    way = given.get("deterministic")
+    if way not in (True, False, None, "validate"):
+        raise InputError("""A factory's "deterministic" is True, False or "validate".""")
+    way = None if way == "validate" else way
+    inner = entrant_of(given["agent"], given.get("observation"), way)
+    env = given.get("env")
+    return inner._replace(
+        env=inner.env if env is None else env, steps=given.get("steps") or inner.steps
     )

@@ -1,8 +1,9 @@
 """`evaluate`: the score of any policy."""
 
+import math
 import os
 import warnings
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TypedDict, Unpack, overload
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ import gymnasium as gym
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.seeding import global_seed
 from aht_gym._utils.terminal import shown_on_a_terminal
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.data.files.true_models import TrueModel, true_tables
@@ -27,6 +29,8 @@ from aht_gym.scoring.results.counted_results import Counts, counted_result, need
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.scoring.rollout import Progress
+
+_QUICK_EFFORT = 0.1
 
 
 class _Options(TypedDict, total=False):
@@ -113,7 +117,9 @@ def evaluate(
         agent: An agent from `aht_agents.make`, a `Policy`, a Stable-Baselines3 model, a torch
             module, or a function from a batch of observations to actions [n] or their
             probabilities. One with a memory takes `state` and `episode_start`, and returns
-            (actions, state). On the text env it is a function from a conversation to a reply.
+            (actions, state). A factory's dict holds any of these, with its `observation`,
+            `deterministic` or `env`. On the text env it is a function from a conversation to a
+            reply.
         episodes: How many to simulate under each declarable hypothesis. By default 100,000, and
             fewer in P2 with more than three hypotheses.
         seed: Results with the same seed are paired; see `Result.minus`.
@@ -152,7 +158,18 @@ def evaluate(
     setting = setting_of(problem, entrant.env)
     request = replace(request, true_tables=true_tables(setting.problem.model, true_model))
     with shown_on_a_terminal("scoring" if precision and not progress else ""):
-        return score_agent(setting, entrant, request, progress)
+        result = score_agent(setting, entrant, request, progress)
+    if result.error_db == math.inf:
+        _warn_if_no_policy_is_feasible(setting.problem)
+    return result
+
+
+def _warn_if_no_policy_is_feasible(problem: BaseProblem) -> None:
+    from aht_gym.kinds.floors import floors_of
+
+    floors = asdict(floors_of(problem, _QUICK_EFFORT))
+    for warning in kind_of(problem).report.impossibility(problem, floors):
+        warnings.warn(warning, stacklevel=3)
 
 
 def score_agent(
@@ -163,8 +180,7 @@ def score_agent(
     setting = setting_of(where, entrant.env)
     problem = setting.problem
     kind = kind_of(problem)
-    if request.true_tables is None:
-        request = replace(request, true_tables=setting.true_tables)
+    request = setting.asked(request)
     kind.check_request(problem, request)
     if request.stop_at and (setting.wrapped or not problem.stops):
         raise InputError(

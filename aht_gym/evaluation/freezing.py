@@ -32,6 +32,9 @@ def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
             if (name in own or hasattr(type(wrapper), name)) and getattr(wrapper, name):
                 stand_in(wrapper, name, False)
         if _RECORDERS & {base.__name__ for base in type(wrapper).__mro__}:
+            if own.get("allow_early_resets") is False:
+                stand_in(wrapper, "allow_early_resets", True)
+                stand_in(wrapper, "needs_reset", own["needs_reset"])
             for name in own.keys() & _COUNTERS:
                 stand_in(wrapper, name, None if name == "results_writer" else own[name])
             for name in own.keys() & _HISTORIES:

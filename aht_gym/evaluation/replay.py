@@ -21,6 +21,7 @@ from aht_gym.data.fitting.held_out import HeldOut, read_held_out
 from aht_gym.evaluation.playing import playable
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import as_reached
 from aht_gym.scoring.rollout import Endings, Progress
 from aht_gym.scoring.sampling.sources import Simulator
 from aht_gym.scoring.scores.counting import count_decisions, play_subjects
@@ -223,7 +224,8 @@ class _Counter:
         """By the model, for the plain thresholds. ψ is that of the class `weakest`."""
         thresholds = tuple(np.atleast_1d(self._rule.stated).tolist()) if self._rule else None
         request = Request(episodes=episodes, seed=self._seed, thresholds=thresholds)
-        row = kind_of(self._problem).score(self._problem, self._policy, request).to_dict()
+        result = kind_of(self._problem).score(self._problem, self._policy, request)
+        row = as_reached(result.to_dict())
         claim = {
             "error": 10 ** (row["error_db"] / 10),
             "error_interval": 10 ** (np.array(row["error_db_interval"]) / 10),

@@ -1,5 +1,6 @@
 """Where an agent is scored: the problem, and what its env adds to that."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ from aht_gym._utils.errors import InputError
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.true_models import true_tables
 from aht_gym.evaluation.adapters.reading import Normaliser
-from aht_gym.evaluation.env_driver import EnvDriver, is_env
+from aht_gym.evaluation.env_driver import EnvDriver
+from aht_gym.evaluation.env_layers import is_env
 from aht_gym.kinds.episodes.options import Options
+from aht_gym.scoring.request import Request
 
 
 class Setting(NamedTuple):
@@ -28,6 +31,17 @@ class Setting(NamedTuple):
     true_tables: np.ndarray | None = None
     normaliser: Normaliser | None = None
     wrapped: EnvDriver | None = None
+
+    @property
+    def unwrapped(self) -> "Setting":
+        """For a `Policy`, which reads the state itself."""
+        return self._replace(wrapped=None, normaliser=None)
+
+    def asked(self, request: Request) -> Request:
+        """The request, with the env's true model unless it has one of its own."""
+        if request.true_tables is None:
+            return replace(request, true_tables=self.true_tables)
+        return request
 
 
 def setting_of(where: object, own_env: object = None) -> Setting:
@@ -61,5 +75,7 @@ def _of_env(env: object) -> Setting:
         pairs = ((theirs, tables), (other.stop_cutoffs(), options.stop_cutoffs()))
         if not (same and all(np.array_equal(np.array(a), np.array(b)) for a, b in pairs)):
             raise InputError("The envs pose different problems, so they have no one score.")
-    wrapped = driver if driver.may_change_episodes() else None
-    return Setting(options.problem, options, tables, driver.normaliser(), wrapped)
+    normaliser = next(iter(driver.vec_normalisers()), None)
+    return Setting(
+        options.problem, options, tables, normaliser, driver if driver.noticed() else None
+    )

@@ -1,12 +1,11 @@
 """Play an agent in a wrapped env, and score its episodes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from gymnasium.spaces import Discrete
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
@@ -33,6 +32,8 @@ from aht_gym.scoring.sampling.sources import (
     natural_shares,
 )
 
+_MOST_HORIZONS = 20  # that a wrapper may stretch one episode to
+
 
 class EnvScorer:
     """An `EpisodeSource`. Each episode has the random numbers that the plain sampler gives it."""
@@ -53,10 +54,8 @@ class EnvScorer:
                 "An env with wrappers is scored by sampling. For method='exact', pass the env "
                 "without them, and a function that applies them for the agent."
             )
-        if not isinstance(driver.action_space, Discrete):
-            raise InputError(f"The env's actions must be discrete, not {driver.action_space}.")
         check_observation(setting, entrant.observation)
-        driver.check_normalisers()
+        driver.check_playable()
         self.problem = setting.problem
         self.declares = setting.options.decision == "agent"
         self._driver = driver
@@ -97,7 +96,8 @@ class EnvScorer:
                 yield
             finally:
                 driver.set_each("scoring_hook", [None] * driver.base_envs)
-                driver.reset()
+                with suppress(InputError):  # which would hide the first one
+                    driver.reset()
 
     def play(self, spans: Spans, progress: Progress | None = None) -> Iterator[Played]:
         """The truths follow one another at random, as they do in the env."""
@@ -127,6 +127,7 @@ class EnvScorer:
         finished = np.zeros(count, dtype=np.int64)
         check_fed_as_trained(self.problem, self._agent, observations)
         streams = action_streams[:, 0].copy()
+        ages = np.zeros(count, dtype=np.int64)  # each copy's steps since an episode last ended
         while finished.min() < rounds:
             masks = driver.action_masks()
             if masks.shape[1] != self._actions:  # a wrapper has actions of its own, and no masks
@@ -134,6 +135,12 @@ class EnvScorer:
             turn = Turn(observations, memory, begun, masks, self.deterministic is not False)
             choice, memory = self._actor.act(turn)
             observations, ended, begun = driver.step(sample_actions(choice, streams))
+            ages = np.where(ended, 0, ages + 1)
+            if ages.max() > _MOST_HORIZONS * (self.problem.horizon + 1):
+                raise InputError(
+                    f"An episode has gone on for {ages.max():,} steps, and the horizon is "
+                    f"{self.problem.horizon}. A wrapper hides its end, or holds back the actions."
+                )
             if ended.any():
                 finished += ended
                 if finished.sum() == ended.sum():

@@ -22,7 +22,8 @@ class Report(ABC, Generic[P]):
     Attributes:
         figure, floor: The keys of the score in a result, and of its lower bound in the bounds.
         axis_label: What a picture calls that score.
-        stored: The keys of a result that a run keeps of each validation.
+        stored: The keys that every release has kept of each validation.
+        logged: The further keys that are kept now.
         plotted, sweep_columns: The further keys that a sweep plots, and the columns that it adds.
         counted_costs: The keys of the counted figures that a replay shows beside the error.
     """
@@ -31,6 +32,7 @@ class Report(ABC, Generic[P]):
     floor: str
     axis_label: str
     stored: tuple[str, ...]
+    logged: tuple[str, ...] = ()
     plotted: tuple[str, ...] = ()
     sweep_columns: tuple[str, ...] = ()
     counted_costs: tuple[str, ...] = ()
@@ -41,7 +43,15 @@ class Report(ABC, Generic[P]):
 
     @abstractmethod
     def rank(self, row: Row) -> tuple[float, float]:
-        """Lower is better, from the `stored` keys."""
+        """Lower is better, of a `validation`."""
+
+    @abstractmethod
+    def restored(self, problem: P, row: Row, true_model: bool) -> Row:
+        """A stored result or validation, as a fresh one has it.
+
+        JSON has no ∞, and release 0.2 stored a finite score for a policy that broke the constraint.
+        `true_model` says whether the outcomes came from one.
+        """
 
     @abstractmethod
     def in_db(self, value: float | None) -> float:
@@ -83,6 +93,11 @@ class Report(ABC, Generic[P]):
     def plot_sweep(self, problem: P, name: str, rows: Sequence[Row]) -> "Figure":
         """A sweep's picture of one model."""
 
+    def validation(self, result: object) -> Row:
+        """What a run or a log keeps of a result."""
+        row = {key: getattr(result, key) for key in (*self.stored, *self.logged)}
+        return {key: value for key, value in row.items() if value is not None}
+
     def variants(self, problem: P) -> list[P]:
         """Other problems on which `compare` scores the baselines too, for its picture."""
         return []
@@ -106,6 +121,18 @@ class Report(ABC, Generic[P]):
     def warnings(self, problem: P, row: Row) -> list[str]:
         """Warnings that a result gives cause for."""
         return []
+
+    @abstractmethod
+    def advice(self, problem: P, floors: Row) -> list[str]:
+        """What to know of these bounds, such as that more effort would raise them."""
+
+    def impossibility(self, problem: P, floors: Row) -> list[str]:
+        """A sentence, if these bounds prove that no policy meets the problem's constraint."""
+        return []
+
+    def highest(self, proofs: Sequence[Row]) -> Row:
+        """Of several bounds on one problem, those with the highest floor."""
+        return max(proofs, key=lambda floors: self.in_db(floors[self.floor]))
 
     def sharpened(self, floors: Row, proven: Row | None) -> Row:
         """The bounds, with a floor that a planner has proven if that is higher."""

@@ -111,7 +111,7 @@ class Stopping(Strategy):
     def _joined(self, choice: np.ndarray, state: State) -> np.ndarray:
         ends = self.declarations(state)
         if self.problem.restricted:
-            stuck = none_left(self.problem, state)
+            stuck = none_left(self.problem, state) & (ends == GO_ON)
             beliefs = state.log_belief.compress(stuck, axis=1)
             ends[stuck] = best_declarations(self.problem, beliefs).actions
         if choice.ndim == 1:

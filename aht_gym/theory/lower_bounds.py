@@ -1,14 +1,15 @@
 """`bounds`: the floors of any problem."""
 
-from dataclasses import replace
+import warnings
+from dataclasses import asdict
 from typing import overload
 
-from aht_gym.bounds.common.effort import check_effort
 from aht_gym.bounds.fixed_horizon.error_floors import Bounds
 from aht_gym.bounds.sequential.risk_floors import RiskBounds
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.kinds.floors import floors_of
 from aht_gym.kinds.table import kind_of
 
 
@@ -19,7 +20,10 @@ def bounds(problem: SequentialProblem, effort: float = 1.0) -> RiskBounds: ...
 @overload
 def bounds(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds: ...
 def bounds(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
-    """Every proven lower bound that applies to a problem. They are cached on disk.
+    """Every proven lower bound that applies to a problem.
+
+    Those of the built-in problems ship with the package. Any other's are proved, and cached on
+    disk. It warns if more effort would help, or if no policy can meet the problem's constraint.
 
     Args:
         problem: Of either kind.
@@ -30,7 +34,7 @@ def bounds(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
         problem, bounds on the risk, of which `risk_floor` is the highest.
     """
     check_problem(problem, "bounds")
-    if not problem.model.fitted:
-        return kind_of(problem).bounds(problem, check_effort(effort))
-    found = bounds(problem.with_model(problem.model.trusted), effort)
-    return replace(found, best=f"{found.best}, if the table were known", known_table=True)
+    found = floors_of(problem, effort)
+    for advice in kind_of(problem).report.advice(problem, asdict(found)):
+        warnings.warn(advice, stacklevel=2)
+    return found

@@ -47,7 +47,7 @@ def bench(
     from aht_agents.studies.sweeps.driver import Running
     from aht_agents.studies.tracks import TRACKS, track_of
     from aht_gym._utils.errors import InputError, one_of, whole_number
-    from aht_gym._utils.formatting import interval
+    from aht_gym._utils.formatting import decibels, interval
 
     if sequential and single_use:
         raise InputError(
@@ -96,8 +96,8 @@ def bench(
             [
                 problem["problem"] + (" (infeasible)" if not run["feasible"] else ""),
                 str(run["seed"]),
-                f"{run['db']:.2f}",
-                interval(run["db_interval"]),
+                decibels(run["db"]) if run["feasible"] else "+∞",
+                interval(run["db_interval"]) if run["feasible"] else "",
                 f"{run['score']:.1f}",
                 interval(run["score_interval"], ".1f") if run["feasible"] else "",
                 f"{problem['floor_score']:.1f}",
@@ -118,4 +118,8 @@ def bench(
         f"Protocol {used['version']}, {'the whole' if used['whole_suite'] else 'part of the'} "
         f"suite, {experience}; the agent {TRACKS[track]}."
     )
+    deciders = [run.get("decided_by") for problem in report["problems"] for run in problem["runs"]]
+    if track == "outcomes" and None not in deciders:
+        own = deciders.count("agent")
+        say(f"The agent itself decided in {own} of {len(deciders)} runs, and a rule in the rest.")
     say(f"The report is {out / 'bench.json'}, and the performance profile {out / 'profile.png'}.")

@@ -85,11 +85,11 @@ def describe(
     """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
     from aht_gym.data.files.loading import open_source
     from aht_gym.data.files.model_file import to_document
+    from aht_gym.kinds.floors import floors_of
     from aht_gym.kinds.table import kind_of
     from aht_gym.scoring.request import Request
     from aht_gym.scoring.results.counted_results import needs_counts
     from aht_gym.subjects.counted_rules import counts_for
-    from aht_gym.theory import bounds
 
     problem = flags.load(source)
     model = problem.model
@@ -103,7 +103,7 @@ def describe(
     if not needs_counts(problem, Request(method)):
         with progress_bar() as progress:
             progress("proving the floor", 0)
-            floors = asdict(bounds(problem, effort))
+            floors = asdict(floors_of(problem, effort))
             facts = report.facts(problem)
     for warning in facts["warnings"]:
         note(f"Warning: {warning}")

@@ -68,7 +68,7 @@ class Checkpointer:
         run = self.run
         best = self.run.best
         report = kind_of(run.problem).report
-        figures = {key: getattr(result, key) for key in report.stored}
+        figures = report.validation(result)
         # Under a wrong table ψ and the error both move, so no score ranks two policies.
         unranked = run.true_tables is not None
         if not run.history or unranked or replaces(report, figures, run.history[best]):

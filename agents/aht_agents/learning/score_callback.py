@@ -4,40 +4,45 @@ import io
 import os
 import pickle
 from copy import deepcopy
-from math import inf
+from math import inf, isfinite
 from pathlib import Path
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.running_mean_std import RunningMeanStd
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize, unwrap_vec_normalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from aht_agents.score_log import ScoreLog
 from aht_gym._utils.atomic import write_atomically
-from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.writing import check_writable
-from aht_gym.evaluation.adapters.reading import has_seen_data
+from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data
+from aht_gym.evaluation.env_layers import Layers
 from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.kinds.table import kind_of
 
-_STATISTICS = ".vecnormalize.pkl"
+
+def _statistics_beside(model: Path) -> Path:
+    """Any dot but that of .zip is part of the name, as in ppo_lr0.001."""
+    return model.with_name(f"{model.name.removesuffix('.zip')}.vecnormalize.pkl")
 
 
 class ScoreCallback(BaseCallback):
     """Keeps a `ScoreLog` of the model, and the best model so far.
 
     It scores in the training env's setting: its observation, its stop and its `true_model`. The
-    logger's keys are `score/error_db` or `score/risk`, `score/best_baseline` and `score/floor`.
+    logger's keys are `score/error_db` or `score/risk`, `score/best_baseline` and `score/floor`;
+    and `score/psi` in the symmetric problem, where an infeasible policy has no error.
 
     Args:
         every: The env steps between scores. There is also one at the start, and one at the end.
-        episodes, deterministic: As in `ScoreLog`.
+        episodes, deterministic, method: As in `ScoreLog`.
         best_model_path: Save the best model so far as this zip file. If a `VecNormalize` scales
             its observations, that is saved beside it, as NAME.vecnormalize.pkl.
-        env: An env to score in, if the policy needs wrappers other than `VecNormalize`. It must
-            not be the one that is trained in. Its `VecNormalize` gets the training statistics.
+        env: An env to score in. It is needed if the training env has a wrapper that the policy
+            could notice, other than `VecNormalize`. Build it as that was built, but anew, as it is
+            played. Its normalisers get the training statistics.
         overwrite: Replace a file that is already at `best_model_path`.
         verbose: 1 prints each score.
 
@@ -56,21 +61,23 @@ class ScoreCallback(BaseCallback):
         deterministic: bool | None = None,
         overwrite: bool = False,
         verbose: int = 0,
+        method: str = "auto",
     ) -> None:
         super().__init__(verbose)
         self._every = whole_number("every", every, 1, 2**62)
         self._episodes = episodes
         self._env = env
+        self._method = method
         self._deterministic = deterministic
         self._best_model = b""
-        self._best_statistics: RunningMeanStd | dict[str, RunningMeanStd] | None = None
+        self._best_statistics: list[Statistics] = []
         self._earlier_steps = 0  # of calls of `learn` that the model no longer counts
         self._scored_at = 0
         self._path = None if best_model_path is None else Path(best_model_path)
         if self._path:
             self._path = self._path if self._path.suffix else self._path.with_suffix(".zip")
             check_writable(self._path, overwrite)
-            check_writable(self._path.with_suffix(_STATISTICS), overwrite)
+            check_writable(_statistics_beside(self._path), overwrite)
 
     @property
     def problem(self) -> BaseProblem:
@@ -92,9 +99,9 @@ class ScoreCallback(BaseCallback):
         if not hasattr(self, "model") or not self._best_model:
             raise InputError("This callback has no model: pass it to learn() first.")
         self.model.set_parameters(io.BytesIO(self._best_model))  # type: ignore[arg-type]
-        for normaliser in (self._normaliser(), self._scoring_normaliser()):
-            if normaliser and self._best_statistics is not None:
-                normaliser.obs_rms = deepcopy(self._best_statistics)  # type: ignore[arg-type]
+        for layers in map(Layers, filter(None, (self.model.get_env(), self._env))):
+            if self._best_statistics and layers.local:
+                layers.take_statistics(self._best_statistics)
 
     def init_callback(self, model: BaseAlgorithm) -> None:
         if self.history and getattr(self, "model", model) is not model:
@@ -108,17 +115,23 @@ class ScoreCallback(BaseCallback):
             return
         name = type(self.model).__name__
         self.log = ScoreLog(
-            self._setting(), self._episodes, name, deterministic=self._deterministic
+            self._setting(),
+            self._episodes,
+            name,
+            deterministic=self._deterministic,
+            method=self._method,
         )
         self._score()
 
     def _setting(self) -> Setting:
         """The training env is never played, as that would cut its episodes short."""
-        if self._env is None:
-            return setting_of(self.training_env)._replace(wrapped=None)
-        setting = setting_of(self._env)
-        if setting.wrapped and self._env is self.training_env:
-            raise InputError("Scoring plays an env with wrappers, so give the callback another.")
+        setting = setting_of(self.training_env if self._env is None else self._env)
+        if setting.wrapped and setting.wrapped.overlap(Layers(self.training_env)):
+            raise InputError(
+                f"A score must pass through {listing(setting.wrapped.noticed())}, so the env is "
+                "played, and that must not be the one that is trained in. Build another in the "
+                "same way, and give the callback that as env=."
+            )
         return setting
 
     def _on_rollout_start(self) -> None:
@@ -140,26 +153,27 @@ class ScoreCallback(BaseCallback):
         normaliser = self.model.get_vec_normalize_env()
         return normaliser if normaliser and normaliser.norm_obs else None
 
-    def _scoring_normaliser(self) -> VecNormalize | None:
-        return unwrap_vec_normalize(self._env) if isinstance(self._env, VecEnv) else None
-
     def _score(self) -> None:
-        trained = self._normaliser()
-        scoring = self._scoring_normaliser()
-        if trained and not has_seen_data(getattr(trained.obs_rms, "count", inf), trained.num_envs):
+        statistics = Layers(self.training_env).statistics()
+        copies = self.training_env.num_envs
+        if not all(has_seen_data(getattr(x, "count", inf), copies) for x in statistics):
             return  # there is no policy to speak of until it has statistics
-        if trained and scoring and scoring is not trained:
-            scoring.obs_rms = deepcopy(trained.obs_rms)
+        if self._env is not None and not Layers(self._env).overlap(Layers(self.training_env)):
+            Layers(self._env).take_statistics(statistics)
         self._scored_at = self._steps()
         row = self.log.add(self.model, self._scored_at)
-        if self.log.improved:
+        if self.log.best == len(self.history) - 1:
             self._keep_model()
         figure = kind_of(self.problem).report.figure
-        references = self.log.references
-        self.logger.record(f"score/{figure}", row[figure])
-        self.logger.record("score/best_baseline", references.baseline_score)
-        if references.floor is not None:
-            self.logger.record("score/floor", references.floor)
+        scalars = {
+            figure: row[figure] if row.get("resolved", True) else None,
+            "psi": row.get("psi") if self.problem.symmetric else None,
+            "best_baseline": self.log.references.baseline_score,
+            "floor": self.log.references.floor,
+        }
+        for key, value in scalars.items():
+            if value is not None and isfinite(value):
+                self.logger.record(f"score/{key}", value)
         if self.verbose:
             print(self.log)
 
@@ -168,11 +182,11 @@ class ScoreCallback(BaseCallback):
         self.model.save(archive)
         self._best_model = archive.getvalue()
         normaliser = self._normaliser()
-        self._best_statistics = deepcopy(normaliser.obs_rms) if normaliser else None
+        self._best_statistics = deepcopy(Layers(self.training_env).statistics())
         if self._path:
             write_atomically(self._path, self._best_model)
         if self._path and normaliser:  # as `VecNormalize.save` writes it
-            write_atomically(self._path.with_suffix(_STATISTICS), pickle.dumps(normaliser))
+            write_atomically(_statistics_beside(self._path), pickle.dumps(normaliser))
 
     def __getstate__(self) -> dict[str, object]:
         """Its scores, without the model, the envs, or the variables of `learn`."""

@@ -14,6 +14,7 @@ from aht_gym.data.files.documents import check_format, read_document
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.writing import readable_back, to_json
+from aht_gym.kinds.table import kind_of
 
 FORMAT = 1
 SEARCH = "checkpoint.npz"
@@ -36,8 +37,7 @@ class Run:
         steps, steps_done: The budget of env steps, and how much of it is spent.
         warm_start: The baseline that the policy first imitated, or None if it began from scratch.
         settings: The hyperparameters that were derived from the problem.
-        history: The validations: `steps`, `seconds`, `error_db`, `error_db_interval` and `psi`;
-            or in place of `psi`, `risk`, `risk_interval` and `feasible`.
+        history: The validations: `steps`, `seconds`, and what a `ScoreLog` keeps.
         best: The index in `history` of the policy that is kept.
         das_db: DAS's error on the same validation episodes.
         thresholds: Those that the reward uses now.
@@ -83,7 +83,10 @@ def read_run(folder: Path) -> Run:
     del document["format"]
     try:
         one_of("algorithm", document["algo"], ALGORITHMS)
-        return Run(load_problem(dict(document.pop("problem"))), **document)
+        run = Run(load_problem(dict(document.pop("problem"))), **document)
+        restored = kind_of(run.problem).report.restored
+        true_model = "true_model" in run.settings
+        return replace(run, history=[restored(run.problem, x, true_model) for x in run.history])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 

@@ -23,7 +23,7 @@ from aht_agents.studies.sweeps.report import (
     tidy_rows,
     write_report,
 )
-from aht_agents.studies.tracks import check_observations, observation_of
+from aht_agents.studies.tracks import by_own_declarations, check_observations, observation_of
 from aht_gym import __version__
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
@@ -132,6 +132,9 @@ def run_bench(
     written = [REPORT, PROFILE, *report_files(cells)]
     with claimed(path, study, cells, written, running.force) as folder:
         sweep = run_sweep(cells, folder, running, progress)
+        for cell in own:
+            if record := sweep.records.get(cell.key):
+                record["result"] = by_own_declarations(track, record["result"], cell.problem)
         refuse_impossible(sweep, {name: anchor["floor_db"] for name, anchor in anchors.items()})
         if sweep.failures:
             return {}, sweep
@@ -201,7 +204,8 @@ def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
         level, low, high = level_of(row)
         score, *ends = (scaled(x) if row["feasible"] else 0.0 for x in (level, high, low))
         figures = {"db": level, "db_interval": (low, high), "score": score, "score_interval": ends}
-        runs.append({"seed": row["seed"], "feasible": row["feasible"], **figures, **_how(row)})
+        constraint = {"feasible": row["feasible"], "psi": row.get("psi")}
+        runs.append({"seed": row["seed"], **constraint, **figures, **_how(row)})
     mean = np.mean([run["score"] for run in runs])
     return {
         "problem": name,
@@ -220,6 +224,7 @@ def _how(row: Row) -> Row:
     return {
         "observation": observation_of(row) if row["training"] else "belief",
         "actions": {True: "likeliest", False: "drawn", None: "its own"}[deterministic],
+        "decided_by": row.get("decided_by", "agent" if "risk" in row else "rule"),
         "train_seconds": row["train_seconds"],
         "stopped_short": row.get("stopped_short", False),
     }

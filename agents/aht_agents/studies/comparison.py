@@ -1,31 +1,30 @@
 """Score several agents on one problem, against its reference baselines and its floor."""
 
-import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from copy import copy
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aht_agents.agent import Agent
-from aht_agents.making import make, make_selector
-from aht_agents.outside import OutsideAgent
+from aht_agents.making import make
 from aht_agents.studies import table_error as table_errors
+from aht_agents.studies.lineups import Agents, lineup, setting_for
 from aht_gym._utils.errors import InputError, number_between
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.loading import ProblemSource, load_for_stops, load_problem
+from aht_gym.data.files.loading import ProblemSource
 from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.evaluate import score_agent
+from aht_gym.evaluation.setting import Setting, setting_of
+from aht_gym.kinds.floors import floors_of
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.counted_results import needs_counts, not_counted
-from aht_gym.theory.lower_bounds import bounds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,27 +37,30 @@ class Scorer:
     """Scores agents on the same episodes, and remembers the baselines that it compares them to."""
 
     def __init__(
-        self, problem: BaseProblem, request: Request, progress: StageProgress | None = None
+        self, where: BaseProblem | Setting, request: Request, progress: StageProgress | None = None
     ) -> None:
-        self.problem = problem
-        self.kind = kind_of(problem)
-        self.request = request
+        self.setting = setting_of(where)
+        self.problem = self.setting.problem
+        self.kind = kind_of(self.problem)
+        self.request = self.setting.asked(request)
         self._progress = progress
-        self.kind.check_request(problem, request)
-        if needs_counts(problem, request):  # floors and differences are the model's too
+        self.kind.check_request(self.problem, self.request)
+        if needs_counts(self.problem, self.request):  # floors and differences are the model's too
             raise not_counted()
-        self._known: dict[str, Any] = {}
+        self._known: dict[tuple[str, str], Any] = {}
 
     def announce(self, stage: str) -> None:
         if self._progress:
             self._progress(stage, 0)
 
     def score(self, agent: Agent, method: str | None = None) -> Any:
-        if agent.name not in self._known:
+        key = (agent.name, agent.identity)
+        if key not in self._known:
             self.announce(f"scoring {agent.name}")
             request = replace(self.request, method=method or self.request.method)
-            self._known[agent.name] = score_agent(self.problem, entrant_of(agent), request)
-        return self._known[agent.name]
+            setting = setting_for(self.setting, agent)
+            self._known[key] = score_agent(setting, entrant_of(agent), request)
+        return self._known[key]
 
     def row(self, agent: Agent, against: Sequence[str], floor: float | None = None) -> Row:
         """The agent's result, with its difference to each baseline in `against`."""
@@ -78,14 +80,14 @@ class Scorer:
 def floors_under(problem: BaseProblem, tables: np.ndarray | None, effort: float) -> Row:
     """Under one true table, the floor for policies that know it holds for all the others too."""
     if tables is None:
-        return asdict(bounds(problem, effort))
+        return asdict(floors_of(problem, effort))
     known = None
     if len(tables) == 1:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             known = problem.with_model(problem.model.with_table(tables[0]))
     if known is None or known.model.labels != problem.model.labels:
         return {kind_of(problem).report.floor: None, "best": None, "true_models": len(tables)}
-    return asdict(bounds(known, effort)) | {"true_models": 1}
+    return asdict(floors_of(known, effort)) | {"true_models": 1}
 
 
 @dataclass
@@ -120,13 +122,17 @@ class Comparison:
 
 
 def compare(
-    problem: ProblemSource,
-    agents: str | Sequence[str] | Mapping[str, object] | None = None,
+    problem: ProblemSource | object,
+    agents: Agents = None,
     *,
     stop_at: float | Sequence[float] | None = None,
     episodes: int | None = None,
     seed: int = 0,
     method: str = "auto",
+    precision: float | None = None,
+    time_limit: float | None = None,
+    observation: str | None = None,
+    deterministic: bool | None = None,
     effort: float = 1.0,
     true_model: TrueModel | None = None,
     table_error: Sequence[float] = (),
@@ -134,11 +140,13 @@ def compare(
     """Score agents on the same episodes, beside the floor, as `aht-gym compare` does.
 
     Args:
-        problem: Whatever `load_problem` takes.
+        problem: An env or its id, which says what your agents read, as in `evaluate`; or whatever
+            `load_problem` takes. Baselines read the belief, and pass through no wrapper.
         agents: Names, as `make` takes them; or by a name of your choice, such a name or anything
             that `evaluate` takes. By default the problem's usual baselines.
         stop_at: Stop each agent when a posterior reaches each of these. No penalty is needed.
-        episodes, seed, method, true_model: As in `evaluate`.
+        episodes, seed, method, precision, time_limit, observation, deterministic, true_model: As
+            in `evaluate`.
         effort: Spent on the floor, as in `theory.bounds`.
         table_error: Also score on true tables around the stated one, in which a probability of ½
             has each of these standard deviations.
@@ -147,29 +155,17 @@ def compare(
         The rows, and their picture.
     """
     stops = [] if stop_at is None else np.ravel(stop_at).tolist()
-    posed = load_for_stops(problem, stops) if stops else load_problem(problem)
-    agents = kind_of(posed).default_agents(posed) if agents is None else agents
-    names = agents.split(",") if isinstance(agents, str) else agents
-    named = names if isinstance(names, Mapping) else {name: name for name in names}
-    if not named:
-        raise InputError("Name at least one agent.")
-    players = [_agent(name, agent, posed, bool(stops)) for name, agent in named.items()]
-    request = Request(method, episodes, seed, true_tables=true_tables(posed.model, true_model))
-    return compared(posed, players, request, effort, stops, table_error)
-
-
-def _agent(name: str, agent: object, problem: BaseProblem, is_stopped: bool) -> Agent:
-    if isinstance(agent, str | os.PathLike):
-        agent = (make_selector if is_stopped else make)(os.fspath(agent).strip(), problem)
-    if not isinstance(agent, Agent):
-        return OutsideAgent(name, entrant_of(agent), problem, name)
-    renamed = copy(agent)
-    renamed.name = os.fspath(name)
-    return renamed
+    setting, players = lineup(problem, agents, stops, observation, deterministic)
+    tables = true_tables(setting.problem.model, true_model)
+    request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
+    found = compared(setting, players, request, effort, stops, table_error)
+    for advice in kind_of(found.problem).report.advice(found.problem, found.bounds or {}):
+        warnings.warn(advice, stacklevel=2)
+    return found
 
 
 def compared(
-    problem: BaseProblem,
+    where: BaseProblem | Setting,
     agents: Sequence[Agent],
     request: Request,
     effort: float,
@@ -177,6 +173,9 @@ def compared(
     deviations: Sequence[float] = (),
     progress: StageProgress | None = None,
 ) -> Comparison:
+    setting = setting_of(where)
+    problem = setting.problem
+    request = setting.asked(request)
     check_effort(effort)
     deviations = [number_between("The table's error", x, 0, 0.5) for x in deviations]
     if deviations and (request.true_tables is not None or request.precision or stops):
@@ -184,14 +183,16 @@ def compared(
             "--table-error draws its own true models, and takes no --precision or --stop-at."
         )
     if stops:
-        scorers = [Scorer(problem, replace(request, stop_at=x), progress) for x in stops]
+        scorers = [Scorer(setting, replace(request, stop_at=x), progress) for x in stops]
         rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]
         return Comparison(problem, rows, None, [], agents, request)
-    rows, floors = _beside_the_floor(Scorer(problem, request, progress), agents, effort)
+    rows, floors = _beside_the_floor(Scorer(setting, request, progress), agents, effort)
     perturbed = [
         row
         for agent in (agents if deviations else ())
-        for row in table_errors.under_table_error(problem, agent, deviations, request)
+        for row in table_errors.under_table_error(
+            setting_for(setting, agent), agent, deviations, request
+        )
     ]
     return Comparison(problem, rows, floors, perturbed, agents, request)
 
@@ -223,5 +224,5 @@ def on_variants(problem: BaseProblem, agents: Sequence[Agent], request: Request)
         | other.to_dict()
         for other in kind.report.variants(problem)
         for agent in agents
-        if agent.name in kind.baselines
+        if agent.name in kind.baselines and agent.identity.startswith(agent.name)
     ]

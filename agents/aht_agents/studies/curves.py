@@ -1,5 +1,6 @@
 """Learning curves, with their spread over seeds."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -14,6 +15,7 @@ from aht_agents.making import make
 from aht_agents.references import references_of, score_of
 from aht_agents.score_log import ScoreLog
 from aht_agents.stored.runs import Run, read_run
+from aht_agents.studies.kept_logs import LOG, read_log
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
 from aht_gym.core.problems.base import BaseProblem
@@ -70,10 +72,11 @@ def plot_learning_curves(
     report = kind_of(problem).report
     first = next(iter(groups.values()))[0]
     setting = first.setting if isinstance(first, ScoreLog) else Setting(problem)
+    method = first.method if isinstance(first, ScoreLog) else "model"
     references = first.references if isinstance(first, ScoreLog) else references_of(setting)
     lines = {references.baseline: references.baseline_score} | references.others
     if baselines is not None:
-        results = {x: score_of(setting, make(x, problem)) for x in as_names(baselines)}
+        results = {x: score_of(setting, make(x, problem), method) for x in as_names(baselines)}
         lines = {name: getattr(result, report.figure) for name, result in results.items()}
     figure = new_figure(8.5, 4.5)
     axes = figure.subplots()
@@ -83,14 +86,20 @@ def plot_learning_curves(
         (line,) = axes.plot(steps, middle, marker="o", ms=3)
         axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
         spread = f"median and range of {len(seeds)} seeds" if len(seeds) > 1 else "95% interval"
-        handles[f"{name}\n ({spread})"] = line
+        gaps = "; none while infeasible" if np.isnan(middle).any() else ""
+        handles[f"{name}\n ({spread}{gaps})"] = line
+    lines = {name: score for name, score in lines.items() if math.isfinite(score)}
     for (name, score), style in zip(lines.items(), cycle(_LINE_STYLES)):
         handles[name] = axes.axhline(score, color="grey", ls=style, lw=1.2)
     if references.floor is not None:
         handles["floor"] = axes.axhline(references.floor, color="black", ls="--", lw=0.8)
     source = Path(first.name).name if isinstance(first, Run) and first.name else None
     set_title(axes, f"{source}: {problem.summary()}" if source else first.problem.title())
-    axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}")
+    own = ",\nby the model alone" if problem.model.cross_validation and method == "model" else ""
+    axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}{own}")
+    steps_of_all = [row["steps"] for seeds in groups.values() for x in seeds for row in x.history]
+    axes.update_datalim([(x, 0) for x in steps_of_all], updatey=False)
+    axes.autoscale_view()
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
     legend(axes, list(handles.values()), list(handles), outside=True)
@@ -114,10 +123,14 @@ def _grouped(runs: Any) -> dict[str, list[Scored]]:
 
 
 def _opened(source: Source) -> Scored:
-    run = read_run(Path(source)) if isinstance(source, str | os.PathLike) else source
+    run = _read(Path(source)) if isinstance(source, str | os.PathLike) else source
     if not getattr(run, "history", None):
         raise InputError(f"{source!r} is no run folder, and no log or callback with scores.")
     return getattr(run, "log", run)
+
+
+def _read(folder: Path) -> Scored:
+    return read_log(folder) if (folder / LOG).exists() else read_run(folder)
 
 
 def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
@@ -125,18 +138,20 @@ def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
     if len(seeds) == 1:
         rows = seeds[0].history
         low, high = np.array([row[f"{key}_interval"] for row in rows], dtype=float).T
-        return np.array([row["steps"] for row in rows]), _scores(seeds[0], key), low, high
+        scores = _scores(seeds[0], key)
+        line_and_band = np.where(scores < np.inf, [scores, low, high], np.nan)
+        return np.array([row["steps"] for row in rows]), *line_and_band
     each = [[row["steps"] for row in seed.history] for seed in seeds]
     steps = np.unique(np.concatenate(each))
     steps = steps[steps <= min(own[-1] for own in each)]
-    scores = [np.interp(steps, own, _scores(x, key)) for own, x in zip(each, seeds, strict=True)]
-    return steps, np.median(scores, axis=0), np.min(scores, axis=0), np.max(scores, axis=0)
+    lines = [np.interp(steps, own, _scores(x, key)) for own, x in zip(each, seeds, strict=True)]
+    scores = np.where(np.isnan(lines), np.inf, lines)
+    line_and_band = np.array([f(scores, axis=0) for f in (np.median, np.min, np.max)])
+    return steps, *np.where(line_and_band < np.inf, line_and_band, np.nan)
 
 
 def _scores(run: Scored, key: str) -> np.ndarray:
-    """An infeasible policy has none: its error is small only because it seldom declares."""
-    if isinstance(run, ScoreLog) and not run.ranks:
-        return np.array([row[key] for row in run.history], dtype=float)
-    least_psi = 1 - getattr(run.problem, "epsilon", 1) - 1e-9
-    feasible = [row.get("feasible", row.get("psi", 1) >= least_psi) for row in run.history]
-    return np.where(feasible, np.array([row[key] for row in run.history], dtype=float), np.nan)
+    """+∞ for an infeasible policy, and for one of which only an upper bound is known."""
+    return np.array(
+        [row[key] if row.get("resolved", True) else np.inf for row in run.history], float
+    )

@@ -13,6 +13,7 @@ from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
 from aht_gym.data.files.loading import load_problem
+from aht_gym.kinds.floors import floors_of
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.estimator import DB
@@ -20,7 +21,7 @@ from aht_gym.scoring.scores.calibration import score_as_run
 from aht_gym.scoring.scores.error_score import score
 from aht_gym.scoring.scores.saturation import factor_needed, limit_of
 from aht_gym.strategies.game import solve_games
-from aht_gym.theory import bounds, weak_converse
+from aht_gym.theory import weak_converse
 
 
 @dataclass
@@ -83,7 +84,7 @@ class HorizonSearch:
         def excess(horizon: int, epsilon: float | None = None) -> float:
             problem = self.at(horizon, epsilon)
             weak = weak_converse(problem) - self._goal
-            return weak if weak > 0 else bounds(problem, effort / 4).best_db - self._goal
+            return weak if weak > 0 else floors_of(problem, effort / 4).best_db - self._goal
 
         first = self._shortest(excess, 1) or self.longest + 1
         # More steps never hurt at a fixed ε, but the default ε shrinks as N grows. So each run of

@@ -17,8 +17,9 @@ from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.writing import check_writable, to_csv
 from aht_gym.evaluation.evaluate import evaluate
+from aht_gym.kinds.floors import floors_of
 from aht_gym.scoring.results.error_results import Result
-from aht_gym.theory import bounds, strong_converse
+from aht_gym.theory import strong_converse
 
 FIGURES = {"two-sensor": ("ors", "das"), "four-sensor": ("ors", "chernoff", "das-rs", "das")}
 _COLUMNS = ("problem", "horizon", "epsilon", "curve", "error_db", "low_db", "high_db", "method")
@@ -86,7 +87,7 @@ def _scored(result: Result, das: Result) -> Row:
 
 def _floors(problem: Problem, episodes: int, seed: int) -> dict[str, dict[str, Any]]:
     """Where the paper has no policy-free strong converse, that of DAS-RS stands in, so named."""
-    found = bounds(problem, effort=2)
+    found = floors_of(problem, effort=2)
     points: dict[str, dict[str, Any]] = {
         "floor (backward induction)": {"error_db": found.best_db, "method": "bound"}
     }

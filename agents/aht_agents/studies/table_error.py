@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_gym._utils.errors import InputError
 from aht_gym._utils.formatting import Block, Row, TextTable, label_of
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.core.models.uncertain import perturbed_models
-from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.playing import playable
+from aht_gym.evaluation.entrant import entrant_of
+from aht_gym.evaluation.playing import contestant
+from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.table import kind_of
 from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.error_results import as_reached
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,11 +35,14 @@ def deviations_to_plot(deviations: Sequence[float]) -> list[float]:
 
 
 def under_table_error(
-    problem: BaseProblem, agent: Agent, deviations: Sequence[float], request: Request
+    setting: Setting, agent: Agent, deviations: Sequence[float], request: Request
 ) -> list[Row]:
     """For each deviation, the `median` and the `worst` twentieth of each figure."""
+    problem = setting.problem
     kind = kind_of(problem)
-    policy = playable(problem, agent)
+    if setting.wrapped:
+        raise InputError("A table_error needs episodes of its own, which cannot pass wrappers.")
+    policy = contestant(setting, entrant_of(agent), Request()).policy
     rule = kind.decision_rule(problem, policy, "calibrated")
     request = replace(
         request,
@@ -51,7 +57,7 @@ def under_table_error(
         for k in metered(f"true tables at {deviation:g}", range(TABLES)):
             own = replace(request, seed=request.seed + k, true_tables=models[k].likelihoods[None])
             with muted(but=Meter("", 1)):
-                results.append(kind.score(problem, policy, own).to_dict())
+                results.append(as_reached(kind.score(problem, policy, own).to_dict()))
         row = {"agent": agent.name, "details": agent.details, "table_error": deviation}
         row |= {"tables": TABLES, "episodes": results[0]["episodes"]}
         row["unresolved"] = sum(not result.get("resolved", True) for result in results)

@@ -6,8 +6,10 @@ from aht_agents import pretrained
 from aht_agents.algorithms import ALGORITHMS, NAMES
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.formatting import Row
+from aht_gym.data.files.loading import load_problem
 from aht_gym.kinds.table import kind_with_baseline
 from aht_gym.observations.observers import OBSERVATIONS
+from aht_gym.scoring.results.error_results import infinite_error
 
 TRACKS = {
     "model": "has the model",
@@ -38,6 +40,18 @@ def check_observations(track: str, rows: Sequence[Row]) -> None:
             f"The policy reads the observation {min(seen)!r}, which is computed from the model, so "
             "it cannot enter the track 'outcomes'. Pass --track belief --reuse."
         )
+
+
+def by_own_declarations(track: str, result: Row, problem: Row) -> Row:
+    """With raw outcomes, deciding is part of the task. So an agent that declares is held to it."""
+    own = result.get("own_decisions")
+    if track != "outcomes" or not own:
+        return result
+    epsilon = load_problem(problem).to_dict()["epsilon"]
+    judged = {key: x for key, x in result.items() if not key.startswith(("reached_", "vs_"))} | own
+    judged |= {"feasible": own["psi_interval"][1] >= 1 - epsilon, "decided_by": "agent"}
+    judged["reached_error_db_interval"] = None
+    return judged if judged["feasible"] else judged | infinite_error(judged)
 
 
 def observation_of(row: Row) -> str | None:

@@ -6,6 +6,7 @@ A floor is a lower bound that holds for every policy.
 import math
 import warnings
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
 from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import total_log_error
+from aht_gym.scoring.results.error_results import Result, total_log_error
 from aht_gym.scoring.results.estimator import DB
 from aht_gym.scoring.scores.error_score import score
 from aht_gym.strategies.game import solve_game
@@ -149,7 +150,9 @@ def _plain_bounds(problem: Problem, effort: float) -> Bounds:
     }
     floors = {method: db for method, db in candidates.items() if db is not None}
     best = max(floors, key=floors.__getitem__)
-    hopes += [floor.hope_db for floor in inductions]
+    hope_db = max([floors[best], *hopes, *(floor.hope_db for floor in inductions)])
+    if hope_db > floors[best] and (rule := _best_quick_rule(problem)).feasible:
+        hope_db = max(min(hope_db, rule.error_db), floors[best])  # no floor can pass a policy
     return Bounds(
         weak_db=weak_db,
         strong_db=strong_db,
@@ -158,7 +161,7 @@ def _plain_bounds(problem: Problem, effort: float) -> Bounds:
         best_db=floors[best],
         best=best,
         two_phase_db=two_phase_db,
-        headroom_db=max([floors[best], *hopes]) - floors[best] if floors[best] > -math.inf else 0.0,
+        headroom_db=hope_db - floors[best] if floors[best] > -math.inf else 0.0,
         occupancy_db=occupancy_db,
     )
 
@@ -282,7 +285,12 @@ def _best_induction(problem: Problem, effort: float) -> Found:
 
 
 def _good_thresholds(problem: Problem) -> np.ndarray:
-    """Those of the best of a few quick rules, as a place to start."""
+    """A place to start."""
+    return np.atleast_1d(_best_quick_rule(problem).threshold) + 0.1
+
+
+@lru_cache(maxsize=4)
+def _best_quick_rule(problem: Problem) -> Result:
     rules: list[Policy] = [Adaptive(problem, 0.4), Chernoff(problem)]
     if problem.model.likelihoods.size * problem.horizon < 2e6:
         rules.append(InformationGain(problem))
@@ -290,7 +298,7 @@ def _good_thresholds(problem: Problem) -> np.ndarray:
     request = Request("sampled", episodes, purpose=Purpose.TUNING)
     with muted(but=Meter("", 1)), warnings.catch_warnings(action="ignore"):
         results = [score(problem, rule, request) for rule in rules]
-    return np.atleast_1d(min(results, key=lambda x: x.rank).threshold) + 0.1
+    return min(results, key=lambda x: x.rank)
 
 
 def _solve_line(problem: Problem, target: int, work: float) -> float:

@@ -55,6 +55,8 @@ class Search:
         best.headroom = max(
             refined.headroom, (max(hopes, default=-np.inf) - best.solution.log_floor) / 2
         )
+        if len(tried) < len(inductions):  # more work would try the rest
+            best.headroom = math.inf
         return best
 
     def refine(

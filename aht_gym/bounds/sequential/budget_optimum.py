@@ -1,12 +1,18 @@
 """The exact optimum under a budget of equal tests, as a floor and as the policy `optimal`."""
 
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from aht_gym.bounds.common.exact_optimum import METHOD
-from aht_gym.bounds.sequential.dense_tables import LayersOfCounts, Solved, TablesBySet, Task
+from aht_gym.bounds.sequential.dense_tables import (
+    LayersOfCounts,
+    Solved,
+    TablesBySet,
+    Task,
+    beside_the_greatest,
+)
 from aht_gym.core.actions import best_declarations
 from aht_gym.core.beliefs import posterior
 from aht_gym.core.models.model import Model
@@ -42,9 +48,9 @@ def _posed(problem: SequentialProblem, hypotheses: np.ndarray | None = None) -> 
     limits = model.use_limits[tests]
     ends = np.flatnonzero(np.diff(model.class_of[order], append=-1)) + 1
     rows = [table[:, u, model.possible[u]] for u in tests]
-    task = Task(
-        model.prior[order], ends, rows, int(min(problem.horizon, limits.sum(dtype=np.int64)))
-    )
+    affordable = problem.far_horizon  # all the readings that the budget buys
+    readings = min(problem.horizon, affordable, int(limits.sum(dtype=np.int64)))
+    task = Task(model.prior[order], ends, rows, readings)
     if not len(tests):
         return None
     if (limits == 1).all():
@@ -67,7 +73,7 @@ def _solved(problem: SequentialProblem) -> tuple[_Posed, Solved]:
 
 
 def least_error(problem: SequentialProblem) -> float:
-    return max(1 - _solved(problem)[1].right, 0.0)
+    return _solved(problem)[1].error
 
 
 def least_error_if_told(problem: SequentialProblem) -> float:
@@ -87,12 +93,12 @@ def least_error_if_told(problem: SequentialProblem) -> float:
     if not parts or not all(parts):
         return 0.0
     known: dict[bytes, float] = {}  # parts often differ only in the names of their tests
-    right = 0.0
+    error = 0.0
     for task, _, solver in filter(None, parts):
         key = b"".join(x.tobytes() for x in (task.prior, task.ends, *task.rows))
-        known[key] = known.get(key) or solver(task).right
-        right += known[key]
-    return max(1 - right, 0.0)
+        known[key] = known.get(key) or solver(task).error
+        error += known[key]
+    return error
 
 
 class DenseOptimal(Strategy):
@@ -146,13 +152,13 @@ class DenseOptimal(Strategy):
     def _best_last_tests(self, log_belief: np.ndarray, legal: np.ndarray) -> np.ndarray:
         model = self._model
         beliefs = posterior(log_belief)
-        right = np.zeros(legal.shape)
+        errors = np.zeros(legal.shape)
         for u in self._tests:
             masses = (
                 beliefs[own].T @ model.likelihoods[own, u] for own in model.prior_within_class > 0
             )
-            right[:, u] = reduce(np.maximum, masses).sum(axis=1)
-        return np.where(legal, right, -1).argmax(axis=1)
+            errors[:, u] = beside_the_greatest(masses).sum(axis=1)
+        return np.where(legal, errors, np.inf).argmin(axis=1)
 
     def _counts(self, state: State) -> np.ndarray:
         """Where they are not on record, as in an observation: those of the nearest belief."""

@@ -1,12 +1,14 @@
 """The least error after B readings of equal cost, by dynamic programming on dense arrays.
 
-A state's value is the most mass that can be declared rightly from it on, for one sequence of
-readings that leads there. At the last layer that is the greatest joint mass of a class. One layer
-back it is the sum over a test's outcomes, for the best test.
+A state's value is the least mass that is declared wrongly from it on, for one sequence of readings
+that leads there. At the last layer that is the joint mass of all classes but the greatest. One
+layer back it is the sum over a test's outcomes, for the best test. Nothing is ever subtracted, so
+rounding is relative, however small the error is.
 """
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
@@ -20,8 +22,9 @@ from aht_gym._utils.progress import metered
 _MOST_WORK = 1e11  # multiplications at the last layer
 _LARGEST_TABLE = 2e7
 _DEEPEST = 80.0  # nats of a sequence's probability, which float32 must hold
-_SINGLE = 2e-7  # the most that rounding loses in a layer of float32
+_SINGLE = 2e-7  # the greatest share that rounding adds in a layer of float32
 _DOUBLE = 1e-12
+_UNDERFLOW = 1e-36  # the most that it adds to all the cells that are too small for float32
 
 
 class Task(NamedTuple):
@@ -38,14 +41,24 @@ class Task(NamedTuple):
     budget: int
 
 
+def beside_the_greatest(masses: Iterable[np.ndarray]) -> np.ndarray:
+    """The sum of all the classes' masses but the greatest, in each cell."""
+    greatest = np.zeros(())
+    rest = np.zeros(())
+    for mass in masses:
+        rest = rest + np.minimum(greatest, mass)
+        greatest = np.maximum(greatest, mass)
+    return rest
+
+
 class Solved(ABC):
     """A state is its counts: [cells], how often each outcome of each test in turn was seen.
 
     Attributes:
-        right: The greatest probability of a right declaration, rounded up.
+        error: The least probability of a wrong declaration, rounded down.
     """
 
-    right: float
+    error: float
 
     @abstractmethod
     def best_tests(self, counts: np.ndarray) -> np.ndarray:
@@ -85,22 +98,22 @@ class TablesBySet(Solved):
                     rest = own[:axis] + own[axis + 1 :]
                     self._offer(values, rest, test, _summed(table, axis), size < task.budget)
             later = values
-        self.right = float(later[()]) + _SINGLE * task.budget
+        self.error = max(float(later[()]) * (1 - _SINGLE * task.budget) - _UNDERFLOW, 0.0)
 
     def _offer(
         self,
         values: dict[tuple[int, ...], np.ndarray],
         own: tuple[int, ...],
         test: int,
-        worth: np.ndarray,
+        error: np.ndarray,
         remember: bool,
     ) -> None:
         """Keep the better of `test` and those before it, in each cell of this set's table."""
-        best = values.setdefault(own, np.zeros(worth.shape, np.float32))
+        best = values.setdefault(own, np.full(error.shape, np.inf, np.float32))
         if remember:
-            tests = self._tests.setdefault(own, np.full(worth.shape, test, np.int16))
-            tests[worth > best] = test
-        np.maximum(best, worth, out=best)
+            tests = self._tests.setdefault(own, np.full(error.shape, test, np.int16))
+            tests[error < best] = test
+        np.minimum(best, error, out=best)
 
     def best_tests(self, counts: np.ndarray) -> np.ndarray:
         tests = np.zeros(len(counts), np.int64)
@@ -132,7 +145,7 @@ def _last_table(task: Task, own: tuple[int, ...]) -> np.ndarray:
         task.prior[None],
     )
     table = np.zeros((len(masses), last.shape[1]))
-    _greatest_masses(masses, np.ascontiguousarray(last), task.ends, table)
+    _wrong_masses(masses, np.ascontiguousarray(last), task.ends, table)
     return table.reshape([task.rows[u].shape[1] for u in own])
 
 
@@ -148,12 +161,13 @@ def _summed(table: np.ndarray, axis: int) -> np.ndarray:
 
 
 @compiled
-def _greatest_masses(
-    masses: np.ndarray, row: np.ndarray, ends: np.ndarray, out: np.ndarray
-) -> None:
-    """Fill `out` [n, Y] with the greatest class's mass, after each outcome of one more test."""
+def _wrong_masses(masses: np.ndarray, row: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` [n, Y] with `beside_the_greatest`, after each outcome of one more test."""
     joint = np.empty(row.shape[1])
+    greatest = np.empty(row.shape[1])
     for cell in range(len(masses)):
+        for y in range(len(joint)):
+            greatest[y] = 0.0
         first = 0
         for end in ends:
             for y in range(len(joint)):
@@ -162,7 +176,8 @@ def _greatest_masses(
                 for y in range(len(joint)):
                     joint[y] += masses[cell, m] * row[m, y]
             for y in range(len(joint)):
-                out[cell, y] = max(out[cell, y], joint[y])
+                out[cell, y] += min(greatest[y], joint[y])
+                greatest[y] = max(greatest[y], joint[y])
             first = end
 
 
@@ -200,7 +215,7 @@ class LayersOfCounts(Solved):
         last = self._layer(task.budget)
         values = np.concatenate(
             [
-                np.add.reduceat(np.exp(part @ logs) * task.prior, firsts, axis=1).max(axis=1)
+                beside_the_greatest(np.add.reduceat(np.exp(part @ logs) * task.prior, firsts, 1).T)
                 for part in np.array_split(last, 1 + len(last) * len(task.prior) // 2**20)
             ]
         )
@@ -208,10 +223,10 @@ class LayersOfCounts(Solved):
         for steps in metered("solving for each number of readings", range(task.budget - 1, -1, -1)):
             counts = self._layer(steps)
             after = [values[self._rank(counts + one)] for one in np.eye(cells, dtype=np.int8)]
-            worth = np.add.reduceat(after, self._starts[:-1])
-            self._tests[steps] = worth.argmax(axis=0).astype(np.int16)
-            values = worth.max(axis=0)
-        self.right = float(values[0]) + _DOUBLE * task.budget
+            errors = np.add.reduceat(after, self._starts[:-1])
+            self._tests[steps] = errors.argmin(axis=0).astype(np.int16)
+            values = errors.min(axis=0)
+        self.error = float(values[0]) * (1 - _DOUBLE * task.budget)
 
     def _rank(self, counts: np.ndarray) -> np.ndarray:
         totals = np.cumsum(counts[:, :-1], axis=1, dtype=np.intp)

@@ -5,7 +5,7 @@ With a `max_error` δ, the least cost is at least the least risk at any penalty 
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,6 +49,7 @@ class RiskBounds:
         value_iteration: Tight, for up to four hypotheses; None for more.
         known_table: The model is fitted, and these take its table for the truth.
         cost_partitioning: The sum of the optima of pairs of hypotheses, for any number of them.
+        headroom: A guess, and no proof, at the share of `risk_floor` that more effort could add.
     """
 
     risk_floor: float
@@ -58,14 +59,29 @@ class RiskBounds:
     value_iteration: float | None
     known_table: bool = False
     cost_partitioning: float | None = None
+    headroom: float = 0.0
 
 
 def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
     work = 2 * WORK * effort
     fields = remembered(
-        __name__, (problem._key, work), lambda: asdict(_find(problem, work)), "proving the floor"
+        __name__,
+        (problem._key, work),
+        lambda: asdict(_with_headroom(problem, work)),
+        "proving the floor",
     )
     return RiskBounds(**fields)
+
+
+def _with_headroom(problem: SequentialProblem, work: float) -> RiskBounds:
+    """Where a floor rests on a grid, more work is guessed to gain what the last of it did."""
+    found = _find(problem, work)
+    if found.value_iteration is None and found.cost_partitioning is None:
+        return found
+    if found.cost_partitioning == 0:  # the work did not reach every pair
+        return replace(found, headroom=1.0)
+    gain = abs(found.risk_floor - _find(problem, work / 8).risk_floor)
+    return replace(found, headroom=gain / found.risk_floor if gain and found.risk_floor else 0.0)
 
 
 def _find(problem: SequentialProblem, work: float) -> RiskBounds:

@@ -63,6 +63,11 @@ class BaseProblem(ABC):
     def settings(self) -> dict[str, Any]:
         """The arguments that make it from its model, but for those that follow from the rest."""
 
+    @property
+    def stated(self) -> dict[str, Any]:
+        """Its `settings`, with a step's cost apart from the experiments', so either can change."""
+        return self.settings
+
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Its settings, as they head a JSON report."""
@@ -133,7 +138,7 @@ class BaseProblem(ABC):
 
     def with_model(self, model: Model) -> Self:
         """The same objective and horizon, on another model."""
-        return type(self)(model, **self.settings | {"horizon": self.horizon})  # type: ignore[call-arg]
+        return type(self)(model, **self.stated | {"horizon": self.horizon})  # type: ignore[call-arg]
 
     @property
     def _key(self) -> tuple:

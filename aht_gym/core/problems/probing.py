@@ -24,16 +24,15 @@ def exact_sets(model: Model, probes: int = 1, step_cost: float | None = None) ->
 
 
 def priced_sets(
-    model: Model, costs: Costs | None, probes: int = 1, step_cost: float = 0.0
-) -> tuple[Model, Costs | None]:
-    """The sets of up to so many probes, and their costs: the step's, and each probe's own."""
-    probes = _count(probes)
+    model: Model, costs: Costs | None = None, probes: int = 1, step_cost: float = 0.0
+) -> tuple[Model, dict[str, Any]]:
+    """The sets of up to so many probes, and the prices that a `SequentialProblem` takes."""
+    if _count(probes) == 1:
+        return model, {"costs": costs, "step_cost": step_cost}
     step_cost = price("The cost of a step", step_cost)
-    if probes == 1 and not step_cost:
-        return model, costs
     own = checked_costs(model, costs, may_be_free=step_cost > 0)
-    sets = ProbeSets(model, 1, probes, own, step_cost) if probes > 1 else None
-    return (sets, sets.costs) if sets else (model, [step_cost + cost for cost in own])
+    sets = ProbeSets(model, 1, _count(probes), own, step_cost)
+    return sets, {"costs": sets.costs}
 
 
 def by_single_probes(model: Model, settings: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:

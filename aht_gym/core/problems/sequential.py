@@ -20,6 +20,7 @@ from aht_gym.core.problems.prices import (
     checked_penalty,
     is_zero,
     positive_price,
+    price,
 )
 from aht_gym.core.problems.separability import (
     check_certainty,
@@ -49,6 +50,7 @@ class SequentialProblem(BaseProblem):
         costs: Of each experiment, in order or by name. 1 by default.
         horizon: A cap on the number of readings. By default it is too far to matter.
         inconclusive: The price of declaring ℵ. By default ℵ counts as the worst wrong declaration.
+        step_cost: The cost of each step, beside its experiment's. The attribute `costs` has both.
     """
 
     kind = "sequential"
@@ -73,6 +75,7 @@ class SequentialProblem(BaseProblem):
         horizon: int | None = None,
         inconclusive: float | None = None,
         budget: float | None = None,
+        step_cost: float = 0.0,
     ) -> None:
         check_model(model)
         if sum(aim is not None for aim in (penalty, max_error, budget)) != 1:
@@ -82,7 +85,11 @@ class SequentialProblem(BaseProblem):
         if penalty is None and inconclusive is not None:
             raise InputError("A price for ℵ goes with a penalty, not with a max_error or a budget.")
         fields = vars(self)
-        fields.update(model=model, costs=checked_costs(model, costs))
+        step_cost = price("The cost of a step", step_cost)
+        own_costs = checked_costs(model, costs, may_be_free=step_cost > 0)
+        fields.update(model=model, costs=tuple(step_cost + cost for cost in own_costs))
+        if step_cost:
+            fields["_apart"] = {"costs": list(own_costs), "step_cost": step_cost}
         losses = None if penalty is None else checked_penalty(model, penalty)
         joined = with_twins_joined(model)
         if isinstance(losses, tuple) and joined is not model:
@@ -190,6 +197,10 @@ class SequentialProblem(BaseProblem):
         given["costs"] = list(self.costs)
         given["horizon"] = None if self.horizon == self.far_horizon else self.horizon
         return {key: value for key, value in given.items() if value is not None}
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return self.settings | vars(self).get("_apart", {})
 
     def _penalty_by_name(self) -> float | dict[str, dict[str, float]] | None:
         if not isinstance(self.penalty, tuple):

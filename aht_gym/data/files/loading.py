@@ -231,10 +231,8 @@ def _posed(
 
 
 def _sequential(model: Model, settings: Mapping[str, Any]) -> SequentialProblem:
-    model, costs = priced_sets(model, settings.get("costs"), **_only(settings, *PROBING))
-    return SequentialProblem(
-        model, costs=costs, **_only(settings, *AIMS, "horizon", "inconclusive")
-    )
+    model, prices = priced_sets(model, **_only(settings, "costs", *PROBING))
+    return SequentialProblem(model, **prices, **_only(settings, *AIMS, "horizon", "inconclusive"))
 
 
 def load_for_stops(
@@ -285,7 +283,7 @@ def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str,
         counted = source.cross_validation or {}
         return by_single_probes(source, counted["problem"] if counted.get("stated") else {})
     if isinstance(source, BaseProblem):
-        return by_single_probes(source.model, source.settings)
+        return by_single_probes(source.model, source.stated)
     if built_in:
         return built_in.build(), dict(built_in.settings)
     from aht_gym.data.files.model_file import from_document, read_model

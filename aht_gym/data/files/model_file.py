@@ -229,7 +229,7 @@ def to_document(
     """
     model = source if isinstance(source, Model) else source.model
     if not isinstance(source, Model):
-        settings = source.settings | {"horizon": source.horizon}
+        settings = source.stated | {"horizon": source.horizon}
     model, stated = by_single_probes(model, settings or {})
     quantised = model.quantised
     document: dict[str, Any] = {"format": 1, **stated}
@@ -251,7 +251,7 @@ def to_document(
         document["format"] = 4
     if isinstance(model, UncertainModel):
         document |= {"format": 4, "table_uncertainty": model.deviation}
-    if model.readings or "probes" in document:
+    if model.readings or document.keys() & set(PROBING):
         document["format"] = 5
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:

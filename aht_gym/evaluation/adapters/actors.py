@@ -1,6 +1,6 @@
 """Which `Actor` an agent is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from aht_gym._utils.errors import InputError
@@ -18,8 +18,8 @@ class Predictor(Protocol):
     def predict(self, *arguments: Any, **keywords: Any) -> object: ...
 
 
-AnyAgent = Policy | Predictor | Callable[..., object]
-"""What `evaluate` takes. A torch module is callable."""
+AnyAgent = Policy | Predictor | Callable[..., object] | Mapping[str, object]
+"""What `evaluate` takes. A torch module is callable, and a mapping is a factory's dict."""
 
 
 def actor_of(agent: object, experiments: int) -> Actor:

@@ -1,7 +1,6 @@
 """Someone else's `Policy` or `Actor`, as a `Policy` that the rollout can trust."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,7 @@ from aht_gym.scoring.exact import OverBudget
 
 
 def own_policy(problem: BaseProblem, agent: object) -> Policy | None:
-    """The `Policy` that `agent` is or has, if any.
-
-    It may be scored under other likelihoods, but it must be able to read the state.
-    """
+    """The `Policy` that `agent` is or has, if any. One for another problem is refused."""
     policy = agent if isinstance(agent, Policy) else getattr(agent, "policy", None)
     if not isinstance(policy, Policy):
         return None
@@ -40,11 +36,10 @@ def own_policy(problem: BaseProblem, agent: object) -> Policy | None:
     if _layout(made_for) != _layout(problem):
         raise InputError("The agent was made for other classes, max_uses or budget.")
     if not np.allclose(made_for.model.likelihoods, problem.model.likelihoods, rtol=1e-9, atol=0):
-        warnings.warn(
-            "The agent was built for another table. Here it is handed this table's own posterior "
-            "and a new threshold, which a deployed test would not have. To see how an agent fares "
-            "when its table is wrong, score it on its own problem, with the other as true_model.",
-            stacklevel=5,
+        raise InputError(
+            "The agent was built for another table, and a deployed test would have neither this "
+            "table's posterior nor a threshold for it. To see how it fares when its table is "
+            "wrong, score it on its own problem, with the other table as true_model."
         )
     return policy
 

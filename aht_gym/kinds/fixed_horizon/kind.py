@@ -14,7 +14,7 @@ from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
 from aht_gym.kinds.fixed_horizon.thresholds import resolve_thresholds
 from aht_gym.scoring.request import Request, check_episodes
-from aht_gym.scoring.results.error_results import Result
+from aht_gym.scoring.results.error_results import Result, infinite_error, is_out_of_reach
 from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.sources import EpisodeSource, Simulator
 from aht_gym.scoring.scores import wrong_table
@@ -46,12 +46,9 @@ class FixedHorizon(Kind[Problem]):
         self, problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
     ) -> Result:
         if request.true_tables is not None:
-            return wrong_table.score_error(problem, policy, request, progress)
-        return self._with_own(
-            score(problem, policy, request, progress),
-            Simulator(problem, policy, request.key),
-            request,
-        )
+            return _judged(wrong_table.score_error(problem, policy, request, progress))
+        result = _judged(score(problem, policy, request, progress))
+        return self._with_own(result, Simulator(problem, policy, request.key), request)
 
     def score_episodes(
         self,
@@ -60,7 +57,8 @@ class FixedHorizon(Kind[Problem]):
         request: Request,
         progress: Progress | None = None,
     ) -> Result:
-        return self._with_own(score_episodes(problem, source, request, progress), source, request)
+        result = _judged(score_episodes(problem, source, request, progress))
+        return self._with_own(result, source, request)
 
     @staticmethod
     def _with_own(result: Result, source: EpisodeSource, request: Request) -> Result:
@@ -101,6 +99,14 @@ class FixedHorizon(Kind[Problem]):
         from aht_gym.kinds.fixed_horizon.report import ErrorReport
 
         return ErrorReport()
+
+
+def _judged(result: Result) -> Result:
+    """With an error of +∞ if the policy cannot meet the constraint on ψ."""
+    row = result.to_dict()
+    if is_out_of_reach(result._problem, row["hypotheses"]):
+        return replace(result, **infinite_error(row))
+    return result
 
 
 KIND = FixedHorizon()

@@ -22,6 +22,13 @@ from aht_gym._utils.formatting import (
 from aht_gym.bounds.fixed_horizon.converse import error_exponent
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.kinds.report import Report
+from aht_gym.scoring.results.error_results import (
+    as_reached,
+    error_rank,
+    infinite_error,
+    is_out_of_reach,
+)
+from aht_gym.scoring.results.estimator import DB
 from aht_gym.scoring.scores.calibration import calibrated_thresholds
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
@@ -31,6 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOTABLE_DB = 0.5
+_NOTABLE_HEADROOM_DB = 0.1
 _MOST_SHOWN = 40  # rows or columns; --json has them all
 _MOST_TARGETS = 8
 
@@ -40,6 +48,13 @@ class ErrorReport(Report[Problem]):
     floor = "best_db"
     axis_label = "error (dB; lower is better)"
     stored = ("error_db", "error_db_interval", "psi")
+    logged = (
+        "feasible",
+        "resolved",
+        "psi_interval",
+        "reached_error_db",
+        "reached_error_db_interval",
+    )
 
     def gap(self, row: Row, floor: float | None) -> Row:
         if floor is None or not (row["feasible"] and row.get("resolved", True)):
@@ -48,7 +63,17 @@ class ErrorReport(Report[Problem]):
         return {"gap_db": 0.0 if error == floor else error - floor}
 
     def rank(self, row: Row) -> tuple[float, float]:
-        return -row["psi"], self.in_db(row["error_db"])
+        return error_rank({"feasible": row.get("error_db") != math.inf} | row)
+
+    def restored(self, problem: Problem, row: Row, true_model: bool) -> Row:
+        if "reached_error_db_interval" in row:
+            infinite = row["reached_error_db_interval"] is not None
+        elif "hypotheses" in row:
+            infinite = not row["feasible"] and is_out_of_reach(problem, row["hypotheses"])
+        else:
+            feasible = row.get("feasible", row["psi"] >= 1 - problem.epsilon - 1e-9)
+            infinite = not (feasible or true_model)
+        return row | infinite_error(row) | {"feasible": False} if infinite else row
 
     def in_db(self, value: float | None) -> float:
         return -math.inf if value is None else value
@@ -59,11 +84,16 @@ class ErrorReport(Report[Problem]):
     def claim(self, row: Row) -> str:
         return (
             f"By the model, this test makes a true declaration with probability {row['psi']:.4f}, "
-            f"and a wrong one with probability {error_in_words(row)}."
+            f"and a wrong one with probability {error_in_words(as_reached(row))}."
         )
 
     def brief(self, row: Row) -> str:
-        return f"{decibels(row['error_db'])} dB {interval(row['error_db_interval'])}"
+        if row["error_db"] == math.inf:
+            return f"infeasible, with ψ = {row['psi']:.4f}"
+        if not row.get("resolved", True):
+            return f"at most {decibels(row['error_db'])} dB"
+        figure = f"{decibels(row['error_db'])} dB {interval(row['error_db_interval'])}"
+        return figure if row.get("feasible", True) else f"{figure}, at only ψ = {row['psi']:.4f}"
 
     def floor_in_words(self, floors: Row) -> str:
         return f"{_floor(floors)} at ψ = 1 − ε, by {floors['best']}"
@@ -76,12 +106,39 @@ class ErrorReport(Report[Problem]):
         return [breach] if applies and (breach := assumption_3_breach(problem.model)) else []
 
     def warnings(self, problem: Problem, row: Row) -> list[str]:
-        if row["resolved"]:
+        if row["resolved"] and (row["feasible"] or row["error_db"] == math.inf):
             return []
+        if row["resolved"]:
+            return [
+                f"Under the true model, {row['agent']} has ψ = {row['psi']:.4f}, short of "
+                f"{1 - problem.epsilon:.4g}. Its error_db is at that ψ, so others do not compare."
+            ]
         return [
             f"{row['agent']} has no figure, as {row['episodes']:,} episodes are too few. Its "
             f"error_db of {decibels(row['error_db'])} is only an upper bound. Ask for more "
             "episodes, or for a precision."
+        ]
+
+    def advice(self, problem: Problem, floors: Row) -> list[str]:
+        if not floors or "true_models" in floors:
+            return []
+        if impossible := self.impossibility(problem, floors):
+            return impossible
+        headroom = floors["headroom_db"]
+        if headroom <= _NOTABLE_HEADROOM_DB:
+            return []
+        amount = f" by up to about {headroom:.1f} dB" if headroom < 50 else ""
+        return [f"More --effort (effort=), such as 40, may raise the floor{amount}."]
+
+    def impossibility(self, problem: Problem, floors: Row) -> list[str]:
+        """In P2 a wrong declaration is also a miss, so a feasible policy has γ ≤ ε."""
+        if not problem.symmetric or floors["best_db"] <= DB * math.log(problem.epsilon) + 1e-6:
+            return []
+        return [
+            f"No policy can reach ψ = {1 - problem.epsilon:.4g} for every hypothesis in "
+            f"{problem.horizon:,} readings, so every error is +∞. For the error of the best guess "
+            f"after them, pose the sequential problem with budget={problem.horizon} "
+            f"(--budget {problem.horizon}). Or raise the horizon, or ε."
         ]
 
     def sharpened(self, floors: Row, proven: Row | None) -> Row:
@@ -99,8 +156,8 @@ class ErrorReport(Report[Problem]):
         cells = [
             [
                 label_of(row),
-                *error_cells(row),
-                decibels(row["vs_das"]["db"], "+"),
+                *(["∞", "+∞", "-"] if row["error_db"] == math.inf else error_cells(row)),
+                decibels(row["vs_das"]["db"], "+").replace("inf", "∞"),
                 _paired_interval(row["vs_das"]),
                 decibels(row["gap_db"]),
                 f"{row['psi']:.4f}",
@@ -111,7 +168,7 @@ class ErrorReport(Report[Problem]):
         if "true_models" in floors:
             notes = self.true_model_notes(floors) + _psi_intervals(rows)
         else:
-            notes = _floor_notes(floors)
+            notes = [*_floor_notes(floors), *self.advice(problem, floors)]
         blocks = [TextTable(header, cells), *notes, *_notes(problem, rows)]
         return blocks + (_by_hypothesis(rows) if problem.symmetric else [])
 
@@ -152,7 +209,7 @@ class ErrorReport(Report[Problem]):
             f"B = {facts['llr_bound']:.6g}, s_N = {facts['s_n']:.4g}, "
             f"error exponent = {facts['exponent']:.6g}",
             f"No policy errs less than {_floor(floors)}, by {floors['best']}.",
-            *_headroom(floors),
+            *self.advice(problem, floors),
         ]
         if problem.model.has_zeros:
             blocks.append(
@@ -212,7 +269,7 @@ def _floor_notes(floors: Row) -> list[Block]:
             f"There is no gap, as the floor is {floor} by {floors['best']}.",
         ]
     message = "The gap is to the floor, a proven lower bound on every policy's error"
-    return [f"\nLower is better. {message}: {floor}, by {floors['best']}.", *_headroom(floors)]
+    return [f"\nLower is better. {message}: {floor}, by {floors['best']}."]
 
 
 def _psi_intervals(rows: Sequence[Row]) -> list[Block]:
@@ -222,14 +279,6 @@ def _psi_intervals(rows: Sequence[Row]) -> list[Block]:
         f"{row['agent']}: the 95% interval of ψ is {interval(part['psi_interval'], '.4f')}."
         for row, part in zip(sampled, weakest, strict=True)
     ]
-
-
-def _headroom(floors: Row) -> list[Block]:
-    headroom = floors["headroom_db"]
-    if headroom <= 0.1:
-        return []
-    amount = f" by about {headroom:.1f} dB" if headroom < 50 else ""
-    return [f"More --effort, such as 40, may raise the floor{amount}."]
 
 
 def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
@@ -249,6 +298,11 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
                 f"test makes none, and has ψ = {row['plain_psi']:.4f} and an error of "
                 f"{probability_from_db(row['plain_error_db'])}."
             )
+        if row["error_db"] == math.inf:
+            notes.append(
+                f"{row['agent']}: no threshold gives ψ = 1 − ε, so its error is +∞. At ψ = "
+                f"{row['psi']:.4f} it errs with probability {error_in_words(as_reached(row))}."
+            )
         own = row["own_decisions"]
         if own:
             error, _, ends = error_cells(own)
@@ -259,7 +313,7 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
     short = [row["agent"] for row in rows if row["stopped_short"]]
     if short:
         notes.append(f"Stopped short of the precision: {', '.join(short)}. Raise --time-limit.")
-    if not all(row["feasible"] for row in rows):
+    if not all(row["feasible"] or row["error_db"] == math.inf for row in rows):
         notes.append("Infeasible: ψ falls short of 1 − ε, so neither the floor nor others compare.")
     return notes
 
@@ -311,7 +365,7 @@ def _target(problem: Problem, part: Row) -> list[Block]:
 
 
 def _paired_interval(difference: Row) -> str:
-    """Blank for DAS against itself, and where one of the two never errs."""
+    """Blank for DAS against itself, and where one of the two errors is 0 or +∞."""
     if difference["db"] in (0, math.inf, -math.inf):
         return ""
     return interval(difference["interval"], "+.2f")

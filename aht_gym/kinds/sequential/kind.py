@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from aht_gym._utils.errors import InputError
@@ -12,7 +13,7 @@ from aht_gym.kinds.base import Kind, Objective
 from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scoring.results.risk_results import INFINITE_RISK, SequentialResult, errs_too_often
 from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.sources import EpisodeSource
 from aht_gym.scoring.scores import wrong_table
@@ -51,7 +52,7 @@ class Sequential(Kind[SequentialProblem]):
     ) -> SequentialResult:
         if request.true_tables is not None:
             return wrong_table.score_risk(problem, policy, request, progress)
-        return score_risk(problem, policy, request, progress)
+        return _judged(problem, score_risk(problem, policy, request, progress), request)
 
     def score_episodes(
         self,
@@ -60,7 +61,7 @@ class Sequential(Kind[SequentialProblem]):
         request: Request,
         progress: Progress | None = None,
     ) -> SequentialResult:
-        return score_risk_episodes(problem, source, request, progress)
+        return _judged(problem, score_risk_episodes(problem, source, request, progress), request)
 
     def bounds(self, problem: SequentialProblem, effort: float) -> RiskBounds:
         from aht_gym.bounds.sequential.risk_floors import risk_bounds
@@ -122,6 +123,15 @@ class Sequential(Kind[SequentialProblem]):
         from aht_gym.kinds.sequential.report import RiskReport
 
         return RiskReport()
+
+
+def _judged(
+    problem: SequentialProblem, result: SequentialResult, request: Request
+) -> SequentialResult:
+    """With a risk of +∞ if it breaks `max_error`. A `stop_at` answers to no such goal."""
+    if request.stop_at is None and errs_too_often(problem, vars(result)):
+        return replace(result, **INFINITE_RISK)
+    return result
 
 
 KIND = Sequential()

@@ -13,11 +13,13 @@ from aht_gym._utils.formatting import (
     interval,
     label_of,
     over_seeds,
+    probability_from_db,
     sample_note,
 )
 from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.kinds.report import Report
+from aht_gym.scoring.results.risk_results import INFINITE_RISK, errs_too_often, risk_rank
 from aht_gym.strategies.game import solve_games
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _BUDGETS = 6  # at most, in a picture
 _OFTEN = 0.01  # a greater share of episodes at the cap is warned of
+_NOTABLE_HEADROOM = 0.002
 _MOST_SHOWN = 40  # hypotheses; --json has them all
 
 
@@ -45,7 +48,10 @@ class RiskReport(Report[SequentialProblem]):
         return {"gap": row["risk"] / floor - 1 if row["feasible"] and floor else None}
 
     def rank(self, row: Row) -> tuple[float, float]:
-        return not row["feasible"], row["risk"]
+        return risk_rank(row)
+
+    def restored(self, problem: SequentialProblem, row: Row, true_model: bool) -> Row:
+        return row | INFINITE_RISK if errs_too_often(problem, row) and not true_model else row
 
     def in_db(self, value: float | None) -> float:
         return 10 * math.log10(max(value or 0, 1e-300))
@@ -64,6 +70,8 @@ class RiskReport(Report[SequentialProblem]):
         return claim if row["feasible"] else f"{claim} That does not meet max_error."
 
     def brief(self, row: Row) -> str:
+        if row["risk"] == math.inf:
+            return f"infeasible, with an error of {probability_from_db(row['error_db'])}"
         return f"risk {row['risk']:.5g} {interval(row['risk_interval'], '.5g')}"
 
     def live_ending(self, steps: int, spent: float) -> list[Block]:
@@ -79,6 +87,11 @@ class RiskReport(Report[SequentialProblem]):
             "declare?"
         ]
 
+    def advice(self, problem: SequentialProblem, floors: Row) -> list[str]:
+        if "true_models" in floors or floors.get("headroom", 0) <= _NOTABLE_HEADROOM:
+            return []
+        return ["More --effort (effort=), such as 40, may raise the floor."]
+
     def results(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> list[Block]:
         each = f" for each {'class' if problem.model.has_classes else 'hypothesis'}"
         if rows[0].get("stop_at"):
@@ -93,8 +106,7 @@ class RiskReport(Report[SequentialProblem]):
         cells = [
             [
                 label_of(row),
-                f"{scale * row['risk']:.5g}",
-                interval([scale * end for end in row["risk_interval"]], ".5g"),
+                *_risk_cells(row, scale),
                 _gap_text(row["gap"]),
                 f"{row[rest]:.1f}",
                 interval(row[f"{rest}_interval"], ".1f"),
@@ -106,7 +118,7 @@ class RiskReport(Report[SequentialProblem]):
         if "true_models" in floors:
             notes = self.true_model_notes(floors)
         else:
-            notes = [f"\nLower is better. {_floor(problem, floors)}"]
+            notes = [f"\nLower is better. {_floor(problem, floors)}", *self.advice(problem, floors)]
         blocks = [table, *notes, *_tilts(rows), *sample_note(rows, each)]
         if not all(row["feasible"] for row in rows):
             blocks.append(
@@ -151,8 +163,9 @@ class RiskReport(Report[SequentialProblem]):
         return {"targets": targets, "warnings": []}
 
     def describe(self, problem: SequentialProblem, facts: Row, floors: Row) -> list[Block]:
+        blocks: list[Block] = [_floor(problem, floors), *self.advice(problem, floors)]
         if problem.restricted or problem.model.has_zeros:  # the table is about the long run
-            return [_floor(problem, floors)]
+            return blocks
         names = problem.model.experiments
         cells = [
             [
@@ -165,7 +178,7 @@ class RiskReport(Report[SequentialProblem]):
             for part in facts["targets"][:_MOST_SHOWN]
         ]
         header = ["hypothesis", "best mix of experiments", "nats for a unit of cost"]
-        return [_floor(problem, floors), "", TextTable(header, cells, text_columns=2)]
+        return [*blocks, "", TextTable(header, cells, text_columns=2)]
 
     def sweep_fields(self, problem: SequentialProblem, row: Row, floor: float | None) -> Row:
         fields = {key: problem.to_dict()[key] for key in ("penalty", "max_error", "budget")}
@@ -189,6 +202,13 @@ class RiskReport(Report[SequentialProblem]):
         if all(row["budget"] for row in rows):
             return plots.plot_error_against_budget(rows, name)
         return plots.plot_cost_against_error(rows, None, f"{name}, sequential")
+
+
+def _risk_cells(row: Row, scale: float) -> list[str]:
+    if row["risk"] == math.inf:
+        return ["+∞", "-"]
+    ends = [scale * end for end in row["risk_interval"]]
+    return [f"{scale * row['risk']:.5g}", interval(ends, ".5g")]
 
 
 def _floor(problem: SequentialProblem, floors: Row) -> str:

@@ -1,14 +1,15 @@
 """The score of one policy, and the paired difference of two."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError
-from aht_gym.core.beliefs import certain_gains, log_sum_exp, lowest_thresholds
+from aht_gym._utils.formatting import Row
+from aht_gym.core.beliefs import SAME_CONFIDENCE, certain_gains, log_sum_exp, lowest_thresholds
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.scoring.results.distributions import Distribution
 from aht_gym.scoring.results.estimator import DB, Estimate, estimate, held_at, with_exact_zeros
@@ -23,7 +24,7 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True)
 class HypothesisResult:
-    """ψ(i), φ(i) and θ(i) of one declarable hypothesis."""
+    """θ(i) of one declarable hypothesis, the ψ(i) that it reached, and φ(i) at that ψ(i)."""
 
     hypothesis: str
     threshold: float
@@ -51,11 +52,14 @@ class Result:
 
     Attributes:
         error_db, error_db_interval: The error and its 95% interval, which has no width if exact.
-            An error of exactly 0 is −∞ dB.
+            An error of exactly 0 is −∞ dB. It is +∞ if no threshold gives ψ = 1 − ε.
+        reached_error_db, reached_error_db_interval: Where `error_db` is +∞, the error at the ψ
+            that was reached; and otherwise None. It is small only because little is declared.
         psi: The probability of a correct declaration; in P2, the least over the hypotheses.
         threshold: θ; in P2, one for each hypothesis.
         feasible: False where P2's thresholds cannot go low enough for ψ = 1 − ε. A sampled ψ
-            counts as enough if its interval covers 1 − ε, and is narrower than ε.
+            counts as enough if its interval covers 1 − ε, and is narrower than ε. Under a true
+            model, or on subjects, it is also False if the test that really runs falls short.
         plain_psi, plain_error_db: The same when all that reach θ are declared, with no randomised
             test.
         inconclusive: The probability of ℵ when the truth is drawn from the prior.
@@ -88,6 +92,8 @@ class Result:
     _influence: np.ndarray | None = field(repr=False, compare=False)
     resolved: bool = True
     stopped_short: bool = False
+    reached_error_db: float | None = None
+    reached_error_db_interval: tuple[float, float] | None = None
     own_decisions: OwnDecisions | None = field(default=None, compare=False)
     observation: str | None = field(default=None, compare=False)
     deterministic: bool | None = field(default=None, compare=False)
@@ -98,9 +104,14 @@ class Result:
         return 10 ** (self.error_db / 10)
 
     @property
+    def psi_interval(self) -> tuple[float, float]:
+        """The 95% interval of `psi`."""
+        return min(self.hypotheses, key=lambda part: part.psi).psi_interval
+
+    @property
     def rank(self) -> tuple[float, float]:
-        """Lower is better. An error counts only once ψ is as high as it can be made."""
-        return -1.0 if self.feasible else -self.psi, self.error_db
+        """Lower is better. Infeasible policies come last, and rank by ψ."""
+        return error_rank(vars(self))
 
     def minus(self, other: object) -> Difference:
         """This error less `other`'s. Samples of one seed are paired; plain ones, if of one size.
@@ -109,12 +120,15 @@ class Result:
             other: The `Result` of another policy on the same problem.
 
         Returns:
-            The difference in dB, as `db`, and its 95% `interval`.
+            The difference in dB, as `db`, and its 95% `interval`. It is infinite if one of the two
+            errors is +∞, and NaN if both are.
         """
         if not isinstance(other, Result) or other._problem != self._problem:
             raise InputError("The two results are for different problems.")
         gap = self.error_db - other.error_db
         low, high = other.error_db_interval
+        if math.inf in (self.error_db, other.error_db):
+            return Difference(gap, (gap, gap))
         if -math.inf in (self.error_db, other.error_db):  # an error of exactly 0
             gap = 0.0 if self.error_db == other.error_db else gap
             return Difference(gap, (gap, gap))
@@ -134,6 +148,39 @@ class Result:
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         public["own_decisions"] = self.own_decisions and dict(vars(self.own_decisions))
         return public | {"hypotheses": [dict(vars(row)) for row in self.hypotheses]}
+
+
+def is_out_of_reach(problem: Problem, hypotheses: Sequence[Row]) -> bool:
+    """Whether some hypothesis's ψ is short of 1 − ε, though its threshold can go no lower."""
+    lowest = lowest_thresholds(problem)[list(problem.declarable)]
+    return any(
+        not part["feasible"] and part["threshold"] <= least + SAME_CONFIDENCE
+        for part, least in zip(hypotheses, lowest, strict=True)
+    )
+
+
+def infinite_error(row: Mapping[str, Any]) -> Row:
+    """The fields that make a row's error +∞, as in the paper, and keep the one that it reached."""
+    reached = as_reached(row)
+    return {
+        "error_db": math.inf,
+        "error_db_interval": (math.inf, math.inf),
+        "reached_error_db": reached["error_db"],
+        "reached_error_db_interval": reached["error_db_interval"],
+    }
+
+
+def as_reached(row: Mapping[str, Any]) -> Row:
+    """The row, with the error at the ψ that it reached as its `error_db`."""
+    ends = row.get("reached_error_db_interval")
+    if ends is None:
+        return dict(row)
+    return {**row, "error_db": row["reached_error_db"], "error_db_interval": ends}
+
+
+def error_rank(row: Mapping[str, Any]) -> tuple[float, float]:
+    error_db = as_reached(row)["error_db"]
+    return -1.0 if row["feasible"] else -row["psi"], -math.inf if error_db is None else error_db
 
 
 def half_width_of_difference(

@@ -5,6 +5,7 @@ played apart, and weighted by the prior.
 """
 
 import math
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -23,6 +24,8 @@ Interval = tuple[float, float]
 _RISK, _COST, _SAMPLES, _ERROR, _INCONCLUSIVE, _CAPPED, _BY_TRUTH = range(7)  # rows of `figures`
 _GROUPS = 512  # of episodes, whose sums are kept to correlate two results
 
+INFINITE_RISK: dict[str, Any] = {"risk": math.inf, "risk_interval": (math.inf, math.inf)}
+"""The fields of a result that errs too often. Its cost stays, as `mean_cost`."""
 
 _UNSEEN = 3  # episodes: a branch that is likelier is seen in 95% of samples
 _FEW_ERRORS = 30  # in a whole sample, counted by their posterior
@@ -35,7 +38,8 @@ class SequentialResult:
 
     Attributes:
         risk: The readings' cost plus the penalty if wrong. With a `max_error` it is the cost
-            alone, and with a `budget` the error probability.
+            alone, or +∞ if the error is clearly above that. With a `budget` it is the error
+            probability.
         mean_cost, mean_samples: The cost of the readings, and their number.
         error_db: The probability of a wrong declaration, as 10·log10.
         risk_interval, mean_cost_interval, mean_samples_interval, error_db_interval: Of each.
@@ -78,7 +82,7 @@ class SequentialResult:
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better. Meeting the constraint comes first."""
-        return not self.feasible, self.risk
+        return risk_rank(vars(self))
 
     def minus(self, other: object) -> "RiskDifference":
         """This risk less `other`'s. Samples of one seed and size are paired.
@@ -93,10 +97,12 @@ class SequentialResult:
             raise InputError("The two results are for different problems.")
         if self._problem and other._problem and other._problem != self._problem:
             raise InputError("The two results are for different problems.")
+        gap = self.risk - other.risk
+        if not math.isfinite(gap):
+            return RiskDifference(gap, (gap, gap))
         paired = (self.seed, self.episodes) == (other.seed, other.episodes)
         influences = (self._influence, other._influence) if paired else (None, None)
         half = half_width_of_difference(self.risk_interval, other.risk_interval, *influences)
-        gap = self.risk - other.risk
         return RiskDifference(gap, (gap - half, gap + half))
 
     def to_dict(self) -> dict[str, Any]:
@@ -109,6 +115,21 @@ class RiskDifference(NamedTuple):
 
     risk: float
     interval: Interval
+
+
+def errs_too_often(problem: SequentialProblem, row: Mapping[str, Any]) -> bool:
+    """Whether the whole interval of a row's error lies above `max_error`."""
+    low = row["error_db_interval"][0]
+    if row["feasible"] or problem.max_error is None:
+        return False
+    return problem.asks_certainty or (low is not None and low > decibels_of(problem.max_error))
+
+
+def risk_rank(row: Mapping[str, Any]) -> tuple[float, float]:
+    """Those that err too often come last, and rank by their error."""
+    if row["risk"] == math.inf:
+        return 2, row["error_db"]
+    return not row["feasible"], row["risk"]
 
 
 def figures(problem: SequentialProblem, endings: Endings) -> np.ndarray:

@@ -29,7 +29,7 @@ def own_decisions(problem: Problem, source: EpisodeSource, episodes: int) -> Own
             total += np.bincount(classes, terms, len(hits))
     weights = model.class_prior / episodes
     fewest = hits[list(problem.declarable)].min()
-    error = float(weights @ sums)
+    error = min(float(weights @ sums), 1.0)
     half = Z_95 * math.sqrt(weights**2 @ np.maximum(squares - sums**2 / episodes, 0))
     resolved = bool(error**2 > _FEWEST_EFFECTIVE * (weights**2 @ squares))
     high = min(error + half + 3 * weights.max() * losses.max() * (not resolved), 1.0)

@@ -1,0 +1,113 @@
+"""The first two arguments of a study in Python: where it is played, and by whom."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from aht_agents.agent import Agent
+from aht_agents.making import make, make_selector
+from aht_agents.outside import OutsideAgent
+from aht_gym._utils.errors import InputError
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.data.files.loading import load_for_stops, load_problem
+from aht_gym.evaluation.adapters.actors import AnyAgent
+from aht_gym.evaluation.entrant import DICT_KEYS, entrant_of
+from aht_gym.evaluation.env_layers import is_env
+from aht_gym.evaluation.setting import Setting, setting_of
+from aht_gym.kinds.table import kind_of
+
+Named = str | os.PathLike[str] | AnyAgent
+Agents = Named | Sequence[Named] | Mapping[str, Named] | None
+
+
+class Lineup(NamedTuple):
+    setting: Setting
+    agents: list[Agent]
+
+
+def lineup(
+    where: Any,
+    agents: Agents,
+    stops: Sequence[float] = (),
+    observation: str | None = None,
+    deterministic: bool | None = None,
+) -> Lineup:
+    """See `compare` for the arguments."""
+    if isinstance(where, str) and where.removeprefix("aht_gym:") in gym.registry:
+        where = gym.make(where)
+    if not is_env(where):
+        where = load_for_stops(where, stops) if stops else load_problem(where)
+    setting = setting_of(where)
+    problem = setting.problem
+    named = _by_name(kind_of(problem).default_agents(problem) if agents is None else agents)
+    if not named:
+        raise InputError("Name at least one agent.")
+    players = [
+        _agent(name, _made(agent, problem, bool(stops)), problem, observation, deterministic)
+        for name, agent in named.items()
+    ]
+    return Lineup(setting, players)
+
+
+def setting_for(setting: Setting, agent: Agent) -> Setting:
+    """An agent plays in its own env if it has one. A `Policy` reads the state, past any wrapper."""
+    entrant = entrant_of(agent)
+    if entrant.env is not None:
+        return setting_of(setting.problem, entrant.env)
+    if isinstance(entrant.agent, Agent | Policy):
+        return setting.unwrapped
+    return setting
+
+
+def _by_name(agents: Any) -> Mapping[str, object]:
+    """An agent that was given no name is called by its class or its function."""
+    if isinstance(agents, str):
+        agents = agents.split(",")
+    if isinstance(agents, Mapping) and not _is_of_a_factory(agents):
+        return agents
+    named: dict[str, object] = {}
+    for agent in agents if isinstance(agents, list | tuple) else [agents]:
+        name = _name_of(agent)
+        if named.setdefault(name, agent) != agent:
+            raise InputError(f"Two agents are called {name!r}. Pass a dict, with a name for each.")
+    return named
+
+
+def _is_of_a_factory(given: Mapping[str, object]) -> bool:
+    return "agent" in given and len(given) > 1 and given.keys() <= set(DICT_KEYS)
+
+
+def _name_of(agent: object) -> str:
+    if isinstance(agent, str | os.PathLike):
+        return os.fspath(agent)
+    if isinstance(agent, Agent):
+        return agent.name
+    inner = entrant_of(agent).agent
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
+def _made(agent: object, problem: BaseProblem, is_stopped: bool) -> object:
+    if not isinstance(agent, str | os.PathLike):
+        return agent
+    return (make_selector if is_stopped else make)(os.fspath(agent).strip(), problem)
+
+
+def _agent(
+    name: str,
+    agent: object,
+    problem: BaseProblem,
+    observation: str | None,
+    deterministic: bool | None,
+) -> Agent:
+    """`observation` and `deterministic` serve those that do not say for themselves."""
+    if isinstance(agent, Agent) and not isinstance(agent, OutsideAgent):
+        return agent.renamed(os.fspath(name))
+    own = entrant_of(agent)
+    entrant = own._replace(
+        observation=own.observation or observation,
+        deterministic=deterministic if own.deterministic is None else own.deterministic,
+    )
+    return OutsideAgent(name, entrant, problem, f"given as {name}")
