@@ -73,7 +73,7 @@ def fit(
             lots.
         ignore: Experiments to leave out.
         categorical: Experiments whose readings are names, even if they look like numbers.
-        encoding: Of a text file, if it is neither Unicode nor Western European.
+        encoding: Of a text file. By default it is detected.
         trust_table: For lots, return a plain `Model`, which takes the estimate for the truth. By
             default a `FittedModel` keeps the counts, and averages over the tables that they allow.
         header, layout: Whether the first row is a header, and "wide" or "long". By default, as the
@@ -82,7 +82,7 @@ def fit(
         missing: Codes that stand for no reading, such as −999; or "glucose=0", for one column.
         drop_labels: Labels whose rows are left out.
         keep: Columns that are experiments, though they look like ids, dates or counts, or seem to
-            hold a code.
+            hold a code; and columns whose names are taken as written, such as CO beside Co.
         experiment_column, outcome_column: Those of long data, if they have other names.
         subjects: True if each row is one subject, whose tests are each done once; False for lots.
             It must be given.

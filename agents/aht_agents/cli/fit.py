@@ -54,7 +54,7 @@ def fit(
         list[str] | None, Option(help="A column to leave out. May be repeated.")
     ] = None,
     keep: Annotated[
-        list[str] | None, Option(help="A column that is a measurement, whatever it looks like.")
+        list[str] | None, Option(help="A column to take as written, whatever it looks like.")
     ] = None,
     categorical: Annotated[
         list[str] | None, Option(help="A column whose numbers are names. May be repeated.")

@@ -46,9 +46,7 @@ class ProblemFlags:
         float,
         Option(help="Add this to a file's probabilities, if its zeros are not to be trusted."),
     ] = 0.0
-    encoding: Annotated[
-        str | None, Option(help="Of text files that are neither Unicode nor Western European.")
-    ] = None
+    encoding: Annotated[str | None, Option(help="Of text files. [default: detected]")] = None
 
     hypotheses_in: Annotated[
         str | None,
@@ -73,9 +71,7 @@ class ProblemFlags:
     prior_column: Annotated[
         str | None, Option(help="A table's column that is in proportion to the prior.")
     ] = None
-    keep: Annotated[
-        list[str] | None, Option(help="A table's column that is a test, whatever it looks like.")
-    ] = None
+    keep: Annotated[list[str] | None, Option(help="A table's column to take as written.")] = None
     ignore: Annotated[list[str] | None, Option(help="A table's column to leave out.")] = None
     layout: Annotated[
         str | None,

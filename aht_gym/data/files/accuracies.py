@@ -4,12 +4,19 @@ import re
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, listing, warn_of_data
+from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.cost_tables import read_cost_cells
 from aht_gym.data.files.counted_tables import Parts, from_counts, from_estimates
-from aht_gym.data.files.headings import words
-from aht_gym.data.files.side_columns import costs_among, is_among, marks_of, prior_among
+from aht_gym.data.files.headings import names_tests, words
+from aht_gym.data.files.side_columns import (
+    AS_SIDE_COLUMN,
+    costs_among,
+    is_among,
+    leave_out_texts,
+    marks_of,
+    prior_among,
+)
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.tables.cells import Cells
 from aht_gym.data.tables.probabilities import (
@@ -19,7 +26,6 @@ from aht_gym.data.tables.probabilities import (
     read_probabilities,
 )
 from aht_gym.data.tables.table import Table
-from aht_gym.data.tables.text import clean
 
 _RATES = {  # by the hypothesis, absent or present, and whether it is the probability of a positive
     (1, True): "sensitivity|sens|se|sensitivit[aä]t|sensibilit[eé]|tpr|true positive rate|recall"
@@ -50,25 +56,20 @@ def is_rate(heading: str) -> bool:
 
 
 class _Fields:
-    """The figures of the tests, by heading, whether the tests are the rows or the columns.
+    """The figures of the tests, which are the table's rows.
 
     Attributes:
-        unused: The headings that have not been read, by their place.
+        unused: The headings that have not been read, by their column.
     """
 
-    def __init__(self, table: Table, options: TableOptions, tests_in_rows: bool) -> None:
+    def __init__(self, table: Table, options: TableOptions) -> None:
         self._table = table
         self._options = options
-        self._tests_in_rows = tests_in_rows
-        headings = table.header if tests_in_rows else map(clean, table.cells(0).texts[:_LONGEST])
-        self.unused = {k: x for k, x in enumerate(headings) if not is_among(x, options.ignore)}
+        self.unused = {k: x for k, x in enumerate(table.header) if not is_among(x, options.ignore)}
 
-    def take(self, k: int) -> list[Cells]:
-        """The cells under this heading, in the order of the tests."""
+    def take(self, k: int) -> Cells:
         del self.unused[k]
-        if self._tests_in_rows:
-            return [self._table.cells(k)]
-        return [self._table.cells(u).only(np.array([k])) for u in range(1, len(self._table.header))]
+        return self._table.cells(k)
 
     def counts(self) -> np.ndarray | None:
         """[hypothesis, test, outcome], if all four counts are there."""
@@ -78,7 +79,7 @@ class _Fields:
         ]
         if not all(found):
             return None
-        counts = np.array([np.concatenate([*map(read_counts, self.take(k))]) for k, *_ in found])
+        counts = np.array([read_counts(self.take(k)) for k, *_ in found])
         return counts.reshape(2, 2, -1).swapaxes(1, 2)
 
     def estimates(self) -> Estimates:
@@ -100,7 +101,7 @@ class _Fields:
         """[3, test]: the parts of `Estimates`."""
         heading = self.unused[k]
         marks = marks_of(self._options, heading)
-        values, trials, hits = np.hstack([read_estimates(x, marks) for x in self.take(k)])
+        values, trials, hits = read_estimates(self.take(k), marks)
         if present == positive and marks.percent and values.max() <= 0.01:
             raise InputError(
                 f"{heading!r} is read in per cent, and so is at most {values.max():.2%}. If those "
@@ -116,11 +117,7 @@ class _Fields:
         if k is None:
             return None
         percent = marks_of(self._options, self.unused[k]).percent
-        shares = {
-            x
-            for cells in self.take(k)
-            for x in read_probabilities(cells.filled(), percent).tolist()
-        }
+        shares = set(read_probabilities(self.take(k).filled(), percent).tolist())
         if len(shares) > 1:
             raise InputError(
                 f"It gives the prevalences {listing(sorted(shares))}, and a model has one prior. "
@@ -130,21 +127,18 @@ class _Fields:
 
     def settings(self) -> dict[str, object]:
         k = costs_among(self.unused, self._options)
-        if k is None:
-            return {}
-        return {"costs": np.concatenate([*map(read_cost_cells, self.take(k))]).tolist()}
+        return {} if k is None else {"costs": read_cost_cells(self.take(k)).tolist()}
 
     def test_names(self) -> list[str] | None:
-        """In rows, they are in the first column of text that has not been read."""
+        """In the unread column that says so, or else in the first of text."""
         table = self._table
-        if not self._tests_in_rows:
-            return table.header[1:]
-        for k in self.unused:
-            if table.cells(k).share_of_numbers() < 0.5:
-                table.cells(k).refuse_summary_row()
-                names, codes = self.take(k)[0].required_names()
-                table.refuse_duplicate_rows(codes, names.__getitem__)
-                return names
+        texts = [k for k in self.unused if table.cells(k).share_of_numbers() < 0.5]
+        said = [k for k, x in self.unused.items() if names_tests(x)]
+        for k in said + texts:
+            table.cells(k).refuse_summary_row()
+            names, codes = self.take(k).required_names()
+            table.refuse_duplicate_rows(codes, names.__getitem__)
+            return names
         return None
 
 
@@ -153,10 +147,12 @@ def read_accuracies(table: Table, options: TableOptions) -> tuple[Model, dict[st
 
     Such figures are counted on subjects, and say nothing of a repeat. So each test is done once.
     """
-    tests_in_rows = sum(map(is_rate, table.header)) > 1
-    if not tests_in_rows and sum(map(is_rate, table.cells(0).texts[:_LONGEST])) < 2:
-        return None
-    fields = _Fields(table, options, tests_in_rows)
+    if sum(map(is_rate, table.header)) < 2:
+        if sum(map(is_rate, table.cells(0).texts[:_LONGEST])) < 2:
+            return None
+        table = table.turned()
+        table.header[0] = "test"
+    fields = _Fields(table, options)
     counts = fields.counts()
     figures = fields.estimates() if counts is None else counts
     settings = fields.settings()
@@ -167,8 +163,7 @@ def read_accuracies(table: Table, options: TableOptions) -> tuple[Model, dict[st
         outcomes=["negative", "positive"],
         max_uses=1,
     )
-    if fields.unused:
-        warn_of_data(f"{table.place}: {listing(fields.unused.values())} is left out.")
+    leave_out_texts(table, fields.unused, AS_SIDE_COLUMN)
     if isinstance(figures, Estimates):
         return from_estimates(figures, options, **parts), settings
     if not figures.sum(axis=2).all():

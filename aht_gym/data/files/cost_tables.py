@@ -9,7 +9,8 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.data.files.headings import is_cost
-from aht_gym.data.tables.cells import Cells, key_of
+from aht_gym.data.files.side_columns import holds_figures, is_index
+from aht_gym.data.tables.cells import Cells, key_of, match
 from aht_gym.data.tables.numbers import is_number
 from aht_gym.data.tables.table import read_table
 from aht_gym.data.tables.text import as_utf8, clean, read_bytes
@@ -37,8 +38,9 @@ def read_costs(
     source = _with_colons(path, encoding) or path
     table = read_table(source, _find_header, encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS)
     columns = range(len(table.header))
+    table.kept += map(table.heading, columns)  # the model's own names settle their case
     at = next((k for k in columns if is_cost(table.header[k])), len(columns) - 1)
-    keys = {key_of(name): name for name in experiments}
+    keys = set(map(key_of, experiments))
     matches = [
         sum(key_of(clean(x)) in keys for x in table.cells(k).texts) * (k != at) for k in columns
     ]
@@ -47,20 +49,24 @@ def read_costs(
             f"{path} needs a column of experiments, such as {experiments[0]!r}, and one of costs."
         )
     cells = table.cells(int(np.argmax(matches)))
+    numeric = [x for x in map(table.cells, columns) if holds_figures(x) and not is_index(x)]
+    if not is_cost(table.header[at]) and {x.column for x in numeric} - {at, cells.column}:
+        raise InputError(f"{path} has several columns of numbers. Head that of the costs 'cost'.")
     cells.refuse_summary_row()
     names, codes = cells.required_names()
     if len(names) < len(codes):
         raise InputError(
             f"{path} gives more than one cost for {names[np.bincount(codes).argmax()]!r}."
         )
-    given = dict(zip(map(key_of, names), read_cost_cells(table.cells(at)).tolist(), strict=True))
-    absent = [name for key, name in keys.items() if key not in given]
+    costs = read_cost_cells(table.cells(at)).tolist()
+    rows = dict(zip(experiments, match(experiments, names), strict=True))
+    absent = [name for name, row in rows.items() if row < 0]
     if absent:
         raise InputError(f"{path} has no cost for {listing(absent)}.")
-    unused = [name for name in names if key_of(name) not in keys]
+    unused = [name for row, name in enumerate(names) if row not in rows.values()]
     if unused:
         warn_of_data(f"{path}: {listing(unused)} is no experiment of the model, and is left out.")
-    return {name: given[key] for key, name in keys.items()}
+    return {name: costs[row] for name, row in rows.items()}
 
 
 def _with_colons(path: Path, encoding: str | None) -> dict[str, list[str]] | None:

@@ -27,7 +27,7 @@ from aht_gym.data.files.side_columns import (
     read_weights,
 )
 from aht_gym.data.files.table_options import TableOptions
-from aht_gym.data.tables.cells import NO_NAME, Cells
+from aht_gym.data.tables.cells import NO_NAME, Cells, match
 from aht_gym.data.tables.numbers import is_number, parse_number
 from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.table import Table
@@ -46,7 +46,8 @@ class Grid:
 
     Attributes:
         by_rows: The hypotheses are the rows.
-        notes: The headings of the columns that are left out.
+        notes: The columns that are left out.
+        names_at: The column of the rows' names.
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
@@ -55,14 +56,15 @@ class Grid:
         sizes = sorted((len(table.header), len(table.lines)))
         if sizes[1] > limits.EXPERIMENTS + _SIDE_LINES:
             limits.check_model_size(2, sizes[1], 2)
-        names_at = _name_column(table)
+        self.names_at = names_at = _name_column(table)
         table.cells(names_at).refuse_summary_row()
         names, codes = table.cells(names_at).required_names()
         table.refuse_duplicate_rows(codes, names.__getitem__)
-        rows = {k: name for k, name in enumerate(names) if not is_among(name, options.ignore)}
+        ignored = match([*map(clean, options.ignore)], names)
+        rows = {k: name for k, name in enumerate(names) if k not in ignored}
         columns = {k: name for k, name in enumerate(table.header) if k != names_at}
-        self.notes = [x for x in columns.values() if x.casefold() in NOTES and not self.kept(x)]
-        columns = {k: name for k, name in columns.items() if name not in self.notes}
+        self.notes = [k for k, x in columns.items() if x.casefold() in NOTES and not self.kept(x)]
+        columns = {k: name for k, name in columns.items() if k not in self.notes}
         self.by_rows = self._direction(table.header[names_at], rows, columns)
         self.hypotheses, self.tests = (rows, columns) if self.by_rows else (columns, rows)
         self._prior_at = prior_among(self.tests, options)
@@ -97,7 +99,8 @@ class Grid:
         return self.table.cells(column, np.array([*rows], int))
 
     def leave_out(self, column: int) -> None:
-        self.notes.append(self.columns.pop(column))
+        del self.columns[column]
+        self.notes.append(column)
 
     def by_test(self, by_column: Sequence[Sequence[object]] | np.ndarray) -> np.ndarray:
         """[U, M], from what each of `columns` holds."""
@@ -109,6 +112,11 @@ class Grid:
         """[U, M]: the clean cells."""
         columns = (self.cells(k).distinct for k in self.columns)
         return self.by_test([np.array([*map(clean, texts)], object)[at] for texts, at in columns])
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The different cells, in lower case."""
+        return {text.casefold() for text in set(self.texts.flat)}
 
     def at(self, test: int, hypothesis: int) -> str:
         """The place of a cell of `texts`, for a message."""
@@ -177,7 +185,7 @@ class Grid:
             if name.casefold() in _NO_MODEL and not self.kept(name):
                 raise InputError(
                     f"Column {k + 1}, {name!r}, does not look like a hypothesis or a test. Give it "
-                    f"a name, or pass {flag('ignore', name or str(k + 1))}."
+                    f"a name, or pass {flag('ignore', self.table.heading(k))}."
                 )
         for name, times in Counter(x.casefold() for x in self.columns.values()).items():
             if times > 1:

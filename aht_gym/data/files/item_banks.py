@@ -5,12 +5,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, listing, warn_of_data
+from aht_gym._utils.errors import InputError, listing
 from aht_gym.catalog.exams import item_bank
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.cost_tables import read_cost_cells
 from aht_gym.data.files.headings import names_tests, words
-from aht_gym.data.files.side_columns import costs_among, flag
+from aht_gym.data.files.side_columns import (
+    costs_among,
+    flag,
+    holds_figures,
+    is_index,
+    leave_out_texts,
+)
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.tables.numbers import parse_number
 from aht_gym.data.tables.table import Table
@@ -37,13 +43,11 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         len(found) < 2 and words(table.header[found["difficulty"]]) != "difficulty"
     ):
         return None
-    naming = [k for k in rest if len(table.cells(k).distinct[0]) == len(table.lines)]
-    at = next((k for k in rest if names_tests(table.header[k])), naming[0] if naming else None)
     is_named_a_bank = (
         any(re.fullmatch(r".{6,}|par ?\d", words(table.header[k])) for k in found.values())
         or options.pass_mark is not None
     )
-    is_named_a_bank |= at is not None and bool(re.match("item|question", words(table.header[at])))
+    is_named_a_bank |= any(re.match("item|question", words(table.header[k])) for k in rest)
     if not is_named_a_bank and (options.percent or not _has_parameters(table, found.values())):
         return None  # hypotheses or tests may be called a, b and c
     values = {key: table.cells(k).numbers(mixed_percent=True) for key, k in found.items()}
@@ -62,9 +66,9 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
             k = int(wrong.argmax())
             raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} cannot be an item's {key}.")
     costs = costs_among({k: table.header[k] for k in rest}, options)
-    unused = [table.header[k] for k in rest if k not in (at, costs)]
-    if unused:
-        warn_of_data(f"{table.place}: {listing(unused)} is left out.")
+    at = _name_column(table, [k for k in rest if k != costs])
+    unused = [k for k in rest if k not in (at, costs)]
+    leave_out_texts(table, unused, "To use a column, head it 'a', 'b', 'c' or 'cost'.")
     names = None if at is None else [clean(text) for text in table.cells(at).texts]
     model = item_bank(
         values.get("discrimination", 1.0),
@@ -74,6 +78,14 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         names,
     )
     return model, {} if costs is None else {"costs": read_cost_cells(table.cells(costs)).tolist()}
+
+
+def _name_column(table: Table, rest: list[int]) -> int | None:
+    """Of those with another value for each item: the one that says so, or text, or an index."""
+    unique = [x for x in map(table.cells, rest) if len(x.distinct[0]) == len(table.lines)]
+    said = [x for x in unique if names_tests(table.header[x.column])]
+    texts = [x for x in unique if not holds_figures(x)]
+    return next((x.column for x in [*said, *texts, *filter(is_index, unique)]), None)
 
 
 def _has_parameters(table: Table, columns: Iterable[int]) -> bool:

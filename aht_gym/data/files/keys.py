@@ -12,7 +12,7 @@ from aht_gym.core.models.model import Model
 from aht_gym.data.files.grids import Grid
 from aht_gym.data.files.headings import words
 from aht_gym.data.files.side_columns import flag
-from aht_gym.data.tables.cells import ERRORS, NO_NAME, key_of
+from aht_gym.data.tables.cells import ERRORS, NO_NAME, identities, key_of, refuse_case_pairs
 from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.text import clean
 
@@ -40,6 +40,7 @@ def is_key(grid: Grid) -> bool:
 
 def read_key(grid: Grid) -> Model:
     """A key is about one specimen, so each test can be done once."""
+    _refuse_descriptions(grid)
     allowed = [_allowed(grid, u, name) for u, name in enumerate(grid.tests.values())]
     likelihoods, outcomes = _table_of(allowed)
     return Model(
@@ -53,6 +54,28 @@ def read_key(grid: Grid) -> Model:
     )
 
 
+def _refuse_descriptions(grid: Grid) -> None:
+    """A column that describes the tests, by their group or their type, is no hypothesis.
+
+    It stands before the tests' names, or shares no word with the others, which do share theirs.
+    """
+    lines = [[x for x in map(key_of, cells) if x not in _ANY] for cells in grid.texts.T]
+    vocabularies = [{x for cell in line for x in re.split(r" or |[,;/] ?", cell)} for line in lines]
+    users = Counter(word for own in vocabularies for word in own)
+    shared = {word for word in users if users[word] > 1}
+    telling = len(grid.tests) >= _FEWEST_NAMED or any(len(set(x)) < len(x) for x in lines)
+    doubted = []
+    for (k, name), own in zip(grid.hypotheses.items(), vocabularies, strict=True):
+        foreign = telling and shared and not own & shared and not own <= _ANSWERS
+        if (foreign or (not grid.by_rows and k < grid.names_at)) and not grid.kept(name):
+            doubted.append(name)
+    if doubted:
+        raise InputError(
+            f"{listing(doubted)} seems to describe the tests, and not to be a hypothesis. Pass "
+            f"{' '.join(flag('ignore', x) for x in doubted)}; or for one that is, --keep."
+        )
+
+
 def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     """For each hypothesis, the outcomes that its cell allows."""
     options = grid.options
@@ -61,9 +84,13 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     vague |= _ANY_AMONG_SIGNS if {"+", "-"} & set(cells) else set()
     slashed = Counter(key_of(part.strip()) for cell in set(cells) for part in cell.split("/"))
     choices = [[] if key_of(cell) in vague else _alternatives(cell, slashed) for cell in cells]
-    outcomes = {key_of(word): word for own in choices[::-1] for word in own}
+    keys = identities(word for own in choices for word in own)
+    outcomes = {keys[word]: word for own in choices[::-1] for word in own}
     if not outcomes:
         raise InputError(f"The test {name!r} has no outcome at all. Pass {flag('ignore', name)}.")
+    if not grid.kept(name):
+        places = {word: i for i, own in enumerate(choices) for word in own}
+        refuse_case_pairs(outcomes.values(), name, lambda word: grid.at(test, places[word]))
     if not (options.layout or grid.kept(name)):
         _refuse_doubtful_cells(grid, test, name, choices)
     if not grid.kept(name) and _only_names(name, choices):
@@ -74,8 +101,9 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     marks = [word.casefold() for word in outcomes.values()]
     if "" in cells and options.empty_means == "no":
         no = next((_NO_OF[mark] for mark in marks if mark in _NO_OF), "no")
+        no = dict(zip(marks, outcomes.values(), strict=True)).get(no, no)
         choices = [own if cell else [no] for own, cell in zip(choices, cells, strict=True)]
-        outcomes.setdefault(key_of(no), no)
+        outcomes.setdefault(keys.get(no, no), no)
     elif "" in cells and not options.empty_means and set(marks) <= set(_NO_OF):
         raise InputError(
             f"The test {name!r} has only the mark {listing(outcomes.values())} and empty cells. "
@@ -98,7 +126,7 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
     cells = grid.texts[test]
     seen = {word.casefold() for own in choices for word in own}
     counts_parts = all(re.fullmatch(r"\d", word) for word in seen)
-    answers = seen & _ANSWERS
+    answers = set() if _are_letters(grid, seen) else seen & _ANSWERS
     for i, (cell, own) in enumerate(zip(cells, choices, strict=True)):
         fault = None
         odd = [word for word in own if word.casefold() not in _ANSWERS]
@@ -109,7 +137,7 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
         elif odd and not holds_figure(cell) and (len(answers) > 1 or (answers and len(cell) < 3)):
             fault = (
                 f"is neither yes nor no. If it marks an outcome that is not known, pass "
-                f"{flag('unknown', cell)}.{AS_KEY}"
+                f"{flag('unknown', cell)}. If it is an outcome, pass {flag('keep', name)}.{AS_KEY}"
             )
         elif any(map(holds_figure, own)):
             fault = (
@@ -118,6 +146,13 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
             )
         if fault:
             raise InputError(f"{grid.at(test, i)}: {cell[:60]!r} {fault}")
+
+
+def _are_letters(grid: Grid, seen: set[str]) -> bool:
+    """As B, K and N are. A pair, such as N and U, is judged by the marks in the rest of the key."""
+    marks = seen if len(seen) > 2 else grid.marks
+    answering = {"y", "n"} <= marks or {"x", ""} <= marks
+    return not answering and all(len(word) == 1 and word.isalpha() for word in seen)
 
 
 def _only_names(heading: str, choices: Sequence[Sequence[str]]) -> bool:
@@ -131,12 +166,14 @@ def _only_names(heading: str, choices: Sequence[Sequence[str]]) -> bool:
 def _table_of(allowed: list[list[list[str]]]) -> tuple[np.ndarray, list[str]]:
     """The likelihoods [M, U, Y] and the outcomes' names, each spelled as it first appears."""
     spellings: dict[str, str] = {}
-    for word in (word for test in allowed for own in test for word in own):
-        spellings.setdefault(key_of(word), word)
-    places = {key: y for y, key in enumerate(spellings)}
+    named = []
+    for test in allowed:
+        keys = identities(word for own in test for word in own)
+        named.append([[spellings.setdefault(keys[x], x) for x in own] for own in test])
+    places = {word: y for y, word in enumerate(dict.fromkeys(spellings.values()))}
     limits.check_model_size(len(allowed[0]), len(allowed), len(places))
     table = np.zeros((len(allowed[0]), len(allowed), len(places)))
-    for u, test in enumerate(allowed):
+    for u, test in enumerate(named):
         for i, own in enumerate(test):
-            table[i, u, [places[key_of(word)] for word in own]] = 1
-    return table / table.sum(axis=2, keepdims=True), list(spellings.values())
+            table[i, u, [places[word] for word in own]] = 1
+    return table / table.sum(axis=2, keepdims=True), list(places)

@@ -128,7 +128,7 @@ def load_problem(
             contents as a dict, a `Model` or a problem.
         horizon, epsilon, target: As in `Problem`; `target=None` is the symmetric problem.
         smoothing: As in `Model`. It applies to files and dicts.
-        encoding: Of a text file, if it is neither Unicode nor Western European.
+        encoding: Of a text file. By default it is detected.
         trust_table: Take a fitted model's plain estimate for the truth.
         table_uncertainty: Allow for a table that is a little wrong. It is the standard deviation
             that a probability of ½ is taken to have.
@@ -144,7 +144,7 @@ def load_problem(
         unknown: The marks of a table's cells whose value is not known.
         empty_means: What a table's empty cell says: "no", or "unknown".
         prior_column: The heading of a table's figures that are in proportion to the prior.
-        keep, ignore: Headings in a table: of tests, whatever they look like; and to leave out.
+        keep, ignore: Headings in a table: to take as written, and to leave out.
         layout: "key" if each cell of a table names a sure outcome, even where it is a number.
 
     Returns:

@@ -5,14 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.errors import InputError, listing, warn_of_data
+from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.cost_tables import read_cost_cells
 from aht_gym.data.files.counted_tables import Parts, from_counts
 from aht_gym.data.files.headings import COUNT, EXPERIMENT, HYPOTHESIS
 from aht_gym.data.files.side_columns import (
+    AS_SIDE_COLUMN,
     as_prior,
     costs_among,
+    leave_out_texts,
     marks_of,
     prior_among,
     read_weights,
@@ -76,8 +78,7 @@ def read_long_table(table: Table, options: TableOptions) -> tuple[Model, dict[st
     if (at := costs_among(rest, options)) is not None:
         settings["costs"] = _one_each(table.cells(at), read_cost_cells, names[1], codes[1]).tolist()
         del rest[at]
-    if rest:
-        warn_of_data(f"{table.place}: the columns {listing(rest.values())} are left out.")
+    leave_out_texts(table, rest, AS_SIDE_COLUMN)
     if counted:
         return from_counts(likelihoods, options, **parts), settings
     return Model(likelihoods, **parts, smoothing=options.smoothing), settings

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from aht_gym._utils import limits
-from aht_gym._utils.errors import InputError, listing, unknown, warn_of_data
+from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.models.model import Model
 from aht_gym.data.files.accuracies import is_rate, read_accuracies
 from aht_gym.data.files.grids import Grid
@@ -13,7 +13,7 @@ from aht_gym.data.files.item_banks import read_item_bank
 from aht_gym.data.files.keys import is_key, read_key
 from aht_gym.data.files.long_tables import is_long, read_long_table
 from aht_gym.data.files.probability_grids import read_probability_grid
-from aht_gym.data.files.side_columns import is_among
+from aht_gym.data.files.side_columns import is_among, leave_out_texts
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.table import Table, read_table
@@ -27,6 +27,7 @@ def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str
     table = read_table(
         path, _find_header, options.encoding, limits.MODEL_FILE_BYTES, limits.MODEL_CELLS
     )
+    table.kept += options.keep
     try:
         _check_names(table, options)
         table.cells(0).refuse_summary_row()
@@ -54,8 +55,7 @@ def _read(table: Table, options: TableOptions) -> tuple[Model, dict[str, object]
         model, kind = read_key(grid), "a key"
     else:
         model, kind = read_probability_grid(grid), "the probabilities of outcome 1"
-    if grid.notes:
-        warn_of_data(f"{table.place}: the text in {listing(grid.notes)} is left out.")
+    leave_out_texts(table, grid.notes, "If it is a test or a hypothesis, pass --keep.")
     return model, grid.settings() | {"layout": f"{kind}, with {grid.direction}"}
 
 

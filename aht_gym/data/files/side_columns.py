@@ -1,16 +1,22 @@
 """What may stand beside a table's model: the prior and the costs, and what the options name."""
 
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, listing
+from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.data.files.headings import in_percent, is_cost, is_prior, is_rate_of_occurrence
 from aht_gym.data.files.table_options import TableOptions
 from aht_gym.data.tables.cells import Cells, key_of
-from aht_gym.data.tables.probabilities import Marks
+from aht_gym.data.tables.probabilities import Marks, holds_figure
+from aht_gym.data.tables.table import Table
 from aht_gym.data.tables.text import clean
+
+AS_SIDE_COLUMN = "If it is the prior, pass --prior-column; if it is the costs, head it 'cost'."
+_INDEX = re.compile(r"(?i)#|id|index|row|n[or]\.?|unnamed: 0")
+_CURRENCY = re.compile(r"^([A-Z]{0,2}[$€£¥₹]|[A-Z]{3} )")
 
 
 def is_among(heading: str, names: Iterable[str | None]) -> bool:
@@ -43,6 +49,34 @@ def _only(found: Mapping[int, str], options: TableOptions) -> int | None:
             "or pass --keep for one that is a hypothesis or a test."
         )
     return next(iter(found), None)
+
+
+def holds_figures(cells: Cells) -> bool:
+    """Whether half of those that are filled are numbers or sums of money, alone or with more."""
+    figures = sum(holds_figure(_CURRENCY.sub("", text)) for text in cells.sample)
+    return 2 * figures >= len(cells.sample) > 0
+
+
+def is_index(cells: Cells) -> bool:
+    """Whether it only numbers the rows, as the first column of a data frame's file does."""
+    heading = cells.table.header[cells.column]
+    said = _INDEX.fullmatch(heading) if heading else cells.column == 0
+    return bool(said) and all(map(str.isdecimal, cells.sample))
+
+
+def leave_out_texts(table: Table, unused: Iterable[int], advice: str) -> None:
+    """Columns of numbers are refused, as they may be meant as part of the model."""
+    columns = [cells for cells in map(table.cells, unused) if not is_index(cells)]
+    if numeric := list(filter(holds_figures, columns)):
+        flags = " ".join(flag("ignore", table.heading(cells.column)) for cells in numeric)
+        figure = numeric[0].sample[0]
+        raise InputError(
+            f"{numeric[0].place_of(figure)}: {figure[:40]!r} is among numbers that are not used. "
+            f"To leave them out, pass {flags}. {advice}"
+        )
+    if columns:
+        headings = listing(table.heading(cells.column) for cells in columns)
+        warn_of_data(f"{table.place}: the text in {headings} is left out.")
 
 
 def read_weights(cells: Cells) -> np.ndarray:

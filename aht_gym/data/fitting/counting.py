@@ -90,6 +90,7 @@ class Counter:
             _MOST_CATEGORIES, max(2, readings.weights[codes >= 0].sum() / 2)
         ):
             return many
+        cells.refuse_case_pairs(outcomes)
         limits.check_model_size(len(self.labels), 1, len(outcomes))
         counts = readings.tally(codes, (len(self.labels), len(outcomes)))
         seen = np.flatnonzero(counts.any(axis=0))

@@ -1,6 +1,5 @@
 """Set measurements aside, and count held-out ones in a model's own terms."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +25,7 @@ from aht_gym.data.fitting.measurements import READING, Layout, Measurements, Rea
 from aht_gym.data.fitting.missing_codes import likely_code
 from aht_gym.data.fitting.readings import bin_of, read_numbers
 from aht_gym.data.fitting.subjects import by_subject, subject_rows
-from aht_gym.data.tables.cells import key_of
+from aht_gym.data.tables.cells import match
 from aht_gym.data.tables.rows import cell_text
 
 
@@ -110,19 +109,20 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
     place = measurements.table.place
     hypotheses = len(model.labels)
     outcomes = model.shape[2]
-    truths = [_match(name, model.labels) for name in measurements.labels]
+    truths = match(measurements.labels, model.labels)
     if -1 in truths:
         raise InputError(
             f"{place}: {unknown('label', measurements.labels[truths.index(-1)], model.labels)}"
         )
-    experiments = {key_of(name): u for u, name in enumerate(model.experiments)}
-    counts = np.zeros((hypotheses, len(experiments), outcomes + 1))
+    given = measurements.experiments
+    experiments = dict(zip(given, match(given, model.experiments), strict=True))
+    counts = np.zeros((hypotheses, model.shape[1], outcomes + 1))
     found = set()
     owners, firsts = subject_rows(measurements) if model.single_use else (np.zeros(0, int),) * 2
-    table = np.full((len(firsts), len(experiments)), NOTHING, np.int16)
+    table = np.full((len(firsts), model.shape[1]), NOTHING, np.int16)
     for readings in measurements:
-        u = experiments.get(key_of(readings.experiment))
-        if u is not None:
+        u = experiments[readings.experiment]
+        if u >= 0:
             measurements.table.refuse_duplicate(readings.cells.column)
             seen = _outcomes(model, u, readings)
             counts[truths, u] += readings.tally(seen, (len(truths), outcomes + 1))
@@ -197,7 +197,7 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
         return np.append(possible, -1)[bin_of(edges, numbers.values)]
     names, codes = cells.names()
     known = model.possible_outcomes(experiment)
-    places = np.array([*(_match(x, known) for x in names), 0])
+    places = np.array([*match(names, known), 0])
     strange = (places < 0)[codes] * readings.weights
     seen = codes >= 0
     if strange.any():
@@ -210,11 +210,3 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
             f"evidence.{suggestion(names[codes[first]], known, 0.8)}"
         )
     return np.where(seen, np.append(possible, model.shape[2])[places[codes]], -1)
-
-
-def _match(name: str, known: Sequence[str]) -> int:
-    """By name only, or −1: in data, a 1 that is no name must not pass for an index."""
-    if name in known:
-        return known.index(name)
-    keys = [key_of(one) for one in known]
-    return keys.index(key_of(name)) if keys.count(key_of(name)) == 1 else -1

@@ -24,7 +24,7 @@ from aht_gym.data.fitting import fit_warnings
 from aht_gym.data.fitting.counting import Column, Counter
 from aht_gym.data.fitting.measurements import Measurements
 from aht_gym.data.fitting.shared_subjects import refuse_hidden_ids
-from aht_gym.data.tables.cells import key_of
+from aht_gym.data.tables.cells import match
 from aht_gym.data.tables.rows import as_names
 from aht_gym.data.tables.text import clean
 
@@ -80,7 +80,7 @@ class Recipe:
     def screen(self, measurements: Measurements) -> tuple[dict[str, Column], list[tuple[str, str]]]:
         """The columns that can serve as experiments, counted; and how each column was read."""
         for name in measurements.layout.drop_labels:
-            if key_of(clean(name)) not in map(key_of, measurements.all_labels):
+            if match([clean(name)], measurements.all_labels) == [-1]:
                 raise unknown("label to drop", name, measurements.all_labels)
         if len(measurements.labels) < 2:
             raise InputError(
@@ -99,17 +99,16 @@ class Recipe:
         empty = {}
         for readings in measurements:
             name = readings.experiment
-            key = readings.experiment.casefold()
-            if key in ignored:
+            if name in ignored:
                 report.append((name, "left out: as asked"))
                 continue
-            column = counter.count(readings, key in named, key in kept and bool(key))
+            column = counter.count(readings, name in named, name in kept and bool(name))
             report.append((name, f"left out: {column}" if isinstance(column, str) else str(column)))
             if isinstance(column, Column):
                 table.refuse_duplicate(readings.cells.column)
                 columns[name] = column
                 empty[name] = int(readings.weights.sum() - column.counts.sum())
-            elif key not in ignored:
+            else:
                 warn_of_data(f"{name or 'A column with no name'!r} is left out: {column}.")
         for name in (*measurements.layout.ignore, *self.categorical, *keep):
             if not table.find_all(name):
@@ -146,10 +145,11 @@ def usual_readings_of(columns: Mapping[str, Column]) -> dict[str, UsualReadings]
 
 
 def _resolved(measurements: Measurements, names: Sequence[str]) -> set[str]:
-    """In lower case, with the names of those that are given by number."""
+    """The experiments that these name, in any case or by number."""
     table = measurements.table
-    found = [table.header[k] for name in names for k in table.find_all(name)]
-    return {clean(name).casefold() for name in (*names, *found)}
+    experiments = measurements.experiments
+    found = {experiments[k] for k in match([*map(clean, names)], experiments) if k >= 0}
+    return found | {table.header[k] for name in names for k in table.find_all(name)}
 
 
 def _common_labels(measurements: Measurements) -> np.ndarray:

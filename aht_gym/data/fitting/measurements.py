@@ -10,10 +10,10 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, one_of, unknown, warn_of_data
 from aht_gym.data.files.headings import COUNT, EXPERIMENT, names_tests
-from aht_gym.data.files.side_columns import flag
+from aht_gym.data.files.side_columns import flag, leave_out_texts
 from aht_gym.data.fitting import id_columns
 from aht_gym.data.fitting.missing_codes import without_missing
-from aht_gym.data.tables.cells import Cells, key_of
+from aht_gym.data.tables.cells import ERRORS, NO_NAME, Cells, match
 from aht_gym.data.tables.headers import find_header
 from aht_gym.data.tables.probabilities import read_counts
 from aht_gym.data.tables.table import read_table
@@ -21,6 +21,7 @@ from aht_gym.data.tables.text import clean
 
 READING = ("outcome", "value", "reading", "result", "measurement", "response", "answer")
 _TALLY = ("freq", "frequency", "n", "weight", "cases", "number")  # counts, beside names alone
+_AS_WIDE = "It may be a --group or a --weight. If each column is a test, pass --layout wide."
 _LONGEST_TALLY = 100_000  # rows
 
 
@@ -78,6 +79,8 @@ class Measurements:
     def __init__(self, source: object, layout: Layout) -> None:
         finder = partial(find_header, clean(layout.label), layout.header)
         self.table = read_table(source, finder, layout.encoding)
+        # In a replay, the model's own names settle what is meant.
+        self.table.kept += self.table.header if layout.replayed else layout.keep
         self.layout = layout
         self.roles: dict[int, str] = {}
         if not self.table.headed:
@@ -95,14 +98,13 @@ class Measurements:
         self.weight_name = layout.weight or self._find_weight()
         if self.weight_name is not None:
             self.weights = read_counts(self.cells(self._claim("weight", self.weight_name)))
-        others = [k for k in range(len(self.table.header)) if k not in self.roles]
-        if self._long and others:
+        self.experiments = self.table.header
+        if self._long:
+            self.experiments, self._experiment_of = self.cells(self._long[0]).required_names()
+            others = [k for k in range(len(self.table.header)) if k not in self.roles]
             self.roles |= dict.fromkeys(others, "left out: long data have no use for it")
-            warn_of_data(
-                f"{self.table.place} is read as long data, with a reading to a row, so "
-                f"{listing(self.table.header[k] for k in others)} is left out. If each column is "
-                "an experiment, pass --layout wide."
-            )
+            settled = [k for k in others if layout.replayed or self.ignores(k) or self._is_id(k)]
+            leave_out_texts(self.table, [k for k in others if k not in settled], _AS_WIDE)
 
     def __iter__(self) -> Iterator[Readings]:
         if not self._long:
@@ -118,10 +120,10 @@ class Measurements:
                         groups=groups,
                     )
             return
-        experiments, codes = self.cells(self._long[0]).required_names()
-        limits.check_model_size(len(self.labels), len(experiments), 2)
+        limits.check_model_size(len(self.labels), len(self.experiments), 2)
         cells = self.cells(self._long[1])
-        for name, which in zip(experiments, _rows_of_each(codes, len(experiments)), strict=True):
+        rows = _rows_of_each(self._experiment_of, len(self.experiments))
+        for name, which in zip(self.experiments, rows, strict=True):
             labels = self.codes[which]
             groups = _rows_of_each(labels, len(self.labels))
             yield Readings(
@@ -182,7 +184,8 @@ class Measurements:
         table = self.table
         cells = self.table.cells(column)
         cells.refuse_summary_row()
-        names, codes = without_missing(cells, table.header[column], self.layout.missing).names()
+        cells = without_missing(cells, table.header[column], self.layout.missing)
+        names, codes = cells.names(missing=ERRORS | {"", "?"})
         if len(names) > limits.HYPOTHESES:
             raise InputError(
                 f"Column {table.header[column]!r} has {len(names):,} different labels, past the "
@@ -196,12 +199,19 @@ class Measurements:
                 f"{unlabelled:,} row(s) with no label are left out; the first is at "
                 f"{table.at(int(codes.argmin()))}."
             )
-        dropped = {key_of(clean(name)) for name in self.layout.drop_labels}
-        kept = np.array([*(key_of(name) not in dropped for name in names), False])
+        dropped = match([*map(clean, self.layout.drop_labels)], names)
+        kept = np.array([*(k not in dropped for k in range(len(names))), False])
         self.all_labels = names
         self._rows = np.flatnonzero(kept[codes])
         self.labels = [name for name, keep in zip(names, kept, strict=False) if keep]
         self.codes = (np.cumsum(kept) - 1)[codes[self._rows]]
+        cells.refuse_case_pairs(self.labels)
+        for name in self.labels:
+            if name.casefold() in NO_NAME and not table.keeps(column):
+                raise InputError(
+                    f"{cells.place_of(name)}: is {name!r} a label? Then pass "
+                    f"{flag('keep', table.heading(column))}. If not, {flag('drop-label', name)}."
+                )
 
     def _find_long(self) -> tuple[int, int] | None:
         layout = self.layout

@@ -1,8 +1,9 @@
 """One column of a table, read as names or as numbers."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -31,6 +32,8 @@ NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
 _GENOTYPE = re.compile(r"(?i)(?:([a-z])/?\1 ?)+")
+_IDLE_MARKS = re.compile(r"(?<=\w)\.$|(?<=\d)\.0$|^\+(?=\d)")  # as in "ok.", "1.0" and "+1"
+_YES_AND_NO = [{"yes", "no"}, {"y", "n"}, {"true", "false"}]
 
 
 def key_of(name: str) -> str:
@@ -46,6 +49,33 @@ def key_of(name: str) -> str:
     return repr(number)
 
 
+def identities(names: Iterable[str]) -> dict[str, str]:
+    """The same text for those that are surely one name. Case counts, unless all are yes or no."""
+    bare = {name: _IDLE_MARKS.sub("", name.translate(FULL_WIDTH)) for name in names}
+    folded = {name: text.casefold() for name, text in bare.items()}
+    return folded if set(folded.values()) in _YES_AND_NO else bare
+
+
+def refuse_case_pairs(names: Iterable[str], heading: str, place_of: Callable[[str], str]) -> None:
+    """CO and Co may be two names, or one typed twice. So may 1.1 and 1.10."""
+    firsts: dict[str, str] = {}
+    for name in names:
+        first = firsts.setdefault(key_of(name), name)
+        if first != name:
+            raise InputError(
+                f"{place_of(name)}: {name!r} and {first!r} may be one name, typed two ways. If "
+                f"so, make them the same. If they are two, pass --keep {shlex.quote(heading)}."
+            )
+
+
+def match(names: Sequence[str], known: Sequence[str]) -> list[int]:
+    """Each name's index in `known`, or −1. Case may differ, if no other name is as near."""
+    places = {name: k for k, name in enumerate(known)}
+    rivals = Counter(map(key_of, [*set(names), *known]))
+    alike = {key_of(name): k for name, k in places.items() if rivals[key_of(name)] == 2}
+    return [places.get(name, alike.get(key_of(name), -1)) for name in names]
+
+
 class Source(Protocol):
     """What a column needs to know of its table."""
 
@@ -56,6 +86,8 @@ class Source(Protocol):
     named: tuple[str, ...]
 
     def at(self, row: int, column: int | None = None) -> str: ...
+    def heading(self, column: int) -> str: ...
+    def keeps(self, column: int) -> bool: ...
 
 
 class Cells:
@@ -101,19 +133,22 @@ class Cells:
     def at(self, index: int) -> str:
         return self.table.at(self.rows[index], self.column)
 
+    def place_of(self, name: str) -> str:
+        """That of the first cell with this clean text."""
+        return self.at(next(k for k, text in enumerate(self.texts) if clean(text) == name))
+
     def names(self, missing: frozenset[str] | None = None) -> tuple[list[str], np.ndarray]:
         """The distinct names in order of appearance, and each cell's index, or −1 if missing."""
         if missing is None:
             declared = self.table.header[self.column] in self.table.named
             missing = _NO_DECLARED_NAME if declared else NO_NAME
         spellings: dict[str, Counter[str]] = {}
-        keys = {}
         texts, places = self.distinct
-        for text, count in zip(texts, np.bincount(places).tolist(), strict=True):
-            name = clean(text)
-            if name.casefold() not in missing:
-                keys[text] = key_of(name)
-                spellings.setdefault(keys[text], Counter())[name] += count
+        cleaned = [clean(text) for text in texts]
+        keys = identities(name for name in cleaned if name.casefold() not in missing)
+        for name, count in zip(cleaned, np.bincount(places).tolist(), strict=True):
+            if name in keys:
+                spellings.setdefault(keys[name], Counter())[name] += count
         mixed = [list(forms) for forms in spellings.values() if len(forms) > 1]
         if mixed:
             warn_of_data(
@@ -121,8 +156,12 @@ class Cells:
                 "name" + (f", and so are {len(mixed) - 1} more such groups." if mixed[1:] else ".")
             )
         order = {key: k for k, key in enumerate(spellings)}
-        indices = np.array([order[keys[x]] if x in keys else -1 for x in texts], np.int64)[places]
+        indices = np.array([order[keys[x]] if x in keys else -1 for x in cleaned], np.int64)[places]
         return [forms.most_common(1)[0][0] for forms in spellings.values()], indices
+
+    def refuse_case_pairs(self, names: Iterable[str]) -> None:
+        if not self.table.keeps(self.column):
+            refuse_case_pairs(names, self.table.heading(self.column), self.place_of)
 
     def required_names(self) -> tuple[list[str], np.ndarray]:
         """`names`, for a column in which no cell may be empty."""
@@ -132,6 +171,7 @@ class Cells:
                 f"{self.at(int(codes.argmin()))}: the name is missing. Fill it in, or if "
                 "this is a row of units or totals, remove it."
             )
+        self.refuse_case_pairs(names)
         return names, codes
 
     def refuse_summary_row(self) -> None:

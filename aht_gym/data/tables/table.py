@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator
+from copy import copy
 from itertools import chain, islice
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing
 from aht_gym.data.tables.arff import is_arff, read_arff
-from aht_gym.data.tables.cells import Cells
+from aht_gym.data.tables.cells import Cells, refuse_case_pairs
 from aht_gym.data.tables.delimited import read_delimited
 from aht_gym.data.tables.frames import read_frame, read_parquet
 from aht_gym.data.tables.numbers import decimal_marks, is_number
@@ -36,7 +37,9 @@ class Table:
         self.place = sheet.place
         self.separator = sheet.separator
         self.named = sheet.named
+        self.kept = [*sheet.named]  # the columns whose names are taken as written
         self.headed = headed
+        self._unturned: Table | None = None
         self.positional = not sheet.headed or sheet.bulk is None
         self._most_rows = most_rows
         header = [clean(cell) for cell in head[begin][1]]
@@ -85,12 +88,21 @@ class Table:
         return None
 
     def find_all(self, name: str) -> list[int]:
-        """By name, or failing that by a file's own count of its columns, from 1."""
-        wanted = clean(name).casefold()
-        found = [k for k, own in enumerate(self.header) if own.casefold() == wanted]
+        """By name; or else in any case; or else by a file's own count of its columns, from 1."""
+        wanted = clean(name)
+        found = [k for k, own in enumerate(self.header) if own == wanted]
+        found = found or [k for k, x in enumerate(self.header) if x.casefold() == wanted.casefold()]
         return found or [
             k for k, at in enumerate(self._positions) if self.positional and str(at) == wanted
         ]
+
+    def heading(self, column: int) -> str:
+        """As a flag can name it."""
+        return self.header[column] or str(self._positions[column])
+
+    def keeps(self, column: int) -> bool:
+        heading = self.heading(column).casefold()
+        return any(clean(x).casefold() == heading or column in self.find_all(x) for x in self.kept)
 
     def leave_out(self, columns: Collection[int]) -> None:
         kept = [k for k in range(len(self.header)) if k not in columns]
@@ -98,10 +110,24 @@ class Table:
         self._columns = [self._columns[k] for k in kept]
         self._positions = [self._positions[k] for k in kept]
 
+    def turned(self) -> "Table":
+        """With the rows as columns, and the first column as the header. Places stay the file's."""
+        rows = [self.header, *zip(*(x.to_pylist() for x in self._columns), strict=True)]
+        other = copy(self)
+        other.header = [clean(row[0]) for row in rows]
+        other.lines = np.array(self._positions[1:])
+        other._columns = [pa.array(row[1:], pa.string()) for row in rows]
+        other._positions = list(range(1, len(rows) + 1))
+        other._unturned = self
+        return other
+
     def refuse_duplicate(self, column: int) -> None:
         name = self.header[column]
-        if name and len(self.find_all(name)) > 1:
+        alike = [x for x in self.header if name and x.casefold() == name.casefold()]
+        if alike.count(name) > 1:
             raise InputError(f"{self.place}: duplicate column {name!r}.")
+        if len(alike) > 1 and not self.keeps(column):
+            refuse_case_pairs(alike, name, lambda _: f"{self.place}, perhaps a duplicate column")
 
     def refuse_duplicate_rows(self, codes: np.ndarray, describe: Callable[[int], object]) -> None:
         """`codes` has one for each row, and no two may be the same."""
@@ -116,6 +142,8 @@ class Table:
 
     def at(self, row: int, column: int | None = None) -> str:
         """A place, for a message."""
+        if self._unturned:
+            return self._unturned.at(column - 1, row + 1) if column else self.place
         line = f"{self.place}, {'row' if self.separator is None else 'line'} {self.lines[row]}"
         return line if column is None else f"{line}, column {self.header[column]!r}"
 

@@ -9,7 +9,7 @@ from aht_gym import InputError, load_problem
 
 KEY = """Bird,Bill,Crest,Song,Toes
 Alpha,Hooked,yes,Variable,3
-Beta,hooked,No,Trill,4
+Beta,Hooked,No,Trill,4
 Gamma,Straight,,Whistle,4
 Delta,Straight or Curved,Unknown,Trill/Whistle,3
 """

@@ -118,9 +118,9 @@ def test_a_list_of_words_allows_each(cell):
     assert model.likelihoods[0, 0, :2].tolist() == [0.5, 0.5]
 
 
-def test_a_genotype_keeps_its_case_and_a_word_does_not():
-    model = read("strain,locus,coat|a,BB,Red|b,Bb,red|c,bb,red|d,BB,grey").model
-    assert model.outcomes == ("BB", "Bb", "bb", "Red", "grey")
+def test_a_genotype_keeps_its_case():
+    model = read("strain,locus,coat|a,BB,red|b,Bb,red|c,bb,red|d,BB,grey").model
+    assert model.outcomes == ("BB", "Bb", "bb", "red", "grey")
 
 
 @pytest.mark.parametrize(

@@ -36,14 +36,14 @@ def test_counts_edges_and_smoothing_by_hand():
         "Survey of state\n\n" + WIDE.replace("state", " STATE "),
         WIDE.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
         WIDE.replace("1200.5", '"1,200.5"'),
-        WIDE.replace("ok,2.5", "OK ,2.5")
+        WIDE.replace("ok,2.5", "ok ,2.5")
         .replace("ok,1200", "ｏｋ.,1200")
         .replace("ok,,", "ok,NaN,"),
         WIDE + ",9.5,+\n",
         "".join(f"{k or 'sample id'},{line}\n" for k, line in enumerate(WIDE.splitlines())),
         "".join(f"{k or 'n'},{line}\n" for k, line in enumerate(WIDE.splitlines())),
     ],
-    ids=["title", "german", "thousands", "case", "unlabelled", "id", "row numbers"],
+    ids=["title", "german", "thousands", "width", "unlabelled", "id", "row numbers"],
 )
 def test_untidy_data_give_the_clean_model(text):
     assert fitted(text) == fitted(WIDE)

@@ -133,8 +133,9 @@ def test_a_code_for_no_reading_is_refused_until_it_is_named():
 
 def test_no_column_is_lost_to_a_guess_of_long_data():
     frame = PUMPS.rename(columns={"vibration": "value"}).assign(sensor=["left", "right"] * 20)
-    with pytest.warns(DataWarning, match="'heat' is left out.*--layout wide"):
-        assert fitted(frame).experiments == ("left", "right")
+    with pytest.raises(InputError, match=r"--ignore heat.*--layout wide"):
+        fitted(frame)
+    assert fitted(frame, ignore=["heat"]).experiments == ("left", "right")
     assert fitted(frame, layout="wide").experiments == ("value", "heat", "sensor")
 
 
@@ -191,7 +192,7 @@ def test_a_formula_with_no_saved_value_is_named():
     "text",
     [
         "test,sensitivity,specificity\nswab,85%,97%\nstrip,70%,90%\n",
-        "Assay;Spec (%);Sens (%);PPV\nswab;97;85;0,5\nstrip;90;70;0,4\n",
+        "Assay;Spec (%);Sens (%);Maker\nswab;97;85;Acme\nstrip;90;70;Acme\n",
         "name,TPR,FPR\nswab,0.85,0.03\nstrip,0.7,0.1\n",
         ",swab,strip\nSensitivity,0.85,0.7\nSpecificity,0.97,0.9\n",
     ],
