@@ -27,12 +27,14 @@ def repeats_freely(source: str, stored: Sequence[Model]) -> bool:
 
 
 def with_stored_bins(model: Model, stored: Sequence[Model]) -> Model:
-    """The model as the first of these has it, if only their bins differ.
+    """The model as the first of these has it, if only their bins, or the form of twins, differ.
 
     Continuous readings may be cut more finely by now, and a policy or a logged outcome means
     something only on its own bins.
     """
-    for own in stored if model.quantised else ():
-        if own.same_but_for_bins(model):
+    for own in stored:
+        if own.has_classes and own.merged() == model:
+            return own
+        if model.quantised and own.same_but_for_bins(model):
             return own.replace(classes=model.classes, max_uses=model.max_uses)
     return model

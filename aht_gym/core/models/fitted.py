@@ -8,6 +8,7 @@ Dirichlet–multinomial): an outcome's probability is in proportion to its Diric
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +60,10 @@ class FittedModel(Model):
             | {"conventions": {key: list(x) for key, x in (conventions or {}).items() if x}}
             | {"concentration": _shrunk(counts, pseudo_count, possible)}
         )
+
+    def merged(self) -> Self:
+        rows = super().merged()  # fewer rows are pooled otherwise, as they will be once saved
+        return type(self)(rows.trusted, rows.counts, self.pseudo_count, self.conventions)
 
     @cached_property
     def mean(self) -> Model:

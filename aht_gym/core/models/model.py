@@ -112,6 +112,19 @@ class Model:
         other._set_structure(classes, max_uses)
         return other
 
+    def merged(self) -> Self:
+        """With each class as one hypothesis. It is for classes whose members are alike."""
+        firsts = np.unique(self.class_of, return_index=True)[1]
+        other = self.replace()
+        fields = vars(other)
+        fields.update(hypotheses=self.labels, prior=self.class_prior, _classes=())
+        for key in fields.keys() & {"likelihoods", "counts", "concentration"}:
+            fields[key] = _frozen(fields[key][firsts])
+        for key in fields.keys() & {"trusted", "single"}:  # the models that this one is made of
+            fields[key] = fields[key].replace(classes=self.classes).merged()
+        fields["_quantised"] = tuple(part and part.under(firsts) for part in self._quantised)
+        return other
+
     def with_table(self, likelihoods: np.ndarray) -> "Model":
         """A plain model with these probabilities, and this one's names, prior and structure.
 

@@ -11,7 +11,7 @@ tried first: they are fewer, and the -v0 envs have them.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING
 
@@ -50,6 +50,10 @@ class Quantised:
     probabilities: np.ndarray
     readings: tuple[float, ...]
     kept: float
+
+    def under(self, hypotheses: np.ndarray) -> "Quantised":
+        rows = tuple(self.rows[i] for i in hypotheses)
+        return replace(self, rows=rows, probabilities=self.probabilities[hypotheses])
 
 
 def quantise(rows: Sequence[Distribution], edges: Sequence[float] | None = None) -> Quantised:

@@ -9,7 +9,7 @@ from aht_gym._utils.errors import InputError, find, number_between, unmistakable
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.problems.base import BaseProblem, LinearObjective, check_horizon, check_model
-from aht_gym.core.problems.separability import label_after_joining, with_twins_joined
+from aht_gym.core.problems.separability import as_posed, refuse_twins_of, with_twins_joined
 
 DEFAULT_HORIZON = 200
 
@@ -55,10 +55,11 @@ class Problem(BaseProblem):
         what = "class" if model.has_classes else "hypothesis"
         epsilon = number_between("epsilon", epsilon, 0, 1)
         index = None if target is None else find(what, target, model.labels)
-        joined = with_twins_joined(model, index)
-        if index is not None:
-            index = label_after_joining(model, joined, index)
-        vars(self).update(model=joined, horizon=horizon, epsilon=epsilon, target=index)
+        if index is None:
+            model = as_posed(model, with_twins_joined(model))
+        else:
+            refuse_twins_of(model, index)
+        vars(self).update(model=model, horizon=horizon, epsilon=epsilon, target=index)
 
     @property
     def costs(self) -> tuple[float, ...]:  # type: ignore[override]

@@ -5,19 +5,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.errors import InputError, warn_of_data
+from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.core.models.model import Model
 
 _ALIKE = 1e-7  # nats between two log-likelihoods
 _MOST_NAMED = 10  # pairs, in a message
 
 
-def with_twins_joined(model: Model, target: int | None = None) -> Model:
-    """Hypotheses of different classes that no experiment separates get a class of their own.
-
-    With a `target` class, twins among its alternatives do no harm, and stay as they are.
-    """
-    groups = _twins(model, target)
+def with_twins_joined(model: Model) -> Model:
+    """Hypotheses of different classes that no experiment separates get a class of their own."""
+    groups = _twins(model, None)
     if not groups:
         return model
     names = [_either([model.hypotheses[i] for i in group]) for group in groups]
@@ -37,12 +34,19 @@ def with_twins_joined(model: Model, target: int | None = None) -> Model:
     return model.replace(classes=classes)
 
 
-def label_after_joining(before: Model, after: Model, label: int) -> int:
-    """The class that has this one's name, or else the one that its first hypothesis has joined."""
-    name = before.labels[label]
-    if name in after.labels:
-        return after.labels.index(name)
-    return int(after.class_of[np.argmax(before.class_of == label)])
+def as_posed(given: Model, joined: Model) -> Model:
+    """With no classes given, twins become one hypothesis, so that a decision indexes those."""
+    return joined.merged() if joined.has_classes and not given.has_classes else joined
+
+
+def refuse_twins_of(model: Model, target: int) -> None:
+    """Declaring the target for its twin is an error that no policy can make rare."""
+    for group in _twins(model, target):
+        raise InputError(
+            f"No experiment separates {listing(model.hypotheses[i] for i in group)}, so the target "
+            f"{model.labels[target]!r} cannot be confirmed. Add an experiment that does, choose "
+            "another --target, or if they may count as one, join them in `classes`."
+        )
 
 
 def losses_after_joining(before: Model, after: Model, losses: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from aht_gym.core.problems.prices import (
     price,
 )
 from aht_gym.core.problems.separability import (
+    as_posed,
     check_certainty,
     losses_after_joining,
     with_twins_joined,
@@ -95,10 +96,10 @@ class SequentialProblem(BaseProblem):
         if isinstance(losses, tuple) and joined is not model:
             table = losses_after_joining(model, joined, np.array(losses))
             losses = checked_penalty(joined, table.tolist())
-        fields.update(model=joined, penalty=losses)
+        fields.update(model=as_posed(model, joined), penalty=losses)
         if is_zero(max_error):
             max_error = 0.0
-            check_certainty(joined)
+            check_certainty(self.model)
         elif max_error is not None:
             max_error = number_between("The greatest error", max_error, 0, 1)
         if inconclusive is not None:

@@ -9,6 +9,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.probe_sets import ProbeSets
+from aht_gym.core.problems.separability import as_posed, with_twins_joined
 from aht_gym.data.files.loading import ProblemSource, open_source
 from aht_gym.data.files.table_options import TableOptions
 
@@ -45,6 +46,8 @@ def _table(stated: Model, true: Model) -> np.ndarray:
         edges = {name: list(x) for name, x in stated.bins.items()}
         with warnings.catch_warnings(action="ignore"):  # readings are cut at the stated edges
             true = from_document(to_document(true) | {"bins": edges})[0]
+    if true.shape[0] > stated.shape[0]:  # the stated one's twins may have become one hypothesis
+        true = as_posed(true, with_twins_joined(true))
     if true.shape != stated.shape:
         raise InputError(f"The true model is {true}, but the stated one is {stated}.")
     if true.bins and true.bins != stated.bins:

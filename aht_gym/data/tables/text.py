@@ -91,7 +91,9 @@ def as_utf8(data: bytes, path: Path, encoding: str | None = None) -> bytes:
             f"{path} is not valid {encoding}: {error}. Name its encoding with --encoding."
         ) from None
     if b"\0" in data:
-        raise InputError(f"{path} is not a text file: it holds NUL characters.")
+        raise InputError(
+            f"{path} holds NUL characters: it is not a text file, or needs --encoding."
+        )
     data = data.removeprefix(codecs.BOM_UTF8)
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 

@@ -78,7 +78,12 @@ def test_any_other_figure_is_refused_and_quoted(cell, everywhere):
         ("taxon,gram,gas|a,+,98|b,-,3", "--ignore gas", "ab", ["gram"]),
         ("fault,Share,hum|a,0.6,0.2|b,0.3,0.9|c,0.1,0.5", "--prior-column Share", "abc", ["hum"]),
         ("fault,lid,hum|a,0.6,0.2|b,0.3,0.9|c,0.1,0.5", "--keep lid", "abc", ["lid", "hum"]),
-        ("taxon,alias,fur|a,ann,y|b,bo,n|c,cy,y|d,di,n", "--ignore alias", "abcd", ["fur"]),
+        (
+            "taxon,alias,fur|a,ann,y|b,bo,n|c,cy,y|d,di,n",
+            "--ignore alias",
+            ["a or c", "b or d"],
+            ["fur"],
+        ),
         ("taxon,Latin name,fur|a,Mus,y|b,Rana,n", "--ignore 'Latin name'", "ab", ["fur"]),
         ("name,hum,heat|a,0.1,0.3|b,0.8,0.4", "--hypotheses-in rows", "ab", ["hum", "heat"]),
         (",a,b|hum,+,-|heat,+,+", "--hypotheses-in columns", "ab", ["hum", "heat"]),

@@ -162,7 +162,6 @@ def test_twins_are_declared_together_and_keep_their_penalties():
     model = Model(np.eye(2)[rows], [0.4, 0.1, 0.3, 0.1, 0.1], hypotheses=[*"abcde"])
     with pytest.warns(UserWarning, match="'b or c', nor 'd or e'"):
         problem = SequentialProblem(model, dict(zip("abcde", itertools.count(10, 10))))
-        assert Problem(model, target="c").to_dict()["target"] == "b or c"
     assert problem.model.labels == ("a", "b or c", "d or e")
     assert problem.losses[:, 0].tolist() == pytest.approx([0, 27.5, 45])
     assert Problem(model, target="a").model == model
