@@ -152,6 +152,7 @@ def read_accuracies(table: Table, options: TableOptions) -> tuple[Model, dict[st
             return None
         table = table.turned()
         table.header[0] = "test"
+        table.kept = ["test"]
     fields = _Fields(table, options)
     counts = fields.counts()
     figures = fields.estimates() if counts is None else counts

@@ -47,7 +47,6 @@ class Grid:
     Attributes:
         by_rows: The hypotheses are the rows.
         notes: The columns that are left out.
-        names_at: The column of the rows' names.
     """
 
     def __init__(self, table: Table, options: TableOptions) -> None:
@@ -56,7 +55,7 @@ class Grid:
         sizes = sorted((len(table.header), len(table.lines)))
         if sizes[1] > limits.EXPERIMENTS + _SIDE_LINES:
             limits.check_model_size(2, sizes[1], 2)
-        self.names_at = names_at = _name_column(table)
+        names_at = _name_column(table)
         table.cells(names_at).refuse_summary_row()
         names, codes = table.cells(names_at).required_names()
         table.refuse_duplicate_rows(codes, names.__getitem__)

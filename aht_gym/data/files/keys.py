@@ -12,7 +12,7 @@ from aht_gym.core.models.model import Model
 from aht_gym.data.files.grids import Grid
 from aht_gym.data.files.headings import words
 from aht_gym.data.files.side_columns import flag
-from aht_gym.data.tables.cells import ERRORS, NO_NAME, identities, key_of, refuse_case_pairs
+from aht_gym.data.tables.cells import ERRORS, NO_NAME, SODIUM, identities, key_of, refuse_case_pairs
 from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.text import clean
 
@@ -57,18 +57,16 @@ def read_key(grid: Grid) -> Model:
 def _refuse_descriptions(grid: Grid) -> None:
     """A column that describes the tests, by their group or their type, is no hypothesis.
 
-    It stands before the tests' names, or shares no word with the others, which do share theirs.
+    It shares no word with the others, which do share theirs.
     """
     lines = [[x for x in map(key_of, cells) if x not in _ANY] for cells in grid.texts.T]
     vocabularies = [{x for cell in line for x in re.split(r" or |[,;/] ?", cell)} for line in lines]
     users = Counter(word for own in vocabularies for word in own)
     shared = {word for word in users if users[word] > 1}
     telling = len(grid.tests) >= _FEWEST_NAMED or any(len(set(x)) < len(x) for x in lines)
-    doubted = []
-    for (k, name), own in zip(grid.hypotheses.items(), vocabularies, strict=True):
-        foreign = telling and shared and not own & shared and not own <= _ANSWERS
-        if (foreign or (not grid.by_rows and k < grid.names_at)) and not grid.kept(name):
-            doubted.append(name)
+    named = zip(grid.hypotheses.values(), vocabularies, strict=True)
+    foreign = [name for name, own in named if not own & shared and not own <= _ANSWERS]
+    doubted = [name for name in foreign if telling and shared and not grid.kept(name)]
     if doubted:
         raise InputError(
             f"{listing(doubted)} seems to describe the tests, and not to be a hypothesis. Pass "
@@ -81,7 +79,9 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     options = grid.options
     cells = [cell.translate(_DASHES) for cell in grid.texts[test]]
     vague = _ANY | {key_of(clean(mark).translate(_DASHES)) for mark in options.unknown}
-    vague |= _ANY_AMONG_SIGNS if {"+", "-"} & set(cells) else set()
+    vague -= {"na"} if SODIUM in cells else set()
+    if "+" in cells or set(map(key_of, cells)) - vague - _ANY_AMONG_SIGNS == {"-"}:
+        vague |= _ANY_AMONG_SIGNS
     slashed = Counter(key_of(part.strip()) for cell in set(cells) for part in cell.split("/"))
     choices = [[] if key_of(cell) in vague else _alternatives(cell, slashed) for cell in cells]
     keys = identities(word for own in choices for word in own)
@@ -151,8 +151,8 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
 def _are_letters(grid: Grid, seen: set[str]) -> bool:
     """As B, K and N are. A pair, such as N and U, is judged by the marks in the rest of the key."""
     marks = seen if len(seen) > 2 else grid.marks
-    answering = {"y", "n"} <= marks or {"x", ""} <= marks
-    return not answering and all(len(word) == 1 and word.isalpha() for word in seen)
+    answering = {"y", "n"} <= marks or {"x", ""} <= marks or ("-" in seen and "+" in marks)
+    return not answering and all(len(word) == 1 and word.isalpha() for word in seen - {"-"})
 
 
 def _only_names(heading: str, choices: Sequence[Sequence[str]]) -> bool:

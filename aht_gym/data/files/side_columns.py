@@ -53,7 +53,8 @@ def _only(found: Mapping[int, str], options: TableOptions) -> int | None:
 
 def holds_figures(cells: Cells) -> bool:
     """Whether half of those that are filled are numbers or sums of money, alone or with more."""
-    figures = sum(holds_figure(_CURRENCY.sub("", text)) for text in cells.sample)
+    brief = [text for text in cells.sample if len(text.split()) <= 5]  # the rest are sentences
+    figures = sum(holds_figure(_CURRENCY.sub("", text)) for text in brief)
     return 2 * figures >= len(cells.sample) > 0
 
 

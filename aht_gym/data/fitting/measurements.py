@@ -13,7 +13,7 @@ from aht_gym.data.files.headings import COUNT, EXPERIMENT, names_tests
 from aht_gym.data.files.side_columns import flag, leave_out_texts
 from aht_gym.data.fitting import id_columns
 from aht_gym.data.fitting.missing_codes import without_missing
-from aht_gym.data.tables.cells import ERRORS, NO_NAME, Cells, match
+from aht_gym.data.tables.cells import ERRORS, NO_NAME, SODIUM, Cells, match
 from aht_gym.data.tables.headers import find_header
 from aht_gym.data.tables.probabilities import read_counts
 from aht_gym.data.tables.table import read_table
@@ -158,16 +158,13 @@ class Measurements:
         return self.table.cells(column, self._rows if rows is None else self._rows[rows])
 
     def ignores(self, column: int) -> bool:
-        return self._is_named(column, self.layout.ignore)
+        return self.table.is_among(column, self.layout.ignore)
 
     def undecided_columns(self, ignored_too: bool = False) -> list[int]:
         """Those with no role, of which the user has not said what they are."""
         said = [*self.layout.keep, *(() if ignored_too else self.layout.ignore)]
         free = (k for k in range(len(self.table.header)) if k not in self.roles)
-        return [k for k in free if not self._is_named(k, said)]
-
-    def _is_named(self, column: int, names: Sequence[str]) -> bool:
-        return any(column in self.table.find_all(name) for name in names)
+        return [k for k in free if not self.table.is_among(k, said)]
 
     def _claim(self, role: str, name: str) -> int:
         column = self.table.find(name)
@@ -206,12 +203,12 @@ class Measurements:
         self.labels = [name for name, keep in zip(names, kept, strict=False) if keep]
         self.codes = (np.cumsum(kept) - 1)[codes[self._rows]]
         cells.refuse_case_pairs(self.labels)
-        for name in self.labels:
-            if name.casefold() in NO_NAME and not table.keeps(column):
-                raise InputError(
-                    f"{cells.place_of(name)}: is {name!r} a label? Then pass "
-                    f"{flag('keep', table.heading(column))}. If not, {flag('drop-label', name)}."
-                )
+        doubted = [x for x in self.labels if x.casefold() in NO_NAME and x != SODIUM]
+        if doubted and not table.is_among(column, table.kept):
+            raise InputError(
+                f"{cells.place_of(doubted[0])}: is {doubted[0]!r} a label? Then pass "
+                f"{flag('keep', table.heading(column))}. If not, {flag('drop-label', doubted[0])}."
+            )
 
     def _find_long(self) -> tuple[int, int] | None:
         layout = self.layout

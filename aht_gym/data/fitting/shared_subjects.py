@@ -4,7 +4,6 @@ If one subject's rows fall into several folds, a fit is tested on subjects that 
 that is taken for a test seems to give the label away.
 """
 
-import warnings
 from collections.abc import Collection
 from contextlib import suppress
 
@@ -137,6 +136,5 @@ def _values(cells: Cells) -> tuple[np.ndarray, bool]:
     if cells.share_of_numbers() >= 0.5:
         with suppress(InputError):
             return read_numbers(cells).values, True
-    with warnings.catch_warnings(action="ignore"):  # counting gives them
-        codes = cells.names()[1]
+    codes = cells.names()[1]
     return np.where(codes < 0, np.nan, codes), False

@@ -1,7 +1,6 @@
 """Rows that are subjects: one reading of each test for each, or none where it is missing."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -108,16 +107,15 @@ def read_subjects(measurements: Measurements, columns: Mapping[str, Column]) -> 
     owners, firsts = subject_rows(measurements)
     features = []
     for readings in (x for x in measurements if x.experiment in columns):
-        with warnings.catch_warnings(action="ignore"):  # screening has given them
-            if columns[readings.experiment].edges:
-                numbers = read_numbers(readings.cells)
-                values = by_subject(readings, numbers.values, owners, np.nan)
-                edge_range = (numbers.lowest_edge, numbers.highest_edge)
-                features.append(Feature(readings.experiment, values, edge_range=edge_range))
-            else:
-                names, codes = readings.cells.names()
-                values = by_subject(readings, np.where(codes < 0, np.nan, codes), owners, np.nan)
-                features.append(Feature(readings.experiment, values, names=names))
+        if columns[readings.experiment].edges:
+            numbers = read_numbers(readings.cells)
+            values = by_subject(readings, numbers.values, owners, np.nan)
+            edge_range = (numbers.lowest_edge, numbers.highest_edge)
+            features.append(Feature(readings.experiment, values, edge_range=edge_range))
+        else:
+            names, codes = readings.cells.names()
+            values = by_subject(readings, np.where(codes < 0, np.nan, codes), owners, np.nan)
+            features.append(Feature(readings.experiment, values, names=names))
     labels = sorted(measurements.labels, key=natural_order)
     classes = np.array([labels.index(name) for name in measurements.labels])[
         measurements.codes[firsts]

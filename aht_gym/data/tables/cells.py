@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from aht_gym._utils.errors import InputError, listing, warn_of_data
+from aht_gym._utils.errors import InputError
 from aht_gym.data.tables.numbers import (
     FULL_WIDTH,
     is_number,
@@ -27,7 +27,8 @@ ERRORS = frozenset(
 )
 """What a spreadsheet shows where a formula has failed."""
 NO_NAME = ERRORS | {"", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"}
-_NO_DECLARED_NAME = frozenset(("", "?"))  # where a file lists the names, Na may be one
+SODIUM = "Na"  # a name, unlike NA and na
+_NO_DECLARED_NAME = frozenset(("", "?"))  # where a file lists the names, NA may be one
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
@@ -84,10 +85,11 @@ class Source(Protocol):
     separator: str | None
     decimal_mark: str | None
     named: tuple[str, ...]
+    kept: list[str]
 
     def at(self, row: int, column: int | None = None) -> str: ...
     def heading(self, column: int) -> str: ...
-    def keeps(self, column: int) -> bool: ...
+    def is_among(self, column: int, names: Collection[str]) -> bool: ...
 
 
 class Cells:
@@ -145,22 +147,16 @@ class Cells:
         spellings: dict[str, Counter[str]] = {}
         texts, places = self.distinct
         cleaned = [clean(text) for text in texts]
-        keys = identities(name for name in cleaned if name.casefold() not in missing)
+        keys = identities(x for x in cleaned if x.casefold() not in missing or x == SODIUM)
         for name, count in zip(cleaned, np.bincount(places).tolist(), strict=True):
             if name in keys:
                 spellings.setdefault(keys[name], Counter())[name] += count
-        mixed = [list(forms) for forms in spellings.values() if len(forms) > 1]
-        if mixed:
-            warn_of_data(
-                f"Column {self.table.header[self.column]!r}: {listing(mixed[0])} are taken as one "
-                "name" + (f", and so are {len(mixed) - 1} more such groups." if mixed[1:] else ".")
-            )
         order = {key: k for k, key in enumerate(spellings)}
         indices = np.array([order[keys[x]] if x in keys else -1 for x in cleaned], np.int64)[places]
         return [forms.most_common(1)[0][0] for forms in spellings.values()], indices
 
     def refuse_case_pairs(self, names: Iterable[str]) -> None:
-        if not self.table.keeps(self.column):
+        if not self.table.is_among(self.column, self.table.kept):
             refuse_case_pairs(names, self.table.heading(self.column), self.place_of)
 
     def required_names(self) -> tuple[list[str], np.ndarray]:
@@ -198,12 +194,12 @@ class Cells:
 
         If they must be `whole`, that settles whether 2,336 has a decimal mark.
         """
-        quick = self.plain_numbers
-        if quick is not None:
-            return quick
+        in_workbook = self.table.separator is None  # where a mark in a text cell proves nothing
+        doubted = whole and in_workbook and any(x.endswith(".000") for x in self.distinct[0])
+        if self.plain_numbers is not None and not doubted:
+            return self.plain_numbers
         cleaned = {text: clean(text) for text in self.distinct[0]}
         present = {raw: text for raw, text in cleaned.items() if text.casefold() not in NO_NUMBER}
-        in_workbook = self.table.separator is None  # where a comma in a text cell proves nothing
         for raw, text in present.items():
             if parse_number(text) is None and (in_workbook or not is_number(text)):
                 place = self.at(self.texts.index(raw))
@@ -216,7 +212,7 @@ class Cells:
             )
         place = f"{self.table.place}, column {self.table.header[self.column]!r}"
         texts = list(present.values())
-        hint = self.table.decimal_mark
+        hint = None if doubted else self.table.decimal_mark
         if whole and hint is None:
             marks = [m for m in ".," if all((read_as(text, m) or 0) % 1 == 0 for text in texts)]
             hint = marks[0] if len(marks) == 1 else None

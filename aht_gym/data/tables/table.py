@@ -100,9 +100,8 @@ class Table:
         """As a flag can name it."""
         return self.header[column] or str(self._positions[column])
 
-    def keeps(self, column: int) -> bool:
-        heading = self.heading(column).casefold()
-        return any(clean(x).casefold() == heading or column in self.find_all(x) for x in self.kept)
+    def is_among(self, column: int, names: Collection[str]) -> bool:
+        return any(column in self.find_all(name) for name in names)
 
     def leave_out(self, columns: Collection[int]) -> None:
         kept = [k for k in range(len(self.header)) if k not in columns]
@@ -126,7 +125,7 @@ class Table:
         alike = [x for x in self.header if name and x.casefold() == name.casefold()]
         if alike.count(name) > 1:
             raise InputError(f"{self.place}: duplicate column {name!r}.")
-        if len(alike) > 1 and not self.keeps(column):
+        if len(alike) > 1 and name.casefold() not in (clean(x).casefold() for x in self.kept):
             refuse_case_pairs(alike, name, lambda _: f"{self.place}, perhaps a duplicate column")
 
     def refuse_duplicate_rows(self, codes: np.ndarray, describe: Callable[[int], object]) -> None:

@@ -177,7 +177,7 @@ def test_a_description_of_the_tests_is_no_hypothesis(text):
     assert model.hypotheses == ("ash", "elm", "oak")
 
 
-@pytest.mark.parametrize("letters", ["BBNKK", "NSSNS", "XYZXY"])
+@pytest.mark.parametrize("letters", ["BBNKK", "NSSNS", "XYZXY", "AD-AD", ["K", "Na", "K"]])
 def test_a_column_of_letters_has_those_outcomes(letters):
     rows = [f"tree {k},{'red' if k % 2 else 'green'},{x}" for k, x in enumerate(letters)]
     model = read("|".join(["species,colour,group", *rows])).model

@@ -93,6 +93,15 @@ def test_an_escape_is_no_part_of_a_name(saved, shown):
     assert load_problem(saved_workbook(saved)).model.experiments == (shown,)
 
 
+def test_a_count_typed_as_text_with_a_point_is_ambiguous():
+    book = Workbook()
+    for row in (["test", "TP", "FN", "FP", "TN"], ["swab", 40, 10, 30, "2.000"]):
+        book.active.append(row)
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="could be 2 or 2000"):
+        load_problem("t.xlsx")
+
+
 def test_a_strict_workbook_is_refused_as_such():
     usual = b"schemas.openxmlformats.org/officeDocument/2006"
     with zipfile.ZipFile(saved_workbook()) as book, zipfile.ZipFile("s.xlsx", "w") as strict:
