@@ -1,21 +1,21 @@
 """Run the leaderboard's cells, and write its page, table, picture and anchors from them.
 
-    python scripts/leaderboard [--rerun AGENT ...] [--floors PROBLEM ...] [--all] [--folder F]
+    python scripts/leaderboard [--rerun AGENT ...] [--floors] [--all] [--folder F]
 
 It needs the extras `train` and `jax`. It runs the cells that `docs/leaderboard.csv` lacks, and
-the agents and floors named. The other rows are kept, but only if a sample of them still reproduces.
+the agents named. The other rows are kept, but only if a sample of them still reproduces.
+With --floors it runs nothing, and sets the published rows beside the floors that now ship.
 The folder keeps each finished cell until the source changes, so an interrupted run resumes.
 """
 
 import argparse
 import json
-import math
 import re
 import sys
 from pathlib import Path
 
 from aht_agents.studies import bench, protocol
-from aht_agents.studies.sweeps.cells import FLOOR, Cell
+from aht_agents.studies.sweeps.cells import Cell
 from aht_agents.studies.sweeps.driver import Running, run_sweep
 from aht_agents.studies.sweeps.folder import claimed
 from aht_agents.studies.sweeps.report import refuse_impossible
@@ -24,7 +24,7 @@ from aht_gym.data.files.writing import to_json
 from cells import all_cells
 from page import headline, page
 from picture import draw
-from published import FLOOR_COLUMNS, read_rows, rows_of, with_derived_fields, write_rows
+from published import read_rows, rows_of, with_derived_fields, with_shipped_floors, write_rows
 from rows import Row
 
 ROOT = Path(__file__).parents[2]
@@ -48,10 +48,6 @@ def sample_of(kept: dict[Place, Row]) -> set[Place]:
     return set(quickest.values())
 
 
-def floors_in(rows: list[Row]) -> dict[str, Row]:
-    return {row["problem"]: {key: row[key] for key in FLOOR_COLUMNS} for row in rows}
-
-
 def reproduces(then: Row, now: Row) -> bool:
     """The two intervals overlap. Training may round otherwise on another processor: 0.1 dB."""
     then, now = with_derived_fields([then, now])
@@ -65,35 +61,26 @@ def reproduces(then: Row, now: Row) -> bool:
 def gather(arguments: argparse.Namespace) -> list[Row]:
     cells = all_cells()
     published = [] if arguments.all else read_rows(DOCS / "leaderboard.csv")
-    floors = {name: x for name, x in floors_in(published).items() if name not in arguments.floors}
-    places = [place_of(cell) for cell in cells if cell.agent != FLOOR]
+    places = [place_of(cell) for cell in cells]
     kept = {
         place_of(row): row
         for row in published
         if row["agent"] not in arguments.rerun and place_of(row) in places
     }
-    sample = sample_of(kept) | {(name, "uniform", 0) for name in arguments.floors}
-    needed = [
-        cell
-        for cell in cells
-        if (place_of(cell) not in kept or place_of(cell) in sample)
-        and not (cell.agent == FLOOR and cell.name in floors)
-    ]
+    sample = sample_of(kept)
+    needed = [cell for cell in cells if place_of(cell) not in kept or place_of(cell) in sample]
     with claimed(arguments.folder, "the leaderboard", needed, (), force=False) as folder:
         sweep = run_sweep(needed, folder, Running(arguments.workers, reuse=True))
-    known = {row["problem"]: row["floor_level"] for row in with_derived_fields(published)}
-    refuse_impossible(sweep, {name: x for name, x in known.items() if math.isfinite(x)})
+    refuse_impossible(sweep, {name: x["floor_db"] for name, x in bench.published_anchors().items()})
     if sweep.failures:
         sys.exit("\n".join(f"{key}: {error}" for key, error in sweep.failures.items()))
-    fresh = {place_of(row): row for row in rows_of(sweep)}
-    floors = floors_in(list(fresh.values())) | floors
-    fresh = {place: row | floors[row["problem"]] for place, row in fresh.items()}
+    fresh = {place_of(row): row for row in with_shipped_floors(rows_of(sweep))}
     changed = [place for place in sample if not reproduces(kept[place], fresh[place])]
     if changed:
         sys.exit(f"These published rows do not reproduce, so --rerun their agents: {changed}")
     print(f"Kept {len(kept)} published rows, after {len(sample)} of them reproduced.")
     order = [name for suite in protocol.suites().values() for name in suite]
-    rows = [(fresh | kept)[place] | floors[place[0]] for place in places]
+    rows = [(fresh | kept)[place] for place in places]
     return sorted(rows, key=lambda row: order.index(row["problem"]))
 
 
@@ -103,8 +90,7 @@ def write_anchors(rows: list[Row], arguments: argparse.Namespace) -> None:
     for name, fresh in bench.anchors_from(with_derived_fields(rows)).items():
         if arguments.all or set(arguments.rerun) & set(protocol.baselines_of(name)):
             anchors[name] = fresh
-        elif name in arguments.floors:
-            anchors[name]["floor_db"] = fresh["floor_db"]
+        anchors[name]["floor_db"] = fresh["floor_db"]
     document = {"format": bench.FORMAT, "protocol": protocol.VERSION, "anchors": anchors}
     path = Path(bench.__file__).with_name(bench.ANCHORS)
     write_atomically(path, to_json(document, indent=1) + "\n")
@@ -125,12 +111,13 @@ def publish(rows: list[Row]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rerun", nargs="+", default=[], metavar="AGENT")
-    parser.add_argument("--floors", nargs="+", default=[], metavar="PROBLEM")
+    parser.add_argument("--floors", action="store_true", help="take only the floors anew")
     parser.add_argument("--all", action="store_true", help="keep no published row")
     parser.add_argument("--folder", type=Path, default=Path("results/leaderboard"))
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    rows = gather(arguments)
+    rows = read_rows(DOCS / "leaderboard.csv") if arguments.floors else gather(arguments)
+    rows = with_shipped_floors(rows)
     write_anchors(rows, arguments)
     publish(rows)
 

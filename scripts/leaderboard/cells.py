@@ -1,4 +1,4 @@
-"""What the leaderboard runs: the baselines, floors and learners, under the protocol."""
+"""What the leaderboard runs: the baselines and the learners, under the protocol."""
 
 import sys
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from aht_agents import pretrained
 from aht_agents.stored.runs import SCRATCH
 from aht_agents.studies import protocol
-from aht_agents.studies.sweeps.cells import FLOOR, Cell
+from aht_agents.studies.sweeps.cells import Cell
 from aht_gym import load_problem
 from aht_gym._utils.digests import source_digest
 from aht_gym.bounds.common.exact_optimum import needs_enumeration
@@ -64,7 +64,7 @@ def all_cells() -> list[Cell]:
     cells: list[Cell] = []
     for name in (*SINGLE_USE, *FIXED, *SEQUENTIAL):
         cells += stamped(protocol.cells_of(name, protocol.baselines_of(name)))
-        cells += stamped(protocol.cells_of(name, [FLOOR, *optimal_if_in_reach(name)]))
+        cells += stamped(protocol.cells_of(name, optimal_if_in_reach(name)))
     for learner in LEARNERS:
         for name in learner.problems:
             grid = {"seeds": SEEDS, "steps": learner.steps, "warm_start": SCRATCH}

@@ -47,14 +47,14 @@ the problems, so it can hide failures that the mean shows. Intervals are 95%.
 Errors in dB, lower being better. A ± is half the 95% interval, and a figure without one is exact.
 A learner's figure is that of its median seed. The best baseline is among those that do not plan.
 [`optimal`](floors.md) takes up to four hypotheses. The gap runs from the row's best policy to the
-[floor](floors.md), which is of effort {effort}, or `optimal`'s own.
+[floor](floors.md) that ships with the package.
 Sampling noise can make it negative.
 
 These agents have the model. [`train`](training.md) has `--warm-start none`, and no other flag.
 
 {fixed}
 
-These have only what the env shows, with the `balanced` reward. `shared-ppo` and [JAX PPO](jax.md)
+These have only what the env shows. `shared-ppo` and [JAX PPO](jax.md)
 read the designed features of `experiments`, and stock PPO those of `features`. The last two see
 raw outcomes, and are paid only at the end. An empty cell was not run. Validation
 episodes choose whether each plays its likeliest action or a draw.
@@ -222,7 +222,6 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
     return PAGE.format(
         hours=sum(row["cpu_seconds"] for row in rows) / 3600,
         version=protocol.VERSION,
-        effort=protocol.EFFORT,
         scores=scores(rows, anchors, entries),
         fixed=results(rows, FIXED, PRETRAINED),
         tracks=tracks(rows),

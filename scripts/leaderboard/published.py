@@ -1,6 +1,7 @@
 """The leaderboard's rows, as `docs/leaderboard.csv` keeps them."""
 
 import csv
+from dataclasses import asdict
 from pathlib import Path
 
 from aht_agents.studies.sweeps.driver import Sweep
@@ -8,6 +9,7 @@ from aht_agents.studies.sweeps.report import tidy_rows
 from aht_gym import load_problem
 from aht_gym._utils.atomic import write_atomically
 from aht_gym.data.files.writing import to_csv
+from aht_gym.kinds.floors import floors_of
 from aht_gym.kinds.table import kind_of
 from rows import Row
 
@@ -15,9 +17,8 @@ COLUMNS = (
     *("problem", "horizon", "agent", "seed", "error_db", "error_db_low", "error_db_high"),
     *("floor_db", "risk", "risk_low", "risk_high", "risk_floor", "floor", "feasible", "method"),
     *("episodes", "stopped_short", "algo", "steps_done", "sampled", "train_cpu_seconds"),
-    *("cpu_seconds", "cell", "format"),
+    *("cpu_seconds", "cell", "format", "reached_error_db"),
 )
-FLOOR_COLUMNS = ("floor_db", "risk_floor", "floor")
 _TEXTS = ("problem", "agent", "floor", "method", "algo", "cell")
 
 
@@ -45,6 +46,15 @@ def rows_of(sweep: Sweep) -> list[Row]:
         row["sampled"] = sampled if row["steps_done"] else None
         rows.append({key: _rounded(row.get(key)) for key in COLUMNS})
     return rows
+
+
+def with_shipped_floors(rows: list[Row]) -> list[Row]:
+    floors = {}
+    for name in {row["problem"] for row in rows}:
+        bounds = asdict(floors_of(load_problem(name)))
+        heights = {"floor_db": bounds.get("best_db"), "risk_floor": bounds.get("risk_floor")}
+        floors[name] = {key: _rounded(x) for key, x in heights.items()} | {"floor": bounds["best"]}
+    return [row | floors[row["problem"]] for row in rows]
 
 
 def _rounded(value: object) -> object:

@@ -101,3 +101,32 @@ def test_an_uncertain_table_keeps_the_exact_method(hypotheses):
     ]
     free, limited = (evaluate(x, make("optimal", x), method="exact").risk for x in problems)
     assert free == pytest.approx(limited)
+
+
+def least_wrong_mass(masses, table, tests, readings, repeats):
+    if not readings:
+        return np.sort(masses)[:-1].sum()
+    return min(
+        sum(
+            least_wrong_mass(
+                masses * row, table, tests if repeats else tests - {u}, readings - 1, repeats
+            )
+            for row in table[:, u].T
+        )
+        for u in tests
+    )
+
+
+@pytest.mark.parametrize("max_uses", [1, None])
+@pytest.mark.parametrize(("rare", "cap"), [(1, 5), (1e-7, None), (1e-20, 4)])
+def test_it_is_exact_at_any_prior_and_under_a_cap_that_the_budget_never_reaches(
+    rare, cap, max_uses
+):
+    table = np.random.default_rng(11).dirichlet([0.2, 0.2], size=(3, 7)).clip(1e-9)
+    table /= table.sum(axis=2, keepdims=True)
+    prior = np.array([1, rare, rare]) / (1 + 2 * rare)
+    problem = load_problem(Model(table, prior, max_uses=max_uses), budget=3, horizon=cap)
+    least = least_wrong_mass(prior, table, set(range(7)), 3, max_uses is None)
+    assert least * (1 - 1e-5) < least_error(problem) <= least
+    risk = evaluate(problem, DenseOptimal(problem), method="exact").risk
+    assert risk == pytest.approx(least, rel=1e-6, abs=0)
