@@ -12,7 +12,8 @@ from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_agents.studies import table_error as table_errors
 from aht_agents.studies.lineups import Agents, lineup, setting_for
-from aht_gym._utils.errors import InputError, number_between
+from aht_agents.studies.paper_table import pairing_of, paper_table
+from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
@@ -107,6 +108,29 @@ class Comparison:
     table_error: list[Row]
     _agents: Sequence[Agent] = field(repr=False)
     _request: Request = field(repr=False)
+    _pairings: dict[str, list[int] | None] = field(default_factory=dict, repr=False)
+
+    def table(self, format: str = "md") -> str:
+        """The table that papers print, as a sweep writes it.
+
+        Args:
+            format: "md", "tex" or "csv".
+
+        Returns:
+            Its text.
+        """
+        floor = kind_of(self.problem).report.usable_floor(self.bounds or {})
+        shared = self.problem.to_dict() | {"floor_db": floor, "risk_floor": floor}
+        shared |= {"problem": self.problem.name or "problem", "world": "", "training": {}}
+        identities = {agent.name: agent.identity for agent in self._agents}
+        rows = []
+        for row in self.results:
+            name = row["agent"]
+            given = {"agent": identities[name], "stop_at": row.get("stop_at")}
+            own = {"label": name, "given": given, "pairing": self._pairings.get(name)}
+            rows.append(row | shared | own | {"seed": self._request.seed})
+        tables = paper_table(rows)
+        return tables[one_of("format of a table", format, tables)]
 
     def plot(self) -> "Figure":
         """Draw the results; with `stop_at`, as delay against error.
@@ -186,7 +210,9 @@ def compared(
         scorers = [Scorer(setting, replace(request, stop_at=x), progress) for x in stops]
         rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]
         return Comparison(problem, rows, None, [], agents, request)
-    rows, floors = _beside_the_floor(Scorer(setting, request, progress), agents, effort)
+    scorer = Scorer(setting, request, progress)
+    rows, floors = _beside_the_floor(scorer, agents, effort)
+    pairings = {agent.name: pairing_of(scorer.score(agent)._influence) for agent in agents}
     perturbed = [
         row
         for agent in (agents if deviations else ())
@@ -194,7 +220,7 @@ def compared(
             setting_for(setting, agent), agent, deviations, request
         )
     ]
-    return Comparison(problem, rows, floors, perturbed, agents, request)
+    return Comparison(problem, rows, floors, perturbed, agents, request, pairings)
 
 
 def _beside_the_floor(

@@ -2,25 +2,40 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from aht_agents.score_log import ScoreLog
+from aht_gym._utils.errors import InputError
 from aht_gym.data.files.documents import check_format, read_document
 from aht_gym.data.files.loading import load_problem
 from aht_gym.data.files.model_file import to_document
 from aht_gym.data.files.writing import to_json
+from aht_gym.kinds.table import kind_of
 
 FORMAT = 1
 LOG = "scores.json"
 
 
-def log_as_json(log: ScoreLog, name: str) -> str:
-    """`name` is the learner's, unless the log was given one."""
+def log_as_json(given: object, name: str) -> str:
+    """Of a log or a `ScoreCallback`. `name` is the learner's, unless the log was given one."""
+    log = getattr(given, "log", given)
+    if not isinstance(log, ScoreLog):
+        raise InputError(f"""A factory's "log" is a ScoreLog, not {type(log).__name__}.""")
     document = {"format": FORMAT, "name": name if log.name == "agent" else log.name}
+    document |= {"method": log.method, "true_tables": log.setting.true_tables}
     return to_json(document | {"problem": to_document(log.problem), "history": log.history})
 
 
 def read_log(folder: Path) -> ScoreLog:
     document = read_document(folder / LOG)
     check_format(str(folder / LOG), document, FORMAT)
-    log = ScoreLog(load_problem(document.get("problem", {})), name=document.get("name", "agent"))
-    log.history = document.get("history", [])
+    try:
+        problem = load_problem(document["problem"])
+        log = ScoreLog(problem, name=document["name"], method=document["method"])
+        tables = document["true_tables"]
+        report = kind_of(problem).report
+        log.history = [report.restored(problem, row, bool(tables)) for row in document["history"]]
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / LOG} is damaged: {error}") from None
+    log.setting = log.setting._replace(true_tables=tables and np.array(tables))
     return log

@@ -64,7 +64,7 @@ def _heading(row: Row, namesakes: Sequence[Row]) -> str:
 
 
 def _column(rows: Sequence[Row]) -> Column:
-    key = tables.figure_of(rows[0])
+    key = "risk" if "risk" in rows[0] else "error_db"
     agents = naming.grouped(rows, lambda row: row["agent"])
     means = {name: mean_over_seeds(own, key) for name, own in agents.items()}
     scored = (x for x in agents if all_are("feasible", agents[x]) and means[x].value < math.inf)

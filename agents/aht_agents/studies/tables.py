@@ -32,26 +32,18 @@ class Mean(NamedTuple):
     high: float
 
 
-def figure_of(row: Row) -> str:
-    """The key of the figure that a result is ranked by."""
-    return "risk" if "risk" in row else "error_db"
-
-
 def all_are(flag: str, rows: Sequence[Row]) -> bool:
     return all(row.get(flag, True) for row in rows)
 
 
 def mean_over_seeds(rows: Sequence[Row], key: str) -> Mean:
-    """A learner's interval is Student's. Any other agent never varies, so its samples are pooled.
-
-    If any seed is infeasible the score is +∞, but under a true model, where ψ may fall short.
-    """
+    """A learner's interval is Student's. Any other agent never varies, so its samples pool."""
     from scipy.special import stdtrit
 
-    if key == figure_of(rows[0]) and not (all_are("feasible", rows) or rows[0].get("true_model")):
-        return Mean(math.inf, math.inf, math.inf)
     values = np.array([row[key] for row in rows], float)
     ends = np.array([row[f"{key}_interval"] for row in rows], float)
+    if math.inf in values:  # an infeasible seed
+        return Mean(math.inf, math.inf, math.inf)
     if not np.isfinite(values).all():  # an error of exactly 0
         return Mean(*[math.nan if np.isfinite(values).any() else -math.inf] * 3)
     mean = float(values.mean())

@@ -20,6 +20,7 @@ from aht_agents.making import make, make_selector
 from aht_agents.outside import explain, from_factory
 from aht_agents.stored import runs
 from aht_agents.studies.comparison import Scorer, floors_under
+from aht_agents.studies.kept_logs import LOG, log_as_json
 from aht_agents.studies.paper_table import pairing_of
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
@@ -151,6 +152,8 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         }
         began = time.monotonic()
         agent: Agent = from_factory(cell.agent, problem, offered)
+        if (log := getattr(agent, "log", None)) is not None:
+            files[LOG] = log_as_json(log, cell.label or cell.agent).encode()
         record["training"] = {
             "steps_done": entrant_of(agent).steps,
             "seconds": time.monotonic() - began,

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -66,11 +67,21 @@ def refuse_impossible(sweep: Sweep, known: Mapping[str, float] | None = None) ->
 def tidy_rows(sweep: Sweep) -> list[Row]:
     """One for each finished agent's cell, in the specification's order."""
     floors = floors_of(sweep)
-    return [
+    rows = [
         _row(cell, sweep.records[cell.key], floors.get(cell.world, {}))
         for cell in sweep.cells
         if cell.agent != FLOOR and cell.key in sweep.records
     ]
+    infeasible = {(row["world"], row["agent"]) for row in rows if row["error_db"] == math.inf}
+    for row in rows:
+        for key in [key for key in row if key.startswith("vs_")]:
+            difference = row[key]
+            rival = key.removeprefix("vs_").replace("_", "-")
+            if row["error_db"] == math.inf or (row["world"], rival) in infeasible:
+                difference = {"db": None, "interval": (None, None)}  # release 0.2 stored figures
+            row[key] = row[f"{key}_db"] = difference["db"]
+            row[f"{key}_interval"] = row[f"{key}_low"], row[f"{key}_high"] = difference["interval"]
+    return rows
 
 
 def report_files(cells: Sequence[Cell], plots: str = "png") -> list[str]:
@@ -123,7 +134,7 @@ def write_report(sweep: Sweep, folder: Path, plots: str = "png") -> None:
     )
     cells = {cell.key: cell for cell in sweep.cells}
     own = dict.fromkeys(x for row in rows for x in cells[row["cell"]].report.sweep_columns)
-    columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own]
+    columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own, "reached_error_db"]
     columns += [key for key in ("true_model", "probes", "stop_at") if any(x.get(key) for x in rows)]
     others = [key for key in differing(rows) if key not in columns]
     columns += others + ["label"] * any(cell.label for cell in sweep.cells)
@@ -152,16 +163,13 @@ def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
 
 
 def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:
-    result = record["result"]
-    row = {key: value for key, value in result.items() if not key.startswith("vs_")}
-    row["error_db_low"], row["error_db_high"] = result["error_db_interval"]
-    for key in (key for key in result if key.startswith("vs_")):
-        row[key] = row[f"{key}_db"] = result[key]["db"]
-        row[f"{key}_interval"] = row[f"{key}_low"], row[f"{key}_high"] = result[key]["interval"]
+    problem = load_problem(cell.problem)
     report = cell.report
+    row = report.restored(problem, dict(record["result"]), "true_tables" in cell.settings)
+    row["error_db_low"], row["error_db_high"] = row["error_db_interval"]
     floor = cell.report.usable_floor(floors)
     row["true_model"] = cell.given.get("true_model")
-    row |= report.sweep_fields(load_problem(cell.problem), row, floor)
+    row |= report.sweep_fields(problem, row, floor)
     row["level"] = tuple(map(report.in_db, (row[report.figure], *row[f"{report.figure}_interval"])))
     training = record.get("training", {})
     return row | {
@@ -174,7 +182,7 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         "seed": cell.seed,
         "floor_level": report.in_db(floor) if floor else None,
         "floor": None if floor is None else floors["best"],
-        "warm_start": result["details"].get("warm_start"),
+        "warm_start": row["details"].get("warm_start"),
         "cell": cell.key,
         "world": hashlib.sha256(cell.world.encode()).hexdigest()[:12],
         "probes": cell.problem.get("probes"),

@@ -1,6 +1,7 @@
 """What a sweep's tables tell apart, what they keep, and the table for a paper."""
 
 import csv
+import json
 import ntpath
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from aht_agents import make, sweep
+from aht_agents import compare, make, plot_learning_curves, sweep
 from aht_agents.studies.sweeps import driver, whole
 from aht_agents.studies.sweeps.cells import run_cell
 from aht_gym import InputError, evaluate, load_problem
@@ -25,6 +26,11 @@ def from_a_file(problem):
     return aht_agents.make(open("weights").read(), problem)
 def restricted(problem):
     return aht_agents.make("das-rs", problem)
+def logging(problem):
+    log = aht_agents.ScoreLog(problem, episodes=500)
+    log.add(idle_at_one_seed(problem, 1), 0)
+    log.add(restricted(problem), 500)
+    return {"agent": restricted(problem), "log": log}
 def idle_at_one_seed(problem, seed):
     return (lambda seen: 0 * seen[:, 0].astype(int)) if seed else aht_agents.make("das", problem)
 """
@@ -72,6 +78,7 @@ def test_other_steps_are_not_averaged_as_seeds(unplotted):
     assert "steps = 100000" in words(figure) and "seeds" not in words(figure)
 
 
+@pytest.mark.heavy
 def test_other_costs_and_other_epsilons_have_their_own_columns_and_plots(unplotted):
     done = swept(
         'problems = "two-sensor"\nhorizons = 8\nagents = "ejs"\n'
@@ -154,6 +161,66 @@ seeds = [0, 1]
 episodes = 2000
 agents = ["das", "table_learners:idle_at_one_seed"]
 """
+
+
+@pytest.mark.parametrize("release", ["this", "0.2"])
+def test_an_infeasible_seed_is_never_bold_or_averaged_or_drawn(unplotted, release):
+    """Earlier releases stored its error at the ψ that it reached."""
+    swept(INFEASIBLE)
+    (path,) = Path("out/cells").glob("*idle*_s1_*")
+    record = json.loads(path.read_text())
+    assert not record["result"]["feasible"]
+    if release == "0.2":
+        del record["pairing"], record["result"]["reached_error_db_interval"]
+        record["result"] |= {"error_db": -68.0, "error_db_interval": [-69.0, -67.0]}
+        record["result"]["vs_das"] = {"db": -60.0, "interval": [-61.0, -59.0]}
+    path.write_text(json.dumps(record))
+    done = sweep("s.toml", "out", reuse=True)
+    assert done.ran == 0 and done.summary[1]["error_db"] == np.inf
+    assert table("summary.csv")[1]["error_db"] == table("results.csv")[3]["error_db"] == ""
+    assert table("results.csv")[3]["vs_das_db"] == "" != table("results.csv")[3]["reached_error_db"]
+    _, _, das, idle, _ = Path("out/paper_table.md").read_text("utf-8").splitlines()
+    assert "**" in das and f"| ∞ (ψ = {record['result']['psi']:.3f}) |" in idle
+    (figure,) = done.plots()
+    assert np.isnan(figure.axes[0].lines[0].get_xdata(orig=False)).tolist() == [False, True]
+    assert "no error" not in words(figure)
+
+
+@pytest.mark.heavy
+def test_a_factorys_log_is_kept_and_drawn(unplotted):
+    swept(
+        INFEASIBLE.replace("idle_at_one_seed", "logging")
+        + "[labels]\n'table_learners:logging' = 'Ours'"
+    )
+    folders = sorted(Path("out/runs").iterdir())
+    figure = plot_learning_curves(folders, baselines=["das"])
+    steps, errors = figure.axes[0].lines[0].get_data()
+    assert steps.tolist() == [0, 500] and np.isnan(errors[0]) and errors[1] < 0
+    assert "Ours" in words(figure) and "2 seeds" in words(figure)
+    (folders[0] / "scores.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match="damaged"):
+        plot_learning_curves(folders)
+
+
+def test_a_comparison_gives_the_same_table():
+    problem = load_problem("four-sensor", horizon=30)
+    found = compare(
+        problem,
+        {"DAS": "das", "mine": lambda seen: 2 + (seen[:, 2] > seen[:, 1])},
+        episodes=3000,
+        effort=0.01,
+    )
+    _, _, das, mine, difference, floor = found.table().splitlines()
+    assert das.startswith("| DAS | **") and "**" not in mine
+    assert floor == f"| floor | {found.bounds['best_db']:.2f} |"
+    gap = found.results[1]["vs_das"]
+    _, *figures = list(csv.reader(found.table("csv").splitlines()))[3]
+    assert list(map(float, figures)) == pytest.approx([gap["db"], *gap["interval"]], abs=2e-3)
+    assert difference.startswith("| mine vs best baseline | +") and r"\textbf" in found.table("tex")
+    stopped = compare("two-sensor", "das", stop_at=[0.6, 0.7], episodes=200).table()
+    assert "two-sensor, stop\\_at = 0.7 (cost)" in stopped
+    with pytest.raises(InputError, match="tex"):
+        found.table("latex")
 
 
 @pytest.mark.heavy
