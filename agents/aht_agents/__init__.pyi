@@ -12,6 +12,8 @@ from .score_log import ScoreLog as ScoreLog
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.curves import plot_learning_curves as plot_learning_curves
+from .studies.explaining.explanation import Explanation as Explanation
+from .studies.explaining.explanation import explain as explain
 from .studies.policy_map import plot_policy_map as plot_policy_map
 from .studies.profiles import plot_profiles as plot_profiles
 from .studies.reproduction import plot_the_paper as plot_the_paper

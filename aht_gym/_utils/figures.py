@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib import font_manager, rc_context
+from matplotlib import colormaps, font_manager, rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.container import Container
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Patch
 from matplotlib.text import Text
 
 from aht_gym._utils.atomic import write_atomically
@@ -35,6 +36,25 @@ class PaperFigure(Figure):
             super().savefig(fname, **options)
 
 
+class Palette:
+    """Colours for the seven `names` of most weight, and grey for all the rest.
+
+    Attributes:
+        colours: [at most 8, 3], as RGB.
+        places: The index in `colours` for each name.
+        key: For `legend_below`.
+    """
+
+    def __init__(self, names: Sequence[str], weights: np.ndarray) -> None:
+        shown = np.sort(np.argsort(-weights, kind="stable")[: min(7, np.count_nonzero(weights))])
+        self.colours = colormaps["Set2"]([*range(len(shown)), 7])[:, :3]
+        self.places = np.full(len(names), len(shown))
+        self.places[shown] = range(len(shown))
+        rest = int(np.count_nonzero(weights)) - len(shown)
+        labels = [*(names[k] for k in shown), *[f"{rest} more"] * (rest > 0)]
+        self.key = [(Patch(color=x), label) for x, label in zip(self.colours, labels, strict=False)]
+
+
 def new_figure(
     width: float, height: float, layout: Literal["constrained"] | None = "constrained"
 ) -> Figure:
@@ -44,6 +64,12 @@ def new_figure(
 def plain(text: str) -> str:
     """A name as matplotlib must be given it, lest it be typeset as mathematics."""
     return text.replace("$", r"\$")
+
+
+def shortened(name: str, letters: int = 20) -> str:
+    """By its middle, as long names often differ only at one end."""
+    half = letters // 2
+    return name if len(name) <= letters else f"{name[: half - 1]}…{name[-half:]}"
 
 
 def set_title(place: Axes | Figure, title: str) -> None:
@@ -82,6 +108,14 @@ def legend(
         bbox_to_anchor=(1.01, 1) if outside else None,
     )
     _make_legible(axes)
+
+
+def legend_below(figure: Figure | SubFigure, key: Sequence[tuple[Artist, str]]) -> None:
+    """In as many columns as fit."""
+    labels = [f" {plain(shortened(name, 40))}" for _, name in key]
+    columns = figure.bbox.width // (8 * max(map(len, labels), default=0) + 50)
+    style = {"ncols": max(int(columns), 1), "frameon": False, "fontsize": 8}
+    figure.legend([handle for handle, _ in key], labels, loc="outside lower center", **style)
 
 
 def pixels(figure: Figure) -> np.ndarray:

@@ -35,11 +35,7 @@ class _Branch(NamedTuple):
 
 
 def policy_tree(problem: BaseProblem, policy: Policy, subjects: SubjectRows | None = None) -> Tree:
-    """The commonest branches come first. Those past a limit of size or depth stay folded."""
-    if not policy.markov:
-        raise InputError(
-            "A protocol needs a policy that acts on the readings alone, with no memory."
-        )
+    """Of a policy with no memory. The commonest branches come first, and the rest stay folded."""
     builder = _Builder(problem, policy, subjects)
     tiebreak = counting()
     weights = None if subjects is None else subject_weights(problem, subjects)

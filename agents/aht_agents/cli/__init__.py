@@ -32,6 +32,7 @@ app = typer.Typer(
 app.command("list")(describe.list_problems)
 app.command()(describe.describe)
 app.command()(compare.compare)
+app.command()(pictures.explain)
 app.command()(train.train)
 app.command()(fit.fit)
 app.command()(plan.plan)

@@ -36,7 +36,8 @@ def flowchart(
     json: arg.Json = False,
 ) -> None:
     """Write a policy out as a protocol that a person can follow."""
-    from aht_agents.making import make
+    from aht_agents.studies.explaining.watching import has_memory, policy_of
+    from aht_agents.studies.lineups import lineup
     from aht_gym._utils.atomic import write_atomically
     from aht_gym._utils.errors import InputError, one_of, whole_number
     from aht_gym.data.files.writing import check_writable
@@ -58,7 +59,10 @@ def flowchart(
         )
     with progress_bar():
         name = agent or counted_agent(problem)
-        policy = make(name, problem).policy
+        setting, (player,) = lineup(problem, [name], deterministic=True)  # a tree makes no draws
+        policy = policy_of(setting, player)
+        if has_memory(policy):
+            raise InputError(f"{name} has a memory, and a protocol acts on the readings alone.")
         root, notes, pruned, summary = chart_of(
             problem, policy, held.subjects if held else None, leaves, rows
         )

@@ -1,4 +1,4 @@
-"""`map` and `reproduce`."""
+"""`explain`, `map`, `curves` and `reproduce`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,50 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import print_json, progress_bar, say
+from aht_agents.cli.output import (
+    MODEL_ALONE,
+    heading,
+    headline,
+    note,
+    print_json,
+    progress_bar,
+    say,
+)
 from aht_agents.cli.problem_flags import SEQUENTIAL_FLAGS, ProblemFlags, Source, with_problem_flags
+
+
+@with_problem_flags()
+def explain(
+    flags: ProblemFlags,
+    source: Source,
+    agents: Annotated[str | None, Option(help="As for compare.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw it in this PNG, SVG or PDF file.")] = None,
+    episodes: Annotated[int | None, Option(help="In all. [default: up to 4000]")] = None,
+    seed: arg.Seed = 0,
+    allow_pickle: arg.AllowPickle = False,
+    force: arg.Force = False,
+    json: arg.Json = False,
+) -> None:
+    """Show what agents do, how sure they get, and where they differ."""
+    from aht_agents.studies.explaining import explanation
+    from aht_gym._utils.figures import save_figure
+
+    problem = flags.load(source, (agents or "").split(","))
+    if plot:
+        arg.check_picture(plot, force)
+    with progress_bar():
+        players = None if agents is None else arg.agents_from(agents, problem, allow_pickle)
+        found = explanation.explain(problem, players, episodes=episodes, seed=seed)
+    if plot:
+        save_figure(found.plot(), plot)
+    if problem.model.cross_validation:
+        note(MODEL_ALONE)
+    if json:
+        print_json(
+            heading(problem, source) | {"episodes": found.episodes, "results": found.results}
+        )
+    else:
+        say(f"{headline(problem, source)}; {found.episodes:,} episodes\n\n{found}")
 
 
 @with_problem_flags(*SEQUENTIAL_FLAGS)
@@ -21,12 +63,11 @@ def policy_map(
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Draw which experiment agents pick at each belief, for three hypotheses."""
-    from aht_agents.studies.policy_map import check_mappable, plot_policy_map
+    """Draw which experiment agents pick at each belief, and the beliefs that they visit."""
+    from aht_agents.studies.policy_map import plot_policy_map
     from aht_gym._utils.figures import save_figure
 
     problem = flags.load_fixed(source, "map")
-    step = check_mappable(problem, step)
     arg.check_picture(out, force)
     save_figure(plot_policy_map(problem, arg.agents_from(agents, problem, allow_pickle), step), out)
     _report([out], json)

@@ -83,7 +83,7 @@ def test_names_stay_text(cli):
         ("compare two-sensor --replay x.csv", "go together"),
         ("compare four-sensor --agents uniform --method exact", "budget"),
         ("plan two-sensor --max-error 2", "between 0 and 1"),
-        ("map anomaly-easy --out m.png", "three hypotheses"),
+        ("map two-sensor-stop --out m.png", "fixed horizon"),
         ("fit none.csv --label y --lots --out m.toml", ".json"),
         ("reproduce --out r --horizons ten", "whole numbers"),
     ],

@@ -1,0 +1,1 @@
+"""Show why a policy wins: watch it play, and draw what was seen."""
