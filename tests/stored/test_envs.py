@@ -54,6 +54,17 @@ def test_a_saved_env_spec_makes_the_same_env(env_id):
     assert gym.make_vec(spec, 2).single_observation_space == env.observation_space
 
 
+@pytest.mark.parametrize("then", recorded(5, "specs").values(), ids=recorded(5, "specs"))
+def test_a_saved_env_spec_replays_a_whole_episode_with_its_rewards(then):
+    env = gym.make(gym.envs.registration.EnvSpec.from_json(then["spec"]))
+    env.reset(seed=7)
+    experiments = env.unwrapped.problem.model.shape[1]
+    steps = [env.step(t % experiments) for t in range(len(then["outcomes"]))]
+    assert [step[4]["outcome"] for step in steps] == then["outcomes"]
+    assert [step[1] for step in steps] == pytest.approx(then["rewards"], rel=1e-5, abs=1e-5)
+    assert steps[-1][4]["decision"] == then["decision"]
+
+
 @pytest.mark.parametrize(("env_id", "then"), recorded(4, "shaped").items())
 def test_an_older_id_keeps_its_shaped_reward(env_id, then):
     env = gym.make(env_id, horizon=12, preset="train", reward_scale=1)

@@ -16,7 +16,8 @@ def test_a_live_log_resumes(copy_of, cli):
 
 
 @pytest.mark.parametrize(
-    ("version", "log"), [(2, "live.jsonl"), (2, "live-stop.jsonl"), (4, "from-table.jsonl")]
+    ("version", "log"),
+    [(2, "live.jsonl"), (2, "live-stop.jsonl"), (4, "from-table.jsonl"), (5, "pretrained.jsonl")],
 )
 def test_a_live_log_resumes_with_its_belief(copy_of, cli, version, log):
     copy_of(version)

@@ -77,3 +77,8 @@ def test_format_5_has_the_usual_readings_of_lots(copy_of):
 def test_format_5_has_several_probes_a_step(copy_of):
     copy_of(5)
     assert load_problem("probes.json").costs == (1.25, 1.5, 1.75)
+
+
+def test_a_step_cost_that_was_saved_within_the_costs_poses_the_same_problem(copy_of):
+    copy_of(5)
+    assert load_problem("step-cost.json") == load_problem("two-sensor", penalty=100, step_cost=10)

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -40,6 +41,8 @@ def test_format_1_finds_its_optimiser_and_resumes(copy_of, cli):
         (3, "actor-critic-fixed", 30_000),
         (4, "shared-ppo", 40_000),
         (4, "from-table", 60_000),
+        pytest.param(5, "ppo", 40_000, marks=pytest.mark.heavy),
+        pytest.param(5, "shared-ppo", 40_000, marks=pytest.mark.heavy),
     ],
 )
 def test_a_later_format_scores_as_it_did_and_resumes(copy_of, cli, version, run, steps):
@@ -63,6 +66,16 @@ def test_a_users_own_zip_with_the_experiment_policy_scores_as_it_did(copy_of, cl
     assert now.error_db == pytest.approx(then["error_db"], abs=1e-6)
     line = f"compare {then['problem']} --agents own.zip --allow-pickle {EXACTLY}"
     assert cli(line).json["results"][0]["error_db"] <= then["error_db"] + 1e-6
+
+
+@needs_training
+def test_a_users_own_zip_from_a_dense_id_scores_as_it_did(copy_of):
+    from stable_baselines3 import PPO
+
+    copy_of(5)
+    env = gym.make("AHT-FourSensor-Dense-v0", horizon=8)
+    now = evaluate(env, PPO.load("own.zip", env), method="exact", deterministic=True)
+    assert now.error_db == pytest.approx(recorded(5, "scores")["own.zip"]["error_db"], abs=1e-6)
 
 
 def test_a_run_whose_table_has_changed_opens_with_its_own_model(copy_of, cli):
