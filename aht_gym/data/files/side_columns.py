@@ -73,7 +73,7 @@ def leave_out_texts(table: Table, unused: Iterable[int], advice: str) -> None:
         figure = numeric[0].sample[0]
         raise InputError(
             f"{numeric[0].place_of(figure)}: {figure[:40]!r} is among numbers that are not used. "
-            f"To leave them out, pass {flags}. {advice}"
+            f"Pass {flags} to leave them out. {advice}"
         )
     if columns:
         headings = listing(table.heading(cells.column) for cells in columns)

@@ -77,7 +77,7 @@ def test_the_refusal_quotes_the_place_and_its_flags_settle_it():
 
 def test_a_row_of_numbers_counts_where_the_tests_are_the_columns():
     text = LAYOUTS["accuracies across"] + "|Prev.,2%,2%|cost,5,80"
-    with pytest.raises(InputError, match=r"line 4, column 'swab': '2%'.*--ignore Prev\."):
+    with pytest.raises(InputError, match=r"line 4, column 'swab': '2%'.*--ignore Prev\. to"):
         read(text)
     problem = read(text, prior_column="Prev.")
     assert (problem.model.prior[1], problem.costs) == (0.02, (5, 80))
