@@ -73,7 +73,7 @@ def as_utf8(data: bytes, path: Path, encoding: str | None = None) -> bytes:
     """The text, with every kind of line ending turned into a newline."""
     encoding = encoding or _encoding_of(data, path)
     try:
-        data = data.decode(encoding).encode()
+        data = data if encoding == "ascii" and data.isascii() else data.decode(encoding).encode()
     except LookupError:
         raise InputError(f"Unknown encoding {encoding!r}.") from None
     except UnicodeError as error:
