@@ -1,8 +1,8 @@
 """The text env: a view of the sequential env."""
 
-import os
 import string
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, cast
 
 import gymnasium as gym
@@ -14,13 +14,10 @@ from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym.bounds.sequential.regret import ActionValues, why_no_regret
 from aht_gym.core.actions import unmasked
 from aht_gym.core.beliefs import class_log_belief, posterior
-from aht_gym.core.models.structure import Classes, MaxUses
-from aht_gym.core.policy import Policy, sample_actions
-from aht_gym.core.problems.prices import Costs, Penalty
+from aht_gym.core.policy import sample_actions
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import family_of, streams_from
 from aht_gym.data.files.loading import ProblemSource
-from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.sequential import SequentialTestingEnv
 from aht_gym.envs.text import wording
 from aht_gym.envs.text.replies import read_reply
@@ -38,14 +35,10 @@ CAUSES = ("tests", "stopping", "declaring", "bad_replies")
 """What a step's regret can come from."""
 MOST_BAD_REPLIES = 3
 _BAD_UNDER_A_BUDGET = 0.1  # the cost of a bad reply, where a wrong declaration costs 1
-_OWN = (
-    "self",
-    "model",
-    "tier",
-    "show_posterior",
-    "reward",
-    "render_mode",
-)  # the others are passed on
+# The options that are passed on to the sequential env.
+_OF_THE_AIM = ("penalty", "max_error", "budget", "costs", "horizon", "inconclusive")
+_OF_THE_MODEL = ("smoothing", "trust_table", "max_uses", "classes", "hypotheses_in", "pass_mark")
+_OF_THE_OUTCOMES = ("true_model", "replay", "label")
 _LONGEST = 10_000_000  # characters
 _LONGEST_FRESH = 100_000
 _ROUNDING = 1e-9  # a regret under this share of the value is none
@@ -92,10 +85,10 @@ class TextEnv(gym.Env[str, str]):
         tier: Of those tasks: "easy", "medium", which is the default, or "hard".
         show_posterior: Each observation also gives the posterior, which spares the arithmetic.
         reward: "decision", "expected", "shaped" or "regret", as in the sequential env.
-        penalty, max_error, budget, costs, horizon, inconclusive, smoothing, trust_table, max_uses,
-            classes, hypotheses_in, pass_mark, true_model, replay, label: As in the sequential env.
-            They need a `model`.
         render_mode: "ansi" renders the conversation so far.
+        **options: The sequential env's penalty, max_error, budget, costs, horizon, inconclusive,
+            smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark, true_model, replay
+            and label. They need a `model`.
     """
 
     metadata = {"render_modes": ["ansi"], "render_fps": 1}  # noqa: RUF012
@@ -107,24 +100,12 @@ class TextEnv(gym.Env[str, str]):
         tier: str | None = None,
         show_posterior: bool = False,
         reward: str = "decision",
-        penalty: Penalty | None = None,
-        max_error: float | None = None,
-        budget: float | None = None,
-        costs: Costs | str | os.PathLike[str] | None = None,
-        horizon: int | None = None,
-        inconclusive: float | None = None,
-        smoothing: float | None = None,
-        trust_table: bool | None = None,
-        max_uses: MaxUses | None = None,
-        classes: Classes | None = None,
-        hypotheses_in: str | None = None,
-        pass_mark: float | None = None,
-        true_model: TrueModel | None = None,
-        replay: object = None,
-        label: str | None = None,
         render_mode: str | None = None,
+        **options: object,
     ) -> None:
-        options = {key: x for key, x in locals().items() if x is not None and key not in _OWN}
+        for key in options:
+            one_of("env option", key, _OF_THE_AIM + _OF_THE_MODEL + _OF_THE_OUTCOMES)
+        options = {key: x for key, x in options.items() if x is not None}
         if model is None and options:
             raise InputError(f"{next(iter(options))} needs a model: a fresh task has its own.")
         if model is not None and tier is not None:
@@ -135,9 +116,9 @@ class TextEnv(gym.Env[str, str]):
         self._show_posterior = show_posterior
         self._reward = reward
         self._ended = True
-        self._pose(
-            draw_task(self._tier, np.random.default_rng(0)) if self._tier else model, options
-        )
+        if self._tier:
+            model = draw_task(self._tier, np.random.default_rng(0))
+        self._pose(model, options)
         known = self.problem.model
         names = (*known.hypotheses, *known.labels, *known.experiments, *known.outcomes)
         letters = "".join(sorted({*string.printable, *"".join(names)}))
@@ -229,19 +210,14 @@ class TextEnv(gym.Env[str, str]):
         Returns:
             A function from the conversation to the next reply, as `evaluate` takes.
         """
-        make = kind_of(self.problem).baselines[
-            one_of("baseline", name, kind_of(self.problem).baselines)
-        ]
-        policies: dict[SequentialProblem, Policy] = {}
+        baselines = kind_of(self.problem).baselines
+        policy_for = lru_cache(maxsize=1)(baselines[one_of("baseline", name, baselines)])
 
         def reply(conversation: Conversation) -> str:
             problem = self.problem
-            if problem not in policies:
-                policies.clear()
-                policies[problem] = make(problem)
             state = self._env.episodes.state
             streams = streams_from(np.array([family_of((self._key, int(state.steps[0])))], "u8"))
-            actions = sample_actions(policies[problem].choose(state), streams)
+            actions = sample_actions(policy_for(problem).choose(state), streams)
             action = int(unmasked(problem, state, actions)[0])
             tests = problem.model.experiments
             if action < len(tests):

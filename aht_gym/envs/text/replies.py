@@ -75,12 +75,9 @@ def _peeled(text: str) -> Iterator[str]:
         text = text.strip()
         yield text
         for opening, closing in _PAIRS:
-            if (
-                len(text) > len(opening + closing)
-                and text.startswith(opening)
-                and text.endswith(closing)
-            ):
-                text = text[len(opening) : -len(closing)]
+            inside = text[len(opening) : -len(closing)]
+            if inside and text == opening + inside + closing:
+                text = inside
                 break
         else:
             return
