@@ -138,9 +138,8 @@ def replay_counts(
         counted = counter.on_lots(held, episodes, progress)
         fewest = int(held.counts.sum(axis=2).min())
         model = problem.model
-        ruled_out = (
-            np.tensordot(model.prior_within_class, model.likelihoods, 1) == 0
-        ) & model.possible
+        by_class = np.tensordot(model.prior_within_class, model.likelihoods, 1)
+        ruled_out = (by_class == 0) & model.possible
         impossible = int(held.counts[:, :, : model.shape[2]][ruled_out].sum())
     weakest = min(
         (problem.model.labels[k] for k in problem.declarable),
@@ -152,16 +151,9 @@ def replay_counts(
     else:
         claim = counter.claim(episodes if held.subjects is None else None, weakest)
         source = "the model"
-    claimed_psi = _probability(claim, "psi")
-    counted_psi = _probability(counted, "psi")
-    claimed_error = _probability(claim, "error")
-    counted_error = _probability(counted, "error")
-    assert claimed_error and counted_error
     keys = [name for key in kind.report.counted_costs for name in (key, f"{key}_interval")]
     claimed_costs = {key: claim[key] for key in keys}
-    faults = _faults(claimed_psi, counted_psi, claimed_error, counted_error)
-    faults += _faults_of_cost(claimed_costs, counted)
-    agrees, verdict = _judge(source, faults, claimed_error, counted_error)
+    agrees, verdict = _judge(source, claim, counted, with_cost=bool(claimed_costs))
     if impossible:
         what = "reading(s) are" if held.subjects is None else "subject(s) gave a reading that is"
         agrees = False
@@ -169,10 +161,10 @@ def replay_counts(
             f"The held-out data DISAGREE with the table: {impossible:,} {what} impossible in it."
         )
     return Replay(
-        claimed_psi=claimed_psi,
-        counted_psi=counted_psi,
-        claimed_error=claimed_error,
-        counted_error=counted_error,
+        claimed_psi=_probability(claim, "psi") if "psi" in claim else None,
+        counted_psi=_probability(counted, "psi") if "psi" in counted else None,
+        claimed_error=_probability(claim, "error"),
+        counted_error=_probability(counted, "error"),
         agrees=agrees,
         verdict=verdict,
         episodes=episodes,
@@ -195,18 +187,15 @@ def _play_subjects(
         readings = subjects.outcomes[rows, state.experiment]
         known = (state.steps > 0) & (readings >= 0) & (readings < problem.model.shape[2])
         likeliest = state.log_belief.argmax(axis=0)  # it allows every reading that was believed
-        lost = known & (
-            problem.model.likelihoods[likeliest, state.experiment, readings * known] == 0
-        )
+        likelihood = problem.model.likelihoods[likeliest, state.experiment, readings * known]
+        lost = known & (likelihood == 0)
         first_impossible[rows[lost]] = np.minimum(first_impossible[rows[lost]], state.steps[lost])
 
     endings = play_subjects(problem, policy, subjects, seed, watch)
     return endings, int(subjects.weights[first_impossible <= endings.steps].sum())
 
 
-def _probability(figures: Mapping[str, Any], key: str) -> Probability | None:
-    if key not in figures:
-        return None
+def _probability(figures: Mapping[str, Any], key: str) -> Probability:
     low, high = figures[f"{key}_interval"]
     return Probability(float(figures[key]), (float(low), float(high)))
 
@@ -235,18 +224,13 @@ class _Counter:
 
     def count(self, subjects: SubjectRows, endings: Endings) -> dict[str, Any]:
         if self._rule is None:
-            return count_decisions(
-                self._problem, subjects, to_decisions(self._problem, endings.actions), endings.spent
-            )
-        available = (
-            (subjects.outcomes != NOTHING).sum(axis=1) if subjects.outcomes.size else endings.steps
-        )
-        return count_decisions(
-            self._problem,
-            subjects,
-            self._rule.decide(endings.log_belief),
-            np.minimum(available, endings.steps),
-        )
+            decisions = to_decisions(self._problem, endings.actions)
+            return count_decisions(self._problem, subjects, decisions, endings.spent)
+        spent = endings.steps
+        if subjects.outcomes.size:  # a missing reading costs nothing
+            spent = np.minimum((subjects.outcomes != NOTHING).sum(axis=1), spent)
+        decisions = self._rule.decide(endings.log_belief)
+        return count_decisions(self._problem, subjects, decisions, spent)
 
     def on_lots(self, held: HeldOut, episodes: int, progress: Progress | None) -> dict[str, Any]:
         """The intervals also cover the populations that the rows could be from.
@@ -279,9 +263,8 @@ class _Counter:
         played = list(source.play(dict.fromkeys(range(len(table)), numbers), progress))
         classes = np.concatenate([part.classes for part in played])
         endings = Endings.joined([part.endings for part in played])
-        return self.count(
-            SubjectRows(np.zeros((len(classes), 0)), classes, np.ones(len(classes))), endings
-        )
+        rows = SubjectRows(np.zeros((len(classes), 0)), classes, np.ones(len(classes)))
+        return self.count(rows, endings)
 
 
 def _widen(counted: dict[str, Any], others: Sequence[Mapping[str, Any]]) -> None:
@@ -292,42 +275,29 @@ def _widen(counted: dict[str, Any], others: Sequence[Mapping[str, Any]]) -> None
         counted[f"{key}_interval"] = [float(min(*low, ends[0])), float(max(*high, ends[1]))]
 
 
-def _faults(
-    claimed_psi: Probability | None,
-    counted_psi: Probability | None,
-    claimed_error: Probability,
-    counted_error: Probability,
-) -> list[str]:
-    faults = []
-    if counted_error.interval[0] > _LEEWAY * claimed_error.interval[1]:
-        faults.append(f"the error is {counted_error.value:.2g}, not {claimed_error.value:.2g}")
-    if (
-        claimed_psi
-        and counted_psi
-        and 1 - counted_psi.interval[1] > _LEEWAY * (1 - claimed_psi.interval[0])
-    ):
-        faults.append(f"ψ is {counted_psi.value:.4f}, not {claimed_psi.value:.4f}")
-    return faults
-
-
-def _faults_of_cost(claimed: Mapping[str, Any], counted: Mapping[str, Any]) -> list[str]:
-    if not claimed:
-        return []
-    lows, highs = zip(claimed["mean_cost_interval"], counted["mean_cost_interval"], strict=True)
-    if max(lows) <= _LEEWAY * min(highs):
-        return []
-    return [f"the mean cost is {counted['mean_cost']:.4g}, not {claimed['mean_cost']:.4g}"]
-
-
 def _judge(
-    source: str, faults: Sequence[str], claimed_error: Probability, counted_error: Probability
+    source: str, claim: Mapping[str, Any], counted: Mapping[str, Any], with_cost: bool
 ) -> tuple[bool, str]:
+    """Whether the counts agree with the claim, and the same in a sentence."""
+    faults = []
+    low, high = counted["error_interval"]
+    if low > _LEEWAY * claim["error_interval"][1]:
+        faults.append(f"the error is {counted['error']:.2g}, not {claim['error']:.2g}")
+    with_psi = "psi" in claim and "psi" in counted
+    if with_psi and 1 - counted["psi_interval"][1] > _LEEWAY * (1 - claim["psi_interval"][0]):
+        faults.append(f"ψ is {counted['psi']:.4f}, not {claim['psi']:.4f}")
+    if with_cost:
+        lows, highs = zip(claim["mean_cost_interval"], counted["mean_cost_interval"], strict=True)
+        if max(lows) > _LEEWAY * min(highs):
+            faults.append(
+                f"the mean cost is {counted['mean_cost']:.4g}, not {claim['mean_cost']:.4g}"
+            )
     if faults:
         return False, f"The held-out data DISAGREE with {source}: {' and '.join(faults)}."
     verdict = f"The held-out data do not contradict {source}."
-    if counted_error.interval[1] > 10 * claimed_error.value:
+    if high > 10 * claim["error"]:
         verdict += (
-            f" But they show only that the error is under {counted_error.interval[1]:.2g}; they "
-            f"cannot confirm {claimed_error.value:.2g}."
+            f" But they show only that the error is under {high:.2g}; they cannot confirm "
+            f"{claim['error']:.2g}."
         )
     return True, verdict

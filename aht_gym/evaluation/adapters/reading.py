@@ -185,9 +185,8 @@ def check_fed_as_trained(problem: BaseProblem, agent: object, observations: obje
     trained = set() if seen is None else _names_of(problem, seen)
     given = _names_of(problem, observations)
     if (given or trained) and not given & trained:
-        raise _fed_otherwise(
-            *(f"plain {min(x)!r}" if x else "transformed" for x in (trained, given))
-        )
+        in_words = [f"plain {min(x)!r}" if x else "transformed" for x in (trained, given)]
+        raise _fed_otherwise(*in_words)
 
 
 def _fed_otherwise(trained: str, given: str) -> InputError:

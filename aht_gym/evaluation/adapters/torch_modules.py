@@ -63,9 +63,8 @@ class ModuleActor:
         parts = [name for name, _ in self._module.named_children() if name.isidentifier()]
         shape = np.shape(turn.observations)
         failure = f"The module fails on a tensor of observations of shape {shape}: {error}"
-        if isinstance(error, RuntimeError | AssertionError) and not isinstance(
-            error, NotImplementedError
-        ):
+        has_forward = not isinstance(error, NotImplementedError)
+        if has_forward and isinstance(error, RuntimeError | AssertionError):
             return (
                 f"{failure}. Score it in an env with the observation and the wrappers that it was "
                 "trained with. It must take a batch of any size."
