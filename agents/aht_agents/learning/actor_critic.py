@@ -101,14 +101,8 @@ class _Explorer(Strategy):
             log_probabilities = scores.log_softmax(dim=1)
             picks = torch.multinomial(log_probabilities.exp(), 1)
             log_prob = log_probabilities.gather(1, picks)[:, 0]
-            step = _Step(
-                episodes=torch.from_numpy(self._episodes[rows]),
-                actions=picks,
-                log_prob=log_prob,
-                critic=critic,
-                inputs=inputs,
-            )
-            self.steps.append(step)
+            episodes = torch.from_numpy(self._episodes[rows])
+            self.steps.append(_Step(episodes, picks, log_prob, critic, inputs))
             actions[rows] = picks[:, 0].numpy()
         self._running[self._episodes[actions == experiments]] = False
         return actions  # the index of stopping stands for any declaration, as its loss is known
@@ -139,9 +133,8 @@ class ActorCritic:
         self._optimiser = torch.optim.Adam(self._weights.values(), betas=(0.9, 0.99))
 
     def _encoder(self) -> Encoder:
-        return Encoder(
-            self.problem, self._goal.lagrangian(np.exp(self._log_multipliers))[:, self._allowed]
-        )
+        losses = self._goal.lagrangian(np.exp(self._log_multipliers))
+        return Encoder(self.problem, losses[:, self._allowed])
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {name: x.detach().numpy().copy() for name, x in self._weights.items()}
@@ -178,15 +171,11 @@ class ActorCritic:
             outcomes = PlainOutcomes(transitions_of(problem), truths, streams)
             endings = rollout(problem, explorer, outcomes, streams.copy(), watch=explorer.watch)
             advantages, returns = self._advantages(explorer.steps, count)
-        actions = torch.cat([step.actions for step in explorer.steps])
-        old_log_prob = torch.cat([step.log_prob for step in explorer.steps])
-        by_field = zip(*(step.inputs for step in explorer.steps), strict=True)
-        inputs = Inputs._make(map(torch.cat, by_field))
-        self._improve(inputs, actions, old_log_prob, advantages, returns, progress)
+        self._improve(explorer.steps, advantages, returns, progress)
         self._ascend(endings.log_belief, encoder.losses)
         self._rounds += 1
-        self._episodes = int(np.clip(count * _BATCH / len(actions), 128, _BATCH))
-        return len(actions)
+        self._episodes = int(np.clip(count * _BATCH / len(returns), 128, _BATCH))
+        return len(returns)
 
     def _advantages(self, steps: list[_Step], count: int) -> tuple[torch.Tensor, torch.Tensor]:
         """The advantages and the returns, by generalised advantage estimation.
@@ -211,14 +200,12 @@ class ActorCritic:
         return torch.cat(advantages[::-1]).float(), torch.cat(returns[::-1]).float()
 
     def _improve(
-        self,
-        inputs: Inputs,
-        actions: torch.Tensor,
-        old_log_prob: torch.Tensor,
-        advantages: torch.Tensor,
-        returns: torch.Tensor,
-        progress: float,
+        self, steps: list[_Step], advantages: torch.Tensor, returns: torch.Tensor, progress: float
     ) -> None:
+        actions = torch.cat([step.actions for step in steps])
+        old_log_prob = torch.cat([step.log_prob for step in steps])
+        by_field = zip(*(step.inputs for step in steps), strict=True)
+        inputs = Inputs._make(map(torch.cat, by_field))
         self._optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - 0.99 * progress)
         entropy_coefficient = _ENTROPY[0] * (_ENTROPY[1] / _ENTROPY[0]) ** progress
         advantage_std = advantages.std() + 1e-30
@@ -231,9 +218,8 @@ class ActorCritic:
                 advantage = advantages[rows] / advantage_std
                 log_prob = log_probabilities.gather(1, actions[rows])[:, 0]
                 ratio = (log_prob - old_log_prob[rows]).exp()
-                surrogate = torch.min(
-                    ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage
-                )
+                clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
+                surrogate = torch.min(ratio * advantage, clipped * advantage)
                 entropy = -(log_probabilities.exp() * log_probabilities).sum(dim=1)
                 values = loss_now[rows] * critic.sigmoid()
                 value_loss = ((values - returns[rows]) / advantage_std) ** 2

@@ -66,22 +66,18 @@ class Checkpointer:
     ) -> None:
         """Put a validation on record, with the files of the latest state and of the best."""
         run = self.run
-        best = self.run.best
         report = kind_of(run.problem).report
         figures = report.validation(result)
         # Under a wrong table ψ and the error both move, so no score ranks two policies.
         unranked = run.true_tables is not None
-        if not run.history or unranked or replaces(report, figures, run.history[best]):
-            best = len(run.history)
-            self._unsaved |= {
-                runs.POLICY: to_bytes(arrays_of(policy), file_format_of(policy)),
-                **if_best,
-            }
+        if not run.history or unranked or replaces(report, figures, run.history[run.best]):
+            run.best = len(run.history)
+            self._unsaved[runs.POLICY] = to_bytes(arrays_of(policy), file_format_of(policy))
+            self._unsaved |= if_best
         self._unsaved |= checkpoint
         run.steps_done = done
         run.seconds = time.monotonic() - self._began
         run.history.append({"steps": done, "seconds": run.seconds, **figures})
-        run.best = best
         if done or not self._replacing:
             self._save()
 

@@ -69,15 +69,13 @@ class Evolution:
             scales["controller"][2] = 0
         scales["favours"][:] = len(problems) == 1 and not problems[0].symmetric
         self._scales = np.concatenate([scales[name].ravel() for name in _LEARNED])
-        zeros = np.zeros(len(self._scales))
-        self.state = {
-            "mean": zeros.copy(),
-            "momentum": zeros.copy(),
+        self.state = self.objective.state | {
+            "mean": np.zeros(len(self._scales)),
+            "momentum": np.zeros(len(self._scales)),
             "square": np.zeros(()),
             "rounds": np.zeros(()),
             "bars": np.zeros(len(problems)),
         }
-        self.state = self.objective.state | self.state
         self.objective.state = self.state
 
     def policy(self, k: int = 0, point: np.ndarray | None = None) -> Controller:
@@ -107,23 +105,21 @@ class Evolution:
     def step(self, progress: float) -> int:
         """One round, `progress` of the way through. Returns about how many steps it took."""
         state = self.state
-        pairs = PAIRS
         number = int(state["rounds"])
         random = np.random.default_rng([self._seed, number])
         k = number % len(self.problems)
         judge = self.objective.judge(k, self.policy(k), number, random)
         sigma = _SPREAD * (1 - 0.4 * progress)
-        changes = random.standard_normal((pairs, len(self._scales)))
-        changes = np.linalg.qr(changes.T * (self._scales > 0)[:, None])[0].T * math.sqrt(
-            np.count_nonzero(self._scales)
-        )
+        changes = random.standard_normal((PAIRS, len(self._scales)))
+        orthonormal = np.linalg.qr(changes.T * (self._scales > 0)[:, None])[0].T
+        changes = orthonormal * math.sqrt(np.count_nonzero(self._scales))
 
         def trial(job: tuple[int, int]) -> tuple[float, float]:
             pair, sign = job
             policy = self.policy(k, state["mean"] + sign * sigma * self._scales * changes[pair])
             return judge(policy, pair)
 
-        jobs = [(pair, sign) for pair in range(pairs) for sign in (1, -1)]
+        jobs = [(pair, sign) for pair in range(PAIRS) for sign in (1, -1)]
         errors, cutoffs = np.array(list(in_threads(trial, jobs, blas=False))).T
         pace = 1.0 if number < len(self.problems) else 0.2
         state["bars"][k] += pace * (np.median(cutoffs) - state["bars"][k])
@@ -132,8 +128,8 @@ class Evolution:
             differences /= max(abs(np.median(errors)), 1)
         typical = np.median(np.abs(differences)) + 1e-9
         state["square"] += (typical - state["square"]) * max(0.15, 1 / (number + 1))
-        gradient = np.clip(differences / state["square"], -3, 3) @ changes / math.sqrt(pairs) / 1.4
+        gradient = np.clip(differences / state["square"], -3, 3) @ changes / math.sqrt(PAIRS) / 1.4
         state["momentum"] += 0.5 * (gradient - state["momentum"])
         state["mean"] -= _RATE * (1 - 0.97 * progress) * self._scales * state["momentum"]
         state["rounds"] += 1
-        return 2 * pairs * self._block * self.objective.episode_length
+        return 2 * PAIRS * self._block * self.objective.episode_length

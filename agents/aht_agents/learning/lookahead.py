@@ -112,12 +112,8 @@ class LookaheadPPO(PPO):
         advantages = expected[:, None] - after
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
         advantages /= spread + _LEAST_SPREAD * spread.mean() + 1e-30
-        rest = (advantages, logit, returns)
-        return (
-            observations,
-            log_probabilities,
-            *(torch.from_numpy(x.astype(np.float32)) for x in rest),
-        )
+        rest = (torch.from_numpy(x.astype(np.float32)) for x in (advantages, logit, returns))
+        return observations, log_probabilities, *rest
 
     def _losses(
         self,

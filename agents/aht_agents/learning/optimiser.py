@@ -24,9 +24,8 @@ class Soap(torch.optim.Optimizer):
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
             for weight, bias in zip(group["params"][::2], group["params"][1::2], strict=True):
-                change = self._direction(
-                    torch.column_stack([weight.grad, bias.grad]), self.state[weight]
-                )
+                gradient = torch.column_stack([weight.grad, bias.grad])
+                change = self._direction(gradient, self.state[weight])
                 weight.sub_(change[:, :-1], alpha=group["lr"])
                 bias.sub_(change[:, -1], alpha=group["lr"])
 
@@ -43,11 +42,9 @@ class Soap(torch.optim.Optimizer):
             left = torch.linalg.eigh(state["rows"].double())[1].float()
             right = torch.linalg.eigh(state["columns"].double())[1].float()
             if state["count"]:  # carry the second moments over to the new basis
-                state["square"] = (
-                    (left.T @ state["left"]) ** 2
-                    @ state["square"]
-                    @ (state["right"].T @ right) ** 2
-                )
+                turn_left = left.T @ state["left"]
+                turn_right = state["right"].T @ right
+                state["square"] = turn_left**2 @ state["square"] @ turn_right**2
             state.update(left=left, right=right)
         state["count"] += 1
         left = state["left"]

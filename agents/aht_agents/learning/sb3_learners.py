@@ -47,6 +47,7 @@ class Stock(Learner):
 
     model_class: Any = PPO
     policy_class: str | type[BasePolicy] = "MlpPolicy"
+    remembers = False  # if it does, it must see each episode from its start
 
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         settings = {
@@ -60,9 +61,11 @@ class Stock(Learner):
         return 5_000_000, settings
 
     def make_env(self, problem: BaseProblem, settings: Settings) -> VecEnv:
-        staggered = not kind_of(problem).agent_declares  # or else they fall out of step themselves
+        # Episodes that stop early fall out of step by themselves.
+        staggered = not (self.remembers or kind_of(problem).agent_declares)
         env = TrainingEnv(problem, settings["envs"], staggered=staggered, **settings["env"])
-        return _with_scaled_rewards(env)
+        # Rewards are never clipped, as the price of a rare error is just what must be learned.
+        return VecNormalize(env, norm_obs=False, gamma=1.0, clip_reward=np.inf)
 
     def policy_arguments(self, settings: Settings) -> dict[str, Any]:
         return {"net_arch": [settings["width"]] * 2, "activation_fn": torch.nn.Tanh}
@@ -102,9 +105,8 @@ class Stock(Learner):
 
     def learn(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         problem = run.problem
-        resuming = bool(run.history)
         teacher = None
-        if run.warm_start and not resuming:
+        if run.warm_start and not run.history:
             teacher = kind_of(problem).baselines[run.warm_start](problem)
         with one_thread():
             supervisor = Supervisor(run, folder, watcher, self.export)
@@ -112,13 +114,12 @@ class Stock(Learner):
             seed = (run.seed * 1_000_003 + run.steps_done) % (MOST_SEED + 1)
             settings = run.settings
             if run.true_tables is not None:
-                names = {
-                    x: getattr(problem.model, x) for x in ("hypotheses", "experiments", "outcomes")
-                }
+                axes = ("hypotheses", "experiments", "outcomes")
+                names = {axis: getattr(problem.model, axis) for axis in axes}
                 models = [Model(table, **names) for table in run.true_tables]
                 settings = settings | {"env": settings["env"] | {"true_model": models}}
             model = self.build(problem, settings, seed)
-            if resuming:
+            if run.history:
                 _restore(model, folder, run)
             elif teacher:
                 imitate(self.actor(model), teacher, run.seed)
@@ -210,6 +211,7 @@ class Maskable(Stock):
 class Recurrent(Stock):
     model_class = RecurrentPPO
     policy_class = "MlpLstmPolicy"
+    remembers = True
 
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         length = min(problem.horizon, 256)
@@ -218,10 +220,6 @@ class Recurrent(Stock):
         settings |= {"envs": 64, "width": 32}
         settings["model"] |= {"n_steps": length, "batch_size": 16 * length}
         return 2_000_000, settings
-
-    def make_env(self, problem: BaseProblem, settings: Settings) -> VecEnv:
-        env = TrainingEnv(problem, settings["envs"], staggered=False, **settings["env"])
-        return _with_scaled_rewards(env)
 
     def policy_arguments(self, settings: Settings) -> dict[str, Any]:
         width = settings["width"]
@@ -254,11 +252,6 @@ class DeepQ(Stock):
 
     def actor(self, model: Any) -> torch.nn.Sequential:
         return model.q_net.q_net
-
-
-def _with_scaled_rewards(env: VecEnv) -> VecEnv:
-    """They are never clipped, as the price of a rare error is just what must be learned."""
-    return VecNormalize(env, norm_obs=False, gamma=1.0, clip_reward=np.inf)
 
 
 def _is_small(problem: BaseProblem) -> bool:

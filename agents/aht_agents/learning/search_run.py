@@ -27,9 +27,7 @@ class Search(Protocol):
     def restore(self, state: Mapping[str, np.ndarray]) -> None: ...
 
     def step(self, progress: float) -> int:
-        """One round, `progress` of the way through. Returns the steps of experience that it
-        took.
-        """
+        """One round, `progress` of the way through. Returns about how many steps it took."""
 
     def finished(self) -> Policy:
         """The policy as it would be saved."""

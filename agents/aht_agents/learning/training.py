@@ -82,16 +82,14 @@ def train(
         run = _plan(problem, name or repr(problem.model), algo, seed or 0, steps, warm_start)
         if digest:
             options = kind_of(problem).options.for_training(problem, {"true_model": digest})
-            run.settings["env"] |= {
-                key: options[key] for key in options.keys() & {"reward", "truth"}
-            }
+            for key in options.keys() & {"reward", "truth"}:
+                run.settings["env"][key] = options[key]
             run.settings["true_model"] = digest
         run.record(folder)
     check_writable(folder / runs.RECORD, overwrite=True)
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(
-        folder / ".lock", f"{folder} is in use by another training. Choose another folder."
-    ):
+    busy = f"{folder} is in use by another training. Choose another folder."
+    with locked(folder / ".lock", busy):
         settle(folder)
         if resume:
             run = _reopen(folder, problem, steps, seed=seed, algo=algo, warm_start=warm_start)

@@ -37,9 +37,8 @@ class _Teacher(Strategy):
         experiments = self.problem.model.shape[1]
         probabilities = choice[:, None] == np.arange(experiments) if choice.ndim == 1 else choice
         self.seen.append(self._features(state))
-        self.done.append(
-            np.broadcast_to(probabilities, (len(state.steps), experiments)).astype("f4")
-        )
+        shape = (len(state.steps), experiments)
+        self.done.append(np.broadcast_to(probabilities, shape).astype("f4"))
         return choice
 
 
