@@ -122,14 +122,13 @@ def agents_from(
 
     names = split_names(text)
     order = sorted(names, key=lambda name: name in ("das-tuned", "optimal", "planner"))
-    limits = dict.fromkeys(
-        (x for x in names if x.casefold() == "sprt"), numbers_in("--thresholds", thresholds)
-    )
-    if thresholds is not None and not limits:
+    limits = numbers_in("--thresholds", thresholds)
+    if thresholds is not None and "sprt" not in map(str.casefold, names):
         raise InputError("--thresholds is for sprt, on the sequential problem.")
-    agents = {
-        x: make(x, problem, allow_pickle=allow_pickle, thresholds=limits.get(x)) for x in order
-    }
+    agents = {}
+    for name in order:
+        own = limits if name.casefold() == "sprt" else None
+        agents[name] = make(name, problem, allow_pickle=allow_pickle, thresholds=own)
     return [agents[name] for name in names]
 
 

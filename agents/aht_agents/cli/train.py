@@ -6,14 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from aht_agents.cli import arguments as arg
-from aht_agents.cli.output import (
-    heading,
-    headline,
-    note,
-    print_json,
-    progress_bar,
-    say,
-)
+from aht_agents.cli.output import heading, headline, note, print_json, progress_bar, say
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 from aht_agents.cli.replays import held_out_from, print_replay, replayed
 
@@ -121,19 +114,11 @@ def train(
         with progress_bar():
             checked["replay"] = replayed(problem, make(out, problem), held, None, 0)
     if json:
-        facts = {
-            key: getattr(run, key)
-            for key in ("algo", "seed", "steps_done", "seconds", "warm_start", "das_db")
-        }
-        print_json(
-            {
-                **heading(problem, source),
-                "out": str(out),
-                **facts,
-                **({"das_db": None, "validation": None} if of_subjects else {"validation": best}),
-                **checked,
-            }
-        )
+        keys = ("algo", "seed", "steps_done", "seconds", "warm_start", "das_db")
+        facts = {key: getattr(run, key) for key in keys} | {"validation": best}
+        if of_subjects:
+            facts |= {"das_db": None, "validation": None}
+        print_json(heading(problem, source) | {"out": str(out)} | facts | checked)
         return
     origin = f"started from {run.warm_start}" if run.warm_start else "from scratch"
     say(f"Saved {out}: {run.algo}, {origin}, as it was after {best['steps']:,} steps.")

@@ -48,12 +48,8 @@ class HorizonSearch:
     @cached_property
     def data_limit(self) -> dict[str, Any] | None:
         """For a fitted model: the least error at any horizon, and whether the goal is above it."""
-        if (
-            not self.problem.model.fitted
-            or self.problem.restricted
-            or self.problem.model.has_classes
-            or self.problem.model.has_zeros
-        ):
+        model = self.problem.model
+        if not model.fitted or self.problem.restricted or model.has_classes or model.has_zeros:
             return None
         limit = limit_of(self.at(1))
         figures = {key: getattr(limit, key) for key in ("error_db", "error_db_interval")}
@@ -113,12 +109,11 @@ class HorizonSearch:
         live test makes no random decision, and its error is higher and saw-toothed, so it is
         followed from there. The search has episodes of its own; the report is from fresh ones.
         """
+        searching = replace(request, purpose=Purpose.TUNING)
 
         def excess(horizon: int, scored: Callable[..., Result] = score) -> float:
             problem = self.at(horizon)
-            result = scored(
-                problem, make(name, problem).policy, replace(request, purpose=Purpose.TUNING)
-            )
+            result = scored(problem, make(name, problem).policy, searching)
             over = result.error_db_interval[1] - self._goal
             return over if result.feasible else max(over, horizon * self._slope / 2)
 
@@ -155,25 +150,20 @@ class HorizonSearch:
         low = least - 1
         high = least
         over = math.inf
-        under = 0.0
         while True:
             if low >= self.longest:
                 return None
             under = excess(high)
             if under <= 0:
                 break
-            if (
-                dries_up
-                and high > 50
-                and (under > over - 0.05 * under or not self._within_reach(high))
-            ):
-                return None
+            if dries_up and high > 50:
+                stalled = under > over - 0.05 * under
+                if stalled or not self._within_reach(high):
+                    return None
             low = high
             over = under
-            high = min(
-                self.longest,
-                low + math.ceil(max(1.5 * over / self._slope, low / (1 if dries_up else 8))),
-            )
+            stride = max(1.5 * over / self._slope, low if dries_up else low / 8)
+            high = min(self.longest, low + math.ceil(stride))
         halve = False
         while high - low > 1:
             share = 0.5 if halve or not math.isfinite(over - under) else over / (over - under)

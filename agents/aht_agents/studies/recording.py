@@ -6,10 +6,10 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -76,7 +76,7 @@ def record(
     root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=root, prefix=".") as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* is set to None")  # of an author, and the like
-        with _rooted(scratch):
+        with patch.dict(os.environ, {_ROOT: scratch}):  # Minari takes its folder from there alone
             message = f"{episodes:,} episodes of {agent.name}, recorded by aht-gym."
             made = minari.create_dataset_from_buffers(
                 dataset_id, [], env, algorithm_name=agent.name, description=message, **references
@@ -102,29 +102,17 @@ def _reference_scores(spec: EnvSpec, problem: BaseProblem, seed: int) -> dict[st
     """
     reward = gym.make(spec).get_wrapper_attr("reward").replace("decision", "expected")
     spec = replace(spec, kwargs=spec.kwargs | {"reward": reward})
-    scores = []
-    for name in ("uniform", kind_of(problem).default_agent(problem)):
-        episodes = _play(
-            spec, make(name, problem), (seed, Purpose.CALIBRATION), 0, _REFERENCE_EPISODES
-        )
-        scores.append(float(np.mean([episode.rewards.sum() for episode in episodes])))
+
+    def mean_return(name: str) -> float:
+        key = (seed, Purpose.CALIBRATION)
+        episodes = _play(spec, make(name, problem), key, 0, _REFERENCE_EPISODES)
+        return float(np.mean([episode.rewards.sum() for episode in episodes]))
+
     return {
-        "ref_min_score": scores[0],
-        "ref_max_score": scores[1],
+        "ref_min_score": mean_return("uniform"),
+        "ref_max_score": mean_return(kind_of(problem).default_agent(problem)),
         "num_episodes_average_score": _REFERENCE_EPISODES,
     }
-
-
-@contextmanager
-def _rooted(folder: str) -> Iterator[None]:
-    """Minari takes its folder from the environment alone."""
-    before = os.environ.get(_ROOT)
-    os.environ[_ROOT] = folder
-    try:
-        yield
-    finally:
-        del os.environ[_ROOT]
-        os.environ.update({} if before is None else {_ROOT: before})
 
 
 def _play(

@@ -26,7 +26,7 @@ _EPISODES = 6_000  # on each table, over all classes
 _FEWEST_EACH = 200
 _SHARES_PLOTTED = (0.25, 0.5, 0.75)  # of a lone deviation
 _FIGURES = {"error_db": ("error, dB", ".2f"), "psi": ("ψ", ".3f"), "risk": ("risk", ".4g")}
-_POINTS = ("median", "worst")
+_POINTS = {"median": "median", "worst": "worst twentieth"}
 
 
 def deviations_to_plot(deviations: Sequence[float]) -> list[float]:
@@ -89,7 +89,7 @@ def report(rows: Sequence[Row]) -> list[Block]:
             if key in row:
                 figures = [_shown(row[key], point, form) for point in _POINTS]
                 cells.append([label_of(row), f"{row['table_error']:g}", name, *figures])
-    header = ["agent", "SD", "", "median [95% interval]", "worst twentieth [95% interval]"]
+    header = ["agent", "SD", "", *(f"{name} [95% interval]" for name in _POINTS.values())]
     blocks: list[Block] = [
         f"\nOn {TABLES} true tables around the stated one, where a probability of ½ has this SD:",
         TextTable(header, cells, text_columns=3),
@@ -120,9 +120,7 @@ def plot(rows: Sequence[Row], title: str) -> "Figure":
         for k, agent in enumerate(agents):
             own = [row for row in rows if label_of(row) == agent]
             deviations = [row["table_error"] for row in own]
-            for point, style, name in zip(
-                _POINTS, "-:", ("median", "worst twentieth"), strict=True
-            ):
+            for (point, name), style in zip(_POINTS.items(), "-:", strict=True):
                 values = [row[key][point] for row in own]
                 low, high = np.transpose([row[key][f"{point}_interval"] for row in own])
                 (line,) = axes.plot(deviations, values, style, color=f"C{k}", marker="o", ms=3)
