@@ -143,13 +143,13 @@ SINGLE_USE_ENTRIES = {
     "exam": Entry("AHT-Exam-v0", pass_fail_exam, {"penalty": 200}),
     "best-arm": Entry("AHT-BestArm-v0", best_arm, {"budget": 20}),
 }
+# The benchmark has no suite for the last two groups: sure tests, and several probes a step.
 SURE_ENTRIES = {
     "fault-dictionary": Entry("AHT-FaultDictionary-v0", fault_dictionary, {"max_error": 0}),
     "twenty-questions": Entry("AHT-TwentyQuestions-v0", twenty_questions, {"max_error": 0}),
     "mastermind": Entry("AHT-Mastermind-v0", mastermind, {"max_error": 0}),
     "noiseless-pools": Entry("AHT-NoiselessPools-v0", noiseless_pools, {"max_error": 0}),
 }
-"""These belong to no suite of the benchmark, and nor do the next."""
 _PROBED_ENTRIES = {
     "faulty-processes": _stopping(
         "AHT-FaultyProcesses-v0", faulty_processes, 100, probes=3, step_cost=1, costs=(0.25,) * 3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.errors import number_between, whole_number
-from aht_gym.catalog.binary import binary_model
+from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.core.models.model import Model
 
 
@@ -45,9 +45,9 @@ def anomaly_search(processes: int = 4, best: float = 0.85, worst: float = 0.7) -
     ends = number_between("best", best, 0.5, 1), number_between("worst", worst, 0.5, 1)
     accuracy = np.linspace(*ends, count)[:, None]
     anomalous = np.eye(count, count + 1, k=1, dtype=bool)
-    return binary_model(
-        np.where(anomalous, accuracy, 1 - accuracy),
-        [f"probe {k + 1}" for k in range(count)],
-        ["none", *(f"process {k + 1}" for k in range(count))],
-        ["quiet", "alarm"],
+    return Model(
+        binary_likelihoods(np.where(anomalous, accuracy, 1 - accuracy)),
+        hypotheses=["none", *(f"process {k + 1}" for k in range(count))],
+        experiments=[f"probe {k + 1}" for k in range(count)],
+        outcomes=["quiet", "alarm"],
     )

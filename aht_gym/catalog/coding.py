@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.errors import number_between, whole_number
-from aht_gym.catalog.binary import binary_model
+from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.core.models.model import Model
 
 
@@ -43,17 +43,16 @@ def feedback_coding(messages: int = 4, flip_zero: float = 0.15, flip_one: float 
         The model.
     """
     count = whole_number("messages", messages, 2, 128)
-    ones = np.array(
-        [
-            number_between("flip_zero", flip_zero, 0, 0.5),
-            1 - number_between("flip_one", flip_one, 0, 0.5),
-        ]
-    )
+    flip_zero = number_between("flip_zero", flip_zero, 0, 0.5)
+    flip_one = number_between("flip_one", flip_one, 0, 0.5)
+    ones = np.array([flip_zero, 1 - flip_one])
     maps = [[int(m == k) for m in range(count)] for k in range(count)]
     masks = range(1, 2 ** (count - 1).bit_length())
     maps += [[(m & mask).bit_count() % 2 for m in range(count)] for mask in masks]
     maps += [[1 - bit for bit in bits] for bits in maps]
     distinct = {"send " + "".join(map(str, bits)): bits for bits in maps}
-    return binary_model(
-        ones[list(distinct.values())], list(distinct), [f"message {m}" for m in range(count)]
+    return Model(
+        binary_likelihoods(ones[list(distinct.values())]),
+        hypotheses=[f"message {m}" for m in range(count)],
+        experiments=list(distinct),
     )

@@ -52,11 +52,8 @@ def faulty_processes(
     """
     if prior is not None and rates is not None:
         raise InputError("Give the rates of independent processes or a joint prior, not both.")
-    joint = (
-        _independent((0.2, 0.3, 0.1) if rates is None else rates)
-        if prior is None
-        else _joint(prior)
-    )
+    rates = (0.2, 0.3, 0.1) if rates is None else rates
+    joint = _independent(rates) if prior is None else _joint(prior)
     count = joint.ndim
     flips = [flip] * count if np.ndim(flip) == 0 else list(np.ravel(flip))
     if len(flips) != count:

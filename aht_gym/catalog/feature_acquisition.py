@@ -4,7 +4,7 @@ Spaces, rewards and ending are those of `SequentialTestingEnv`. Each feature is 
 and its reading is cut into 24 bins.
 """
 
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -73,18 +73,13 @@ def cube_nm(noise: float = 0.3) -> Model:
     pairs = list(product(range(_CLASSES), range(_BLOCKS)))
     contexts = (np.eye(_BLOCKS) * (1 - _BLOCKS * _SURE) + _SURE).tolist()
     names = [f"block {b} feature {u}" for b in range(_BLOCKS) for u in range(_BLOCK_SIZE)]
+    rows = []
+    for k, context in pairs:
+        blocks = [_features(None, _BLOCK_SIZE, noise)] * _BLOCKS
+        blocks[context] = _features(k, _BLOCK_SIZE, noise)
+        rows.append([contexts[context], *chain(*blocks)])
     return Model(
-        [
-            [
-                contexts[context],
-                *(
-                    x
-                    for b in range(_BLOCKS)
-                    for x in _features(k if b == context else None, _BLOCK_SIZE, noise)
-                ),
-            ]
-            for k, context in pairs
-        ],
+        rows,
         hypotheses=[f"class {k} in block {context}" for k, context in pairs],
         experiments=["context", *names],
         outcomes=[f"block {b}" for b in range(_BLOCKS)],

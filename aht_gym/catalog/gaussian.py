@@ -49,10 +49,8 @@ def gaussian_search(
     size = whole_number("anomalies", anomalies, 1, count - 1)
     limits.check_model_size(math.comb(count, size), count, 2)
     means = 0.0, number_between("shift", shift, 0)
-    distributions = [
-        Distribution("norm", (("loc", x), ("scale", number_between("scale", scale, 0))))
-        for x in means
-    ]
+    scale = number_between("scale", scale, 0)
+    distributions = [Distribution("norm", (("loc", x), ("scale", scale))) for x in means]
     sets = list(combinations(range(count), size))
     return Model(
         [[distributions[k in anomalous] for k in range(count)] for anomalous in sets],

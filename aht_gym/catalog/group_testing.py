@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.errors import InputError, number_between, whole_number
-from aht_gym.catalog.binary import binary_model
+from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.core.models.model import Model
 
 
@@ -57,9 +57,9 @@ def group_testing(
     probabilities = np.full((len(pools), count + 1), false_alarm)
     for row, (first, size) in zip(probabilities, pools, strict=True):
         row[1 + (first + np.arange(size)) % count] += signal / size**dilution
-    return binary_model(
-        probabilities,
-        [f"{size} from item {first + 1}" for first, size in pools],
-        ["none", *(f"item {k + 1}" for k in range(count))],
-        ["negative", "positive"],
+    return Model(
+        binary_likelihoods(probabilities),
+        hypotheses=["none", *(f"item {k + 1}" for k in range(count))],
+        experiments=[f"{size} from item {first + 1}" for first, size in pools],
+        outcomes=["negative", "positive"],
     )

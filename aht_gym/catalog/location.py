@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.errors import number_between, whole_number
-from aht_gym.catalog.binary import binary_model
+from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.core.models.model import Model
 
 
@@ -53,9 +53,9 @@ def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: floa
     lows, highs = np.array(intervals[1:]).T[:, :, None]
     noise = np.interp(highs - lows, [1, max(count / 2, 2)], noises)
     inside = (lows <= np.arange(count)) & (np.arange(count) < highs)
-    return binary_model(
-        np.where(inside, 1 - noise, noise),
-        [f"in {low} to {high - 1}" for low, high in intervals[1:]],
-        [f"cell {k}" for k in range(count)],
-        ["no", "yes"],
+    return Model(
+        binary_likelihoods(np.where(inside, 1 - noise, noise)),
+        hypotheses=[f"cell {k}" for k in range(count)],
+        experiments=[f"in {low} to {high - 1}" for low, high in intervals[1:]],
+        outcomes=["no", "yes"],
     )

@@ -4,7 +4,7 @@ Spaces, rewards, ending and arguments are those of `HypothesisTestingEnv`.
 """
 
 from aht_gym._utils.errors import number_between
-from aht_gym.catalog.binary import binary_model
+from aht_gym.catalog.binary import binary_likelihoods
 from aht_gym.core.models.model import Model
 
 
@@ -20,7 +20,8 @@ def two_sensor(accuracy: float = 0.6) -> Model:
         The model.
     """
     hit = number_between("accuracy", accuracy, 0, 1)
-    return binary_model([[1 - hit, hit, 1 - hit], [1 - hit, 1 - hit, hit]], ["A", "B"])
+    table = [[1 - hit, hit, 1 - hit], [1 - hit, 1 - hit, hit]]
+    return Model(binary_likelihoods(table), experiments=["A", "B"])
 
 
 def four_sensor() -> Model:
@@ -29,10 +30,8 @@ def four_sensor() -> Model:
     Returns:
         The model.
     """
-    return binary_model(
-        [[0.4, 0.6, 0.4], [0.4, 0.4, 0.6], [0.402, 0.598, 0.28], [0.402, 0.28, 0.598]],
-        ["A", "B", "C", "D"],
-    )
+    table = [[0.4, 0.6, 0.4], [0.4, 0.4, 0.6], [0.402, 0.598, 0.28], [0.402, 0.28, 0.598]]
+    return Model(binary_likelihoods(table), experiments=["A", "B", "C", "D"])
 
 
 def rare_alarm() -> Model:
@@ -43,6 +42,5 @@ def rare_alarm() -> Model:
     Returns:
         The model.
     """
-    return binary_model(
-        [[0.5, 0.67, 0.5], [0.5, 0.5, 0.67], [0.015, 0.00001, 0.00001]], ["A", "B", "C"]
-    )
+    table = [[0.5, 0.67, 0.5], [0.5, 0.5, 0.67], [0.015, 0.00001, 0.00001]]
+    return Model(binary_likelihoods(table), experiments=["A", "B", "C"])
