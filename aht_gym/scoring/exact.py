@@ -5,9 +5,10 @@ short, the beliefs stay few; if not, the budget runs out and the caller hears of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from aht_gym._utils.compiling import compiled, inlined
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import metered
 from aht_gym.core.actions import action_count, unmasked
-from aht_gym.core.models.model import INFINITE, RULED_OUT
+from aht_gym.core.models.model import INFINITE, RULED_OUT, Model
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.transitions import Transitions, transitions_of
 from aht_gym.scoring.rollout import Endings
+
+Found = TypeVar("Found")
 
 _RESOLUTION = 1e-9  # beliefs whose log-ratios agree to this are merged
 NEGLIGIBLE = 1e-17  # times ε: a branch with less probability is dropped
@@ -33,9 +36,6 @@ class Budget:
 
     held: float  # at one step
     total: float  # branches followed, over all steps
-
-    def shared_by(self, runs: int) -> "Budget":
-        return Budget(self.held, self.total / runs)
 
     def exceeded(self, step: int, width: int) -> "OverBudget":
         return OverBudget(
@@ -61,12 +61,9 @@ class Walk(ABC):
             branch with less probability than `cutoff` is dropped.
     """
 
-    state: State
-    probabilities: np.ndarray
-
     def __init__(self, start: State, cutoff: float, budget: Budget) -> None:
         self.state = start
-        self.probabilities = np.ones(1)
+        self.probabilities: np.ndarray = np.ones(1)
         self._cutoff = cutoff
         self._budget = budget
         self._spent = 0.0
@@ -149,12 +146,12 @@ class CountWalk(Walk):
     def step(self, choice: np.ndarray, to_come: int) -> None:
         transitions = self._transitions
         budget = self._budget
-        _, width, outcomes = self._shape
+        _, width, outcomes = transitions.model.shape
         chosen = np.eye(width)[choice] if choice.ndim == 1 else choice
         shares = chosen * self.probabilities[:, None]
         rows, experiments = (x.copy() for x in np.nonzero(shares))
         cost = len(rows) * outcomes * self._width
-        self._steps = self._steps + 1
+        self._steps += 1
         self._spent += cost * self._OVERHEAD / 4
         if cost > budget.held or max(self._spent, self._OVERHEAD * cost * to_come) > budget.total:
             raise budget.exceeded(self._steps, self._width)
@@ -170,9 +167,13 @@ class CountWalk(Walk):
         transitions.update(self.state, experiments[branches[firsts]], seen[firsts])
         self.probabilities = np.bincount(groups, ahead[branches, seen])
 
-    @property
-    def _shape(self) -> tuple[int, int, int]:
-        return self._transitions.model.shape
+
+class _Run(NamedTuple):
+    """One walk: its true class, its `share` of that class, and the `truth` of a `CountWalk`."""
+
+    true_class: int
+    share: float
+    truth: int | np.ndarray
 
 
 def exact_endings(
@@ -184,34 +185,11 @@ def exact_endings(
     in its weighted sum. Raises `OverBudget` if there are too many.
     """
     model = problem.model
-    transitions = transitions_of(problem)
-    by_belief = transitions.memoryless and not policy.needs_counts
-    runs = problem.confirmable if by_belief else problem.declarable
-    budget = (FULL if method == "exact" else CHEAP).shared_by(len(runs) * policy.slowness)
-    for run in runs:
-        walk: Walk
-        if by_belief:
-            log_prior = np.log(model.prior)
-            walk = BeliefWalk(
-                start=log_prior,
-                increments=transitions.evidence,
-                likelihoods=model.likelihoods[run],
-                cutoff=cutoff,
-                budget=budget,
-            )
-            truth = int(model.class_of[run])
-            walk.probabilities *= model.prior_within_class[truth, run]
-        else:
-            walk = CountWalk(
-                transitions=transitions,
-                counts=policy.needs_counts,
-                truth=run,
-                cutoff=cutoff,
-                budget=budget,
-            )
-            truth = run
-        for endings in _follow(problem, policy, walk, cutoff):
-            yield truth, endings
+    if _belief_suffices(problem, policy):
+        runs = _runs(model, model.likelihoods[None], problem.confirmable)
+    else:
+        runs = [_Run(k, 1.0, k) for k in problem.declarable]
+    return _endings(problem, policy, runs, method, cutoff)
 
 
 def exact_true_endings(
@@ -219,38 +197,42 @@ def exact_true_endings(
 ) -> Iterator[tuple[int, Endings]]:
     """The same under every class, where outcomes come from one of `tables` [T, M, U, Y]."""
     model = problem.model
-    transitions = transitions_of(problem)
-    by_belief = transitions.memoryless and not policy.needs_counts
-    if not by_belief and model.has_zeros and ((tables > 0) & (model.likelihoods == 0)).any():
+    contradicted = model.has_zeros and ((tables > 0) & (model.likelihoods == 0)).any()
+    if contradicted and not _belief_suffices(problem, policy):
         raise OverBudget(
             "The true model gives outcomes that the stated one rules out, so the order of the "
             "readings matters, which exact evaluation cannot follow here. Use the sampled method."
         )
-    runs = len(tables) * model.shape[0]
-    budget = (FULL if method == "exact" else CHEAP).shared_by(runs * policy.slowness)
-    for table, hypothesis in product(tables, range(model.shape[0])):
-        truth = int(model.class_of[hypothesis])
+    return _endings(problem, policy, _runs(model, tables, range(model.shape[0])), method, cutoff)
+
+
+def _belief_suffices(problem: BaseProblem, policy: Policy) -> bool:
+    return transitions_of(problem).memoryless and not policy.needs_counts
+
+
+def _runs(model: Model, tables: np.ndarray, hypotheses: Sequence[int]) -> list[_Run]:
+    """One for each of the tables and each of the hypotheses."""
+    shares = model.prior_within_class.sum(axis=0) / len(tables)  # a column has one entry
+    pairs = product(tables, hypotheses)
+    return [_Run(int(model.class_of[i]), shares[i], table[i]) for table, i in pairs]
+
+
+def _endings(
+    problem: BaseProblem, policy: Policy, runs: list[_Run], method: str, cutoff: float
+) -> Iterator[tuple[int, Endings]]:
+    transitions = transitions_of(problem)
+    whole = FULL if method == "exact" else CHEAP
+    budget = Budget(whole.held, whole.total / (len(runs) * policy.slowness))
+    for true_class, share, truth in runs:
         walk: Walk
-        if by_belief:
-            start = np.log(model.prior)
-            walk = BeliefWalk(
-                start=start,
-                increments=transitions.evidence,
-                likelihoods=table[hypothesis],
-                cutoff=cutoff,
-                budget=budget,
-            )
+        if _belief_suffices(problem, policy):
+            log_prior = np.log(problem.model.prior)
+            walk = BeliefWalk(log_prior, transitions.evidence, np.asarray(truth), cutoff, budget)
         else:
-            walk = CountWalk(
-                transitions=transitions,
-                counts=policy.needs_counts,
-                truth=table[hypothesis],
-                cutoff=cutoff,
-                budget=budget,
-            )
-        walk.probabilities *= model.prior_within_class[truth, hypothesis] / len(tables)
+            walk = CountWalk(transitions, policy.needs_counts, truth, cutoff, budget)
+        walk.probabilities *= share
         for endings in _follow(problem, policy, walk, cutoff):
-            yield truth, endings
+            yield true_class, endings
 
 
 def _follow(problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float) -> Iterator[Endings]:
@@ -314,14 +296,21 @@ def _unmasked_choice(problem: BaseProblem, policy: Policy, state: State) -> np.n
     return shares
 
 
-def can_be_exact(policy: Policy, method: str) -> bool:
-    """Whether `method` asks for exact evaluation to be tried, and the policy allows it."""
+def attempt(policy: Policy, method: str, evaluate: Callable[[], Found]) -> Found | None:
+    """What the exact `evaluate` gives. None if `method` is to sample, or is "auto" and must."""
     if method == "exact" and not policy.markov:
         raise InputError(
             "Exact evaluation needs a policy of belief and time alone, and this one reads past "
             "outcomes. Use the sampled method."
         )
-    return method in ("auto", "exact") and policy.markov
+    if method not in ("auto", "exact") or not policy.markov:
+        return None
+    try:
+        return evaluate()
+    except OverBudget:
+        if method == "exact":
+            raise
+        return None
 
 
 @compiled

@@ -41,12 +41,12 @@ class Request:
 
     def __post_init__(self) -> None:
         if one_of("method", self.method, METHODS) != "auto":
-            vars(self)["by_the_model"] = True
+            object.__setattr__(self, "by_the_model", True)  # as a frozen dataclass requires
         if self.method == "model":
-            vars(self)["method"] = "auto"
+            object.__setattr__(self, "method", "auto")
         if self.stop_at is not None:
             check_stop(self.stop_at)
-        vars(self)["seed"] = check_seed(self.seed)
+        object.__setattr__(self, "seed", check_seed(self.seed))
         if self.precision is not None:
             number_between("The precision, in dB,", self.precision, 0)
             if self.true_tables is not None:

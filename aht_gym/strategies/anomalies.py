@@ -35,19 +35,18 @@ class Dgf(Strategy):
         self._maybe_none = 0 in sizes
         pairs = enumerate(zip(marks.argmax(axis=0), marks.argmin(axis=0), strict=True))
         gains = [(divergences(model, a)[b, u], divergences(model, b)[a, u]) for u, (a, b) in pairs]
-        self._confirming, self._clearing = np.array(problem.positive_costs) / np.transpose(
-            gains
-        )  # cost of a nat
+        costs_of_a_nat = np.array(problem.positive_costs) / np.transpose(gains)
+        self._confirming, self._clearing = costs_of_a_nat
 
     def choose(self, state: State) -> np.ndarray:
         evidence = state.log_belief - np.log(self.problem.model.prior)[:, None]
         sums = self._sums @ (evidence - evidence.max(axis=0))
         legal = transitions_of(self.problem).legal(state)
-        if legal is not None:
-            probed = self._by_rank(sums)
-            likeliest_left = np.where(legal, sums.T, -np.inf).argmax(axis=1)
-            return np.where(legal[np.arange(len(probed)), probed], probed, likeliest_left)
-        return self._by_rank(sums)
+        probed = self._by_rank(sums)
+        if legal is None:
+            return probed
+        likeliest_left = np.where(legal, sums.T, -np.inf).argmax(axis=1)
+        return np.where(legal[np.arange(len(probed)), probed], probed, likeliest_left)
 
     def _by_rank(self, sums: np.ndarray) -> np.ndarray:
         order = np.argsort(-sums.round(4), axis=0, kind="stable")

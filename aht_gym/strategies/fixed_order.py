@@ -58,17 +58,14 @@ class _Design:
         self._model = problem.model.mean
         self._losses = stopping_losses(problem)
         self._costs = problem.linear_objective().costs
-        model = self._model
         count = int(np.clip(2e5 / self._model.shape[0], 1_000, 8_000))
-        self._truths = np.searchsorted(
-            np.cumsum(model.prior)[:-1], (np.arange(count) + 0.5) / count
-        )
+        strata = (np.arange(count) + 0.5) / count
+        self._truths = np.searchsorted(np.cumsum(self._model.prior)[:-1], strata)
         self._outcomes = lru_cache(maxsize=1024)(self._draw)
 
     def _draw(self, experiment: int, repeat: int) -> np.ndarray:
-        uniforms = np.random.default_rng([Purpose.TUNING, experiment, repeat]).random(
-            len(self._truths)
-        )
+        random = np.random.default_rng([Purpose.TUNING, experiment, repeat])
+        uniforms = random.random(len(self._truths))
         cumulative = sampling_table(self._model.likelihoods[:, [experiment]])[self._truths, 0]
         return (uniforms[:, None] >= cumulative).sum(axis=1)
 
@@ -133,7 +130,7 @@ class _Design:
         while improved:
             improved = False
             for other in self._neighbours(order):
-                tries = tries - 1
+                tries -= 1
                 if tries < 0:
                     break
                 its_risk = self._risk(other)

@@ -47,9 +47,8 @@ class Rollout(Strategy):
         self._costs = problem.linear_objective().costs
         self.declares = isinstance(problem, SequentialProblem) and problem.penalty is not None
         random = np.random.default_rng(0)  # a Latin hypercube: the truth, and then each experiment
-        strata = random.permuted(
-            np.tile(np.arange(_SAMPLES), (1 + problem.model.shape[1], 1)), axis=1
-        )
+        strata = np.tile(np.arange(_SAMPLES), (1 + problem.model.shape[1], 1))
+        strata = random.permuted(strata, axis=1)
         self._uniforms = (strata + random.random(strata.shape)) / _SAMPLES
 
     def choose(self, state: State) -> np.ndarray:
@@ -64,10 +63,8 @@ class Rollout(Strategy):
     def _improved(self, state: State) -> np.ndarray:
         problem = self.problem
         count = len(state.steps)
-        weights = self._weights(state)
-        gains = np.where(
-            weights[:, None] > 0, self._one_step(state.log_belief) * weights[:, None], -1
-        )
+        weights = self._weights(state)[:, None]
+        gains = np.where(weights > 0, self._one_step(state.log_belief) * weights, -1)
         ranked = np.argsort(-gains.round(12), axis=2, kind="stable")
         base = (self._base if self.declares else self._base.selector).choose(state)
         options = [
@@ -81,12 +78,10 @@ class Rollout(Strategy):
             [np.where(self._transitions.allows(state, x.copy()), x, base) for x in options], axis=1
         )
         rows = np.repeat(np.arange(count), len(options))
-        tried, copies = np.unique(
-            np.column_stack([rows, candidates.ravel()]), axis=0, return_inverse=True
-        )
-        risks = self._simulate(state.take(tried[:, 0]), tried[:, 1])[copies.ravel()].reshape(
-            count, -1, _SAMPLES
-        )
+        pairs = np.column_stack([rows, candidates.ravel()])
+        tried, copies = np.unique(pairs, axis=0, return_inverse=True)
+        risks = self._simulate(state.take(tried[:, 0]), tried[:, 1])
+        risks = risks[copies.ravel()].reshape(count, -1, _SAMPLES)
         gaps = risks - risks[:, :1]
         cautious = gaps.mean(axis=2) + _SIGNIFICANT * gaps.std(axis=2) / math.sqrt(_SAMPLES)
         return candidates[np.arange(count), cautious.argmin(axis=1)]
@@ -104,13 +99,10 @@ class Rollout(Strategy):
         rows = np.arange(len(actions))
         risks = np.zeros(len(actions))
         for depth in range(_DEPTH + 1):
-            ends = (
-                (actions >= experiments) | (state.steps >= self.problem.horizon) | (depth == _DEPTH)
-            )
-            ends |= ~self._transitions.allows(state, actions)
-            risks[rows[ends]] += bayes_loss(
-                model, self._losses, state.log_belief.compress(ends, axis=1)
-            )
+            ends = (state.steps >= self.problem.horizon) | (depth == _DEPTH)
+            ends |= (actions >= experiments) | ~self._transitions.allows(state, actions)
+            beliefs = state.log_belief.compress(ends, axis=1)
+            risks[rows[ends]] += bayes_loss(model, self._losses, beliefs)
             if ends.all():
                 break
             rows = rows[~ends]
@@ -121,9 +113,8 @@ class Rollout(Strategy):
             else:
                 repeats = state.uses[np.arange(len(rows)), actions]
             uniforms = self._uniforms[1 + actions, (rows + 7 * repeats) % _SAMPLES]
-            outcomes = (
-                uniforms[:, None] >= self._transitions.cumulative[truths[rows], actions]
-            ).sum(axis=1)
+            edges = self._transitions.cumulative[truths[rows], actions]
+            outcomes = (uniforms[:, None] >= edges).sum(axis=1)
             risks[rows] += self._costs[actions]
             self._transitions.update(state, actions, outcomes)
             actions = self._base.choose(state)

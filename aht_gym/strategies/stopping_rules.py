@@ -80,8 +80,12 @@ class Stopping(Strategy):
         self._selector = selector
         self.cutoff = cutoff
         self._cutoffs = cutoff + cutoff_offsets(problem)
-        inherited = ("markov", "threadsafe", "needs_counts", "built_in", "reads_batch", "slowness")
-        vars(self).update({name: getattr(selector, name) for name in inherited})
+        self.markov = selector.markov
+        self.threadsafe = selector.threadsafe
+        self.needs_counts = selector.needs_counts
+        self.built_in = selector.built_in
+        self.reads_batch = selector.reads_batch
+        self.slowness = selector.slowness
 
     @property
     def selector(self) -> Policy:

@@ -73,13 +73,9 @@ def confidence_rate(
             rates.append(Rate(math.inf, (math.inf, math.inf)))
             continue
         mean = distribution.mean() / problem.horizon
-        half = (
-            Z_95
-            * distribution.deviation()
-            / math.sqrt(len(distribution.values))
-            / problem.horizon
-            * distribution.sampled
-        )
+        half = 0.0
+        if count := distribution.episodes:
+            half = Z_95 * distribution.deviation() / math.sqrt(count) / problem.horizon
         rates.append(Rate(mean, (mean - half, mean + half)))
     return rates
 

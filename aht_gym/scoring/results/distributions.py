@@ -28,9 +28,8 @@ class Distribution:
         return float(np.average(self.values, weights=self.probabilities))
 
     def deviation(self) -> float:
-        return float(
-            np.average((self.values - self.mean()) ** 2, weights=self.probabilities) ** 0.5
-        )
+        variance = np.average((self.values - self.mean()) ** 2, weights=self.probabilities)
+        return float(variance**0.5)
 
     def made_finite(self, certain: float) -> "Distribution":
         """For thresholds and scales. An infinite value, which is certainty, becomes `certain`."""

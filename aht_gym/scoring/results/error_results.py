@@ -135,9 +135,8 @@ class Result:
         if not (self.resolved and other.resolved) or "exact" in (self.method, other.method):
             ends = (self.error_db_interval[0] - high, self.error_db_interval[1] - low)
             return Difference(gap if self.resolved and other.resolved else math.nan, ends)
-        influences = (
-            (self._influence, other._influence) if self.seed == other.seed else (None, None)
-        )
+        paired = self.seed == other.seed
+        influences = (self._influence, other._influence) if paired else (None, None)
         half = half_width_of_difference(
             self.error_db_interval, other.error_db_interval, *influences
         )

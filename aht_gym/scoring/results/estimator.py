@@ -13,6 +13,8 @@ from aht_gym.core.beliefs import SAME_CONFIDENCE, with_infinities
 from aht_gym.scoring.results.distributions import Distribution, quantile_index
 from aht_gym.scoring.results.replicates import GROUPS, Replicates
 
+Interval = tuple[float, float]
+
 Z_95 = 1.959963984540054
 _T_95 = 2.0395134463964077  # Student's, for the 32 groups of `Replicates`
 _ADDED = Z_95**2 / 2  # Agresti and Coull's observations at each end, which stand for the unseen
@@ -66,16 +68,14 @@ def estimate(distribution: Distribution, epsilon: float, lowest: float = -math.i
     declared = max(float(probabilities[: k + 1].sum()) - epsilon, 1e-300)
     log_error = float(np.logaddexp(tail[k + 1], math.log(declared) - threshold))
     psi = 1 - epsilon
-    plain_psi = 1 - float(probabilities[:k].sum())
-    point = (log_error, log_error)
     found = Estimate(
         threshold=threshold,
         feasible=True,
         psi=psi,
         psi_interval=(psi, psi),
         log_error=log_error,
-        log_interval=point,
-        plain_psi=plain_psi,
+        log_interval=(log_error, log_error),
+        plain_psi=1 - float(probabilities[:k].sum()),
         plain_log_error=float(tail[k]),
         influence=None,
     )
@@ -127,10 +127,8 @@ def with_exact_zeros(found: Estimate, certain: float, episodes: int | None) -> E
 def effective_episodes(distribution: Replicates, epsilon: float) -> float:
     """How many equal episodes would carry as evenly the weight at and under the threshold."""
     under = distribution.values <= threshold_for(distribution, epsilon) + SAME_CONFIDENCE
-    return float(
-        distribution.probabilities[under].sum() ** 2
-        / max(distribution.squares[under].sum(), 1e-300)
-    )
+    weight = distribution.probabilities[under].sum()
+    return float(weight**2 / max(distribution.squares[under].sum(), 1e-300))
 
 
 def _with_group_interval(
@@ -163,10 +161,9 @@ def _group_losses(distribution: Replicates, thresholds: np.ndarray) -> np.ndarra
     count = len(thresholds)
     above = np.searchsorted(thresholds, distribution.values)  # how many thresholds a value is above
     damping = np.exp(np.minimum(thresholds[above - 1] - distribution.values, 0.0))
+    cells = distribution.groups * (count + 1) + above
     whole, damped = (
-        np.bincount(distribution.groups * (count + 1) + above, terms, GROUPS * (count + 1)).reshape(
-            GROUPS, -1
-        )
+        np.bincount(cells, terms, GROUPS * (count + 1)).reshape(GROUPS, -1)
         for terms in (distribution.probabilities, distribution.probabilities * damping)
     )
     gaps = thresholds - thresholds[:, None]
@@ -228,8 +225,8 @@ def held_at(threshold: float, distribution: Distribution) -> Estimate:
     psi_interval = (psi, psi)
     influence = None
     if isinstance(distribution, Replicates):
-        return _held_in_groups(threshold, distribution, log_error)
-    if distribution.sampled:
+        psi, psi_interval, interval, influence = _held_in_groups(threshold, distribution, log_error)
+    elif distribution.sampled:
         episodes = len(distribution.values)
         psi_interval = count_interval(round(psi * episodes), episodes)
         influence = np.zeros(episodes, dtype=np.float32)
@@ -253,38 +250,24 @@ def held_at(threshold: float, distribution: Distribution) -> Estimate:
     )
 
 
-def _held_in_groups(threshold: float, distribution: Replicates, log_error: float) -> Estimate:
+def _held_in_groups(
+    threshold: float, distribution: Replicates, log_error: float
+) -> tuple[float, Interval, Interval, np.ndarray]:
+    """ψ, its interval, that of `log_error`, and each group's influence."""
+    probabilities = distribution.probabilities
     passed = distribution.values >= threshold - SAME_CONFIDENCE
 
     def total(terms: np.ndarray, which: np.ndarray, grain: float) -> tuple[np.ndarray, float]:
         sums = GROUPS * np.bincount(distribution.groups[which], terms, GROUPS)
         return sums, math.hypot(_T_95 * sums.std(ddof=1) / math.sqrt(GROUPS), _ADDED * grain)
 
-    missed, half = total(
-        distribution.probabilities[~passed], ~passed, _grain(distribution, ~passed)
-    )
+    missed, half = total(probabilities[~passed], ~passed, _grain(distribution, ~passed))
     psi = min(max(1 - float(missed.mean()), 0.0), 1.0) if passed.any() else 0.0
     psi_interval = (max(psi - half, 0.0), min(psi + half, 1.0))
-    if passed.any():
-        shares = np.exp(
-            np.log(distribution.probabilities[passed]) - distribution.values[passed] - log_error
-        )
-        grain = float(
-            distribution.squares[passed] @ (shares / distribution.probabilities[passed]) ** 2
-        )
-        influence, half = total(shares, passed, grain)
-        interval = (log_error - half, log_error + half)
-    else:
-        influence = np.zeros(GROUPS)
+    if not passed.any():
         interval = (-math.inf, math.log(psi_interval[1]) - threshold)
-    return Estimate(
-        threshold=threshold,
-        feasible=False,
-        psi=psi,
-        psi_interval=psi_interval,
-        log_error=log_error,
-        log_interval=interval,
-        plain_psi=psi,
-        plain_log_error=log_error,
-        influence=influence,
-    )
+        return psi, psi_interval, interval, np.zeros(GROUPS)
+    shares = np.exp(np.log(probabilities[passed]) - distribution.values[passed] - log_error)
+    grain = float(distribution.squares[passed] @ (shares / probabilities[passed]) ** 2)
+    influence, half = total(shares, passed, grain)
+    return psi, psi_interval, (log_error - half, log_error + half), influence

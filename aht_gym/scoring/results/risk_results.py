@@ -17,10 +17,9 @@ from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.scoring.results.error_results import half_width_of_difference
-from aht_gym.scoring.results.estimator import DB
+from aht_gym.scoring.results.estimator import DB, Interval
 from aht_gym.scoring.rollout import Endings
 
-Interval = tuple[float, float]
 _RISK, _COST, _SAMPLES, _ERROR, _INCONCLUSIVE, _CAPPED, _BY_TRUTH = range(7)  # rows of `figures`
 _GROUPS = 512  # of episodes, whose sums are kept to correlate two results
 
@@ -162,8 +161,9 @@ class RiskTally:
         self._weights[:, truth, 0] += weights.sum(), weights @ weights
         greatest = (rows * weights).max(axis=1, initial=0)
         self._greatest[truth] = np.maximum(self._greatest[truth], greatest)
-        for k, terms in enumerate((weights * rows[_RISK], weights) if numbers is not None else ()):
-            self._groups[k, truth] += np.bincount(np.asarray(numbers) % _GROUPS, terms, _GROUPS)
+        if numbers is not None:
+            for k, terms in enumerate((weights * rows[_RISK], weights)):
+                self._groups[k, truth] += np.bincount(numbers % _GROUPS, terms, _GROUPS)
 
     def exact(self) -> SequentialResult:
         return _result(self._problem, self._sums[0], np.zeros_like(self._sums[0]), None, None)
@@ -191,9 +191,7 @@ class RiskTally:
         unseen = _UNSEEN * prior.max() / episodes if few else 0.0
         result = _result(self._problem, means, halves, episodes, seed, unseen)
         centred = self._groups[0] - means[:, [_RISK]] * self._groups[1]
-        return replace(
-            result, _influence=self._problem.model.class_prior[:, None] * centred / total
-        )
+        return replace(result, _influence=prior[:, None] * centred / total)
 
     def _reach(self, tilted: bool) -> np.ndarray:
         """[classes, figures]: how far an unseen episode's figures may lie from the mean.
@@ -239,6 +237,8 @@ def _result(
     def named(name: str, middle: float, reach: float, more: float = 0.0) -> dict[str, Any]:
         return {name: float(middle), f"{name}_interval": ends(middle, reach, more)}
 
+    errors = mean[_BY_TRUTH:] / prior  # under each true class
+    error_halves = half[_BY_TRUTH:] / prior
     error = float(mean[_ERROR])
     low, high = ends(error, half[_ERROR], unseen)
     allowed = math.inf if problem.max_error is None else problem.max_error * (1 + 1e-9)
@@ -251,12 +251,7 @@ def _result(
         error_db=decibels_of(error),
         error_db_interval=(decibels_of(low), decibels_of(min(high, 1))),
         by_truth={
-            name: named(
-                "error",
-                mean[_BY_TRUTH + i] / prior[i],
-                half[_BY_TRUTH + i] / prior[i],
-                unseen / prior.max(),
-            )
+            name: named("error", errors[i], error_halves[i], unseen / prior.max())
             | named("mean_samples", means[i, _SAMPLES], halves[i, _SAMPLES])
             for i, name in enumerate(problem.model.labels)
         },

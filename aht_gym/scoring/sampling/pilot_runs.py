@@ -97,10 +97,7 @@ def first_guess(problem: Problem) -> float:
     ratios = logs[truth] - logs
     probabilities = model.likelihoods[truth]
     variances = (probabilities * ratios**2).sum(axis=2) - (probabilities * ratios).sum(axis=2) ** 2
-    variance = (
-        variances.max(axis=1)[model.class_of != model.class_of[truth]].min() * problem.horizon
-    )
-    return min(
-        max(_z_score(problem.epsilon) - _z_score(_SHARE), 0.0) / math.sqrt(max(variance, 1e-12)),
-        1.0,
-    )
+    others = model.class_of != model.class_of[truth]
+    variance = variances.max(axis=1)[others].min() * problem.horizon
+    shift = max(_z_score(problem.epsilon) - _z_score(_SHARE), 0.0)
+    return min(shift / math.sqrt(max(variance, 1e-12)), 1.0)

@@ -102,10 +102,8 @@ class TiltedSampler(Sampler):
         """Whether so few episodes carry the weight that plain sampling would do far better."""
         distribution = self.tallies[k].distribution()
         epsilon = self.problem.epsilon
-        tilted = self.strengths[k] > 0
-        return tilted and effective_episodes(distribution, epsilon) < distribution.count * min(
-            epsilon / 4, 0.002
-        )
+        fewest = distribution.count * min(epsilon / 4, 0.002)
+        return self.strengths[k] > 0 and effective_episodes(distribution, epsilon) < fewest
 
     def _draw(self, episodes: Sequence[int], progress: Progress | None) -> None:
         jobs = [
@@ -125,7 +123,7 @@ class TiltedSampler(Sampler):
         for (k, _), part in zip(jobs, self._map(run, jobs), strict=True):
             self.tallies[k].add(*part)
             if progress:
-                done = done + len(part[0])
+                done += len(part[0])
                 progress(done / total)
 
 

@@ -67,13 +67,7 @@ class TiltMixture(Outcomes):
         return TILTS / (1 + self._paths.ratios[:, 0] + self._paths.ratios[:, 1])
 
     def keep(self, rows: np.ndarray) -> None:
-        paths = self._paths
-        self._paths = _Paths(
-            classes=paths.classes[rows],
-            tilts=paths.tilts[rows],
-            streams=paths.streams[rows],
-            ratios=paths.ratios[rows],
-        )
+        self._paths = _Paths._make(array[rows] for array in self._paths)
 
 
 @compiled

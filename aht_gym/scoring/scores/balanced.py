@@ -55,10 +55,7 @@ def balanced_thresholds(problem: Problem) -> np.ndarray:
 @lru_cache(maxsize=256)
 def balanced_calibration(problem: Problem) -> Calibration:
     """The threshold, and the mean and deviation of ΔC, from episodes that no report uses."""
-    episodes = _episodes(problem)
-    fields = remembered(
-        __name__, problem._key, lambda: asdict(_measure(problem, episodes)), PLACING
-    )
+    fields = remembered(__name__, problem._key, lambda: asdict(_measure(problem)), PLACING)
     return Calibration(**{name: tuple(values) for name, values in fields.items()})
 
 
@@ -69,7 +66,9 @@ def _episodes(problem: Problem) -> int:
     return int(max(min(_EPISODES_UNDER / problem.epsilon, most), usual, _FEWEST_EPISODES))
 
 
-def _measure(problem: Problem, episodes: int) -> Calibration:
+def _measure(problem: Problem) -> Calibration:
+    episodes = _episodes(problem)
+
     def pilot_error(policy: Policy) -> float:
         log_odds = _pooled_log_odds(problem, policy, episodes // _PILOT_SHARE, Purpose.TUNING)
         return estimate(log_odds, problem.epsilon).log_error
@@ -138,6 +137,5 @@ def _pooled_log_odds(
     """The true class's final log-odds, with as many episodes under each declarable class."""
     each = max(episodes // len(problem.declarable), 2)
     gains = final_distributions(problem, policy, Request("plain", each, purpose=purpose))
-    starts = _starts(problem)
-    pairs = zip(gains, starts, strict=True)
+    pairs = zip(gains, _starts(problem), strict=True)
     return Distribution(np.concatenate([gain.values + start for gain, start in pairs]))

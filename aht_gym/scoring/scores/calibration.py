@@ -94,17 +94,13 @@ def das_calibration(problem: Problem) -> Calibration:
 def _measure(problem: Problem, policy: Policy) -> tuple[int | None, list[list[float]]]:
     """The episodes, unless it is exact, and the fields of a `Calibration`."""
     episodes = affordable_episodes(problem, _WORK, _EPISODES)
-    distributions = final_distributions(
-        problem, policy, Request(episodes=episodes, purpose=Purpose.CALIBRATION)
-    )
-    pairs = zip(distributions, certain_gains(problem), strict=True)
+    request = Request(episodes=episodes, purpose=Purpose.CALIBRATION)
+    pairs = zip(final_distributions(problem, policy, request), certain_gains(problem), strict=True)
     distributions = [distribution.made_finite(certain) for distribution, certain in pairs]
     lowest = lowest_thresholds(problem)[list(problem.declarable)]
-    thresholds = np.maximum(
-        [threshold_for(distribution, problem.epsilon) for distribution in distributions], lowest
-    )
+    quantiles = [threshold_for(distribution, problem.epsilon) for distribution in distributions]
     fields = [
-        thresholds.tolist(),
+        np.maximum(quantiles, lowest).tolist(),
         [distribution.mean() for distribution in distributions],
         [distribution.deviation() for distribution in distributions],
     ]

@@ -37,13 +37,8 @@ def play_subjects(
 
     def run(rows: np.ndarray) -> Endings:
         own = watch and (lambda state, episodes, spent: watch(state, rows[episodes], spent))
-        return rollout(
-            problem,
-            policy,
-            PlainOutcomes(transitions, rows, streams[rows]),
-            streams[rows],
-            watch=own,
-        )
+        outcomes = PlainOutcomes(transitions, rows, streams[rows])
+        return rollout(problem, policy, outcomes, streams[rows], watch=own)
 
     size = min(batch_size(problem), 2048)
     if not policy.markov and (subjects.outcomes == NOTHING).any():
@@ -56,10 +51,8 @@ def play_subjects(
 def subject_weights(problem: BaseProblem, subjects: SubjectRows) -> np.ndarray:
     """[n]: each row's share of the population, in which the classes follow the prior."""
     totals = np.bincount(subjects.classes, subjects.weights, len(problem.model.labels))
-    return (
-        subjects.weights
-        * (problem.model.class_prior / np.maximum(totals, 1e-300))[subjects.classes]
-    )
+    factors = problem.model.class_prior / np.maximum(totals, 1e-300)
+    return subjects.weights * factors[subjects.classes]
 
 
 def count_decisions(
@@ -75,7 +68,8 @@ def count_decisions(
     classes = subjects.classes
     losses = np.nan_to_num(goal.losses, posinf=0.0)
     wrong = problem.errors if isinstance(problem, SequentialProblem) else 1.0 * (losses > 0)
-    shares = problem.model.class_prior * wrong.any(axis=1)
+    prior = problem.model.class_prior
+    shares = prior * wrong.any(axis=1)
     risks = losses[classes, decisions] + spent * goal.costs.any()
     by_class = {}
     for k, label in enumerate(labels):
@@ -86,19 +80,14 @@ def count_decisions(
         risk[2] = max(risk[2], risk[0] + losses[k].max() * (error[2] - error[0]))
         by_class[label] = {"error": error, "mean_cost": own.mean(spent[classes == k]), "risk": risk}
         by_class[label]["psi"] = own.share(1.0 * (decisions[classes == k] == k))
-    weights = {
-        "error": shares / shares.sum(),
-        "mean_cost": problem.model.class_prior,
-        "risk": problem.model.class_prior,
-    }
+    weights = {"error": shares / shares.sum(), "mean_cost": prior, "risk": prior}
     totals = {
         key: _combined(np.array([x[key] for x in by_class.values()]), weights[key])
         for key in weights
     }
     if not problem.stops:
-        totals["psi"] = min(
-            (by_class[labels[k]]["psi"] for k in problem.declarable), key=lambda x: x[0]
-        )
+        psis = [by_class[labels[k]]["psi"] for k in problem.declarable]
+        totals["psi"] = min(psis, key=lambda x: x[0])
     if not goal.costs.any():
         totals["risk"] = totals["error"]
     rows = np.bincount(classes, subjects.weights).round().astype(int).tolist()

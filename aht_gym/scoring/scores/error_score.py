@@ -32,12 +32,8 @@ def score(
     problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
 ) -> Result:
     if request.precision is None:
-        return summarise(
-            problem,
-            tail_distributions(problem, policy, request, progress),
-            request.seed,
-            request.thresholds,
-        )
+        tails = tail_distributions(problem, policy, request, progress)
+        return summarise(problem, tails, request.seed, request.thresholds)
     began = time.monotonic()
     distributions = exact_distributions(problem, policy, request.method)
     if distributions:

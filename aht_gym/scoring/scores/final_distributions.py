@@ -21,20 +21,17 @@ def exact_distributions(
     problem: Problem, policy: Policy, method: str, statistic: Statistic | None = None
 ) -> list[Distribution] | None:
     """None if `method` is to sample, or is "auto" and they would not be cheap."""
-    if not exact.can_be_exact(policy, method):
-        return None
-    statistic = statistic or confidence_gain(problem)
-    cutoff = exact.NEGLIGIBLE * problem.epsilon
-    atoms: dict[int, list[np.ndarray]] = {truth: [] for truth in problem.declarable}
-    try:
+
+    def evaluate() -> list[Distribution]:
+        measure = statistic or confidence_gain(problem)
+        cutoff = exact.NEGLIGIBLE * problem.epsilon
+        atoms: dict[int, list[np.ndarray]] = {truth: [] for truth in problem.declarable}
         for truth, endings in exact.exact_endings(problem, policy, method, cutoff):
-            atoms[truth].append(np.array([statistic(endings.log_belief, truth), endings.weights]))
-    except exact.OverBudget:
-        if method == "exact":
-            raise
-        return None
-    joined = (np.hstack(parts) for parts in atoms.values())
-    return [Distribution(values, probabilities) for values, probabilities in joined]
+            atoms[truth].append(np.array([measure(endings.log_belief, truth), endings.weights]))
+        joined = (np.hstack(parts) for parts in atoms.values())
+        return [Distribution(values, probabilities) for values, probabilities in joined]
+
+    return exact.attempt(policy, method, evaluate)
 
 
 def final_distributions(
@@ -48,9 +45,8 @@ def final_distributions(
     distributions = exact_distributions(problem, policy, request.method, statistic)
     if distributions:
         return distributions
-    return sampled_distributions(
-        problem, Simulator(problem, policy, request.key), episodes, statistic
-    )
+    source = Simulator(problem, policy, request.key)
+    return sampled_distributions(problem, source, episodes, statistic)
 
 
 def sampled_distributions(

@@ -44,12 +44,9 @@ def score_risk(
     problem: SequentialProblem, policy: Policy, request: Request, progress: Progress | None = None
 ) -> SequentialResult:
     request = replace(request, episodes=check_request(problem, request, policy.slowness))
-    if exact.can_be_exact(policy, request.method):
-        try:
-            return _exact_risk(problem, policy, request.method)
-        except exact.OverBudget:
-            if request.method == "exact":
-                raise
+    method = request.method
+    if result := exact.attempt(policy, method, lambda: _exact_risk(problem, policy, method)):
+        return result
     sampler = TiltedSimulator if _errors_are_rare(problem, policy, request) else Simulator
     return score_risk_episodes(problem, sampler(problem, policy, request.key), request, progress)
 

@@ -27,23 +27,20 @@ def limit_of(problem: Problem, factor: float = 1.0) -> Result:
     possible = model.concentration[0] > 0
     weights = factor * model.concentration[:, possible]
     owners = np.nonzero(possible)[0]
-    constants = gammaln(factor * model.concentration.sum(axis=2)).sum(axis=1) - gammaln(
-        weights
-    ).sum(axis=1)
+    totals = factor * model.concentration.sum(axis=2)
+    constants = gammaln(totals).sum(axis=1) - gammaln(weights).sum(axis=1)
     count = int(np.clip(3e6 / (len(owners) * len(problem.declarable)), 2_000, 40_000))
+    size = (count, len(owners))
+    _, firsts = np.unique(owners, return_index=True)
     random = np.random.default_rng(int(Purpose.TUNING))
     distributions = []
     for truth in problem.declarable:
-        size = (count, len(owners))  # a gamma's logarithm, drawn so that it cannot underflow
-        logs = (
-            np.log(random.gamma(weights[truth] + 1, size=size))
-            - random.exponential(size=size) / weights[truth]
-        )
-        _, firsts = np.unique(owners, return_index=True)
+        # A gamma's logarithm, drawn so that it cannot underflow.
+        logs = np.log(random.gamma(weights[truth] + 1, size=size))
+        logs -= random.exponential(size=size) / weights[truth]
         logs -= np.logaddexp.reduceat(logs, firsts, axis=1)[:, owners]
-        distributions.append(
-            Distribution(gain((np.log(model.prior) + constants)[:, None] + weights @ logs.T, truth))
-        )
+        log_belief = (np.log(model.prior) + constants)[:, None] + weights @ logs.T
+        distributions.append(Distribution(gain(log_belief, truth)))
     return summarise(problem, distributions, 0)
 
 

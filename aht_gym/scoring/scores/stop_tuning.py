@@ -97,17 +97,16 @@ def passages(
     policy = Stopping(problem, selector, cutoffs[-1])
     lowest = least_worth_declaring(problem)
     random = np.random.default_rng([*key, first])
-    truths = np.searchsorted(
-        np.cumsum(model.prior)[:-1], (np.arange(count) + random.random()) / count
-    )
+    strata = (np.arange(count) + random.random()) / count
+    truths = np.searchsorted(np.cumsum(model.prior)[:-1], strata)
     truths = truths if selector.built_in else random.permutation(truths)
     outcome_streams = episode_streams((*key, 0), first, count)
     action_streams = episode_streams((*key, 1), first, count)
-    outcomes: Outcomes = PlainOutcomes(transitions_of(problem), truths, outcome_streams)
+    transitions = transitions_of(problem)
+    numbers = np.arange(count)
+    outcomes: Outcomes = PlainOutcomes(transitions, truths, outcome_streams)
     if tilted:
-        outcomes = TiltMixture(
-            outcomes.transitions, model.class_of[truths], np.arange(count), outcome_streams
-        )
+        outcomes = TiltMixture(transitions, model.class_of[truths], numbers, outcome_streams)
 
     def watch(state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
         _, leaders, levels = best_declarations(problem, state.log_belief)
@@ -121,7 +120,7 @@ def passages(
         problem, policy, outcomes, action_streams, watch=watch
     )
     levels = np.maximum(best_declarations(problem, log_belief).levels, lowest)
-    _note_passages(found, np.full(count, np.inf), levels, spent, weights, np.arange(count), passed)
+    _note_passages(found, np.full(count, np.inf), levels, spent, weights, numbers, passed)
     return found._replace(
         costs=found.costs / found.weights,
         errors=found.errors / found.weights,

@@ -100,21 +100,16 @@ def _score(
     tables = request.true_tables
     assert tables is not None and request.episodes
 
-    def exactly(error: float) -> Score:
-        found = exact.exact_true_endings(problem, policy, tables, request.method, _DROPPED * error)
-        return summary(((truth, endings, None) for truth, endings in found), False)
+    def evaluate(guess: float = 1e-6) -> Score:
+        """Exactly, for a `guess` at the error."""
+        found = exact.exact_true_endings(problem, policy, tables, request.method, _DROPPED * guess)
+        result = summary(((truth, endings, None) for truth, endings in found), False)
+        if result.error < guess * 1e-3 and guess > 1e-280:  # too much may have been dropped
+            return evaluate(max(result.error, 1e-280))
+        return result
 
-    if exact.can_be_exact(policy, request.method):
-        try:
-            guess = 1e-6
-            result = exactly(guess)
-            while result.error < guess * 1e-3 and guess > 1e-280:  # too much may have been dropped
-                guess = max(result.error, 1e-280)
-                result = exactly(guess)
-            return result
-        except exact.OverBudget:
-            if request.method == "exact":
-                raise
+    if result := exact.attempt(policy, request.method, evaluate):
+        return result
     toward = toward & _may_tilt(policy, request)
     source = WrongTableSimulator(problem, policy, request.key, tables, toward)
     spans = dict.fromkeys(range(len(toward)), range(request.episodes))
@@ -148,9 +143,8 @@ class _Counts:
         total = np.zeros_like(self._sums)
         for i, log_share in zip(problem.declarable, error_weights(problem), strict=True):
             wrongly = np.zeros_like(self._sums)
-            wrongly[:, i] = np.where(
-                np.arange(len(prior)) == i, 0, prior / np.delete(prior, i).sum()
-            )
+            wrongly[:, i] = prior / np.delete(prior, i).sum()
+            wrongly[i, i] = 0
             total += math.exp(log_share) * wrongly
             psi, psi_interval = self._psi(i)
             error_db, error_db_interval, _ = self._error(wrongly)
