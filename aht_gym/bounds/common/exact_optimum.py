@@ -114,34 +114,24 @@ def exact_optimum(problem: BaseProblem) -> Optimum:
     states = state_space_of(problem)
     goal = problem.linear_objective()
     margin = 1 - _ROUNDING * problem.horizon
+
+    def lone_policy(losses: np.ndarray, most: float) -> Optimum:
+        plan = states.solve(goal.costs, losses)
+        return Optimum(min(plan.value * margin, most), states, [plan], weights=[], losses=losses)
+
     if not len(goal.bounds):
-        plan = states.solve(goal.costs, goal.losses)
-        return Optimum(
-            floor=plan.value * margin, states=states, plans=[plan], weights=[], losses=goal.losses
-        )
+        return lone_policy(goal.losses, most=np.inf)
     unit = float(goal.costs.max() * problem.horizon) or 1.0  # no policy's objective is greater
     if problem.asks_certainty:
-        losses = goal.lagrangian(np.array([_FORBIDDEN]))
-        plan = states.solve(goal.costs, losses)
-        return Optimum(
-            floor=min(plan.value * margin, unit),
-            states=states,
-            plans=[plan],
-            weights=[],
-            losses=losses,
-        )
+        return lone_policy(goal.lagrangian(np.array([_FORBIDDEN])), most=unit)
 
     def column(multipliers: np.ndarray) -> _Column:
         value, _, actions = states.solve(goal.costs, goal.lagrangian(multipliers))
         uses, decisions, _ = states.follow(actions)
         objective = uses @ goal.costs + (decisions * np.where(decisions > 0, goal.losses, 0)).sum()
         loads = (goal.constraints * decisions).sum(axis=(1, 2)) / goal.bounds
-        return _Column(
-            multipliers,
-            value * margin - multipliers @ goal.bounds,
-            float(objective),
-            loads,
-        )
+        floor = value * margin - multipliers @ goal.bounds
+        return _Column(multipliers, floor, float(objective), loads)
 
     columns = [column(share * unit / goal.bounds) for share in (0.01, 100.0)]
     for _ in range(_ROUNDS):
@@ -158,9 +148,7 @@ def exact_optimum(problem: BaseProblem) -> Optimum:
         pairs = zip(shares[used], plans, strict=True)
         weights = [share * states.follow(plan.actions).visits for share, plan in pairs]
     losses = goal.lagrangian(columns[shares.argmax()].multipliers)
-    return Optimum(
-        floor=min(max(floor, 0.0), unit), states=states, plans=plans, weights=weights, losses=losses
-    )
+    return Optimum(min(max(floor, 0.0), unit), states, plans, weights, losses)
 
 
 def _best_mix(columns: list[_Column], unit: float) -> tuple[float, np.ndarray, np.ndarray]:
@@ -180,8 +168,5 @@ def _best_mix(columns: list[_Column], unit: float) -> tuple[float, np.ndarray, n
     )
     if not found.success:
         return 0.0, np.zeros(len(loads)), np.eye(len(columns))[loads.max(axis=0).argmin()]
-    return (
-        found.fun * scale,
-        np.maximum(-found.ineqlin.marginals, 0) * scale,
-        found.x[: len(columns)],
-    )
+    multipliers = np.maximum(-found.ineqlin.marginals, 0) * scale
+    return found.fun * scale, multipliers, found.x[: len(columns)]

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, planned_for
+from aht_gym._utils.formatting import Row
+from aht_gym.bounds.common.exact_optimum import METHOD, check_in_reach, exact_optimum, planned_for
 from aht_gym.bounds.common.hypothesis_sets import HypothesisSets
 from aht_gym.bounds.common.outcome_sets import Allowance, OutcomeSets
 from aht_gym.core.actions import action_count
@@ -28,19 +28,18 @@ class Exact(Strategy):
         floor_fields: Gives the entries of `bounds` for a floor under the objective.
     """
 
-    def __init__(
-        self, problem: BaseProblem, floor_fields: Callable[[float], dict[str, Any]], declares: bool
-    ) -> None:
+    def __init__(self, problem: BaseProblem, floor_fields: Callable[[float], Row]) -> None:
         super().__init__(problem)
+        check_in_reach(problem)
         self._known = planned_for(problem)
         self._optimum = exact_optimum(self._known)
         self._floor_fields = floor_fields
         self._plans: dict[Allowance, tuple[OutcomeSets, np.ndarray]] = {}
-        self.declares = declares
+        self.declares = problem.stops
         self.needs_counts = self._optimum.states.needs_counts
 
     @property
-    def proven_floor(self) -> dict[str, Any] | None:
+    def proven_floor(self) -> Row | None:
         fields = self._floor_fields(self._optimum.floor) | {"best": METHOD}
         return None if self.problem.model.fitted else fields
 

@@ -12,6 +12,7 @@ All terms are positive, so rounding is relative. `rounding_margin` takes more of
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -41,14 +42,11 @@ class Grid:
 
     def total(self, terms: Sequence[np.ndarray]) -> np.ndarray:
         """At each node, the sum of one term for each axis."""
-        total = np.zeros(1)
-        for term in terms:
-            total = (total[:, None] + term).ravel()
-        return total
+        return reduce(np.add.outer, terms).ravel()
 
     def interpolate(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """At `points` [n, axes]."""
-        return _interpolate_all(values, self.nodes, self.sizes, np.ascontiguousarray(points))
+        return _interpolate(values, self.nodes, self.sizes, np.ascontiguousarray(points))
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The flat index of the finite node nearest to each of `points` [axes, n]."""
@@ -298,32 +296,21 @@ def add_axis(
 
 @compiled
 def _interpolate(
-    values: np.ndarray, nodes: np.ndarray, sizes: np.ndarray, point: np.ndarray, room: np.ndarray
-) -> float:
-    """At one point. `room` [2, 2^axes] is scratch space."""
-    places = room[0]
-    weights = room[1]
-    corners = 1
-    places[0] = 0.0
-    weights[0] = 1.0
-    for a in range(len(sizes)):
-        low = _node_below(nodes[a], sizes[a], point[a])
-        share = _lower_share(nodes[a], low, point[a])
-        corners = add_axis(places, weights, corners, sizes[a], low, share)
-    total = 0.0
-    for c in range(corners):
-        total += weights[c] * values[int(places[c])]
-    return total
-
-
-@compiled
-def _interpolate_all(
     values: np.ndarray, nodes: np.ndarray, sizes: np.ndarray, points: np.ndarray
 ) -> np.ndarray:
-    found = np.empty(len(points))
-    room = np.empty((2, 1 << len(sizes)))
+    found = np.zeros(len(points))
+    places = np.empty(1 << len(sizes), np.int64)
+    weights = np.empty(1 << len(sizes))
     for k in range(len(points)):
-        found[k] = _interpolate(values, nodes, sizes, points[k], room)
+        corners = 1
+        places[0] = 0
+        weights[0] = 1.0
+        for a in range(len(sizes)):
+            low = _node_below(nodes[a], sizes[a], points[k, a])
+            share = _lower_share(nodes[a], low, points[k, a])
+            corners = add_axis(places, weights, corners, sizes[a], low, share)
+        for c in range(corners):
+            found[k] += weights[c] * values[places[c]]
     return found
 
 

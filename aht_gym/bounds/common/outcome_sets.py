@@ -159,9 +159,8 @@ class OutcomeSets(StateSpace):
             self._candidates[key] = found
         indices, logs, spent = found
         distance = np.ptp(logs - state.log_belief[:, e], axis=1)
-        distance += (
-            0 if state.spent is None else np.abs(spent - state.spent[e]) / self._space.budget
-        )
+        if state.spent is not None:
+            distance += np.abs(spent - state.spent[e]) / self._space.budget
         return int(indices[distance.argmin()]) if len(distance) else 0
 
     def _list_candidates(
@@ -171,9 +170,8 @@ class OutcomeSets(StateSpace):
         space = self._space
         logs = np.log(self.problem.model.prior)[None]
         indices, taken, spent = np.zeros((3, 1))
-        unavailable = (
-            uses is not None and sum(max(x, 0) for x in uses) > steps
-        )  # some were no readings
+        # With more uses than steps, some of them gave no reading.
+        unavailable = uses is not None and sum(max(x, 0) for x in uses) > steps
         for u, radix in enumerate(space.radices):
             sizes = space.sizes[u, :radix]
             fits = np.add.outer(taken, sizes) <= steps

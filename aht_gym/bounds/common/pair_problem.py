@@ -61,9 +61,8 @@ class PairGrid:
         continuing[[0, -1]] = False
         for _ in range(_ITERATIONS):
             system = np.eye(len(nodes)) - self._moves(actions, continuing)
-            values = np.linalg.solve(
-                system, np.where(continuing, charges[actions, nodes], stopping)
-            )
+            paid = np.where(continuing, charges[actions, nodes], stopping)
+            values = np.linalg.solve(system, paid)
             ahead = charges + self.after(values)
             better = np.minimum(ahead.min(axis=0), stopping) < values - 1e-12 * np.abs(values).max()
             better[[0, -1]] = False
@@ -76,18 +75,16 @@ class PairGrid:
         decisions = [
             np.bincount(ending.argmin(axis=0), x * ~continuing, len(ending)) for x in visits
         ]
-        return PairSolution(
-            self._certified(values, charges, stopping), np.array(uses), np.array(decisions)
-        )
+        floor = self._certified(values, charges, stopping)
+        return PairSolution(floor, np.array(uses), np.array(decisions))
 
     def _moves(self, actions: np.ndarray, continuing: np.ndarray) -> np.ndarray:
         count = len(actions)
         nodes = np.arange(len(actions))
         cells = (nodes[:, None] * count + self._lows[actions, nodes]).ravel()
         lower, upper = ((x[actions, nodes] * continuing[:, None]).ravel() for x in self._weights)
-        return (
-            np.bincount(cells, lower, count**2) + np.bincount(cells + 1, upper, count**2)
-        ).reshape(count, count)
+        moves = np.bincount(cells, lower, count**2) + np.bincount(cells + 1, upper, count**2)
+        return moves.reshape(count, count)
 
     def _certified(self, values: np.ndarray, charges: np.ndarray, stopping: np.ndarray) -> float:
         """The value at the prior, scaled down until no action anywhere improves on it.

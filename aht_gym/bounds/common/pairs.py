@@ -41,9 +41,8 @@ def residual_loss(problem: SequentialProblem) -> float:
     model = problem.model
     roots = np.sqrt(problem.model.likelihoods)
     distances = -np.log(np.einsum("iuy,juy->iju", roots, roots).clip(1e-300, 1))
-    affinities = np.exp(
-        -2 * greatest_total(problem, distances)
-    )  # squared Bhattacharyya coefficients
+    # The squared Bhattacharyya coefficients.
+    affinities = np.exp(-2 * greatest_total(problem, distances))
     wrong = np.where(np.eye(*problem.losses.shape) > 0, np.inf, problem.losses)
     least = wrong.min(axis=1)[model.class_of]
     apart = np.triu(model.class_of[:, None] != model.class_of)
@@ -55,9 +54,8 @@ def residual_loss(problem: SequentialProblem) -> float:
         if mass > 0:
             left[[i, j]] -= mass
             overlap = affinities[i, j] / (1 + math.sqrt(1 - affinities[i, j]))  # Le Cam's bound
-            total += (
-                mass * min(least[i], least[j]) * max(overlap, _overlap_after_all(problem, i, j))
-            )
+            overlap = max(overlap, _overlap_after_all(problem, i, j))
+            total += mass * min(least[i], least[j]) * overlap
     return total * (1 - 1e-9)
 
 

@@ -93,7 +93,6 @@ def _final_loss(grid: Grid, leader: int, log_misses: np.ndarray, log_wrong: floa
     least = cost(log_misses)
     declaring = np.logaddexp(log_misses, log_wrong)
     for declared in range(len(masses)):
-        np.minimum(
-            least, cost(np.where(np.arange(len(masses)) == declared, -np.inf, declaring)), out=least
-        )
+        log_prices = np.where(np.arange(len(masses)) == declared, -np.inf, declaring)
+        np.minimum(least, cost(log_prices), out=least)
     return least

@@ -149,9 +149,8 @@ def strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
     best = int(bound(values, up_to).argmax())
     ends = (up_to[best], up_to[best])
     if distribution.sampled:
-        ends = count_interval(
-            round(up_to[best] * len(distribution.values)), len(distribution.values)
-        )
+        episodes = len(distribution.values)
+        ends = count_interval(round(up_to[best] * episodes), episodes)
     low, high = bound(values[best], np.array(ends)).tolist()
     return StrongConverse(
         paper_chi=float(values[paper]),

@@ -8,7 +8,6 @@ import warnings
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +15,7 @@ from aht_gym._utils.cache import remembered
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.bounds.common.effort import WORK, check_effort
-from aht_gym.bounds.common.exact_optimum import (
-    METHOD,
-    exact_optimum,
-    gives_the_floor,
-)
+from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
 from aht_gym.bounds.fixed_horizon.charts import MOST_CHARTS, Charts
 from aht_gym.bounds.fixed_horizon.converse import (
     universal_strong_converse,
@@ -124,24 +119,26 @@ def _plain_bounds(problem: Problem, effort: float) -> Bounds:
     strong_db = strong.best_db if strong else None
     weak_db = weak_converse(problem)
     line_db = line_floor(problem, effort)
-    inductions: list[_Floor] = []
+    inductions: dict[str, float] = {}  # the floors, by method
     two_phase_db = None
     occupancy_db = None
-    hopes = []
+    guesses = []  # at where more effort would take a floor
     if problem.symmetric and problem.model.shape[0] > 4 and not problem.model.has_zeros:
         known_db = max(line_db, weak_db)
         two_phase_db = DB * two_phase_floor(problem, -known_db / DB, min(effort, 4) * WORK / 3)
         known_db = max(known_db, two_phase_db)
-        log_floor, log_hope = occupancy_floor(problem, -known_db / DB, effort * WORK)
+        log_floor, log_guess = occupancy_floor(problem, -known_db / DB, effort * WORK)
         if math.isfinite(log_floor):
             occupancy_db = DB * log_floor
         if math.isfinite(two_phase_db):
-            hopes.append(DB * log_hope)
-        inductions += _revealed_floors(problem, effort, max(two_phase_db, DB * log_floor))
+            guesses.append(DB * log_guess)
+        inductions, guess = _revealed_floors(problem, effort, max(two_phase_db, DB * log_floor))
+        guesses.append(guess)
     if has_induction(problem):
         found = _best_induction(problem, effort)
-        inductions.append(_Floor.of(found, method_of(found.induction)))
-    candidates = {floor.method: floor.db for floor in reversed(inductions)} | {
+        inductions[method_of(found.induction)] = DB * found.solution.log_floor
+        guesses.append(_with_headroom(DB * found.solution.log_floor, found))
+    candidates = dict(reversed(inductions.items())) | {
         "occupancy programme": occupancy_db,
         "two-phase induction": two_phase_db,
         "one-dimensional induction": line_db,
@@ -150,18 +147,18 @@ def _plain_bounds(problem: Problem, effort: float) -> Bounds:
     }
     floors = {method: db for method, db in candidates.items() if db is not None}
     best = max(floors, key=floors.__getitem__)
-    hope_db = max([floors[best], *hopes, *(floor.hope_db for floor in inductions)])
-    if hope_db > floors[best] and (rule := _best_quick_rule(problem)).feasible:
-        hope_db = max(min(hope_db, rule.error_db), floors[best])  # no floor can pass a policy
+    guess = max([floors[best], *guesses])
+    if guess > floors[best] and (rule := _best_quick_rule(problem)).feasible:
+        guess = max(min(guess, rule.error_db), floors[best])  # no floor can pass a policy
     return Bounds(
         weak_db=weak_db,
         strong_db=strong_db,
         line_db=line_db,
-        induction_db=max((floor.db for floor in inductions), default=None),
+        induction_db=max(inductions.values(), default=None),
         best_db=floors[best],
         best=best,
         two_phase_db=two_phase_db,
-        headroom_db=hope_db - floors[best] if floors[best] > -math.inf else 0.0,
+        headroom_db=guess - floors[best] if floors[best] > -math.inf else 0.0,
         occupancy_db=occupancy_db,
     )
 
@@ -173,20 +170,19 @@ def in_db(problem: Problem, floor: float) -> float:
     return DB * math.log(max(floor, 1e-300))
 
 
-class _Floor(NamedTuple):
-    method: str
-    db: float
-    hope_db: float  # a guess at where more effort would take it
-
-    @classmethod
-    def of(cls, found: Found, method: str, log_factor: float = 0.0) -> "_Floor":
-        db = DB * (found.solution.log_floor + log_factor)
-        return cls(method, db, db + DB * found.headroom if math.isfinite(db) else math.inf)
+def _with_headroom(floor_db: float, found: Found) -> float:
+    return floor_db + DB * found.headroom if math.isfinite(floor_db) else math.inf
 
 
-def _revealed_floors(problem: Problem, effort: float, alternative_db: float) -> list[_Floor]:
-    """From subsets of three hypotheses, and of as many as the effort affords if that can win."""
-    floors: list[_Floor] = []
+def _revealed_floors(
+    problem: Problem, effort: float, alternative_db: float
+) -> tuple[dict[str, float], float]:
+    """From subsets of three hypotheses, and of as many as the effort affords if that can win.
+
+    Returns the floors by method, and a guess at where more effort would take them.
+    """
+    floors = {}
+    guess = -math.inf
     largest = min(3 + (effort >= 4) + (effort >= 30), problem.model.shape[0] - 1)
     for size in [3] if has_induction(problem) else sorted({3, largest}):
         small = revealed(problem, size)
@@ -195,13 +191,14 @@ def _revealed_floors(problem: Problem, effort: float, alternative_db: float) -> 
         work = WORK * (min(effort, 0.5) if size == 3 else effort)
         start = _good_thresholds(small[0]).mean(keepdims=True)
         found = Search(work).refine(Charts(small[0], alike=True), start)
-        floor = _Floor.of(found, f"backward induction on any {size} hypotheses", small[1])
+        floor_db = DB * (found.solution.log_floor + small[1])
+        floors[f"backward induction on any {size} hypotheses"] = floor_db
         # Each further hypothesis has been worth a few decibels.
-        hope = floor.hope_db + 4 * (min(MOST_CHARTS, problem.model.shape[0] - 1) - size)
-        floors = [*(x._replace(hope_db=x.db) for x in floors), floor._replace(hope_db=hope)]
-        if hope < alternative_db:
+        further = min(MOST_CHARTS, problem.model.shape[0] - 1) - size
+        guess = _with_headroom(floor_db, found) + 4 * further
+        if guess < alternative_db:
             break
-    return floors
+    return floors, guess
 
 
 def line_floor(problem: Problem, effort: float = 1.0) -> float:
@@ -312,7 +309,6 @@ def _solve_line(problem: Problem, target: int, work: float) -> float:
     spread = math.sqrt(problem.horizon * max(game.alpha @ variances, 0.0))
     depth = -NormalDist().inv_cdf(problem.epsilon)
     guess = max(problem.horizon * game.value - depth * spread, math.log(problem.epsilon))
-    line = Relaxation(
-        problem, target, np.array(game.beta, ndmin=2), (1 + abs(depth) / 3) * spread + 3
-    )
+    slack = (1 + abs(depth) / 3) * spread + 3
+    line = Relaxation(problem, target, np.array(game.beta, ndmin=2), slack)
     return Search(work).locate(line, np.array([guess]), work).log_floor

@@ -7,7 +7,7 @@ alternative only lowers it, and so does Σ_j w_j ≥ Π_j (w_j/b_j)^(b_j) for a 
 """
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from aht_gym._utils.progress import Meter
 from aht_gym.bounds.common.axes import Axis, share_nodes
 from aht_gym.bounds.common.grid import UNDECIDED, Grid, back_up, rounding_margin
 from aht_gym.bounds.fixed_horizon.solution import Induction, Solution, distinct
-from aht_gym.core.beliefs import alternatives_prior, prior_confidence
+from aht_gym.core.beliefs import alternatives_prior, confidence
 from aht_gym.core.models.model import finite_log_likelihoods
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.strategies.divergences import log_likelihood_ratios, planning_divergences
@@ -45,6 +45,7 @@ class Relaxation(Induction):
         self.axes = len(groups)
         log_prior = np.insert(np.log(alternatives_prior(problem, target)), target, 0.0)
         self._offsets = (groups * np.log(np.where(groups > 0, groups, 1))).sum(axis=1)
+        self._confidence = float(confidence(np.log(model.class_prior), target))
         self._starts = self._offsets - groups @ log_prior
         moves = np.einsum("am,muy->uya", groups, log_likelihood_ratios(model, target))
         self._experiments, self._moves, self._probabilities = distinct(
@@ -112,18 +113,13 @@ class Relaxation(Induction):
         picks = solution.tables[step][0][solution.grids[step].nearest(points)]
         return np.where(picks == UNDECIDED, UNDECIDED, self._experiments[picks])
 
-    @cached_property
-    def _confidence(self) -> float:
-        return float(prior_confidence(self.problem)[self.target])
-
 
 def nearest_alternatives(problem: Problem, target: int, count: int) -> np.ndarray:
     """Groups of one: the alternatives that weigh most in the max-min game, and then the nearest."""
     game = planning_game(problem.model, target)
     hypotheses = problem.model.shape[0]
-    order = np.lexsort(
-        (planning_divergences(problem.model, target) @ game.alpha, -game.beta.round(9))
-    )
+    distances = planning_divergences(problem.model, target) @ game.alpha
+    order = np.lexsort((distances, -game.beta.round(9)))
     chosen = order[order != target][:count]
     return 1.0 * (chosen[:, None] == np.arange(hypotheses))
 

@@ -52,9 +52,8 @@ class Search:
         refined = self.refine(chosen.induction, chosen.solution.thresholds, share=0.62)
         best = max([refined, *(found for _, found in tried)], key=lambda x: x.solution.log_floor)
         hopes = [x.solution.log_floor + x.headroom for _, x in tried if math.isfinite(x.headroom)]
-        best.headroom = max(
-            refined.headroom, (max(hopes, default=-np.inf) - best.solution.log_floor) / 2
-        )
+        to_gain = max(hopes, default=-np.inf) - best.solution.log_floor
+        best.headroom = max(refined.headroom, to_gain / 2)
         if len(tried) < len(inductions):  # more work would try the rest
             best.headroom = math.inf
         return best
@@ -82,9 +81,8 @@ class Search:
             if solution.log_floor == -math.inf:
                 solution = self.locate(induction, previous.thresholds, level * work, 2, keep)
             if solution.on_lattice:
-                return Found(
-                    induction, self._on_lattice(induction, solution, level * work, keep), 0
-                )
+                solution = self._on_lattice(induction, solution, level * work, keep)
+                return Found(induction, solution, headroom=0)
             left = _still_to_gain(induction, previous, solution, level / coarse)
             if keep or solution.log_floor > previous.log_floor:
                 previous = solution
@@ -121,11 +119,8 @@ class Search:
             moved = float((solution.thresholds - thresholds).mean())
             view = induction.slack
             level = math.log(max(solution.loss, 1e-300) / epsilon)
-            if (
-                induction.reads_neighbours
-                and solution.log_floor > -math.inf
-                and abs(moved) < 0.95 * view
-            ):
+            best_in_view = solution.log_floor > -math.inf and abs(moved) < 0.95 * view
+            if induction.reads_neighbours and best_in_view:
                 break
             if last is not None:
                 self._slope = min(max((level - last[1]) / (here - last[0]), 0.01), 0.9)
@@ -160,10 +155,9 @@ class Search:
             return min(-solution.log_floor, 1e9)
 
         simplex = start.thresholds + 0.4 * np.eye(count + 1, count, -1)
-        options = {"initial_simplex": simplex, "maxfev": max(tries, 4 * count), "fatol": 1e-3}
-        minimize(
-            shortfall, start.thresholds, method="Nelder-Mead", options=options | {"xatol": 0.01}
-        )
+        tries = max(tries, 4 * count)
+        options = {"initial_simplex": simplex, "maxfev": tries, "fatol": 1e-3, "xatol": 0.01}
+        minimize(shortfall, start.thresholds, method="Nelder-Mead", options=options)
         return best
 
     def _climb(

@@ -49,8 +49,7 @@ def _undominated(views: np.ndarray) -> np.ndarray:
         if kept[u]:
             noise = np.linalg.pinv(view) @ views
             exact = np.abs(view @ noise - views).max(axis=(1, 2)) < 1e-13
-            stochastic = (noise.min(axis=(1, 2)) > -1e-13) & (
-                np.abs(noise.sum(axis=2) - 1).max(axis=1) < 1e-13
-            )
+            sums_to_one = np.abs(noise.sum(axis=2) - 1).max(axis=1) < 1e-13
+            stochastic = sums_to_one & (noise.min(axis=(1, 2)) > -1e-13)
             kept &= ~(exact & stochastic) | (np.arange(len(views)) == u)
     return views[kept]

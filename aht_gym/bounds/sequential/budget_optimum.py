@@ -83,14 +83,13 @@ def least_error_if_told(problem: SequentialProblem) -> float:
     that are still too large, this is 0.
     """
     table = problem.model.likelihoods
-    sure = (table.max(axis=2) > _NEARLY_SURE).all(axis=0) & (
-        np.ptp(table.argmax(axis=2), axis=0) > 0
-    )
+    telling = np.ptp(table.argmax(axis=2), axis=0) > 0
+    sure = telling & (table.max(axis=2) > _NEARLY_SURE).all(axis=0)
+    if not sure.any():
+        return 0.0
     answers = table[:, sure.argmax()].argmax(axis=1)
-    parts = [
-        _posed(problem, np.flatnonzero(answers == y)) for y in np.unique(answers) if sure.any()
-    ]
-    if not parts or not all(parts):
+    parts = [_posed(problem, np.flatnonzero(answers == y)) for y in np.unique(answers)]
+    if not all(parts):
         return 0.0
     known: dict[bytes, float] = {}  # parts often differ only in the names of their tests
     error = 0.0
@@ -117,9 +116,8 @@ class DenseOptimal(Strategy):
         (task, self._tests, _), self._solved = _solved(problem)
         self._budget = task.budget
         self._single_use = isinstance(self._solved, TablesBySet)
-        self._cells = (
-            self._model.possible & np.isin(np.arange(self._model.shape[1]), self._tests)[:, None]
-        )
+        telling = np.isin(np.arange(self._model.shape[1]), self._tests)
+        self._cells = self._model.possible & telling[:, None]
         evidence = self._model.log_likelihoods[:, self._cells]
         evidence = evidence - evidence.mean(axis=0)
         self._axes = np.linalg.svd(evidence, full_matrices=False)[0]

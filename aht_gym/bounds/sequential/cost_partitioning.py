@@ -66,10 +66,8 @@ def partition_floor(problem: SequentialProblem, work: float) -> float:
         search = max(starts, key=lambda x: starts[x][0])
         best = search.climb(starts[search][1], allowance / 2)
         # Any grid gives a proof, so take the finest that can be afforded.
-        grid = next(
-            (x for x in _FINER if 2 * search.distinct * _pair_cost(model, x) <= 2 * allowance),
-            _COARSE,
-        )
+        affordable = (x for x in _FINER if search.distinct * _pair_cost(model, x) <= allowance)
+        grid = next(affordable, _COARSE)
         return max(search.value(x, grid)[0] for x in (best, search.with_costlier_escapes(best)))
 
 
@@ -147,7 +145,6 @@ class _Search:
     def climb(self, shares: Shares, allowance: float) -> Shares:
         """Exponentiated gradient ascent. The floor has sharp kinks, so the best point is kept."""
         best = (-math.inf, shares)
-        rate = 0.25
         stop = self.solved + allowance
         momentum = [np.zeros_like(part) for part in shares]
         for step in range(_MOST_STEPS):
@@ -155,17 +152,14 @@ class _Search:
             best = max(best, (value, shares), key=lambda x: x[0])
             if self.solved + len(self._pairs) > stop:
                 break
+            rate = 0.25 / math.sqrt(1 + step / 4)
             parts = []
             for part, gradient, moving in zip(shares, gradients, momentum, strict=True):
                 # Each pair's marginal value, against the mean over the pairs that share with it.
                 usual = self._spread(part * gradient)
-                moving += 0.3 * (
-                    np.where(usual > 0, gradient / np.maximum(usual, 1e-300) - 1, 0).clip(-1, 1)
-                    - moving
-                )
-                parts.append(
-                    self._normalised(part * np.exp(rate / math.sqrt(1 + step / 4) * moving))
-                )
+                excess = np.where(usual > 0, gradient / np.maximum(usual, 1e-300) - 1, 0)
+                moving += 0.3 * (excess.clip(-1, 1) - moving)
+                parts.append(self._normalised(part * np.exp(rate * moving)))
             shares = Shares(costs=parts[0], losses=parts[1])
         return best[1]
 
@@ -196,11 +190,8 @@ class _Search:
             order = np.lexsort(losses.round(9))
             if costs.max(axis=0).min() <= 0:  # a free experiment would settle the pair for nothing
                 continue
-            shape = (
-                self._kinds[pair][:, used].tobytes(),
-                prior[pair[0]] / prior[pair[1]],
-                fineness,
-            )
+            odds = prior[pair[0]] / prior[pair[1]]
+            shape = (self._kinds[pair][:, used].tobytes(), odds, fineness)
             key = (
                 shape,
                 costs.astype(np.float32).tobytes(),
@@ -209,9 +200,8 @@ class _Search:
             if key not in known:
                 self.solved += 1
                 self._meter.add(_pair_cost(self._problem.model, fineness))
-                known[key] = self._grid(shape, pair, used).solve(
-                    costs * _SAFE, losses[:, order] * _SAFE
-                )
+                grid = self._grid(shape, pair, used)
+                known[key] = grid.solve(costs * _SAFE, losses[:, order] * _SAFE)
             solution = known[key]
             mass = prior[pair].sum()
             total += mass * solution.value
@@ -225,20 +215,14 @@ class _Search:
             return self._grids[shape]
         problem = self._problem
         _, odds, (share, most) = shape
-        deviation = math.sqrt((self._separation_of(pair)[used]).max())
+        first, second = problem.model.likelihoods[pair]
+        log_ratios = np.subtract(*problem.model.log_likelihoods[pair])
+        deviation = math.sqrt(((first - second) * log_ratios).sum(axis=1)[used].max())
         relative_penalty = problem.loss_scale / min(problem.positive_costs) * min(deviation**2, 1)
         reach = math.log(max(relative_penalty * _MOST_NEIGHBOURS, 3)) + 1
         spacing = max(share * min(deviation, 1), (2 * reach + abs(math.log(odds))) / most)
-        first, second = problem.model.likelihoods[pair][:, used]
-        grid = PairGrid(
-            first=first, second=second, start=math.log(odds), reach=min(reach, 34), spacing=spacing
-        )
+        grid = PairGrid(first[used], second[used], math.log(odds), min(reach, 34), spacing)
         kept = len(self._grids) * len(used) * most * problem.model.shape[2]
         if (share, most) == _COARSE and kept < _MOST_KEPT:
             self._grids[shape] = grid
         return grid
-
-    def _separation_of(self, pair: np.ndarray) -> np.ndarray:
-        model = self._problem.model
-        first, second = model.likelihoods[pair]
-        return ((first - second) * np.subtract(*model.log_likelihoods[pair])).sum(axis=1)

@@ -46,14 +46,13 @@ class ActionValues:
             raise InputError(f"This problem has no exact regret, as {reason}.")
         self._problem = problem
         self._costs = problem.linear_objective().costs
+        optimum = exact_optimum(problem)
+        self._states = optimum.states
         if problem.asks_certainty:
             self._losses = problem.losses * shadow_penalty(problem)
-            self._states = exact_optimum(problem).states
             self._plan = self._states.solve(self._costs, self._losses)
         else:
-            optimum = exact_optimum(problem)
             self._losses = problem.losses
-            self._states = optimum.states
             self._plan = optimum.plans[0]
         self.least_risk = self._plan.value
         self._by_steps_left = None

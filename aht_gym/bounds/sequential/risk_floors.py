@@ -14,11 +14,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.cache import remembered
 from aht_gym.bounds.common.capacity import reference_distributions
 from aht_gym.bounds.common.effort import WORK
-from aht_gym.bounds.common.exact_optimum import (
-    METHOD,
-    exact_optimum,
-    gives_the_floor,
-)
+from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
 from aht_gym.bounds.common.pairs import residual_loss
 from aht_gym.bounds.sequential.budget_optimum import (
     TOLD,
@@ -107,21 +103,19 @@ def _find(problem: SequentialProblem, work: float) -> RiskBounds:
         floors["cost partitioning"] = _for_any_aim(problem, partitioned, tries)
     if model.deterministic and not (model.has_classes or problem.budget):
         floors[_HUFFMAN] = _for_any_aim(problem, huffman_floor, tries=25)
-    divergence = 0.0
-    information = 0.0
     plain = problem.even_losses and not (problem.model.has_classes or problem.budget)
     if plain and min(problem.costs) > 0:
         if not model.has_zeros:  # or else a divergence is infinite, and so costs nothing
-            divergence = _for_any_aim(problem, _divergence_floor, tries=25)
-        information = _for_any_aim(problem, _information_floor, tries=25)
-    floors["the cost of the divergence"] = divergence
-    floors["the cost of the information"] = information
+            floors["the cost of the divergence"] = _for_any_aim(
+                problem, _divergence_floor, tries=25
+            )
+        floors["the cost of the information"] = _for_any_aim(problem, _information_floor, tries=25)
     best = max(floors, key=floors.__getitem__)
     return RiskBounds(
         risk_floor=floors[best],
         best=best,
-        divergence=divergence,
-        information=information,
+        divergence=floors.get("the cost of the divergence", 0.0),
+        information=floors.get("the cost of the information", 0.0),
         value_iteration=floors.get("value iteration"),
         cost_partitioning=floors.get("cost partitioning"),
     )
@@ -148,9 +142,8 @@ def _best_penalty(
     from scipy.optimize import minimize_scalar
 
     def loss(log_penalty: float) -> float:
-        return math.exp(log_penalty) * (problem.max_error or 0) - floor(
-            problem.charging(math.exp(log_penalty))
-        )
+        penalty = math.exp(log_penalty)
+        return penalty * (problem.max_error or 0) - floor(problem.charging(penalty))
 
     guess = min(math.log(shadow_penalty(problem)), math.log(limits.PRICE) - 2)
     found = minimize_scalar(loss, bounds=(guess - 2, guess + 1.5), options={"maxiter": tries})
@@ -168,19 +161,13 @@ def _divergence_floor(problem: SequentialProblem) -> float:
     penalty = problem.loss_scale
     prior = model.prior
     count = model.shape[0]
-    betas = [game.beta for game in solve_games(problem)]
-    weights = np.array(
-        [
-            beta / (beta @ divergences(model, i) / problem.costs).max()
-            for i, beta in enumerate(betas)
-        ]
-    )
+    betas = np.array([game.beta for game in solve_games(problem)])
+    rates = [(beta @ divergences(model, i) / problem.costs).max() for i, beta in enumerate(betas)]
+    weights = betas / np.array(rates)[:, None]
     own = weights.sum(axis=1)
     best = 0.0
-    losses = np.vstack(
-        [penalty * (1 - np.eye(count)), np.full(count, problem.inconclusive or penalty)]
-    )
     others = 1 - np.eye(count)
+    losses = np.vstack([penalty * others, np.full(count, problem.inconclusive or penalty)])
     for share in (0.0, *np.linspace(0.5, 1, 11), 0.99, 0.3):
         ratios = np.eye(count) if share else np.ones((count, count))  # ρ/ρ₁ at each one's tangent
         # Move to where each alternative's pull is this share of the penalty.
@@ -202,9 +189,8 @@ def _information_floor(problem: SequentialProblem) -> float:
     penalty = problem.loss_scale
     count = problem.model.shape[0]
     references = np.log(np.maximum(reference_distributions(model), 1e-300))
-    capacity = (
-        (model.likelihoods * (model.log_likelihoods - references)).sum(axis=2) / problem.costs
-    ).max()
+    information = (model.likelihoods * (model.log_likelihoods - references)).sum(axis=2)
+    capacity = (information / problem.costs).max()
     # The least of the declaration's loss less entropy/C, over all beliefs.
     declaring = -math.log1p((count - 1) * math.exp(-penalty * capacity)) / capacity
     ending = min(declaring, (problem.inconclusive or penalty) - math.log(count) / capacity)

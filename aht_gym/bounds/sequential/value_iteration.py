@@ -56,18 +56,15 @@ def suits_value_iteration(problem: SequentialProblem) -> bool:
 
 def iterate(problem: SequentialProblem, work: float, keep: bool = False) -> Values:
     """With about `work` node updates, for a problem with a penalty."""
-
     model = problem.model
     atlas = Atlas(problem.model)
     usual = problem.far_horizon // 4
     capped = problem.horizon < usual
     sweeps = min(problem.horizon, usual)
-    room: float = work / (
-        sweeps * atlas.worked * (np.count_nonzero(model.possible) + 2 * atlas.axes)
-    )
-    room = min(
-        room, _MOST_NODES, _MOST_ENTRIES / (sweeps * atlas.worked) if capped and keep else math.inf
-    )
+    branches = int(np.count_nonzero(model.possible)) + 2 * atlas.axes
+    room = min(work / (sweeps * atlas.worked * branches), _MOST_NODES)
+    if capped and keep:
+        room = min(room, _MOST_ENTRIES / (sweeps * atlas.worked))
     grid = Grid([_nodes(problem, atlas, max(int(room ** (1 / atlas.axes)), 5))] * atlas.axes)
     odds_against = grid.total([np.exp(-x) for x in grid.axes])
     stopping = np.minimum(
@@ -82,7 +79,8 @@ def iterate(problem: SequentialProblem, work: float, keep: bool = False) -> Valu
         continuing, picks = atlas.step(losses, grid, grid, keep and capped, charges)
         before = losses
         losses = np.minimum(continuing, stopping)
-        tables += [_actions(picks, continuing, stopping)] if keep and capped else []
+        if keep and capped:
+            tables.append(_actions(picks, continuing, stopping))
         meter.add()
         if not capped and sweep % 8 == 0 and (losses - before).max() < 1e-7 * losses.max():
             break

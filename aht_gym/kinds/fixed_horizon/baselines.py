@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import product
 
-from aht_gym.bounds.common.exact_optimum import check_in_reach, in_reach, must_be_exact
+from aht_gym.bounds.common.exact_optimum import in_reach, must_be_exact
 from aht_gym.bounds.common.exact_policy import Exact
 from aht_gym.bounds.fixed_horizon.error_floors import in_db
 from aht_gym.core.policy import Policy
@@ -61,8 +61,7 @@ def _best_of(problem: Problem, policies: Sequence[Policy]) -> int:
 def _optimal(problem: Problem) -> Policy:
     policy: Policy
     if must_be_exact(problem) or in_reach(problem):
-        check_in_reach(problem)
-        policy = Exact(problem, lambda floor: {"best_db": in_db(problem, floor)}, declares=False)
+        policy = Exact(problem, lambda floor: {"best_db": in_db(problem, floor)})
     else:
         policy = optimal(problem)
     if not problem.model.fitted:  # whose plan is for its mean table, and claims no more

@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from aht_gym._utils.errors import InputError
-from aht_gym.bounds.common.exact_optimum import check_in_reach, in_reach, must_be_exact
+from aht_gym.bounds.common.exact_optimum import in_reach, must_be_exact
 from aht_gym.bounds.common.exact_policy import Exact
 from aht_gym.bounds.sequential.budget_optimum import DenseOptimal, is_dense
 from aht_gym.core.policy import Policy
@@ -39,8 +39,7 @@ def _planned(problem: SequentialProblem) -> Policy:
     if not in_reach(problem) and is_dense(problem):
         return DenseOptimal(problem)
     if must_be_exact(problem) or in_reach(problem):
-        check_in_reach(problem)
-        return Exact(problem, lambda floor: {"risk_floor": floor}, declares=True)
+        return Exact(problem, lambda floor: {"risk_floor": floor})
     if problem.penalty and not problem.model.fitted:
         return Optimal(problem, BestExperiment(problem))
     return tuned(problem, BestExperiment(problem))

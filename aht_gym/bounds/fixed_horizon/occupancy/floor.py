@@ -63,9 +63,8 @@ def occupancy_floor(problem: Problem, highest: float, work: float) -> tuple[floa
         prices = prices.on_grid(spacing / fineness)
         search = PriceSearch(sides, prior, prices, depth, coarser=search)  # it changes the prices
         flattery = _BLUR * horizon * (prices.spacing**2 - (spacing / _PROOF) ** 2)
-        for temperature in metered(
-            "occupancy programme", np.geomspace(hottest, coldest, turns).tolist()
-        ):
+        temperatures = np.geomspace(hottest, coldest, turns).tolist()
+        for temperature in metered("occupancy programme", temperatures):
             found = search.turn(log_threshold, temperature * epsilon, pace)
             # The floor is highest where the loss, less ε, equals its own slope in log c.
             loss = (found.dual + found.primal) / 2 if fineness == 1 else found.dual
