@@ -10,6 +10,7 @@ OF_AN_AGENT = (
     *("episodes", "precision", "time_limit", "method", "against"),
 )
 """The settings of how an agent is trained and scored. All the others pose the problem."""
+_SYMBOLS = {"horizon": "N"}
 
 
 def grouped(rows: Iterable[Row], by: Callable[[Row], object]) -> dict[str, list[Row]]:
@@ -28,7 +29,8 @@ def differing(rows: Sequence[Row]) -> list[str]:
 
 
 def with_settings(name: str, row: Row, keys: Iterable[str]) -> str:
-    stated = [f"{key} = {row['given'][key]}" for key in keys if key in row["given"]]
+    given = {_SYMBOLS.get(key, key): row["given"][key] for key in keys if key in row["given"]}
+    stated = [key if value is True else f"{key} = {value}" for key, value in given.items()]
     return ", ".join([name, *stated])
 
 

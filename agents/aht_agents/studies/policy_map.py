@@ -18,20 +18,22 @@ _EPISODES = 1_000
 _SIDE = 240  # beliefs along each axis
 
 
-def plot_policy_map(problem: object, agents: Agents, step: int | None = None) -> Figure:
+def plot_policy_map(
+    problem: object, agents: Agents, step: int | None = None, *, observation: str | None = None
+) -> Figure:
     """Draw which experiment each agent picks, over the plane of two log-odds.
 
     They are of the target, or else the first hypothesis, to its two likeliest rivals. Dots are the
     beliefs that the agent visits. Where the plane is all that it knows, the rest is filled in too.
 
     Args:
-        problem, agents: As `compare` takes them, at a fixed horizon.
+        problem, agents, observation: As `compare` takes them, at a fixed horizon.
         step: After how many experiments. By default, half of them.
 
     Returns:
         The Matplotlib figure.
     """
-    setting, players = lineup(problem, agents)
+    setting, players = lineup(problem, agents, observation=observation)
     posed = fixed_only(setting.problem, "A map")
     model = posed.model
     step = posed.horizon // 2 if step is None else step

@@ -148,6 +148,8 @@ def test_the_env_says_what_agents_read_and_where_outcomes_come_from():
     assert "It never uses A" in str(found).split("das does")[0]
     as_dict = {"agent": second_if_counts, "observation": "counts"}
     assert explain(env.unwrapped.problem, as_dict, episodes=200).results[0]["shares"] == [0, 1]
+    (row,) = explain(env.unwrapped.problem, second_if_counts, observation="counts").results
+    assert row["shares"] == [0, 1]
     table = np.array(env.unwrapped.problem.model.likelihoods)[[1, 0, 2]]
     swapped = env.unwrapped.problem.model.with_table(table)
     (row,) = explain(gym.make("AHT-TwoSensor-v2", horizon=60, true_model=swapped), "das").results
@@ -224,9 +226,11 @@ def test_the_map_draws_anyones_agent_and_the_beliefs_that_it_visits():
 
 NETWORKS = """
 import torch
-def plain(problem):
+def plain(problem, observation="belief"):
     torch.manual_seed(0)
-    return torch.nn.Linear(7, 4)
+    return {"agent": torch.nn.Linear(7, 4), "observation": observation}
+def of_outcomes(problem):
+    return plain(problem, "outcome")
 def recurrent(problem):
     return lambda seen, state=None, episode_start=None: (0 * seen[:, 0].astype(int), 1)
 """
@@ -237,7 +241,8 @@ def recurrent(problem):
 def test_a_feed_forward_network_has_a_flowchart_and_a_map(cli, monkeypatch):
     Path("my_networks.py").write_text(NETWORKS)
     monkeypatch.syspath_prepend(Path.cwd())
-    assert "declare" in cli("flowchart four-sensor --horizon 3 --agent my_networks:plain").out
+    for name in ("plain", "of_outcomes"):
+        assert "declare" in cli(f"flowchart four-sensor --horizon 3 --agent my_networks:{name}").out
     line = "flowchart four-sensor --horizon 3 --agent my_networks:recurrent"
     assert "has a memory" in cli(line, code=2).err
     cli("map four-sensor --horizon 9 --agents my_networks:plain,das --out m.pdf")

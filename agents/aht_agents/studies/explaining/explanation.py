@@ -64,18 +64,24 @@ class Explanation:
 
 
 def explain(
-    env: object, agents: Agents = None, *, episodes: int | None = None, seed: int = 0
+    env: object,
+    agents: Agents = None,
+    *,
+    episodes: int | None = None,
+    seed: int = 0,
+    observation: str | None = None,
+    deterministic: bool | None = None,
 ) -> Explanation:
     """Watch agents play the same episodes, as `aht-gym explain` does.
 
     Args:
-        env, agents: As `compare` takes them.
+        env, agents, observation, deterministic: As `compare` takes them.
         episodes, seed: Of the sample, over all truths. By default 4,000, or fewer if they are slow.
 
     Returns:
         The rows, and their picture.
     """
-    setting, players = lineup(env, agents)
+    setting, players = lineup(env, agents, (), observation, deterministic)
     problem = setting.problem
     rows = []
     with global_seed(check_seed(seed)):

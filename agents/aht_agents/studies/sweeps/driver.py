@@ -117,7 +117,7 @@ def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
                 figures.append(difference["db"])
                 ends.append(difference["interval"])
             figures += [end for low, high in ends for end in (low, high)]
-        figures += [record["seconds"], record["format"] + 0]
+        figures += [record["seconds"], record["format"] + 0, *(record.get("pairing") or ())]
     except (LookupError, TypeError, ValueError, AttributeError):
         return False
     trained = (

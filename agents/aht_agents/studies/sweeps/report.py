@@ -158,7 +158,8 @@ def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
     for name, group in grouped(rows, lambda row: names[row["cell"]]).items():
         cell = cells[group[0]["cell"]]
         namesakes = [row for row in rows if _title(cells[row["cell"]]) == _title(cell)]
-        title = with_settings(_title(cell), group[0], _posing(differing(namesakes)))
+        keys = [key for key in _posing(differing(namesakes)) if key not in ("target", "symmetric")]
+        title = with_settings(_title(cell), group[0], keys)  # which the plot ends with its target
         yield name, cell.report.plot_sweep(load_problem(cell.problem), title, group)
 
 
