@@ -69,9 +69,7 @@ def _column(rows: Sequence[Row]) -> Column:
     means = {name: mean_over_seeds(own, key) for name, own in agents.items()}
     scored = (x for x in agents if all_are("feasible", agents[x]) and means[x].value < math.inf)
     ranked = sorted(scored, key=means.__getitem__)
-    baselines = [
-        name for name, own in agents.items() if kind_with_baseline(own[0]["given"]["agent"])
-    ]
+    baselines = {row["agent"] for row in rows if kind_with_baseline(row["given"]["agent"])}
     rival = next((name for name in ranked if name in baselines), None)
     column: Column = {}
     for name, own in agents.items():

@@ -86,16 +86,13 @@ def slug(name: str) -> str:
 
 
 def request_of(settings: dict[str, Any], seed: int) -> Request:
-    precision = settings.get("precision")
-    time_limit = settings.get("time_limit")
-    tables = _true_tables(settings)
     return Request(
         method=settings["method"],
         episodes=settings["episodes"],
         seed=seed,
-        precision=precision,
-        time_limit=time_limit,
-        true_tables=tables,
+        precision=settings.get("precision"),
+        time_limit=settings.get("time_limit"),
+        true_tables=_true_tables(settings),
         stop_at=settings.get("stop_at"),
     )
 

@@ -32,6 +32,7 @@ from aht_gym.scoring.request import METHODS
 FORMAT = 1
 MOST_CELLS = 100_000
 _NAMED = (*algorithms.NAMES, pretrained.NAME)
+_REFERENCES = (*BASELINES, pretrained.NAME)
 _READING = asdict(TableOptions())
 _DEFAULTS: dict[str, Any] = _READING | {
     "problems": None,
@@ -62,6 +63,7 @@ _DEFAULTS: dict[str, Any] = _READING | {
     "steps": None,
     "warm_start": None,
 }
+_OF_A_PROBLEM = ("epsilon", "costs", "inconclusive", "table_uncertainty", "max_uses", *PROBING)
 _NOT_GIVEN = ("problems", "horizons", "agents", "labels", "seeds", "effort", "grid")
 
 
@@ -108,17 +110,13 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     if not isinstance(grid["symmetric"], bool) or (grid["symmetric"] and grid["target"] is not ...):
         raise InputError("symmetric is true or false, and cannot be true beside a target.")
     baselines = [] if grid["against"] == [] else _listed(grid, "against")
-    against = [one_of("baseline", name, (*BASELINES, pretrained.NAME)) for name in baselines]
+    against = [one_of("baseline", name, _REFERENCES) for name in baselines]
     scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
     learning = {key: grid[key] for key in ("steps", "warm_start")}
     if grid["steps"] is not None:
         learning["steps"] = whole_number("steps", grid["steps"], 1, runs.MOST_STEPS)
     if grid["warm_start"] is not None:
-        one_of(
-            "baseline to start from",
-            grid["warm_start"],
-            (*BASELINES, pretrained.NAME, runs.SCRATCH),
-        )
+        one_of("baseline to start from", grid["warm_start"], (*_REFERENCES, runs.SCRATCH))
     agents = _names(agents)
     labels = cleaned_keys("labels", grid["labels"])
     labels = dict(zip(labels, _names(list(labels.values())), strict=True))
@@ -217,33 +215,19 @@ def _problem(
         source = name = _names([source])[0]
         if name not in catalog.EVERY_ENTRY and Path(name).suffix:
             source = home / name
-    target = None if grid["symmetric"] else grid["target"]
-    keys = (
-        "epsilon",
-        "costs",
-        "inconclusive",
-        "table_uncertainty",
-        "max_uses",
-        *PROBING,
-        *_READING,
-    )
-    shared = {key: grid[key] for key in keys}
+    options = own | {key: grid[key] for key in (*_OF_A_PROBLEM, *_READING)}
+    options["target"] = None if grid["symmetric"] else grid["target"]
     if grid["stop_at"] is not None:
-        return name, load_for_stops(
-            source, _listed(grid, "stop_at"), target=target, **own, **shared
-        )
-    return name, load_problem(source, target=target, **own, **shared)
+        return name, load_for_stops(source, _listed(grid, "stop_at"), **options)
+    return name, load_problem(source, **options)
 
 
 def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
     if kind_with_baseline(agent) or agent in _NAMED or names_a_factory(agent):
         return {}
     if not (home / agent).is_dir():
-        raise unknown(
-            "agent or run folder",
-            agent,
-            dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + _NAMED),
-        )
+        known = dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + _NAMED)
+        raise unknown("agent or run folder", agent, known)
     runs.read_run(home / agent)
     files = (runs.RECORD, runs.POLICY)
     return {
