@@ -300,8 +300,8 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
             )
         if row["error_db"] == math.inf:
             notes.append(
-                f"{row['agent']}: no threshold gives ψ = 1 − ε, so its error is +∞. At ψ = "
-                f"{row['psi']:.4f} it errs with probability {error_in_words(as_reached(row))}."
+                f"{row['agent']} reaches only ψ = {row['psi']:.4f}, where it errs with probability "
+                f"{error_in_words(as_reached(row))}."
             )
         own = row["own_decisions"]
         if own:
@@ -313,7 +313,7 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
     short = [row["agent"] for row in rows if row["stopped_short"]]
     if short:
         notes.append(f"Stopped short of the precision: {', '.join(short)}. Raise --time-limit.")
-    if not all(row["feasible"] or row["error_db"] == math.inf for row in rows):
+    if not all(row["feasible"] for row in rows):
         notes.append("Infeasible: ψ falls short of 1 − ε, so neither the floor nor others compare.")
     return notes
 
