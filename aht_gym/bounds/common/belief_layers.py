@@ -111,22 +111,19 @@ class BeliefLayers(StateSpace):
 
     def index(self, state: State) -> np.ndarray:
         """The nearest belief, as one that comes from an observation has been rounded."""
+        from scipy.spatial import KDTree
+
         beliefs = _normalised(state.log_belief.T)
         indices = np.zeros(len(beliefs), np.int64)
         for step in np.unique(state.steps).tolist():
+            if step not in self._trees:
+                self._trees[step] = KDTree(self._layers[step], balanced_tree=False)
             rows = state.steps == step
-            indices[rows] = self._starts[step] + self._tree(step).query(beliefs[rows])[1]
+            indices[rows] = self._starts[step] + self._trees[step].query(beliefs[rows])[1]
         return indices
 
     def values_at(self, plan: Plan, state: State) -> np.ndarray:
         return plan.values[self.index(state)]
-
-    def _tree(self, step: int) -> "KDTree":
-        from scipy.spatial import KDTree
-
-        if step not in self._trees:
-            self._trees[step] = KDTree(self._layers[step], balanced_tree=False)
-        return self._trees[step]
 
 
 def _normalised(log_beliefs: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from aht_gym.bounds.sequential.budget_optimum import (
 )
 from aht_gym.bounds.sequential.cost_partitioning import partition_floor
 from aht_gym.bounds.sequential.huffman import certainty_floor, huffman_floor
-from aht_gym.bounds.sequential.value_iteration import iterate, suits_value_iteration
+from aht_gym.bounds.sequential.value_iteration import Values, iterate, suits_value_iteration
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.strategies.divergences import divergences
 from aht_gym.strategies.game import solve_games
@@ -93,10 +93,7 @@ def _find(problem: SequentialProblem, work: float) -> RiskBounds:
     if problem.budget:
         floors[TOLD] = least_error_if_told(problem)
     if suits_value_iteration(problem) and not problem.restricted:
-        charging = problem
-        if problem.max_error:
-            charging = problem.charging(fitting_penalty(problem, work / 4))
-        floors["value iteration"] = net_of_penalty(problem, charging, iterate(charging, work).floor)
+        floors["value iteration"] = iterate_for_any_aim(problem, work, work / 8).floor
     elif not (problem.budget or model.has_zeros):
         tries = 6 if problem.max_error else 1
         partitioned = partial(partition_floor, work=work / tries)
@@ -127,13 +124,16 @@ def _for_any_aim(
     return _best_penalty(problem, floor, tries)[0] if problem.max_error else floor(problem)
 
 
-def fitting_penalty(problem: SequentialProblem, work: float) -> float:
-    """The penalty whose best test errs with about the probability `max_error`."""
-    return _best_penalty(problem, lambda charging: iterate(charging, work / 2).floor, 7)[1]
-
-
-def net_of_penalty(problem: SequentialProblem, charging: SequentialProblem, floor: float) -> float:
-    return max(floor - charging.loss_scale * (problem.max_error or 0), 0.0)
+def iterate_for_any_aim(
+    problem: SequentialProblem, work: float, trial_work: float, keep: bool = False
+) -> Values:
+    """With a `max_error`, trials find the penalty whose best test errs about that often."""
+    if not problem.max_error:
+        return iterate(problem, work, keep)
+    _, penalty = _best_penalty(problem, lambda trial: iterate(trial, trial_work).floor, tries=7)
+    charging = problem.charging(penalty)
+    values = iterate(charging, work, keep)
+    return replace(values, floor=max(values.floor - charging.loss_scale * problem.max_error, 0.0))
 
 
 def _best_penalty(

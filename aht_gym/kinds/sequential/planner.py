@@ -6,13 +6,8 @@ import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.effort import WORK
-from aht_gym.bounds.sequential.risk_floors import fitting_penalty, net_of_penalty
-from aht_gym.bounds.sequential.value_iteration import (
-    MOST_HYPOTHESES,
-    STOP,
-    iterate,
-    suits_value_iteration,
-)
+from aht_gym.bounds.sequential.risk_floors import iterate_for_any_aim
+from aht_gym.bounds.sequential.value_iteration import MOST_HYPOTHESES, STOP, suits_value_iteration
 from aht_gym.core.actions import best_declarations
 from aht_gym.core.policy import Strategy
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -34,13 +29,11 @@ class BestExperiment(Strategy):
             )
         known = problem.with_model(problem.model.mean)
         work = effort * WORK * _EFFORTS[problem.model.shape[0]]
-        charging = known.charging(fitting_penalty(known, work / 8)) if known.max_error else known
-        self.values = iterate(charging, work, keep=True)
-        self._floor = net_of_penalty(known, charging, self.values.floor)
+        self.values = iterate_for_any_aim(known, work, work / 16, keep=True)
 
     @property
     def proven_floor(self) -> dict[str, Any] | None:
-        floors = {"risk_floor": self._floor, "value_iteration": self._floor}
+        floors = {"risk_floor": self.values.floor, "value_iteration": self.values.floor}
         return None if self.problem.model.fitted else floors | {"best": "value iteration"}
 
     def choose(self, state: State) -> np.ndarray:

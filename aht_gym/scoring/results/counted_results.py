@@ -28,8 +28,7 @@ def not_counted() -> InputError:
         "This is a model of subjects, and no error was counted for this problem and agent. Count "
         "one: fit with this problem's flags and --agent, or replay held-out rows (compare "
         "--replay, or aht_gym.replay). The model's own figure can be many times too good. To see "
-        "it anyway, "
-        'pass --method model, or method="model".'
+        'it anyway, pass --method model, or method="model".'
     )
 
 

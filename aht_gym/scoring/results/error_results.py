@@ -127,10 +127,9 @@ class Result:
             raise InputError("The two results are for different problems.")
         gap = self.error_db - other.error_db
         low, high = other.error_db_interval
-        if math.inf in (self.error_db, other.error_db):
-            return Difference(gap, (gap, gap))
-        if -math.inf in (self.error_db, other.error_db):  # an error of exactly 0
-            gap = 0.0 if self.error_db == other.error_db else gap
+        if self.error_db == other.error_db == -math.inf:  # two errors of exactly 0
+            gap = 0.0
+        if math.isinf(self.error_db) or math.isinf(other.error_db):
             return Difference(gap, (gap, gap))
         if not (self.resolved and other.resolved) or "exact" in (self.method, other.method):
             ends = (self.error_db_interval[0] - high, self.error_db_interval[1] - low)

@@ -92,9 +92,7 @@ class SequentialResult:
         Returns:
             The difference, as `risk`, and its 95% `interval`.
         """
-        if not isinstance(other, SequentialResult):
-            raise InputError("The two results are for different problems.")
-        if self._problem and other._problem and other._problem != self._problem:
+        if not isinstance(other, SequentialResult) or other._problem != self._problem:
             raise InputError("The two results are for different problems.")
         gap = self.risk - other.risk
         if not math.isfinite(gap):

@@ -40,14 +40,12 @@ class Passages(NamedTuple):
         costs: Of the readings.
         errors, squares: The posterior error probability, and its square. With uneven losses it is
             the expected loss, as a share of the greatest.
-        weights: The importance weights, by whose mean the others are divided.
     """
 
     cutoffs: np.ndarray
     costs: np.ndarray
     errors: np.ndarray
     squares: np.ndarray
-    weights: np.ndarray
 
     def least_risk(self, problem: SequentialProblem) -> tuple[float, float]:
         """That risk, and its cutoff."""
@@ -86,13 +84,7 @@ def passages(
     cutoffs = _cutoffs_to_try(problem)
     offsets = cutoff_offsets(problem)
     model = problem.model
-    found = Passages(
-        cutoffs=cutoffs,
-        costs=np.zeros(len(cutoffs)),
-        errors=np.zeros(len(cutoffs)),
-        squares=np.zeros(len(cutoffs)),
-        weights=np.zeros(len(cutoffs)),
-    )
+    sums = np.zeros((4, len(cutoffs)))  # of w·cost, w·error, (w·error)² and the weights w
     passed = np.zeros(count, np.int64)
     policy = Stopping(problem, selector, cutoffs[-1])
     lowest = least_worth_declaring(problem)
@@ -114,19 +106,15 @@ def passages(
         reached[free_test_left(problem, state)] = -np.inf
         own = outcomes.weights()
         weights = np.ones(len(levels)) if own is None else own
-        _note_passages(found, reached, np.maximum(levels, lowest), spent, weights, episodes, passed)
+        levels = np.maximum(levels, lowest)
+        _note_passages(cutoffs, sums, reached, levels, spent, weights, episodes, passed)
 
-    log_belief, _, _, spent, weights = rollout(
-        problem, policy, outcomes, action_streams, watch=watch
-    )
-    levels = np.maximum(best_declarations(problem, log_belief).levels, lowest)
-    _note_passages(found, np.full(count, np.inf), levels, spent, weights, numbers, passed)
-    return found._replace(
-        costs=found.costs / found.weights,
-        errors=found.errors / found.weights,
-        squares=found.squares / found.weights,
-        weights=np.ones(len(cutoffs)),
-    )
+    ended = rollout(problem, policy, outcomes, action_streams, watch=watch)
+    levels = np.maximum(best_declarations(problem, ended.log_belief).levels, lowest)
+    past_all = np.full(count, np.inf)
+    _note_passages(cutoffs, sums, past_all, levels, ended.spent, ended.weights, numbers, passed)
+    costs, errors, squares = sums[:3] / sums[3]
+    return Passages(cutoffs, costs, errors, squares)
 
 
 def tuned(
@@ -177,7 +165,8 @@ def _best_cutoff(problem: SequentialProblem, found: Passages, episodes: int) -> 
 
 @compiled
 def _note_passages(
-    sums: Passages,
+    cutoffs: np.ndarray,
+    sums: np.ndarray,
     reached: np.ndarray,
     levels: np.ndarray,
     spent: np.ndarray,
@@ -186,16 +175,16 @@ def _note_passages(
     passed: np.ndarray,
 ) -> None:
     """Add each episode to the cutoffs that it has newly `reached`. `passed` counts those behind."""
-    cutoffs = sums.cutoffs
+    costs, errors, squares, totals = sums
     for e in range(len(episodes)):
         k = passed[episodes[e]]
         error = (
             1 / (1 + math.exp(levels[e])) if k < len(cutoffs) and reached[e] >= cutoffs[k] else 0.0
         )
         while k < len(cutoffs) and reached[e] >= cutoffs[k]:
-            sums.costs[k] += weights[e] * spent[e]
-            sums.errors[k] += weights[e] * error
-            sums.squares[k] += (weights[e] * error) ** 2
-            sums.weights[k] += weights[e]
+            costs[k] += weights[e] * spent[e]
+            errors[k] += weights[e] * error
+            squares[k] += (weights[e] * error) ** 2
+            totals[k] += weights[e]
             k += 1
         passed[episodes[e]] = k
