@@ -156,9 +156,10 @@ def evaluate(
         raise InputError("Only the text env has transcripts.")
     entrant = entrant_of(agent, observation, deterministic)
     setting = setting_of(problem, entrant.env)
-    request = replace(request, true_tables=true_tables(setting.problem.model, true_model))
+    tables = true_tables(setting.problem.model, true_model)
+    request = replace(request, true_tables=tables, progress=progress)
     with shown_on_a_terminal("scoring" if precision and not progress else ""):
-        result = score_agent(setting, entrant, request, progress)
+        result = score_agent(setting, entrant, request)
     if result.error_db == math.inf:
         _warn_if_no_policy_is_feasible(setting.problem)
     return result
@@ -172,9 +173,7 @@ def _warn_if_no_policy_is_feasible(problem: BaseProblem) -> None:
         warnings.warn(warning, stacklevel=3)
 
 
-def score_agent(
-    where: object, entrant: Entrant, request: Request, progress: Progress | None = None
-) -> Result | SequentialResult:
+def score_agent(where: object, entrant: Entrant, request: Request) -> Result | SequentialResult:
     """The road of every agent. `where` is an env, a problem or a `Setting`."""
     # 1. Find the problem and the options.
     setting = setting_of(where, entrant.env)
@@ -195,10 +194,10 @@ def score_agent(
         if setting.wrapped:
             scorer = EnvScorer(setting, entrant, request)
             observation, deterministic = None, scorer.deterministic
-            result = scorer.score(progress)
+            result = scorer.score()
         else:
             policy, observation, deterministic = contestant(setting, entrant, request)
-            result = kind.score(problem, policy, request, progress)
+            result = kind.score(problem, policy, request)
 
     # 4. Return the result, with how it was got.
     row = {"agent": getattr(entrant.agent, "name", None) or "The policy", **result.to_dict()}

@@ -83,9 +83,9 @@ class EnvScorer:
         trial.request = request
         return trial.score().rank
 
-    def score(self, progress: Progress | None = None) -> Result | SequentialResult:
+    def score(self) -> Result | SequentialResult:
         with self.running():
-            return kind_of(self.problem).score_episodes(self.problem, self, self.request, progress)
+            return kind_of(self.problem).score_episodes(self.problem, self, self.request)
 
     @contextmanager
     def running(self) -> Iterator[None]:

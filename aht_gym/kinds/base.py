@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from aht_gym.scoring.request import Request
     from aht_gym.scoring.results.error_results import Result
     from aht_gym.scoring.results.risk_results import SequentialResult
-    from aht_gym.scoring.rollout import Progress
     from aht_gym.scoring.sampling.sources import EpisodeSource
 
     Score = Result | SequentialResult
@@ -76,15 +75,11 @@ class Kind(ABC, Generic[P]):
         """The episodes for each class, if the request can be met."""
 
     @abstractmethod
-    def score(
-        self, problem: P, policy: Policy, request: Request, progress: Progress | None = None
-    ) -> Score:
+    def score(self, problem: P, policy: Policy, request: Request) -> Score:
         """By the best method that the request and the policy allow."""
 
     @abstractmethod
-    def score_episodes(
-        self, problem: P, source: EpisodeSource, request: Request, progress: Progress | None = None
-    ) -> Score:
+    def score_episodes(self, problem: P, source: EpisodeSource, request: Request) -> Score:
         """From episodes that were played elsewhere, such as in a wrapped env."""
 
     @abstractmethod

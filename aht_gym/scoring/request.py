@@ -1,6 +1,7 @@
 """What an evaluation is asked for, checked."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,6 +38,7 @@ class Request:
     thresholds: tuple[float, ...] | None = None
     true_tables: np.ndarray | None = field(default=None, compare=False)
     stop_at: float | None = None
+    progress: Callable[[float], None] | None = field(default=None, compare=False, repr=False)
     by_the_model: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:

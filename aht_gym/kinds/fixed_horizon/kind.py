@@ -15,7 +15,6 @@ from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
 from aht_gym.kinds.fixed_horizon.thresholds import resolve_thresholds
 from aht_gym.scoring.request import Request, check_episodes
 from aht_gym.scoring.results.error_results import Result, infinite_error, is_out_of_reach
-from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.sources import EpisodeSource, Simulator
 from aht_gym.scoring.scores import wrong_table
 from aht_gym.scoring.scores.error_score import score, score_episodes
@@ -42,22 +41,14 @@ class FixedHorizon(Kind[Problem]):
     def check_request(self, problem: Problem, request: Request) -> int:
         return check_episodes(problem, request.episodes)
 
-    def score(
-        self, problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
-    ) -> Result:
+    def score(self, problem: Problem, policy: Policy, request: Request) -> Result:
         if request.true_tables is not None:
-            return _judged(wrong_table.score_error(problem, policy, request, progress))
-        result = _judged(score(problem, policy, request, progress))
+            return _judged(wrong_table.score_error(problem, policy, request))
+        result = _judged(score(problem, policy, request))
         return self._with_own(result, Simulator(problem, policy, request.key), request)
 
-    def score_episodes(
-        self,
-        problem: Problem,
-        source: EpisodeSource,
-        request: Request,
-        progress: Progress | None = None,
-    ) -> Result:
-        result = _judged(score_episodes(problem, source, request, progress))
+    def score_episodes(self, problem: Problem, source: EpisodeSource, request: Request) -> Result:
+        result = _judged(score_episodes(problem, source, request))
         return self._with_own(result, source, request)
 
     @staticmethod

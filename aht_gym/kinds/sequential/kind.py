@@ -14,7 +14,6 @@ from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.risk_results import INFINITE_RISK, SequentialResult, errs_too_often
-from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.sources import EpisodeSource
 from aht_gym.scoring.scores import wrong_table
 from aht_gym.scoring.scores.risk_score import check_request, score_risk, score_risk_episodes
@@ -44,24 +43,16 @@ class Sequential(Kind[SequentialProblem]):
         return check_request(problem, request)
 
     def score(
-        self,
-        problem: SequentialProblem,
-        policy: Policy,
-        request: Request,
-        progress: Progress | None = None,
+        self, problem: SequentialProblem, policy: Policy, request: Request
     ) -> SequentialResult:
         if request.true_tables is not None:
-            return wrong_table.score_risk(problem, policy, request, progress)
-        return _judged(problem, score_risk(problem, policy, request, progress), request)
+            return wrong_table.score_risk(problem, policy, request)
+        return _judged(problem, score_risk(problem, policy, request), request)
 
     def score_episodes(
-        self,
-        problem: SequentialProblem,
-        source: EpisodeSource,
-        request: Request,
-        progress: Progress | None = None,
+        self, problem: SequentialProblem, source: EpisodeSource, request: Request
     ) -> SequentialResult:
-        return _judged(problem, score_risk_episodes(problem, source, request, progress), request)
+        return _judged(problem, score_risk_episodes(problem, source, request), request)
 
     def bounds(self, problem: SequentialProblem, effort: float) -> RiskBounds:
         from aht_gym.bounds.sequential.risk_floors import risk_bounds

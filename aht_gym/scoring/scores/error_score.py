@@ -16,7 +16,6 @@ from aht_gym.scoring.request import TIME_LIMIT, Request, check_episodes
 from aht_gym.scoring.results.distributions import Distribution
 from aht_gym.scoring.results.error_results import Result, summarise
 from aht_gym.scoring.results.replicates import GROUPS
-from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.samplers import PlainSampler, Sampler, TiltedSampler
 from aht_gym.scoring.sampling.sources import EpisodeSource, Simulator
 from aht_gym.scoring.scores.final_distributions import exact_distributions, sampled_distributions
@@ -28,35 +27,31 @@ _MOST_GROWTH = 8.0
 _LEAST_GROWTH = 1.3
 
 
-def score(
-    problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
-) -> Result:
+def score(problem: Problem, policy: Policy, request: Request) -> Result:
     if request.precision is None:
-        tails = tail_distributions(problem, policy, request, progress)
+        tails = tail_distributions(problem, policy, request)
         return summarise(problem, tails, request.seed, request.thresholds)
     began = time.monotonic()
     distributions = exact_distributions(problem, policy, request.method)
     if distributions:
         return summarise(problem, distributions, request.seed, request.thresholds)
     if request.method != "plain" and not policy.reads_batch:
-        return refine(TiltedSampler(problem, policy, request), request, began, progress)
+        return refine(TiltedSampler(problem, policy, request), request, began)
 
-    return score_episodes(problem, Simulator(problem, policy, request.key), request, progress)
+    return score_episodes(problem, Simulator(problem, policy, request.key), request)
 
 
-def score_episodes(
-    problem: Problem, source: EpisodeSource, request: Request, progress: Progress | None = None
-) -> Result:
+def score_episodes(problem: Problem, source: EpisodeSource, request: Request) -> Result:
     """By plain sampling."""
     if request.precision:
-        return refine(PlainSampler(problem, source), request, time.monotonic(), progress)
+        return refine(PlainSampler(problem, source), request, time.monotonic())
     episodes = check_episodes(problem, request.episodes)
-    distributions = sampled_distributions(problem, source, episodes, progress=progress)
+    distributions = sampled_distributions(problem, source, episodes, progress=request.progress)
     return summarise(problem, distributions, request.seed, request.thresholds)
 
 
 def tail_distributions(
-    problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
+    problem: Problem, policy: Policy, request: Request
 ) -> Sequence[Distribution]:
     """The distributions of ΔC, known best around their ε-quantile."""
     episodes = check_episodes(problem, request.episodes, policy.slowness)
@@ -65,13 +60,13 @@ def tail_distributions(
         return distributions
     if request.method == "plain" or episodes < _FEWEST_TILTED or policy.reads_batch:
         source = Simulator(problem, policy, request.key)
-        return sampled_distributions(problem, source, episodes, progress=progress)
+        return sampled_distributions(problem, source, episodes, progress=request.progress)
     sampler = TiltedSampler(problem, policy, request)
-    sampler.extend([episodes] * len(problem.declarable), progress)
+    sampler.extend([episodes] * len(problem.declarable), request.progress)
     return sampler.distributions()
 
 
-def refine(sampler: Sampler, request: Request, began: float, progress: Progress | None) -> Result:
+def refine(sampler: Sampler, request: Request, began: float) -> Result:
     """Sample in rounds until the interval is as narrow as asked, or a limit comes."""
     assert request.precision is not None
     problem = sampler.problem
@@ -86,8 +81,8 @@ def refine(sampler: Sampler, request: Request, began: float, progress: Progress 
         near = (done + share * (goals.sum() - done)) / max(needed, goals.sum())
         share = min(max(near, (time.monotonic() - began) / seconds, meter.done), 1.0)
         meter.add(share - meter.done)
-        if progress:
-            progress(share)
+        if request.progress:
+            request.progress(share)
 
     while True:
         started = time.monotonic()

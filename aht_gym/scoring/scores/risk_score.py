@@ -11,7 +11,6 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.scoring import exact
 from aht_gym.scoring.request import Request
 from aht_gym.scoring.results.risk_results import RiskTally, SequentialResult
-from aht_gym.scoring.rollout import Progress
 from aht_gym.scoring.sampling.sources import EpisodeSource, Simulator
 from aht_gym.scoring.sampling.tilt_mixture import COMMON, TiltedSimulator
 
@@ -40,15 +39,13 @@ def check_request(problem: SequentialProblem, request: Request, slowness: int = 
     return whole_number("The number of episodes", episodes, 2, most)
 
 
-def score_risk(
-    problem: SequentialProblem, policy: Policy, request: Request, progress: Progress | None = None
-) -> SequentialResult:
+def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
     request = replace(request, episodes=check_request(problem, request, policy.slowness))
     method = request.method
     if result := exact.attempt(policy, method, lambda: _exact_risk(problem, policy, method)):
         return result
     sampler = TiltedSimulator if _errors_are_rare(problem, policy, request) else Simulator
-    return score_risk_episodes(problem, sampler(problem, policy, request.key), request, progress)
+    return score_risk_episodes(problem, sampler(problem, policy, request.key), request)
 
 
 def _errors_are_rare(problem: SequentialProblem, policy: Policy, request: Request) -> bool:
@@ -58,21 +55,18 @@ def _errors_are_rare(problem: SequentialProblem, policy: Policy, request: Reques
         return False
     if episodes * len(problem.declarable) < 2 * COMMON:
         return True
-    pilot = replace(request, episodes=max(_PILOT // len(problem.declarable), 8))
+    pilot = replace(request, episodes=max(_PILOT // len(problem.declarable), 8), progress=None)
     found = score_risk_episodes(problem, Simulator(problem, policy, (*request.key, _PILOT)), pilot)
     return found.error * episodes * len(problem.declarable) < COMMON
 
 
 def score_risk_episodes(
-    problem: SequentialProblem,
-    source: EpisodeSource,
-    request: Request,
-    progress: Progress | None = None,
+    problem: SequentialProblem, source: EpisodeSource, request: Request
 ) -> SequentialResult:
     episodes = check_request(problem, request)
     tally = RiskTally(problem)
     spans = dict.fromkeys(problem.declarable, range(episodes))
-    for classes, numbers, endings in source.play(spans, progress):
+    for classes, numbers, endings in source.play(spans, request.progress):
         for truth in np.unique(classes).tolist():
             tally.add(truth, endings.take(classes == truth), numbers[classes == truth])
     return tally.sampled(episodes, request.seed, source.tilted)

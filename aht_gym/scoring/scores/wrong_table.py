@@ -22,7 +22,7 @@ from aht_gym.scoring.request import Request, check_episodes
 from aht_gym.scoring.results.error_results import HypothesisResult, Result, error_weights
 from aht_gym.scoring.results.estimator import DB, Z_95
 from aht_gym.scoring.results.risk_results import RiskTally, SequentialResult
-from aht_gym.scoring.rollout import Endings, Progress
+from aht_gym.scoring.rollout import Endings
 from aht_gym.scoring.sampling.wrong_table_sampling import MOST_WEIGHT, WrongTableSimulator
 from aht_gym.scoring.scores.calibration import own_thresholds
 from aht_gym.scoring.scores.risk_score import check_request
@@ -37,9 +37,7 @@ _COMMON_MISSES = 0.01  # at such an ε, ψ is counted with no tilt
 _DROPPED = 1e-16  # times the error: a branch with less probability is dropped
 
 
-def score_error(
-    problem: Problem, policy: Policy, request: Request, progress: Progress | None = None
-) -> Result:
+def score_error(problem: Problem, policy: Policy, request: Request) -> Result:
     """With the policy's own plain thresholds, as they were calibrated on the stated table."""
     rule = Rule(problem, np.array(request.thresholds or own_thresholds(problem, policy)))
     classes = len(problem.model.labels)
@@ -55,12 +53,10 @@ def score_error(
         return counts.result(rule, request.seed)
 
     request = replace(request, episodes=episodes)
-    return _score(problem, policy, request, toward, summary, progress)
+    return _score(problem, policy, request, toward, summary)
 
 
-def score_risk(
-    problem: SequentialProblem, policy: Policy, request: Request, progress: Progress | None = None
-) -> SequentialResult:
+def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
     """Each ending is scored as if its belief were certain of the truth, which counts its error."""
     model = problem.model
     episodes = check_request(problem, request, policy.slowness)
@@ -76,7 +72,7 @@ def score_risk(
         return tally.sampled(episodes, request.seed, _may_tilt(policy, request))
 
     toward = np.eye(len(model.labels)) == 0
-    return _score(problem, policy, replace(request, episodes=episodes), toward, summary, progress)
+    return _score(problem, policy, replace(request, episodes=episodes), toward, summary)
 
 
 def _episodes(problem: Problem, policy: Policy, toward: np.ndarray) -> int:
@@ -95,7 +91,6 @@ def _score(
     request: Request,
     toward: np.ndarray,
     summary: Callable[[Iterable[Part], bool], Score],
-    progress: Progress | None,
 ) -> Score:
     tables = request.true_tables
     assert tables is not None and request.episodes
@@ -115,7 +110,7 @@ def _score(
     spans = dict.fromkeys(range(len(toward)), range(request.episodes))
     parts = (
         (truth, endings.take(classes == truth), numbers[classes == truth])
-        for classes, numbers, endings in source.play(spans, progress)
+        for classes, numbers, endings in source.play(spans, request.progress)
         for truth in np.unique(classes).tolist()
     )
     return summary(parts, True)
