@@ -70,8 +70,11 @@ def test_the_symmetric_problem_against_brute_force(seed):
             neyman_pearson(problem, histories, i) if row.feasible else false[majority].sum()
         )
     assert [row.psi for row in result.hypotheses] == pytest.approx(psis)
-    assert result.error_db == pytest.approx(db((1 - prior) @ errors))
-    assert result.inconclusive == pytest.approx(1 - prior @ psis - result.error, abs=1e-9)
+    error = (1 - prior) @ errors
+    assert (result.error_db == np.inf) == (not result.feasible)
+    reached_db = result.error_db if result.feasible else result.reached_error_db
+    assert reached_db == pytest.approx(db(error))
+    assert result.inconclusive == pytest.approx(1 - prior @ psis - error, abs=1e-9)
     assert result.feasible == (min(psis) == 1 - problem.epsilon)
 
 

@@ -155,7 +155,7 @@ def test_an_outcome_that_the_stated_model_rules_out_gives_no_evidence():
     assert sampled.psi == pytest.approx(psi, abs=0.015)
 
 
-def test_a_true_model_must_match_and_another_table_warns():
+def test_a_true_model_must_match_and_another_table_is_refused():
     problem = load_problem("two-sensor", horizon=10)
     agent = make("das", problem)
     table = problem.model.likelihoods
@@ -169,7 +169,7 @@ def test_a_true_model_must_match_and_another_table_warns():
     assert evaluate(problem, agent, true_model=turned) == evaluate(
         problem, agent, true_model=problem
     )
-    with pytest.warns(UserWarning, match="true_model"):
+    with pytest.raises(InputError, match="true_model"):
         evaluate(Problem(two_sensors(0.42, 0.58), 10), agent)
 
 
