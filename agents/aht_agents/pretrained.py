@@ -199,9 +199,12 @@ def _at_best(result: Result | SequentialResult) -> tuple[float, float]:
 
 
 def _by_threshold(results: list[Result | SequentialResult]) -> list[int]:
-    """The highest median threshold first. It is steady even where no error can be estimated."""
+    """The highest median threshold first. It is steady even where no error can be estimated.
+
+    Where thresholds tie, as at the least that is allowed, the error decides.
+    """
     medians = [np.median(x.threshold) for x in results if isinstance(x, Result)]
-    return np.argsort(np.negative(medians), kind="stable").tolist()
+    return sorted(range(len(results)), key=lambda k: (-medians[k], _at_best(results[k])))
 
 
 def _survivors(results: list[Result | SequentialResult]) -> list[int]:
