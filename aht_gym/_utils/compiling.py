@@ -1,8 +1,8 @@
 """How kernels are compiled, and the elementary functions that they share.
 
 The C library's exp and log stop a loop from being vectorised. These stand-ins are plain
-arithmetic, good to 1e-11 in float64, and serve observations and the choice of experiments. The
-state and every reported figure use the real ones.
+arithmetic, good to 1e-11 in float64, and serve observations, rewards and the choice of experiments.
+The state and every reported figure use the real ones.
 """
 
 import gc
@@ -92,6 +92,12 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a scalar helper into each kernel that calls it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@inlined
+def block_size(cells: int) -> int:
+    """How many episodes of so many `cells` a kernel works on at once, to stay in the cache."""
+    return max(4096 // cells, 1)
 
 
 @inlined

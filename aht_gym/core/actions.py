@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aht_gym._utils.compiling import compiled
 from aht_gym.core.beliefs import class_log_belief, leading, posterior
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
@@ -57,20 +56,10 @@ def unmasked(problem: BaseProblem, state: State, actions: np.ndarray) -> np.ndar
     actions = actions.copy()
     if isinstance(problem, SequentialProblem):
         actions[which] = best_declarations(problem, state.log_belief.take(which, axis=1)).actions
-    elif state.uses is not None and problem.restricted:
-        actions[which] = _first_unused(state.uses, np.array(problem.model.use_limits), which)
     else:
-        actions[which] = 0
+        firsts = transitions.next_legal(state, np.zeros(len(actions), np.int64))
+        actions[which] = np.minimum(firsts[which], experiments - 1)
     return actions
-
-
-@compiled
-def _first_unused(uses: np.ndarray, limits: np.ndarray, which: np.ndarray) -> np.ndarray:
-    firsts = np.zeros(len(which), np.int64)
-    for k, e in enumerate(which):
-        while firsts[k] < len(limits) - 1 and uses[e, firsts[k]] >= limits[firsts[k]]:
-            firsts[k] += 1
-    return firsts
 
 
 def to_decisions(problem: BaseProblem, actions: np.ndarray) -> np.ndarray:
@@ -108,7 +97,9 @@ def best_declarations(problem: SequentialProblem, log_belief: np.ndarray) -> Dec
         leaders = shares.argmin(axis=0)
         least = shares.min(axis=0).clip(1e-300, 1 - 1e-12)
         levels = np.log1p(-least) - np.log(least)
-    decisions = np.where(levels < least_worth_declaring(problem), len(classes), leaders)
+    decisions = leaders
+    if problem.inconclusive:
+        decisions = np.where(levels < least_worth_declaring(problem), len(classes), leaders)
     return Declarations(problem.model.shape[1] + decisions, leaders, levels)
 
 

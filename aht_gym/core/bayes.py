@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.compiling import compiled
-from aht_gym.core.models.model import Model
+from aht_gym.core.models.model import RULED_OUT, Model
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import following, uniform
 
@@ -31,7 +31,8 @@ def update(log_belief: np.ndarray, first: int, evidence: np.ndarray, cells: np.n
         gains = evidence[m]
         for e in range(len(cells)):
             if cells[e] >= 0:
-                row[e] += gains[np.uint64(cells[e])]
+                # Being ruled out twice is no worse than once.
+                row[e] = max(row[e] + gains[np.uint64(cells[e])], RULED_OUT)
 
 
 @compiled
@@ -76,9 +77,13 @@ def advance(
         for e in range(size):
             cells[e] = (true[e] * experiments + (chosen[e] if done[e] < horizon else 0)) * edges
             seen[e] = 0
-        for y in range(edges):
+        undecided = edges
+        while undecided:  # a binary search for the number of edges that the draw reaches
+            half = (undecided + 1) // 2
+            undecided -= half
             for e in range(size):
-                seen[e] += uniforms[e] >= flat_cumulative[np.uint64(cells[e] + y)]
+                edge = flat_cumulative[np.uint64(cells[e] + seen[e] + half - 1)]
+                seen[e] += half * (uniforms[e] >= edge)
         for e in range(size):
             cells[e] = chosen[e] * (edges + 1) + seen[e] if done[e] < horizon else NOTHING
             seen[e] = seen[e] if done[e] < horizon else NOTHING

@@ -26,6 +26,39 @@ def posterior(log_belief: np.ndarray) -> np.ndarray:
     return np.exp(log_belief - log_sum_exp(log_belief))
 
 
+def quick_posterior(log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For observations and rewards: ρ [M, n], and `log_sum_exp` [n]. Both are good to 1e-11."""
+    beliefs = np.empty(log_belief.shape)
+    log_totals = np.empty(log_belief.shape[1])
+    normalise(log_belief, beliefs, log_totals)
+    return beliefs, log_totals
+
+
+@compiled
+def normalise(log_belief: np.ndarray, beliefs: np.ndarray, log_totals: np.ndarray) -> None:
+    """Fill in `quick_posterior`."""
+    hypotheses, count = log_belief.shape
+    top = np.empty(count)
+    total = np.empty(count)
+    for e in range(count):
+        top[e] = -np.inf
+        total[e] = 0.0
+    for m in range(hypotheses):
+        for e in range(count):
+            top[e] = max(top[e], log_belief[m, e])
+    for m in range(hypotheses):
+        for e in range(count):
+            behind = top[e] - log_belief[m, e]
+            beliefs[m, e] = quick_exp(-behind) if behind < _UNDERFLOW else 0.0
+            total[e] += beliefs[m, e]
+    for e in range(count):
+        log_totals[e] = top[e] + quick_log(total[e])
+        total[e] = 1 / total[e]
+    for m in range(hypotheses):
+        for e in range(count):
+            beliefs[m, e] *= total[e]
+
+
 def certain_confidence(problem: BaseProblem) -> float:
     """A log-odds that an episode can reach only by ruling out every alternative."""
     model = problem.model
@@ -41,7 +74,14 @@ def kept_finite(problem: BaseProblem, log_belief: np.ndarray) -> np.ndarray:
     """For observations and rewards: what is ruled out is raised to `deepest_log_belief`."""
     if not problem.model.has_zeros:
         return log_belief
-    return np.maximum(log_belief - log_sum_exp(log_belief), deepest_log_belief(problem))
+    return raised_to(deepest_log_belief(problem), log_belief)
+
+
+def raised_to(deepest: float, log_belief: np.ndarray) -> np.ndarray:
+    """log ρ [M, n], but no lower than `deepest`."""
+    logs, log_totals = quick_posterior(log_belief)
+    np.subtract(log_belief, log_totals, out=logs)
+    return np.maximum(logs, deepest, out=logs)
 
 
 def with_infinities(logs: np.ndarray) -> np.ndarray:
@@ -49,25 +89,39 @@ def with_infinities(logs: np.ndarray) -> np.ndarray:
     return np.where(np.abs(logs) > INFINITE, np.copysign(np.inf, logs), logs)
 
 
-def class_log_belief(model: Model, log_belief: np.ndarray) -> np.ndarray:
-    """[K, n]: the logarithm of each class's total posterior. With no classes, `log_belief`."""
+def class_log_belief(model: Model, log_belief: np.ndarray, quick: bool = False) -> np.ndarray:
+    """[K, n]: the logarithm of each class's total posterior. With no classes, `log_belief`.
+
+    A `quick` one is good to 1e-11, which serves observations and rewards.
+    """
     if not model.has_classes:
         return log_belief
-    return _pool(np.ascontiguousarray(log_belief), np.array(model.class_of), len(model.labels))
+    classes = np.empty((len(model.labels), log_belief.shape[1]))
+    pool(np.ascontiguousarray(log_belief), model.class_of.copy(), quick, classes)
+    return classes
 
 
 @compiled
-def _pool(log_belief: np.ndarray, class_of: np.ndarray, classes: int) -> np.ndarray:
+def pool(log_belief: np.ndarray, class_of: np.ndarray, quick: bool, classes: np.ndarray) -> None:
+    """Fill `classes` with `class_log_belief`."""
     hypotheses, count = log_belief.shape
-    top = np.full((classes, count), -np.inf)
-    total = np.zeros((classes, count))
-    for m in range(hypotheses):
+    total = np.empty(classes.shape)
+    for k in range(len(classes)):
         for e in range(count):
-            top[class_of[m], e] = max(top[class_of[m], e], log_belief[m, e])
+            classes[k, e] = -np.inf
+            total[k, e] = 0.0
     for m in range(hypotheses):
+        k = class_of[m]
         for e in range(count):
-            total[class_of[m], e] += np.exp(log_belief[m, e] - top[class_of[m], e])
-    return top + np.log(total)
+            classes[k, e] = max(classes[k, e], log_belief[m, e])
+    for m in range(hypotheses):
+        k = class_of[m]
+        for e in range(count):
+            behind = classes[k, e] - log_belief[m, e]
+            total[k, e] += quick_exp(-behind) if quick else np.exp(-behind)
+    for k in range(len(classes)):
+        for e in range(count):
+            classes[k, e] += np.log(total[k, e])
 
 
 def confidence(log_belief: np.ndarray, hypothesis: int) -> np.ndarray:
@@ -154,10 +208,14 @@ def confidence_of_each(log_belief: np.ndarray, which: np.ndarray) -> np.ndarray:
 def leading(log_belief: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The likeliest hypothesis of each episode, and its confidence, good to 1e-11."""
     hypotheses, count = log_belief.shape
-    leaders = np.zeros(count, np.int64)
-    rest = np.zeros(count)
-    top = np.full(count, -np.inf)
-    second = np.full(count, -np.inf)
+    leaders = np.empty(count, np.int64)
+    rest = np.empty(count)
+    top = np.empty(count)
+    second = np.empty(count)
+    for e in range(count):
+        leaders[e] = 0
+        rest[e] = 0.0
+        top[e] = second[e] = -np.inf
     for m in range(hypotheses):
         for e in range(count):
             value = log_belief[m, e]

@@ -52,7 +52,7 @@ def uniform(stream: np.uint64) -> float:
 @compiled
 def streams_from(seeds: np.ndarray) -> np.ndarray:
     """A stream for each uint64 seed. Neighbouring seeds give unrelated streams."""
-    streams = np.empty_like(seeds)
+    streams = np.empty(len(seeds), np.uint64)
     for e in range(len(seeds)):
         streams[e] = _scramble(following(seeds[e]))
     return streams

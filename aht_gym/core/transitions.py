@@ -59,7 +59,9 @@ class Transitions:
         state.steps[which] = 0
         state.outcome = state.outcome.copy()  # the old array was handed out
         state.outcome[which] = NOTHING
-        self.clear_counts(state, which)
+        for counts in (state.uses, state.seen, state.spent):
+            if counts is not None:
+                counts[which] = 0
 
     def draw_sources(self, truths: np.ndarray, streams: np.ndarray) -> np.ndarray:
         """What `step` draws outcomes from, under these hypotheses: here, the hypotheses
@@ -70,11 +72,6 @@ class Transitions:
     def reveal_gaps(self, state: State, sources: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The episodes that have asked for a test which their source lacks. It is then used up."""
         return np.zeros(0, np.intp)
-
-    def clear_counts(self, state: State, which: np.ndarray) -> None:
-        for counts in (state.uses, state.seen, state.spent):
-            if counts is not None:
-                counts[which] = 0
 
     def legal(self, state: State) -> np.ndarray | None:
         """[n, U]: the experiments that limits and the budget leave. None if that is always all."""
@@ -88,12 +85,16 @@ class Transitions:
 
     def allows(self, state: State, actions: np.ndarray) -> np.ndarray:
         """[n]: `legal` at one action for each episode. One that is no experiment is allowed."""
-        allowed = np.ones(len(actions), dtype=bool)
-        if self._limits is not None and state.uses is not None:
-            _rule_out_used(state.uses, self._limits, actions, allowed)
-        if self._budget and state.spent is not None:
-            _rule_out_expensive(state.spent, self._budget, self._costs, actions, allowed)
-        return allowed
+        return self.next_legal(state, actions) == actions
+
+    def next_legal(self, state: State, actions: np.ndarray) -> np.ndarray:
+        """[n]: the first legal experiment from each action on, or U. Other actions are kept."""
+        found = actions.copy()
+        uses = None if self._limits is None else state.uses
+        spent = state.spent if self._budget else None
+        if uses is not None or spent is not None:
+            _skip_illegal(uses, self._limits, spent, self._budget, self._costs, found)
+        return found
 
     def probabilities(self, state: State, experiments: np.ndarray) -> np.ndarray:
         """[M, n, Y]: each outcome's probability in each episode's experiment, by hypothesis."""
@@ -187,14 +188,8 @@ class Transitions:
         self, state: State, experiments: np.ndarray, outcomes: np.ndarray, unknown: bool = False
     ) -> None:
         """An outcome is `NOTHING` where no reading was taken, and Y for an unknown reading."""
-        if self._has_zeros:  # being ruled out twice is no worse than once
-            np.maximum(state.log_belief, RULED_OUT, out=state.log_belief)
-        if state.uses is not None:
-            _count_uses(state.uses, experiments, outcomes)
-        if state.seen is not None:
-            _count_outcomes(state.seen, experiments, outcomes)
-        if state.spent is not None:
-            _count_costs(state.spent, self._costs, experiments, outcomes)
+        if state.uses is not None or state.spent is not None:
+            _count(experiments, outcomes, self._costs, state.uses, state.seen, state.spent)
         if unknown or self._has_unknown:
             outcomes = np.where(outcomes < self.model.shape[2], outcomes, NOTHING)
         state.outcome = outcomes
@@ -313,41 +308,40 @@ def _mix_within_classes(
 
 
 @compiled
-def _count_uses(uses: np.ndarray, experiments: np.ndarray, outcomes: np.ndarray) -> None:
-    for e in range(len(outcomes)):
-        if outcomes[e] >= 0:
-            uses[e, experiments[e]] += 1
-
-
-@compiled
-def _count_outcomes(seen: np.ndarray, experiments: np.ndarray, outcomes: np.ndarray) -> None:
-    for e in range(len(outcomes)):
-        if 0 <= outcomes[e] < seen.shape[2]:
-            seen[e, experiments[e], outcomes[e]] += 1
-
-
-@compiled
-def _count_costs(
-    spent: np.ndarray, costs: np.ndarray, experiments: np.ndarray, outcomes: np.ndarray
+def _count(
+    experiments: np.ndarray,
+    outcomes: np.ndarray,
+    costs: np.ndarray,
+    uses: np.ndarray | None,
+    seen: np.ndarray | None,
+    spent: np.ndarray | None,
 ) -> None:
     for e in range(len(outcomes)):
-        if outcomes[e] >= 0:
+        if outcomes[e] < 0:
+            continue
+        if uses is not None:
+            uses[e, experiments[e]] += 1
+        if seen is not None and outcomes[e] < seen.shape[2]:
+            seen[e, experiments[e], outcomes[e]] += 1
+        if spent is not None:
             spent[e] += costs[experiments[e]]
 
 
 @compiled
-def _rule_out_used(
-    uses: np.ndarray, limits: np.ndarray, actions: np.ndarray, allowed: np.ndarray
+def _skip_illegal(
+    uses: np.ndarray | None,
+    limits: np.ndarray,
+    spent: np.ndarray | None,
+    budget: float,
+    costs: np.ndarray,
+    actions: np.ndarray,
 ) -> None:
     for e in range(len(actions)):
-        if 0 <= actions[e] < len(limits):
-            allowed[e] &= uses[e, actions[e]] < limits[actions[e]]
-
-
-@compiled
-def _rule_out_expensive(
-    spent: np.ndarray, budget: float, costs: np.ndarray, actions: np.ndarray, allowed: np.ndarray
-) -> None:
-    for e in range(len(actions)):
-        if 0 <= actions[e] < len(costs):
-            allowed[e] &= costs[actions[e]] <= budget - spent[e]
+        u = actions[e]
+        while 0 <= u < len(costs):
+            used_up = uses is not None and uses[e, u] >= limits[u]
+            too_dear = spent is not None and costs[u] > budget - spent[e]
+            if not (used_up or too_dear):
+                break
+            u += 1
+        actions[e] = u

@@ -169,10 +169,15 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        check_reset_options(options or {}, "truth")
-        truth = self.episodes.find_truth((options or {}).get("truth"))
+        truth = None
+        if options:
+            check_reset_options(options, "truth")
+            truth = self.episodes.find_truth(options.get("truth"))
         self._seed(seed)
-        with self._following_generator():
+        if self._generator_is_shared:
+            with self._following_generator():
+                self.episodes.reset(_ONLY, truth)
+        else:
             self.episodes.reset(_ONLY, truth)
         self._ended = False
         return self.episodes.observe()[0], dict(self._blank)
@@ -239,7 +244,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def _following_generator(self) -> Iterator[None]:
         """Once anyone else has had `np_random`, the stream is read from it and written back."""
         generator = self._np_random
-        if generator is None or self.episodes.hook or not self._generator_is_shared:
+        if generator is None or self.episodes.hook:
             yield
             return
         self.episodes.streams[0] = stream_in(generator)

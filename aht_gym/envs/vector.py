@@ -24,7 +24,7 @@ _INT64 = np.dtype(np.int64)
 
 
 class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
-    """`num_envs` copies of `HypothesisTestingEnv`, stepped by one compiled call.
+    """`num_envs` copies of `HypothesisTestingEnv`, stepped together by compiled kernels.
 
     It takes that env's options too. After `reset(seed=s)`, copy k follows the very trajectory of
     a single env seeded with s + k.
@@ -85,7 +85,7 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         autoreset_mode: AutoresetMode | str,
         max_episode_steps: int | None,
     ) -> None:
-        most = limits.ENV_CELLS // sum(options.problem.model.shape)
+        most = limits.ENV_CELLS // options.cells_of_an_episode()
         count = whole_number("num_envs", num_envs, 1, most)
         self.num_envs = count
         self._mode = _read_mode(autoreset_mode)

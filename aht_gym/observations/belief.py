@@ -8,8 +8,12 @@ _BLOCK = 256  # episodes worked on at once
 
 
 @compiled
-def write_belief(log_belief: np.ndarray, steps: np.ndarray, horizon: int, out: np.ndarray) -> None:
-    """Fill `out` [2M+1, n] with ρ, log ρ and the share of the horizon left.
+def write_belief(
+    log_belief: np.ndarray, steps: np.ndarray, horizon: int, deepest: float, out: np.ndarray
+) -> None:
+    """Fill the first 2M rows of `out` with ρ and log ρ, and its last with the time left.
+
+    No log ρ is lower than `deepest`.
 
     Callers hand out its transpose, as Gymnasium's vector CartPole does: copying it into rows would
     take a fifth of a step.
@@ -54,6 +58,6 @@ def write_belief(log_belief: np.ndarray, steps: np.ndarray, horizon: int, out: n
             logs = out[hypotheses + m, first:]
             for e in range(size):
                 plain[e] *= scale[e]
-                logs[e] -= rest[e]
+                logs[e] = max(logs[e] - rest[e], np.float32(deepest))
     for e in range(count):
-        out[2 * hypotheses, e] = np.int32(horizon - steps[e]) * (1 / horizon)
+        out[-1, e] = np.int32(horizon - steps[e]) * (1 / horizon)

@@ -14,15 +14,16 @@ from typing import Self
 
 import numpy as np
 
-from aht_gym._utils.compiling import compiled, quick_exp, quick_log
-from aht_gym.core.beliefs import class_log_belief, kept_finite
+from aht_gym._utils.compiling import block_size, compiled, quick_exp, quick_log
+from aht_gym.core.beliefs import class_log_belief, deepest_log_belief, raised_to
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.rivals import rival_mass, weigh_rivals
 from aht_gym.core.state import State
-from aht_gym.observations.scales import Scales, scales_of, thresholds_and_deviations
+from aht_gym.observations.scales import scales_of, thresholds_and_deviations
 from aht_gym.scoring.scores.calibration import das_calibration
 
 LIMIT = 8.0  # of the logarithms and the lead
-_BLOCK = 256  # episodes worked on at once
+_LEAST_SHARE = np.exp(-60.0)  # well clear of float32's denormals, which are slow
 
 
 def feature_bounds(problem: BaseProblem) -> tuple[np.ndarray, np.ndarray]:
@@ -45,56 +46,27 @@ class Features:
         self.deviations = deviations
         self.size = len(feature_bounds(problem)[0])
         self.scales = scales_of(problem, thresholds, deviations)
+        self._deepest = deepest_log_belief(problem) if problem.model.has_zeros else None
+        self._scales = np.array([self.scales.origins, self.scales.paces, self.scales.units])
 
     @classmethod
     def calibrated(cls, problem: BaseProblem) -> Self:
         thresholds, deviations = thresholds_and_deviations(problem, das_calibration)
         return cls(problem, thresholds, deviations)
 
-    def __call__(self, state: State) -> np.ndarray:
-        out = np.empty((len(state.steps), self.size), np.float32)
-        log_belief = class_log_belief(
-            self.problem.model, kept_finite(self.problem, state.log_belief)
-        )
-        if self.problem.target is None:
-            _write_symmetric(log_belief, state.steps, self.scales, out)
+    def __call__(self, state: State, extras: int = 0) -> np.ndarray:
+        """[n, size + extras], column-major. The `extras` stand before the time, and are not set."""
+        problem = self.problem
+        out = np.empty((self.size + extras, len(state.steps)), np.float32)
+        logs = state.log_belief
+        if self._deepest is not None:
+            logs = raised_to(self._deepest, logs)
+        logs = class_log_belief(problem.model, logs, True)
+        if problem.target is None:
+            _write_symmetric(logs, state.steps, self._scales, problem.horizon, out)
         else:
-            _write_targeted(log_belief, state.steps, self.problem.target, self.scales, out)
-        return out
-
-
-@compiled
-def _write_shares(
-    logs: np.ndarray, first: int, size: int, skipped: int, unit: float, rows: np.ndarray
-) -> np.ndarray:
-    """Normalise `size` columns of `logs`, less the row `skipped`, and return their log-sums.
-
-    Each of `rows` gets the shares, and then their scaled logarithms.
-    """
-    kept = len(logs) - (skipped >= 0)
-    top = np.full(size, -np.inf)
-    total = np.zeros(size)
-    values = np.empty(size)
-    for m in range(len(logs)):
-        if m != skipped:
-            row = logs[m, first : first + size]
-            for e in range(size):
-                top[e] = max(top[e], row[e])
-    for m in range(len(logs)):
-        if m != skipped:
-            row = logs[m, first : first + size]
-            for e in range(size):
-                total[e] += quick_exp(row[e] - top[e])
-    for e in range(size):
-        total[e] = top[e] + quick_log(total[e])
-    for k in range(kept):
-        row = logs[k + (0 <= skipped <= k), first : first + size]
-        for e in range(size):
-            values[e] = quick_exp(max(row[e] - total[e], -60.0))
-        for e in range(size):
-            rows[e, k] = values[e]
-            rows[e, kept + k] = max((row[e] - total[e]) * unit, -LIMIT)
-    return total
+            _write_targeted(logs, state.steps, problem.target, self._scales, problem.horizon, out)
+        return out.T
 
 
 @compiled
@@ -102,97 +74,104 @@ def _write_targeted(
     log_belief: np.ndarray,
     steps: np.ndarray,
     target: int,
-    scales: Scales,
+    scales: np.ndarray,
+    horizon: int,
     out: np.ndarray,
 ) -> None:
-    alternatives = log_belief.shape[0] - 1
-    count = log_belief.shape[1]
-    origin = scales.origins[0]
-    pace = scales.paces[0]
-    unit = scales.units[0]
-    horizon = scales.horizon
-    for first in range(0, count, _BLOCK):
-        size = min(_BLOCK, count - first)
-        rows = out[first : first + size]
-        done = steps[first : first + size]
-        total = _write_shares(log_belief, first, size, target, unit, rows)
-        row = log_belief[target, first : first + size]
+    """The rows of `scales` are the origins, the paces and the units of `Scales`."""
+    alternatives = len(log_belief) - 1
+    origin, pace, unit = scales[0, 0], scales[1, 0], scales[2, 0]
+    block = min(len(steps), 32 * block_size(32 * alternatives))
+    weights = np.empty((alternatives, block))
+    top = np.empty(block)
+    total = np.empty(block)
+    for first in range(0, len(steps), max(block, 1)):
+        size = min(block, len(steps) - first)
         for e in range(size):
-            lead = (row[e] - total[e] - origin - pace * done[e]) * unit
-            rows[e, 2 * alternatives] = min(max(lead, -LIMIT), LIMIT)
-            rows[e, 2 * alternatives + 1] = (horizon - done[e]) * (1 / horizon)
-
-
-@compiled
-def log_masses_against(
-    log_belief: np.ndarray, sharpness: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The greatest log-belief [n], and log Σ_{j≠i} ρ(j)^k / k for every i [M, n], in O(M).
-
-    k is `sharpness` [n]. The leader's alternatives are summed apart, so none is lost beside it.
-    """
-    hypotheses, count = log_belief.shape
-    top = np.full(count, -np.inf)
-    second = np.full(count, -np.inf)
-    rest = np.full(count, -1.0)
-    behind = np.empty(count)
-    masses_against = np.empty((hypotheses, count))
-    for m in range(hypotheses):
-        for e in range(count):
-            second[e] = max(second[e], min(log_belief[m, e], top[e]))
-            top[e] = max(top[e], log_belief[m, e])
-    for m in range(hypotheses):
-        for e in range(count):
-            masses_against[m, e] = quick_exp(sharpness[e] * min(log_belief[m, e] - second[e], 0.0))
-        for e in range(count):
-            rest[e] += masses_against[m, e]  # the leader adds 1, which the start of −1 takes off
-    for e in range(count):
-        behind[e] = quick_exp(sharpness[e] * (second[e] - top[e]))
-    for m in range(hypotheses):
-        for e in range(count):
-            leads = log_belief[m, e] == top[e]
-            others = rest[e] if leads else 1 + behind[e] * (rest[e] - masses_against[m, e])
-            greatest = second[e] if leads else top[e]
-            masses_against[m, e] = greatest + quick_log(others) / sharpness[e]
-    return top, masses_against
+            top[e] = -np.inf
+            total[e] = 0.0
+        for k in range(alternatives):
+            row = log_belief[k + (k >= target), first:]
+            for e in range(size):
+                top[e] = max(top[e], row[e])
+        for k in range(alternatives):
+            row = log_belief[k + (k >= target), first:]
+            for e in range(size):
+                weights[k, e] = quick_exp(row[e] - top[e])
+                total[e] += weights[k, e]
+        for e in range(size):
+            top[e] += quick_log(total[e])  # from here on, the log-mass of the alternatives
+            total[e] = 1 / total[e]
+        for k in range(alternatives):
+            row = log_belief[k + (k >= target), first:]
+            shares = out[k, first:]
+            logs = out[alternatives + k, first:]
+            for e in range(size):
+                shares[e] = max(weights[k, e] * total[e], _LEAST_SHARE)
+                logs[e] = max((row[e] - top[e]) * unit, -LIMIT)
+        row = log_belief[target, first:]
+        done = steps[first:]
+        leads = out[2 * alternatives, first:]
+        left = out[-1, first:]
+        for e in range(size):
+            lead = (row[e] - top[e] - origin - pace * done[e]) * unit
+            leads[e] = min(max(lead, -LIMIT), LIMIT)
+            left[e] = (horizon - done[e]) * (1 / horizon)
 
 
 @compiled
 def _write_symmetric(
-    log_belief: np.ndarray,
-    steps: np.ndarray,
-    scales: Scales,
-    out: np.ndarray,
+    log_belief: np.ndarray, steps: np.ndarray, scales: np.ndarray, horizon: int, out: np.ndarray
 ) -> None:
-    hypotheses, count = log_belief.shape
-    unit = 1 / (1 / scales.units).mean()
-    horizon = scales.horizon
-    values = np.empty(_BLOCK)
-    for first in range(0, count, _BLOCK):
-        size = min(_BLOCK, count - first)
-        rows = out[first : first + size]
-        done = steps[first : first + size]
-        block = np.empty((hypotheses, size))
-        for m in range(hypotheses):
-            row = log_belief[m, first : first + size]
+    classes = len(log_belief)
+    deviation = 0.0
+    for k in range(classes):
+        deviation += 1 / scales[2, k]
+    unit = classes / deviation
+    block = 64 * block_size(64 * classes)
+    for first in range(0, len(steps), block):
+        size = min(block, len(steps) - first)
+        done = steps[first:]
+        logs = np.empty((classes, size))
+        ones = np.empty(size)
+        lead = np.empty(size)
+        total = np.empty(size)
+        log_total = np.empty(size)
+        for k in range(classes):
+            row = log_belief[k, first:]
             for e in range(size):
-                block[m, e] = row[e]
-        masses_against = log_masses_against(block, np.ones(size))[1]
-        lead = np.full(size, -LIMIT)
-        for m in range(hypotheses):
-            origin = scales.origins[m]
-            pace = scales.paces[m]
-            scale = scales.units[m]
-            for e in range(size):
-                lead[e] = max(
-                    lead[e], (block[m, e] - masses_against[m, e] - origin - pace * done[e]) * scale
-                )
-            for e in range(size):
-                values[e] = 1 / (1 + quick_exp(min(masses_against[m, e] - block[m, e], 60.0)))
-            for e in range(size):
-                rows[e, m] = values[e]
-                masses_against[m, e] += block[m, e]
-        _write_shares(masses_against, 0, size, -1, unit, rows[:, hypotheses:])
+                logs[k, e] = row[e]
         for e in range(size):
-            rows[e, 3 * hypotheses] = min(lead[e], LIMIT)
-            rows[e, 3 * hypotheses + 1] = (horizon - done[e]) / horizon
+            ones[e] = 1.0
+            lead[e] = -LIMIT
+            total[e] = 0.0
+        top, second, weights, rest, behind = weigh_rivals(logs, ones)
+
+        # `weights` and `logs` become ρ(1 − ρ) and its logarithm, up to one factor.
+        for k in range(classes):
+            origin, pace, own_unit = scales[0, k], scales[1, k], scales[2, k]
+            beliefs = out[k, first:]
+            for e in range(size):
+                weight = 1.0 if logs[k, e] == top[e] else behind[e] * weights[k, e]
+                beliefs[e] = max(weight / (1 + behind[e] * rest[e]), _LEAST_SHARE)
+            for e in range(size):
+                leads = logs[k, e] == top[e]
+                mass = rival_mass(leads, weights[k, e], rest[e], behind[e])
+                log_mass = quick_log(mass)
+                confidence = logs[k, e] - (second[e] if leads else top[e]) - log_mass
+                lead[e] = max(lead[e], (confidence - origin - pace * done[e]) * own_unit)
+                weights[k, e] *= mass
+                logs[k, e] = min(logs[k, e] - second[e], 0.0) + log_mass
+                total[e] += weights[k, e]
+        for e in range(size):
+            log_total[e] = quick_log(total[e])
+            total[e] = 1 / total[e]
+        for k in range(classes):
+            shares = out[classes + k, first:]
+            log_shares = out[2 * classes + k, first:]
+            for e in range(size):
+                shares[e] = max(weights[k, e] * total[e], _LEAST_SHARE)
+                log_shares[e] = min(max((logs[k, e] - log_total[e]) * unit, -LIMIT), 0.0)
+        for e in range(size):
+            out[3 * classes, first + e] = min(lead[e], LIMIT)
+            out[-1, first + e] = (horizon - done[e]) / horizon

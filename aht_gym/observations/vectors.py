@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from aht_gym._utils.compiling import compiled
-from aht_gym.core.beliefs import deepest_log_belief, kept_finite, posterior
+from aht_gym.core.beliefs import deepest_log_belief, quick_posterior
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.base import BaseProblem
@@ -33,7 +33,7 @@ class VectorObserver(Observer):
 
     @abstractmethod
     def plain(self, state: State) -> np.ndarray:
-        """[n, ...]: the body and the time left, with no extras."""
+        """[n, ...]: the body and the time left, with room for the extras between."""
 
     @abstractmethod
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
@@ -50,6 +50,11 @@ class VectorObserver(Observer):
         uses = 0 if model.max_uses is None else model.shape[1]
         return self.posteriors + uses + (self.problem.budget is not None)
 
+    @cached_property
+    def _use_limits(self) -> np.ndarray | None:
+        model = self.problem.model
+        return None if model.max_uses is None else np.array(model.use_limits)
+
     def space(self) -> Box:
         low, high = self.bounds()
         low = np.insert(low, -1, np.zeros(self.extras))
@@ -57,22 +62,18 @@ class VectorObserver(Observer):
         return Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
 
     def __call__(self, state: State) -> np.ndarray:
+        observations = self.plain(state)
         if not self.extras:
-            return self.plain(state)
-        problem = self.problem
-        plain = self.plain(state).T
-        first = len(plain) - 1
-        columns = np.empty((len(plain) + self.extras, len(state.steps)), np.float32)
-        columns[:first] = plain[:-1]
-        columns[-1] = plain[-1]
+            return observations
+        columns = observations.T
+        first = len(columns) - 1 - self.extras
         if self.posteriors:
-            columns[first : first + self.posteriors] = posterior(state.log_belief)
-            first += self.posteriors
-        if problem.model.max_uses is not None and state.uses is not None:
-            _write_uses_left(state.uses, np.array(problem.model.use_limits), columns[first:])
-        if problem.budget and state.spent is not None:
-            columns[-2] = np.maximum(1 - state.spent / problem.budget, 0)
-        return columns.T
+            columns[first : first + self.posteriors], _ = quick_posterior(state.log_belief)
+        if self._use_limits is not None:
+            _write_uses_left(state.uses, self._use_limits, first + self.posteriors, columns)
+        if self.problem.budget:
+            _write_budget_left(state.spent, self.problem.budget, columns)
+        return observations
 
     def function(self) -> Callable[[State], np.ndarray]:
         return self.__call__ if self.extras else self.plain
@@ -96,8 +97,8 @@ class VectorObserver(Observer):
 class BeliefObserver(VectorObserver):
     def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
-        self._zeros = problem.model.has_zeros
-        self._width = 2 * problem.model.shape[0] + 1
+        self._deepest = deepest_log_belief(problem) if problem.model.has_zeros else -np.inf
+        self._width = 2 * problem.model.shape[0] + self.extras + 1
         self._horizon = problem.horizon
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,11 +110,8 @@ class BeliefObserver(VectorObserver):
         return np.repeat([0.0, deepest, 0.0], sizes), np.repeat([1.0, 0.0, 1.0], sizes)
 
     def plain(self, state: State) -> np.ndarray:
-        log_belief = (
-            kept_finite(self.problem, state.log_belief) if self._zeros else state.log_belief
-        )
         columns = np.empty((self._width, len(state.steps)), np.float32)
-        write_belief(log_belief, state.steps, self._horizon, columns)
+        write_belief(state.log_belief, state.steps, self._horizon, self._deepest, columns)
         return columns.T
 
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
@@ -136,7 +134,7 @@ class FeaturesObserver(VectorObserver):
         return feature_bounds(self.problem)
 
     def plain(self, state: State) -> np.ndarray:
-        return self.features(state)
+        return self.features(state, self.extras)
 
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
         low, high = self.bounds()
@@ -155,7 +153,8 @@ class OutcomeObserver(VectorObserver):
 
     def plain(self, state: State) -> np.ndarray:
         _, experiments, outcomes = self.problem.model.shape
-        observations = np.zeros((len(state.steps), experiments + outcomes + 1), np.float32)
+        width = experiments + outcomes + self.extras + 1
+        observations = np.zeros((len(state.steps), width), np.float32)
         seen = np.flatnonzero(state.outcome >= 0)
         observations[seen, state.experiment[seen]] = 1
         observations[seen, experiments + state.outcome[seen]] = 1
@@ -184,10 +183,12 @@ class ReadingObserver(VectorObserver):
         return low, high
 
     def plain(self, state: State) -> np.ndarray:
-        observations = np.zeros((len(state.steps), len(self._readings) + 2), np.float32)
+        experiments = len(self._readings)
+        observations = np.zeros((len(state.steps), experiments + self.extras + 2), np.float32)
         seen = np.flatnonzero(state.outcome >= 0)
         observations[seen, state.experiment[seen]] = 1
-        observations[seen, -2] = self._readings[state.experiment[seen], state.outcome[seen]]
+        readings = self._readings[state.experiment[seen], state.outcome[seen]]
+        observations[seen, experiments] = readings
         observations[:, -1] = 1 - state.steps / self.problem.horizon
         return observations
 
@@ -211,7 +212,7 @@ class CountsObserver(VectorObserver):
     def plain(self, state: State) -> np.ndarray:
         assert state.seen is not None
         count, experiments, outcomes = state.seen.shape
-        observations = np.empty((count, experiments * (outcomes + 1) + 1), np.float32)
+        observations = np.empty((count, experiments * (outcomes + 1) + self.extras + 1), np.float32)
         _write_counts(state.seen, state.steps, self.problem.horizon, observations)
         return observations
 
@@ -238,14 +239,21 @@ def _write_counts(seen: np.ndarray, steps: np.ndarray, horizon: int, out: np.nda
 
 
 @compiled
-def _write_uses_left(uses: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+def _write_uses_left(uses: np.ndarray, limits: np.ndarray, start: int, out: np.ndarray) -> None:
+    """Into the rows of `out` from `start` on."""
     for first in range(0, len(uses), _BLOCK):
         block = uses[first : first + _BLOCK]
         for u in range(len(limits)):
-            row = out[u, first:]
+            row = out[start + u, first:]
             share = np.float32(0 if limits[u] == UNLIMITED else 1 / limits[u])
             for e in range(len(block)):
                 row[e] = np.float32(limits[u] - block[e, u]) * share if share else np.float32(1)
+
+
+@compiled
+def _write_budget_left(spent: np.ndarray, budget: float, out: np.ndarray) -> None:
+    for e in range(len(spent)):
+        out[-2, e] = max(1 - spent[e] / budget, 0.0)
 
 
 def typical_readings(model: Model) -> np.ndarray:

@@ -72,11 +72,18 @@ class Episodes(ABC):
         self._streams = np.zeros(count, dtype=np.uint64)
 
     @abstractmethod
+    def _act(self, actions: np.ndarray) -> tuple[np.ndarray | None, Ending | None]:
+        """All of `step` but for the observations."""
+
     def step(self, actions: np.ndarray) -> Step:
         """Take int64 `actions` [n]; an episode that is over ignores its own.
 
         `state.outcome` is a fresh array afterwards.
         """
+        if not self.started:
+            raise ResetNeeded("Call reset() before the first step().")
+        rewards, ending = self._act(actions)
+        return self._observe(self.state), rewards, ending
 
     @cached_property
     def reward_scale(self) -> float:
@@ -103,7 +110,7 @@ class Episodes(ABC):
         ended = np.zeros(self.count, dtype=bool)
         while len(paid) * self.count < _RANDOM_STEPS or not ended.all():
             legal = self.masks()
-            _, rewards, _ = self.step(draw(legal / legal.sum(axis=1)[:, None], action_streams))
+            rewards, _ = self._act(draw(legal / legal.sum(axis=1)[:, None], action_streams))
             paid.append(rewards)
             ended |= self.over
             self.reset(np.flatnonzero(self.over))
@@ -134,9 +141,9 @@ class Episodes(ABC):
 
     def step_and_restart(self, actions: np.ndarray) -> Step:
         """The same, but an episode that was over starts anew."""
-        restarting = np.flatnonzero(self.over)
+        restarting = self.over.nonzero()[0]
         self.state.steps[restarting] = self._horizon  # so that one that was cut off rests too
-        _, rewards, ending = self.step(actions)
+        rewards, ending = self._act(actions)
         self.reset(restarting)
         return self.observe(), rewards, ending
 

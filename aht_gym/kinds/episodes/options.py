@@ -9,6 +9,7 @@ import numpy as np
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.data.files.true_models import TrueModel
+from aht_gym.observations.experiments import FEATURES
 from aht_gym.observations.observers import OBSERVATIONS
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -63,6 +64,19 @@ class Options:
     def other_outcomes(self) -> str | None:
         """The option that takes the outcomes from elsewhere than the model, if one does."""
         return next((key for key in _SOURCES if getattr(self, key) is not None), None)
+
+    def cells_of_an_episode(self) -> int:
+        """About how many numbers it takes in a step, for the limit on `num_envs`."""
+        model = self.problem.model
+        hypotheses, experiments, outcomes = model.shape
+        cells = hypotheses + experiments + outcomes
+        if self.observation == "experiments":
+            cells += experiments * FEATURES
+        if self.observation == "counts" or model.fitted:
+            cells += experiments * outcomes
+        if model.fitted:  # each episode has probabilities of its own
+            cells += hypotheses * outcomes
+        return cells
 
     def stop_cutoffs(self) -> np.ndarray | None:
         """[K]: the confidence at which the env ends an episode early. None if it never does."""

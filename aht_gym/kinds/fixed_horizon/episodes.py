@@ -4,12 +4,11 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 
 from aht_gym.core.actions import from_decisions, to_decisions, unmasked
 from aht_gym.core.beliefs import Rule, class_log_belief, kept_finite, with_infinities
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
+from aht_gym.kinds.episodes.batch import Ending, Episodes
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
 from aht_gym.kinds.fixed_horizon.rewards import REWARDS, DecisionReward, warn_of_ruinous_cost
 from aht_gym.kinds.fixed_horizon.thresholds import (
@@ -39,6 +38,9 @@ class FixedHorizonEpisodes(Episodes):
         if options.given_target:
             self._prior = self.problem.model.prior_within_class[list(self.problem.declarable)]
         self._dense = REWARDS[options.reward].dense
+        # This one pays whatever the outcome is, so it needs no copy of the state before the step.
+        self._pays_ahead = options.reward == "shaped" and not self.problem.model.fitted
+        self._pays_decision = self._agent_decides or not self._dense
         self._shows_experiment = not self.observer.markov
         self._masked = self._agent_decides or self.problem.restricted
         if not is_named(options.threshold, BALANCED, CALIBRATED):
@@ -64,16 +66,20 @@ class FixedHorizonEpisodes(Episodes):
             twin.rewards = self.rewards
         return twin
 
-    def step(self, actions: np.ndarray) -> Step:
-        if not self.started:
-            raise ResetNeeded("Call reset() before the first step().")
+    def _act(self, actions: np.ndarray) -> tuple[np.ndarray | None, Ending | None]:
         state = self.state
         experiments = actions
         declaring = self._at_horizon() if self._agent_decides else None
         if self._masked:
             self._check(actions)
             experiments = unmasked(self.problem, state, actions)
-        before = (state.log_belief.copy(), state.steps.copy()) if self._dense else None
+        rewards = before = None
+        if self._pays_ahead:
+            rewards = self.rewards.potential.expected_gains(
+                state.log_belief, state.steps, experiments, self.reward_scale
+            )
+        elif self._dense:
+            before = state.log_belief.copy(), state.steps.copy()
         finished = self._transitions.step(
             state, state.steps, self._sources, self._streams, experiments
         )
@@ -81,13 +87,14 @@ class FixedHorizonEpisodes(Episodes):
             self._check(actions)
         if self._shows_experiment:
             state.experiment = experiments.copy()
-        rewards = self._pay_for_experiments(experiments, *before) if before else None
+        if before:
+            rewards = self._pay_for_experiments(experiments, *before)
         if self.recording:
             self.recording.add(state, experiments)
         if not finished:
-            return self._observe(state), rewards, None
+            return rewards, None
         ending = self._at_horizon() if declaring is None else declaring
-        return self._observe(state), *self._finish(ending, actions, rewards)
+        return self._finish(ending, actions, rewards)
 
     def _pay_for_experiments(
         self, experiments: np.ndarray, log_belief: np.ndarray, steps: np.ndarray
@@ -106,7 +113,7 @@ class FixedHorizonEpisodes(Episodes):
     def _finish(
         self, mask: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None
     ) -> tuple[np.ndarray | None, Ending | None]:
-        which = np.flatnonzero(mask)
+        which = mask.nonzero()[0]
         if len(which) == 0:
             return rewards, None
         log_belief = self.state.log_belief.take(which, axis=1)
@@ -118,10 +125,10 @@ class FixedHorizonEpisodes(Episodes):
         else:
             decisions = self.rule.passing(candidates, levels)
         rewards = np.zeros(self.count) if rewards is None else rewards
-        classes = class_log_belief(model, kept_finite(self.problem, log_belief))
-        true_classes = model.class_of[truths]
-        pay = self.rewards.for_decision(classes, decisions, true_classes)
-        rewards[which] += self.reward_scale * pay
+        if self._pays_decision:
+            classes = class_log_belief(model, kept_finite(self.problem, log_belief))
+            pay = self.rewards.for_decision(classes, decisions, model.class_of[truths])
+            rewards[which] += self.reward_scale * pay
         self.over[which] = True
         if self.hook or self.recording:
             spent = np.full(len(which), float(self._horizon))

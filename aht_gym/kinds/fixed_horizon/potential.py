@@ -12,10 +12,18 @@ steps left, T² = 1 + t·v and S² = 1 + t·v·`pooling`, where v is one step's 
 
 import numpy as np
 
-from aht_gym._utils.compiling import compiled, inlined, quick_exp, quick_log
-from aht_gym.core.beliefs import Rule, class_log_belief, posterior
+from aht_gym._utils.compiling import block_size, compiled, inlined, quick_exp, quick_log
+from aht_gym.core.beliefs import (
+    Rule,
+    class_log_belief,
+    log_sum_exp,
+    pool,
+    posterior,
+    quick_posterior,
+)
+from aht_gym.core.models.model import RULED_OUT
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.observations.features import log_masses_against
+from aht_gym.core.rivals import rival_mass, weigh_rivals
 from aht_gym.scoring.scores.calibration import Calibration
 
 _LOGISTIC_VARIANCE = np.pi**2 / 3
@@ -60,49 +68,66 @@ class Potential:
         self.rule = rule
         self.given_target = given_target
         self.pooling = 1.0 if problem.symmetric else pooling
-        self._weights = np.exp(log_declaration_weights(rule))
+        model = problem.model
         declarable = list(problem.declarable)
         variance = float(np.square(calibration.deviations).mean()) / _LOGISTIC_VARIANCE
-        log_prior = np.log(problem.model.class_prior)
-        sharpness = np.array([(1 + variance * self.pooling) ** -0.5])
-        _, masses_against = log_masses_against(log_prior[:, None], sharpness)
-        # What the temperature takes off the confidence at the start.
-        softening = (rule.start - log_prior + masses_against[:, 0])[declarable]
+        log_prior = np.log(model.class_prior)
+        warm = np.sqrt(1 + variance * self.pooling)
+        rivals = [warm * log_sum_exp(np.delete(log_prior, i) / warm) for i in declarable]
+        softening = (rule.start - log_prior)[declarable] + rivals  # of the confidence at the start
         self.drifts = (np.array(calibration.means) + softening) / problem.horizon
         self.variance = variance / problem.horizon
 
+        left = np.arange(problem.horizon + 1)
+        low, high = (np.sqrt(1 + left * self.variance * x) for x in (1, self.pooling))
+        self._temperatures = np.array([1 / high, high / low])
+        weights = np.exp(log_declaration_weights(rule)[declarable])
+        self._bars = np.array([rule.cutoffs[declarable], self.drifts, weights])
+        self._class_of = np.array(model.class_of) if model.has_classes else None
+        self._members = np.flatnonzero(model.class_of == problem.target)
+        self._log_likelihoods = np.where(model.likelihoods > 0, model.log_likelihoods, RULED_OUT)
+
     def parts(self, log_belief: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The stake and the shortfall, each [n], from the log-belief over the classes [K, n]."""
-        left = self.problem.horizon - steps
         target = self.problem.target
-        cutoffs = self.rule.cutoffs
-        drifts = self.drifts
-        variance = self.variance
+        known = log_belief[target] if self.given_target else quick_posterior(log_belief)[1]
+        logs = np.ascontiguousarray(log_belief - known)
+        left = self.problem.horizon - steps
         if target is None:
-            return _symmetric_parts(log_belief, left, cutoffs, self._weights, drifts, variance)
-        missed = _probability_of_missing(
-            log_belief, left, target, cutoffs[target], drifts[0], variance, self.pooling
-        )
-        if self.given_target:
-            return np.ones(len(missed)), missed
-        stake = posterior(log_belief)[target]
-        return stake, stake * missed
+            return _symmetric_parts(logs, left, self._temperatures, self._bars)
+        return _targeted_parts(logs, left, self._temperatures, self._bars, target)
 
     def __call__(self, log_belief: np.ndarray, steps: np.ndarray) -> np.ndarray:
         stake, shortfall = self.parts(class_log_belief(self.problem.model, log_belief), steps)
         return stake - shortfall
 
-    def probabilities_of(self, log_belief: np.ndarray, experiments: np.ndarray) -> np.ndarray:
-        """[n, Y]: `outcome_probabilities` for just one experiment in each episode."""
-        model = self.problem.model
-        likelihoods = self.problem.model.likelihoods
-        if self.given_target and not model.has_classes:
-            return likelihoods[self.problem.target].take(experiments, axis=0)
-        if self.given_target:
-            log_belief = np.where(
-                model.class_of[:, None] == self.problem.target, log_belief, -np.inf
-            )
-        return np.einsum("mn,mny->ny", posterior(log_belief), likelihoods.take(experiments, axis=1))
+    def expected_gains(
+        self, log_belief: np.ndarray, steps: np.ndarray, experiments: np.ndarray, scale: float
+    ) -> np.ndarray:
+        """[n]: `scale` times the mean of Φ(next) − Φ(now). It is 0 at the horizon."""
+        target = self.problem.target
+        if not self.given_target:
+            _, known = quick_posterior(log_belief)
+        elif self._class_of is None:
+            known = log_belief[target]
+        else:
+            _, known = quick_posterior(log_belief[self._members])
+        gains = np.empty(len(steps))
+        _expected_gains(
+            log_belief,
+            known,
+            steps,
+            experiments,
+            self._log_likelihoods,
+            self._class_of,
+            self._temperatures,
+            self._bars,
+            target,
+            True if target is None else None,
+            scale,
+            gains,
+        )
+        return gains
 
     def outcome_probabilities(self, log_belief: np.ndarray) -> np.ndarray:
         """[n, U, Y]: each outcome's probability, for all that the agent knows."""
@@ -120,63 +145,132 @@ def _missing(odds: float, left: int) -> float:
 
 
 @compiled
-def _probability_of_missing(
-    log_belief: np.ndarray,
-    left: np.ndarray,
-    target: int,
-    cutoff: float,
-    drift: float,
-    variance: float,
-    pooling: float,
-) -> np.ndarray:
-    hypotheses, count = log_belief.shape
-    missed = np.zeros(count)
+def _targeted_parts(
+    logs: np.ndarray, left: np.ndarray, temperatures: np.ndarray, bars: np.ndarray, target: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Both parts are in proportion to e^`logs`, which need not sum to 1.
+
+    Args:
+        temperatures: 1/S and S/T, by the steps `left`.
+        bars: The cutoff, the drift and the weight of each declarable class.
+    """
+    classes, count = logs.shape
+    stake = np.empty(count)
+    odds = np.empty(count)
     sharpness = np.empty(count)
     level = np.empty(count)
+    cutoff, drift = bars[0, 0], bars[1, 0]
     for e in range(count):
-        sharpness[e] = 1 / np.sqrt(1 + left[e] * variance * pooling)  # 1/S
-        level[e] = log_belief[target, e] + left[e] * drift - cutoff
-    for m in range(hypotheses):
-        if m != target:
+        sharpness[e] = temperatures[0, np.uint64(left[e])]
+    for e in range(count):
+        level[e] = logs[target, e] + left[e] * drift - cutoff
+        stake[e] = quick_exp(logs[target, e])
+        odds[e] = 0.0
+    for k in range(classes):
+        if k != target:
             for e in range(count):
-                missed[e] += quick_exp(min((log_belief[m, e] - level[e]) * sharpness[e], 100.0))
-    if pooling != 1:
-        for e in range(count):
-            power = 1 / (sharpness[e] * np.sqrt(1 + left[e] * variance))  # S/T
-            missed[e] = quick_exp(min(power * quick_log(missed[e]), 100.0))
+                odds[e] += quick_exp(min((logs[k, e] - level[e]) * sharpness[e], 100.0))
     for e in range(count):
-        missed[e] = _missing(missed[e], left[e])
-    return missed
+        level[e] = temperatures[1, np.uint64(left[e])]
+    for e in range(count):
+        level[e] *= quick_log(odds[e])
+    for e in range(count):
+        odds[e] = stake[e] * _missing(quick_exp(min(level[e], 100.0)), left[e])
+    return stake, odds
 
 
 @compiled
 def _symmetric_parts(
-    log_belief: np.ndarray,
-    left: np.ndarray,
-    cutoffs: np.ndarray,
-    weights: np.ndarray,
-    drifts: np.ndarray,
-    variance: float,
+    logs: np.ndarray, left: np.ndarray, temperatures: np.ndarray, bars: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    hypotheses, count = log_belief.shape
-    sharpness = 1 / np.sqrt(1 + left * variance)
-    top, masses_against = log_masses_against(log_belief, sharpness)
-    total = np.zeros(count)
-    stake = np.zeros(count)
-    shortfall = np.zeros(count)
-    beliefs = np.empty(count)
+    """As `_targeted_parts`, summed over the classes."""
+    classes, count = logs.shape
+    stake = np.empty(count)
+    shortfall = np.empty(count)
+    sharpness = np.empty(count)
     missed = np.empty(count)
-    for m in range(hypotheses):
-        cutoff = cutoffs[m]
-        drift = drifts[m]
-        weight = weights[m]
+    for e in range(count):
+        sharpness[e] = temperatures[0, np.uint64(left[e])]
+        stake[e] = shortfall[e] = 0.0
+    top, second, weights, rest, behind = weigh_rivals(logs, sharpness)
+    for k in range(classes):
+        cutoff, drift, weight = bars[0, k], bars[1, k], bars[2, k]
         for e in range(count):
-            beliefs[e] = quick_exp(log_belief[m, e] - top[e])
+            leads = logs[k, e] == top[e]
+            margin = logs[k, e] - (second[e] if leads else top[e]) + left[e] * drift - cutoff
+            mass = rival_mass(leads, weights[k, e], rest[e], behind[e])
+            missed[e] = _missing(mass * quick_exp(min(-margin * sharpness[e], 100.0)), left[e])
         for e in range(count):
-            margin = log_belief[m, e] - masses_against[m, e] + left[e] * drift - cutoff
-            missed[e] = _missing(quick_exp(min(-margin * sharpness[e], 100.0)), left[e])
-        for e in range(count):
-            total[e] += beliefs[e]
-            stake[e] += weight * beliefs[e]
-            shortfall[e] += weight * beliefs[e] * missed[e]
-    return stake / total, shortfall / total
+            own_stake = weight * quick_exp(logs[k, e])
+            stake[e] += own_stake
+            shortfall[e] += own_stake * missed[e]
+    return stake, shortfall
+
+
+@compiled
+def _expected_gains(
+    log_belief: np.ndarray,
+    known: np.ndarray,
+    steps: np.ndarray,
+    experiments: np.ndarray,
+    log_likelihoods: np.ndarray,
+    class_of: np.ndarray | None,
+    temperatures: np.ndarray,
+    bars: np.ndarray,
+    target: int | None,
+    symmetric: bool | None,
+    scale: float,
+    gains: np.ndarray,
+) -> None:
+    """An outcome's probability times its Φ is Φ of the products ρ(m)·p(y | m), not normalised.
+
+    A block of episodes has its beliefs now in the first columns, and then those for each outcome.
+
+    Args:
+        known: [n], the log-mass of the hypotheses that may be true.
+        target, symmetric: One of them is None, so that numba leaves out its branch.
+    """
+    hypotheses, choices, outcomes = log_likelihoods.shape
+    flat_likelihoods = log_likelihoods.ravel()
+    horizon = temperatures.shape[1] - 1
+    block = 32 * block_size(32 * hypotheses * (outcomes + 1))
+    for first in range(0, len(steps), block):
+        size = min(block, len(steps) - first)
+        done = steps[first:]
+        chosen = experiments[first:]
+        mass = known[first:]
+        gain = gains[first:]
+        logs = np.empty((hypotheses, (outcomes + 1) * size))
+        left = np.empty((outcomes + 1) * size, np.int64)
+        cells = np.empty(size, np.int64)
+        for e in range(size):
+            # An experiment that is out of range is refused later, by the step itself.
+            cells[e] = min(max(chosen[e], 0), choices - 1) * outcomes
+            gain[e] = 0.0
+        for y in range(outcomes + 1):
+            times = left[y * size :]
+            for e in range(size):
+                times[e] = max(horizon - done[e] - (y > 0), 0)
+        for m in range(hypotheses):
+            row = log_belief[m, first:]
+            for e in range(size):
+                logs[m, e] = row[e] - mass[e]
+            for y in range(outcomes):
+                table = flat_likelihoods[m * choices * outcomes + y :]
+                after = logs[m, (y + 1) * size :]
+                for e in range(size):
+                    after[e] = row[e] - mass[e] + table[np.uint64(cells[e])]
+        if class_of is not None:
+            classes = np.empty((class_of.max() + 1, len(left)))
+            pool(logs, class_of, True, classes)
+            logs = classes
+        if target is not None:
+            stake, shortfall = _targeted_parts(logs, left, temperatures, bars, target)
+        if symmetric is not None:
+            stake, shortfall = _symmetric_parts(logs, left, temperatures, bars)
+        for y in range(outcomes + 1):
+            sign = scale if y else -scale
+            stakes = stake[y * size :]
+            shortfalls = shortfall[y * size :]
+            for e in range(size):
+                gain[e] += sign * (stakes[e] - shortfalls[e]) if done[e] < horizon else 0.0

@@ -1,10 +1,12 @@
-"""The rewards. Each has a part paid after every experiment and a part for the decision."""
+"""The rewards. Each has a part paid after every experiment and a part for the decision.
+
+A dense one pays for the decision only if the agent makes it.
+"""
 
 import warnings
 
 import numpy as np
 
-from aht_gym.core.bayes import evidence_table
 from aht_gym.core.beliefs import (
     Rule,
     class_log_belief,
@@ -62,7 +64,6 @@ class DecisionReward:
         self.problem = options.problem
         self.rule = rule
         self.given_target = options.given_target
-        self.agent_decides = options.decision == "agent"
         self.weights = np.exp(log_declaration_weights(rule))
         self.log_costs = log_error_costs(rule)
 
@@ -154,28 +155,17 @@ class ShapedReward(ExpectedReward):
         calibration = calibration_for(problem, options.threshold)
         pooling = WIDE_POOLING if options.version else 1.0
         self.potential = Potential(problem, rule, options.given_target, calibration, pooling)
-        hypotheses, experiments, outcomes = problem.model.shape
-        evidence = evidence_table(problem.model).reshape(hypotheses, experiments, outcomes)
-        # One more outcome, which tells nothing, gets Φ(now) from the same call as Φ(next).
-        self._moves = np.pad(evidence, ((0, 0), (0, 0), (0, 1)))
-        self._earlier = np.eye(outcomes + 1, dtype=np.int64)[-1]
 
     def for_experiment(
         self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
     ) -> np.ndarray:
         if self.problem.model.fitted:  # its probabilities move, so pay the step that was taken
             return self.potential(after, steps) - self.potential(before, steps - 1)
-        beliefs = self._moves.take(experiments, axis=1) + before[:, :, None]
-        times = (steps[:, None] - self._earlier).ravel()
-        values = self.potential(beliefs.reshape(len(before), -1), times).reshape(len(steps), -1)
-        probabilities = self.potential.probabilities_of(before, experiments)
-        return np.einsum("ny,ny->n", probabilities, values[:, :-1]) - values[:, -1]
+        return self.potential.expected_gains(before, steps - 1, experiments, 1.0)
 
     def for_decision(
         self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
     ) -> np.ndarray:
-        if not self.agent_decides:
-            return np.zeros(len(decisions))
         at_horizon = np.full(len(decisions), self.problem.horizon)
         best = np.subtract(*self.potential.parts(log_belief, at_horizon))
         return super().for_decision(log_belief, decisions, truths) - best
@@ -190,13 +180,6 @@ class ConfidenceReward(ExpectedReward):
         self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
     ) -> np.ndarray:
         return self._level(after) - self._level(before)
-
-    def for_decision(
-        self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
-    ) -> np.ndarray:
-        if not self.agent_decides:
-            return np.zeros(len(decisions))
-        return super().for_decision(log_belief, decisions, truths)
 
     def _level(self, log_belief: np.ndarray) -> np.ndarray:
         classes = class_log_belief(self.problem.model, kept_finite(self.problem, log_belief))

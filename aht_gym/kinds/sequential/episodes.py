@@ -4,34 +4,29 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from aht_gym.core.actions import action_count, best_declarations, least_worth_declaring, unmasked
+from aht_gym.core.actions import best_declarations
 from aht_gym.core.beliefs import (
     SAME_CONFIDENCE,
     Rule,
     class_log_belief,
     kept_finite,
     mean_confidence,
-    posterior,
     prior_confidence,
+    quick_posterior,
 )
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import NOTHING
-from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
+from aht_gym.kinds.episodes.batch import Ending, Episodes
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
-from aht_gym.strategies.stopping_rules import (
-    first_order_cutoffs,
-    free_test_left,
-    none_left,
-)
+from aht_gym.strategies.stopping_rules import first_order_cutoffs, free_test_left
 
 
 class SequentialEpisodes(Episodes):
-    """Some end at nearly every step, so endings and restarts are compiled too."""
+    """Some end at nearly every step, so endings are compiled too."""
 
     blank_info: ClassVar = {"outcome": -1, "decision": -2, "truth": -1, "samples": 0, "cost": 0.0}
     problem: SequentialProblem
@@ -52,9 +47,12 @@ class SequentialEpisodes(Episodes):
         self._costs = np.append(0.0, problem.costs)  # of no reading, and then of each experiment
         self._spent = np.zeros(count)
         self._clock = np.zeros(count, np.int64)
-        self._plain = problem.even_losses and not (model.has_classes or problem.restricted)
+        self._zeros = np.zeros(count, np.int64)
+        self._all = np.ones(count, bool)
+        self._restricted = problem.restricted
+        self._has_free_tests = problem.restricted and min(problem.costs) == 0
+        self._experiments = model.shape[1]
         self._choices = int(self.action_space.n)
-        self._least_worth_declaring = least_worth_declaring(problem)
         self._cost_to_go = CostToGo(self.priced) if options.reward == "shaped" else None
         self._pays_confidence = options.reward == "confidence"
         self._values = None
@@ -77,11 +75,6 @@ class SequentialEpisodes(Episodes):
             self.problem, np.nan_to_num(self.cutoffs, posinf=0) - prior_confidence(self.problem)
         )
 
-    @cached_property
-    def _arrays(self) -> kernels.Arrays:
-        state = self.state
-        return kernels.Arrays(state.log_belief, state.steps, self._spent, self._truth, self.over)
-
     def reset(self, which: np.ndarray, truth: ArrayLike | None = None) -> None:
         super().reset(which, truth)
         self._spent[which] = 0
@@ -91,72 +84,51 @@ class SequentialEpisodes(Episodes):
         twin = super().fork(random)
         twin._spent = self._spent.copy()
         twin._clock = self._clock.copy()
-        vars(twin).pop("_arrays", None)
         return twin
 
-    def step_and_restart(self, actions: np.ndarray) -> Step:
-        if self.hook or self.recording or self._transitions.replayed:
-            return super().step_and_restart(actions)
-        return self.step(actions, restart=True)
-
-    def step(self, actions: np.ndarray, restart: bool = False) -> Step:
-        if not self.started:
-            raise ResetNeeded("Call reset() before the first step().")
-        arrays = self._arrays
-        actions, rewards, ending = self._read(arrays, actions)
+    def _act(self, actions: np.ndarray) -> tuple[np.ndarray, Ending | None]:
+        rewards, ending = self._read(actions)
         if not self._agent_decides:
-            self._stop_by_rule(arrays, ending)
-        if restart:
-            over = self.over.nonzero()[0]
-            kernels.restart(arrays, over, self._streams, self._prior)
-            self._transitions.clear_counts(self.state, over)
+            self._stop_by_rule(ending)
         which = ending.nonzero()[0]
-        ended = (
-            Ending(ending, self._settle(arrays, which, actions, rewards)) if len(which) else None
-        )
-        if self.reward_scale != 1:
-            rewards *= self.reward_scale
-        return self.observe(), rewards, ended
+        ended = Ending(ending, self._settle(which, actions, rewards)) if len(which) else None
+        return rewards, ended
 
-    def _read(self, arrays: kernels.Arrays, actions: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Do the readings. Returns what the actions did, their pay, and which declared."""
+    def _read(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Do the readings. Returns their pay, and which episodes declare instead."""
         state = self.state
-        count = self.count
-        choices = self._choices
-        if self.problem.restricted:
+        transitions = self._transitions
+        scale = self.reward_scale
+        readings = np.empty(self.count, np.int64)
+        declaring = np.empty(self.count, bool)
+        rewards = np.empty(self.count)
+        next_legal = transitions.next_legal(state, actions) if self._restricted else actions
+        regrets = self._regrets_of_tests(actions, next_legal) if self._values else None
+        gaps = self._reveal_gaps(actions) if transitions.replayed else None
+        price = 0.0 if self.problem.budget else scale  # readings within a budget are free
+        rules = (self._choices, self._costs, price, self._horizon)
+        results = (self._clock, readings, declaring, rewards)
+        if not kernels.charge(
+            actions, next_legal, self.over, *rules, state.steps, self._spent, *results
+        ):
             self._check(actions)
-            actions = unmasked(self.problem, state, actions)
-            choices = action_count(self.problem, True)
-        regrets = self._regrets_of_tests(actions) if self._values else None
-        gaps = self._reveal_gaps(actions) if self._transitions.replayed else None
-        step = kernels.Readings(
-            self._clock, np.empty(count, np.int64), np.empty(count), np.empty(count, bool)
-        )
-        if not kernels.charge(arrays, actions, choices, self._costs, self._horizon, step):
-            self._check(actions)
-        _, experiments, rewards, declaring = step
         if gaps is not None:  # a test that the subject lacks is no reading, and costs nothing
             self._clock[gaps] = self._horizon
             state.steps[gaps] -= 1
-            self._spent[gaps] += rewards[gaps]
+            self._spent[gaps] -= self._costs[readings[gaps] + 1]
             rewards[gaps] = 0
-        if self.problem.budget:  # readings within it are free
-            rewards[:] = 0
         if regrets is not None:
-            rewards[:] = -regrets
+            rewards[:] = -scale * regrets
         if self._cost_to_go:
-            saved = self._cost_to_go(state.log_belief) - self._cost_to_go.expected_after(
-                state, experiments
-            )
-            rewards += saved * (self._clock < self._horizon)
+            self._cost_to_go.add_savings(state, readings, scale, rewards)
         before = self._confidence() if self._pays_confidence else None
-        self._transitions.step(state, self._clock, self._sources, self._streams, experiments)
+        transitions.step(state, self._clock, self._sources, self._streams, readings)
         if before is not None:
-            rewards += self._confidence() - before
-        state.experiment = experiments
+            rewards += scale * (self._confidence() - before)
+        state.experiment = readings
         if self.recording:
-            self.recording.add(state, experiments)
-        return actions, rewards, declaring
+            self.recording.add(state, readings)
+        return rewards, declaring
 
     def _confidence(self) -> np.ndarray:
         """[n]. An agent that stops by itself is paid for none past where stopping is best."""
@@ -170,13 +142,14 @@ class SequentialEpisodes(Episodes):
         return float(self.cutoffs.max())
 
     def _reveal_gaps(self, actions: np.ndarray) -> np.ndarray:
+        self._check(actions)
         asked = np.where(self.over, NOTHING, actions)
         return self._transitions.reveal_gaps(self.state, self._sources, asked)
 
-    def _regrets_of_tests(self, actions: np.ndarray) -> np.ndarray:
+    def _regrets_of_tests(self, actions: np.ndarray, next_legal: np.ndarray) -> np.ndarray:
         """[n]: 0 for an episode that does no test now."""
         assert self._values
-        reads = (actions >= 0) & (actions < self.problem.model.shape[1])
+        reads = (actions >= 0) & (actions < self._experiments) & (actions == next_legal)
         rows = np.flatnonzero(reads & ~self.over & (self.state.steps < self._horizon))
         regrets = np.zeros(self.count)
         if len(rows):
@@ -186,41 +159,47 @@ class SequentialEpisodes(Episodes):
             )
         return regrets.clip(min=0)
 
-    def _stop_by_rule(self, arrays: kernels.Arrays, ending: np.ndarray) -> None:
-        if self._plain:
-            kernels.mark_confident(arrays, self.cutoffs, self._horizon, ending)
-            return
-        _, leaders, levels = best_declarations(self.problem, self.state.log_belief)
-        sure = levels >= self.cutoffs[leaders] - SAME_CONFIDENCE
-        sure &= ~free_test_left(self.problem, self.state)
-        ending |= (sure | none_left(self.problem, self.state)) & ~self.over
+    def _stop_by_rule(self, ending: np.ndarray) -> None:
+        problem = self.problem
+        state = self.state
+        may_stop = ~free_test_left(problem, state) if self._has_free_tests else self._all
+        if not problem.even_losses:  # it is the expected loss that must reach the cutoff
+            _, leaders, levels = best_declarations(problem, state.log_belief)
+            ending |= (levels >= self.cutoffs[leaders] - SAME_CONFIDENCE) & may_stop & ~self.over
+            may_stop = ~self._all
+        classes = class_log_belief(problem.model, state.log_belief, True)
+        first = self._zeros
+        if self._restricted:
+            first = self._transitions.next_legal(state, first)
+        limits = (first, self._experiments, state.steps, self._horizon)
+        kernels.mark_endings(classes, self.cutoffs, may_stop, *limits, self.over, ending)
 
     def _settle(
-        self, arrays: kernels.Arrays, which: np.ndarray, actions: np.ndarray, rewards: np.ndarray
+        self, which: np.ndarray, actions: np.ndarray, rewards: np.ndarray
     ) -> dict[str, np.ndarray]:
         """End these episodes, pay for their decisions, and return their last `info`."""
-        experiments = len(self._costs) - 1
-        sampled = self.options.reward == "decision"
-        if self._plain:
-            decisions = kernels.declarations(
-                arrays.log_belief, which, actions, experiments, self._least_worth_declaring
-            )
-        else:
-            best = best_declarations(self.problem, arrays.log_belief.take(which, axis=1)).actions
-            decisions = np.where(actions[which] < experiments, best, actions[which]) - experiments
-        if sampled:
-            kernels.charge_errors(which, decisions, self._truth, self._losses_by_truth, rewards)
-        elif self._values:
-            state = self.state.take(which)
-            losses = self._values.of_declarations(state)[np.arange(len(which)), decisions]
-            rewards[which] -= (losses - self._values.of_states(state)).clip(min=0)
-        elif self._agent_decides or not self._pays_confidence:
-            beliefs = arrays.log_belief.take(which, axis=1)
-            rewards[which] -= (posterior(beliefs) * self._losses_by_truth[:, decisions]).sum(axis=0)
-            rewards[which] += self._cost_to_go(beliefs) if self._cost_to_go else 0
+        state = self.state
+        scale = self.reward_scale
+        log_belief = state.log_belief.take(which, axis=1)
+        decisions = best_declarations(self.problem, log_belief).actions
         whole = np.zeros((3, self.count), np.int64)
         cost = np.zeros(self.count)
-        kernels.close(arrays, which, decisions, len(self._losses), whole, cost)
+        episodes = (self._truth, state.steps, self._spent, self.over)
+        sizes = (self._experiments, len(self._losses))
+        kernels.close(which, actions, *sizes, *episodes, decisions, whole, cost)
+        if self.options.reward == "decision":
+            losses = self._losses_by_truth
+            kernels.charge_errors(which, decisions, self._truth, losses, scale, rewards)
+        elif self._values:
+            ended = state.take(which)
+            losses = self._values.of_declarations(ended)[np.arange(len(which)), decisions]
+            rewards[which] -= scale * (losses - self._values.of_states(ended)).clip(min=0)
+        elif self._agent_decides or not self._pays_confidence:
+            beliefs, _ = quick_posterior(class_log_belief(self.problem.model, log_belief, True))
+            saved = self._cost_to_go(beliefs) if self._cost_to_go else np.zeros(len(which))
+            kernels.charge_expected_errors(
+                which, decisions, beliefs, self._losses, saved, scale, rewards
+            )
         if self.hook or self.recording:
-            self._note_ending(which, decisions + experiments, self._spent[which])
+            self._note_ending(which, decisions + self._experiments, self._spent[which])
         return {"decision": whole[0], "truth": whole[1], "samples": whole[2], "cost": cost}

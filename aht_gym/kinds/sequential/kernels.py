@@ -2,127 +2,134 @@
 vectorises.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from aht_gym._utils.compiling import compiled
 from aht_gym.core.beliefs import SAME_CONFIDENCE, leading
 from aht_gym.core.problems.base import INCONCLUSIVE
-from aht_gym.core.streams import draw
-
-
-class Arrays(NamedTuple):
-    """The env's episodes: `log_belief` is [M, n], and the rest [n]."""
-
-    log_belief: np.ndarray
-    steps: np.ndarray
-    spent: np.ndarray
-    truth: np.ndarray
-    over: np.ndarray
-
-
-class Readings(NamedTuple):
-    """What one step does to each episode. `clock` is at the horizon where there is no reading."""
-
-    clock: np.ndarray
-    experiments: np.ndarray
-    rewards: np.ndarray
-    declaring: np.ndarray
+from aht_gym.core.state import NOTHING
 
 
 @compiled
 def charge(
-    episodes: Arrays,
     actions: np.ndarray,
+    next_legal: np.ndarray,
+    over: np.ndarray,
     choices: int,
     costs: np.ndarray,
+    price: float,
     horizon: int,
-    out: Readings,
+    steps: np.ndarray,
+    spent: np.ndarray,
+    clock: np.ndarray,
+    readings: np.ndarray,
+    declaring: np.ndarray,
+    rewards: np.ndarray,
 ) -> bool:
-    """Pay for the readings, and fill in `out`. `costs` begins with a 0 for no reading.
+    """Count the readings and pay for them. False, with nothing changed, if an action is no choice.
 
-    False, with nothing changed, if an action is out of range.
+    Args:
+        costs: Of no reading, which is 0, and then of each experiment.
+        price: What the reward charges for a unit of cost.
+        clock: Gets the steps so far, or the horizon where there is no reading.
+        readings: Gets the experiment that each episode does, or `NOTHING`.
     """
-    _, steps, spent, _, over = episodes
-    clock, experiments, rewards, declaring = out
     faults = 0
     for e in range(len(actions)):
         faults += (np.uint64(actions[e]) >= np.uint64(choices)) & ~over[e]
     if faults:
         return False
     for e in range(len(actions)):
-        reads = (actions[e] < len(costs) - 1) & (steps[e] < horizon) & ~over[e]
-        experiments[e] = (actions[e] + 1) * reads
+        legal = (actions[e] < len(costs) - 1) & (actions[e] == next_legal[e])
+        readings[e] = actions[e] if legal & (steps[e] < horizon) & ~over[e] else NOTHING
     for e in range(len(actions)):
-        rewards[e] = 0.0 - costs[np.uint64(experiments[e])]
+        rewards[e] = costs[np.uint64(readings[e] + 1)]
     for e in range(len(actions)):
-        spent[e] -= rewards[e]
+        spent[e] += rewards[e]
+        rewards[e] = 0.0 - price * rewards[e]
     for e in range(len(actions)):
-        declaring[e] = (experiments[e] == 0) & ~over[e]
+        declaring[e] = (readings[e] == NOTHING) & ~over[e]
     for e in range(len(actions)):
-        reads = experiments[e] > 0
-        clock[e] = steps[e] if reads else horizon
-        steps[e] += reads
-        experiments[e] -= reads
+        clock[e] = horizon if readings[e] == NOTHING else steps[e]
+        steps[e] += readings[e] != NOTHING
     return True
 
 
 @compiled
-def mark_confident(episodes: Arrays, cutoffs: np.ndarray, horizon: int, ending: np.ndarray) -> None:
-    """Mark the episodes that have reached their leader's cutoff, or the cap.
+def mark_endings(
+    classes: np.ndarray,
+    cutoffs: np.ndarray,
+    may_stop: np.ndarray,
+    first_legal: np.ndarray,
+    experiments: int,
+    steps: np.ndarray,
+    horizon: int,
+    over: np.ndarray,
+    ending: np.ndarray,
+) -> None:
+    """Mark the episodes with no experiment left, and those that `may_stop` and are at a cutoff.
 
-    The lead over the runner-up is at least the confidence, so few need a closer look.
+    The lead over the runner-up in the log-belief `classes` is at least the confidence, so few need
+    a closer look.
     """
-    log_belief, steps, _, _, over = episodes
     count = len(steps)
+    for e in range(count):
+        ending[e] |= ((first_legal[e] >= experiments) | (steps[e] >= horizon)) & ~over[e]
     lowest = np.inf
-    for cutoff in cutoffs:
-        lowest = min(lowest, cutoff - SAME_CONFIDENCE)
+    for k in range(len(cutoffs)):
+        lowest = min(lowest, cutoffs[k] - SAME_CONFIDENCE)
     top = np.empty(count)
     second = np.empty(count)
     for e in range(count):
-        top[e] = max(log_belief[0, e], log_belief[1, e])
-        second[e] = min(log_belief[0, e], log_belief[1, e])
-    for m in range(2, len(log_belief)):
+        top[e] = second[e] = -np.inf
+    for k in range(len(classes)):
         for e in range(count):
-            second[e] = max(second[e], min(log_belief[m, e], top[e]))
-            top[e] = max(top[e], log_belief[m, e])
-    for e in range(count):
-        ending[e] = ((top[e] - second[e] >= lowest) | (steps[e] >= horizon)) & ~over[e]
+            second[e] = max(second[e], min(classes[k, e], top[e]))
+            top[e] = max(top[e], classes[k, e])
     which = np.empty(count, np.int64)
     found = 0
     for e in range(count):
-        if ending[e]:
-            which[found] = e
-            found += 1
-    leaders, levels = _leading_among(log_belief, which[:found])
-    for k, e in enumerate(which[:found]):
-        ending[e] = levels[k] >= cutoffs[leaders[k]] - SAME_CONFIDENCE or steps[e] >= horizon
+        which[found] = e
+        found += (top[e] - second[e] >= lowest) & may_stop[e] & ~over[e]
+    if not found:
+        return
+    near = np.empty((len(classes), found))
+    for k in range(len(classes)):
+        for place in range(found):
+            near[k, place] = classes[k, which[place]]
+    leaders, levels = leading(near)
+    for place in range(found):
+        ending[which[place]] |= levels[place] >= cutoffs[leaders[place]] - SAME_CONFIDENCE
 
 
 @compiled
-def _leading_among(log_belief: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    beliefs = np.empty((len(log_belief), len(which)))
-    for m in range(len(log_belief)):
-        for k in range(len(which)):
-            beliefs[m, k] = log_belief[m, which[k]]
-    return leading(beliefs)
+def close(
+    which: np.ndarray,
+    actions: np.ndarray,
+    experiments: int,
+    classes: int,
+    truth: np.ndarray,
+    steps: np.ndarray,
+    spent: np.ndarray,
+    over: np.ndarray,
+    decisions: np.ndarray,
+    info: np.ndarray,
+    cost: np.ndarray,
+) -> None:
+    """End the episodes. The rows of `info` get their decision, truth and number of readings.
 
-
-@compiled
-def declarations(
-    log_belief: np.ndarray, which: np.ndarray, actions: np.ndarray, experiments: int, least: float
-) -> np.ndarray:
-    """The class that each of these episodes declares, or K for ℵ. An experiment declares
-    the best.
+    `decisions` has their best actions, which stand for an action that is an experiment. It gets
+    the class that each declares, or K for ℵ.
     """
-    final, levels = _leading_among(log_belief, which)
-    for k, e in enumerate(which):
-        best = len(log_belief) if levels[k] < least else final[k]
-        final[k] = actions[e] - experiments if actions[e] >= experiments else best
-    return final
+    for place in range(len(which)):
+        e = which[place]
+        action = actions[e] if actions[e] >= experiments else decisions[place]
+        decisions[place] = action - experiments
+        info[0, e] = INCONCLUSIVE if decisions[place] == classes else decisions[place]
+        info[1, e] = truth[e]
+        info[2, e] = steps[e]
+        cost[e] = spent[e]
+        over[e] = True
 
 
 @compiled
@@ -131,45 +138,26 @@ def charge_errors(
     decisions: np.ndarray,
     truth: np.ndarray,
     losses: np.ndarray,
+    scale: float,
     rewards: np.ndarray,
 ) -> None:
-    for k, e in enumerate(which):
-        rewards[e] -= losses[truth[e], decisions[k]]
+    for place in range(len(which)):
+        rewards[which[place]] -= scale * losses[truth[which[place]], decisions[place]]
 
 
 @compiled
-def close(
-    episodes: Arrays,
+def charge_expected_errors(
     which: np.ndarray,
     decisions: np.ndarray,
-    classes: int,
-    info: np.ndarray,
-    cost: np.ndarray,
+    beliefs: np.ndarray,
+    losses: np.ndarray,
+    saved: np.ndarray,
+    scale: float,
+    rewards: np.ndarray,
 ) -> None:
-    """End the episodes. The rows of `info` get their decision, truth and number of readings."""
-    _, steps, spent, truth, over = episodes
-    for k, e in enumerate(which):
-        info[0, e] = INCONCLUSIVE if decisions[k] == classes else decisions[k]
-        info[1, e] = truth[e]
-        info[2, e] = steps[e]
-        cost[e] = spent[e]
-        over[e] = True
-
-
-@compiled
-def restart(episodes: Arrays, which: np.ndarray, streams: np.ndarray, prior: np.ndarray) -> None:
-    log_belief, steps, spent, truth, over = episodes
-    own = np.empty(len(which), np.uint64)
-    for k, e in enumerate(which):
-        own[k] = streams[e]
-    drawn = draw(prior, own)
-    for k, e in enumerate(which):
-        streams[e] = own[k]
-        truth[e] = drawn[k]
-        steps[e] = 0
-        spent[e] = 0.0
-        over[e] = False
-    for m in range(len(log_belief)):
-        log_prior = math.log(prior[0, m])
-        for e in which:
-            log_belief[m, e] = log_prior
+    """`beliefs` [K, ...] and `saved`, the potential that ending gives back, are of just `which`."""
+    for place in range(len(which)):
+        loss = 0.0
+        for k in range(len(beliefs)):
+            loss += beliefs[k, place] * losses[k, decisions[place]]
+        rewards[which[place]] += scale * (saved[place] - loss)
