@@ -42,8 +42,8 @@ def register_problem(
     Args:
         name: Lower-case letters, digits and hyphens.
         source: Anything that `load_problem` takes, or a function of no arguments that returns it.
-        env_id: A Gymnasium id to register for it, such as "MyPlant-v0". It gets a dense twin,
-            "MyPlant-Dense-v0".
+        env_id: A Gymnasium id to register for it, such as "MyPlant-v0". It gets a dense twin of
+            the same version, "MyPlant-Dense-v0".
     """
     _check_name("problem", name, name in catalog.BUILT_IN)
     problem = load_problem(source() if callable(source) else source)
@@ -52,7 +52,9 @@ def register_problem(
         env_id or generic.id, lambda: problem.model, problem.stated
     )
     if env_id is not None:
-        catalog.register_twins(env_id, str(generic.entry_point), model=name, **generic.kwargs)
+        twin_id = re.sub(r"(-v\d+)?$", lambda end: f"-Dense{end[0] or '-v0'}", env_id, count=1)
+        options = generic.kwargs | {"model": name}
+        catalog.register_twins(env_id, twin_id, str(generic.entry_point), **options)
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

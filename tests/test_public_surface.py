@@ -3,9 +3,12 @@
 import importlib
 import inspect
 import re
+import typing
 from importlib.util import find_spec
 
+import gymnasium as gym
 import pytest
+from gymnasium.envs.registration import load_env_creator
 
 PACKAGES = ["aht_gym", "aht_gym.theory", "aht_gym.catalog", "aht_agents"]
 PACKAGES += ["aht_gym.jax"] if find_spec("jax") else []
@@ -35,12 +38,12 @@ def test_parameters_and_results_are_typed_and_documented(name):
 
 
 @pytest.mark.parametrize("env", ENVS)
-def test_a_vector_env_names_the_options_of_its_single_env(env):
-    import gymnasium as gym
-
-    spec = next(x for x in gym.registry.values() if x.entry_point == env)
-    single, vector = (
-        inspect.signature(gym.envs.registration.load_env_creator(x)).parameters
-        for x in (spec.entry_point, spec.vector_entry_point)
-    )
-    assert {name: vector[name] for name in single} == dict(single)
+def test_an_env_and_its_vector_env_take_the_keywords_that_it_documents(env):
+    spec = next(x for x in gym.registry.values() if x.entry_point == env and "model" in x.kwargs)
+    single, vector = map(load_env_creator, (spec.entry_point, spec.vector_entry_point))
+    own, theirs = (inspect.signature(x).parameters["options"] for x in (single, vector))
+    assert own == theirs
+    (keywords,) = typing.get_args(own.annotation)
+    for name in keywords.__annotations__:
+        assert re.search(rf"\b{name}\b", single.__doc__), name
+    single(spec.kwargs["model"], **dict.fromkeys(keywords.__annotations__))

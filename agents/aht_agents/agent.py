@@ -13,6 +13,7 @@ from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.policy import Policy
 from aht_gym.core.state import State
 from aht_gym.core.streams import check_seed, draw
+from aht_gym.kinds.fixed_horizon.thresholds import BALANCED
 from aht_gym.kinds.table import kind_of
 from aht_gym.observations.observers import read_belief
 
@@ -50,8 +51,8 @@ class Agent:
         self._acting = policy.selector if decision == "rule" else policy
         self._decision = decision
         self._rule = None
-        if decision == "agent":
-            self._rule = kind_of(self.problem).decision_rule(self.problem, None, "calibrated")
+        if decision == "agent" and not self.problem.stops:
+            self._rule = kind_of(self.problem).decision_rule(self.problem, None, BALANCED)
 
     @property
     def proven_floor(self) -> dict[str, Any] | None:

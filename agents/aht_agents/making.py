@@ -48,7 +48,7 @@ def make(
         seed: For the draws that a randomised strategy makes in `predict`, and for the race of
             "pretrained".
         decision: The env's option, if it is not the env's default. With "agent" at a fixed horizon
-            the agent declares by the calibrated rule; with "rule" it never declares.
+            the agent declares as the env's default rule would; with "rule" it never declares.
         allow_pickle: Read a zip. That can run any code, so allow it only for files that you trust.
         thresholds: For `sprt`: LOW and HIGH, on the second hypothesis's log-likelihood ratio to the
             first. By default its stop is tuned.

@@ -196,14 +196,14 @@ def _register(env_id: str, entry_point: str, **options: object) -> None:
 
 
 def dense_id(env_id: str) -> str:
-    """The id of its twin, which has `preset="train"`."""
+    """The id of a built-in id's twin, which has `preset="train"`."""
     return re.sub(r"(-v\d+)?$", "-Dense-v0", env_id, count=1)
 
 
-def register_twins(env_id: str, entry_point: str, **options: object) -> None:
+def register_twins(env_id: str, twin_id: str, entry_point: str, **options: object) -> None:
     """Register an id, and its dense twin."""
     _register(env_id, entry_point, **options)
-    _register(dense_id(env_id), entry_point, **options, preset="train")
+    _register(twin_id, entry_point, **options, preset="train")
 
 
 def register_envs() -> None:
@@ -215,7 +215,7 @@ def register_envs() -> None:
         fixed = env_id.endswith("-v2")
         entry_point = _FIXED_ENV if fixed else _SEQUENTIAL_ENV
         options = {**model, "version": 2} if fixed else model
-        register_twins(env_id, entry_point, **options)
+        register_twins(env_id, dense_id(env_id), entry_point, **options)
     # The older ids pay `decision`. On a symmetric problem only `balanced` ranks policies rightly.
     for name, entry in ENTRIES.items():
         stem = entry.env_id.removesuffix("-v2")

@@ -10,12 +10,21 @@ from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, unknown
-from aht_gym.data.files.loading import load_problem
+from aht_gym.data.files.loading import ProblemSource, load_problem
 from aht_gym.kinds.episodes.batch import Episodes
 from aht_gym.kinds.episodes.options import AUTO, Options
 from aht_gym.kinds.episodes.scoring_hook import ScoringHook
 from aht_gym.kinds.table import all_kinds, kind_named, kind_of
 
+_READING = (
+    "smoothing",
+    "trust_table",
+    "classes",
+    "max_uses",
+    "probes",
+    "hypotheses_in",
+    "pass_mark",
+)
 _SEEDING = ("_np_random", "_np_random_seed", "_seeded_from", "_generator_is_shared")
 
 
@@ -85,40 +94,33 @@ class EnvBase:
     label = Fixed("episodes.options.label")
     render_mode: Any = Fixed("episodes.options.render_mode")
 
-    def _read_options(self, arguments: Mapping[str, Any]) -> Options:
-        """From a constructor's arguments. One that is None, or `target=...`, was not given."""
+    def _read_options(self, model: ProblemSource | None, keywords: Mapping[str, Any]) -> Options:
         kind = kind_named(self._kind)
-        problem_keys = (
-            *kind.env_keys,
-            "classes",
-            "max_uses",
-            "probes",
-            "hypotheses_in",
-            "pass_mark",
-        )
+        problem_keys = (*kind.env_keys, *_READING)
         option_keys = [field.name for field in fields(kind.options) if field.name != "problem"]
-        for key in arguments["unknown"]:
-            _refuse_option(key, [*problem_keys, *option_keys, "preset"])
-        if arguments["model"] is None:
+        known = [*problem_keys, *option_keys, "preset"]
+        for key in keywords.keys() - known:
+            _refuse_option(key, known)
+        if model is None:
             raise InputError(
                 f"{kind.env_id} needs model=: a Model, a Problem, a file or a built-in name."
             )
-        loading = {key: arguments[key] for key in (*problem_keys, "smoothing", "trust_table")}
-        problem = load_problem(arguments["model"], **loading)
+        loading = {key: keywords[key] for key in problem_keys if key in keywords}
+        problem = load_problem(model, **loading)
         its_kind = kind_of(problem)
         if its_kind is not kind:
             raise InputError(
                 f"This problem belongs to {its_kind.title}, so its env is {its_kind.env_id}."
                 + kind.env_needs
             )
-        given = {key: arguments[key] for key in option_keys if arguments[key] is not None}
-        if arguments["preset"] is not None:
-            one_of("preset", arguments["preset"], ("train",))
+        given = {key: keywords[key] for key in option_keys if keywords.get(key) is not None}
+        if keywords.get("preset") is not None:
+            one_of("preset", keywords["preset"], ("train",))
             given = kind.options.for_training(problem, given) | given
             if given["reward"] == "shaped":
                 given.setdefault("reward_scale", AUTO)
-        if arguments.get("version") is not None:
-            given = kind.options.of_version(arguments["version"]) | given
+        if "version" in given:
+            given = kind.options.of_version(given["version"]) | given
         return kind.options(problem, **given)
 
     def fork(self, seed: int | None = None) -> Self:

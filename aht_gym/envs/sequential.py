@@ -1,15 +1,12 @@
 """The sequential environment, single and natively vectorised."""
 
-import os
-from typing import Never
+from typing import Unpack
 
 from gymnasium.vector import AutoresetMode
 
-from aht_gym.core.models.structure import Classes, MaxUses
-from aht_gym.core.problems.prices import Costs, Penalty
 from aht_gym.data.files.loading import ProblemSource
-from aht_gym.data.files.true_models import TrueModel
 from aht_gym.envs.base import EnvBase, Fixed
+from aht_gym.envs.keywords import SequentialKeywords
 from aht_gym.envs.single import HypothesisTestingEnv
 from aht_gym.envs.vector import HypothesisTestingVectorEnv
 
@@ -65,10 +62,12 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
 
     ## Episode End
 
-    `terminated` at a declaration. Never `truncated`. Each `info` has `outcome`; the last also has
+    `terminated` at a declaration. Unpack `truncated`. Each `info` has `outcome`; the last also has
     `decision`, `truth`, `samples` and `cost`.
 
     ## Arguments
+
+    Unknown `options` are refused, with the nearest name suggested.
 
     Args:
         model: A `Model`, a problem, a model file, its contents as a dict, or a built-in name.
@@ -85,41 +84,14 @@ class SequentialTestingEnv(_SequentialBase, HypothesisTestingEnv):
         smoothing, trust_table, max_uses, classes, hypotheses_in, pass_mark: As in `load_problem`.
         probes, step_cost: The most experiments that a step does at once, and the cost of a step.
         reward_scale, true_model, replay, label, info, render_mode: As in `HypothesisTestingEnv`.
-        **unknown: Any other option is refused, with the nearest name suggested.
     """
 
     def __init__(
         self,
         model: ProblemSource | None = None,
-        *,
-        penalty: Penalty | None = None,
-        max_error: float | None = None,
-        budget: float | None = None,
-        costs: Costs | str | os.PathLike[str] | None = None,
-        horizon: int | None = None,
-        inconclusive: float | None = None,
-        preset: str | None = None,
-        observation: str | None = None,
-        reward: str | None = None,
-        reward_scale: float | str | None = None,
-        decision: str | None = None,
-        threshold: float | str | None = None,
-        smoothing: float = 0.0,
-        trust_table: bool = False,
-        max_uses: MaxUses | None = None,
-        classes: Classes | None = None,
-        probes: int | None = None,
-        step_cost: float | None = None,
-        hypotheses_in: str | None = None,
-        pass_mark: float | None = None,
-        true_model: TrueModel | None = None,
-        replay: object = None,
-        label: str | None = None,
-        info: str | None = None,
-        render_mode: str | None = None,
-        **unknown: Never,
+        **options: Unpack[SequentialKeywords],
     ) -> None:
-        self._set_up(self._read_options(locals()))
+        self._set_up(self._read_options(model, options))
 
 
 class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
@@ -131,32 +103,7 @@ class SequentialTestingVectorEnv(_SequentialBase, HypothesisTestingVectorEnv):
         model: ProblemSource | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        *,
-        penalty: Penalty | None = None,
-        max_error: float | None = None,
-        budget: float | None = None,
-        costs: Costs | str | os.PathLike[str] | None = None,
-        horizon: int | None = None,
-        inconclusive: float | None = None,
-        preset: str | None = None,
-        observation: str | None = None,
-        reward: str | None = None,
-        reward_scale: float | str | None = None,
-        decision: str | None = None,
-        threshold: float | str | None = None,
-        smoothing: float = 0.0,
-        trust_table: bool = False,
-        max_uses: MaxUses | None = None,
-        classes: Classes | None = None,
-        probes: int | None = None,
-        step_cost: float | None = None,
-        hypotheses_in: str | None = None,
-        pass_mark: float | None = None,
-        true_model: TrueModel | None = None,
-        replay: object = None,
-        label: str | None = None,
-        info: str | None = None,
-        render_mode: str | None = None,
-        **unknown: Never,
+        **options: Unpack[SequentialKeywords],
     ) -> None:
-        self._set_up(self._read_options(locals()), num_envs, autoreset_mode, max_episode_steps)
+        checked = self._read_options(model, options)
+        self._set_up(checked, num_envs, autoreset_mode, max_episode_steps)

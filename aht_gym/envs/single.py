@@ -3,21 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import index
-from typing import Any, Never, Self
+from typing import Any, Self, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from aht_gym._utils.errors import InputError, find
-from aht_gym.core.models.structure import Classes, MaxUses
 from aht_gym.core.streams import keep_stream_in, stream_in
-from aht_gym.data.files.loading import ProblemSource, Target
-from aht_gym.data.files.true_models import TrueModel
+from aht_gym.data.files.loading import ProblemSource
 from aht_gym.envs.base import EnvBase
+from aht_gym.envs.keywords import FixedHorizonKeywords
 from aht_gym.kinds.episodes.options import RENDER_MODES, Options, check_reset_options
 from aht_gym.kinds.table import kind_named
-from aht_gym.scoring.scores.calibration import Threshold
 
 _ONLY = np.zeros(1, dtype=np.int64)
 
@@ -80,7 +78,7 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Episode End
 
-    `terminated` after N experiments, or one step later if the agent decides. Never `truncated`.
+    `terminated` after N experiments, or one step later if the agent decides. Unpack `truncated`.
 
     Each `info` has `outcome`, which is −1 at a declaration step. The last also has `decision` (an
     index, or `INCONCLUSIVE`), `truth`, `confidence` (C) and `confidence_gain` (ΔC). Those two are
@@ -95,8 +93,9 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     ## Arguments
 
-    They can be read from a built env, and setting one raises. Stable-Baselines3's `set_attr`
-    reaches only the outermost wrapper, where a new attribute means nothing.
+    Unknown `options` are refused, with the nearest name suggested. These can be read from a built
+    env, and setting one raises. Stable-Baselines3's `set_attr` reaches only the outermost wrapper,
+    where a new attribute means nothing.
 
     Args:
         model: A `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name.
@@ -121,7 +120,6 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
         replay, label: A data file to draw outcomes from, and its column of truths.
         info: "usual", by default; or "constant", so that every `info` has all the keys.
         render_mode: "ansi" or "rgb_array": the belief, and ΔC against θ, over time.
-        **unknown: Any other option is refused, with the nearest name suggested.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
@@ -129,33 +127,9 @@ class HypothesisTestingEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def __init__(
         self,
         model: ProblemSource | None = None,
-        *,
-        horizon: int | None = None,
-        epsilon: float | None = None,
-        target: Target = ...,
-        version: int | None = None,
-        preset: str | None = None,
-        observation: str | None = None,
-        reward: str | None = None,
-        reward_scale: float | str | None = None,
-        decision: str | None = None,
-        truth: str | None = None,
-        threshold: Threshold | None = None,
-        smoothing: float = 0.0,
-        trust_table: bool = False,
-        max_uses: MaxUses | None = None,
-        classes: Classes | None = None,
-        probes: int | None = None,
-        hypotheses_in: str | None = None,
-        pass_mark: float | None = None,
-        true_model: TrueModel | None = None,
-        replay: object = None,
-        label: str | None = None,
-        info: str | None = None,
-        render_mode: str | None = None,
-        **unknown: Never,
+        **options: Unpack[FixedHorizonKeywords],
     ) -> None:
-        self._set_up(self._read_options(locals()))
+        self._set_up(self._read_options(model, options))
 
     def _set_up(self, options: Options) -> None:
         episodes = kind_named(self._kind).episodes(options, 1)

@@ -1,7 +1,7 @@
 """The native vector environment."""
 
 from collections.abc import Sequence
-from typing import Any, Never
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,14 +11,12 @@ from numpy.typing import ArrayLike
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, unknown, whole_number
-from aht_gym.core.models.structure import Classes, MaxUses
-from aht_gym.data.files.loading import ProblemSource, Target
-from aht_gym.data.files.true_models import TrueModel
+from aht_gym.data.files.loading import ProblemSource
 from aht_gym.envs.base import EnvBase, Fixed
+from aht_gym.envs.keywords import FixedHorizonKeywords
 from aht_gym.kinds.episodes.batch import Ending
 from aht_gym.kinds.episodes.options import RENDER_MODES, Options, check_reset_options
 from aht_gym.kinds.table import kind_named
-from aht_gym.scoring.scores.calibration import Threshold
 
 _INT64 = np.dtype(np.int64)
 
@@ -50,33 +48,10 @@ class HypothesisTestingVectorEnv(EnvBase, VectorEnv):
         model: ProblemSource | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
-        *,
-        horizon: int | None = None,
-        epsilon: float | None = None,
-        target: Target = ...,
-        version: int | None = None,
-        preset: str | None = None,
-        observation: str | None = None,
-        reward: str | None = None,
-        reward_scale: float | str | None = None,
-        decision: str | None = None,
-        truth: str | None = None,
-        threshold: Threshold | None = None,
-        smoothing: float = 0.0,
-        trust_table: bool = False,
-        max_uses: MaxUses | None = None,
-        classes: Classes | None = None,
-        probes: int | None = None,
-        hypotheses_in: str | None = None,
-        pass_mark: float | None = None,
-        true_model: TrueModel | None = None,
-        replay: object = None,
-        label: str | None = None,
-        info: str | None = None,
-        render_mode: str | None = None,
-        **unknown: Never,
+        **options: Unpack[FixedHorizonKeywords],
     ) -> None:
-        self._set_up(self._read_options(locals()), num_envs, autoreset_mode, max_episode_steps)
+        checked = self._read_options(model, options)
+        self._set_up(checked, num_envs, autoreset_mode, max_episode_steps)
 
     def _set_up(
         self,

@@ -35,7 +35,7 @@ def test_ors_draws_from_alpha_even_when_asked_to_be_deterministic():
 def test_a_baseline_can_declare_for_itself(target):
     decisions = {}
     for decision in ("rule", "agent"):
-        env = gym.make_vec("AHT-TwoSensor-v0", 300, horizon=30, decision=decision, target=target)
+        env = gym.make_vec("AHT-TwoSensor-v2", 300, horizon=30, decision=decision, target=target)
         agent, (observations, info) = make("das", env.problem, decision=decision), env.reset(seed=0)
         while "decision" not in info:
             observations, _, _, _, info = env.step(agent.predict(observations)[0])

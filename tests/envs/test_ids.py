@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aht_gym import InputError, catalog, load_problem
+from aht_gym import InputError, catalog, load_problem, register_problem
 
 IDS = [name for name in gym.registry if name.startswith("AHT-")]
 pytestmark = pytest.mark.filterwarnings("ignore:.*out of date")
@@ -62,3 +62,14 @@ def test_the_dense_reward_is_the_shaped_one_with_a_deviation_of_4(env_id, option
 def test_a_scale_that_means_nothing_is_refused(scale):
     with pytest.raises(InputError, match="reward_scale"):
         gym.make("AHT-FourSensor-v2", reward_scale=scale)
+
+
+def test_each_version_of_a_registered_id_has_a_twin_of_its_own(monkeypatch):
+    monkeypatch.setattr(gym.envs.registration, "registry", dict(gym.registry))
+    for name, source in enumerate(("two-sensor", "four-sensor")):
+        monkeypatch.setitem(catalog.EVERY_ENTRY, f"plant-{name}", None)  # so that it is taken off
+        register_problem(f"plant-{name}", source, env_id=f"MyPlant-v{name}")
+    assert [gym.spec(f"MyPlant-Dense-v{k}").kwargs["model"] for k in (0, 1)] == [
+        "plant-0",
+        "plant-1",
+    ]
