@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -11,7 +12,6 @@ from aht_gym._utils.progress import metered
 from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.streams import Purpose
 from aht_gym.data.fitting.latent_classes import subject_models
 from aht_gym.data.fitting.lots import Recipe
@@ -19,17 +19,10 @@ from aht_gym.data.fitting.subjects import Subjects
 from aht_gym.kinds.table import kind_of
 from aht_gym.subjects.counted_rules import model_digest
 from aht_gym.subjects.protocol_fitting import fit_tree
-from aht_gym.subjects.protocols import (
-    MOST_LEAVES,
-    PROTOCOL,
-    ProtocolPolicy,
-    on_outcomes,
-    to_record,
-)
+from aht_gym.subjects.protocols import MOST_LEAVES, PROTOCOL, ProtocolPolicy, on_outcomes, to_record
 from aht_gym.subjects.saved_costs import gaps_in, with_saved_cost
 from aht_gym.subjects.trees import Tree
 from aht_gym.subjects.trials import (
-    Trial,
     adaptive_trial,
     best_panel,
     cutoffs_for,
@@ -37,7 +30,7 @@ from aht_gym.subjects.trials import (
     panel_sizes,
     panel_trial,
 )
-from aht_gym.subjects.tuning import Tuned, tune
+from aht_gym.subjects.tuning import tune
 
 _FOLDS = 5
 
@@ -67,35 +60,45 @@ def fit_subjects(
                 "A tree stops early, so leaves need a penalty, a max-error or a budget."
             )
     subjects, folds = _folded(subjects, seed)
-    counter = _FoldCounter(subjects, folds, problem)
-    every = list(range(problem.model.shape[1]))
     sizes = panel_sizes(problem)
-    trials: dict[str, list[list[Trial]]] = {"agent": [], "panel_size": []}
+    by_fold = []  # each fold's subjects, and the problems that were fitted without them
+    agent_trials = []
+    panel_trials = []
     for fold in metered("cross-validating", range(folds.max() + 1)):
         fitted = subjects.take(np.flatnonzero(folds != fold))
         models = subject_models(fitted, recipe, seed)
         problems = [pose(model) for model in (models + models[-1:])[: len(candidates)]]
-        unseen = _rows(subjects.take(np.flatnonzero(folds == fold)), models[0])
-        counter.folds.append((problems, unseen))
-        panel = best_panel(problems[-1], _rows(fitted, models[0]))
-        trials["agent"].append(
+        unseen = subjects.take(np.flatnonzero(folds == fold)).rows(models[0])
+        by_fold.append((unseen, problems))
+        panel = best_panel(problems[-1], fitted.rows(models[0]))
+        agent_trials.append(
             [adaptive_trial(x, kind.untuned(agent, x), unseen, seed) for x in problems]
         )
-        trials["panel_size"].append([panel_trial(x, panel, sizes, unseen) for x in problems])
-    own = counter.tuned(trials["agent"])
+        panel_trials.append([panel_trial(x, panel, sizes, unseen) for x in problems])
+    tuned = partial(tune, problem, subjects=subjects.rows(), folds=folds)
+
+    def counted_panel(tests: Sequence[int]) -> dict[str, Any]:
+        """The counts, if every subject gets just these tests."""
+        trials = [
+            [panel_trial(x, tests, [len(tests)], unseen) for x in problems]
+            for unseen, problems in by_fold
+        ]
+        return tuned(join_folds(trials)).counted
+
+    own = tuned(join_folds(agent_trials))
     model = candidates[own.trial]
     problem = pose(model)
-    panel = best_panel(problem, _rows(subjects, model))
-    panel = panel[: sizes[counter.tuned(trials["panel_size"]).setting]]
+    panel = best_panel(problem, subjects.rows(model))
+    panel = panel[: sizes[tuned(join_folds(panel_trials)).setting]]
     alternatives = {
-        "fixed_panel": counter.of_panel(panel) | {"tests": [model.experiments[u] for u in panel]},
-        "every_test": counter.of_panel(every),
+        "fixed_panel": counted_panel(panel) | {"tests": [model.experiments[u] for u in panel]},
+        "every_test": counted_panel(range(model.shape[1])),
     }
     rule: dict[str, Any] = {"thresholds": own.thresholds}
     if not own.thresholds:
         rule = {"cutoff": float(cutoffs_for(problem)[own.setting])}
     policy = kind.completed(problem, kind.untuned(agent, problem), stop=rule.get("cutoff"))
-    counted = with_saved_cost(own.counted, problem, policy, _rows(subjects, model), seed)
+    counted = with_saved_cost(own.counted, problem, policy, subjects.rows(model), seed)
     if leaves is not None:
         alternatives["unpruned"] = counted | {"agent": agent}
         tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, leaves)
@@ -104,7 +107,7 @@ def fit_subjects(
         agent = PROTOCOL
         rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features), model)}
         policy = ProtocolPolicy(problem, rule[PROTOCOL])
-        counted = with_saved_cost(counted, problem, policy, _rows(subjects, model), seed)
+        counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     return model, {
         "agent": agent,
         "problem": problem.settings,
@@ -113,15 +116,9 @@ def fit_subjects(
         "folds": int(folds.max() + 1),
         **counted,
         "prior": dict(zip(model.labels, model.class_prior.tolist(), strict=True)),
-        "gaps": gaps_in(problem, policy, _rows(subjects, model), seed),
+        "gaps": gaps_in(problem, policy, subjects.rows(model), seed),
         "alternatives": alternatives,
     }
-
-
-def _rows(subjects: Subjects, model: Model) -> SubjectRows:
-    return SubjectRows(
-        subjects.outcomes(model), subjects.classes, subjects.weights, subjects.groups
-    )
 
 
 def _with_edges_of(tree: Tree, subjects: Subjects) -> Subjects:
@@ -131,27 +128,6 @@ def _with_edges_of(tree: Tree, subjects: Subjects) -> Subjects:
         edges = [split.edge for split in splits if split.edge is not None]
         features.append(replace(feature, needed_edges=edges))
     return replace(subjects, features=features)
-
-
-class _FoldCounter:
-    """`folds` has each fold's problems, which were fitted without it, and its subjects."""
-
-    def __init__(self, subjects: Subjects, which: np.ndarray, problem: BaseProblem) -> None:
-        self.folds: list[tuple[list[BaseProblem], SubjectRows]] = []
-        blank = np.zeros((len(which), 0))
-        self._rows = SubjectRows(blank, subjects.classes, subjects.weights, subjects.groups)
-        self._which = which
-        self._problem = problem
-
-    def tuned(self, by_fold: Sequence[Sequence[Trial]]) -> Tuned:
-        return tune(self._problem, join_folds(by_fold), self._rows, self._which)
-
-    def of_panel(self, tests: Sequence[int]) -> dict[str, Any]:
-        trials = [
-            [panel_trial(problem, tests, [len(tests)], unseen) for problem in problems]
-            for problems, unseen in self.folds
-        ]
-        return self.tuned(trials).counted
 
 
 def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
@@ -167,9 +143,8 @@ def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
         if subjects.groups is not None:
             groups = np.unique(subjects.groups, return_inverse=True)[1]
         rarest = np.full(groups.max() + 1, len(subjects.labels))
-        np.minimum.at(
-            rarest, groups, np.bincount(subjects.classes).argsort().argsort()[subjects.classes]
-        )
+        rarity = np.bincount(subjects.classes).argsort().argsort()
+        np.minimum.at(rarest, groups, rarity[subjects.classes])
         folds = (np.lexsort((random.random(len(rarest)), rarest)).argsort() % _FOLDS)[groups]
         order = np.argsort(folds, kind="stable")
         subjects = subjects.take(order)

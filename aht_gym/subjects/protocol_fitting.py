@@ -1,13 +1,11 @@
 """Choose a decision tree of few leaves by cross-validation, which covers its pruning too."""
 
-from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from aht_gym._utils.threads import in_threads
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.data.fitting.subjects import Subjects
 from aht_gym.subjects.growing import CRITERIA, Criterion, Grower, play
 from aht_gym.subjects.trees import Tree, prunings
@@ -18,17 +16,13 @@ _OVERGROWTH = 2  # times the leaves that are wanted
 _PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # that are tried, in units of 1/max_error readings
 
 
-class Fitted(NamedTuple):
-    """The tree of all the subjects, and what cross-validation counted of the procedure."""
-
-    tree: Tree
-    counted: dict[str, Any]
-
-
 def fit_tree(
     problem: SequentialProblem, subjects: Subjects, folds: np.ndarray, leaves: int
-) -> Fitted:
-    """The subjects are in the order of their `folds`."""
+) -> tuple[Tree, dict[str, Any]]:
+    """The tree of all the subjects, and what cross-validation counted of the procedure.
+
+    The subjects are in the order of their `folds`.
+    """
 
     def held_out_trials(fold: int) -> list[Trial]:
         """For each criterion, how trees grown without this fold do on it."""
@@ -40,14 +34,11 @@ def fit_tree(
         ]
 
     trials = join_folds(in_threads(held_out_trials, np.unique(folds).tolist()))
-    rows = SubjectRows(
-        np.zeros((len(folds), 0)), subjects.classes, subjects.weights, subjects.groups
-    )
     largest = None if problem.max_error else leaves - 1
-    tuned = tune(problem, trials, rows, folds, default=largest)
+    tuned = tune(problem, trials, subjects.rows(), folds, default=largest)
     grower = Grower(problem, subjects, _losses(problem))
     trees = _trees(problem, grower, CRITERIA[tuned.trial], leaves)
-    return Fitted(trees[tuned.setting], tuned.counted)
+    return trees[tuned.setting], tuned.counted
 
 
 def _trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) -> Trial:
@@ -69,10 +60,7 @@ def _trees(
 ) -> list[Tree]:
     """One for each setting: a number of leaves and, to meet a `max_error`, a weight on the cost."""
     grown = grower.grow(criterion, _OVERGROWTH * leaves)
-    prices = (
-        [1 / penalty for penalty in _PENALTIES]
-        if problem.max_error
-        else [0.0 if problem.budget else 1.0]
-    )
-    pruned = [prunings(grown, _losses(problem), price, leaves) for price in prices]
-    return [trees[size] for trees, size in product(pruned, range(leaves))]
+    prices = [0.0 if problem.budget else 1.0]
+    if problem.max_error:
+        prices = [1 / penalty for penalty in _PENALTIES]
+    return [tree for price in prices for tree in prunings(grown, _losses(problem), price, leaves)]

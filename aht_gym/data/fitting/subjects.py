@@ -8,6 +8,7 @@ import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
+from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.state import NOTHING
 from aht_gym.data.fitting.counting import Column
 from aht_gym.data.fitting.lots import natural_order
@@ -28,9 +29,7 @@ class Feature:
 
 @dataclass(frozen=True)
 class Subjects:
-    """`classes` [n] index `labels`. A row stands for `weights` subjects, and `groups` stay
-    together.
-    """
+    """`classes` [n] index `labels`. A row is `weights` subjects, and `groups` stay together."""
 
     labels: Sequence[str]
     classes: np.ndarray
@@ -41,13 +40,12 @@ class Subjects:
     def take(self, rows: np.ndarray) -> "Subjects":
         features = [replace(feature, values=feature.values[rows]) for feature in self.features]
         groups = None if self.groups is None else self.groups[rows]
-        return Subjects(
-            labels=self.labels,
-            classes=self.classes[rows],
-            weights=self.weights[rows],
-            groups=groups,
-            features=features,
-        )
+        return Subjects(self.labels, self.classes[rows], self.weights[rows], groups, features)
+
+    def rows(self, model: Model | None = None) -> SubjectRows:
+        """In the terms of a model. With none, they have no readings, and serve only to count."""
+        outcomes = np.zeros((len(self.classes), 0)) if model is None else self.outcomes(model)
+        return SubjectRows(outcomes, self.classes, self.weights, self.groups)
 
     def outcomes(self, model: Model) -> np.ndarray:
         """[n, U] in a model of these features: −1 if missing, and Y for a name that it lacks."""
@@ -117,15 +115,8 @@ def read_subjects(measurements: Measurements, columns: Mapping[str, Column]) -> 
             values = by_subject(readings, np.where(codes < 0, np.nan, codes), owners, np.nan)
             features.append(Feature(readings.experiment, values, names=names))
     labels = sorted(measurements.labels, key=natural_order)
-    classes = np.array([labels.index(name) for name in measurements.labels])[
-        measurements.codes[firsts]
-    ]
+    places = np.array([labels.index(name) for name in measurements.labels])
+    classes = places[measurements.codes[firsts]]
     groups = None if measurements.long_columns else measurements.groups
-    every = Subjects(
-        labels=labels,
-        classes=classes,
-        weights=measurements.weights[firsts],
-        groups=groups,
-        features=features,
-    )
+    every = Subjects(labels, classes, measurements.weights[firsts], groups, features)
     return every.take(np.flatnonzero(every.weights > 0))
