@@ -137,9 +137,8 @@ def fit(
         prior=prior or usual_prior(subjects),
         categorical=as_names(categorical),
     )
-    model = fit_measurements(
-        Measurements(data, how), recipe, subjects, problem, agent, seed, leaves
-    )[0]
+    measurements = Measurements(data, how)
+    model, _ = fit_measurements(measurements, recipe, subjects, problem, agent, seed, leaves)
     return model.trusted if trust_table else model
 
 

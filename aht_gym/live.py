@@ -57,10 +57,10 @@ class LiveTest:
     ) -> None:
         self.problem = problem
         self._seed = check_seed(seed)
-        policy = playable(problem, agent)
-        self._policy = policy
-        self._rule = kind_of(problem).decision_rule(problem, policy, threshold)
+        self._policy = playable(problem, agent)
+        self._rule = kind_of(problem).decision_rule(problem, self._policy, threshold)
         self.threshold = self._rule.stated if self._rule else None
+        self._thresholds = tuple(np.atleast_1d(self._rule.stated).tolist()) if self._rule else None
         self._transitions = transitions_of(problem)
         self._begin()
 
@@ -115,9 +115,7 @@ class LiveTest:
 
     @property
     def decision(self) -> int:
-        """The index of the hypothesis or class declared, or `INCONCLUSIVE`. There is none until
-        `done`.
-        """
+        """Once `done`: the index of the hypothesis or class declared, or `INCONCLUSIVE`."""
         if not self.done:
             raise InputError(
                 f"There is no decision yet: {self.steps} of {self.problem.horizon} outcomes are in."
@@ -136,11 +134,8 @@ class LiveTest:
         Returns:
             Its score.
         """
-        thresholds = (
-            None if self.threshold is None else tuple(np.atleast_1d(self.threshold).tolist())
-        )
         each = max(episodes // (len(self.problem.declarable) * self._policy.slowness), 256)
-        request = Request(method, each, thresholds=thresholds)
+        request = Request(method, each, thresholds=self._thresholds)
         if needs_counts(self.problem, request):
             return counted_result(self.problem, self.counted)
         return kind_of(self.problem).score(self.problem, self._policy, request)
@@ -222,11 +217,8 @@ class LiveTest:
             Its name.
         """
         model = self.problem.model
-        which = find(
-            "experiment",
-            self.next_experiment() if experiment is None else experiment,
-            model.experiments,
-        )
+        named = self.next_experiment() if experiment is None else experiment
+        which = find("experiment", named, model.experiments)
         if self._state.uses is None or model.use_limits[which] == UNLIMITED:
             raise InputError(
                 "Only a test of limited use can be unavailable, and "
@@ -279,7 +271,7 @@ class LiveTest:
     def counted(self) -> Mapping[str, Any] | None:
         """What cross-validation counted of this very test on real subjects, if it did."""
         record = self._policy.counted
-        own = None if self.threshold is None else np.atleast_1d(self.threshold).tolist()
+        own = self._thresholds and list(self._thresholds)
         return record if record and own == record["rule"].get("thresholds") else None
 
     def _action(self) -> int:

@@ -53,9 +53,8 @@ class Reader:
             if str(outcome) in model.outcomes and model.outcomes[index] != str(outcome):
                 raise InputError(f"{outcome} could be an index or a name. Give the name, as text.")
             outcome = model.outcomes[index]
-        reading: Any = (
-            outcome if isinstance(outcome, Real) and not isinstance(outcome, bool) else None
-        )
+        is_real = isinstance(outcome, Real) and not isinstance(outcome, bool)
+        reading: Any = outcome if is_real else None
         if isinstance(outcome, str):
             text = clean(outcome)
             matches = [text == name for name in names]
@@ -89,9 +88,8 @@ class Reader:
         raise InputError(f"{error} Or give the reading, a number.") if edges else error
 
     def _check(self, reading: float, name: str, confirmed: bool) -> None:
-        distribution = (
-            self._model.quantised[name].rows[0] if name in self._model.quantised else None
-        )
+        quantised = self._model.quantised.get(name)
+        distribution = quantised.rows[0] if quantised else None
         if distribution:
             low, high = distribution.frozen().support()
             if not low <= reading <= high or (distribution.discrete and reading % 1):
@@ -104,11 +102,8 @@ class Reader:
             raise DoubtfulReading(f"{doubt} Is it in other units, or coded otherwise?")
         self.unlikely += bool(doubt)
         earlier = self._readings.setdefault(name, set())
-        if (
-            reading in earlier
-            and name not in self._warned
-            and not (distribution and distribution.discrete)
-        ):
+        discrete = distribution and distribution.discrete
+        if reading in earlier and name not in self._warned and not discrete:
             self._warned.add(name)
             warn_of_data(
                 f"The reading {reading:g} of {name!r} repeats an earlier one exactly. Was one "

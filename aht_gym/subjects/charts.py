@@ -75,7 +75,6 @@ def chart_of(
     """
     model = problem.model
     ordered = np.array([name in model.bins for name in model.experiments])
-    is_protocol = isinstance(policy, ProtocolPolicy)
     if isinstance(policy, ProtocolPolicy):
         tree = policy.counted_on(subjects) if subjects else policy.tree
     else:
@@ -87,8 +86,7 @@ def chart_of(
         raise InputError(
             "This policy has too many branches for a chart. `aht-gym run` follows it whole. Or "
             "pass --leaves 16 for a simpler test, which may err far more; or --rows 40 for its "
-            "commonest "
-            "branches." + (_FOR_SUBJECTS if model.cross_validation else "")
+            "commonest branches." + (_FOR_SUBJECTS if model.cross_validation else "")
         )
     with_errors = subjects is not None or not model.cross_validation
     if subjects:
@@ -113,13 +111,18 @@ def chart_of(
     if rows:
         whole = folded(whole, rows)
     root = _in_words(model, whole, "", frozenset(), with_errors)
-    notes += _folding_notes(root)
+    hidden = [node.share for _, node in root.walk() if node.folded]
+    if hidden:
+        notes.append(
+            f"{len(hidden)} branch(es), with {percent(sum(hidden), 1)} of the subjects, are folded "
+            "to fit the page. `aht-gym run` follows them."
+        )
     if model.has_zeros:
         notes.append(
             "A reading with no branch fits no hypothesis that remains. Check the earlier ones."
         )
     if model.max_uses:
-        notes.append(_unavailable_note(is_protocol))
+        notes.append(_unavailable_note(isinstance(policy, ProtocolPolicy)))
     return Chart(root, notes, is_pruned, summary)
 
 
@@ -141,16 +144,6 @@ def _misses_its_goal(problem: BaseProblem, tree: Tree) -> bool:
         return problem.max_error is not None and _error(tree) > problem.max_error + _SLACK
     goal = problem.linear_objective()
     return bool(error_and_psi(goal, tree)[1] < 1 - goal.bounds.max() - _SLACK)
-
-
-def _folding_notes(root: Node) -> list[str]:
-    shares = [node.share for _, node in root.walk() if node.folded]
-    if not shares:
-        return []
-    return [
-        f"{len(shares)} branch(es), with {percent(sum(shares), 1)} of the subjects, are folded to "
-        "fit the page. `aht-gym run` follows them."
-    ]
 
 
 def _unavailable_note(of_protocol: bool) -> str:

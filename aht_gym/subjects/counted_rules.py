@@ -16,18 +16,13 @@ from aht_gym.subjects.protocols import PROTOCOL, ProtocolPolicy
 
 def model_digest(model: Model) -> str:
     """Of what the counts rest on, so that they are not quoted for an edited model."""
-    structure = repr(
-        (model.class_of.tolist(), model.use_limits.tolist(), sorted(model.bins.items()))
-    )
-    return hashlib.sha256(
-        model.likelihoods.tobytes() + model.prior.tobytes() + structure.encode()
-    ).hexdigest()[:16]
+    structure = (model.class_of.tolist(), model.use_limits.tolist(), sorted(model.bins.items()))
+    content = model.likelihoods.tobytes() + model.prior.tobytes() + repr(structure).encode()
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def counts_for(problem: BaseProblem, agent: str | None = None) -> Mapping[str, Any] | None:
-    """The model's cross-validation, if it was of this very problem, and of this agent if one is
-    named.
-    """
+    """The model's cross-validation, if it was of this very problem, and of any agent named."""
     record = problem.model.cross_validation
     if not record or agent not in (None, record["agent"]) or record["problem"] != problem.settings:
         return None

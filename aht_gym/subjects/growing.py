@@ -155,9 +155,8 @@ class Grower:
         order = np.argsort(values, axis=1)  # which puts missing readings last
         values = np.take_along_axis(values, order, axis=1)
         # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
-        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1) * ~np.isnan(
-            values
-        )
+        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1)
+        weighted *= ~np.isnan(values)
         below = weighted.cumsum(axis=2)  # [classes, columns, rows]: the mass up to each reading
         ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
         lows = values[:, :-1]
@@ -180,9 +179,8 @@ def _categories(feature: Feature) -> list[int | None]:
     if feature.names is None:
         return [None]
     counts = np.bincount(feature.values[~np.isnan(feature.values)].astype(int))
-    return np.argsort(-counts, kind="stable")[
-        : 1 if len(counts) == 2 else _MOST_CATEGORIES
-    ].tolist()
+    most = 1 if len(counts) == 2 else _MOST_CATEGORIES
+    return np.argsort(-counts, kind="stable")[:most].tolist()
 
 
 def _impurity(masses: np.ndarray, criterion: Criterion) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,26 +57,20 @@ def cutoffs_for(problem: BaseProblem) -> np.ndarray:
     else:
         least_cost = min(cost for cost in (*problem.costs, 1e15) if cost)
         relative_penalty = problem.loss_scale / least_cost
-    return np.arange(
-        -math.log(len(problem.model.labels)), max(math.log(relative_penalty), 0) + _ROOM, _SPACING
-    )
+    highest = max(math.log(relative_penalty), 0) + _ROOM
+    return np.arange(-math.log(len(problem.model.labels)), highest, _SPACING)
 
 
 def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, seed: int) -> Trial:
-    """One run to the highest cutoff tries all the others. A policy that declares keeps its own
-    stop.
-    """
+    """One run to the highest cutoff tries all the others. A declaring policy keeps its stop."""
     if not isinstance(problem, SequentialProblem) or policy.declares:
         endings = play_subjects(problem, policy, subjects, seed)
         spent = endings.spent
         if not problem.stops:
             available = (subjects.outcomes >= 0).sum(axis=1)
             spent = np.minimum(available, problem.horizon)
-        return Trial(
-            to_decisions(problem, endings.actions)[None],
-            spent[None],
-            _gains(problem, endings.log_belief),
-        )
+        decided = to_decisions(problem, endings.actions)
+        return Trial(decided[None], spent[None], _gains(problem, endings.log_belief))
     cutoffs = cutoffs_for(problem)
     count = len(subjects.classes)
     decisions = np.zeros((len(cutoffs), count), np.int16)
@@ -93,9 +87,8 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
 
     def watch(state: State, rows: np.ndarray, spent: np.ndarray) -> None:
         actions, _, levels = best_declarations(problem, state.log_belief)
-        reached = np.searchsorted(cutoffs, levels + SAME_CONFIDENCE, "right") * ~free_test_left(
-            problem, state
-        )
+        reached = np.searchsorted(cutoffs, levels + SAME_CONFIDENCE, "right")
+        reached *= ~free_test_left(problem, state)
         note(rows, np.where(none_left(problem, state), len(cutoffs), reached), actions, spent)
 
     endings = play_subjects(problem, Stopping(problem, policy, cutoffs[-1]), subjects, seed, watch)
@@ -106,9 +99,7 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
 def panel_trial(
     problem: BaseProblem, order: Sequence[int], sizes: Sequence[int], subjects: SubjectRows
 ) -> Trial:
-    """Every subject gets the first tests of `order` that it has readings of, for each of
-    `sizes`.
-    """
+    """For each of `sizes`, a subject gets the first tests of `order` that it has readings of."""
     model = problem.model
     count = len(subjects.classes)
     beliefs = np.repeat(np.log(model.prior)[:, None], count, axis=1)
@@ -122,9 +113,8 @@ def panel_trial(
                 actions = np.zeros(count, int)
             stages[size] = to_decisions(problem, actions).astype(np.int16), spent.astype(np.float32)
         for u in order[size : size + 1]:
-            beliefs += _with_blanks(model.log_likelihoods[:, u], 0.0).take(
-                subjects.outcomes[:, u], axis=1
-            )
+            evidence = _with_blanks(model.log_likelihoods[:, u], 0.0)
+            beliefs += evidence.take(subjects.outcomes[:, u], axis=1)
             spent += problem.costs[u] * (subjects.outcomes[:, u] != NOTHING)
     decisions, paid = zip(*(stages[min(size, len(order))] for size in sizes), strict=True)
     return Trial(np.array(decisions), np.array(paid), _gains(problem, beliefs))
@@ -140,21 +130,19 @@ def best_panel(problem: BaseProblem, subjects: SubjectRows) -> list[int]:
     """Forward selection on these subjects, by the fall in their labels' log-loss for its cost."""
     model = problem.model
     weights = subject_weights(problem, subjects)
-    rows = np.searchsorted(
-        weights.cumsum(), (np.arange(_PANEL_ROWS) + 0.5) / _PANEL_ROWS * weights.sum()
-    )
+    quantiles = (np.arange(_PANEL_ROWS) + 0.5) / _PANEL_ROWS
+    rows = np.searchsorted(weights.cumsum(), quantiles * weights.sum())
     outcomes = subjects.outcomes[rows]
     own = model.class_of[:, None] == subjects.classes[rows]
     beliefs = np.repeat(model.prior[:, None], len(rows), axis=1).astype(np.float32)
-    order = cast(list[int], [])
+    order: list[int] = []
     tables = [
         _with_blanks(model.likelihoods[:, u], 1.0).astype(np.float32) for u in range(model.shape[1])
     ]
     room = (problem.budget or math.inf) * BUDGET_SLACK
 
-    def log_loss(
-        masses: np.ndarray,
-    ) -> float:  # a subject that the model gets badly wrong counts only so much
+    def log_loss(masses: np.ndarray) -> float:
+        """A subject that the model gets badly wrong counts only so much."""
         return float(-np.log((masses * own).sum(axis=0) / masses.sum(axis=0) + 1e-3).mean())
 
     while len(order) < max(panel_sizes(problem)):

@@ -26,9 +26,7 @@ _CLEARLY = 2.0  # standard errors
 
 
 class Tuned(NamedTuple):
-    """The trial and the setting that were chosen, or a fixed horizon's thresholds; and the
-    counts.
-    """
+    """The chosen trial and setting, or a fixed horizon's thresholds; and the counts."""
 
     trial: int
     setting: int
@@ -66,23 +64,16 @@ def tune(
 def _choose_stop(
     problem: BaseProblem, trials: Sequence[Trial], subjects: SubjectRows, default: int | None
 ) -> tuple[int, int, list[float] | None]:
-    """The least counted risk; or the least cost whose error is under `max_error` with
-    confidence.
-    """
+    """The least counted risk; or the least cost whose error is confidently under `max_error`."""
     assert isinstance(problem, SequentialProblem)
     weights = subject_weights(problem, subjects)
     options = []
-    size = 1 / (
-        (weights**2 / np.maximum(subjects.weights, 1e-300)).sum()
-    )  # effective, given the weights
+    effective_size = 1 / (weights**2 / np.maximum(subjects.weights, 1e-300)).sum()
     for k, trial in enumerate(trials):
-        costs = trial.spent @ weights
-        losses = np.array(
-            [problem.losses[subjects.classes, row] @ weights for row in trial.decisions]
-        )
-        for setting, (cost, loss) in enumerate(zip(costs, losses, strict=True)):
+        for setting, cost in enumerate(trial.spent @ weights):
+            loss = problem.losses[subjects.classes, trial.decisions[setting]] @ weights
             if problem.max_error:
-                high = count_interval(min(loss, 1.0) * size, size)[1]
+                high = count_interval(min(loss, 1.0) * effective_size, effective_size)[1]
                 options.append(((max(high, problem.max_error), cost), k, setting))
             else:
                 options.append(((loss + cost * (problem.budget is None), cost), k, setting))
@@ -91,7 +82,7 @@ def _choose_stop(
         usual = _risks(problem, trials[0], default, subjects)
         savings = usual - _risks(problem, trials[k], setting, subjects)
         mean = savings @ weights
-        standard_error = math.sqrt((savings - mean) ** 2 @ weights / size)
+        standard_error = math.sqrt((savings - mean) ** 2 @ weights / effective_size)
         if mean < _CLEARLY * standard_error:
             return 0, default, None
     return k, setting, None
@@ -121,9 +112,8 @@ def _choose_thresholds(
             ranks = subjects.weights[own].cumsum()
             place = np.searchsorted(ranks, math.floor(problem.epsilon * (ranks[-1] + 1)))
             thresholds.append(float(max(trial.gains[i, own[place]], lowest_thresholds(problem)[i])))
-        options.append(
-            (losses[subjects.classes, _decide(problem, trial, thresholds)] @ weights, k, thresholds)
-        )
+        loss = losses[subjects.classes, _decide(problem, trial, thresholds)] @ weights
+        options.append((loss, k, thresholds))
     _, k, thresholds = min(options)
     return k, 0, thresholds
 

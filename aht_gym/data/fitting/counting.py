@@ -86,9 +86,8 @@ class Counter:
         if not wanted and len(set(cells.sample)) > 4 * _MOST_CATEGORIES:
             return many
         outcomes, codes = cells.names()
-        if not wanted and len(outcomes) > min(
-            _MOST_CATEGORIES, max(2, readings.weights[codes >= 0].sum() / 2)
-        ):
+        most = min(_MOST_CATEGORIES, max(2, readings.weights[codes >= 0].sum() / 2))
+        if not wanted and len(outcomes) > most:
             return many
         cells.refuse_case_pairs(outcomes)
         limits.check_model_size(len(self.labels), 1, len(outcomes))
@@ -96,11 +95,9 @@ class Counter:
         seen = np.flatnonzero(counts.any(axis=0))
         separates = counts.sum() >= 10 and (np.count_nonzero(counts, axis=0) <= 1).all()
         numbers = [x for x in map(parse_number, outcomes) if x is not None]
-        code = (
-            next((x for x in numbers if x in GLARING), None)
-            if 2 * len(numbers) <= len(outcomes)
-            else None
-        )
+        code = None
+        if 2 * len(numbers) <= len(outcomes):
+            code = next((x for x in numbers if x in GLARING), None)
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates), code=code)
 
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:

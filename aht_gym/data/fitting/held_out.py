@@ -132,9 +132,11 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
     absent = [name for u, name in enumerate(model.experiments) if u not in found]
     if absent:
         raise InputError(f"{place} has no readings of the model's experiments {listing(absent)}.")
+    unseen = int(counts[:, :, -1].sum())
+    independence = np.ones(hypotheses)
     if model.single_use:
         subjects = _subject_rows(model, measurements, table, np.array(truths), firsts)
-        return HeldOut(counts, int(counts[:, :, -1].sum()), np.ones(hypotheses), subjects)
+        return HeldOut(counts, unseen, independence, subjects)
     gaps = np.argwhere(counts.sum(axis=2) == 0)
     if len(gaps):
         i, u = gaps[0]
@@ -142,13 +144,11 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
             f"{place} has no reading of {model.experiments[u]!r} under {model.labels[i]!r}, "
             "so there is nothing to replay there."
         )
-    independence = np.ones(hypotheses)
     used = measurements.weights > 0
     for k, truth in enumerate(truths if measurements.groups is not None else ()):
         own = used & (measurements.codes == k)
         groups = np.asarray(measurements.groups)
         independence[truth] = min(len(np.unique(groups[own])) / counts[truth].sum(axis=1).max(), 1)
-    unseen = int(counts[:, :, -1].sum())
     return HeldOut(counts if unseen else counts[:, :, :-1], unseen, independence)
 
 

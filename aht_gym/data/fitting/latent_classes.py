@@ -37,20 +37,17 @@ def subject_models(subjects: Subjects, recipe: Recipe, seed: int) -> list[Model]
     random = np.random.default_rng([seed, Purpose.TRAINING])
     count, experiments, outcomes = plain.shape
     table = subjects.outcomes(plain)
-    room = (
-        min(
-            _MOST_HYPOTHESES,
-            math.isqrt(limits.SYMMETRIC_CELLS // experiments),
-            limits.MODEL_CELLS // (experiments * outcomes),
-        )
-        // count
+    most_hypotheses = min(
+        _MOST_HYPOTHESES,
+        math.isqrt(limits.SYMMETRIC_CELLS // experiments),
+        limits.MODEL_CELLS // (experiments * outcomes),
     )
+    room = most_hypotheses // count
     parts = []
     for k, prior in enumerate(plain.prior):
         own = subjects.classes == k
-        components = max(
-            int(min(subjects.weights[own].sum() // _ROWS_EACH, _MOST_COMPONENTS, room)), 1
-        )
+        supported = int(subjects.weights[own].sum() // _ROWS_EACH)
+        components = max(min(supported, _MOST_COMPONENTS, room), 1)
         restarts = min(_RESTARTS, room // components) if components > 1 else 1
         fits = [
             _mixture(table[own], subjects.weights[own], plain.likelihoods[k], components, random)
@@ -113,9 +110,8 @@ def _plain_model(subjects: Subjects, recipe: Recipe) -> Model:
 
     blank = np.zeros((count, *possible.shape))
     shares = np.eye(count)[classes].T * weights
-    return model(
-        (shares @ _one_hot(subjects.outcomes(model(blank)), len(outcomes))).reshape(blank.shape)
-    )
+    readings = _one_hot(subjects.outcomes(model(blank)), len(outcomes))
+    return model((shares @ readings).reshape(blank.shape))
 
 
 def _one_hot(table: np.ndarray, outcomes: int) -> "csr_array":
@@ -124,9 +120,8 @@ def _one_hot(table: np.ndarray, outcomes: int) -> "csr_array":
 
     rows, tests = np.nonzero((table >= 0) & (table < outcomes))
     cells = tests * outcomes + table[rows, tests]
-    return csr_array(
-        (np.ones(len(rows)), (rows, cells)), shape=(len(table), table.shape[1] * outcomes)
-    )
+    shape = (len(table), table.shape[1] * outcomes)
+    return csr_array((np.ones(len(rows)), (rows, cells)), shape=shape)
 
 
 def _mixture(
@@ -145,9 +140,8 @@ def _mixture(
     for _ in range(_ITERATIONS):
         responsibilities = _expect(few[0], *_maximise(*few, responsibilities, centre))
     every = _one_hot(table, centre.shape[1])
-    return _maximise(
-        every, weights, _expect(every, *_maximise(*few, responsibilities, centre)), centre
-    )
+    responsibilities = _expect(every, *_maximise(*few, responsibilities, centre))
+    return _maximise(every, weights, responsibilities, centre)
 
 
 def _expect(readings: "csr_array", shares: np.ndarray, tables: np.ndarray) -> np.ndarray:

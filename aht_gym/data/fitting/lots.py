@@ -29,7 +29,7 @@ from aht_gym.data.tables.rows import as_names
 from aht_gym.data.tables.text import clean
 
 
-@dataclass(frozen=True)
+@dataclass
 class Recipe:
     """See `fit` for the fields."""
 
@@ -42,16 +42,15 @@ class Recipe:
         number_between("pseudo_count", self.pseudo_count, 0)
         one_of("prior", self.prior, ("uniform", "data"))
         if self.bins is not None:
-            vars(self)["bins"] = whole_number("bins", self.bins, 2, limits.OUTCOMES)
+            self.bins = whole_number("bins", self.bins, 2, limits.OUTCOMES)
 
     def apply(self, measurements: Measurements) -> tuple[FittedModel, list[tuple[str, str]]]:
         """The model, and how each column was read."""
         labels = measurements.labels
         columns, report = self.screen(measurements)
         refuse_hidden_ids(measurements, columns, subjects=False)
-        outcomes = sorted(
-            {name: 0 for c in columns.values() for name in c.outcomes}, key=natural_order
-        )
+        names = dict.fromkeys(name for column in columns.values() for name in column.outcomes)
+        outcomes = sorted(names, key=natural_order)
         limits.check_model_size(len(labels), len(columns), len(outcomes))
         counts = np.zeros((len(labels), len(columns), len(outcomes)))
         possible = np.zeros(counts.shape[1:], dtype=bool)
@@ -157,9 +156,8 @@ def _common_labels(measurements: Measurements) -> np.ndarray:
     labels = measurements.labels
     rows = np.bincount(measurements.codes, measurements.weights, len(labels))
     second = np.sort(rows)[-2]
-    rare = (rows < max(5, min(second, np.median(rows[rows >= min(second, 5)])) / 10)) & (
-        4 * rows <= second
-    )
+    typical = min(second, np.median(rows[rows >= min(second, 5)]))
+    rare = (rows < max(5, typical / 10)) & (4 * rows <= second)
     for k in np.flatnonzero(rare)[:10]:
         warn_of_data(
             f"The label {labels[k]!r} has only {rows[k]:,.0f} row(s), so the model knows little of "

@@ -26,12 +26,8 @@ class Numbers:
 
 
 def read_numbers(cells: Cells, advice: str = "") -> Numbers:
-    if cells.plain_numbers is None:
-        return _with_limits(cells, advice)
-    return Numbers(cells.plain_numbers)
-
-
-def _with_limits(cells: Cells, advice: str) -> Numbers:
+    if cells.plain_numbers is not None:
+        return Numbers(cells.plain_numbers)
     texts, places = cells.distinct
     parts = [split_limit(clean(text)) for text in texts]
     limits = {text: rest for text, (sign, rest) in zip(texts, parts, strict=True) if sign}

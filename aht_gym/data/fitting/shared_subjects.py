@@ -112,9 +112,8 @@ def _goes_with_the_label(
     within = (1 - (shares**2).sum(axis=1)) @ sizes / max(pairs.sum(), 1)
     steps = 1 - (shares[1:] * shares[:-1]).sum(axis=1)
     neighbours = np.minimum(sizes[1:], sizes[:-1])
-    neighbours[np.argsort(steps * neighbours)[-2 * count :]] = (
-        0  # where a measurement's label turns
-    )
+    turns = np.argsort(steps * neighbours)[-2 * count :]  # where a measurement's label turns
+    neighbours[turns] = 0
     beside = steps @ neighbours / max(neighbours.sum(), 1)
     anywhere = 1 - ((table.sum(axis=0) / len(codes)) ** 2).sum()
     if within == 0 and not (distinct % 1).any():

@@ -18,9 +18,7 @@ _FEWEST_ROWS = 3  # on either side of a cut
 def supervised_edges(
     feature: Feature, classes: np.ndarray, weights: np.ndarray, most: int
 ) -> list[float]:
-    """The best cut, and further ones while each gains more than its parameters cost (as AIC
-    counts).
-    """
+    """The best cut, and further ones while each gains more than its parameters cost, by AIC."""
     seen = ~np.isnan(feature.values)
     count = int(classes.max()) + 1
     values = feature.values[seen]
@@ -29,12 +27,10 @@ def supervised_edges(
     edges = _candidates(values, classes, count, *feature.edge_range)
     if not len(edges):
         return [0.0]  # nothing varies here, so any edge will do
-    cells = np.bincount(
-        np.searchsorted(edges, values, "right") * count + classes, weights, (len(edges) + 1) * count
-    )
-    below = np.vstack(
-        [np.zeros(count), cells.reshape(-1, count).cumsum(axis=0)]
-    )  # at each boundary
+    bins = np.searchsorted(edges, values, "right")
+    cells = np.bincount(bins * count + classes, weights, (len(edges) + 1) * count)
+    # Each label's weight under each boundary.
+    below = np.vstack([np.zeros(count), cells.reshape(-1, count).cumsum(axis=0)])
     cuts = [0, len(below) - 1]
     while len(cuts) <= most:
         gain, cut, present = max(_best_cut(below, low, high) for low, high in pairwise(cuts))
@@ -64,9 +60,7 @@ def _candidates(
 
 
 def _best_cut(below: np.ndarray, low: int, high: int) -> tuple[float, int, int]:
-    """Its gain in log-likelihood, its boundary, and the number of labels between `low` and
-    `high`.
-    """
+    """Its gain in log-likelihood, its boundary, and how many labels lie from `low` to `high`."""
     whole = below[high] - below[low]
     left = below[low + 1 : high] - below[low]
     gains = _log_likelihood(left) + _log_likelihood(whole - left) - _log_likelihood(whole)
