@@ -57,11 +57,8 @@ def bench(
     if not names:
         raise InputError(f"This suite has no problem in the tier {tier!r}.")
     if only is not None:
-        names = list(
-            dict.fromkeys(
-                one_of("problem of this suite", x, names) for x in arg.split_names(only, "problem")
-            )
-        )
+        asked = dict.fromkeys(arg.split_names(only, "problem"))
+        names = [one_of("problem of this suite", name, names) for name in asked]
     track = track_of(agent, track)
     with progress_bar() as progress:
         report, sweep = run_bench(

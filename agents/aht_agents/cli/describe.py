@@ -17,9 +17,7 @@ from aht_agents.cli.output import (
     print_json,
     print_table,
     progress_bar,
-    quantised_report,
     say,
-    say_quantised,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 from aht_agents.cli.replays import NOT_COUNTED, counted_claim
@@ -97,6 +95,7 @@ def describe(
         stated = open_source(source, flags.table_options())[1]
     costs = problem.costs if problem.stops else stated.get("costs")
     counts = counts_for(problem)
+    quantised = {u: {"bins": len(x.readings), "kept": x.kept} for u, x in model.quantised.items()}
     report = kind_of(problem).report
     facts: dict[str, Any] = {"warnings": []}
     floors = None
@@ -109,14 +108,20 @@ def describe(
         note(f"Warning: {warning}")
     if json:
         read = {"layout": stated.get("layout"), "costs": costs, "counted": counts}
-        rest = {"bounds": floors, "quantised": quantised_report(model)}
+        rest = {"bounds": floors, "quantised": quantised}
         print_json(heading(problem, source) | read | {"model": to_document(model)} | facts | rest)
         return
     say(headline(problem, source))
     if "layout" in stated:
         say(f"Read as {stated['layout']}.")
     _print_model(model, costs)
-    say_quantised(model)
+    if quantised:
+        name, worst = min(quantised.items(), key=lambda item: item[1]["kept"])
+        say(
+            f"Readings are cut into bins, which lose at most {1 - worst['kept']:.3%} of a "
+            f"divergence ({name}, in {worst['bins']} bins). Scores and floors are those of "
+            "the quantised problem."
+        )
     if model.cross_validation:
         say(f"{counts['agent']}, counted on {counted_claim(counts)}" if counts else NOT_COUNTED)
         say(MODEL_ALONE if floors else "--method model adds the model's own figures.")

@@ -75,10 +75,8 @@ def run(
                 logged = stack.enter_context(closing(LoggedTest(log, player, chosen, seed)))
             test = logged.test if logged else begin_test(player, chosen, seed)
             claim = _claim(test)
-        note(
-            headline(problem, source)
-            + (f"; resumed after {test.steps} outcomes" if test.steps else "")
-        )
+        resumed = f"; resumed after {test.steps} outcomes" if test.steps else ""
+        note(headline(problem, source) + resumed)
         if "winner" in player.details and not test.steps:
             note(f"pretrained: the race was won by {player.details['winner']}.")
         note(claim)
@@ -95,6 +93,8 @@ def run(
             raise Exit(1 if isinstance(stop, EOFError) else 130) from None
     decision = problem.model.labels[test.decision] if test.decision >= 0 else None
     if json:
+        left_out = ("alternatives", "readings")
+        counted = test.counted and {k: x for k, x in test.counted.items() if k not in left_out}
         print_json(
             {
                 "event": "decision",
@@ -106,12 +106,7 @@ def run(
                 "spent": test.spent,
                 "unseen": test.unseen,
                 "caution": test.caution,
-                "counted": test.counted
-                and {
-                    key: x
-                    for key, x in test.counted.items()
-                    if key not in ("alternatives", "readings")
-                },
+                "counted": counted,
             }
         )
     else:
@@ -192,9 +187,7 @@ def _says_undo(test: "LiveTest", given: object) -> bool:
 
 
 def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -> bool:
-    """JSON's null, a word for it, or the data's own code for a missing reading; but no outcome's
-    name.
-    """
+    """JSON's null, a word for it, or the data's code for a missing reading; but no outcome."""
     from aht_gym._utils.errors import find
     from aht_gym.data.tables.cells import key_of
     from aht_gym.subjects.answers import missing_keys
@@ -202,13 +195,11 @@ def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -
     model = test.problem.model
     if model.max_uses is None:
         return False
-    name = model.experiments[
-        find("experiment", experiment or test.next_experiment(), model.experiments)
-    ]
+    which = find("experiment", experiment or test.next_experiment(), model.experiments)
+    name = model.experiments[which]
     words = {"?", "na", "n/a", "unavailable", "skip", *missing_keys(model, name)}
-    return given is None or key_of(str(given)) in words - set(
-        map(key_of, model.possible_outcomes(name))
-    )
+    outcomes = set(map(key_of, model.possible_outcomes(name)))
+    return given is None or key_of(str(given)) in words - outcomes
 
 
 def _ask(test: "LiveTest", json: bool) -> None:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from aht_gym._utils.formatting import Block
-    from aht_gym.core.models.model import Model
     from aht_gym.core.problems.base import BaseProblem
 
 INDEPENDENCE = "Readings are assumed independent, given the truth: each must be a fresh one."
@@ -80,18 +79,3 @@ def headline(problem: "BaseProblem", name: str) -> str:
 def heading(problem: "BaseProblem", name: str) -> dict[str, Any]:
     """The entry that heads each JSON report."""
     return {"problem": {"name": name, **problem.to_dict()}}
-
-
-def quantised_report(model: "Model") -> dict[str, Any]:
-    return {name: {"bins": len(x.readings), "kept": x.kept} for name, x in model.quantised.items()}
-
-
-def say_quantised(model: "Model") -> None:
-    report = quantised_report(model)
-    if report:
-        name = min(report, key=lambda name: report[name]["kept"])
-        say(
-            f"Readings are cut into bins, which lose at most {1 - report[name]['kept']:.3%} of a "
-            f"divergence ({name}, in {report[name]['bins']} bins). Scores and floors are those of "
-            "the quantised problem."
-        )

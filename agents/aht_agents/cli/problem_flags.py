@@ -207,7 +207,7 @@ def with_problem_flags(*left_out: str) -> Callable[[Callable[..., None]], Callab
 
         own = inspect.signature(command).parameters.values()
         shown = [x.replace(kind=x.KEYWORD_ONLY) for x in own if x.name != "flags"] + flags
-        vars(expanded)["__signature__"] = inspect.Signature(shown)
+        expanded.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
         expanded.__annotations__ = {x.name: x.annotation for x in shown}
         return expanded
 

@@ -74,9 +74,8 @@ def print_replay(
     header = ["agent", "", "counted", "95% interval", "claimed", "95% interval"]
     print_table(header[: max(map(len, table))], table, 2)
     say("\n".join(["", *verdicts]))
-    fewest = f"{first['fewest_rows']:,} " + (
-        "subjects" if model.single_use else "readings of some experiment"
-    )
+    what = "subjects" if model.single_use else "readings of some experiment"
+    fewest = f"{first['fewest_rows']:,} {what}"
     say(f"The counted intervals allow for having so few rows: some label has only {fewest}.")
     if model.fitted and not model.single_use and "rows" not in model.conventions:
         say("This check takes the rows for lots. It cannot show that they are not single subjects.")
@@ -107,17 +106,13 @@ def prior_in_words(prior: Mapping[str, float]) -> str:
 
 
 def print_cross_validation(record: Mapping[str, Any]) -> None:
-    fixed = "psi" in record
-    weighs_costs = record["risk"] != record["error"]
-    keys = {"psi": "ψ"} if fixed else {}
-    keys |= {"error": "error", "mean_cost": "mean cost"} | (
-        {"risk": "risk"} if weighs_costs else {}
-    )
+    keys = {"psi": "ψ"} if "psi" in record else {}
+    keys |= {"error": "error", "mean_cost": "mean cost"}
+    if record["risk"] != record["error"]:  # it weighs costs
+        keys["risk"] = "risk"
     others = record["alternatives"]
-    lines = {
-        record["agent"]: record,
-        **{f"  when {name}": x for name, x in record["by_class"].items()},
-    }
+    lines = {record["agent"]: record}
+    lines |= {f"  when {name}": x for name, x in record["by_class"].items()}
     if "unpruned" in others:
         lines[f"{others['unpruned']['agent']}, with no limit on leaves"] = others["unpruned"]
     lines |= {"best fixed panel": others["fixed_panel"], "every test": others["every_test"]}
@@ -131,11 +126,9 @@ def print_cross_validation(record: Mapping[str, Any]) -> None:
         ([name, *(cell for key in keys for cell in _figure(x, key))] for name, x in lines.items()),
     )
     say(f"\n{' '.join(_assumptions(record))}")
-    say(f"The fixed panel is: {', '.join(others['fixed_panel']['tests']) or 'no test at all'}.")
-    if (
-        others["fixed_panel"]["goal_supported"]
-        and others["fixed_panel"]["risk"] <= record["risk_interval"][1]
-    ):
+    panel = others["fixed_panel"]
+    say(f"The fixed panel is: {', '.join(panel['tests']) or 'no test at all'}.")
+    if panel["goal_supported"] and panel["risk"] <= record["risk_interval"][1]:
         say(
             "It does as well within the noise, so these data do not show that adapting gains "
             "anything."
@@ -177,8 +170,6 @@ def counted_claim(record: Mapping[str, Any]) -> str:
     message = ", ".join(
         f"{words} {' '.join(_figure(record, key))}" for key, words in parts.items() if key in record
     )
-    sentences = [
-        f"{record['rows']:,} subjects by cross-validation: {message}.",
-        *_assumptions(record),
-    ]
+    sentences = [f"{record['rows']:,} subjects by cross-validation: {message}."]
+    sentences += _assumptions(record)
     return " ".join(sentences if record.get("goal_supported", True) else [*sentences, UNSUPPORTED])

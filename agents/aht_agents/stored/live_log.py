@@ -121,16 +121,8 @@ class LoggedTest:
         check_format(f"The log {self.path}", header, FORMAT)
         try:
             logged = load_problem(dict(header["problem"]))
-            before = {
-                "kind of problem": type(logged).__name__,
-                **_fields(logged),
-                **{key: header[key] for key in ("agent", "seed", "threshold")},
-            }
-            now = {
-                **before,
-                "kind of problem": type(agent.problem).__name__,
-                **_fields(agent.problem),
-            }
+            before = _fields(logged) | {key: header[key] for key in ("agent", "seed", "threshold")}
+            now = before | _fields(agent.problem)
             if not _same_agent(header, agent):
                 now["agent"] = None
             if seed is not None:
@@ -160,9 +152,8 @@ class LoggedTest:
                         test.next_experiment()  # as the first time, so that an agent draws alike
                     test.mark_unavailable(step["experiment"])
                 else:
-                    test.record(
-                        _as_given(agent.problem.model, step), step["experiment"], confirmed=True
-                    )
+                    given = _as_given(agent.problem.model, step)
+                    test.record(given, step["experiment"], confirmed=True)
         except (KeyError, TypeError, ValueError) as error:
             fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
             raise InputError(f"Cannot resume from {self.path}: {fault}") from None
@@ -192,7 +183,8 @@ def _as_given(model: Model, step: dict[str, Any]) -> float | str:
 
 
 def _fields(problem: Any) -> dict[str, object]:
-    return {field.name: getattr(problem, field.name) for field in fields(problem)}
+    own = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    return {"kind of problem": type(problem).__name__} | own
 
 
 def _same_agent(header: dict[str, Any], agent: Agent) -> bool:

@@ -93,23 +93,20 @@ def read_run(folder: Path) -> Run:
 
 def check_made_for(run: Run, folder: Path, problem: BaseProblem) -> None:
     """Refuse a run that was trained on another model, horizon or target. Names may differ."""
-    ours = run.problem
-    theirs = problem
-    if not ours.model.same_but_for_bins(theirs.model):
+    ours = run.problem.model
+    theirs = problem.model
+    if not ours.same_but_for_bins(theirs):
         raise InputError(
             f"The run {folder} was trained on another model, {run.name}, whose probabilities "
             f"differ from this one's. To use the model that it holds, give {folder} as the "
             "problem. To see how it then fares under other probabilities, add true_model or "
             "--true-model."
         )
-    if (ours.model.class_of.tolist(), ours.model.max_uses) != (
-        theirs.model.class_of.tolist(),
-        theirs.model.max_uses,
-    ):
+    if ours.class_of.tolist() != theirs.class_of.tolist() or ours.max_uses != theirs.max_uses:
         raise InputError(
             f"The run {folder} was trained with other classes, or another max_uses. To use the "
             f"model that it holds, give {folder} as the problem."
         )
-    reason = ours.why_not_trained_for(theirs)
+    reason = run.problem.why_not_trained_for(problem)
     if reason:
         raise InputError(f"The run {folder} was trained for {reason}")
