@@ -1,47 +1,93 @@
-"""This checkout's time over that of a release, for the envs and for a new process.
+"""This checkout beside a release: the speed of every id, and the time of a first episode.
 
     python scripts/benchmarks/beside_release.py REVISION
 
-The two take turns, each in processes of its own, and with a filled cache.
+The two take turns, each in a process of its own.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from timing import report
+from timing import built_in_ids, race, random_play, report
 
 ROOT = Path(__file__).parents[2]
-ENV = "aht_gym:AHT-FourSensor-v0"
-ROUNDS = 11
-STEPPERS = {
-    "4,096 envs": f"stepper(gym.make_vec({ENV!r}, 4096), 4096, 402, 4)",
-    "64 envs": f"stepper(gym.make_vec({ENV!r}, 64), 64, 2010, 4)",
-    "one env": f"single_stepper({ENV!r}, 10_000)",
-}
+ROUNDS = 5
+SIZES = (1, 16, 1024)
+WITH_ROWS = ("AHT-FeedbackCoding-Medium-v2", "AHT-GroupTesting-Hard-v2")
+FIRST_EPISODES = (
+    "AHT-FourSensor-v2",
+    "AHT-FourSensor-Dense-v0",
+    "AHT-GaussianSearch-Easy-Dense-v0",
+)
+FIRST_EPISODE = """
+import gymnasium
+env = gymnasium.make("aht_gym:{}")
+env.reset(seed=0)
+while not env.step(0)[2]: pass
+"""
 
 
-def output_of(source: Path, code: str, cache: Path) -> bytes:
+def python(source: Path, code: str, **variables: str) -> subprocess.Popen[str]:
     path = os.pathsep.join(map(str, (source, source / "agents", Path(__file__).parent)))
-    variables = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": str(cache)}
-    return subprocess.check_output(
-        [sys.executable, "-P", "-W", "ignore", "-c", code], env=variables
+    return subprocess.Popen(
+        [sys.executable, "-P", "-W", "ignore", "-c", code],
+        env=os.environ | {"PYTHONPATH": path} | variables,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
     )
 
 
-def seconds_of(source: Path, cache: Path) -> list[float]:
-    """For each stepper, and then for a new process."""
-    code = "from timing import *\n"
-    code += "".join(f"print(race(7, it={work})['it'].min())\n" for work in STEPPERS.values())
-    stepping = list(map(float, output_of(source, code, cache).split()))
-    began = time.perf_counter()
-    output_of(source, f"import gymnasium as g; e = g.make({ENV!r}); e.reset(); e.step(0)", cache)
-    return [*stepping, time.perf_counter() - began]
+def serve() -> None:
+    """Time one round for each line of input, which holds the arguments of `random_play`."""
+    last = None
+    for line in sys.stdin:
+        if line != last:
+            work, _ = random_play(**json.loads(line))
+            work()
+            last = line
+        began = time.perf_counter()
+        work()
+        print(time.perf_counter() - began, flush=True)
+
+
+def speed_up(ours: subprocess.Popen[str], theirs: subprocess.Popen[str], **case: object) -> list:
+    def seconds(server: subprocess.Popen[str]) -> float:
+        print(json.dumps(case), file=server.stdin, flush=True)
+        return float(server.stdout.readline())
+
+    return [seconds(theirs) / seconds(ours) for _ in range(ROUNDS)]
+
+
+def stepping(release: Path) -> None:
+    code = "import beside_release; beside_release.serve()"
+    with python(ROOT, code) as ours, python(release, code) as theirs:
+        for family, ids in built_in_ids().items():
+            for count in SIZES:
+                for env_id in ids:
+                    many_outcomes = "GaussianSearch" in env_id or "MultiSearch" in env_id
+                    target = 15 if many_outcomes and (family, count) == ("dense", 1024) else 0.95
+                    ratios = speed_up(ours, theirs, env_id=env_id, count=count)
+                    report(f"the speed of {count:,} of `{env_id}`", ratios, "×", target)
+        for env_id in WITH_ROWS:
+            ratios = speed_up(ours, theirs, env_id=env_id, count=1024, observation="experiments")
+            report(f"the speed of 1,024 of `{env_id}` with `experiments`", ratios, "×", 2)
+
+
+def first_episode(source: Path, env_id: str) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        process = python(source, FIRST_EPISODE.format(env_id), NUMBA_CACHE_DIR=cache)
+        process.communicate()
+    if process.returncode:
+        sys.exit(f"{env_id} failed in {source}.")
 
 
 def main(revision: str) -> None:
@@ -49,16 +95,14 @@ def main(revision: str) -> None:
         release = Path(folder, "release")
         subprocess.run(["git", "clone", "-q", ROOT, release], check=True)
         subprocess.run(["git", "-C", release, "checkout", "-q", revision], check=True)
-        cache = Path(folder, "cache")
-        rounds = [
-            np.divide(seconds_of(ROOT, cache), seconds_of(release, cache))
-            for _ in range(ROUNDS + 1)
-        ]
-    ratios = np.transpose(rounds[1:])  # the first round fills the cache
-    for name, values, most in zip(
-        [*STEPPERS, "a new process"], ratios, (1, 1.05, 1.05, 1.3), strict=True
-    ):
-        report(f"{name}, against {revision}", values, "×", high=most)
+        print(f"| Against {revision} | Median (range) | Target | Also |\n| --- | --- | --- | --- |")
+        stepping(release)
+        for env_id in FIRST_EPISODES:
+            ours, theirs = (partial(first_episode, source, env_id) for source in (ROOT, release))
+            times = race(3, ours=ours, theirs=theirs)
+            work = f"the time of a first episode of `{env_id}`, with an empty cache"
+            also = f"{np.median(times['ours']):.1f} s"
+            report(work, np.divide(times["ours"], times["theirs"]), "×", high=1.1, also=also)
 
 
 if __name__ == "__main__":

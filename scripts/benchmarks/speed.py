@@ -2,9 +2,10 @@
 
     python scripts/benchmarks/speed.py [SECTION ...]
 
-Sections: envs, stopping, single_use, scoring, sampling, training, options, scaling, fitting,
-subjects, startup, describing, jax_envs, jax_training. Each figure is the median over interleaved
-rounds, with their range. EnvPool, gymnax and the JAX sections are included if they are installed.
+Sections: every_id, other_paths, pretrained, envs, stopping, single_use, scoring, sampling,
+training, options, scaling, fitting, subjects, startup, describing, jax_envs, jax_training. Each
+figure is the median over interleaved rounds, with their range. EnvPool, gymnax and the JAX sections
+are included if they are installed.
 """
 
 import os
@@ -25,6 +26,7 @@ import numpy as np
 
 import aht_agents
 from aht_gym import Problem, TextEnv, catalog, evaluate, fit, load_problem, perturbed_models
+from speed_ids import every_id, other_paths, pretrained
 from timing import (
     Gymnax,
     Work,
@@ -60,7 +62,8 @@ def envs() -> None:
                 1 if k else target,
                 also=rate,
             )
-    times = race(15, ours=single_stepper(ENV, 10_000), theirs=single_stepper("CartPole-v1", 10_000))
+    ours = single_stepper(gym.make(ENV), 10_000, 4)
+    times = race(15, ours=ours, theirs=single_stepper(gym.make("CartPole-v1"), 10_000, 2))
     rate = f"{10 / np.median(times['ours']):.0f} thousand steps/s"
     report("one env, against `CartPole-v1`", times["theirs"] / times["ours"], "×", 1.5, also=rate)
 
@@ -392,6 +395,9 @@ def describing() -> None:
 
 if __name__ == "__main__":
     every = [
+        every_id,
+        other_paths,
+        pretrained,
         envs,
         stopping,
         single_use,

@@ -47,10 +47,9 @@ def stepper(env: Any, count: int, steps: int, choices: int, probabilities: Any =
     return run
 
 
-def single_stepper(env_id: str, steps: int) -> Work:
-    env = gym.make(env_id)
+def single_stepper(env: gym.Env, steps: int, choices: int) -> Work:
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
+    actions = np.random.default_rng(0).integers(choices, size=steps).tolist()
 
     def run() -> None:
         for action in actions:
@@ -59,6 +58,39 @@ def single_stepper(env_id: str, steps: int) -> Work:
                 env.reset()
 
     return run
+
+
+def built_in_ids() -> dict[str, list[str]]:
+    """The newest "plain" and "dense" id of each built-in problem."""
+    specs = [x for x in gym.registry.values() if x.id.startswith("AHT-") and "model" in x.kwargs]
+    newest = {spec.name: spec.id for spec in sorted(specs, key=lambda spec: spec.version)}
+    ids = sorted(newest.values())
+    return {
+        "plain": [env_id for env_id in ids if "-Dense-" not in env_id],
+        "dense": [env_id for env_id in ids if "-Dense-" in env_id],
+    }
+
+
+def random_play(env_id: str, count: int, **options: Any) -> tuple[Work, int]:
+    """Random experiments in `count` envs, and the number of steps. One env is not a vector env.
+
+    At a fixed horizon the steps make whole episodes. Otherwise a large problem gets fewer.
+    """
+    env = gym.make(env_id, **options) if count == 1 else gym.make_vec(env_id, count, **options)
+    steps = 1000 if count == 1 else 200
+    choices = 2
+    if env_id.startswith("AHT-"):
+        problem = env.unwrapped.problem
+        hypotheses, choices, outcomes = problem.model.shape
+        if problem.stops:
+            steps = int(np.clip(1e7 / (count * hypotheses * outcomes), 12, steps))
+        else:
+            episode = problem.horizon + (count > 1)  # a vector env takes a step to reset
+            steps = episode * max(steps // episode, 1)
+    if count == 1:
+        return single_stepper(env, steps, choices), steps
+    env.reset(seed=0)
+    return stepper(env, count, steps, choices), steps
 
 
 class Gymnax:
