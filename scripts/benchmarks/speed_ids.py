@@ -56,7 +56,9 @@ def other_paths() -> None:
         "four-sensor": load_problem("four-sensor"),
         "group-hard": load_problem("group-hard"),
         "drawn 7×9×5, symmetric": load_problem(drawn_model(7, 9, 5), horizon=50, target=None),
-        "drawn 25×12×11, sequential": load_problem(drawn_model(25, 12, 11), penalty=100),
+        "drawn 25×12×11, sequential": load_problem(
+            drawn_model(25, 12, 11), penalty=100, horizon=200
+        ),
     }
     count = 1024
     for name, problem in problems.items():
