@@ -96,8 +96,11 @@ def inlined(function: Function) -> Function:
 
 @inlined
 def block_size(cells: int) -> int:
-    """How many episodes of so many `cells` a kernel works on at once, to stay in the cache."""
-    return max(4096 // cells, 1)
+    """How many episodes of so many `cells` a kernel works on at once, to stay in the cache.
+
+    A multiple of 32 vectorises best. Only large episodes get fewer, which bounds the memory.
+    """
+    return min(32 * max(64 // cells, 2), max(32_768 // cells, 1))
 
 
 @inlined

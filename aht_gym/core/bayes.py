@@ -3,7 +3,7 @@
 import numpy as np
 
 from aht_gym._utils.compiling import compiled
-from aht_gym.core.models.model import RULED_OUT, Model
+from aht_gym.core.models.model import Model
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import following, uniform
 
@@ -31,8 +31,7 @@ def update(log_belief: np.ndarray, first: int, evidence: np.ndarray, cells: np.n
         gains = evidence[m]
         for e in range(len(cells)):
             if cells[e] >= 0:
-                # Being ruled out twice is no worse than once.
-                row[e] = max(row[e] + gains[np.uint64(cells[e])], RULED_OUT)
+                row[e] += gains[np.uint64(cells[e])]
 
 
 @compiled

@@ -12,6 +12,8 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import BUDGET_SLACK
 from aht_gym.core.state import NOTHING, State
 
+_RULED_OUT = np.array(RULED_OUT)  # NumPy would make this array of the number at every step
+
 
 class Transitions:
     """A known table of likelihoods.
@@ -188,6 +190,8 @@ class Transitions:
         self, state: State, experiments: np.ndarray, outcomes: np.ndarray, unknown: bool = False
     ) -> None:
         """An outcome is `NOTHING` where no reading was taken, and Y for an unknown reading."""
+        if self._has_zeros:  # being ruled out twice is no worse than once
+            np.maximum(state.log_belief, _RULED_OUT, out=state.log_belief)
         if state.uses is not None or state.spent is not None:
             _count(experiments, outcomes, self._costs, state.uses, state.seen, state.spent)
         if unknown or self._has_unknown:

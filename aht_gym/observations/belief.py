@@ -9,11 +9,11 @@ _BLOCK = 256  # episodes worked on at once
 
 @compiled
 def write_belief(
-    log_belief: np.ndarray, steps: np.ndarray, horizon: int, deepest: float, out: np.ndarray
+    log_belief: np.ndarray, steps: np.ndarray, horizon: int, deepest: float | None, out: np.ndarray
 ) -> None:
     """Fill the first 2M rows of `out` with ρ and log ρ, and its last with the time left.
 
-    No log ρ is lower than `deepest`.
+    No log ρ is lower than `deepest`, if that is given.
 
     Callers hand out its transpose, as Gymnasium's vector CartPole does: copying it into rows would
     take a fifth of a step.
@@ -58,6 +58,9 @@ def write_belief(
             logs = out[hypotheses + m, first:]
             for e in range(size):
                 plain[e] *= scale[e]
-                logs[e] = max(logs[e] - rest[e], np.float32(deepest))
+                logs[e] -= rest[e]
+            if deepest is not None:
+                for e in range(size):
+                    logs[e] = max(logs[e], np.float32(deepest))
     for e in range(count):
         out[-1, e] = np.int32(horizon - steps[e]) * (1 / horizon)

@@ -81,7 +81,7 @@ def _write_targeted(
     """The rows of `scales` are the origins, the paces and the units of `Scales`."""
     alternatives = len(log_belief) - 1
     origin, pace, unit = scales[0, 0], scales[1, 0], scales[2, 0]
-    block = min(len(steps), 32 * block_size(32 * alternatives))
+    block = min(len(steps), block_size(alternatives))
     weights = np.empty((alternatives, block))
     top = np.empty(block)
     total = np.empty(block)
@@ -128,7 +128,7 @@ def _write_symmetric(
     for k in range(classes):
         deviation += 1 / scales[2, k]
     unit = classes / deviation
-    block = 64 * block_size(64 * classes)
+    block = block_size(classes)
     for first in range(0, len(steps), block):
         size = min(block, len(steps) - first)
         done = steps[first:]

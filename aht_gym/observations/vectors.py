@@ -97,7 +97,7 @@ class VectorObserver(Observer):
 class BeliefObserver(VectorObserver):
     def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
-        self._deepest = deepest_log_belief(problem) if problem.model.has_zeros else -np.inf
+        self._deepest = deepest_log_belief(problem) if problem.model.has_zeros else None
         self._width = 2 * problem.model.shape[0] + self.extras + 1
         self._horizon = problem.horizon
 

@@ -156,27 +156,27 @@ def _targeted_parts(
     """
     classes, count = logs.shape
     stake = np.empty(count)
-    odds = np.empty(count)
+    power = log_odds = np.empty(count)  # a pair shares its memory, to stay in the cache
+    level = shortfall = np.empty(count)
     sharpness = np.empty(count)
-    level = np.empty(count)
+    pooled = np.empty(count)
     cutoff, drift = bars[0, 0], bars[1, 0]
     for e in range(count):
         sharpness[e] = temperatures[0, np.uint64(left[e])]
+        power[e] = temperatures[1, np.uint64(left[e])]
     for e in range(count):
         level[e] = logs[target, e] + left[e] * drift - cutoff
         stake[e] = quick_exp(logs[target, e])
-        odds[e] = 0.0
+        pooled[e] = 0.0
     for k in range(classes):
         if k != target:
             for e in range(count):
-                odds[e] += quick_exp(min((logs[k, e] - level[e]) * sharpness[e], 100.0))
+                pooled[e] += quick_exp(min((logs[k, e] - level[e]) * sharpness[e], 100.0))
     for e in range(count):
-        level[e] = temperatures[1, np.uint64(left[e])]
+        log_odds[e] = min(power[e] * quick_log(pooled[e]), 100.0)
     for e in range(count):
-        level[e] *= quick_log(odds[e])
-    for e in range(count):
-        odds[e] = stake[e] * _missing(quick_exp(min(level[e], 100.0)), left[e])
-    return stake, odds
+        shortfall[e] = stake[e] * _missing(quick_exp(log_odds[e]), left[e])
+    return stake, shortfall
 
 
 @compiled
@@ -233,7 +233,7 @@ def _expected_gains(
     hypotheses, choices, outcomes = log_likelihoods.shape
     flat_likelihoods = log_likelihoods.ravel()
     horizon = temperatures.shape[1] - 1
-    block = 32 * block_size(32 * hypotheses * (outcomes + 1))
+    block = block_size(hypotheses * (outcomes + 1))
     for first in range(0, len(steps), block):
         size = min(block, len(steps) - first)
         done = steps[first:]
@@ -253,13 +253,13 @@ def _expected_gains(
                 times[e] = max(horizon - done[e] - (y > 0), 0)
         for m in range(hypotheses):
             row = log_belief[m, first:]
+            table = flat_likelihoods[m * choices * outcomes :]
             for e in range(size):
                 logs[m, e] = row[e] - mass[e]
             for y in range(outcomes):
-                table = flat_likelihoods[m * choices * outcomes + y :]
-                after = logs[m, (y + 1) * size :]
-                for e in range(size):
-                    after[e] = row[e] - mass[e] + table[np.uint64(cells[e])]
+                start = np.uint64((y + 1) * size)
+                for e in range(np.uint64(size)):
+                    logs[m, start + e] = logs[m, e] + table[np.uint64(cells[e] + y)]
         if class_of is not None:
             classes = np.empty((class_of.max() + 1, len(left)))
             pool(logs, class_of, True, classes)

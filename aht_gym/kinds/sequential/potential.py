@@ -123,7 +123,7 @@ def _add_savings(
     for e in range(len(experiments)):
         reading[count] = e
         count += experiments[e] >= 0
-    block = 16 * block_size(16 * len(losses) * width)
+    block = block_size(len(losses) * width)
     for first in range(0, count, block):
         size = min(block, count - first)
         which = reading[first:]
