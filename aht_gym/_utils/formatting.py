@@ -67,6 +67,7 @@ def label_of(row: Mapping[str, Any]) -> str:
     """The `agent` of a report's row, with whatever a reader must know about it."""
     details = row.get("details") or {}
     notes = [f"started from {details['warm_start']}"] if details.get("warm_start") else []
+    notes += details.get("notes") or []
     if details.get("winner"):
         notes.append(f"won by {details['winner']}")
     if details.get("sampled"):

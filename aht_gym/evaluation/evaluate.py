@@ -183,8 +183,8 @@ def score_agent(where: object, entrant: Entrant, request: Request) -> Result | S
     kind.check_request(problem, request)
     if request.stop_at and (setting.wrapped or not problem.stops):
         raise InputError(
-            "stop_at needs a sequential problem, such as load_problem(..., max_error=0.01). An env "
-            "with wrappers stops by its own threshold=."
+            "stop_at needs a sequential problem, such as load_problem(..., max_error=0.01), and no "
+            "wrappers. Or give the problem itself to `compare`, or give the env a threshold=."
         )
     if needs_counts(problem, request):
         return counted_result(problem, None if request.stop_at else _counts_of(setting, entrant))
@@ -209,7 +209,6 @@ def score_agent(where: object, entrant: Entrant, request: Request) -> Result | S
 def _counts_of(setting: Setting, entrant: Entrant) -> Counts | None:
     """They hold for the very test that was cross-validated, with its own stop."""
     policy = own_policy(setting.problem, entrant.agent)
-    env_stops = setting.options and setting.options.stop_cutoffs() is not None
-    if policy is None or policy.problem != setting.problem or env_stops or setting.wrapped:
+    if policy is None or policy.problem != setting.problem or setting.env_stops or setting.wrapped:
         return None
     return policy.counted

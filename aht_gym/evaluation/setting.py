@@ -33,6 +33,10 @@ class Setting(NamedTuple):
     wrapped: EnvDriver | None = None
 
     @property
+    def env_stops(self) -> bool:
+        return self.options is not None and self.options.stop_cutoffs() is not None
+
+    @property
     def unwrapped(self) -> "Setting":
         """For a `Policy`, which reads the state itself."""
         return self._replace(wrapped=None, normaliser=None)
@@ -51,7 +55,7 @@ def setting_of(where: object, own_env: object = None) -> Setting:
     if is_env(where):
         return _of_env(where)
     if not isinstance(where, BaseProblem):
-        raise InputError(f"A score needs an env or a problem, not {type(where).__name__}.")
+        raise InputError(f"A score needs an env or a problem, not {where!r}. Use gym.make.")
     if own_env is None:
         return Setting(where)
     setting = _of_env(own_env)

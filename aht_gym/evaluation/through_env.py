@@ -10,7 +10,7 @@ import numpy as np
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
 from aht_gym.core.policy import sample_actions
-from aht_gym.core.streams import family_of
+from aht_gym.core.streams import Purpose, family_of
 from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import own_policy
@@ -116,6 +116,16 @@ class EnvScorer:
         endings = Endings.joined([hook.endings for hook in hooks])
         yield Played.of(schedule, endings)
 
+    def _check_declared(self, declared: bool) -> None:
+        """With no wrappers, a function that picks only experiments would get a tuned stop."""
+        needs_a_stop = self.declares and self.problem.stops and not self.problem.budget
+        is_reported = self.request.purpose is Purpose.REPORT
+        if needs_a_stop and is_reported and not (declared or self._actor.actions):
+            raise InputError(
+                "The policy never declares, and no stop can be tuned for it through wrappers. "
+                'Make the env with decision="rule", or pass it without them.'
+            )
+
     def _play_rounds(self, action_streams: np.ndarray, progress: Progress | None) -> None:
         """Until each copy has finished an episode for each of its row of `action_streams`."""
         driver = self._driver
@@ -128,13 +138,16 @@ class EnvScorer:
         check_fed_as_trained(self.problem, self._agent, observations)
         streams = action_streams[:, 0].copy()
         ages = np.zeros(count, dtype=np.int64)  # each copy's steps since an episode last ended
+        declared = self._actions <= self.problem.model.shape[1]  # a wrapper may do that for it
         while finished.min() < rounds:
             masks = driver.action_masks()
             if masks.shape[1] != self._actions:  # a wrapper has actions of its own, and no masks
                 masks = np.ones((count, self._actions), dtype=bool)
             turn = Turn(observations, memory, begun, masks, self.deterministic is not False)
             choice, memory = self._actor.act(turn)
-            observations, ended, begun = driver.step(sample_actions(choice, streams))
+            actions = sample_actions(choice, streams)
+            declared |= bool((actions >= self.problem.model.shape[1]).any())
+            observations, ended, begun = driver.step(actions)
             ages = np.where(ended, 0, ages + 1)
             if ages.max() > _MOST_HORIZONS * (self.problem.horizon + 1):
                 raise InputError(
@@ -151,6 +164,7 @@ class EnvScorer:
             if begun.any():
                 streams[begun] = action_streams[begun, finished[begun] % rounds]
         self._check_decided(finished)
+        self._check_declared(declared)
 
     def _check_decided(self, finished: np.ndarray) -> None:
         hooks = self._driver.call("scoring_record")

@@ -139,6 +139,9 @@ def test_a_log_on_subjects_gives_what_was_counted_or_refuses():
     log = ScoreLog(problem)
     assert log.add(counted, 0)["risk"] == evaluate(problem, counted).risk
     assert log.references.baseline_score == log.history[0]["risk"]
+    assert compare(problem).results[0]["risk"] == log.history[0]["risk"]
+    assert "info-gain" in str(compare(problem))
+    assert "by the model alone" in str(compare(problem, method="model", effort=0.01))
     other = aht_agents.make("uniform", problem)
     with pytest.raises(InputError, match='method="model"'):
         log.add(other, 1)
@@ -146,6 +149,17 @@ def test_a_log_on_subjects_gives_what_was_counted_or_refuses():
     assert agree(
         ScoreLog(problem, method="model").add(other, 0)["risk_interval"], own.risk_interval
     )
+
+
+@pytest.mark.filterwarnings("ignore:More --effort")
+def test_no_table_mixes_two_stops_unmarked():
+    env = gym.make("AHT-Sequential-v0", model="two-sensor", penalty=30, threshold=0.6)
+    agents = {"mine": {"agent": by_its_first_number, "env": env}, "ejs": "ejs"}
+    table = compare(env.unwrapped.problem, agents, episodes=200, effort=0.01).table()
+    assert "mine (stopped by its env)" in table
+    own = gym.make("AHT-Sequential-v0", model="two-sensor", penalty=30, horizon=5)
+    with pytest.raises(InputError, match="never declares"):
+        evaluate(wrappers.TransformObservation(own, abs, None), by_its_first_number, 20)
 
 
 def short():

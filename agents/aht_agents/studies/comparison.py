@@ -68,7 +68,7 @@ class Scorer:
         report = self.kind.report
         report.check_against({"agent": agent.name, **self.score(agent).to_dict()}, floor)
         result = self.score(agent)
-        row = {"agent": agent.name, **result.to_dict(), "details": agent.details}
+        row = {"agent": agent.name, **result.to_dict(), "details": self._details(agent)}
         if self.request.stop_at:  # that stop answers to no goal of the problem's
             row |= {"stop_at": self.request.stop_at, "feasible": True}
         for name in against:
@@ -76,6 +76,14 @@ class Scorer:
             theirs = self.score(make(name, self.problem), method)
             row[f"vs_{name.replace('-', '_')}"] = result.minus(theirs)._asdict()
         return row
+
+    def _details(self, agent: Agent) -> Row:
+        """With `notes` on whatever sets its figure apart from those beside it."""
+        own = setting_for(self.setting, agent)
+        notes = ["by the model alone"] if self.problem.model.cross_validation else []
+        if own.env_stops and own.options is not self.setting.options and not self.request.stop_at:
+            notes.append("stopped by its env")
+        return agent.details | ({"notes": notes} if notes else {})
 
 
 def floors_under(problem: BaseProblem, tables: np.ndarray | None, effort: float) -> Row:
@@ -98,7 +106,7 @@ class Comparison:
     Attributes:
         problem: The one that was scored.
         results: A row for each agent, and each `stop_at` if any are given, as `--json` prints them.
-        bounds: The floors. There are none with `stop_at`.
+        bounds: The floors. There are none with `stop_at`, or beside what was counted on subjects.
         table_error: The rows for true tables around the stated one, if they were asked for.
     """
 
@@ -109,6 +117,9 @@ class Comparison:
     _agents: Sequence[Agent] = field(repr=False)
     _request: Request = field(repr=False)
     _pairings: dict[str, list[int] | None] = field(default_factory=dict, repr=False)
+
+    def __str__(self) -> str:
+        return self.table()
 
     def table(self, format: str = "md") -> str:
         """The table that papers print, as a sweep writes it.
@@ -206,6 +217,10 @@ def compared(
         raise InputError(
             "--table-error draws its own true models, and takes no --precision or --stop-at."
         )
+    if needs_counts(problem, request) and not (stops or deviations):
+        counted = [score_agent(setting_for(setting, x), entrant_of(x), request) for x in agents]
+        rows = [{"agent": x.name, **y.to_dict()} for x, y in zip(agents, counted, strict=True)]
+        return Comparison(problem, rows, None, [], agents, request)
     if stops:
         scorers = [Scorer(setting, replace(request, stop_at=x), progress) for x in stops]
         rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]

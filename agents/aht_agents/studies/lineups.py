@@ -18,6 +18,7 @@ from aht_gym.evaluation.entrant import DICT_KEYS, entrant_of
 from aht_gym.evaluation.env_layers import is_env
 from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.kinds.table import kind_of
+from aht_gym.subjects.counted_rules import counted_agent, counts_for
 
 Named = str | os.PathLike[str] | AnyAgent
 Agents = Named | Sequence[Named] | Mapping[str, Named] | None
@@ -42,7 +43,8 @@ def lineup(
         where = load_for_stops(where, stops) if stops else load_problem(where)
     setting = setting_of(where)
     problem = setting.problem
-    named = _by_name(kind_of(problem).default_agents(problem) if agents is None else agents)
+    usual = (counted_agent if counts_for(problem) else kind_of(problem).default_agents)(problem)
+    named = _by_name(usual if agents is None else agents)
     if not named:
         raise InputError("Name at least one agent.")
     players = [

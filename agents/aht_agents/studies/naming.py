@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from aht_gym._utils.formatting import Row
+from aht_gym._utils.formatting import Row, label_of
 
 OF_AN_AGENT = (
     *("agent", "steps", "warm_start"),
@@ -43,6 +43,12 @@ def relabelled(rows: Sequence[Row]) -> list[Row]:
         row | {"agent": with_settings(row["label"], row, dict.fromkeys(keys[row["label"]]))}
         for row in rows
     ]
+
+
+def steady_label(row: Row) -> str:
+    """Its agent, with those of the notes on it that are the same under every seed."""
+    details = {key: (row.get("details") or {}).get(key) for key in ("warm_start", "notes")}
+    return label_of({"agent": row["agent"], "details": details})
 
 
 def place_of(row: Row) -> tuple[object, ...]:

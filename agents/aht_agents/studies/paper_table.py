@@ -65,11 +65,13 @@ def _heading(row: Row, namesakes: Sequence[Row]) -> str:
 
 def _column(rows: Sequence[Row]) -> Column:
     key = "risk" if "risk" in rows[0] else "error_db"
-    agents = naming.grouped(rows, lambda row: row["agent"])
+    agents = naming.grouped(rows, naming.steady_label)
     means = {name: mean_over_seeds(own, key) for name, own in agents.items()}
     scored = (x for x in agents if all_are("feasible", agents[x]) and means[x].value < math.inf)
     ranked = sorted(scored, key=means.__getitem__)
-    baselines = {row["agent"] for row in rows if kind_with_baseline(row["given"]["agent"])}
+    baselines = {
+        naming.steady_label(row) for row in rows if kind_with_baseline(row["given"]["agent"])
+    }
     rival = next((name for name in ranked if name in baselines), None)
     column: Column = {}
     for name, own in agents.items():

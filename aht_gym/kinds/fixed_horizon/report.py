@@ -175,7 +175,7 @@ class ErrorReport(Report[Problem]):
     def plot(self, problem: Problem, rows: Sequence[Row], floors: Row) -> "Figure":
         from aht_gym._utils.plots import plot_comparison
 
-        return plot_comparison(rows, floors["best_db"], floors["best"], problem.title())
+        return plot_comparison(rows, floors.get("best_db"), floors.get("best", ""), problem.title())
 
     def facts(self, problem: Problem) -> Row:
         model = problem.model
@@ -234,8 +234,8 @@ class ErrorReport(Report[Problem]):
         first = rows[0]
         bars_name = "95% interval"
         if len({row["seed"] for row in rows}) > 1:
-            title += " (median and range of the seeds)"
-            bars_name = "range of the seeds"
+            title += " (median and span of the seeds' intervals)"
+            bars_name = "span of the seeds' intervals"
         seeds: dict[str, dict[int, list[Row]]] = {}
         for row in sorted(rows, key=lambda row: row["horizon"]):
             label = label_of(row | {"feasible": True, "details": row["details"] | {"winner": None}})

@@ -193,7 +193,7 @@ class RiskReport(Report[SequentialProblem]):
             place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
             seeds.setdefault(tuple(repr(row.get(key)) for key in place), []).append(row)
         if len(seeds) < len(rows):
-            name += " (median and range of the seeds)"
+            name += " (median and span of the seeds' intervals)"
         keys = ("error_db", "risk", "mean_cost", "mean_samples")
         rows = [over_seeds(own, keys) for own in seeds.values()]
         rows = [row | {"details": row["details"] | {"winner": None}} for row in rows]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from aht_agents.studies.naming import differing, grouped
+from aht_agents.studies.naming import differing, grouped, steady_label
 from aht_agents.studies.tables import Mean, all_are, latex, markdown, mean_as_text, mean_over_seeds
 from aht_gym._utils.formatting import Row, label_of
 from aht_gym.data.files.writing import to_csv, to_json
@@ -40,9 +40,7 @@ def _place(row: Row, others: Sequence[str]) -> Row:
     place = {key: row.get(key) for key in _PLACE}
     if isinstance(place["penalty"], dict):
         place["penalty"] = to_json(place["penalty"])
-    # Of the notes on an agent, only this one is the same under every seed.
-    details = {"warm_start": (row.get("details") or {}).get("warm_start")}
-    place["agent"] = label_of({"agent": row["agent"], "details": details})
+    place["agent"] = steady_label(row)
     place["label"] = row.get("label") if row.get("label") != row["agent"] else None
     return place | {key: row["given"].get(key) for key in others}
 
