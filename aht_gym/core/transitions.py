@@ -41,14 +41,15 @@ class Transitions:
         self.evidence = self._padded(evidence_table(model))
         self._log_prior = np.log(model.prior)[:, None]
         self._costs = np.array(problem.costs)
-        self._limits = None if model.max_uses is None else np.array(model.use_limits)
-        self._budget = problem.budget and problem.budget * BUDGET_SLACK
+        self._limited = model.max_uses is not None
+        self._limits = np.array(model.use_limits)
+        self._budget = (problem.budget or 0.0) * BUDGET_SLACK
 
     def start(self, count: int, counts: bool = False) -> State:
         """`counts` asks for the outcomes to be counted, even where nothing here needs that."""
         state = State.at(np.repeat(self._log_prior, count, axis=1), 0)
         shape = self.model.shape
-        if counts or self._limits is not None:
+        if counts or self._limited:
             state.uses = np.zeros((count, shape[1]), np.int32)
         if counts:
             state.seen = np.zeros((count, *shape[1:]), np.int32)
@@ -78,7 +79,7 @@ class Transitions:
     def legal(self, state: State) -> np.ndarray | None:
         """[n, U]: the experiments that limits and the budget leave. None if that is always all."""
         legal = None
-        if self._limits is not None and state.uses is not None:
+        if self._limited and state.uses is not None:
             legal = state.uses < self._limits
         if self._budget and state.spent is not None:
             affordable = self._costs <= (self._budget - state.spent)[:, None]
@@ -92,7 +93,7 @@ class Transitions:
     def next_legal(self, state: State, actions: np.ndarray) -> np.ndarray:
         """[n]: the first legal experiment from each action on, or U. Other actions are kept."""
         found = actions.copy()
-        uses = None if self._limits is None else state.uses
+        uses = state.uses if self._limited else None
         spent = state.spent if self._budget else None
         if uses is not None or spent is not None:
             _skip_illegal(uses, self._limits, spent, self._budget, self._costs, found)

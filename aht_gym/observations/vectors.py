@@ -69,9 +69,9 @@ class VectorObserver(Observer):
         first = len(columns) - 1 - self.extras
         if self.posteriors:
             columns[first : first + self.posteriors], _ = quick_posterior(state.log_belief)
-        if self._use_limits is not None:
+        if self._use_limits is not None and state.uses is not None:
             _write_uses_left(state.uses, self._use_limits, first + self.posteriors, columns)
-        if self.problem.budget:
+        if self.problem.budget and state.spent is not None:
             _write_budget_left(state.spent, self.problem.budget, columns)
         return observations
 

@@ -1,7 +1,7 @@
 """Episodes with a fixed horizon."""
 
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -10,7 +10,12 @@ from aht_gym.core.beliefs import Rule, class_log_belief, kept_finite, with_infin
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.kinds.episodes.batch import Ending, Episodes
 from aht_gym.kinds.fixed_horizon.options import FixedHorizonOptions
-from aht_gym.kinds.fixed_horizon.rewards import REWARDS, DecisionReward, warn_of_ruinous_cost
+from aht_gym.kinds.fixed_horizon.rewards import (
+    REWARDS,
+    DecisionReward,
+    ShapedReward,
+    warn_of_ruinous_cost,
+)
 from aht_gym.kinds.fixed_horizon.thresholds import (
     BALANCED,
     CALIBRATED,
@@ -75,7 +80,7 @@ class FixedHorizonEpisodes(Episodes):
             experiments = unmasked(self.problem, state, actions)
         rewards = before = None
         if self._pays_ahead:
-            rewards = self.rewards.potential.expected_gains(
+            rewards = cast(ShapedReward, self.rewards).potential.expected_gains(
                 state.log_belief, state.steps, experiments, self.reward_scale
             )
         elif self._dense:

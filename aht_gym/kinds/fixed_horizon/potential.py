@@ -72,9 +72,10 @@ class Potential:
         declarable = list(problem.declarable)
         variance = float(np.square(calibration.deviations).mean()) / _LOGISTIC_VARIANCE
         log_prior = np.log(model.class_prior)
-        warm = np.sqrt(1 + variance * self.pooling)
-        rivals = [warm * log_sum_exp(np.delete(log_prior, i) / warm) for i in declarable]
-        softening = (rule.start - log_prior)[declarable] + rivals  # of the confidence at the start
+        first = np.sqrt(1 + variance * self.pooling)  # S at the start
+        rivals = [first * log_sum_exp(np.delete(log_prior, i) / first) for i in declarable]
+        # What that temperature takes off the confidence.
+        softening = (rule.start - log_prior)[declarable] + rivals
         self.drifts = (np.array(calibration.means) + softening) / problem.horizon
         self.variance = variance / problem.horizon
 
@@ -92,7 +93,7 @@ class Potential:
         target = self.problem.target
         known = log_belief[target] if self.given_target else quick_posterior(log_belief)[1]
         logs = np.ascontiguousarray(log_belief - known)
-        left = self.problem.horizon - steps
+        left = np.maximum(self.problem.horizon - steps, 0)
         if target is None:
             return _symmetric_parts(logs, left, self._temperatures, self._bars)
         return _targeted_parts(logs, left, self._temperatures, self._bars, target)

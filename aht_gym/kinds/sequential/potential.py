@@ -132,13 +132,13 @@ def _add_savings(
             for column in range(size * width):
                 masses[k, column] = 0.0
         for m in range(hypotheses):
-            k = np.uint64(class_of[m])
+            row = np.uint64(class_of[m])
             for e in range(size):
                 belief = beliefs[m, which[e]]
                 u = np.uint64(experiments[which[e]])
                 for y in range(outcomes):
-                    masses[k, np.uint64(e * width + y)] += belief * likelihoods[m, u, y]
-                masses[k, np.uint64(e * width + outcomes)] += belief
+                    masses[row, np.uint64(e * width + y)] += belief * likelihoods[m, u, y]
+                masses[row, np.uint64(e * width + outcomes)] += belief
         costs = _costs_to_go(masses, losses, even_losses, bars)
         for e in range(size):
             saved = costs[np.uint64(e * width + outcomes)]
