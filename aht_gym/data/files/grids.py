@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 
@@ -17,12 +17,14 @@ from aht_gym.data.files.headings import (
     NOTES,
     names_hypotheses,
     names_tests,
+    words,
 )
 from aht_gym.data.files.side_columns import (
     as_prior,
     costs_among,
     flag,
     is_among,
+    is_index,
     prior_among,
     read_weights,
 )
@@ -34,6 +36,10 @@ from aht_gym.data.tables.table import Table
 from aht_gym.data.tables.text import clean
 
 _NO_MODEL = ("", "id", "#", "index", "total", "sum", "mean")
+_DOUBTS = {  # by a pattern in the name of a hypothesis or a test
+    "prevalence|incidence|^((relative )?frequency|occurrence)$": "the prior. If so, pass {prior}",
+    "specificit|^sensitivity$": "an accuracy. If so, head the two 'sensitivity' and 'specificity'",
+}
 _SIDE_LINES = 9  # rows or columns of names, notes, costs and the like
 _SAMPLED = 60  # rows and columns, whose words may tell the direction
 
@@ -46,6 +52,7 @@ class Grid:
 
     Attributes:
         by_rows: The hypotheses are the rows.
+        names_at: The column of the rows' names.
         notes: The columns that are left out.
     """
 
@@ -55,7 +62,7 @@ class Grid:
         sizes = sorted((len(table.header), len(table.lines)))
         if sizes[1] > limits.EXPERIMENTS + _SIDE_LINES:
             limits.check_model_size(2, sizes[1], 2)
-        names_at = _name_column(table)
+        self.names_at = names_at = _name_column(table)
         table.cells(names_at).refuse_summary_row()
         names, codes = table.cells(names_at).required_names()
         table.refuse_duplicate_rows(codes, names.__getitem__)
@@ -64,6 +71,7 @@ class Grid:
         columns = {k: name for k, name in enumerate(table.header) if k != names_at}
         self.notes = [k for k, x in columns.items() if x.casefold() in NOTES and not self.kept(x)]
         columns = {k: name for k, name in columns.items() if k not in self.notes}
+        self._refuse_empty_rows(rows, columns)
         self.by_rows = self._direction(table.header[names_at], rows, columns)
         self.hypotheses, self.tests = (rows, columns) if self.by_rows else (columns, rows)
         self._prior_at = prior_among(self.tests, options)
@@ -76,10 +84,6 @@ class Grid:
 
     def kept(self, name: str) -> bool:
         return is_among(name, self.options.keep)
-
-    @property
-    def has_prior(self) -> bool:
-        return self._prior_at is not None
 
     @property
     def columns(self) -> Side:
@@ -96,10 +100,6 @@ class Grid:
         """Those in the rows that belong to the model."""
         rows = self.hypotheses if self.by_rows else self.tests
         return self.table.cells(column, np.array([*rows], int))
-
-    def leave_out(self, column: int) -> None:
-        del self.columns[column]
-        self.notes.append(column)
 
     def by_test(self, by_column: Sequence[Sequence[object]] | np.ndarray) -> np.ndarray:
         """[U, M], from what each of `columns` holds."""
@@ -171,26 +171,45 @@ class Grid:
             )
         return votes.pop()
 
+    def _refuse_empty_rows(self, rows: Side, columns: Side) -> None:
+        empty = [k for k, name in rows.items() if not self.kept(name)]
+        for column in columns:
+            texts = self.table.cells(column, np.array(empty, int)).texts
+            empty = [k for k, text in zip(empty, texts, strict=True) if not clean(text)]
+        if empty and columns:
+            raise InputError(
+                f"{self.table.at(empty[0])}: {rows[empty[0]]!r} has nothing beside it, as a "
+                f"footnote or a section's title has. Pass {_ignore_or_keep(rows[empty[0]])}."
+            )
+
     def _refuse_misplaced(self) -> None:
-        options = self.options
         for side, finder in ((self.hypotheses, prior_among), (self.tests, costs_among)):
-            if (at := finder(side, options)) is not None:
+            if (at := finder(side, self.options)) is not None:
                 raise InputError(
                     f"{side[at]!r} does not look like a hypothesis or an experiment. A cost goes "
                     "with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
-                    f"needed? Or pass {flag('ignore', side[at])}, or {flag('keep', side[at])}."
+                    f"needed? Or pass {_ignore_or_keep(side[at])}."
                 )
+        for name, pattern in product([*self.tests.values(), *self.hypotheses.values()], _DOUBTS):
+            if re.search(pattern, words(name)) and not self.kept(name):
+                doubt = _DOUBTS[pattern].format(prior=flag("prior-column", name))
+                raise InputError(f"{name!r} may be {doubt}. If not, {_ignore_or_keep(name)}.")
         for k, name in self.columns.items():
-            if name.casefold() in _NO_MODEL and not self.kept(name):
+            heading = self.table.heading(k)
+            if (name.casefold() in _NO_MODEL or is_index(self.cells(k))) and not self.kept(heading):
                 raise InputError(
-                    f"Column {k + 1}, {name!r}, does not look like a hypothesis or a test. Give it "
-                    f"a name, or pass {flag('ignore', self.table.heading(k))}."
+                    f"Column {heading!r} does not look like a hypothesis or a test. Pass "
+                    f"{_ignore_or_keep(heading)}."
                 )
         for name, times in Counter(x.casefold() for x in self.columns.values()).items():
             if times > 1:
                 self.table.refuse_duplicate(self.table.find_all(name)[0])
         if not self.tests or not self.hypotheses:
             raise InputError("It needs two or more hypotheses, and a test.")
+
+
+def _ignore_or_keep(name: str) -> str:
+    return f"{flag('ignore', name)}; or if it is a hypothesis or a test, {flag('keep', name)}"
 
 
 def _are_tests(lines: Sequence[Sequence[str]], crossing: Iterable[Sequence[str]]) -> bool:

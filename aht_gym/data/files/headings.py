@@ -19,7 +19,6 @@ _HYPOTHESES = (
 _COSTS = r"(\w+ )?(costs?|prices?|fees?|kosten|preis|co[uû]t|prix)( (per |in )?\w+| in)?"
 _RATES = (
     r"(\w+ )?(incidence|(failure|fault|defect|occurrence) (rate|frequency|probability))( per .*)?"
-    r"|(relative )?frequency|occurrence"
 )
 _PRIORS = (
     r"(priors?|a priori|(\w+ )?prevalence|base rate|pre ?test)( probability| probabilities| prob)?"
@@ -27,8 +26,8 @@ _PRIORS = (
 
 
 def words(heading: str) -> str:
-    """In lower case, with no units in brackets and no punctuation."""
-    bare = re.sub(r"\(.*\)|\[.*\]|percent|pct", "", heading.casefold())
+    """In lower case, with no units in brackets, no footnote marks and no punctuation."""
+    bare = re.sub(r"\(.*\)|\[.*\]|percent|pct|[¹²³⁰⁴-⁹]", "", heading.casefold())
     return " ".join(re.findall(r"[^\W_]+", bare))
 
 

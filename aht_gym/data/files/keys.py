@@ -16,16 +16,18 @@ from aht_gym.data.tables.cells import ERRORS, NO_NAME, SODIUM, identities, key_o
 from aht_gym.data.tables.probabilities import holds_figure
 from aht_gym.data.tables.text import clean
 
-AS_KEY = " If each cell names a sure outcome, pass --layout key."
-
 _ANY = NO_NAME | {"variable", "varies", "unknown", "either", "any", "n.d", "nd", "+/-", "-/+", "±"}
 _ANY_AMONG_SIGNS = {"v", "d"}  # for "variable" and "differs", in a column of + and −
 _NO_OF = {"+": "-", "y": "n", "yes": "no", "true": "false", "1": "0"}
 _NO_OF |= {"pos": "neg", "positive": "negative", "present": "absent"}
-_NO_OF |= dict.fromkeys("x✓✔*•", "no")
+_CROSSES = "×✕✗✘"  # no beside a tick, and yes beside an empty cell
+_NO_OF |= dict.fromkeys(f"x✓✔*•{_CROSSES}", "no")
 _ANSWERS = {*_NO_OF, *_NO_OF.values()}
+_MEANINGS = {mark: "yes" for mark in _NO_OF if mark != "x"}  # an x may be either, or a letter
+_MEANINGS |= dict.fromkeys([*_NO_OF.values(), *_CROSSES], "no")
+_LIST = r"(?i),? or (?!(?:more|less|fewer)\b)|; ?|, |(?<!\d),|,(?!\d)"
 _DASHES = str.maketrans("−–—", "---")
-_FEWEST_NAMED = 4  # hypotheses, before a word for each is more than chance
+_FEWEST_NAMED = 4  # hypotheses or tests, before a word for each is more than chance
 
 
 def is_key(grid: Grid) -> bool:
@@ -82,22 +84,19 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     vague -= {"na"} if SODIUM in cells else set()
     if "+" in cells or set(map(key_of, cells)) - vague - _ANY_AMONG_SIGNS == {"-"}:
         vague |= _ANY_AMONG_SIGNS
-    slashed = Counter(key_of(part.strip()) for cell in set(cells) for part in cell.split("/"))
-    choices = [[] if key_of(cell) in vague else _alternatives(cell, slashed) for cell in cells]
+    kept = grid.kept(name)
+    uses = Counter(key_of(x.strip()) for cell in set(cells) for x in re.split(f"{_LIST}|/", cell))
+    choices = [[] if key_of(cell) in vague else _alternatives(cell, uses, kept) for cell in cells]
     keys = identities(word for own in choices for word in own)
     outcomes = {keys[word]: word for own in choices[::-1] for word in own}
     if not outcomes:
         raise InputError(f"The test {name!r} has no outcome at all. Pass {flag('ignore', name)}.")
-    if not grid.kept(name):
+    if not kept:
         places = {word: i for i, own in enumerate(choices) for word in own}
-        refuse_case_pairs(outcomes.values(), name, lambda word: grid.at(test, places[word]))
-    if not (options.layout or grid.kept(name)):
-        _refuse_doubtful_cells(grid, test, name, choices)
-    if not grid.kept(name) and _only_names(name, choices):
-        raise InputError(
-            f"{name!r} has another word for each hypothesis, so it seems to name them. Pass "
-            f"{flag('ignore', name)}; or if it is a test, {flag('keep', name)}."
-        )
+        refuse_case_pairs(outcomes.values(), name, lambda x: grid.at(test, places[x]), _meaning)
+        if not options.layout:
+            _refuse_doubtful_cells(grid, test, name, choices)
+        _refuse_names(grid, name, choices)
     marks = [word.casefold() for word in outcomes.values()]
     if "" in cells and options.empty_means == "no":
         no = next((_NO_OF[mark] for mark in marks if mark in _NO_OF), "no")
@@ -112,13 +111,17 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     return [own or list(outcomes.values()) for own in choices]
 
 
-def _alternatives(cell: str, slashed: Counter[str]) -> list[str]:
-    """Both in "red or blue" and "red, blue"; and in "red/blue", if another cell has one of them."""
+def _meaning(word: str) -> str:
+    return _MEANINGS.get(key_of(word), key_of(word))
+
+
+def _alternatives(cell: str, uses: Counter[str], kept: bool) -> list[str]:
+    """Both in "red or blue". In "red/blue", or if kept, only where another cell has one of them."""
     parts = [part.strip() for part in cell.split("/")]
-    if len(parts) > 1 and all(parts) and any(slashed[key_of(part)] > 1 for part in parts):
+    if len(parts) > 1 and all(parts) and any(uses[key_of(part)] > 1 for part in parts):
         return parts
-    parts = re.split(r"(?i),? or |; ?|, |(?<!\d),|,(?!\d)", cell)
-    return [part.strip() for part in parts if part.strip()] or [cell]
+    parts = [part.strip() for part in re.split(_LIST, cell) if part.strip()] or [cell]
+    return [cell] if kept and all(uses[key_of(part)] < 2 for part in parts) else parts
 
 
 def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[str]]) -> None:
@@ -126,7 +129,7 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
     cells = grid.texts[test]
     seen = {word.casefold() for own in choices for word in own}
     counts_parts = all(re.fullmatch(r"\d", word) for word in seen)
-    answers = set() if _are_letters(grid, seen) else seen & _ANSWERS
+    answers = set() if _are_letters(grid, seen) else seen & _ANSWERS - set(_CROSSES)
     for i, (cell, own) in enumerate(zip(cells, choices, strict=True)):
         fault = None
         odd = [word for word in own if word.casefold() not in _ANSWERS]
@@ -136,13 +139,14 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
             continue
         elif odd and not holds_figure(cell) and (len(answers) > 1 or (answers and len(cell) < 3)):
             fault = (
-                f"is neither yes nor no. If it marks an outcome that is not known, pass "
-                f"{flag('unknown', cell)}. If it is an outcome, pass {flag('keep', name)}.{AS_KEY}"
+                f"is neither yes nor no. If it is an outcome, pass {flag('keep', name)} or "
+                f"--layout key. If it marks one that is not known, pass {flag('unknown', cell)}."
             )
-        elif any(map(holds_figure, own)):
+        elif any(holds_figure(word) or re.search(r"[ .]\d", word) for word in own):
             fault = (
                 f"holds a number, in a table of words. If {name!r} is no test, pass "
-                f"{flag('prior-column', name)} or {flag('ignore', name)}.{AS_KEY}"
+                f"{flag('ignore', name)} or {flag('prior-column', name)}. If its cells name sure "
+                f"outcomes, pass {flag('keep', name)}, or for every test --layout key."
             )
         if fault:
             raise InputError(f"{grid.at(test, i)}: {cell[:60]!r} {fault}")
@@ -155,12 +159,19 @@ def _are_letters(grid: Grid, seen: set[str]) -> bool:
     return not answering and all(len(word) == 1 and word.isalpha() for word in seen - {"-"})
 
 
-def _only_names(heading: str, choices: Sequence[Sequence[str]]) -> bool:
+def _refuse_names(grid: Grid, name: str, choices: Sequence[Sequence[str]]) -> None:
+    """Between two hypotheses, any useful test has another word for each."""
     distinct = {tuple(map(key_of, own)) for own in choices if own}
-    if "name" in words(heading).split():
-        return 2 * len(distinct) > len(choices)
     every = [key for own in distinct for key in own]
-    return len(distinct) == len(choices) >= _FEWEST_NAMED and len(set(every)) == len(every)
+    fewest = _FEWEST_NAMED if grid.options.layout else 3
+    unique = len(distinct) == len(choices) >= fewest and len(set(every)) == len(every)
+    if unique or ("name" in words(name).split() and 2 * len(distinct) > len(choices)):
+        other = flag("ignore", grid.table.heading(grid.names_at))
+        instead = f" To name them by it, pass {other}." if grid.by_rows else ""
+        raise InputError(
+            f"{name!r} has another word for each hypothesis, as names have.{instead} To leave it "
+            f"out, pass {flag('ignore', name)}; or if it is a test, {flag('keep', name)}."
+        )
 
 
 def _table_of(allowed: list[list[list[str]]]) -> tuple[np.ndarray, list[str]]:

@@ -25,7 +25,7 @@ from aht_gym.data.fitting.measurements import READING, Layout, Measurements, Rea
 from aht_gym.data.fitting.missing_codes import likely_code
 from aht_gym.data.fitting.readings import bin_of, read_numbers
 from aht_gym.data.fitting.subjects import by_subject, subject_rows
-from aht_gym.data.tables.cells import match
+from aht_gym.data.tables.cells import NO_NAME, SODIUM, match
 from aht_gym.data.tables.rows import cell_text
 
 
@@ -195,8 +195,8 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
                 "past it are counted in the end bin."
             )
         return np.append(possible, -1)[bin_of(edges, numbers.values)]
-    names, codes = cells.names()
     known = model.possible_outcomes(experiment)
+    names, codes = cells.names(missing=NO_NAME - {x.casefold() for x in known if x != SODIUM})
     places = np.array([*match(names, known), 0])
     strange = (places < 0)[codes] * readings.weights
     seen = codes >= 0

@@ -13,7 +13,7 @@ from aht_gym.data.files.headings import COUNT, EXPERIMENT, names_tests
 from aht_gym.data.files.side_columns import flag, leave_out_texts
 from aht_gym.data.fitting import id_columns
 from aht_gym.data.fitting.missing_codes import without_missing
-from aht_gym.data.tables.cells import ERRORS, NO_NAME, SODIUM, Cells, match
+from aht_gym.data.tables.cells import NO_KEPT_NAME, NO_NAME, SODIUM, Cells, match
 from aht_gym.data.tables.headers import find_header
 from aht_gym.data.tables.probabilities import read_counts
 from aht_gym.data.tables.table import read_table
@@ -182,7 +182,7 @@ class Measurements:
         cells = self.table.cells(column)
         cells.refuse_summary_row()
         cells = without_missing(cells, table.header[column], self.layout.missing)
-        names, codes = cells.names(missing=ERRORS | {"", "?"})
+        names, codes = cells.names(missing=NO_KEPT_NAME)
         if len(names) > limits.HYPOTHESES:
             raise InputError(
                 f"Column {table.header[column]!r} has {len(names):,} different labels, past the "

@@ -28,7 +28,7 @@ ERRORS = frozenset(
 """What a spreadsheet shows where a formula has failed."""
 NO_NAME = ERRORS | {"", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"}
 SODIUM = "Na"  # a name, unlike NA and na
-_NO_DECLARED_NAME = frozenset(("", "?"))  # where a file lists the names, NA may be one
+NO_KEPT_NAME = ERRORS | {"", "?"}  # where names are taken as written, NA may be one
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
@@ -57,11 +57,16 @@ def identities(names: Iterable[str]) -> dict[str, str]:
     return folded if set(folded.values()) in _YES_AND_NO else bare
 
 
-def refuse_case_pairs(names: Iterable[str], heading: str, place_of: Callable[[str], str]) -> None:
+def refuse_case_pairs(
+    names: Iterable[str],
+    heading: str,
+    place_of: Callable[[str], str],
+    key: Callable[[str], str] = key_of,
+) -> None:
     """CO and Co may be two names, or one typed twice. So may 1.1 and 1.10."""
     firsts: dict[str, str] = {}
     for name in names:
-        first = firsts.setdefault(key_of(name), name)
+        first = firsts.setdefault(key(name), name)
         if first != name:
             raise InputError(
                 f"{place_of(name)}: {name!r} and {first!r} may be one name, typed two ways. If "
@@ -84,7 +89,6 @@ class Source(Protocol):
     header: list[str]
     separator: str | None
     decimal_mark: str | None
-    named: tuple[str, ...]
     kept: list[str]
 
     def at(self, row: int, column: int | None = None) -> str: ...
@@ -142,8 +146,7 @@ class Cells:
     def names(self, missing: frozenset[str] | None = None) -> tuple[list[str], np.ndarray]:
         """The distinct names in order of appearance, and each cell's index, or −1 if missing."""
         if missing is None:
-            declared = self.table.header[self.column] in self.table.named
-            missing = _NO_DECLARED_NAME if declared else NO_NAME
+            missing = NO_KEPT_NAME if self.table.is_among(self.column, self.table.kept) else NO_NAME
         spellings: dict[str, Counter[str]] = {}
         texts, places = self.distinct
         cleaned = [clean(text) for text in texts]

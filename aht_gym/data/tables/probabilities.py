@@ -70,7 +70,7 @@ def read_counts(cells: Cells) -> np.ndarray:
     return counts
 
 
-def read_probabilities(cells: Cells, percent: bool = False, advice: str = "") -> np.ndarray:
+def read_probabilities(cells: Cells, percent: bool = False) -> np.ndarray:
     """Of bare numbers and percentages."""
     values = cells.numbers(mixed_percent=True)
     if percent:
@@ -78,14 +78,13 @@ def read_probabilities(cells: Cells, percent: bool = False, advice: str = "") ->
     wrong = ~((values >= 0) & (values <= 1))
     if wrong.any():
         k = int(wrong.argmax())
-        if 1 < values[k] <= 100:
-            advice = f" If the numbers are percentages, pass --percent, or add the % sign.{advice}"
+        advice = " If all bare numbers are percentages, pass --percent, or add the % sign."
+        advice = advice if 1 < values[k] <= 100 else ""
         raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a probability.{advice}")
     return values
 
 
-def read_estimates(cells: Cells, marks: Marks, advice: str = "") -> Estimates:
-    """`advice` ends the message for a cell that is no probability."""
+def read_estimates(cells: Cells, marks: Marks) -> Estimates:
     texts, places = cells.distinct
     trials = np.full(len(texts), math.inf)
     hits = np.full(len(texts), math.nan)
@@ -99,9 +98,9 @@ def read_estimates(cells: Cells, marks: Marks, advice: str = "") -> Estimates:
         elif key_of(text) in marks.no:
             stated[texts[k]] = "0"
         elif not is_number(text):
-            forms[k] = _form_of(cells, texts[k], advice)
+            forms[k] = _form_of(cells, texts[k])
             stated[texts[k]] = forms[k].get("value") or "0"
-    values = read_probabilities(cells.replaced(stated) if stated else cells, marks.percent, advice)
+    values = read_probabilities(cells.replaced(stated) if stated else cells, marks.percent)
     values = values[np.unique(places, return_index=True)[1]]
     for k, form in forms.items():
         try:
@@ -123,7 +122,7 @@ def _has_sign(text: str) -> bool:
     return "%" in text.translate(FULL_WIDTH)
 
 
-def _form_of(cells: Cells, raw: str, advice: str) -> dict[str, str]:
+def _form_of(cells: Cells, raw: str) -> dict[str, str]:
     text = clean(raw).translate(FULL_WIDTH)
     for form in _FORMS:
         if found := form.fullmatch(text):
@@ -131,7 +130,7 @@ def _form_of(cells: Cells, raw: str, advice: str) -> dict[str, str]:
     if not text:
         fault = "is not a probability. Fill it in, or pass --empty-means no, or unknown."
     elif holds_figure(text):
-        fault = "is not a plain number, nor in the form 0.85 (0.80-0.90), 90% (27/30) or 27/30."
+        fault = "is not a plain number. Write it as 90%, 0.85 (0.80-0.90), 90% (27/30) or 27/30."
     else:
         fault = (
             "is not a plain number. If it marks a value that is not known, pass --unknown "
@@ -139,7 +138,7 @@ def _form_of(cells: Cells, raw: str, advice: str) -> dict[str, str]:
         )
         if text.casefold() == "v":
             fault += " In a table of percentages, pass --percent, and it is 50%."
-    raise InputError(f"{_quoted(cells, raw)} {fault}{advice}")
+    raise InputError(f"{_quoted(cells, raw)} {fault}")
 
 
 def _counts(form: dict[str, str], value: float) -> tuple[float, float]:
