@@ -47,6 +47,7 @@ class BaseProblem(ABC):
         budget: The most that an episode may spend, if there is such a limit.
         target: The only class that may be declared, or None if any may be.
         name: That of its source, if `load_problem` made it from one. It is only for titles.
+        source_costs: At a fixed horizon, those that apply if `load_problem` makes it sequential.
     """
 
     kind: ClassVar[str]
@@ -57,6 +58,7 @@ class BaseProblem(ABC):
     costs: tuple[float, ...]
     budget: float | None = None
     name: str | None = None
+    source_costs: tuple[float, ...] | None = None
 
     @property
     @abstractmethod

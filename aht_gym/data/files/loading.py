@@ -186,12 +186,20 @@ def load_problem(
         )
     probing = _given(probes=probes, step_cost=step_cost)
     own_type = type(source) if isinstance(source, BaseProblem) else None
+    own_costs = settings.get("costs", getattr(source, "source_costs", None))
     if own_type and not (aim or fixed or prices or probing or "probes" in settings):
         problem = cast(Any, own_type)(model, **settings | _given(horizon=horizon))
     else:
+        settings |= _given(costs=own_costs)
         problem = _posed(model, settings, aim, fixed, prices, probing, horizon)
+    if classes is not None and (lost := [x for x in model.labels if x not in problem.model.labels]):
+        raise InputError(
+            f"The class {lost[0]!r} cannot be declared: no experiment separates its hypotheses "
+            "from those of another. Add one that does, or join them in `classes`."
+        )
     name = Path(source).name if isinstance(source, str | os.PathLike) else None
     vars(problem)["name"] = name or getattr(source, "name", None)
+    vars(problem)["source_costs"] = None if problem.stops else own_costs
     return problem
 
 

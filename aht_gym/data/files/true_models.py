@@ -49,7 +49,8 @@ def _table(stated: Model, true: Model) -> np.ndarray:
     if true.shape[0] > stated.shape[0]:  # the stated one's twins may have become one hypothesis
         true = as_posed(true, with_twins_joined(true))
     if true.shape != stated.shape:
-        raise InputError(f"The true model is {true}, but the stated one is {stated}.")
+        advice = "If only the stated one has twins, pass `classes` that joins them."
+        raise InputError(f"The true model is {true}, but the stated one is {stated}. {advice}")
     if true.bins and true.bins != stated.bins:
         raise InputError("The true model cuts its readings into other bins than the stated one.")
     table = true.likelihoods
