@@ -142,7 +142,7 @@ def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[
                 f"is neither yes nor no. If it is an outcome, pass {flag('keep', name)} or "
                 f"--layout key. If it marks one that is not known, pass {flag('unknown', cell)}."
             )
-        elif any(holds_figure(word) or re.search(r"[ .]\d", word) for word in own):
+        elif any(holds_figure(word) or re.search(r"\. ?\d", word) for word in own):
             fault = (
                 f"holds a number, in a table of words. If {name!r} is no test, pass "
                 f"{flag('ignore', name)} or {flag('prior-column', name)}. If its cells name sure "
@@ -160,11 +160,10 @@ def _are_letters(grid: Grid, seen: set[str]) -> bool:
 
 
 def _refuse_names(grid: Grid, name: str, choices: Sequence[Sequence[str]]) -> None:
-    """Between two hypotheses, any useful test has another word for each."""
+    """Among two or three hypotheses, an ordinary test often has another word for each."""
     distinct = {tuple(map(key_of, own)) for own in choices if own}
     every = [key for own in distinct for key in own]
-    fewest = _FEWEST_NAMED if grid.options.layout else 3
-    unique = len(distinct) == len(choices) >= fewest and len(set(every)) == len(every)
+    unique = len(distinct) == len(choices) >= _FEWEST_NAMED and len(set(every)) == len(every)
     if unique or ("name" in words(name).split() and 2 * len(distinct) > len(choices)):
         other = flag("ignore", grid.table.heading(grid.names_at))
         instead = f" To name them by it, pass {other}." if grid.by_rows else ""

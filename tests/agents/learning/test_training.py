@@ -91,7 +91,9 @@ def test_the_lookahead_is_exact_at_the_last_step(symmetric):
     joint = belief[:, None, None] * p
     shortfalls = np.minimum(joint, cost * (joint.sum(axis=0) - joint)).sum(axis=2)
     assert found == pytest.approx(
-        shortfalls.sum(axis=0) if symmetric else shortfalls[problem.target] / belief[problem.target]
+        1 / (3 * prior) @ shortfalls
+        if symmetric
+        else shortfalls[problem.target] / belief[problem.target]
     )
 
 

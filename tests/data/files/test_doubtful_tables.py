@@ -71,7 +71,11 @@ def test_a_row_with_no_marks_may_be_kept():
     ("text", "name", "tests"),
     [
         ("species,bill,Page|a,long,p. 12|b,long,p. 12|c,short,p. 14", "Page", ["bill"]),
-        ("species,Latin,bill|a,Grus,long|b,Fulica,long|c,Larus,short", "Latin", ["bill"]),
+        (
+            "species,Latin,bill|a,Grus,long|b,Fulica,long|c,Larus,short|d,Anas,short",
+            "Latin",
+            ["bill"],
+        ),
         ("taxon code,Bird,bill|x1,a,long|x2,b,long|x3,c,short", "taxon code", ["bill"]),
         ("disease,n,fever|a,30,90%|b,40,20%", "n", ["fever"]),
         ("disease,fever,year|a,0.9,2019|b,0.2,2020", "year", ["fever"]),

@@ -23,7 +23,7 @@ def returns(problem, name, count):
     return rewards
 
 
-def test_every_hypothesis_is_declared_at_one_posterior_and_paid_alike():
+def test_every_hypothesis_is_declared_at_one_posterior_and_its_miss_weighs_alike():
     problem = small_problem(1, horizon=30, hypotheses=3, symmetric=True)
     envs = gym.make_vec("AHT-Custom-v1", 500, model=problem)
     prior = problem.model.prior
@@ -33,7 +33,7 @@ def test_every_hypothesis_is_declared_at_one_posterior_and_paid_alike():
         _, rewards, _, _, info = envs.step(np.full(500, step % problem.model.shape[1]))
     right = info["decision"] == info["truth"]
     assert len(set(info["truth"][right])) == 3
-    np.testing.assert_allclose(rewards[right], 1)
+    np.testing.assert_allclose(rewards[right] * prior[info["truth"][right]], 1 / 3)
 
 
 def test_the_best_baseline_passes_the_threshold_as_often_as_it_should():
