@@ -76,7 +76,7 @@ def test_a_row_with_no_marks_may_be_kept():
             "Latin",
             ["bill"],
         ),
-        ("taxon code,Bird,bill|x1,a,long|x2,b,long|x3,c,short", "taxon code", ["bill"]),
+        ("taxon code,Bird,bill|x1,a,long|x2,b,long|x3,c,short|x4,d,short", "taxon code", ["bill"]),
         ("disease,n,fever|a,30,90%|b,40,20%", "n", ["fever"]),
         ("disease,fever,year|a,0.9,2019|b,0.2,2020", "year", ["fever"]),
         ("disease,ICD,fever,rash|a,J10,0.9,0.1|b,J00,0.2,0.3", "ICD", ["fever", "rash"]),
