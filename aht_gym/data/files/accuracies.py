@@ -44,15 +44,12 @@ _LONGEST = 100  # rows of figures, where the tests are the columns
 
 
 def _rate(heading: str) -> tuple[int, bool] | None:
-    return next(
-        (kind for kind, names in _RATES.items() if re.fullmatch(names, words(heading))), None
-    )
+    kinds = (kind for kind, names in _RATES.items() if re.fullmatch(names, words(heading)))
+    return next(kinds, None)
 
 
 def is_rate(heading: str) -> bool:
-    return _rate(heading) is not None or bool(
-        re.fullmatch("|".join([_NO_RATES, *_COUNTS]), words(heading))
-    )
+    return bool(re.fullmatch("|".join([*_RATES.values(), _NO_RATES, *_COUNTS]), words(heading)))
 
 
 class _Fields:
@@ -73,10 +70,8 @@ class _Fields:
 
     def counts(self) -> np.ndarray | None:
         """[hypothesis, test, outcome], if all four counts are there."""
-        found = [
-            [k for k, x in self.unused.items() if re.fullmatch(names, words(x))]
-            for names in _COUNTS
-        ]
+        headings = {k: words(x) for k, x in self.unused.items()}
+        found = [[k for k in headings if re.fullmatch(names, headings[k])] for names in _COUNTS]
         if not all(found):
             return None
         counts = np.array([read_counts(self.take(k)) for k, *_ in found])
@@ -93,9 +88,8 @@ class _Fields:
                 "probabilities. Give each test's sensitivity and specificity, or its TP, FN, FP "
                 "and TN."
             )
-        return Estimates._make(
-            np.stack([self._of_a_positive(k, *kinds[k]) for k in chosen], axis=2)
-        )
+        by_truth = [self._of_a_positive(k, *kinds[k]) for k in chosen]
+        return Estimates._make(np.stack(by_truth, axis=2))
 
     def _of_a_positive(self, k: int, present: int, positive: bool) -> np.ndarray:
         """[3, test]: the parts of `Estimates`."""

@@ -20,14 +20,9 @@ _LONGEST_LIST = 1_000_000  # bytes
 
 def read_cost_cells(cells: Cells) -> np.ndarray:
     """A currency sign may stand before or after each number."""
-    bare = cells.replaced(
-        {text: re.sub(r"^\s*[$€£¥]|[$€£¥]\s*$", "", text) for text in cells.distinct[0]}
-    )
-    costs = bare.numbers()
-    wrong = ~(costs >= 0)
-    if wrong.any():
-        k = int(wrong.argmax())
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a cost.")
+    bare = {text: re.sub(r"^\s*[$€£¥]|[$€£¥]\s*$", "", text) for text in cells.distinct[0]}
+    costs = cells.replaced(bare).numbers()
+    cells.require(costs >= 0, "is not a cost.")
     return costs
 
 
@@ -55,9 +50,8 @@ def read_costs(
     cells.refuse_summary_row()
     names, codes = cells.required_names()
     if len(names) < len(codes):
-        raise InputError(
-            f"{path} gives more than one cost for {names[np.bincount(codes).argmax()]!r}."
-        )
+        repeated = names[np.bincount(codes).argmax()]
+        raise InputError(f"{path} gives more than one cost for {repeated!r}.")
     costs = read_cost_cells(table.cells(at)).tolist()
     rows = dict(zip(experiments, match(experiments, names), strict=True))
     absent = [name for name, row in rows.items() if row < 0]
@@ -75,11 +69,10 @@ def _with_colons(path: Path, encoding: str | None) -> dict[str, list[str]] | Non
     if len(data) > _LONGEST_LIST or not re.search(rb"[:=]", data):
         return None
     try:
-        lines = [
-            line for line in map(clean, as_utf8(data, path, encoding).decode().split("\n")) if line
-        ]
+        text = as_utf8(data, path, encoding).decode()
     except InputError:  # it may be no text at all
         return None
+    lines = filter(None, map(clean, text.split("\n")))
     pairs = [re.fullmatch(r"(.+?)\s*[:=]\s*([$€£¥]?\s?[\d.,]+\s?[$€£¥]?)", line) for line in lines]
     found = [pair for pair in pairs if pair]
     if not found or not all(pairs[pairs.index(found[0]) :]):
@@ -89,14 +82,11 @@ def _with_colons(path: Path, encoding: str | None) -> dict[str, list[str]] | Non
 
 def _find_header(rows: list[list[str]]) -> tuple[int, bool]:
     """The first row that names a cost among other cells, or else the first that has a number."""
-    for k, row in enumerate(rows):
-        if sum(map(bool, row)) > 1 and any(map(is_cost, row)):
+    wide = {k: row for k, row in enumerate(rows) if sum(map(bool, row)) > 1}
+    for k, row in wide.items():
+        if any(map(is_cost, row)):
             return k, True
-    numeric = [
-        k
-        for k, row in enumerate(rows)
-        if sum(map(bool, row)) > 1 and is_number(row[-1].strip("$€£¥ "))
-    ]
+    numeric = [k for k, row in wide.items() if is_number(row[-1].strip("$€£¥ "))]
     if not numeric:
         raise InputError("No costs are found. Each row needs an experiment's name, and its cost.")
     return numeric[0], False

@@ -28,9 +28,8 @@ class Parts(TypedDict, total=False):
 def from_counts(counts: np.ndarray, options: TableOptions, **parts: Unpack[Parts]) -> Model:
     """`counts` is [M, U, Y]. Single-use tests were counted on subjects, and others on lots."""
     if options.trust_table:
-        table = Model(
-            counts / counts.sum(axis=2, keepdims=True), **parts, smoothing=options.smoothing
-        )
+        shares = counts / counts.sum(axis=2, keepdims=True)
+        table = Model(shares, **parts, smoothing=options.smoothing)
         if table.has_zeros:
             warn_of_data(
                 "A count of 0 is trusted, so that outcome rules its hypothesis out. If it was "

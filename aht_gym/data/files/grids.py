@@ -149,13 +149,10 @@ class Grid:
         corner = re.split(r"[\\/]", corner)[0]  # as in "disease \\ symptom"
         votes = {True} if names_hypotheses(corner) else {False} if names_tests(corner) else set()
         if not votes:
-            sides = ((rows, columns, True), (columns, rows, False))
-            votes = {
-                by_rows
-                for hypotheses, tests, by_rows in sides
-                if prior_among(tests, options) is not None
-                or costs_among(hypotheses, options) is not None
-            }
+            for hypotheses, tests, by_rows in ((rows, columns, True), (columns, rows, False)):
+                has_prior = prior_among(tests, options) is not None
+                if has_prior or costs_among(hypotheses, options) is not None:
+                    votes.add(by_rows)
         first = np.array([*rows][:_SAMPLED], int)
         sample = [
             [clean(text).casefold() for text in self.table.cells(k, first).texts]

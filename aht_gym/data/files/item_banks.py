@@ -39,14 +39,11 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
         if re.fullmatch(names, words(x))
     }
     rest = [k for k in range(len(table.header)) if k not in found.values()]
-    if "difficulty" not in found or (
-        len(found) < 2 and words(table.header[found["difficulty"]]) != "difficulty"
-    ):
+    headings = [words(table.header[k]) for k in found.values()]
+    if "difficulty" not in found or (len(found) < 2 and headings != ["difficulty"]):
         return None
-    is_named_a_bank = (
-        any(re.fullmatch(r".{6,}|par ?\d", words(table.header[k])) for k in found.values())
-        or options.pass_mark is not None
-    )
+    is_named_a_bank = options.pass_mark is not None
+    is_named_a_bank |= any(re.fullmatch(r".{6,}|par ?\d", heading) for heading in headings)
     is_named_a_bank |= any(re.match("item|question", words(table.header[k])) for k in rest)
     if not is_named_a_bank and (options.percent or not _has_parameters(table, found.values())):
         return None  # hypotheses or tests may be called a, b and c
@@ -60,11 +57,8 @@ def read_item_bank(table: Table, options: TableOptions) -> tuple[Model, dict[str
             "--hypotheses-in columns."
         )
     for key, column in values.items():
-        wrong = ~((column >= 0) & (column < 1) if key == "guessing" else np.isfinite(column))
-        if wrong.any():
-            cells = table.cells(found[key])
-            k = int(wrong.argmax())
-            raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} cannot be an item's {key}.")
+        valid = (column >= 0) & (column < 1) if key == "guessing" else np.isfinite(column)
+        table.cells(found[key]).require(valid, f"cannot be an item's {key}.")
     costs = costs_among({k: table.header[k] for k in rest}, options)
     at = _name_column(table, [k for k in rest if k != costs])
     unused = [k for k in rest if k not in (at, costs)]
@@ -115,10 +109,6 @@ def _without_other_models(
         else:
             others.append(k)
             continue
-        if not fits.all():
-            row = int(fits.argmin())
-            raise InputError(
-                f"{cells.at(row)}: {cells.texts[row]!r} is not of the logistic model with two or "
-                f"three parameters. If the item is, pass {flag('ignore', table.header[k])}."
-            )
+        remedy = f"If the item is, pass {flag('ignore', table.header[k])}."
+        cells.require(fits, f"is not of the logistic model with two or three parameters. {remedy}")
     return others

@@ -60,9 +60,8 @@ def read_long_table(table: Table, options: TableOptions) -> tuple[Model, dict[st
     values = table.cells(found[3])
     likelihoods = np.zeros(shape)
     percent = marks_of(options, heading).percent
-    likelihoods.flat[cells] = (
-        read_counts(values) if counted else read_probabilities(values, percent)
-    )
+    figures = read_counts(values) if counted else read_probabilities(values, percent)
+    likelihoods.flat[cells] = figures
     if not likelihoods.sum(axis=2).all():
         i, u = np.argwhere(likelihoods.sum(axis=2) == 0)[0]
         raise InputError(

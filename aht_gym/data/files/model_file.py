@@ -45,8 +45,6 @@ _FITTED = (
 
 def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]]:
     """The model in a file, a table, a run folder or a live log, and the settings there."""
-    smoothing = options.smoothing
-    encoding = options.encoding
     if (path / "run.json").is_file():
         return from_document(read_document(path / "run.json").get("problem") or {})
     if path.is_dir():
@@ -63,9 +61,9 @@ def read_model(path: Path, options: TableOptions) -> tuple[Model, dict[str, Any]
         from aht_gym.data.files.model_table import read_model_table
 
         return read_model_table(path, options)
-    document = read_document(path, encoding)
+    document = read_document(path, options.encoding)
     try:
-        return from_document(document, smoothing)
+        return from_document(document, options.smoothing)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -127,9 +125,8 @@ def from_document(
     if "counts" in document:
         model = _with_counts(model.annotated({}, readings=_readings(document)), document, smoothing)
     else:
-        model = model.annotated(
-            _conventions(document), _cross_validation(document), _readings(document)
-        )
+        conventions = _conventions(document)
+        model = model.annotated(conventions, _cross_validation(document), _readings(document))
     if document.get("table_uncertainty") is not None:
         if version < 4:
             raise InputError('table_uncertainty belongs to format 4. Write "format": 4.')
@@ -202,17 +199,9 @@ def _cross_validation(document: Mapping[str, Any]) -> dict[str, Any] | None:
     if not document.get("cross_validation"):
         return None
     record = cleaned_keys('"cross_validation"', document["cross_validation"])
-    needed = (
-        "agent",
-        "problem",
-        "model_digest",
-        "rule",
-        "rows",
-        "error",
-        "error_interval",
-        "mean_cost",
-    )
-    absent = [key for key in needed if key not in record]
+    tested = ("agent", "problem", "model_digest", "rule")
+    counted = ("rows", "error", "error_interval", "mean_cost")
+    absent = [key for key in tested + counted if key not in record]
     if absent:
         raise InputError(
             f'"cross_validation" lacks {listing(absent)}. Fit the model again, or remove it.'
@@ -239,9 +228,8 @@ def to_document(
     if model.classes:
         document["classes"] = model.classes
     if model.max_uses:
-        limited = {
-            u: most for u, most in zip(model.experiments, model.max_uses, strict=True) if most
-        }
+        pairs = zip(model.experiments, model.max_uses, strict=True)
+        limited = {name: most for name, most in pairs if most}
         document["max_uses"] = model.max_uses[0] if len(set(model.max_uses)) == 1 else limited
     if quantised or model.fitted or document.keys() & _AIMS:
         document["format"] = 2
@@ -378,11 +366,8 @@ def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
         if document.get(key) is not None
     }
     if document.get("costs") is not None:
-        settings["costs"] = checked_costs(
-            model,
-            _nested("The costs", document["costs"]),
-            may_be_free=bool(settings.get("step_cost")),
-        )
+        costs = _nested("The costs", document["costs"])
+        settings["costs"] = checked_costs(model, costs, may_be_free=bool(settings.get("step_cost")))
     symmetric = document.get("symmetric")
     target = document.get("target")
     if symmetric is not None and not isinstance(symmetric, bool):

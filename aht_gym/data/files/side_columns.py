@@ -30,10 +30,9 @@ def flag(option: str, name: str) -> str:
 
 def prior_among(headings: Mapping[int, str], options: TableOptions) -> int | None:
     """The place of the one that holds the prior, if any does."""
-    if options.prior_column is not None:
-        return _only(
-            {k: x for k, x in headings.items() if is_among(x, [options.prior_column])}, options
-        )
+    named = options.prior_column
+    if named is not None:
+        return _only({k: x for k, x in headings.items() if is_among(x, [named])}, options)
     return _only({k: x for k, x in headings.items() if is_prior(x)}, options)
 
 
@@ -83,9 +82,7 @@ def leave_out_texts(table: Table, unused: Iterable[int], advice: str) -> None:
 def read_weights(cells: Cells) -> np.ndarray:
     """The figures of a prior, as they stand."""
     values = cells.numbers(mixed_percent=True)
-    if not (values >= 0).all():
-        k = int((values >= 0).argmin())
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a prior probability.")
+    cells.require(values >= 0, "is not a prior probability.")
     return values
 
 

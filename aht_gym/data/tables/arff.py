@@ -38,10 +38,8 @@ def read_arff(data: bytes, path: Path) -> Sheet:
                 raise InputError(
                     f"{path}, line {number}: sparse or weighted ARFF is not read. Save it as CSV."
                 )
-            yield (
-                number,
-                [re.sub(r"\\(.)", r"\1", a or b) or c for a, b, c in _CELL.findall(line + ",")],
-            )
+            cells = _CELL.findall(line + ",")
+            yield number, [re.sub(r"\\(.)", r"\1", a or b) or c for a, b, c in cells]
 
     named = tuple(name for name, kind in kinds if kind.startswith("{"))
     return Sheet(str(path), rows(), ",", headed=True, named=named)

@@ -139,6 +139,12 @@ class Cells:
     def at(self, index: int) -> str:
         return self.table.at(self.rows[index], self.column)
 
+    def require(self, valid: np.ndarray, fault: str) -> None:
+        """Refuse the first cell that is not `valid`. `fault` is what to say after its text."""
+        if not valid.all():
+            k = int(valid.argmin())
+            raise InputError(f"{self.at(k)}: {self.texts[k]!r} {fault}")
+
     def place_of(self, name: str) -> str:
         """That of the first cell with this clean text."""
         return self.at(next(k for k, text in enumerate(self.texts) if clean(text) == name))

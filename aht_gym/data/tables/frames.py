@@ -29,9 +29,7 @@ def read_parquet(data: bytes, path: Path, most_rows: int) -> Sheet:
 def read_frame(source: Any, place: str = "the data") -> Sheet:
     source = source.to_arrow() if hasattr(source, "to_arrow") else source
     if isinstance(source, pa.Table):
-        pairs = [
-            (field.name, _column_of(source, k, place)) for k, field in enumerate(source.schema)
-        ]
+        pairs = [(name, _column_of(source, k, place)) for k, name in enumerate(source.column_names)]
     elif hasattr(source, "items"):
         pairs = list(source.items())
     else:
@@ -41,35 +39,28 @@ def read_frame(source: Any, place: str = "the data") -> Sheet:
         (length,) = {len(column) for column in columns}
     except (ValueError, TypeError):
         raise InputError("The data's columns must be sequences of one length.") from None
-    header = [
-        " ".join(map(cell_text, x)) if isinstance(x, tuple) else cell_text(x) for x, _ in pairs
-    ]
-    return Sheet(
-        place, iter([(0, header)]), None, lambda *_: (1 + np.arange(length), columns), headed=True
-    )
+    names = (name if isinstance(name, tuple) else (name,) for name, _ in pairs)
+    header = [" ".join(map(cell_text, levels)) for levels in names]
+    lines = 1 + np.arange(length)
+    return Sheet(place, iter([(0, header)]), None, lambda *_: (lines, columns), headed=True)
 
 
 def _as_texts(values: Any) -> pa.Array:
     if isinstance(values, str):
         raise TypeError
     try:
-        array = (
-            values if isinstance(values, pa.ChunkedArray) else pa.array(values, from_pandas=True)
-        )
+        is_arrow = isinstance(values, pa.ChunkedArray)
+        array = values if is_arrow else pa.array(values, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):  # of mixed types, or an iterator
         return pa.array([cell_text(value) for value in values], pa.string())
     if _is_pandas_type(array.type):  # Arrow would give its storage, such as a period's ordinal
         from pandas import isna
 
         return pa.array(["" if isna(value) else str(value) for value in values], pa.string())
-    kinds = (
-        pa.types.is_integer,
-        pa.types.is_floating,
-        pa.types.is_string,
-        pa.types.is_large_string,
-    )
+    is_number = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
+    is_text = pa.types.is_string(array.type) or pa.types.is_large_string(array.type)
     too_fine = getattr(array.type, "unit", None) == "ns"  # for Python's own times
-    if too_fine or any(is_kind(array.type) for is_kind in kinds):
+    if is_number or is_text or too_fine:
         return array.cast(pa.string()).fill_null("")
     return pa.array([cell_text(value) for value in array.to_pylist()], pa.string())
 

@@ -63,10 +63,7 @@ def holds_figure(text: str) -> bool:
 
 def read_counts(cells: Cells) -> np.ndarray:
     counts = cells.numbers(whole=True)
-    wrong = ~((counts >= 0) & (counts % 1 == 0))
-    if wrong.any():
-        k = int(wrong.argmax())
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a count.")
+    cells.require((counts >= 0) & (counts % 1 == 0), "is not a count.")
     return counts
 
 
@@ -75,12 +72,10 @@ def read_probabilities(cells: Cells, percent: bool = False) -> np.ndarray:
     values = cells.numbers(mixed_percent=True)
     if percent:
         values = np.where([_has_sign(text) for text in cells.texts], values, values / 100)
-    wrong = ~((values >= 0) & (values <= 1))
-    if wrong.any():
-        k = int(wrong.argmax())
-        advice = " If all bare numbers are percentages, pass --percent, or add the % sign."
-        advice = advice if 1 < values[k] <= 100 else ""
-        raise InputError(f"{cells.at(k)}: {cells.texts[k]!r} is not a probability.{advice}")
+    valid = (values >= 0) & (values <= 1)
+    advice = " If all bare numbers are percentages, pass --percent, or add the % sign."
+    may_be_percent = not valid.all() and 1 < values[valid.argmin()] <= 100
+    cells.require(valid, f"is not a probability.{advice if may_be_percent else ''}")
     return values
 
 
@@ -146,12 +141,9 @@ def _counts(form: dict[str, str], value: float) -> tuple[float, float]:
     trials = float(form["trials"])
     if not 0 < trials < 1e15 or hits > trials:
         raise InputError("is no count of successes among trials.")
-    if (
-        "value" in form
-        and abs(hits / trials - value) > _ROUNDING
-        and round(hits / trials, 1) != value
-    ):
-        raise InputError(f"does not agree with itself: its counts give {hits / trials:.1%}.")
+    share = hits / trials
+    if "value" in form and abs(share - value) > _ROUNDING and round(share, 1) != value:
+        raise InputError(f"does not agree with itself: its counts give {share:.1%}.")
     return hits, trials
 
 

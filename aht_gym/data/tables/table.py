@@ -53,9 +53,7 @@ class Table:
         if sheet.separator is None:
             header += [""] * (max(_filled_width(row) for _, row in head[begin:]) - len(header))
         last, row = head[-1]
-        quick = (sheet.headed or len(head) == _HEAD) and "\n" not in "".join(row) * (
-            not sheet.headed
-        )
+        quick = sheet.headed or (len(head) == _HEAD and "\n" not in "".join(row))
         bulk = sheet.bulk(last, len(header)) if quick and sheet.bulk else None
         parts = [*self._chunks(chain(body, () if bulk else sheet.rows), len(header))]
         parts += [_without_empty_rows(*bulk)] if bulk else []
@@ -245,9 +243,8 @@ def _has_row_names(header: list[str], body: list[Row]) -> bool:
 
 
 def _joined(parts: list[pa.Array]) -> pa.Array:
-    return pa.chunked_array(
-        [x for part in parts for x in getattr(part, "chunks", [part])], pa.string()
-    )
+    chunks = [x for part in parts for x in getattr(part, "chunks", [part])]
+    return pa.chunked_array(chunks, pa.string())
 
 
 def _filled(column: pa.Array) -> np.ndarray:
