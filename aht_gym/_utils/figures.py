@@ -99,14 +99,8 @@ def legend(
 ) -> None:
     # The space keeps a name that starts with an underscore from being hidden.
     labels = [f" {plain(name)}" for name in names]
-    axes.legend(
-        handles,
-        labels,
-        frameon=False,
-        fontsize=9,
-        loc="upper left" if outside else "best",
-        bbox_to_anchor=(1.01, 1) if outside else None,
-    )
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
+    axes.legend(handles, labels, frameon=False, fontsize=9, **place)
     _make_legible(axes)
 
 

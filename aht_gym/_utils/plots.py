@@ -59,25 +59,17 @@ def plot_against_horizon(
     against = next(iter(paired_keys(every)), None)
     paired = against is not None and _overlap(agents)
     figure = new_figure(8.5, 7 if paired else 4.8)
-    panels = figure.subplots(
-        1 + paired, sharex=True, squeeze=False, height_ratios=[5, 3][: 1 + paired]
-    )[:, 0]
+    ratios = [5, 3] if paired else [5]
+    panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     axes = panels[0]
-    zero = _place_for_zero(
-        axes.yaxis, [*every, *(x for rows in floors.values() for x in rows if x["error_db"])]
-    )
+    proven = [row for rows in floors.values() for row in rows if row["error_db"]]
+    zero = _place_for_zero(axes.yaxis, every + proven)
     handles = _curves(axes, agents, "error_db", zero)
     for rows, style in zip(floors.values(), _FLOOR_STYLES, strict=False):
         heights = np.maximum(np.array([row["error_db"] for row in rows], float), zero)
-        handles += axes.plot(
-            [row["horizon"] for row in rows],
-            heights,
-            color="black",
-            ls=style,
-            lw=0.8,
-            zorder=3,
-            marker="_" if len(rows) < 2 else "",
-        )
+        horizons = [row["horizon"] for row in rows]
+        mark = "_" if len(rows) < 2 else ""
+        handles += axes.plot(horizons, heights, c="black", ls=style, lw=0.8, zorder=3, marker=mark)
     axes.set(ylabel=_ERROR)
     if against and paired:
         _curves(panels[1], agents, against, -np.inf)
@@ -163,9 +155,8 @@ def _against_error(
         own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row[key])
         errors, across = _errors_and_bars(own, zero=zero)
         values, up = _errors_and_bars(own, key)
-        handles.append(
-            axes.errorbar(errors, values, xerr=across, yerr=up, marker=marker, capsize=2)
-        )
+        curve = axes.errorbar(errors, values, xerr=across, yerr=up, marker=marker, capsize=2)
+        handles.append(curve)
     axes.set(xlabel=_WRONG, ylabel=label)
     axes.grid(alpha=0.3)
     return handles, names
@@ -180,14 +171,11 @@ def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
         own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row["budget"])
         errors, bars = _errors_and_bars(own, "risk")
         budgets = [row["budget"] for row in own]
-        handles.append(
-            axes.errorbar(budgets, 100 * errors, yerr=100 * bars, marker=marker, capsize=2)
-        )
-    floors = sorted(
-        {(row["budget"], 100 * row["risk_floor"]) for row in rows if row.get("risk_floor")}
-    )
+        curve = axes.errorbar(budgets, 100 * errors, yerr=100 * bars, marker=marker, capsize=2)
+        handles.append(curve)
+    floors = {(row["budget"], 100 * row["risk_floor"]) for row in rows if row.get("risk_floor")}
     if floors:
-        handles += axes.plot(*zip(*floors, strict=True), "k_--", lw=0.8, ms=14)
+        handles += axes.plot(*zip(*sorted(floors), strict=True), "k_--", lw=0.8, ms=14)
     axes.set(xlabel="budget", ylabel="error (%; lower is better)")
     axes.set_ylim(min(axes.get_ylim()[0], 0))
     axes.grid(alpha=0.3)

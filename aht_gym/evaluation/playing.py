@@ -84,9 +84,8 @@ def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contest
         total = _episodes(problem, asked)
         if asked.method == "auto" and total:
             policy.rows_left = max(total * problem.horizon // _EXACT_SHARE, _FEWEST_EXACT)
-        return _completed(
-            setting, policy, request, total and max(total // _TUNING_SHARE, _FEWEST_TUNING)
-        )
+        tuning_episodes = total and max(total // _TUNING_SHARE, _FEWEST_TUNING)
+        return _completed(setting, policy, request, tuning_episodes)
 
     def rank(deterministic: bool, asked: Request) -> tuple[float, float]:
         return kind_of(problem).score(problem, playing(deterministic, asked), asked).rank

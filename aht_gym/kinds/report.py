@@ -144,12 +144,10 @@ class Report(ABC, Generic[P]):
 
     def true_model_notes(self, floors: Row) -> list[Block]:
         """What stands in place of the note on the floor, where outcomes come from a true model."""
-        floor = self.usable_floor(floors)
         proof = "No floor is proven for these outcomes."
-        if floor is not None:
-            proof = (
-                f"Even a test that knew the true table has a floor: {self.floor_in_words(floors)}."
-            )
+        if self.usable_floor(floors) is not None:
+            floor = self.floor_in_words(floors)
+            proof = f"Even a test that knew the true table has a floor: {floor}."
         return [
             "\nLower is better. Outcomes come from the true model, while each agent keeps the "
             "stated table and its own threshold or stop.",

@@ -14,15 +14,10 @@ import numpy as np
 
 from aht_agents.studies import protocol
 from aht_agents.studies.profiles import plot_profiles
+from aht_agents.studies.sweeps import report as sweep_report
 from aht_agents.studies.sweeps.cells import FLOOR
 from aht_agents.studies.sweeps.driver import Running, Sweep, run_sweep
 from aht_agents.studies.sweeps.folder import claimed
-from aht_agents.studies.sweeps.report import (
-    refuse_impossible,
-    report_files,
-    tidy_rows,
-    write_report,
-)
 from aht_agents.studies.tracks import by_own_declarations, check_observations, observation_of
 from aht_gym import __version__
 from aht_gym._utils.atomic import write_atomically
@@ -49,11 +44,10 @@ def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     anchors = {}
     for name in dict.fromkeys(row["problem"] for row in rows):
         own = [row for row in rows if row["problem"] == name]
-        baselines = {
-            row["agent"]: row for row in own if row["agent"] in protocol.baselines_of(name)
-        }
+        needed = protocol.baselines_of(name)
+        baselines = {row["agent"]: row for row in own if row["agent"] in needed}
         floor = own[0]["floor_level"]
-        if len(baselines) == len(protocol.baselines_of(name)) and floor is not None:
+        if len(baselines) == len(needed) and floor is not None:
             best = min((x for x in baselines.values() if x["feasible"]), key=level_of)
             uniform = baselines["uniform"]
             anchors[name] = {
@@ -116,33 +110,29 @@ def run_bench(
     if saved and saved["protocol"]["version"] != protocol.VERSION:
         return saved, Sweep([], {}, {}, reused=0)
     anchors = {} if fresh_anchors else published_anchors()
-    own = [
-        x
-        for name in names
-        for x in protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
-    ]
-    lacking = [
-        x
-        for name in names
-        if name not in anchors
-        for x in protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
-    ]
+    own = []
+    lacking = []
+    for name in names:
+        own += protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
+        if name not in anchors:
+            lacking += protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
     cells = list({x.key: x for x in own + lacking}.values())
     study = f"the benchmark of {agent}" + (f" at {steps:,} steps" if steps else "")
-    written = [REPORT, PROFILE, *report_files(cells)]
+    written = [REPORT, PROFILE, *sweep_report.report_files(cells)]
     with claimed(path, study, cells, written, running.force) as folder:
         sweep = run_sweep(cells, folder, running, progress)
         for cell in own:
             if record := sweep.records.get(cell.key):
                 record["result"] = by_own_declarations(track, record["result"], cell.problem)
-        refuse_impossible(sweep, {name: anchor["floor_db"] for name, anchor in anchors.items()})
+        floors = {name: anchor["floor_db"] for name, anchor in anchors.items()}
+        sweep_report.refuse_impossible(sweep, floors)
         if sweep.failures:
             return {}, sweep
-        rows = tidy_rows(sweep)
+        rows = sweep_report.tidy_rows(sweep)
         keys = {cell.key for cell in own}
         runs = [x for x in rows if x["cell"] in keys]
         report = summarise(agent, runs, anchors | anchors_from(rows), track)
-        write_report(sweep, path)
+        sweep_report.write_report(sweep, path)
         write_atomically(path / REPORT, to_json(report, indent=1))
         save_figure(plot_profiles({agent: report}), path / PROFILE)
         folder.keep_only(written)
@@ -192,12 +182,10 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
 
 
 def _problem(name: str, rows: Sequence[Row], anchor: Row) -> Row:
+    span = anchor["uniform_db"] - anchor["best_baseline_db"]
+
     def scaled(level: float) -> float:
-        return (
-            100
-            * (anchor["uniform_db"] - level)
-            / (anchor["uniform_db"] - anchor["best_baseline_db"])
-        )
+        return 100 * (anchor["uniform_db"] - level) / span
 
     runs = []
     for row in rows:
@@ -241,9 +229,8 @@ def _resampled(problems: Sequence[Row]) -> np.ndarray:
     random = np.random.default_rng(0)
     means = []
     for problem in problems:
-        scores, lows, highs = np.array(
-            [[x["score"], *x["score_interval"]] for x in problem["runs"]]
-        ).T
+        runs = [[x["score"], *x["score_interval"]] for x in problem["runs"]]
+        scores, lows, highs = np.array(runs).T
         highs = np.minimum(highs, np.maximum(problem["floor_score"], scores))  # none is past it
         picks = random.integers(len(scores), size=(_RESAMPLES, len(scores)))
         means.append(random.normal(scores[picks], (highs - lows)[picks] / 3.92).mean(axis=1))

@@ -228,13 +228,10 @@ def compared(
     scorer = Scorer(setting, request, progress)
     rows, floors = _beside_the_floor(scorer, agents, effort)
     pairings = {agent.name: pairing_of(scorer.score(agent)._influence) for agent in agents}
-    perturbed = [
-        row
-        for agent in (agents if deviations else ())
-        for row in table_errors.under_table_error(
-            setting_for(setting, agent), agent, deviations, request
-        )
-    ]
+    perturbed = []
+    for agent in agents if deviations else ():
+        own = setting_for(setting, agent)
+        perturbed += table_errors.under_table_error(own, agent, deviations, request)
     return Comparison(problem, rows, floors, perturbed, agents, request, pairings)
 
 
@@ -258,12 +255,10 @@ def _beside_the_floor(
 def on_variants(problem: BaseProblem, agents: Sequence[Agent], request: Request) -> list[Row]:
     """The baselines among `agents`, on the related problems that a picture shows too."""
     kind = kind_of(problem)
-    return [
-        Scorer(other, request).row(
-            make(agent.name, other, thresholds=agent.details.get("thresholds")), ()
-        )
-        | other.to_dict()
-        for other in kind.report.variants(problem)
-        for agent in agents
-        if agent.name in kind.baselines and agent.identity.startswith(agent.name)
-    ]
+    baselines = [x for x in agents if x.name in kind.baselines and x.identity.startswith(x.name)]
+    rows = []
+    for other in kind.report.variants(problem):
+        for agent in baselines:
+            remade = make(agent.name, other, thresholds=agent.details.get("thresholds"))
+            rows.append(Scorer(other, request).row(remade, ()) | other.to_dict())
+    return rows

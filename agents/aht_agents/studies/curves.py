@@ -152,6 +152,5 @@ def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
 
 def _scores(run: Scored, key: str) -> np.ndarray:
     """+∞ for an infeasible policy, and for one of which only an upper bound is known."""
-    return np.array(
-        [row[key] if row.get("resolved", True) else np.inf for row in run.history], float
-    )
+    scores = [row[key] if row.get("resolved", True) else np.inf for row in run.history]
+    return np.array(scores, float)

@@ -79,10 +79,8 @@ class FittedModel(Model):
 
     @cached_property
     def _fingerprint(self) -> bytes:
-        content = (
-            self.trusted._fingerprint + self.counts.tobytes() + repr(self.pseudo_count).encode()
-        )
-        return hashlib.sha256(content).digest()
+        numbers = self.counts.tobytes() + repr(self.pseudo_count).encode()
+        return hashlib.sha256(self.trusted._fingerprint + numbers).digest()
 
     def __repr__(self) -> str:
         return f"Fitted{super().__repr__()}"
@@ -127,9 +125,7 @@ def _posterior(evidence: np.ndarray) -> np.ndarray:
     likelihoods = np.exp(evidence - evidence.max(axis=0)).reshape(len(evidence), -1)
     distribution = np.ones(len(evidence))
     for _ in range(100):
-        distribution = distribution * (likelihoods @ (1 / (distribution @ likelihoods))) + 1 / len(
-            distribution
-        )
-    return (distribution[:, None] * likelihoods / (distribution @ likelihoods)).reshape(
-        evidence.shape
-    )
+        expected = distribution * (likelihoods @ (1 / (distribution @ likelihoods)))
+        distribution = expected + 1 / len(distribution)
+    shares = distribution[:, None] * likelihoods / (distribution @ likelihoods)
+    return shares.reshape(evidence.shape)

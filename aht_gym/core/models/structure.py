@@ -42,10 +42,9 @@ def use_limits(max_uses: MaxUses, experiments: Sequence[str]) -> tuple[int | Non
     """A limit or None for each experiment; None in place of them all if nothing is limited."""
     several = isinstance(max_uses, Mapping | list | tuple | np.ndarray)
     given = max_uses if several else [max_uses] * len(experiments)
+    each = by_name("max_uses", given, "experiment", experiments, None)
     checked = tuple(
         None if most is None else whole_number(f"max_uses of {name!r}", most, 1, limits.HORIZON)
-        for name, most in zip(
-            experiments, by_name("max_uses", given, "experiment", experiments, None), strict=True
-        )
+        for name, most in zip(experiments, each, strict=True)
     )
     return checked if any(checked) else None

@@ -48,9 +48,8 @@ class UncertainModel(Model):
     def llr_bound(self) -> float:
         """No reading, at any point of an episode, gives more finite evidence than this."""
         weights = self.concentration
-        return finite_range(
-            np.log(weights, out=np.full_like(weights, RULED_OUT), where=weights > 0)
-        )
+        logs = np.log(weights, out=np.full_like(weights, RULED_OUT), where=weights > 0)
+        return finite_range(logs)
 
     @cached_property
     def _fingerprint(self) -> bytes:

@@ -102,9 +102,8 @@ class Problem(BaseProblem):
         if not isinstance(other, Problem):
             return super().why_not_trained_for(other)
         if self.horizon != other.horizon:
-            return (
-                f"a horizon of {self.horizon}, not {other.horizon}. Pass --horizon {self.horizon}."
-            )
+            remedy = f"Pass --horizon {self.horizon}."
+            return f"a horizon of {self.horizon}, not {other.horizon}. {remedy}"
         if self.target == other.target:
             return None
         if self.target is None:

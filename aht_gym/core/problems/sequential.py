@@ -131,9 +131,8 @@ class SequentialProblem(BaseProblem):
             return model.total_uses
         if model.deterministic or self.asks_certainty:  # enough to do every test
             return max(model.shape[1], _LEAST_CAP)
-        return min(
-            int(float(f"{max(12 * self._readings_at_random(), _LEAST_CAP):.2g}")), limits.HORIZON
-        )
+        ample = max(12 * self._readings_at_random(), _LEAST_CAP)
+        return min(int(float(f"{ample:.2g}")), limits.HORIZON)
 
     def _readings_at_random(self) -> float:
         """About how many readings a test needs if it chooses its experiments at random."""
@@ -141,12 +140,10 @@ class SequentialProblem(BaseProblem):
         table = model.likelihoods.reshape(len(model.likelihoods), -1)
         logs = finite_log_likelihoods(model, _RULING_OUT).reshape(len(table), -1)
         crossed = table @ logs.T / model.shape[1]
-        rate = (np.diag(crossed)[:, None] - crossed)[
-            model.class_of[:, None] != model.class_of
-        ].min()
-        relative_penalty = (
-            1 / self.max_error if self.max_error else self.loss_scale / min(self.positive_costs)
-        )
+        divergences = np.diag(crossed)[:, None] - crossed
+        rate = divergences[model.class_of[:, None] != model.class_of].min()
+        cheapest = min(self.positive_costs)
+        relative_penalty = 1 / self.max_error if self.max_error else self.loss_scale / cheapest
         nats = max(math.log(relative_penalty), 3) - math.log(model.prior.min()) + 2
         return nats / max(rate, 1e-9)
 
@@ -181,9 +178,8 @@ class SequentialProblem(BaseProblem):
     def linear_objective(self) -> LinearObjective:
         costs = np.array(self.costs) * (self.budget is None)
         if self.max_error is not None:
-            return LinearObjective(
-                costs, 0 * self.losses, self.errors[None], np.array([self.max_error])
-            )
+            bounds = np.array([self.max_error])
+            return LinearObjective(costs, 0 * self.losses, self.errors[None], bounds)
         return LinearObjective(costs, self.losses, self.errors[None][:0], np.zeros(0))
 
     def charging(self, penalty: float) -> "SequentialProblem":

@@ -145,9 +145,8 @@ class ErrorReport(Report[Problem]):
         better = super().sharpened(floors, proven)
         if better is floors:
             return floors
-        headroom = max(
-            0.0, self.in_db(floors["best_db"]) + floors["headroom_db"] - better["best_db"]
-        )
+        ceiling = self.in_db(floors["best_db"]) + floors["headroom_db"]
+        headroom = max(0.0, ceiling - better["best_db"])
         return better | {"induction_db": better["best_db"], "headroom_db": headroom}
 
     def results(self, problem: Problem, rows: Sequence[Row], floors: Row) -> list[Block]:
@@ -224,8 +223,7 @@ class ErrorReport(Report[Problem]):
 
     def sweep_fields(self, problem: Problem, row: Row, floor: float | None) -> Row:
         gap = self.gap(row, floor)["gap_db"]
-        fields = {"epsilon": problem.epsilon, "floor_db": floor, "gap_db": gap}
-        return fields
+        return {"epsilon": problem.epsilon, "floor_db": floor, "gap_db": gap}
 
     def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row]) -> "Figure":
         from aht_gym._utils.plots import plot_against_horizon, plot_comparison
@@ -288,11 +286,8 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
             "≤ marks a bound: the sample is too small for a figure. Ask for more --episodes."
         )
     for row in rows:
-        if (
-            row["resolved"]
-            and row["feasible"]
-            and row["plain_error_db"] > row["error_db"] + _NOTABLE_DB
-        ):
+        has_figure = row["resolved"] and row["feasible"]
+        if has_figure and row["plain_error_db"] > row["error_db"] + _NOTABLE_DB:
             notes.append(
                 f"{row['agent']}: the score assumes a randomised decision at the threshold. A live "
                 f"test makes none, and has ψ = {row['plain_psi']:.4f} and an error of "
@@ -321,15 +316,7 @@ def _notes(problem: Problem, rows: Sequence[Row]) -> list[Block]:
 def _by_hypothesis(rows: Sequence[Row]) -> list[Block]:
     if len(rows[0]["hypotheses"]) > _MOST_TARGETS:
         return ["", "--json has ψ, φ and the threshold of each hypothesis."]
-    header = [
-        "agent",
-        "hypothesis",
-        "threshold",
-        "ψ(i)",
-        "95% interval",
-        "φ(i), dB",
-        "95% interval",
-    ]
+    figures = ["threshold", "ψ(i)", "95% interval", "φ(i), dB", "95% interval"]
     cells = [
         [
             row["agent"],
@@ -343,7 +330,7 @@ def _by_hypothesis(rows: Sequence[Row]) -> list[Block]:
         for row in rows
         for part in row["hypotheses"]
     ]
-    return ["", TextTable(header, cells, text_columns=2)]
+    return ["", TextTable(["agent", "hypothesis", *figures], cells, text_columns=2)]
 
 
 def _target(problem: Problem, part: Row) -> list[Block]:
@@ -358,10 +345,8 @@ def _target(problem: Problem, part: Row) -> list[Block]:
     shown = zip(model.experiments[:_MOST_SHOWN], part["divergences"], part["alpha"], strict=False)
     cells = [[u, *(f"{row[j]:.5f}" for j in others), f"{share:.4g}"] for u, row, share in shown]
     cells.append(["β*", *(f"{part['beta'][j]:.4g}" for j in others), ""])
-    return [
-        line,
-        TextTable(["divergence from", *(model.hypotheses[j] for j in others), "α*"], cells),
-    ]
+    header = ["divergence from", *(model.hypotheses[j] for j in others), "α*"]
+    return [line, TextTable(header, cells)]
 
 
 def _paired_interval(difference: Row) -> str:

@@ -132,9 +132,8 @@ class RiskReport(Report[SequentialProblem]):
         if not problem.budget:
             return []
         least = min((cost for cost in problem.costs if cost), default=problem.budget)
-        budgets = {
-            math.ceil(problem.budget * k / _BUDGETS / least) * least for k in range(1, _BUDGETS)
-        }
+        even = (problem.budget * k / _BUDGETS for k in range(1, _BUDGETS))
+        budgets = {math.ceil(budget / least) * least for budget in even}
         smaller = (budget for budget in sorted(budgets) if budget < problem.budget)
         each: list[dict[str, Any]] = [problem.settings | {"budget": x} for x in smaller]
         return [SequentialProblem(problem.model, **settings) for settings in each]
@@ -154,11 +153,10 @@ class RiskReport(Report[SequentialProblem]):
         return plots.plot_cost_against_error(rows, line, problem.title())
 
     def facts(self, problem: SequentialProblem) -> Row:
+        games = solve_games(problem, planning=False)
         targets = [
             {"hypothesis": name, "rate": game.value, "alpha": game.alpha, "beta": game.beta}
-            for name, game in zip(
-                problem.model.hypotheses, solve_games(problem, planning=False), strict=True
-            )
+            for name, game in zip(problem.model.hypotheses, games, strict=True)
         ]
         return {"targets": targets, "warnings": []}
 
@@ -167,16 +165,11 @@ class RiskReport(Report[SequentialProblem]):
         if problem.restricted or problem.model.has_zeros:  # the table is about the long run
             return blocks
         names = problem.model.experiments
-        cells = [
-            [
-                part["hypothesis"],
-                ", ".join(
-                    f"{names[u]} {part['alpha'][u]:.0%}" for u in part["alpha"].nonzero()[0][:6]
-                ),
-                f"{part['rate']:.5g}",
-            ]
-            for part in facts["targets"][:_MOST_SHOWN]
-        ]
+        cells = []
+        for part in facts["targets"][:_MOST_SHOWN]:
+            alpha = part["alpha"]
+            mix = ", ".join(f"{names[u]} {alpha[u]:.0%}" for u in alpha.nonzero()[0][:6])
+            cells.append([part["hypothesis"], mix, f"{part['rate']:.5g}"])
         header = ["hypothesis", "best mix of experiments", "nats for a unit of cost"]
         return [*blocks, "", TextTable(header, cells, text_columns=2)]
 

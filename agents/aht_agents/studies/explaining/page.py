@@ -18,9 +18,8 @@ def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
     tiers = -(-count // 3)
     heights = [1.6 + tiers, 3.2, 0.9 + 0.13 * count][: 2 + (count > 1)]
     figure = new_figure(7.4, min(sum(heights) + 0.4, 9.8))
-    top, middle, *bottom = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[
-        :, 0
-    ]
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
+    top, middle, *bottom = parts[:, 0]
 
     palette = Palette(problem.model.experiments, np.max([row["shares"] for row in rows], axis=0))
     panels = [top.add_subplot(tiers, -(-count // tiers), k + 1) for k in range(count)]

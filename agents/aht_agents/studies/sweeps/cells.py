@@ -134,19 +134,15 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         worked = time.process_time()
         run = train(problem, scratch, seed=cell.seed, algo=cell.agent, name=cell.name, **learning)
         source = scratch
-        record["training"] = {
-            key: getattr(run, key) for key in ("algo", "steps_done", "seconds", "history", "das_db")
-        }
+        kept = ("algo", "steps_done", "seconds", "history", "das_db")
+        record["training"] = {key: getattr(run, key) for key in kept}
         record["training"]["observation"] = run.settings.get("env", {}).get("observation", "belief")
         record["training"]["cpu_seconds"] = time.process_time() - worked
         made = (path for path in scratch.rglob("[!.]*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): path.read_bytes() for path in made}
     if "factory" in settings:
-        offered = {
-            key: x
-            for key, x in (("seed", cell.seed), ("steps", settings["steps"]))
-            if x is not None
-        }
+        known = {"seed": cell.seed, "steps": settings["steps"]}
+        offered = {key: x for key, x in known.items() if x is not None}
         began = time.monotonic()
         agent: Agent = from_factory(cell.agent, problem, offered)
         if (log := getattr(agent, "log", None)) is not None:
@@ -157,13 +153,10 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         }
         if isinstance(entrant_of(agent).agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"
+    elif "stop_at" in settings:
+        agent = make_selector(str(source), problem)
     else:
-        stopped = "stop_at" in settings
-        agent = (
-            make_selector(str(source), problem)
-            if stopped
-            else make(source, problem, seed=cell.seed)
-        )
+        agent = make(source, problem, seed=cell.seed)
     scorer = Scorer(problem, request_of(settings, cell.seed or 0))
     row = scorer.row(agent, settings["against"])
     record["pairing"] = pairing_of(scorer.score(agent)._influence)

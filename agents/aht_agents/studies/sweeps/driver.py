@@ -120,7 +120,6 @@ def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
         figures += [record["seconds"], record["format"] + 0, *(record.get("pairing") or ())]
     except (LookupError, TypeError, ValueError, AttributeError):
         return False
-    trained = (
-        cell.agent not in algorithms.NAMES or (folder / "runs" / cell.key / runs.POLICY).exists()
-    )
+    policy = folder / "runs" / cell.key / runs.POLICY
+    trained = cell.agent not in algorithms.NAMES or policy.exists()
     return trained and all(x is None or isinstance(x, int | float) for x in figures)

@@ -129,9 +129,8 @@ def would_lose_results(sweep: Sweep, folder: Path) -> bool:
 def write_report(sweep: Sweep, folder: Path, plots: str = "png") -> None:
     """Times go in a file of their own, so that `results.csv` is the same wherever it was made."""
     rows = tidy_rows(sweep)
-    differences = dict.fromkeys(
-        key for row in rows for key in row if re.fullmatch(_DIFFERENCE, key)
-    )
+    keys = dict.fromkeys(key for row in rows for key in row)
+    differences = [key for key in keys if re.fullmatch(_DIFFERENCE, key)]
     cells = {cell.key: cell for cell in sweep.cells}
     own = dict.fromkeys(x for row in rows for x in cells[row["cell"]].report.sweep_columns)
     columns = [*_PLACE, *_SCORE, *differences, *_TAIL, *own, "reached_error_db"]

@@ -164,12 +164,10 @@ def _given(grid: dict[str, Any], learning: dict[str, Any]) -> dict[str, str | fl
     if grid["true_model"] is not None:
         paths = map(Path, _listed(grid, "true_model"))
         grid["true_model"] = " ".join(x.name if x.is_absolute() else x.as_posix() for x in paths)
+    given = {k: x for k, x in grid.items() if k not in _NOT_GIVEN and x != _DEFAULTS.get(k)}
     return {
-        key: value
-        if isinstance(value, str | int | float)
-        else json.dumps(value, ensure_ascii=False)
-        for key, value in grid.items()
-        if key not in _NOT_GIVEN and value != _DEFAULTS.get(key)
+        key: x if isinstance(x, str | int | float) else json.dumps(x, ensure_ascii=False)
+        for key, x in given.items()
     }
 
 
@@ -229,7 +227,5 @@ def _saved_run(agent: str, home: Path) -> dict[str, bytes]:
         known = dict.fromkeys(BASELINES + SEQUENTIAL_BASELINES + _NAMED)
         raise unknown("agent or run folder", agent, known)
     runs.read_run(home / agent)
-    files = (runs.RECORD, runs.POLICY)
-    return {
-        name: read_bytes(current(home / agent, name), limits.MODEL_FILE_BYTES) for name in files
-    }
+    paths = {name: current(home / agent, name) for name in (runs.RECORD, runs.POLICY)}
+    return {name: read_bytes(path, limits.MODEL_FILE_BYTES) for name, path in paths.items()}

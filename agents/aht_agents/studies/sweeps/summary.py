@@ -53,14 +53,10 @@ def summary_files(summary: Sequence[Row]) -> dict[str, str]:
     ends = [f"{key}{end}" for key in figures for end in ("", "_low", "_high")]
     csv = to_csv([*place, "seeds", *ends, "feasible", "resolved"], summary)
     header = [*(key.replace("_", " ") for key in place), "seeds", *(_FIGURES[x] for x in figures)]
-    lines = [
-        [
-            *(_setting(row, key) for key in place),
-            str(row["seeds"]),
-            *(_figure(row, x) for x in figures),
-        ]
-        for row in summary
-    ]
+    lines = []
+    for row in summary:
+        settings = [_setting(row, key) for key in place]
+        lines.append([*settings, str(row["seeds"]), *(_figure(row, x) for x in figures)])
     texts = (csv, markdown(header, lines, len(place)), latex(header, lines, len(place)))
     return dict(zip(FILES, texts, strict=True))
 
