@@ -157,10 +157,10 @@ def _targeted_parts(
     """
     classes, count = logs.shape
     stake = np.empty(count)
-    power = log_odds = np.empty(count)  # a pair shares its memory, to stay in the cache
-    level = shortfall = np.empty(count)
+    power = np.empty(count)
+    level = shortfall = np.empty(count)  # they share memory, to stay in the cache
     sharpness = np.empty(count)
-    pooled = np.empty(count)
+    odds = np.empty(count)
     cutoff, drift = bars[0, 0], bars[1, 0]
     for e in range(count):
         sharpness[e] = temperatures[0, np.uint64(left[e])]
@@ -168,15 +168,18 @@ def _targeted_parts(
     for e in range(count):
         level[e] = logs[target, e] + left[e] * drift - cutoff
         stake[e] = quick_exp(logs[target, e])
-        pooled[e] = 0.0
+        odds[e] = 0.0
     for k in range(classes):
         if k != target:
             for e in range(count):
-                pooled[e] += quick_exp(min((logs[k, e] - level[e]) * sharpness[e], 100.0))
+                odds[e] += quick_exp(min((logs[k, e] - level[e]) * sharpness[e], 100.0))
+    if temperatures[1, -1] != 1:  # S is not T
+        for e in range(count):
+            power[e] *= quick_log(odds[e])
+        for e in range(count):
+            odds[e] = quick_exp(min(power[e], 100.0))
     for e in range(count):
-        log_odds[e] = min(power[e] * quick_log(pooled[e]), 100.0)
-    for e in range(count):
-        shortfall[e] = stake[e] * _missing(quick_exp(log_odds[e]), left[e])
+        shortfall[e] = stake[e] * _missing(odds[e], left[e])
     return stake, shortfall
 
 
@@ -244,10 +247,11 @@ def _expected_gains(
         logs = np.empty((hypotheses, (outcomes + 1) * size))
         left = np.empty((outcomes + 1) * size, np.int64)
         cells = np.empty(size, np.int64)
+        total = np.empty(size)
         for e in range(size):
             # An experiment that is out of range is refused later, by the step itself.
             cells[e] = min(max(chosen[e], 0), choices - 1) * outcomes
-            gain[e] = 0.0
+            gain[e] = total[e] = 0.0
         for y in range(outcomes + 1):
             times = left[y * size :]
             for e in range(size):
@@ -269,9 +273,13 @@ def _expected_gains(
             stake, shortfall = _targeted_parts(logs, left, temperatures, bars, target)
         if symmetric is not None:
             stake, shortfall = _symmetric_parts(logs, left, temperatures, bars)
-        for y in range(outcomes + 1):
-            sign = scale if y else -scale
+        for y in range(1, outcomes + 1):
             stakes = stake[y * size :]
             shortfalls = shortfall[y * size :]
             for e in range(size):
-                gain[e] += sign * (stakes[e] - shortfalls[e]) if done[e] < horizon else 0.0
+                total[e] += stakes[e]
+                gain[e] += shortfalls[e]
+        for e in range(size):
+            # The outcomes' stakes add up to the stake now, but for rounding, which this takes out.
+            fall = shortfall[e] - gain[e] * (stake[e] / total[e])
+            gain[e] = scale * fall if done[e] < horizon else 0.0

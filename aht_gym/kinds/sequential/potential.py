@@ -7,7 +7,7 @@ rates mean little, and the guess is the loss of stopping now.
 
 import numpy as np
 
-from aht_gym._utils.compiling import block_size, compiled, single_log
+from aht_gym._utils.compiling import block_size, compiled, quick_log, single_log
 from aht_gym.core.beliefs import normalise
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import NOTHING, State
@@ -15,6 +15,7 @@ from aht_gym.core.transitions import transitions_of
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
 _TINY = 1e-30  # keeps a ratio of masses within float32's normal numbers
+_MANY_OUTCOMES = 16  # the logarithms then take most of a step, and their roundings average out
 
 
 class CostToGo:
@@ -32,7 +33,7 @@ class CostToGo:
 
     def __call__(self, beliefs: np.ndarray) -> np.ndarray:
         """[n], at these posteriors over the classes [K, n]."""
-        return _costs_to_go(beliefs, self._losses, self._even, self._bars)
+        return _costs_to_go(beliefs, self._losses, self._even, self._bars, False)
 
     def add_savings(
         self, state: State, readings: np.ndarray, scale: float, rewards: np.ndarray
@@ -48,11 +49,12 @@ class CostToGo:
 
 @compiled
 def _costs_to_go(
-    masses: np.ndarray, losses: np.ndarray, even_losses: bool, bars: np.ndarray | None
+    masses: np.ndarray, losses: np.ndarray, even_losses: bool, bars: np.ndarray | None, rough: bool
 ) -> np.ndarray:
     """The guess [n], in proportion to the classes' `masses` [K, n], which need not sum to 1.
 
     `bars` has each class's cutoff, and the cost of a nat. It is None where experiments run out.
+    A `rough` guess takes its logarithms in float32.
     """
     classes, count = masses.shape
     top = np.empty(count)
@@ -80,16 +82,20 @@ def _costs_to_go(
             for e in range(count):
                 least[e] = min(least[e], other[e]) if decision else other[e]
     if bars is not None:
-        against = np.empty(count, np.float32)  # a class's odds against, and then their logarithm
+        against = np.empty(count)  # the odds against a class, and then their logarithm
         for e in range(count):
             other[e] = 0.0
         for k in range(classes):
             cutoff, cost_of_a_nat = bars[0, k], bars[1, k]
             for e in range(count):
                 rivals = top[e] - masses[k, e] + rest[e]
-                against[e] = np.float32(rivals + _TINY) / np.float32(masses[k, e] + _TINY)
-            for e in range(count):
-                against[e] = single_log(against[e])
+                against[e] = (rivals + _TINY) / (masses[k, e] + _TINY)
+            if rough:
+                for e in range(count):
+                    against[e] = single_log(np.float32(against[e]))
+            else:
+                for e in range(count):
+                    against[e] = quick_log(against[e])
             for e in range(count):
                 missing = cutoff + against[e]
                 other[e] += masses[k, e] * (max(missing, 0.0) + 1) * cost_of_a_nat
@@ -139,7 +145,7 @@ def _add_savings(
                 for y in range(outcomes):
                     masses[row, np.uint64(e * width + y)] += belief * likelihoods[m, u, y]
                 masses[row, np.uint64(e * width + outcomes)] += belief
-        costs = _costs_to_go(masses, losses, even_losses, bars)
+        costs = _costs_to_go(masses, losses, even_losses, bars, outcomes >= _MANY_OUTCOMES)
         for e in range(size):
             saved = costs[np.uint64(e * width + outcomes)]
             for y in range(outcomes):
