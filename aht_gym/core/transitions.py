@@ -62,6 +62,9 @@ class Transitions:
         state.steps[which] = 0
         state.outcome = state.outcome.copy()  # the old array was handed out
         state.outcome[which] = NOTHING
+        self.clear_counts(state, which)
+
+    def clear_counts(self, state: State, which: np.ndarray) -> None:
         for counts in (state.uses, state.seen, state.spent):
             if counts is not None:
                 counts[which] = 0

@@ -18,7 +18,7 @@ from aht_gym.core.beliefs import (
 )
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import NOTHING
-from aht_gym.kinds.episodes.batch import Ending, Episodes
+from aht_gym.kinds.episodes.batch import Ending, Episodes, Step
 from aht_gym.kinds.sequential import kernels
 from aht_gym.kinds.sequential.options import SequentialOptions
 from aht_gym.kinds.sequential.potential import CostToGo
@@ -26,7 +26,7 @@ from aht_gym.strategies.stopping_rules import first_order_cutoffs, free_test_lef
 
 
 class SequentialEpisodes(Episodes):
-    """Some end at nearly every step, so endings are compiled too."""
+    """Some end at nearly every step, so endings and restarts are compiled too."""
 
     blank_info: ClassVar = {"outcome": -1, "decision": -2, "truth": -1, "samples": 0, "cost": 0.0}
     problem: SequentialProblem
@@ -85,6 +85,17 @@ class SequentialEpisodes(Episodes):
         twin._spent = self._spent.copy()
         twin._clock = self._clock.copy()
         return twin
+
+    def step_and_restart(self, actions: np.ndarray) -> Step:
+        if self.hook or self.recording or self._transitions.replayed:
+            return super().step_and_restart(actions)
+        state = self.state
+        restarting = self.over.nonzero()[0]
+        rewards, ending = self._act(actions)
+        episodes = (state.log_belief, state.steps, self._spent, self._truth, self.over)
+        kernels.restart(restarting, self._prior, self._streams, *episodes)
+        self._transitions.clear_counts(state, restarting)
+        return self.observe(), rewards, ending
 
     def _act(self, actions: np.ndarray) -> tuple[np.ndarray, Ending | None]:
         rewards, ending = self._read(actions)

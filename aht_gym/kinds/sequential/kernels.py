@@ -8,6 +8,7 @@ from aht_gym._utils.compiling import compiled
 from aht_gym.core.beliefs import SAME_CONFIDENCE, leading
 from aht_gym.core.problems.base import INCONCLUSIVE
 from aht_gym.core.state import NOTHING
+from aht_gym.core.streams import draw
 
 
 @compiled
@@ -161,3 +162,30 @@ def charge_expected_errors(
         for k in range(len(beliefs)):
             loss += beliefs[k, place] * losses[k, decisions[place]]
         rewards[which[place]] += scale * (saved[place] - loss)
+
+
+@compiled
+def restart(
+    which: np.ndarray,
+    prior: np.ndarray,
+    streams: np.ndarray,
+    log_belief: np.ndarray,
+    steps: np.ndarray,
+    spent: np.ndarray,
+    truth: np.ndarray,
+    over: np.ndarray,
+) -> None:
+    own = np.empty(len(which), np.uint64)
+    for place, e in enumerate(which):
+        own[place] = streams[e]
+    drawn = draw(prior, own)
+    for place, e in enumerate(which):
+        streams[e] = own[place]
+        truth[e] = drawn[place]
+        steps[e] = 0
+        spent[e] = 0.0
+        over[e] = False
+    for m in range(len(log_belief)):
+        log_prior = np.log(prior[0, m])
+        for e in which:
+            log_belief[m, e] = log_prior
