@@ -152,7 +152,7 @@ def test_the_optimal_agent_follows_any_prior_and_target(seed):
 def test_the_method_is_named_and_the_limits_are_stated(cli):
     found = theory.bounds(Problem(catalog.anomaly_search(8), 30), 0.05)
     assert found.best_db == max(found.induction_db, found.line_db) > found.weak_db
-    out = cli("describe random-easy --effort 0.002").out
+    out = cli("describe random-easy --horizon 59 --effort 0.002").out
     assert "by backward induction" in out and "More --effort" in out
     with pytest.raises(InputError, match="at most 4 hypotheses"):
         make("optimal", load_problem("anomaly-easy"))
