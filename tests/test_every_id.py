@@ -69,6 +69,11 @@ def test_every_built_in_floor_comes_with_nothing_proved(monkeypatch):
     assert len(SHIPPED) == len(BUILT_IN)
 
 
+def test_the_commands_give_no_warning_on_a_built_in_problem(cli):
+    for line in ("describe coding-easy", "compare coding-easy --agents ejs --episodes 500"):
+        assert "Warning" not in cli(line).err
+
+
 def test_the_key_is_the_problems_content():
     problem = load_problem("two-sensor")
     table = problem.model.likelihoods

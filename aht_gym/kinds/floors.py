@@ -45,6 +45,11 @@ def floors_of(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
     return RiskBounds(**best) if problem.stops else Bounds(**best)
 
 
+def is_built_in(problem: BaseProblem) -> bool:
+    """Whether it is one of ours, at its defaults."""
+    return not problem.model.fitted and content_key(problem) in _shipped()
+
+
 def content_key(problem: BaseProblem) -> str:
     """Of all that a floor depends on, and the same on every processor."""
     model = problem.model

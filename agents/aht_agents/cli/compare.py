@@ -79,6 +79,7 @@ def compare(
     from aht_gym._utils.errors import InputError
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.data.files.true_models import true_tables
+    from aht_gym.kinds.floors import is_built_in
     from aht_gym.kinds.table import kind_of
     from aht_gym.scoring.request import Request
     from aht_gym.scoring.results.counted_results import needs_counts
@@ -113,7 +114,7 @@ def compare(
         else:
             _print_counted(problem, source, rows, players)
         return
-    for caution in kind.report.cautions(problem):
+    for caution in () if is_built_in(problem) else kind.report.cautions(problem):
         note(f"Warning: {caution}")
     with progress_bar() as progress:
         names = kind.default_agents(problem) if agents is None else agents

@@ -83,7 +83,7 @@ def describe(
     """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
     from aht_gym.data.files.loading import open_source
     from aht_gym.data.files.model_file import to_document
-    from aht_gym.kinds.floors import floors_of
+    from aht_gym.kinds.floors import floors_of, is_built_in
     from aht_gym.kinds.table import kind_of
     from aht_gym.scoring.request import Request
     from aht_gym.scoring.results.counted_results import needs_counts
@@ -104,7 +104,7 @@ def describe(
             progress("proving the floor", 0)
             floors = asdict(floors_of(problem, effort))
             facts = report.facts(problem)
-    for warning in facts["warnings"]:
+    for warning in () if is_built_in(problem) else facts["warnings"]:
         note(f"Warning: {warning}")
     if json:
         read = {"layout": stated.get("layout"), "costs": costs, "counted": counts}
