@@ -4,6 +4,7 @@ import pytest
 
 from aht_agents import make
 from aht_gym import InputError, Problem, catalog, evaluate, load_problem
+from aht_gym.scoring.results.error_results import as_reached
 from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem
 
@@ -90,10 +91,9 @@ def test_against_counting_wrong_declarations_in_the_env():
 @pytest.mark.heavy
 def test_the_plain_interval_covers_the_exact_error(problem, episodes, highest):
     agent = make("das-rs", problem)
-    truth = evaluate(problem, agent, method="exact").error_db
-    intervals = np.array(
-        [sampled(problem, agent, episodes, seed, "plain").error_db_interval for seed in range(400)]
-    )
+    truth = as_reached(evaluate(problem, agent, method="exact").to_dict())["error_db"]
+    results = [sampled(problem, agent, episodes, seed, "plain") for seed in range(400)]
+    intervals = np.array([as_reached(x.to_dict())["error_db_interval"] for x in results])
     assert 0.915 <= np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) <= highest
 
 
