@@ -1,6 +1,5 @@
 """What a learning curve is set against: the best greedy baseline, and the floor."""
 
-import math
 import warnings
 from dataclasses import asdict
 from typing import NamedTuple
@@ -10,6 +9,8 @@ from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.setting import Setting
 from aht_gym.kinds.floors import floors_of
 from aht_gym.kinds.table import kind_of
+from aht_gym.scoring.request import Request
+from aht_gym.scoring.results.counted_results import needs_counts
 from aht_gym.scoring.results.error_results import Result
 from aht_gym.scoring.results.risk_results import SequentialResult
 from aht_gym.subjects.counted_rules import counted_agent, counted_policy
@@ -36,7 +37,7 @@ def references_of(setting: Setting, method: str = "model") -> References:
     """On subjects, and unless the `method` is "model", the baseline is the one that was counted."""
     problem = setting.problem
     kind = kind_of(problem)
-    if method == "auto" and problem.model.cross_validation and setting.true_tables is None:
+    if needs_counts(problem, setting.asked(Request(method))):
         name = counted_agent(problem)
         counted = score_of(setting, counted_policy(problem, name), method)
         return References(name, getattr(counted, kind.report.figure), None, {})
@@ -51,5 +52,5 @@ def references_of(setting: Setting, method: str = "model") -> References:
         for warning in kind.report.impossibility(problem, floors):
             warnings.warn(warning, stacklevel=2)
     scores = {name: getattr(result, kind.report.figure) for name, result in results.items()}
-    others = {x: scores[x] for x in kind.references if x != best and scores[x] < math.inf}
+    others = {x: scores[x] for x in kind.references if x != best and results[x].feasible}
     return References(best, scores[best], floor, others)
