@@ -26,6 +26,7 @@ EPOCHS = 2
 WIDTH = 32
 LEARNING_RATE = 3e-3
 CLIP = 0.2
+REWARD_UNIT = 20.0  # so that the critic's values are near 1
 LOGIT_SCALE = 8.0
 OWN = 18  # columns that describe a row's experiment; the rest describe the episode
 LEGAL = 16  # the column that says whether it can be done
@@ -127,8 +128,6 @@ def make_trainer(env, params, schedule):
     optimiser = optax.flatten(optimiser)  # one long vector compiles faster than twelve arrays
     observe_envs = jax.vmap(env.get_obs, (0, None))
     step_envs = jax.vmap(env.step, (0, 0, 0, None))
-    sequential = "losses" in params.constants
-    reward_unit = params.constants["losses"].max() ** 0.5 if sequential else 0.1
 
     def collect(networks, states, keys, discount, gae_lambda):
         def act(states, draws):
@@ -147,7 +146,7 @@ def make_trainer(env, params, schedule):
         states, steps = jax.lax.scan(act, states, draws)
         inputs, actions, log_prob, rewards, ended = steps
         values = forward(networks["critic"], inputs.shared)[..., 0]
-        deltas = rewards[:-1] / reward_unit + discount * values[1:] * ~ended[:-1] - values[:-1]
+        deltas = rewards[:-1] / REWARD_UNIT + discount * values[1:] * ~ended[:-1] - values[:-1]
 
         def look_back(later, step):
             delta, done = step
@@ -196,12 +195,9 @@ def make_trainer(env, params, schedule):
 
 
 def make_env(problem):
-    options = {"model": problem, "observation": "experiments"}
-    options["reward_scale"] = 1  # `train` has its own unit
-    if isinstance(problem, aht_gym.SequentialProblem):
-        return aht_gym.jax.make("AHT-Sequential-Dense-v0", **options)
-    # With no version the reward is that of `shared-ppo`, so that the two can be compared.
-    return aht_gym.jax.make("AHT-Custom-Dense-v0", version=None, **options)
+    sequential = isinstance(problem, aht_gym.SequentialProblem)
+    env_id = "AHT-Sequential-Dense-v0" if sequential else "AHT-Custom-Dense-v0"
+    return aht_gym.jax.make(env_id, model=problem, observation="experiments")
 
 
 def as_policy(networks):

@@ -14,8 +14,7 @@ from aht_agents import SB3VecEnv
 
 def train(problem, seed=0, steps=1_000_000):
     """The factory for `aht-gym bench`."""
-    options = {"observation": "features", "reward": "shaped", "decision": "rule"}
-    envs = SB3VecEnv("AHT-Sequential-v0", 256, model=problem, **options)
+    envs = SB3VecEnv("AHT-Sequential-Dense-v0", 256, model=problem)
     settings = {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "gamma": 1.0}
     return MaskablePPO("MlpPolicy", envs, 2e-3, seed=seed, device="cpu", **settings).learn(steps)
 

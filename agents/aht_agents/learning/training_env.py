@@ -4,7 +4,6 @@ import numpy as np
 
 from aht_agents.learning.vec_env import SB3VecEnv
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
 
 _COHORTS = 16
@@ -13,8 +12,7 @@ _COHORTS = 16
 class TrainingEnv(SB3VecEnv):
     """Starts its episodes out of step, so that even a short rollout covers the whole horizon.
 
-    It has the `shaped` reward of the older ids. Saved runs resume on that one, and the learners'
-    settings were chosen for it.
+    It is the problem's dense id, but for the `options` that are given.
 
     Args:
         staggered: Off for a recurrent policy, which must see each episode from its start.
@@ -30,9 +28,7 @@ class TrainingEnv(SB3VecEnv):
         recorded: bool = False,
         **options: object,
     ) -> None:
-        if isinstance(problem, Problem):
-            options["version"] = None
-        super().__init__(problem, num_envs, **options)
+        super().__init__(problem, num_envs, preset="train", **options)
         self._staggered = staggered
         self._recorded = recorded
         self._beliefs: list[np.ndarray] = []
