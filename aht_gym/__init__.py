@@ -6,9 +6,9 @@ the import costs little more than Gymnasium's own.
 
 import lazy_loader
 
-from aht_gym import catalog
+from aht_gym.catalog import entries
 
 __version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-catalog.register_envs()
+entries.register_envs()

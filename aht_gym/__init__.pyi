@@ -12,20 +12,20 @@ from .core.problems.base import INCONCLUSIVE as INCONCLUSIVE
 from .core.problems.fixed_horizon import Problem as Problem
 from .core.problems.sequential import SequentialProblem as SequentialProblem
 from .core.state import State as State
-from .data.files.loading import load_problem as load_problem
-from .data.files.model_file import save_model as save_model
 from .envs.text.env import TextEnv as TextEnv
 from .envs.text.tools import TextTools as TextTools
 from .envs.text.tools import charge_failed_calls as charge_failed_calls
 from .evaluation.conversations import TextResult as TextResult
 from .evaluation.env_layers import action_masks as action_masks
 from .evaluation.evaluate import evaluate as evaluate
-from .evaluation.replay import replay as replay
-from .fit_model import fit as fit
+from .files.loading import load_problem as load_problem
+from .files.model_file import save_model as save_model
 from .live import LiveTest as LiveTest
 from .registration import register_agent as register_agent
 from .registration import register_problem as register_problem
-from .scoring.results.error_results import Result as Result
-from .scoring.results.risk_results import SequentialResult as SequentialResult
+from .simulation.results.error_results import Result as Result
+from .simulation.results.risk_results import SequentialResult as SequentialResult
+from .tables.fit_model import fit as fit
+from .tables.replay import replay as replay
 
 __version__: str

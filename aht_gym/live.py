@@ -14,16 +14,16 @@ from aht_gym.core.policy import sample_actions
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import check_seed, streams_from
+from aht_gym.core.thresholds import Threshold
 from aht_gym.core.transitions import transitions_of
 from aht_gym.evaluation.playing import playable
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.counted_results import counted_result, needs_counts
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
-from aht_gym.scoring.scores.calibration import Threshold
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.counted_results import counted_result, needs_counts
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.strategies.stopping_rules import none_left
-from aht_gym.subjects.answers import DoubtfulReading, reader_of
+from aht_gym.tables.subjects.answers import DoubtfulReading, reader_of
 
 TO_CONFIRM = " If it is right, pass confirmed=True."
 

@@ -3,13 +3,11 @@
 import re
 from collections.abc import Callable, Mapping
 
-import gymnasium as gym
-
-from aht_gym import catalog
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.plugins import load_plugins
-from aht_gym.data.files.loading import ProblemSource, load_problem
-from aht_gym.kinds.table import kind_of, kind_with_baseline
+from aht_gym.catalog import entries, ids
+from aht_gym.files.loading import ProblemSource, load_problem
+from aht_gym.scorecards.table import kind_with_baseline
 
 AgentFactory = Callable[..., object]
 _AGENTS: dict[str, AgentFactory] = {}
@@ -45,16 +43,14 @@ def register_problem(
         env_id: A Gymnasium id to register for it, such as "MyPlant-v0". It gets a dense twin of
             the same version, "MyPlant-Dense-v0".
     """
-    _check_name("problem", name, name in catalog.BUILT_IN)
+    _check_name("problem", name, name in entries.BUILT_IN)
     problem = load_problem(source() if callable(source) else source)
-    generic = gym.spec(kind_of(problem).env_id)
-    catalog.EVERY_ENTRY[name] = catalog.Entry(
-        env_id or generic.id, lambda: problem.model, problem.stated
+    entries.EVERY_ENTRY[name] = entries.Entry(
+        env_id or ids.GENERIC_IDS[problem.kind], lambda: problem.model, problem.stated
     )
     if env_id is not None:
         twin_id = re.sub(r"(-v\d+)?$", lambda end: f"-Dense{end[0] or '-v0'}", env_id, count=1)
-        options = generic.kwargs | {"model": name}
-        catalog.register_twins(env_id, twin_id, str(generic.entry_point), **options)
+        ids.register_twins(env_id, twin_id, problem.kind, model=name)
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

@@ -16,9 +16,9 @@ from pathlib import Path
 from aht_gym import load_problem
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
-from aht_gym.catalog import BUILT_IN
-from aht_gym.kinds.floors import FORMAT, SHIPPED_FLOORS, content_key
-from aht_gym.kinds.table import kind_of
+from aht_gym.catalog.entries import BUILT_IN
+from aht_gym.scorecards.floors import FORMAT, SHIPPED_FLOORS, content_key
+from aht_gym.scorecards.table import kind_of
 
 PROOFS = Path("build/floors")
 EFFORTS = (1, 20)

@@ -14,9 +14,9 @@ import torch
 
 import aht_agents
 from aht_gym import Model, evaluate, load_problem, theory
-from aht_gym.catalog import BUILT_IN
-from aht_gym.kinds.floors import SHIPPED_FLOORS, content_key
-from aht_gym.kinds.table import kind_of
+from aht_gym.catalog.entries import BUILT_IN
+from aht_gym.scorecards.floors import SHIPPED_FLOORS, content_key
+from aht_gym.scorecards.table import kind_of
 from support import ROOT
 
 SPECS = [x for x in gym.registry.values() if x.id.startswith("AHT-") and "model" in x.kwargs]

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from support import run_python
@@ -13,7 +15,7 @@ from support import run_python
         ),
         ("import aht_agents.cli", "numpy gymnasium rich.console"),
         (
-            "import gymnasium; gymnasium.make('aht_gym:AHT-TwoSensor-v0').reset()",
+            "import gymnasium; gymnasium.make('aht_gym:AHT-TwoSensor-v2').reset()",
             "torch matplotlib aht_agents",
         ),
     ],
@@ -35,3 +37,19 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(pool.map(score, [0]) == [first])
 """
     assert run_python("-c", code, timeout=120).strip() == "True"
+
+
+@pytest.mark.parametrize("stem", ["FourSensor", "Mastermind", "FaultDiagnosis", "MultiSearch-Easy"])
+def test_a_step_of_a_built_in_id_loads_little(stem):
+    code = f"""
+import inspect, sys, gymnasium
+env = gymnasium.make("aht_gym:AHT-{stem}-Dense-v0")
+env.reset(seed=0)
+env.step(0)
+for name, module in list(sys.modules.items()):
+    if name.startswith("aht_"):
+        print(name, inspect.getsource(module).count("\\n"))
+"""
+    lines = dict(map(str.split, run_python("-c", code).splitlines()))
+    assert not [name for name in lines if re.match(r"aht_gym.(tables|scorecards|bounds)", name)]
+    assert sum(map(int, lines.values())) <= 8_000

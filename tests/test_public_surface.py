@@ -12,7 +12,10 @@ from gymnasium.envs.registration import load_env_creator
 
 PACKAGES = ["aht_gym", "aht_gym.theory", "aht_gym.catalog", "aht_agents"]
 PACKAGES += ["aht_gym.jax"] if find_spec("jax") else []
-ENVS = ["aht_gym.envs.single:HypothesisTestingEnv", "aht_gym.envs.sequential:SequentialTestingEnv"]
+ENVS = [
+    "aht_gym.envs.fixed_horizon.env:HypothesisTestingEnv",
+    "aht_gym.envs.sequential:SequentialTestingEnv",
+]
 NAMES = [f"{x}:{name}" for x in PACKAGES for name in importlib.import_module(x).__all__]
 
 

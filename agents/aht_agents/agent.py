@@ -13,9 +13,9 @@ from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.policy import Policy
 from aht_gym.core.state import State
 from aht_gym.core.streams import check_seed, draw
-from aht_gym.kinds.fixed_horizon.thresholds import BALANCED
-from aht_gym.kinds.table import kind_of
+from aht_gym.core.thresholds import BALANCED
 from aht_gym.observations.observers import read_belief
+from aht_gym.scorecards.table import kind_of
 
 Memory = np.ndarray | tuple[np.ndarray, ...] | None
 """What an agent carries from one call of `predict` to the next."""

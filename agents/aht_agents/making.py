@@ -13,13 +13,13 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.core.streams import check_seed
-from aht_gym.data.tables.text import read_bytes
 from aht_gym.evaluation.entrant import Entrant
-from aht_gym.kinds.sequential.baselines import wald
-from aht_gym.kinds.table import kind_named, kind_of, kind_with_baseline
+from aht_gym.files.text import read_bytes
 from aht_gym.registration import registered_agents
-from aht_gym.subjects.counted_rules import counted_policy
-from aht_gym.subjects.protocols import PROTOCOL
+from aht_gym.scorecards.sequential.baselines import wald
+from aht_gym.scorecards.table import kind_named, kind_of, kind_with_baseline
+from aht_gym.tables.subjects.counted_rules import counted_policy
+from aht_gym.tables.subjects.protocols import PROTOCOL
 
 BASELINES = tuple(kind_named("fixed-horizon").baselines)
 """The names that `make` knows for a fixed horizon."""

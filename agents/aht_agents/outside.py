@@ -23,7 +23,7 @@ from aht_gym.evaluation.entrant import Entrant, entrant_of
 from aht_gym.evaluation.playing import contestant
 from aht_gym.evaluation.setting import setting_of
 from aht_gym.registration import registered_agents
-from aht_gym.scoring.request import Request
+from aht_gym.simulation.request import Request
 
 _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 

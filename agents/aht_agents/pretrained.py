@@ -26,10 +26,10 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.strategies.paper import Adaptive
 from aht_gym.strategies.stopping_rules import Stopping
 

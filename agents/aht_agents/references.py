@@ -7,13 +7,13 @@ from typing import NamedTuple
 from aht_agents.validation import validate
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.floors import floors_of
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.counted_results import needs_counts
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
-from aht_gym.subjects.counted_rules import counted_agent, counted_policy
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.counted_results import needs_counts
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
+from aht_gym.tables.subjects.counted_rules import counted_agent, counted_policy
 
 
 class References(NamedTuple):

@@ -12,7 +12,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.setting import setting_of
-from aht_gym.kinds.table import kind_of
+from aht_gym.scorecards.table import kind_of
 
 
 class ScoreLog:

@@ -10,12 +10,12 @@ from aht_gym.core.streams import Purpose
 from aht_gym.evaluation.entrant import Entrant
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.report import Report
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.counted_results import needs_counts
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
+from aht_gym.scorecards.checking import episode_length
+from aht_gym.scorecards.report import Report
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.counted_results import needs_counts
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
 
 _MOST_EPISODES = 8192
 _FEWEST_PER_CLASS = 128
@@ -33,7 +33,7 @@ def episode_microseconds(problem: BaseProblem) -> float:
     """Roughly what one core takes to play a greedy rule. A formula keeps budgets reproducible."""
     hypotheses, experiments, outcomes = problem.model.shape
     step = 0.3 + 0.015 * hypotheses + experiments * outcomes * (0.005 + 0.0001 * hypotheses)
-    return step * kind_of(problem).objective([problem], 0, 1).episode_length
+    return step * episode_length(problem)
 
 
 def validate(

@@ -5,25 +5,17 @@ arithmetic, good to 1e-11 in float64, and serve observations, rewards and the ch
 The state and every reported figure use the real ones.
 """
 
-import gc
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
 
 from aht_gym._utils.cache import Entry
 from aht_gym._utils.digests import source_digest
-
-_collecting = gc.isenabled()
-gc.disable()  # numba's import makes so many objects that collecting meanwhile slows every start
-try:
-    import numba
-finally:
-    if _collecting:
-        gc.enable()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {

@@ -1,1 +1,1 @@
-"""The Gymnasium interfaces, single and vectorised, over a batch of episodes."""
+"""All that a step does: one folder for each kind of problem, and what they share."""

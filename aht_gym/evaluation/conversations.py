@@ -15,10 +15,10 @@ from aht_gym._utils import limits
 from aht_gym._utils.atomic import writing_to
 from aht_gym._utils.errors import InputError, whole_number
 from aht_gym.core.streams import family_of
-from aht_gym.data.files.writing import check_writable, to_json
 from aht_gym.envs.text.env import CAUSES, TextEnv
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.rollout import Progress
+from aht_gym.files.writing import check_writable, to_json
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.rollout import Progress
 
 FORMAT = 1
 """Of each line of a file of transcripts."""

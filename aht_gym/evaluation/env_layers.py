@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from aht_gym._utils.errors import InputError
-from aht_gym.envs.base import EnvBase
+from aht_gym.envs.common.base import EnvBase
 from aht_gym.evaluation.adapters.reading import Normaliser, Statistics
 
 # The libraries' own wrappers that change at most the reward, or that the scorer applies by itself.

@@ -14,7 +14,6 @@ from aht_gym._utils.terminal import shown_on_a_terminal
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.envs.text.env import TextEnv
 from aht_gym.evaluation.adapters.actors import AnyAgent
 from aht_gym.evaluation.adapters.policies import own_policy
@@ -23,12 +22,13 @@ from aht_gym.evaluation.entrant import Entrant, entrant_of
 from aht_gym.evaluation.playing import contestant
 from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.evaluation.through_env import EnvScorer
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.counted_results import Counts, counted_result, needs_counts
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
-from aht_gym.scoring.rollout import Progress
+from aht_gym.files.true_models import TrueModel, true_tables
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.counted_results import Counts, counted_result, needs_counts
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
+from aht_gym.simulation.rollout import Progress
 
 _QUICK_EFFORT = 0.1
 
@@ -166,7 +166,7 @@ def evaluate(
 
 
 def _warn_if_no_policy_is_feasible(problem: BaseProblem) -> None:
-    from aht_gym.kinds.floors import floors_of
+    from aht_gym.scorecards.floors import floors_of
 
     floors = asdict(floors_of(problem, _QUICK_EFFORT))
     for warning in kind_of(problem).report.impossibility(problem, floors):

@@ -18,9 +18,9 @@ from aht_gym.evaluation.adapters.probing import probe
 from aht_gym.evaluation.adapters.torch_modules import ModuleActor
 from aht_gym.evaluation.entrant import Entrant, entrant_of
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.table import kind_of
 from aht_gym.observations.observers import OBSERVATIONS, observation_space
-from aht_gym.scoring.request import Request
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
 from aht_gym.strategies.stopping_rules import AtPosterior, EnvRule, Stopping
 
 # Each of these is a part of the episodes that are to be scored, with a least number.

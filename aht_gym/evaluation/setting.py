@@ -3,16 +3,19 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from aht_gym._utils.errors import InputError
+from aht_gym.catalog.ids import spec_of
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.true_models import true_tables
+from aht_gym.envs.common.options import Options
 from aht_gym.evaluation.adapters.reading import Normaliser
 from aht_gym.evaluation.env_driver import EnvDriver
 from aht_gym.evaluation.env_layers import is_env
-from aht_gym.kinds.episodes.options import Options
-from aht_gym.scoring.request import Request
+from aht_gym.files.loading import load_problem
+from aht_gym.files.true_models import true_tables
+from aht_gym.simulation.request import Request
 
 
 class Setting(NamedTuple):
@@ -49,13 +52,17 @@ class Setting(NamedTuple):
 
 
 def setting_of(where: object, own_env: object = None) -> Setting:
-    """Of a problem or an env. On a problem, an agent's `own_env` says how it is played."""
+    """Of a problem, an env or a name. On a problem, an agent's `own_env` says how it is played."""
     if isinstance(where, Setting):
         return where
+    if spec := spec_of(where):
+        where = gym.make(spec)
     if is_env(where):
         return _of_env(where)
+    if isinstance(where, str):
+        where = load_problem(where)
     if not isinstance(where, BaseProblem):
-        raise InputError(f"A score needs an env or a problem, not {where!r}. Use gym.make.")
+        raise InputError(f"A score needs an env, a problem, or the name of one, not {where!r}.")
     if own_env is None:
         return Setting(where)
     setting = _of_env(own_env)

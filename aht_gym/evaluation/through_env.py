@@ -9,8 +9,10 @@ import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
+from aht_gym.core.endings import Endings
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.streams import Purpose, family_of
+from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import own_policy
@@ -18,13 +20,12 @@ from aht_gym.evaluation.adapters.reading import check_fed_as_trained, check_spac
 from aht_gym.evaluation.entrant import Entrant
 from aht_gym.evaluation.playing import better_way, check_observation
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.episodes.scoring_hook import ScoringHook
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.risk_results import SequentialResult
-from aht_gym.scoring.rollout import Endings, Progress
-from aht_gym.scoring.sampling.sources import (
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.risk_results import SequentialResult
+from aht_gym.simulation.rollout import Progress
+from aht_gym.simulation.sampling.sources import (
     Played,
     Spans,
     even_shares,

@@ -1,4 +1,4 @@
-"""Endings and rewards at a fixed horizon. `aht_gym.kinds.fixed_horizon.rewards` explains them."""
+"""Endings and rewards at a fixed horizon. `aht_gym.envs.fixed_horizon.rewards` explains them."""
 
 from functools import partial
 
@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from aht_gym.core.problems.base import INCONCLUSIVE
+from aht_gym.envs.fixed_horizon.potential import LOG_PAY_LIMIT
 from aht_gym.jax.beliefs import confidences, finite_posterior, leader, masses_against, pooled
 from aht_gym.jax.fixed_point import margin, normalised
 from aht_gym.jax.structures import EnvParams, EnvState, Layout, varying_with
-from aht_gym.kinds.fixed_horizon.potential import LOG_PAY_LIMIT
 
 
 def experiment_done(layout: Layout, state: EnvState, action: Array, legal: Array) -> Array:

@@ -17,15 +17,15 @@ from aht_gym.core.beliefs import Rule, deepest_log_belief
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.base import EnvBase
+from aht_gym.envs.common.base import EnvBase
+from aht_gym.envs.common.episodes import Episodes
+from aht_gym.envs.fixed_horizon.episodes import FixedHorizonEpisodes
+from aht_gym.envs.fixed_horizon.potential import log_declaration_weights
+from aht_gym.envs.fixed_horizon.rewards import ShapedReward, capped_exp, log_error_costs
+from aht_gym.envs.sequential.episodes import SequentialEpisodes
 from aht_gym.jax.env import Environment
 from aht_gym.jax.fixed_point import RANGE, to_fixed
 from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, Layout
-from aht_gym.kinds.episodes.batch import Episodes
-from aht_gym.kinds.fixed_horizon.episodes import FixedHorizonEpisodes
-from aht_gym.kinds.fixed_horizon.potential import log_declaration_weights
-from aht_gym.kinds.fixed_horizon.rewards import ShapedReward, capped_exp, log_error_costs
-from aht_gym.kinds.sequential.episodes import SequentialEpisodes
 from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import FeaturesObserver
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates

@@ -1,4 +1,4 @@
-"""Endings and rewards with stopping. `aht_gym.kinds.sequential.episodes` explains them."""
+"""Endings and rewards with stopping. `aht_gym.envs.sequential.episodes` explains them."""
 
 from functools import partial
 

@@ -18,9 +18,9 @@ from aht_gym._utils.compiling import compiled, inlined, quick_exp, quick_log, si
 from aht_gym.core.beliefs import class_log_belief, kept_finite, leading
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
+from aht_gym.core.thresholds import BALANCED
 from aht_gym.observations.base import SLACK, Observer
 from aht_gym.observations.scales import Scales, scales_of, thresholds_and_deviations
-from aht_gym.scoring.scores.balanced import balanced_calibration
 from aht_gym.strategies.cost_weights import CostWeights
 from aht_gym.strategies.one_step import CLASS_INFORMATION, OneStep
 
@@ -81,7 +81,7 @@ class ExperimentRows:
 
     @classmethod
     def calibrated(cls, problem: BaseProblem) -> Self:
-        thresholds, deviations = thresholds_and_deviations(problem, balanced_calibration)
+        thresholds, deviations = thresholds_and_deviations(problem, BALANCED)
         return cls(problem, thresholds, deviations)
 
     def __call__(self, state: State) -> np.ndarray:

@@ -19,8 +19,8 @@ from aht_gym.core.beliefs import class_log_belief, deepest_log_belief, raised_to
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.rivals import rival_mass, weigh_rivals
 from aht_gym.core.state import State
+from aht_gym.core.thresholds import CALIBRATED
 from aht_gym.observations.scales import scales_of, thresholds_and_deviations
-from aht_gym.scoring.scores.calibration import das_calibration
 
 LIMIT = 8.0  # of the logarithms and the lead
 _LEAST_SHARE = np.exp(-60.0)  # well clear of float32's denormals, which are slow
@@ -51,7 +51,7 @@ class Features:
 
     @classmethod
     def calibrated(cls, problem: BaseProblem) -> Self:
-        thresholds, deviations = thresholds_and_deviations(problem, das_calibration)
+        thresholds, deviations = thresholds_and_deviations(problem, CALIBRATED)
         return cls(problem, thresholds, deviations)
 
     def __call__(self, state: State, extras: int = 0) -> np.ndarray:

@@ -9,7 +9,6 @@ from aht_gym.core.models.model import RULED_OUT
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.observations.base import Observer
-from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import (
     BeliefObserver,
     CountsObserver,
@@ -18,18 +17,26 @@ from aht_gym.observations.vectors import (
     ReadingObserver,
 )
 
-OBSERVATIONS: dict[str, type[Observer]] = {
+_VECTORS: dict[str, type[Observer]] = {
     "belief": BeliefObserver,
     "features": FeaturesObserver,
     "outcome": OutcomeObserver,
     "reading": ReadingObserver,
     "counts": CountsObserver,
-    "experiments": ExperimentsObserver,
 }
+OBSERVATIONS = (*_VECTORS, "experiments")
+
+
+def observer_type(name: str) -> type[Observer]:
+    if name in _VECTORS:
+        return _VECTORS[name]
+    from aht_gym.observations.experiments import ExperimentsObserver  # it loads the baselines
+
+    return ExperimentsObserver
 
 
 def make_observer(problem: BaseProblem, name: str) -> Observer:
-    return OBSERVATIONS[name](problem)
+    return observer_type(name)(problem)
 
 
 def observation_space(problem: BaseProblem, name: str) -> Box:

@@ -1,6 +1,5 @@
 """The scales by which an observation tells how far an episode is ahead of its threshold."""
 
-from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -9,7 +8,7 @@ from aht_gym.core.beliefs import prior_confidence
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.scoring.scores.calibration import Calibration
+from aht_gym.simulation.thresholds import calibration_of
 from aht_gym.strategies.stopping_rules import first_order_cutoffs
 
 _FARTHEST = 35.0  # the highest threshold for stopping, in nats
@@ -33,15 +32,13 @@ def scales_of(problem: BaseProblem, thresholds: np.ndarray, deviations: np.ndarr
     return Scales(starts, thresholds / problem.horizon, 1 / deviations, problem.horizon)
 
 
-def thresholds_and_deviations(
-    problem: BaseProblem, calibrate: Callable[[Problem], Calibration]
-) -> tuple[np.ndarray, np.ndarray]:
-    """From the problem alone: an env's `threshold` option does not move them."""
+def thresholds_and_deviations(problem: BaseProblem, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the threshold with this `name`: an env's `threshold` option does not move them."""
     if isinstance(problem, SequentialProblem):
         cutoffs = first_order_cutoffs(problem).clip(1.0, _FARTHEST)
         cutoffs = np.full_like(cutoffs, _NEAR) if problem.budget else cutoffs
         return cutoffs, np.sqrt(2 * cutoffs)
-    calibration = calibrate(cast(Problem, problem))
+    calibration = calibration_of(cast(Problem, problem), name)
     least = max(0.1 * problem.model.llr_bound, 1.0 if problem.model.has_zeros else 0.0)
     deviations = np.maximum(calibration.deviations, least)
     return np.array(calibration.thresholds), deviations

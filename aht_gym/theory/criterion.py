@@ -10,9 +10,9 @@ from aht_gym.core.policy import Player, Policy
 from aht_gym.core.problems.fixed_horizon import Problem, plain_only
 from aht_gym.core.state import State
 from aht_gym.evaluation.playing import playable
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.estimator import Z_95, count_interval
-from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.estimator import Z_95, count_interval
+from aht_gym.simulation.scores.final_distributions import final_distributions
 from aht_gym.strategies.divergences import tilted_divergences
 from aht_gym.strategies.game import paper_tilt, solve_game
 from aht_gym.strategies.paper import TIE, Leaders

@@ -9,8 +9,8 @@ from aht_gym.bounds.sequential.risk_floors import RiskBounds
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.kinds.floors import floors_of
-from aht_gym.kinds.table import kind_of
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.scorecards.table import kind_of
 
 
 @overload

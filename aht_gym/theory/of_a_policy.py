@@ -20,9 +20,9 @@ from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.playing import contestant
 from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.evaluation.through_env import EnvScorer
-from aht_gym.scoring.request import Request, check_episodes
-from aht_gym.scoring.results.estimator import Z_95
-from aht_gym.scoring.scores.final_distributions import final_distributions, sampled_distributions
+from aht_gym.simulation.request import Request, check_episodes
+from aht_gym.simulation.results.estimator import Z_95
+from aht_gym.simulation.scores.final_distributions import final_distributions, sampled_distributions
 from aht_gym.strategies.game import solve_game
 
 

@@ -20,7 +20,8 @@ import torch
 
 from aht_agents.studies import protocol
 from aht_agents.studies.bench import published_anchors
-from aht_gym import catalog, evaluate
+from aht_gym import evaluate
+from aht_gym.catalog import entries, ids
 
 STEPS = 100_000
 LONGER = 300_000
@@ -42,7 +43,7 @@ class Run(NamedTuple):
 
 
 def dense_id(name: str) -> str:
-    return catalog.dense_id(catalog.ENTRIES[name].env_id)
+    return ids.dense_id(entries.ENTRIES[name].env_id)
 
 
 def runs() -> Iterator[Run]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from aht_agents import compare, explain, make
 from aht_gym import load_problem
-from aht_gym.kinds.table import kind_of
+from aht_gym.scorecards.table import kind_of
 from timing import report
 
 PROBLEMS = (

@@ -17,7 +17,7 @@ from aht_agents import make
 from aht_gym import DataWarning, Model, Problem, evaluate, fit
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.transitions import transitions_of
-from aht_gym.data.fitting.held_out import read_held_out
+from aht_gym.tables.fitting.held_out import read_held_out
 
 FITS = 30
 ROWS = 30

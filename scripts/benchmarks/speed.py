@@ -93,7 +93,7 @@ def single_use() -> None:
     actions = [np.arange(step, step + count) % 16 for step in range(17)] * 12
 
     def runner(model: Any) -> Work:
-        env = gym.make_vec("AHT-Custom-v1", count, model=model, horizon=16, threshold=0.0)
+        env = gym.make_vec("AHT-Custom-v2", count, model=model, horizon=16, threshold=0.0)
         env.reset(seed=0)
         return lambda: [env.step(batch) and None for batch in actions]
 
@@ -174,7 +174,7 @@ def sampling() -> None:
 
 def training() -> None:
     """The lookahead's calls of the env's features and potential count as the env's time."""
-    from aht_gym.kinds.fixed_horizon.potential import Potential
+    from aht_gym.envs.fixed_horizon.potential import Potential
     from aht_gym.observations.features import Features
 
     spent = [0.0]
@@ -220,24 +220,14 @@ def training() -> None:
 
 
 def options() -> None:
-    """What the `experiments` observation, the `loss` reward, true models and text cost."""
+    """What the `experiments` observation, true models and text cost."""
 
     def rows(experiments: int) -> Work:
         model = catalog.random_model(8, experiments, 2)
-        env = gym.make_vec("AHT-Custom-v1", 256, model=model, horizon=20, observation="experiments")
+        env = gym.make_vec("AHT-Custom-v2", 256, model=model, horizon=20, observation="experiments")
         return stepper(env, 256, 210, experiments)
 
     tenfold("experiments, in the `experiments` observation", rows, 12)
-
-    for new, old in (
-        (ENV, "AHT-FourSensor-v0"),
-        ("AHT-LocationSearch-Easy-v2", "AHT-LocationSearch-Easy-v1"),
-    ):
-        runners = {x: stepper(gym.make_vec(x, 4096), 4096, 402, 4) for x in (new, old)}
-        times = race(15, **runners)
-        report(
-            f"4,096 envs of `{new}`, against its `{old[-3:]}`", times[old] / times[new], "×", 0.9
-        )
 
     tables = perturbed_models(catalog.four_sensor(), 0.02, 1000)
     ours = stepper(gym.make_vec(ENV, 4096, true_model=tables), 4096, 402, 4)
@@ -263,7 +253,7 @@ def options() -> None:
 
 def scaling() -> None:
     def many_envs(count: int, model: Any = "four-sensor") -> Work:
-        env = gym.make_vec("AHT-Custom-v1", count, model=model, threshold=0.0)
+        env = gym.make_vec("AHT-Custom-v2", count, model=model, threshold=0.0)
         actions = np.arange(count) % 4
         env.reset(seed=0)
         return lambda: [env.step(actions) and None for _ in range(201)]

@@ -57,7 +57,7 @@ def jax_envs() -> None:
     import gymnax
 
     def ours(count: int, model="four-sensor") -> Work:
-        return scanned(*aht_gym.jax.make("AHT-Custom-v1", model=model, threshold=5.0), count)
+        return scanned(*aht_gym.jax.make("AHT-Custom-v2", model=model, threshold=5.0), count)
 
     times = race(9, ours=ours(4096), theirs=scanned(*gymnax.make("CartPole-v1"), 4096))
     rate = f"{4096 * 402 / np.median(times['ours']) / 1e6:.1f} million steps/s"

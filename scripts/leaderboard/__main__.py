@@ -20,7 +20,7 @@ from aht_agents.studies.sweeps.driver import Running, run_sweep
 from aht_agents.studies.sweeps.folder import claimed
 from aht_agents.studies.sweeps.report import refuse_impossible
 from aht_gym._utils.atomic import write_atomically
-from aht_gym.data.files.writing import to_json
+from aht_gym.files.writing import to_json
 from cells import all_cells
 from page import headline, page
 from picture import draw

@@ -13,8 +13,8 @@ from aht_gym import load_problem
 from aht_gym._utils.digests import source_digest
 from aht_gym.bounds.common.exact_optimum import needs_enumeration
 from aht_gym.bounds.common.outcome_sets import can_enumerate
+from aht_gym.bounds.fixed_horizon.planner import OPTIMAL_HYPOTHESES
 from aht_gym.bounds.sequential.budget_optimum import is_dense
-from aht_gym.kinds.fixed_horizon.planner import OPTIMAL_HYPOTHESES
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for the factories
 

@@ -8,9 +8,9 @@ from aht_agents.studies.sweeps.driver import Sweep
 from aht_agents.studies.sweeps.report import tidy_rows
 from aht_gym import load_problem
 from aht_gym._utils.atomic import write_atomically
-from aht_gym.data.files.writing import to_csv
-from aht_gym.kinds.floors import floors_of
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.writing import to_csv
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.scorecards.table import kind_of
 from rows import Row
 
 COLUMNS = (

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import gymnasium as gym
 
 from aht_gym import Model, TextEnv, catalog
+from aht_gym.catalog import entries
+from aht_gym.envs.fixed_horizon.env import HypothesisTestingEnv
 from aht_gym.envs.sequential import SequentialTestingEnv
-from aht_gym.envs.single import HypothesisTestingEnv
 
 ENVS = {
     "Fixed horizon": HypothesisTestingEnv,
@@ -26,8 +27,8 @@ def pages() -> dict[str, str]:
     """The Markdown of each, by its title."""
     found = {title: _page(title, _sections(env)) for title, env in ENVS.items()}
     families: dict[Callable[..., Model], list[str]] = {}
-    for name, entry in catalog.BUILT_IN.items():
-        families.setdefault(getattr(entry.build, "func", entry.build), []).append(name)
+    for name, entry in entries.BUILT_IN.items():
+        families.setdefault(getattr(catalog, entry.build.args[0]), []).append(name)
     for family, names in families.items():
         title = family.__name__.replace("_", " ").capitalize()
         found[title] = _page(title, _family_sections(family, names))
@@ -41,8 +42,8 @@ def _sections(documented: object) -> dict[str, str]:
     summary, _, description = opening.partition("\n\n")
     sections = {"": summary, "Description": description.strip() or summary}
     sections |= zip(parts[::2], map(str.strip, parts[1::2]), strict=True)
-    entries = re.split(r"^ {4}(?=\S)", arguments, flags=re.MULTILINE)[1:]
-    pairs = (" ".join(entry.split()).split(": ", 1) for entry in entries)
+    items = re.split(r"^ {4}(?=\S)", arguments, flags=re.MULTILINE)[1:]
+    pairs = (" ".join(item.split()).split(": ", 1) for item in items)
     rows = [f"| `{names}` | {meaning} |" for names, meaning in pairs]
     table = "\n".join(["| Argument | Meaning |", "| --- | --- |", *rows]) if rows else "None."
     sections["Arguments"] = f"{sections.get('Arguments', '')}\n\n{table}"
@@ -55,7 +56,7 @@ def _family_sections(family: Callable[..., Model], names: list[str]) -> dict[str
     rows = ["| Id | Name | Actions | Observation | Problem |", "| --- | --- | --- | --- | --- |"]
     played_by = {}
     for name in names:
-        env_id = catalog.BUILT_IN[name].env_id
+        env_id = entries.BUILT_IN[name].env_id
         env = gym.make(env_id).unwrapped
         played_by[f"`{type(env).__name__}`"] = None
         spaces = f"`{env.action_space}` | `Box{env.observation_space.shape}`"
@@ -70,7 +71,7 @@ def _family_sections(family: Callable[..., Model], names: list[str]) -> dict[str
 
 
 def _page(title: str, sections: dict[str, str]) -> str:
-    headings = ("Description", *SHARED_HEADINGS, "Arguments", "Version History")
+    headings = ("Description", *SHARED_HEADINGS, "Arguments")
     parts = [f"## {heading}\n\n{sections[heading]}" for heading in headings if heading in sections]
     text = "\n\n".join([f"# {title}", sections[""], *parts])
     for name, env in ENVS.items():

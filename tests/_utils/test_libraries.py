@@ -9,7 +9,7 @@ import pytest
 from openpyxl import Workbook
 
 from aht_gym import InputError, fit
-from aht_gym.data.files.writing import locked
+from aht_gym.files.writing import locked
 from support import run_python
 
 

@@ -15,7 +15,7 @@ from aht_agents.cli.output import print_table, progress_bar
 from aht_gym import InputError, catalog, save_model
 from aht_gym._utils import cache
 from aht_gym._utils.atomic import write_atomically
-from aht_gym.data.files.writing import locked
+from aht_gym.files.writing import locked
 from support import ROOT
 
 on_posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes or flock")

@@ -15,7 +15,7 @@ def test_a_saved_model_tells_what_it_was_trained_on(normalised):
 
     from aht_agents import SB3VecEnv
 
-    envs = SB3VecEnv("AHT-TwoSensor-v0", 2, horizon=3)
+    envs = SB3VecEnv("AHT-TwoSensor-v2", 2, horizon=3)
     envs = VecNormalize(envs) if normalised else envs
     PPO("MlpPolicy", envs, n_steps=4, batch_size=8, n_epochs=1).learn(8).save("model")
     model = PPO.load("model", force_reset=False)

@@ -8,7 +8,7 @@ from aht_gym import InputError, evaluate, load_problem
 
 @pytest.mark.parametrize("name", BASELINES)
 def test_predict_takes_one_observation_or_a_batch(name):
-    env = gym.make_vec("AHT-FourSensor-v0", 7, horizon=5)
+    env = gym.make_vec("AHT-FourSensor-v2", 7, horizon=5)
     agent = make(name, env.problem, seed=0)
     observations, _ = env.reset(seed=0)
     for _ in range(8):
@@ -21,7 +21,7 @@ def test_predict_takes_one_observation_or_a_batch(name):
 
 
 def test_ors_draws_from_alpha_even_when_asked_to_be_deterministic():
-    env = gym.make_vec("AHT-FourSensor-v0", 10_000)
+    env = gym.make_vec("AHT-FourSensor-v2", 10_000)
     observations, _ = env.reset(seed=0)
     first, again = (
         make("ors", env.problem, seed=1).predict(observations, deterministic=True)[0]

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from aht_gym import InputError, catalog, load_problem
+from aht_gym.catalog import entries
 
 FAMILIES = ["anomaly_search", "group_testing", "location_search", "feedback_coding", "random_model"]
 
@@ -15,7 +16,7 @@ def probability_of_one(model, hypothesis, experiment):
 
 @pytest.mark.parametrize("name", catalog.names())
 def test_every_problem_has_a_working_env(name):
-    env = gym.make(catalog.ENTRIES[name].env_id, horizon=3)
+    env = gym.make(entries.ENTRIES[name].env_id, horizon=3)
     assert env.unwrapped.problem == load_problem(name, horizon=3)
     assert env.unwrapped.problem.symmetric == name.startswith(("location", "coding"))
     env.reset(seed=0)

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import aht_agents
 from aht_agents.cli.problem_flags import ProblemFlags
 from aht_gym import InputError, LiveTest, Model, Problem, load_problem, save_model
-from aht_gym.data.files.true_models import true_tables
+from aht_gym.files.true_models import true_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::aht_gym.DataWarning")
 SIGNS = {"belt": "00", "pulley": "00", "fuse": "11", "switch": "01"}

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from aht_gym import InputError
 
-ID = "AHT-FourSensor-v0"
+ID = "AHT-FourSensor-v2"
 MAKERS = [lambda **options: gym.make(ID, **options), lambda **o: gym.make_vec(ID, 1, **o)]
 
 

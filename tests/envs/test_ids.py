@@ -4,10 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aht_gym import InputError, catalog, load_problem, register_problem
+from aht_agents import make
+from aht_gym import InputError, evaluate, load_problem, register_problem
+from aht_gym.catalog import entries, ids
 
 IDS = [name for name in gym.registry if name.startswith("AHT-")]
-pytestmark = pytest.mark.filterwarnings("ignore:.*out of date")
 
 
 def test_every_env_but_the_text_one_has_a_dense_twin():
@@ -15,24 +16,50 @@ def test_every_env_but_the_text_one_has_a_dense_twin():
     assert {f"{stem}-Dense-v0" for stem in plain} == {x for x in IDS if "-Dense" in x}
 
 
-@pytest.mark.parametrize("name", catalog.ENTRIES)
-def test_the_newest_id_pays_the_loss_at_a_balanced_threshold(name):
-    entry = catalog.ENTRIES[name]
+@pytest.mark.parametrize("name", entries.ENTRIES)
+def test_an_id_and_its_class_pay_the_loss_at_a_balanced_threshold(name):
+    entry = entries.ENTRIES[name]
     options = gym.make(entry.env_id).unwrapped.episodes.options
     assert (options.reward, options.threshold) == ("loss", "balanced")
     assert (options.observation, options.truth) == ("belief", "prior")
-    assert (entry.env_id.replace("-v2", "-v0") in IDS) != load_problem(name).symmetric
+    assert type(gym.make(entry.env_id).unwrapped)(name).episodes.options == options
 
 
-def test_older_ids_stay_as_they_are_and_a_withdrawn_one_names_the_newest():
-    for env_id, threshold in (
-        ("FourSensor-v0", "calibrated"),
-        ("LocationSearch-Easy-v1", "balanced"),
-    ):
-        options = gym.make(f"AHT-{env_id}").unwrapped.episodes.options
-        assert (options.reward, options.threshold) == ("decision", threshold)
-    with pytest.raises(gym.error.DeprecatedEnv, match="AHT-Custom-v2"):
-        gym.make("AHT-Custom-v0", model="two-sensor")
+@pytest.mark.parametrize("older", ["FourSensor-v0", "LocationSearch-Easy-v1", "Custom-v1"])
+def test_a_withdrawn_id_names_its_successor(older):
+    with pytest.raises(gym.error.DeprecatedEnv, match=f"{older[:-1]}2"):
+        gym.make(f"AHT-{older}")
+    with pytest.raises(InputError, match=f"{older[:-1]}2"):
+        load_problem(f"AHT-{older}")
+
+
+def test_there_is_no_version_option():
+    with pytest.raises(InputError, match="version"):
+        gym.make("AHT-FourSensor-v2", version=2)
+
+
+@pytest.mark.parametrize("name", ["four-sensor", "coding-easy", "cube", "faulty-processes"])
+def test_an_id_names_its_problem(name):
+    plain = entries.BUILT_IN[name].env_id
+    for env_id in (plain, f"aht_gym:{plain}", plain[:-3], ids.dense_id(plain)):
+        assert load_problem(env_id) == load_problem(name)
+        assert load_problem(env_id, horizon=3) == load_problem(name, horizon=3)
+
+
+@pytest.mark.parametrize("env_id", ["AHT-Custom-v2", "AHT-Text-v0", "CartPole-v1"])
+def test_an_id_with_no_problem_is_refused(env_id):
+    with pytest.raises(InputError, match="poses no named problem"):
+        load_problem(env_id)
+
+
+def test_commands_and_evaluate_take_an_id(cli, tmp_path):
+    env_id = "AHT-TwoSensor-Dense-v0"
+    by_name = cli("compare two-sensor --agents das --json").json["results"][0]["error_db"]
+    assert cli(f"compare {env_id} --agents das --json").json["results"][0]["error_db"] == by_name
+    das = make("das", load_problem(env_id))
+    assert evaluate(env_id, das).error_db == evaluate("two-sensor", das).error_db == by_name
+    listed = cli("list").out
+    assert all(x in listed for x in IDS if "-Dense" in x and gym.spec(x).kwargs.get("model"))
 
 
 def random_rewards(env_id, **options):
@@ -67,7 +94,7 @@ def test_a_scale_that_means_nothing_is_refused(scale):
 def test_each_version_of_a_registered_id_has_a_twin_of_its_own(monkeypatch):
     monkeypatch.setattr(gym.envs.registration, "registry", dict(gym.registry))
     for name, source in enumerate(("two-sensor", "four-sensor")):
-        monkeypatch.setitem(catalog.EVERY_ENTRY, f"plant-{name}", None)  # so that it is taken off
+        monkeypatch.setitem(entries.EVERY_ENTRY, f"plant-{name}", None)  # so that it is taken off
         register_problem(f"plant-{name}", source, env_id=f"MyPlant-v{name}")
     assert [gym.spec(f"MyPlant-Dense-v{k}").kwargs["model"] for k in (0, 1)] == [
         "plant-0",

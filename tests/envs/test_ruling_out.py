@@ -23,7 +23,7 @@ PROBLEMS = [
 @pytest.mark.parametrize("k", range(len(PROBLEMS)))
 def test_every_observation_and_reward(k):
     problem = PROBLEMS[k]
-    env_id = "AHT-Sequential-v0" if problem.stops else "AHT-Custom-v1"
+    env_id = "AHT-Sequential-v0" if problem.stops else "AHT-Custom-v2"
     rewards = ["decision", "expected", "shaped", "shaped" if problem.stops else "confidence"]
     for turn, observation in enumerate([*OBSERVATIONS, "belief", "features"]):
         options = {"observation": observation, "reward": rewards[(turn + k) % 4]}

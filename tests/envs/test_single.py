@@ -13,7 +13,7 @@ from support import env_options, option_id, small_problem
 
 
 def make(**options):
-    return gym.make("AHT-FourSensor-v0", **{"horizon": 6} | options)
+    return gym.make("AHT-FourSensor-v2", **{"horizon": 6} | options)
 
 
 def play(env, actions):
@@ -38,7 +38,7 @@ def test_gymnasiums_checker_passes_without_a_warning(options):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_observation_is_the_posterior(seed):
     problem = small_problem(seed, horizon=30)
-    model, env = problem.model, gym.make("AHT-Custom-v1", model=problem, threshold=0.5)
+    model, env = problem.model, gym.make("AHT-Custom-v2", model=problem, threshold=0.5)
     env.action_space.seed(seed)
     observation, _ = env.reset(seed=seed)
     belief = model.prior
@@ -110,7 +110,7 @@ def test_masks_and_masked_actions():
 )
 def test_nothing_overflows_with_sharp_sensors_and_a_long_horizon(observation, target, reward):
     env = gym.make_vec(
-        "AHT-Custom-v1",
+        "AHT-Custom-v2",
         8,
         model=catalog.two_sensor(0.999),
         horizon=600,
@@ -163,7 +163,7 @@ def test_bad_steps_are_refused_and_cost_nothing():
 
 def test_the_threshold_options():
     def threshold(**options):
-        return gym.make("AHT-TwoSensor-v0", horizon=500, **options).unwrapped.threshold
+        return gym.make("AHT-TwoSensor-v2", horizon=500, **options).unwrapped.threshold
 
     assert threshold() == pytest.approx(10.649513, abs=1e-6)
     assert threshold(threshold="theory") == pytest.approx(-8.428, abs=1e-3)
@@ -174,7 +174,7 @@ def test_rendering_shows_the_belief_and_keeps_names_as_text():
     model = Model(catalog.two_sensor().likelihoods, hypotheses=[r"$\oops{$", "[red]", "_x"])
     frames = {}
     for mode in ("ansi", "rgb_array"):
-        env = gym.make("AHT-Custom-v1", model=model, horizon=5, render_mode=mode)
+        env = gym.make("AHT-Custom-v2", model=model, horizon=5, render_mode=mode)
         env.reset(seed=0)
         before = env.render()
         observation = play(env, [0, 1, 0, 1, 1])[-1][0]

@@ -21,7 +21,7 @@ def test_the_built_in_envs_pass_gymnasiums_checker(name):
 
 
 def test_an_agent_without_masks_still_does_each_test_once():
-    env = gym.make("AHT-Custom-v1", model=MODEL, horizon=5, epsilon=0.3)
+    env = gym.make("AHT-Custom-v2", model=MODEL, horizon=5, epsilon=0.3)
     env.reset(seed=0)
     steps = [env.step(2) for _ in range(5)]
     assert [step[0][8:13].sum() for step in steps] == [4, 3, 2, 1, 0]

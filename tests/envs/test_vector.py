@@ -12,7 +12,7 @@ from scipy import stats
 from aht_gym import InputError
 from support import env_options, option_id, small_problem
 
-ID = "AHT-FourSensor-v0"
+ID = "AHT-FourSensor-v2"
 
 
 def assert_same_info(ours, theirs):
@@ -69,7 +69,7 @@ def test_arrays_handed_out_are_never_overwritten(mode, observation):
 
 def test_truths_and_outcomes_follow_the_model():
     model = small_problem(4, hypotheses=3).model
-    env = gym.make_vec("AHT-Custom-v1", 60_000, model=model, horizon=1)
+    env = gym.make_vec("AHT-Custom-v2", 60_000, model=model, horizon=1)
     env.reset(seed=0)
     actions = np.arange(60_000) % model.shape[1]
     info = env.step(actions)[4]
@@ -130,7 +130,7 @@ def test_gymnasiums_vector_wrappers(mode):
 
 def test_a_spec_survives_json():
     model = {"format": 1, "experiments": {"probe": {"ok": [0.8, 0.2], "bad": [0.3, 0.7]}}}
-    for env in (gym.make(ID, horizon=7, target=None), gym.make("AHT-Custom-v1", model=model)):
+    for env in (gym.make(ID, horizon=7, target=None), gym.make("AHT-Custom-v2", model=model)):
         assert (
             gym.make(EnvSpec.from_json(env.spec.to_json())).unwrapped.problem
             == env.unwrapped.problem
@@ -141,7 +141,7 @@ def test_a_spec_survives_json():
 
 
 def test_call_reaches_each_copy():
-    envs = gym.make_vec("AHT-FourSensor-v0", 3, render_mode="ansi", horizon=5)
+    envs = gym.make_vec("AHT-FourSensor-v2", 3, render_mode="ansi", horizon=5)
     envs.reset(seed=0)
     assert envs.call("render") == envs.render()
     assert envs.get_attr("horizon") == (5, 5, 5)

@@ -10,8 +10,8 @@ import pytest
 import aht_agents
 from aht_agents.stored.runs import read_run
 from aht_gym import Model, evaluate, load_problem, theory
-from aht_gym.data.files.writing import to_json
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.writing import to_json
+from aht_gym.scorecards.table import kind_of
 from support import STORED, db
 
 TABLE = [[[0.8, 0.2], [0.8, 0.2]], [[0.2, 0.8], [0.8, 0.2]], [[0.8, 0.2], [0.2, 0.8]]]

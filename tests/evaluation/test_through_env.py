@@ -6,7 +6,7 @@ from gymnasium import wrappers
 from aht_agents import make
 from aht_gym import InputError, evaluate, load_problem
 
-ID, OPTIONS = "aht_gym:AHT-FourSensor-v0", {"horizon": 8}
+ID, OPTIONS = "aht_gym:AHT-FourSensor-v2", {"horizon": 8}
 PROBLEM = load_problem("four-sensor", **OPTIONS)
 
 

@@ -13,7 +13,7 @@ from aht_gym import Model, catalog
 from support import model_with_zeros
 
 pytestmark = pytest.mark.heavy
-FIXED, SEQUENTIAL = "AHT-Custom-v1", "AHT-Sequential-v0"
+FIXED, SEQUENTIAL = "AHT-Custom-v2", "AHT-Sequential-v0"
 TABLE = np.random.default_rng(5).dirichlet([2, 2, 2], (4, 5))
 PLAIN = Model(TABLE, prior=[0.4, 0.3, 0.2, 0.1])
 CLASSES = PLAIN.replace(classes={"a": [0, 2], "b": [1], "c": [3]})

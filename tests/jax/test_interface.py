@@ -26,7 +26,7 @@ def rollout(env, params, key, steps):
 
 
 def test_draws_follow_the_model_and_episodes_restart():
-    env, params = aht_gym.jax.make("AHT-TwoSensor-v0", horizon=2)
+    env, params = aht_gym.jax.make("AHT-TwoSensor-v2", horizon=2)
     _, ended, truncated, info = jax.jit(jax.vmap(lambda key: rollout(env, params, key, 6)))(
         jax.random.split(jax.random.key(0), 30_000)
     )
@@ -48,10 +48,10 @@ def test_the_compiled_step_is_all_float32_and_never_calls_the_host():
 
 def test_one_vmap_runs_a_model_in_each_env():
     models, options = aht_gym.jax.random_models(20, 3, 2, 2), {"horizon": 5, "observe_table": True}
-    env, params = aht_gym.jax.make("AHT-Custom-v1", models=models, **options)
+    env, params = aht_gym.jax.make("AHT-Custom-v2", models=models, **options)
     keys = jax.random.split(jax.random.key(0), 20)
     seen = jax.vmap(lambda p, key: rollout(env, p, key, 5))(params, keys)[3]["final_observation"]
-    alone = rollout(*aht_gym.jax.make("AHT-Custom-v1", model=models[7], **options), keys[7], 5)
+    alone = rollout(*aht_gym.jax.make("AHT-Custom-v2", model=models[7], **options), keys[7], 5)
     np.testing.assert_allclose(seen[7], alone[3]["final_observation"], atol=1e-6)
     np.testing.assert_allclose(seen[7, 0, 7:], models[7].likelihoods.ravel(), atol=1e-7)
     assert env.observation_space(params).contains(seen)
@@ -69,7 +69,7 @@ def test_what_is_not_covered_is_refused():
         ({"models": mixed, "horizon": 3}, "differ in shape"),
     ]:
         with pytest.raises(InputError, match=cause):
-            aht_gym.jax.make("AHT-Custom-v1", **options)
+            aht_gym.jax.make("AHT-Custom-v2", **options)
 
 
 def test_importing_the_package_loads_no_jax():
@@ -127,7 +127,7 @@ def test_gymnax_wraps_it_and_rejax_trains_on_it():
             return self
 
     options = {"horizon": 20, "observation": "features", "reward": "shaped", "truth": "target"}
-    env, params = aht_gym.jax.make("AHT-FourSensor-v0", **options)
+    env, params = aht_gym.jax.make("AHT-FourSensor-v2", **options)
     logged, key = LogWrapper(env), jax.random.key(0)
     assert len(logged.step(key, logged.reset(key, params)[1], 0, params)) == 6
     settings = {
@@ -156,7 +156,7 @@ CASES = [
 @pytest.mark.parametrize("options", CASES, ids=range(len(CASES)))
 def test_it_traces_under_strict_promotion_and_shard_map(options):
     stops = load_problem(options["model"]).stops
-    env, params = aht_gym.jax.make("AHT-Sequential-v0" if stops else "AHT-Custom-v1", **options)
+    env, params = aht_gym.jax.make("AHT-Sequential-v0" if stops else "AHT-Custom-v2", **options)
     keys = jax.random.split(jax.random.key(0), 4)
     play = jax.vmap(lambda key: rollout(env, params, key, 3)[0])
     with jax.numpy_dtype_promotion("strict"):
@@ -168,17 +168,17 @@ def test_it_traces_under_strict_promotion_and_shard_map(options):
 
 
 def test_params_that_would_mislead_are_refused():
-    env, params = aht_gym.jax.make("AHT-FourSensor-v0", horizon=5, threshold=1.0)
+    env, params = aht_gym.jax.make("AHT-FourSensor-v2", horizon=5, threshold=1.0)
     with pytest.raises(InputError, match="likelihoods"):
         params.replace(likelihoods=params.likelihoods[::-1])
-    _, longer = aht_gym.jax.make("AHT-FourSensor-v0", horizon=20, threshold=1.0)
+    _, longer = aht_gym.jax.make("AHT-FourSensor-v2", horizon=20, threshold=1.0)
     with pytest.raises(InputError, match="horizon"):
         env.reset(jax.random.key(0), longer)
 
 
 def test_gymnaxs_habits():
     flax = pytest.importorskip("flax")
-    env, params = aht_gym.jax.make("AHT-FourSensor-v0", horizon=1, threshold=1.0)
+    env, params = aht_gym.jax.make("AHT-FourSensor-v2", horizon=1, threshold=1.0)
     key = jax.random.key(0)
     _, state = env.reset(key, params)
     restored = flax.serialization.from_bytes(state, flax.serialization.to_bytes(state))

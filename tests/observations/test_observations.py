@@ -21,7 +21,7 @@ PROBLEMS = [
 
 
 def env_id(problem):
-    return "AHT-Sequential-v0" if problem.stops else "AHT-Custom-v1"
+    return "AHT-Sequential-v0" if problem.stops else "AHT-Custom-v2"
 
 
 def information(weights, rows):
@@ -48,7 +48,7 @@ def gains(table, belief, leader):
 def test_the_rows_are_the_gains_as_shares_of_the_best(seed):
     problem = small_problem(seed, hypotheses=4, symmetric=seed % 2 == 1)
     table = problem.model.likelihoods
-    env = gym.make("AHT-Custom-v1", model=problem, observation="experiments")
+    env = gym.make("AHT-Custom-v2", model=problem, observation="experiments")
     env.reset(seed=seed)
     rows, _, _, _, info = env.step(0)
     belief = normalised(problem.model.prior * table[:, 0, info["outcome"]])
@@ -64,7 +64,7 @@ def test_the_rows_are_the_gains_as_shares_of_the_best(seed):
 
 
 def test_counts_are_those_of_the_episode():
-    env = gym.make("AHT-Custom-v1", model=MODEL, horizon=9, observation="counts")
+    env = gym.make("AHT-Custom-v2", model=MODEL, horizon=9, observation="counts")
     for seed in range(2):
         env.reset(seed=seed)
         counts = np.zeros((5, 3))

@@ -12,11 +12,9 @@ SPECS = recorded(3, "specs") | recorded(4, "specs")
 
 
 @pytest.mark.parametrize("env_id", FIXED_HORIZON)
-def test_an_env_keeps_its_entry_points_threshold_and_trajectory(env_id):
+def test_a_saved_env_spec_keeps_its_threshold_and_trajectory(env_id):
     spec = gym.envs.registration.EnvSpec.from_json(SPECS[env_id]["spec"])
-    env, then = gym.make(gym.registry.get(env_id, spec)), FIXED_HORIZON[env_id]
-    assert env.spec.entry_point == "aht_gym.envs.single:HypothesisTestingEnv"
-    assert env.spec.vector_entry_point == "aht_gym.envs.vector:HypothesisTestingVectorEnv"
+    env, then = gym.make(spec), FIXED_HORIZON[env_id]
     env.reset(seed=7)
     infos = [env.step(t * 7 % env.action_space.n)[4] for t in range(len(then["outcomes"]))]
     assert "".join(str(info["outcome"]) for info in infos) == then["outcomes"]
@@ -66,10 +64,15 @@ def test_a_saved_env_spec_replays_a_whole_episode_with_its_rewards(then):
 
 
 @pytest.mark.parametrize(("env_id", "then"), recorded(4, "shaped").items())
-def test_an_older_id_keeps_its_shaped_reward(env_id, then):
-    env = gym.make(env_id, horizon=12, preset="train", reward_scale=1)
+def test_the_spec_of_an_older_id_keeps_its_shaped_reward(env_id, then):
+    spec = gym.envs.registration.EnvSpec.from_json(SPECS[env_id]["spec"])
+    options = {"horizon": 12, "preset": "train", "reward_scale": 1}
+    env = gym.make(spec, **options)
+    envs = gym.make_vec(spec, 1, **options)
     env.reset(seed=7)
+    envs.reset(seed=7)
     assert [env.step(t % 4)[1] for t in range(12)] == pytest.approx(then, rel=1e-9)
+    assert [envs.step([t % 4])[1][0] for t in range(12)] == pytest.approx(then, rel=1e-9)
 
 
 @pytest.mark.heavy

@@ -7,9 +7,9 @@ from scipy.special import rel_entr
 from aht_agents import make
 from aht_gym import Model, Problem, evaluate, load_problem, theory
 from aht_gym.core.beliefs import confidence
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.estimator import held_at
-from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.estimator import held_at
+from aht_gym.simulation.scores.final_distributions import final_distributions
 from aht_gym.strategies.paper import Adaptive
 from support import db, every_history, literal_das, neyman_pearson, small_problem, under_both
 

@@ -80,7 +80,7 @@ def split_names(text: str, what: str = "agent") -> list[str]:
 
 def numbers_in(flag: str, text: str | None) -> list[float] | None:
     from aht_gym._utils.errors import InputError
-    from aht_gym.data.tables.numbers import parse_number
+    from aht_gym.files.numbers import parse_number
 
     numbers = [parse_number(part.strip()) for part in (text or "").split(",")]
     if text is not None and None in numbers:
@@ -93,7 +93,7 @@ def values_in(
 ) -> float | list[float] | dict[str, float] | None:
     """One number, numbers with commas between, or NAME=NUMBER pairs. A name may hold commas."""
     from aht_gym._utils.errors import InputError
-    from aht_gym.data.tables.numbers import parse_number
+    from aht_gym.files.numbers import parse_number
 
     if text is None or "=" not in text:
         if single and re.fullmatch(r"\s*[1-9]\d{0,2}(,\d{3})+\s*", text or ""):
@@ -134,7 +134,7 @@ def agents_from(
 
 def check_picture(path: Path, force: bool) -> None:
     from aht_gym._utils.figures import picture_format
-    from aht_gym.data.files.writing import check_writable
+    from aht_gym.files.writing import check_writable
 
     picture_format(path)
     check_writable(path, force)

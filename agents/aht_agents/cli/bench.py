@@ -48,6 +48,7 @@ def bench(
     from aht_agents.studies.tracks import TRACKS, track_of
     from aht_gym._utils.errors import InputError, one_of, whole_number
     from aht_gym._utils.formatting import decibels, interval
+    from aht_gym.catalog.ids import name_of
 
     if sequential and single_use:
         raise InputError(
@@ -57,7 +58,7 @@ def bench(
     if not names:
         raise InputError(f"This suite has no problem in the tier {tier!r}.")
     if only is not None:
-        asked = dict.fromkeys(arg.split_names(only, "problem"))
+        asked = dict.fromkeys(map(name_of, arg.split_names(only, "problem")))
         names = [one_of("problem of this suite", name, names) for name in asked]
     track = track_of(agent, track)
     with progress_bar() as progress:

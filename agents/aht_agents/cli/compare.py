@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from aht_agents.agent import Agent
     from aht_gym._utils.formatting import Row
     from aht_gym.core.problems.base import BaseProblem
-    from aht_gym.data.fitting.held_out import HeldOut
+    from aht_gym.tables.fitting.held_out import HeldOut
 
 
 @with_problem_flags()
@@ -78,12 +78,12 @@ def compare(
     from aht_agents.studies import table_error as errors
     from aht_gym._utils.errors import InputError
     from aht_gym.bounds.common.effort import check_effort
-    from aht_gym.data.files.true_models import true_tables
-    from aht_gym.kinds.floors import is_built_in
-    from aht_gym.kinds.table import kind_of
-    from aht_gym.scoring.request import Request
-    from aht_gym.scoring.results.counted_results import needs_counts
-    from aht_gym.subjects.counted_rules import counted_agent
+    from aht_gym.files.true_models import true_tables
+    from aht_gym.scorecards.floors import is_built_in
+    from aht_gym.scorecards.table import kind_of
+    from aht_gym.simulation.request import Request
+    from aht_gym.simulation.results.counted_results import needs_counts
+    from aht_gym.tables.subjects.counted_rules import counted_agent
 
     stops = arg.numbers_in("--stop-at", stop_at) or []
     if stops and (replay or thresholds):
@@ -157,7 +157,7 @@ def _counted_row(
     problem: "BaseProblem", agent: "Agent", held: "HeldOut | None", seed: int
 ) -> "Row":
     """What was counted on subjects: by cross-validation, on held-out rows, or both."""
-    from aht_gym.scoring.results.counted_results import counted_result
+    from aht_gym.simulation.results.counted_results import counted_result
 
     row = {"agent": agent.name, "details": agent.details}
     if agent.policy.counted or not held:

@@ -32,19 +32,20 @@ _MOST_OUTCOMES = 6
 def list_problems(json: arg.Json = False) -> None:
     """Show the built-in problems and agents, and those that plugins have registered."""
     from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES
-    from aht_gym.catalog import BUILT_IN, ENTRIES, EVERY_ENTRY
+    from aht_gym.catalog.entries import BUILT_IN, ENTRIES, EVERY_ENTRY
+    from aht_gym.catalog.ids import dense_id
     from aht_gym.registration import registered_agents
 
     registered = {"agents": list(registered_agents())}
     registered["problems"] = [name for name in EVERY_ENTRY if name not in BUILT_IN]
     rows = [
-        {"name": name, "env_id": entry.env_id}
+        {"name": name, "env_id": entry.env_id, "dense_id": dense_id(entry.env_id)}
         | dict(zip(("hypotheses", "experiments", "outcomes"), entry.build().shape, strict=True))
         | {"horizon": entry.settings["horizon"], "symmetric": entry.settings["target"] is None}
         for name, entry in ENTRIES.items()
     ]
-    stopping = [
-        {"name": name, "env_id": entry.env_id}
+    stopping: list[dict[str, object]] = [
+        {"name": name, "env_id": entry.env_id, "dense_id": dense_id(entry.env_id)}
         | {key: entry.settings.get(key) for key in ("penalty", "budget", "max_error")}
         for name, entry in BUILT_IN.items()
         if name not in ENTRIES
@@ -53,18 +54,23 @@ def list_problems(json: arg.Json = False) -> None:
         sequential = {"sequential_problems": stopping, "sequential_agents": SEQUENTIAL_BASELINES}
         print_json({"problems": rows, "agents": BASELINES, **sequential, "registered": registered})
         return
+    keys = ("name", "dense_id", "hypotheses", "experiments", "outcomes", "horizon")
     print_table(
-        ["problem", "env id", "M", "U", "Y", "N", "kind"],
-        ([*map(str, list(row.values())[:-1]), "P2" if row["symmetric"] else "P1"] for row in rows),
+        ["problem", "dense env id", "M", "U", "Y", "N", "kind"],
+        ([*(str(row[key]) for key in keys), "P2" if row["symmetric"] else "P1"] for row in rows),
         text_columns=2,
     )
     say("\nM hypotheses, U experiments, Y outcomes, horizon N. P1 has one target; P2 is symmetric.")
     say(f"Agents: {', '.join(BASELINES)}; and pretrained.\n")
-    cells = (["" if value is None else str(value) for value in row.values()] for row in stopping)
-    print_table(
-        ["sequential problem", "env id", "penalty", "budget", "max error"], cells, text_columns=2
-    )
-    say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}; and pretrained.")
+    aims = ("penalty", "budget", "max_error")
+    cells = []
+    for row in stopping:
+        (aim,) = (f"{key} {row[key]}" for key in aims if row[key] is not None)
+        cells.append([str(row["name"]), str(row["dense_id"]), aim])
+    print_table(["sequential problem", "dense env id", "aim"], cells, text_columns=3)
+    say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}; and pretrained.\n")
+    say("Train on the dense ids: they pay at every step. Each has a plain twin that pays only the")
+    say("problem's own loss. Its id lacks -Dense, and ends in -v2, or in -v0 if it is sequential.")
     for what, names in registered.items():
         if names:
             say(f"Registered {what}: {', '.join(names)}.")
@@ -81,13 +87,13 @@ def describe(
     json: arg.Json = False,
 ) -> None:
     """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
-    from aht_gym.data.files.loading import open_source
-    from aht_gym.data.files.model_file import to_document
-    from aht_gym.kinds.floors import floors_of, is_built_in
-    from aht_gym.kinds.table import kind_of
-    from aht_gym.scoring.request import Request
-    from aht_gym.scoring.results.counted_results import needs_counts
-    from aht_gym.subjects.counted_rules import counts_for
+    from aht_gym.files.loading import open_source
+    from aht_gym.files.model_file import to_document
+    from aht_gym.scorecards.floors import floors_of, is_built_in
+    from aht_gym.scorecards.table import kind_of
+    from aht_gym.simulation.request import Request
+    from aht_gym.simulation.results.counted_results import needs_counts
+    from aht_gym.tables.subjects.counted_rules import counts_for
 
     problem = flags.load(source)
     model = problem.model

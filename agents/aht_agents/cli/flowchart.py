@@ -40,11 +40,11 @@ def flowchart(
     from aht_agents.studies.lineups import lineup
     from aht_gym._utils.atomic import write_atomically
     from aht_gym._utils.errors import InputError, one_of, whole_number
-    from aht_gym.data.files.writing import check_writable
-    from aht_gym.subjects.charts import chart_of
-    from aht_gym.subjects.counted_rules import counted_agent
-    from aht_gym.subjects.flowchart import as_svg, as_text
-    from aht_gym.subjects.protocols import MOST_LEAVES
+    from aht_gym.files.writing import check_writable
+    from aht_gym.tables.subjects.charts import chart_of
+    from aht_gym.tables.subjects.counted_rules import counted_agent
+    from aht_gym.tables.subjects.flowchart import as_svg, as_text
+    from aht_gym.tables.subjects.protocols import MOST_LEAVES
 
     problem = flags.load(source, stored=[agent or ""])
     leaves = None if leaves is None else whole_number("--leaves", leaves, 2, MOST_LEAVES)

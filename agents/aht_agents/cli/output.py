@@ -42,7 +42,7 @@ def note(text: str) -> None:
 
 
 def print_json(report: dict[str, Any]) -> None:
-    from aht_gym.data.files.writing import to_json
+    from aht_gym.files.writing import to_json
 
     print(to_json({"format": FORMAT, **report}), flush=True)
 

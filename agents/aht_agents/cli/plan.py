@@ -51,8 +51,8 @@ def plan(
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym._utils.errors import InputError, one_of
     from aht_gym.bounds.common.effort import check_effort
-    from aht_gym.scoring.request import Request, check_episodes
-    from aht_gym.scoring.results.counted_results import needs_counts
+    from aht_gym.simulation.request import Request, check_episodes
+    from aht_gym.simulation.results.counted_results import needs_counts
 
     problem = flags.load_fixed(source, "plan")
     names = [

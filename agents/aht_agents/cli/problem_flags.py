@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from aht_gym.core.models.model import Model
     from aht_gym.core.problems.base import BaseProblem
     from aht_gym.core.problems.fixed_horizon import Problem
-    from aht_gym.data.files.table_options import TableOptions
+    from aht_gym.files.table_options import TableOptions
 
 Source = Annotated[
     str,
     Argument(
-        metavar="PROBLEM", help="A built-in name, a model file or table, a run or a live log."
+        metavar="PROBLEM", help="A name or an env id; a model file or table; a run or a live log."
     ),
 ]
 
@@ -149,7 +149,7 @@ class ProblemFlags:
     ) -> "BaseProblem":
         """`stored` are the runs and logs to be opened with it, and `stops` those of --stop-at."""
         from aht_agents.stored.origins import repeats_freely, stored_models, with_stored_bins
-        from aht_gym.data.files.loading import load_for_stops, load_problem
+        from aht_gym.files.loading import load_for_stops, load_problem
 
         options = self.options()
         own = stored_models(stored)
@@ -162,7 +162,7 @@ class ProblemFlags:
         return problem if model is problem.model else problem.with_model(model)
 
     def table_options(self) -> "TableOptions":
-        from aht_gym.data.files.table_options import TableOptions
+        from aht_gym.files.table_options import TableOptions
 
         return TableOptions(**{x.name: getattr(self, x.name) for x in fields(TableOptions)})
 

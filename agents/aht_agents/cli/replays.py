@@ -8,7 +8,7 @@ from aht_agents.cli.output import print_table, say
 
 if TYPE_CHECKING:
     from aht_gym.core.problems.base import BaseProblem
-    from aht_gym.data.fitting.held_out import HeldOut
+    from aht_gym.tables.fitting.held_out import HeldOut
 
 NOT_COUNTED = (
     "No error was counted for this problem and agent. To count one, fit with this problem's flags, "
@@ -25,7 +25,7 @@ def held_out_from(
         raise InputError("--replay and --label go together: a data file, and its truth column.")
     if label is None:
         return None
-    from aht_gym.data.fitting.held_out import read_held_out
+    from aht_gym.tables.fitting.held_out import read_held_out
 
     return read_held_out(problem.model, replay, label, encoding)
 
@@ -33,7 +33,7 @@ def held_out_from(
 def replayed(
     problem: "BaseProblem", agent: object, held: "HeldOut", episodes: int | None, seed: int
 ) -> dict[str, Any]:
-    from aht_gym.evaluation.replay import replay_counts
+    from aht_gym.tables.replay import replay_counts
 
     return replay_counts(problem, agent, held, episodes, seed).to_dict()
 
@@ -43,7 +43,7 @@ def print_replay(
 ) -> None:
     """Unless `by_the_model`, a claim is shown only if it was counted too."""
     from aht_gym._utils.formatting import interval
-    from aht_gym.kinds.table import kind_of
+    from aht_gym.scorecards.table import kind_of
 
     model = problem.model
     first = rows[0]["replay"]

@@ -13,7 +13,7 @@ from aht_agents.cli.replays import held_out_from, print_replay, replayed
 if TYPE_CHECKING:
     from aht_agents.stored.runs import Run
     from aht_gym.core.problems.base import BaseProblem
-    from aht_gym.data.files.true_models import TrueModel
+    from aht_gym.files.true_models import TrueModel
 
 _TABLES = 1_000
 _TABLES_SEED = 2**63 + 1  # so that no report draws the tables that were trained on
@@ -64,7 +64,7 @@ def train(
     With --replay, the kept policy is checked on held-out rows, which training never sees.
     """
     from aht_agents.stored.runs import RECORD
-    from aht_gym.kinds.table import kind_of
+    from aht_gym.scorecards.table import kind_of
 
     problem = flags.load(source, stored=([out] if resume else []))
     held = held_out_from(problem, replay, label, flags.encoding)

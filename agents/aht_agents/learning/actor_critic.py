@@ -31,8 +31,8 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import Purpose, draw, episode_streams, family_of
 from aht_gym.core.transitions import transitions_of
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.rollout import PlainOutcomes, rollout
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.rollout import PlainOutcomes, rollout
 
 _SECONDS = 60  # of one core, which the budget of steps aims at
 _BATCH = 8192  # steps in a round

@@ -14,11 +14,11 @@ from aht_agents.stored.saved import arrays_of, file_format_of
 from aht_agents.validation import replaces
 from aht_gym.core.policy import Policy
 from aht_gym.core.streams import Purpose
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
 
 if TYPE_CHECKING:
-    from aht_gym.kinds.base import Score
+    from aht_gym.scorecards.base import Score
 
 Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""

@@ -14,6 +14,9 @@ import numpy as np
 from aht_agents import pretrained
 from aht_agents.learning.checkpointing import Watcher
 from aht_agents.learning.learner import Learner, Settings
+from aht_agents.learning.objectives.base import PAIRS, Objective
+from aht_agents.learning.objectives.error import ErrorObjective
+from aht_agents.learning.objectives.risk import RiskObjective
 from aht_agents.learning.search_run import run_search
 from aht_agents.policies.controller import Controller, blank_arrays
 from aht_agents.stored.runs import Run
@@ -21,9 +24,12 @@ from aht_agents.validation import episode_microseconds, validation_episodes
 from aht_gym._utils.threads import in_threads
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.kinds.base import PAIRS
-from aht_gym.kinds.table import kind_of
+from aht_gym.scorecards.checking import episode_length
 
+_OBJECTIVES: dict[str, type[Objective]] = {
+    "fixed-horizon": ErrorObjective,
+    "sequential": RiskObjective,
+}
 _LEARNED = ("controller", "traits", "favours")
 _SPREAD = 0.15  # the first standard deviation of the random changes
 _RATE = 0.1  # the first learning rate
@@ -35,12 +41,10 @@ _MOST_ROUNDS = 120
 class EvolutionLearner(Learner):
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         """The settings are the episodes of each trial, `block`, and of each validation."""
-        kind = kind_of(problem)
-        length = kind.objective([problem], 0, 1).episode_length
-        episodes = kind.search_microseconds / episode_microseconds(problem)
+        episodes = _OBJECTIVES[problem.kind].search_microseconds / episode_microseconds(problem)
         block = int(min(max(episodes / (2 * PAIRS * 60), 128), 512))
         rounds = int(min(max(episodes / (2 * PAIRS * block), _FEWEST_ROUNDS), _MOST_ROUNDS))
-        steps = rounds * 2 * PAIRS * block * length
+        steps = rounds * 2 * PAIRS * block * episode_length(problem)
         return steps, {"block": block, "validation": validation_episodes(problem)}
 
     def learn(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
@@ -58,7 +62,7 @@ class Evolution:
         self.problems = problems
         self._seed = seed
         self._block = block
-        self.objective = kind_of(problems[0]).objective(problems, seed, block)
+        self.objective = _OBJECTIVES[problems[0].kind](problems, seed, block)
         blank = blank_arrays(problems[0])
         self._shapes = {name: blank[name].shape for name in _LEARNED}
         scales = {name: np.ones(shape) for name, shape in self._shapes.items()}
@@ -132,4 +136,4 @@ class Evolution:
         state["momentum"] += 0.5 * (gradient - state["momentum"])
         state["mean"] -= _RATE * (1 - 0.97 * progress) * self._scales * state["momentum"]
         state["rounds"] += 1
-        return 2 * PAIRS * self._block * self.objective.episode_length
+        return 2 * PAIRS * self._block * episode_length(self.problems[0])

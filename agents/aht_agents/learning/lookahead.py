@@ -22,9 +22,10 @@ from aht_gym.core.bayes import evidence_table
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
-from aht_gym.kinds.fixed_horizon.potential import Potential
+from aht_gym.core.thresholds import CALIBRATED
+from aht_gym.envs.fixed_horizon.potential import Potential
 from aht_gym.observations.features import Features
-from aht_gym.scoring.scores.calibration import das_calibration
+from aht_gym.simulation.thresholds import calibration_of
 
 _SUCCESSORS = 8192  # valued at once
 _LEAST_SPREAD = 0.1  # of the mean: settled states, where the critic is vague, count for less
@@ -39,7 +40,8 @@ class LookaheadPPO(PPO):
         """Train for the decision rule with these thresholds."""
         problem = cast(Problem, self.env.problem)
         rule = Rule(problem, thresholds)
-        self._potential = Potential(problem, rule, not problem.symmetric, das_calibration(problem))
+        calibration = calibration_of(problem, CALIBRATED)
+        self._potential = Potential(problem, rule, not problem.symmetric, calibration)
         self._features = Features.calibrated(problem)
         self._evidence = evidence_table(problem.model)
 

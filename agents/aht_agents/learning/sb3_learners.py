@@ -1,7 +1,7 @@
 """The algorithms of Stable-Baselines3: their settings, their models, and their policies as arrays.
 
 In the settings, `learning_rate` falls linearly to 0, and the `entropy` bonus geometrically between
-its two ends. `model` has further arguments of the algorithm's class, and `env` the env's options.
+its two ends. `model` has further arguments of the algorithm's class, and `env` the dense id's.
 A `warm_up` has a `gamma` and a `gae_lambda` that hold for its first `steps`.
 """
 
@@ -35,8 +35,8 @@ from aht_agents.validation import episode_microseconds, validation_episodes
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.kinds.table import kind_of
 from aht_gym.observations.features import Features
+from aht_gym.scorecards.table import kind_of
 
 _FEW_HYPOTHESES = 5
 _VALIDATING_MICROSECONDS = 4e6  # in one run of shared-ppo, as `episode_microseconds` counts them
@@ -51,7 +51,7 @@ class Stock(Learner):
 
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         settings = {
-            "env": kind_of(problem).options.for_training(problem, {}),
+            "env": {"observation": "features"},
             "envs": 256,
             "width": 32 if _is_small(problem) else 64,
             "learning_rate": 3e-3,

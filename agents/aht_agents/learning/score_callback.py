@@ -16,11 +16,11 @@ from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.writing import check_writable
 from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data
 from aht_gym.evaluation.env_layers import Layers
 from aht_gym.evaluation.setting import Setting, setting_of
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.writing import check_writable
+from aht_gym.scorecards.table import kind_of
 
 
 def _statistics_beside(model: Path) -> Path:

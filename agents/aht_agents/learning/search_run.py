@@ -16,7 +16,7 @@ from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
 
 if TYPE_CHECKING:
-    from aht_gym.kinds.base import Score
+    from aht_gym.scorecards.base import Score
 
 
 class Search(Protocol):

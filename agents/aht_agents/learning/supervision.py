@@ -18,9 +18,9 @@ from aht_agents.validation import validation_episodes
 from aht_gym.core.beliefs import prior_confidence
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.scores.calibration import calibrated_thresholds
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.thresholds import calibrated_thresholds
 
 Export = Callable[[BaseAlgorithm, BaseProblem], LearnedPolicy]
 """Gives a model's policy, as it would be saved."""

@@ -17,9 +17,9 @@ from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym.bounds.common.exact_optimum import needs_enumeration
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.core.problems.fixed_horizon import Problem, fixed_only
-from aht_gym.data.files.true_models import TrueModel, true_tables
-from aht_gym.data.files.writing import check_writable, locked
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.true_models import TrueModel, true_tables
+from aht_gym.files.writing import check_writable, locked
+from aht_gym.scorecards.table import kind_of
 from aht_gym.theory import error_exponent
 
 _MOST_FOR_PPO = 5  # hypotheses
@@ -81,9 +81,6 @@ def train(
         algo = _for_true_model(algo or AUTO) if digest else algo or AUTO
         run = _plan(problem, name or repr(problem.model), algo, seed or 0, steps, warm_start)
         if digest:
-            options = kind_of(problem).options.for_training(problem, {"true_model": digest})
-            for key in options.keys() & {"reward", "truth"}:
-                run.settings["env"][key] = options[key]
             run.settings["true_model"] = digest
         run.record(folder)
     check_writable(folder / runs.RECORD, overwrite=True)

@@ -2,22 +2,21 @@
 
 import time
 from inspect import signature
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec, load_env_creator
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from aht_gym._utils.errors import InputError, one_of
+from aht_gym.catalog.ids import GENERIC_IDS, spec_of
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.data.files.loading import ProblemSource, load_problem
-from aht_gym.envs.base import cannot_set
-from aht_gym.kinds.table import kind_of
+from aht_gym.envs.common.base import cannot_set
+from aht_gym.files.loading import ProblemSource, load_problem
 
 
 class SB3VecEnv(VecEnv):
@@ -33,13 +32,13 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(self, source: ProblemSource, num_envs: int, **options: object) -> None:
-        spec = _registered(source)
+        spec = spec_of(source)
         if spec is None:
             options["model"] = source
             loading: dict[str, Any] = {
                 key: options[key] for key in options.keys() & signature(load_problem).parameters
             }
-            spec = gym.spec(kind_of(load_problem(source, **loading)).env_id)
+            spec = gym.spec(GENERIC_IDS[load_problem(source, **loading).kind])
         if not str(spec.vector_entry_point).startswith("aht_gym."):
             raise InputError(
                 f"{spec.id} has no native vector env of aht-gym. Use Stable-Baselines3's "
@@ -132,14 +131,3 @@ class SB3VecEnv(VecEnv):
 
     def close(self) -> None:
         self.native.close()
-
-
-def _registered(source: ProblemSource) -> EnvSpec | None:
-    """The spec of an env id, which is the newest if it has no version. None for anything else."""
-    if not isinstance(source, str) or Path(source).exists():
-        return None
-    env_id = source.removeprefix("aht_gym:")
-    versions = [spec for spec in gym.registry.values() if spec.id.rpartition("-v")[0] == env_id]
-    if versions:
-        return max(versions, key=lambda spec: spec.version or 0)
-    return gym.spec(env_id) if env_id in gym.registry or env_id.startswith("AHT-") else None

@@ -10,8 +10,8 @@ from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.state import State
 from aht_gym.core.streams import Purpose
 from aht_gym.observations.observers import make_observer
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.scores.final_distributions import final_distributions
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.scores.final_distributions import final_distributions
 
 _EXAMPLES = 100_000
 _UPDATES = 1_500

@@ -11,8 +11,8 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError
-from aht_gym.data.files.documents import check_format
-from aht_gym.data.tables.text import read_bytes
+from aht_gym.files.documents import check_format
+from aht_gym.files.text import read_bytes
 
 FORMAT = 4
 """Format 1 holds a network's layers, 2 a controller, and 3 an experiment scorer.

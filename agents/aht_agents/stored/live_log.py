@@ -14,13 +14,13 @@ from aht_gym._utils import limits
 from aht_gym._utils.atomic import writing_to
 from aht_gym._utils.errors import InputError, warn_of_data
 from aht_gym.core.models.model import Model
-from aht_gym.data.files.documents import check_format
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.model_file import LIVE_LOG, to_document
-from aht_gym.data.files.writing import check_writable, locked, to_json
-from aht_gym.data.tables.numbers import parse_number
+from aht_gym.files.documents import check_format
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import LIVE_LOG, to_document
+from aht_gym.files.numbers import parse_number
+from aht_gym.files.writing import check_writable, locked, to_json
 from aht_gym.live import LiveTest
-from aht_gym.scoring.scores.calibration import calibrate
+from aht_gym.simulation.scores.calibration import calibrate
 
 FORMAT = 1
 _OPENING = to_json({"format": FORMAT, "kind": LIVE_LOG})[:-1].encode()

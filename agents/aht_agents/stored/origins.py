@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from aht_gym.core.models.model import Model
-from aht_gym.data.files.model_file import TABLE_SUFFIXES, read_model
-from aht_gym.data.files.table_options import TableOptions
-from aht_gym.data.tables.text import suffix_of
+from aht_gym.files.model_file import TABLE_SUFFIXES, read_model
+from aht_gym.files.table_options import TableOptions
+from aht_gym.files.text import suffix_of
 
 
 def stored_models(places: Iterable[str | Path]) -> list[Model]:

@@ -10,11 +10,11 @@ from aht_agents.algorithms import ALGORITHMS
 from aht_agents.stored.journal import current
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.documents import check_format, read_document
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.model_file import to_document
-from aht_gym.data.files.writing import readable_back, to_json
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import readable_back, to_json
+from aht_gym.scorecards.table import kind_of
 
 FORMAT = 1
 SEARCH = "checkpoint.npz"

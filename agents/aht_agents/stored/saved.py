@@ -15,8 +15,8 @@ from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.kinds.table import kind_of
 from aht_gym.observations.observers import are_genuine
+from aht_gym.scorecards.table import kind_of
 from aht_gym.strategies.stopping_rules import Stopping
 
 

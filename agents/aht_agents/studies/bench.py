@@ -24,8 +24,8 @@ from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import save_figure
 from aht_gym._utils.formatting import Row
-from aht_gym.data.files.documents import check_format, read_document
-from aht_gym.data.files.writing import to_json
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.writing import to_json
 
 FORMAT = 1
 ANCHORS = "anchors.json"

@@ -17,15 +17,15 @@ from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.loading import ProblemSource
-from aht_gym.data.files.true_models import TrueModel, true_tables
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.evaluation.setting import Setting, setting_of
-from aht_gym.kinds.floors import floors_of
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.counted_results import needs_counts, not_counted
+from aht_gym.files.loading import ProblemSource
+from aht_gym.files.true_models import TrueModel, true_tables
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.counted_results import needs_counts, not_counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,11 +18,11 @@ from aht_agents.stored.runs import Run, read_run
 from aht_agents.studies.kept_logs import LOG, read_log
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
+from aht_gym._utils.names import as_names
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.writing import check_writable
-from aht_gym.data.tables.rows import as_names
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.writing import check_writable
+from aht_gym.scorecards.table import kind_of
 
 
 class Scored(Protocol):

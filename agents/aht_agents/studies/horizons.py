@@ -12,14 +12,14 @@ from aht_gym._utils.errors import number_between, whole_number
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.data.files.loading import load_problem
-from aht_gym.kinds.floors import floors_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import Result
-from aht_gym.scoring.results.estimator import DB
-from aht_gym.scoring.scores.calibration import score_as_run
-from aht_gym.scoring.scores.error_score import score
-from aht_gym.scoring.scores.saturation import factor_needed, limit_of
+from aht_gym.files.loading import load_problem
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.estimator import DB
+from aht_gym.simulation.scores.calibration import score_as_run
+from aht_gym.simulation.scores.error_score import score
+from aht_gym.simulation.scores.saturation import factor_needed, limit_of
 from aht_gym.strategies.game import solve_games
 from aht_gym.theory import weak_converse
 

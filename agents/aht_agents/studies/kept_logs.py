@@ -6,11 +6,11 @@ import numpy as np
 
 from aht_agents.score_log import ScoreLog
 from aht_gym._utils.errors import InputError
-from aht_gym.data.files.documents import check_format, read_document
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.model_file import to_document
-from aht_gym.data.files.writing import to_json
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.loading import load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import to_json
+from aht_gym.scorecards.table import kind_of
 
 FORMAT = 1
 LOG = "scores.json"

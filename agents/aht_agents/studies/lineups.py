@@ -4,21 +4,20 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import gymnasium as gym
-
 from aht_agents.agent import Agent
 from aht_agents.making import make, make_selector
 from aht_agents.outside import OutsideAgent
 from aht_gym._utils.errors import InputError
+from aht_gym.catalog.ids import spec_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.data.files.loading import load_for_stops, load_problem
 from aht_gym.evaluation.adapters.actors import AnyAgent
 from aht_gym.evaluation.entrant import DICT_KEYS, entrant_of
 from aht_gym.evaluation.env_layers import is_env
 from aht_gym.evaluation.setting import Setting, setting_of
-from aht_gym.kinds.table import kind_of
-from aht_gym.subjects.counted_rules import counted_agent, counts_for
+from aht_gym.files.loading import load_for_stops, load_problem
+from aht_gym.scorecards.table import kind_of
+from aht_gym.tables.subjects.counted_rules import counted_agent, counts_for
 
 Named = str | os.PathLike[str] | AnyAgent
 Agents = Named | Sequence[Named] | Mapping[str, Named] | None
@@ -37,9 +36,7 @@ def lineup(
     deterministic: bool | None = None,
 ) -> Lineup:
     """See `compare` for the arguments."""
-    if isinstance(where, str) and where.removeprefix("aht_gym:") in gym.registry:
-        where = gym.make(where)
-    if not is_env(where):
+    if not (is_env(where) or (spec_of(where) and not stops)):
         where = load_for_stops(where, stops) if stops else load_problem(where)
     setting = setting_of(where)
     problem = setting.problem

@@ -8,9 +8,9 @@ import numpy as np
 from aht_agents.studies import naming, tables
 from aht_agents.studies.tables import Mean, all_are, mean_as_text, mean_over_seeds
 from aht_gym._utils.formatting import Row
-from aht_gym.data.files.writing import to_csv
-from aht_gym.kinds.table import kind_with_baseline
-from aht_gym.scoring.results.error_results import half_width_of_difference
+from aht_gym.files.writing import to_csv
+from aht_gym.scorecards.table import kind_with_baseline
+from aht_gym.simulation.results.error_results import half_width_of_difference
 
 _SUMS = 512  # that are kept of a sample, to correlate it with another
 _BLANK = Mean(math.nan, math.nan, math.nan)

@@ -6,8 +6,9 @@ from typing import Any
 from aht_agents.studies.sweeps.cells import FLOOR, Cell
 from aht_agents.studies.sweeps.spec import grid_cells
 from aht_gym._utils.errors import one_of
-from aht_gym.catalog import ENTRIES, SINGLE_USE_ENTRIES, names
-from aht_gym.data.files.loading import load_problem
+from aht_gym.catalog import names
+from aht_gym.catalog.entries import ENTRIES, SINGLE_USE_ENTRIES
+from aht_gym.files.loading import load_problem
 
 VERSION = 2
 TIERS = ("easy", "medium", "hard")

@@ -20,12 +20,13 @@ from aht_agents.making import make
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, whole_number
 from aht_gym._utils.progress import metered
+from aht_gym.catalog.ids import GENERIC_IDS
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose, check_seed, episode_streams, family_of
-from aht_gym.data.files.model_file import to_document
-from aht_gym.data.files.writing import check_writable
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.model_file import to_document
+from aht_gym.files.writing import check_writable
+from aht_gym.scorecards.table import kind_of
 
 if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
@@ -62,7 +63,7 @@ def record(
     if any(folder.glob("*")) and not (folder / "data" / "metadata.json").exists():
         raise InputError(f"{folder} exists, and is no Minari data set. Choose another id.")
     check_writable(folder / "data" / "metadata.json", overwrite)
-    env_id = kind_of(problem).env_id
+    env_id = GENERIC_IDS[problem.kind]
     env = gym.make(env_id, model=to_document(problem), info="constant", **options)
     spec = env.spec
     assert spec is not None

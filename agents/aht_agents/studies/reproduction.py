@@ -14,11 +14,11 @@ from aht_gym._utils.formatting import Row
 from aht_gym._utils.plots import plot_against_horizon
 from aht_gym._utils.progress import metered
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.writing import check_writable, to_csv
 from aht_gym.evaluation.evaluate import evaluate
-from aht_gym.kinds.floors import floors_of
-from aht_gym.scoring.results.error_results import Result
+from aht_gym.files.loading import load_problem
+from aht_gym.files.writing import check_writable, to_csv
+from aht_gym.scorecards.floors import floors_of
+from aht_gym.simulation.results.error_results import Result
 from aht_gym.theory import strong_converse
 
 FIGURES = {"two-sensor": ("ors", "das"), "four-sensor": ("ors", "chernoff", "das-rs", "das")}

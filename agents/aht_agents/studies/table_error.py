@@ -14,9 +14,9 @@ from aht_gym.core.models.uncertain import perturbed_models
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.playing import contestant
 from aht_gym.evaluation.setting import Setting
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import as_reached
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.error_results import as_reached
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ from aht_agents import pretrained
 from aht_agents.algorithms import ALGORITHMS, NAMES
 from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.formatting import Row
-from aht_gym.data.files.loading import load_problem
-from aht_gym.kinds.table import kind_with_baseline
-from aht_gym.observations.observers import OBSERVATIONS
-from aht_gym.scoring.results.error_results import infinite_error
+from aht_gym.files.loading import load_problem
+from aht_gym.observations.observers import observer_type
+from aht_gym.scorecards.table import kind_with_baseline
+from aht_gym.simulation.results.error_results import infinite_error
 
 TRACKS = {
     "model": "has the model",
@@ -34,7 +34,7 @@ def track_of(agent: str, claimed: str | None) -> str:
 def check_observations(track: str, rows: Sequence[Row]) -> None:
     """What a factory did while it trained is taken on its word; what its policy sees is not."""
     names = {observation_of(row) for row in rows}
-    seen = {name for name in names if name and OBSERVATIONS[name].reads_model}
+    seen = {name for name in names if name and observer_type(name).reads_model}
     if track == "outcomes" and seen:
         raise InputError(
             f"The policy reads the observation {min(seen)!r}, which is computed from the model, so "

@@ -9,10 +9,10 @@ from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.pairs import greatest_total
 from aht_gym.core.beliefs import alternatives_prior
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.scoring import exact
-from aht_gym.scoring.results.distributions import Distribution
-from aht_gym.scoring.results.error_results import total_log_error
-from aht_gym.scoring.results.estimator import DB, count_interval
+from aht_gym.simulation import exact
+from aht_gym.simulation.results.distributions import Distribution
+from aht_gym.simulation.results.error_results import total_log_error
+from aht_gym.simulation.results.estimator import DB, count_interval
 from aht_gym.strategies.divergences import log_likelihood_ratios, tilted_divergences
 from aht_gym.strategies.game import solve_game, solve_games
 

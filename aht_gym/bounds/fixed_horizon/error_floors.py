@@ -36,10 +36,10 @@ from aht_gym.bounds.fixed_horizon.two_phase import two_phase_floor
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.error_results import Result, total_log_error
-from aht_gym.scoring.results.estimator import DB
-from aht_gym.scoring.scores.error_score import score
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.error_results import Result, total_log_error
+from aht_gym.simulation.results.estimator import DB
+from aht_gym.simulation.scores.error_score import score
 from aht_gym.strategies.game import solve_game
 from aht_gym.strategies.greedy import InformationGain
 from aht_gym.strategies.paper import Adaptive, Chernoff

@@ -38,7 +38,7 @@ class LinearObjective(NamedTuple):
 
 
 class BaseProblem(ABC):
-    """A model, and what is asked of a policy on it. `aht_gym.kinds` has the rest, by `kind`.
+    """A model, and what is asked of a policy on it. `aht_gym.scorecards` has the rest, by `kind`.
 
     Attributes:
         horizon: The number of experiments or, if the agent `stops`, a cap on it.

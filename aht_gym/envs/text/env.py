@@ -17,15 +17,15 @@ from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import family_of, streams_from
-from aht_gym.data.files.loading import ProblemSource
-from aht_gym.envs.sequential import SequentialTestingEnv
+from aht_gym.envs.common.options import check_reset_options
+from aht_gym.envs.sequential.env import SequentialTestingEnv
+from aht_gym.envs.sequential.episodes import SequentialEpisodes
 from aht_gym.envs.text import wording
 from aht_gym.envs.text.replies import read_reply
 from aht_gym.envs.text.space import Prompt
 from aht_gym.envs.text.tasks import TIERS, draw_task
-from aht_gym.kinds.episodes.options import check_reset_options
-from aht_gym.kinds.sequential.episodes import SequentialEpisodes
-from aht_gym.kinds.table import kind_of
+from aht_gym.files.loading import ProblemSource
+from aht_gym.scorecards.table import kind_of
 
 Conversation = Sequence[Mapping[str, str]]
 """Messages with a `role`, "user" or "assistant", and their `content`."""

@@ -13,7 +13,7 @@ from aht_gym.core.state import State
 from aht_gym.evaluation.adapters.actor import Actor, Turn, checked_choice
 from aht_gym.evaluation.adapters.reading import Normaliser
 from aht_gym.observations.observers import make_observer
-from aht_gym.scoring.exact import OverBudget
+from aht_gym.simulation.exact import OverBudget
 
 
 def own_policy(problem: BaseProblem, agent: object) -> Policy | None:

@@ -8,7 +8,7 @@ import pytest
 from aht_agents import make
 from aht_agents.studies.comparison import on_variants
 from aht_gym import Model, Problem, SequentialProblem, evaluate, load_problem, save_model
-from aht_gym.scoring.request import Request
+from aht_gym.simulation.request import Request
 from support import COMMAND, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reaches the cap")

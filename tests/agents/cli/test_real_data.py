@@ -41,8 +41,8 @@ def test_rows_are_held_out_by_label(cli):
 
 
 def test_a_group_stays_on_one_side():
-    from aht_gym.data.fitting.held_out import split
-    from aht_gym.data.fitting.measurements import Layout, Measurements
+    from aht_gym.tables.fitting.held_out import split
+    from aht_gym.tables.fitting.measurements import Layout, Measurements
 
     fitted, held = split(Measurements("pumps.csv", Layout("state", group="pump")), 0.3, 0)
     assert (fitted.weights + held.weights == 1).all()

@@ -14,7 +14,7 @@ from aht_agents import ExperimentPolicy, SB3VecEnv, ScoreCallback, ScoreLog
 from aht_gym import InputError, Model, action_masks, evaluate, load_problem
 
 
-def envs(env_id="AHT-FourSensor-v0", **options):
+def envs(env_id="AHT-FourSensor-v2", **options):
     return SB3VecEnv(env_id, 64, preset="train", observation="experiments", **options)
 
 
@@ -33,14 +33,14 @@ def test_the_shared_policy_trains_saves_and_respects_limits(algorithm):
 
 def test_the_same_weights_run_on_a_model_of_another_size():
     small = PPO(ExperimentPolicy, envs(horizon=10))
-    large = PPO(ExperimentPolicy, envs("AHT-Custom-v1", model="anomaly-medium", horizon=10))
+    large = PPO(ExperimentPolicy, envs("AHT-Custom-v2", model="anomaly-medium", horizon=10))
     large.policy.load_state_dict(small.policy.state_dict())
     assert large.predict(large.env.reset())[0].max() > 3
 
 
 def test_the_shared_policy_names_the_observation_that_it_needs():
     with pytest.raises(InputError, match="observation='experiments'"):
-        PPO(ExperimentPolicy, SB3VecEnv("AHT-FourSensor-v0", 2))
+        PPO(ExperimentPolicy, SB3VecEnv("AHT-FourSensor-v2", 2))
 
 
 @pytest.mark.heavy
@@ -73,12 +73,12 @@ def test_masks_that_a_wrapper_sets_through_env_method_are_seen():
             answer = self.venv.env_method(name, *arguments, **keywords)
             return [x & (np.arange(4) == 0) for x in answer] if name == "action_masks" else answer
 
-    masks = action_masks(OnlyFirst(SB3VecEnv("AHT-FourSensor-v0", 2)))
+    masks = action_masks(OnlyFirst(SB3VecEnv("AHT-FourSensor-v2", 2)))
     assert masks.tolist() == [[True, False, False, False]] * 2
 
 
 def test_the_fast_env_keeps_info_constant():
-    env = SB3VecEnv("AHT-FourSensor-v0", 2, info="constant")
+    env = SB3VecEnv("AHT-FourSensor-v2", 2, info="constant")
     env.reset()
     assert {"outcome", "decision", "truth"} <= set(env.step(np.zeros(2, int))[3][0])
 

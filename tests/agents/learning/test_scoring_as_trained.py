@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNo
 from aht_agents import SB3VecEnv
 from aht_gym import InputError, evaluate, load_problem
 
-ID, PROBLEM = "aht_gym:AHT-FourSensor-v0", load_problem("four-sensor", horizon=8)
+ID, PROBLEM = "aht_gym:AHT-FourSensor-v2", load_problem("four-sensor", horizon=8)
 
 
 def envs(**options):

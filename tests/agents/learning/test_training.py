@@ -18,7 +18,7 @@ from aht_agents.learning.optimiser import Soap
 from aht_agents.policies.learned import LogitPolicy
 from aht_gym import evaluate, load_problem
 from aht_gym.core.state import State
-from aht_gym.kinds.table import kind_of
+from aht_gym.scorecards.table import kind_of
 from support import COMMAND, run_python, small_problem, wait_until
 
 
@@ -61,7 +61,7 @@ def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkey
     theirs = evaluate(problem, model, 500, method="sampled", deterministic=True)
     assert (ours.error_db, ours.psi) == pytest.approx((theirs.error_db, theirs.psi), abs=0.02)
     env = gym.make_vec(
-        "AHT-Custom-v1",
+        "AHT-Custom-v2",
         20,
         model=problem,
         observation=run.settings["env"]["observation"],

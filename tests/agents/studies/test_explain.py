@@ -10,7 +10,8 @@ import pytest
 from matplotlib.text import Text
 
 from aht_agents import explain, make, plot_policy_map
-from aht_gym import InputError, Model, Policy, State, catalog, evaluate, load_problem
+from aht_gym import InputError, Model, Policy, State, evaluate, load_problem
+from aht_gym.catalog import entries
 from aht_gym.observations.observers import observation_space
 from support import needs_training, normalised, small_problem, small_sequential
 
@@ -191,7 +192,7 @@ def untrained(problem):
 
 @needs_training
 @pytest.mark.heavy
-@pytest.mark.parametrize("name", catalog.EVERY_ENTRY)
+@pytest.mark.parametrize("name", entries.EVERY_ENTRY)
 def test_every_problem_has_a_legible_page_with_an_untrained_network(name):
     problem = load_problem(name)
     agents = {"network": untrained(problem) | {"deterministic": False}, "uniform": "uniform"}

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from aht_gym import catalog, registration
-from aht_gym.kinds.sequential.kind import KIND
+from aht_gym import registration
+from aht_gym.catalog import entries
+from aht_gym.scorecards.sequential.kind import KIND
 
 ENTRY = """
 import sys
@@ -54,7 +55,7 @@ def modules(monkeypatch):
     for name in ("outside_entry", "outside_plugin"):
         sys.modules.pop(name, None)
     registration._AGENTS.pop("alternate", None)
-    catalog.EVERY_ENTRY.pop("my-plant", None)
+    entries.EVERY_ENTRY.pop("my-plant", None)
 
 
 def test_a_plugin_adds_an_agent_and_a_problem(cli, monkeypatch):

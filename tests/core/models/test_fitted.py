@@ -1,3 +1,4 @@
+import importlib
 import itertools
 import warnings
 
@@ -19,7 +20,7 @@ from aht_gym import (
     load_problem,
     save_model,
 )
-from aht_gym.data.files.model_file import to_document
+from aht_gym.files.model_file import to_document
 from support import ROOT, db, neyman_pearson, normalised
 
 pytestmark = pytest.mark.filterwarnings("ignore::aht_gym.DataWarning")
@@ -59,7 +60,7 @@ def counts_of(experiments, outcomes):
 
 def test_the_env_and_a_live_test_average_over_the_tables():
     problem, experiments = Problem(MODEL, 9), [0, 0, 1, 0, 1, 1, 0, 0]
-    env, test = gym.make("AHT-Custom-v1", model=problem), LiveTest(problem, make("das", problem))
+    env, test = gym.make("AHT-Custom-v2", model=problem), LiveTest(problem, make("das", problem))
     env.reset(seed=0)
     steps = [env.step(u) for u in experiments]
     outcomes = [step[4]["outcome"] for step in steps]
@@ -96,7 +97,7 @@ def test_plenty_of_rows_give_the_models_own_error():
 @pytest.mark.heavy
 def test_a_claim_holds_on_the_population(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "scripts" / "benchmarks")
-    honesty = pytest.importorskip("honesty")
+    honesty = importlib.import_module("honesty")
     fits = list(enumerate(honesty.fits(honesty.POPULATIONS["40 weak columns"](), 30)))
     psi, claimed, true = np.mean([honesty.trial(x, world, k) for k, (x, world) in fits], axis=0)
     assert 0.935 < psi < 0.97 and db(true / claimed) < 1.5

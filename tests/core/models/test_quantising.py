@@ -62,7 +62,7 @@ def test_a_live_test_takes_the_raw_number():
 
 def test_the_env_can_give_readings_in_their_own_units():
     model = Model([[stats.norm(100, 5), [0.9, 0.1]], [stats.norm(110, 5), [0.5, 0.5]]])
-    envs = gym.make_vec("AHT-Custom-v1", 4000, model=model, observation="reading", threshold=0.0)
+    envs = gym.make_vec("AHT-Custom-v2", 4000, model=model, observation="reading", threshold=0.0)
     envs.reset(seed=0, options={"truth": 1})
     seen = envs.step(np.zeros(4000, int))[0]
     assert envs.observation_space.contains(seen)

@@ -99,7 +99,7 @@ def test_sequential_results_have_paired_differences():
 
 
 def test_an_agents_own_decisions_are_reported():
-    envs = gym.make_vec("AHT-Custom-v1", 200, model=FIXED, decision="agent")
+    envs = gym.make_vec("AHT-Custom-v2", 200, model=FIXED, decision="agent")
     own = [
         evaluate(envs, lambda o, last=last: np.where(o[:, -1] > 0, 0, last), 400).own_decisions
         for last in (4, 7)

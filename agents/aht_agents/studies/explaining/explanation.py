@@ -16,10 +16,10 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import check_seed
-from aht_gym.kinds.table import kind_of
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.results.distributions import Distribution, quantile_index
-from aht_gym.scoring.scores.final_distributions import exact_distributions
+from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.distributions import Distribution, quantile_index
+from aht_gym.simulation.scores.final_distributions import exact_distributions
 
 _EPISODES = 4_000
 _MOST_STEPS = 50_000_000  # episodes × horizon, as each step is noted

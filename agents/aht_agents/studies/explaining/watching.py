@@ -11,6 +11,7 @@ from aht_agents.studies.lineups import setting_for
 from aht_gym._utils.errors import InputError
 from aht_gym.core.actions import unmasked
 from aht_gym.core.beliefs import class_log_belief, confidence_of_each, prior_confidence
+from aht_gym.core.endings import Endings
 from aht_gym.core.policy import Policy, sample_actions
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose, draw, episode_streams
@@ -20,8 +21,8 @@ from aht_gym.evaluation.adapters.policies import Observing
 from aht_gym.evaluation.entrant import entrant_of
 from aht_gym.evaluation.playing import contestant
 from aht_gym.evaluation.setting import Setting
-from aht_gym.scoring.request import Request
-from aht_gym.scoring.rollout import Endings, PlainOutcomes, Watch, rollout
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.rollout import PlainOutcomes, Watch, rollout
 
 
 class Trial:

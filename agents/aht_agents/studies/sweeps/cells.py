@@ -24,12 +24,12 @@ from aht_agents.studies.kept_logs import LOG, log_as_json
 from aht_agents.studies.paper_table import pairing_of
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.writing import to_json
 from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.kinds.report import Report
-from aht_gym.kinds.table import kind_named
-from aht_gym.scoring.request import Request
+from aht_gym.files.loading import load_problem
+from aht_gym.files.writing import to_json
+from aht_gym.scorecards.report import Report
+from aht_gym.scorecards.table import kind_named
+from aht_gym.simulation.request import Request
 
 FORMAT = 1
 FLOOR = "floor"

@@ -12,8 +12,8 @@ from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, Outcome
 from aht_agents.studies.sweeps.folder import StudyFolder
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, warn_of_data, whole_number
-from aht_gym.data.files.documents import check_format, read_document
-from aht_gym.data.files.writing import to_json
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.writing import to_json
 
 
 @dataclass

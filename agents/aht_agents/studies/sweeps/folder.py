@@ -9,8 +9,8 @@ from pathlib import Path
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
-from aht_gym.data.files.documents import check_format, read_document
-from aht_gym.data.files.writing import check_writable, locked, to_json
+from aht_gym.files.documents import check_format, read_document
+from aht_gym.files.writing import check_writable, locked, to_json
 
 _MARK = "sweep.json"
 _REMEDY = "Choose another folder, or pass --force."

@@ -20,8 +20,8 @@ from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import save_figure
 from aht_gym._utils.formatting import Row
-from aht_gym.data.files.loading import load_problem
-from aht_gym.data.files.writing import to_csv
+from aht_gym.files.loading import load_problem
+from aht_gym.files.writing import to_csv
 
 _TABLES = ("results.csv", "timings.csv")
 _PAPER_TABLES = {form: f"paper_table.{form}" for form in ("csv", "md", "tex")}

@@ -17,17 +17,18 @@ from aht_gym import catalog
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, one_of, unknown, whole_number
 from aht_gym.bounds.common.effort import check_effort
+from aht_gym.catalog import entries, ids
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.probing import PROBING
 from aht_gym.core.streams import check_seed
-from aht_gym.data.files.documents import check_format, cleaned_keys, read_document
-from aht_gym.data.files.loading import AIMS, load_for_stops, load_problem
-from aht_gym.data.files.model_file import to_document
-from aht_gym.data.files.table_options import TableOptions
-from aht_gym.data.files.true_models import true_tables
-from aht_gym.data.tables.text import read_bytes
-from aht_gym.kinds.table import kind_of, kind_with_baseline
-from aht_gym.scoring.request import METHODS
+from aht_gym.files.documents import check_format, cleaned_keys, read_document
+from aht_gym.files.loading import AIMS, load_for_stops, load_problem
+from aht_gym.files.model_file import to_document
+from aht_gym.files.table_options import TableOptions
+from aht_gym.files.text import read_bytes
+from aht_gym.files.true_models import true_tables
+from aht_gym.scorecards.table import kind_of, kind_with_baseline
+from aht_gym.simulation.request import METHODS
 
 FORMAT = 1
 MOST_CELLS = 100_000
@@ -77,7 +78,7 @@ def read_spec(path: Path, true_model: Sequence[str] = ()) -> list[Cell]:
         document = cleaned_keys("A sweep", document, fold=True)
         check_format("The sweep", {"format": document.pop("format", FORMAT)}, FORMAT)
         grids = document.pop("grid", [{}])
-        flags = [x if x in catalog.EVERY_ENTRY else str(Path(x).resolve()) for x in true_model]
+        flags = [x if entries.entry_of(x) else str(Path(x).resolve()) for x in true_model]
         cells: dict[str, Cell] = {}
         labelled: list[str] = []
         for grid in grids if isinstance(grids, list) else [grids]:
@@ -176,7 +177,7 @@ def _true_tables(problem: BaseProblem, grid: dict[str, Any], home: Path) -> dict
     if grid["true_model"] is None:
         return {}
     names = _names(_listed(grid, "true_model"))
-    sources = [name if name in catalog.EVERY_ENTRY else home / name for name in names]
+    sources = [name if entries.entry_of(name) else home / name for name in names]
     tables = true_tables(problem.model, sources)
     assert tables is not None
     return {"true_tables": tables.tolist(), "true_model": " ".join(Path(x).name for x in names)}
@@ -210,8 +211,8 @@ def _problem(
         name = "random({})".format(", ".join(f"{key}={value}" for key, value in arguments.items()))
         source = catalog.random_model(**arguments)
     else:
-        source = name = _names([source])[0]
-        if name not in catalog.EVERY_ENTRY and Path(name).suffix:
+        source = name = ids.name_of(_names([source])[0])
+        if name not in entries.EVERY_ENTRY and Path(name).suffix:
             source = home / name
     options = own | {key: grid[key] for key in (*_OF_A_PROBLEM, *_READING)}
     options["target"] = None if grid["symmetric"] else grid["target"]

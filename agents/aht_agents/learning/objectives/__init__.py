@@ -1,0 +1,1 @@
+"""What the evolution strategy minimises, on each kind of problem."""

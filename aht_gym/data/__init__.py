@@ -1,1 +1,0 @@
-"""Read people's tables and files, and fit models and protocols to their data."""

@@ -1,1 +1,0 @@
-"""How are models and problems stored? Reading and writing model files."""

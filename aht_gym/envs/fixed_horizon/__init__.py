@@ -1,0 +1,1 @@
+"""The env of the paper's problems P1 and P2: N experiments, and then a threshold test."""

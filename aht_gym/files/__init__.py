@@ -1,0 +1,1 @@
+"""Open whatever names a problem, and read and write JSON and TOML."""

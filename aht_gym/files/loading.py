@@ -1,0 +1,309 @@
+"""`load_problem`: a problem from whatever names one."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from types import EllipsisType
+from typing import Any, TypedDict, Unpack, cast, overload
+
+from aht_gym._utils import errors
+from aht_gym._utils.errors import InputError, by_name, listing
+from aht_gym._utils.plugins import load_plugins
+from aht_gym.catalog import entries
+from aht_gym.core.models.model import Model
+from aht_gym.core.models.structure import Classes, MaxUses
+from aht_gym.core.models.uncertain import UncertainModel
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.problems.prices import Costs, Penalty
+from aht_gym.core.problems.probing import PROBING, by_single_probes, exact_sets, priced_sets
+from aht_gym.core.problems.sequential import SequentialProblem, check_stop
+from aht_gym.files.table_options import TableOptions
+
+AIMS = ("penalty", "max_error", "budget")
+"""The settings that make a problem sequential."""
+
+
+ProblemSource = str | os.PathLike[str] | Model | BaseProblem | Mapping[str, object]
+"""Whatever names a problem. See `load_problem`."""
+
+Target = int | str | EllipsisType | None
+"""A hypothesis by index or name, None for the symmetric problem, or ... for the source's own."""
+
+
+class _Reading(TypedDict, total=False):
+    """The arguments of `load_problem` that leave the kind of problem open."""
+
+    horizon: int | None
+    smoothing: float
+    encoding: str | None
+    trust_table: bool
+    table_uncertainty: float | None
+    costs: Costs | str | os.PathLike[str] | None
+    inconclusive: float | None
+    max_uses: MaxUses | None
+    classes: Classes | None
+    probes: int | None
+    step_cost: float | None
+    hypotheses_in: str | None
+    pass_mark: float | None
+    percent: bool
+    unknown: str | Sequence[str]
+    empty_means: str | None
+    prior_column: str | None
+    keep: str | Sequence[str]
+    ignore: str | Sequence[str]
+    layout: str | None
+
+
+@overload
+def load_problem(
+    source: ProblemSource,
+    *,
+    target: int | str | None,
+    epsilon: float | None = None,
+    **options: Unpack[_Reading],
+) -> Problem: ...
+@overload
+def load_problem(
+    source: ProblemSource, *, penalty: Penalty, **options: Unpack[_Reading]
+) -> SequentialProblem: ...
+@overload
+def load_problem(
+    source: ProblemSource, *, max_error: float, **options: Unpack[_Reading]
+) -> SequentialProblem: ...
+@overload
+def load_problem(
+    source: ProblemSource, *, budget: float, **options: Unpack[_Reading]
+) -> SequentialProblem: ...
+@overload
+def load_problem(
+    source: ProblemSource,
+    *,
+    epsilon: float | None = None,
+    target: Target = ...,
+    penalty: Penalty | None = None,
+    max_error: float | None = None,
+    budget: float | None = None,
+    **options: Unpack[_Reading],
+) -> Problem | SequentialProblem: ...
+def load_problem(
+    source: ProblemSource,
+    *,
+    horizon: int | None = None,
+    epsilon: float | None = None,
+    target: Target = ...,
+    smoothing: float = 0.0,
+    encoding: str | None = None,
+    trust_table: bool = False,
+    table_uncertainty: float | None = None,
+    penalty: Penalty | None = None,
+    max_error: float | None = None,
+    costs: Costs | str | os.PathLike | None = None,
+    inconclusive: float | None = None,
+    budget: float | None = None,
+    max_uses: MaxUses | None = None,
+    classes: Classes | None = None,
+    probes: int | None = None,
+    step_cost: float | None = None,
+    hypotheses_in: str | None = None,
+    pass_mark: float | None = None,
+    percent: bool = False,
+    unknown: str | Sequence[str] = (),
+    empty_means: str | None = None,
+    prior_column: str | None = None,
+    keep: str | Sequence[str] = (),
+    ignore: str | Sequence[str] = (),
+    layout: str | None = None,
+) -> Problem | SequentialProblem:
+    """Make a `Problem`, or with a penalty, a `max_error` or a budget a `SequentialProblem`.
+
+    What is not given comes from the source, or else is the default.
+
+    Args:
+        source: A built-in name or its env id, a model file or table, a run folder, a live log, a
+            model file's contents as a dict, a `Model` or a problem.
+        horizon, epsilon, target: As in `Problem`; `target=None` is the symmetric problem.
+        smoothing: As in `Model`. It applies to files and dicts.
+        encoding: Of a text file. By default it is detected.
+        trust_table: Take a fitted model's plain estimate for the truth.
+        table_uncertainty: Allow for a table that is a little wrong. It is the standard deviation
+            that a probability of ½ is taken to have.
+        penalty, max_error, budget, costs, inconclusive: As in `SequentialProblem`. The costs may
+            also be a file: a table of names and costs.
+        max_uses, classes: As in `Model`.
+        probes: K. An action is then a set of different experiments, whose outcomes arrive together:
+            exactly K at a fixed horizon, and up to K in the sequential problem.
+        step_cost: In the sequential problem, the cost of each step, beside that of its probes.
+        hypotheses_in: "rows" or "columns" of a table whose corner heading does not settle it.
+        pass_mark: For an item bank, the ability that passes.
+        percent: A table's bare numbers are percentages, and V is 50%.
+        unknown: The marks of a table's cells whose value is not known.
+        empty_means: What a table's empty cell says: "no", or "unknown".
+        prior_column: The heading of a table's figures that are in proportion to the prior.
+        keep, ignore: Headings in a table: to take as written, and to leave out.
+        layout: "key" if each cell of a table names a sure outcome, even where it is a number.
+
+    Returns:
+        The problem: an immutable value, which the envs, `evaluate` and `train` take.
+    """
+    fixed: dict[str, Any] = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
+    aim = _given(penalty=penalty, max_error=max_error, budget=budget)
+    reading = TableOptions(
+        smoothing=smoothing,
+        encoding=encoding,
+        trust_table=trust_table,
+        hypotheses_in=hypotheses_in,
+        pass_mark=pass_mark,
+        percent=percent,
+        unknown=unknown,
+        empty_means=empty_means,
+        prior_column=prior_column,
+        keep=keep,
+        ignore=ignore,
+        layout=layout,
+    )
+    model, settings = open_source(source, reading)
+    model = model.trusted if trust_table else model
+    if table_uncertainty and getattr(model, "deviation", None) != table_uncertainty:
+        model = UncertainModel(model, table_uncertainty)
+    if isinstance(costs, str | os.PathLike):
+        from aht_gym.tables.layouts.cost_tables import read_costs
+
+        costs = read_costs(Path(costs), model.experiments, encoding)
+    prices = _given(costs=costs, inconclusive=inconclusive)
+    structure = _given(max_uses=max_uses, classes=classes)
+    if structure:
+        model = model.replace(**structure)
+        settings = _within(model, settings, classes is not None)
+    if aim and fixed:
+        raise InputError(
+            "epsilon, target and symmetric belong to the fixed horizon, and a penalty, a max-error "
+            "or a budget to the sequential problem. Give those of one or the other."
+        )
+    probing = _given(probes=probes, step_cost=step_cost)
+    own_type = type(source) if isinstance(source, BaseProblem) else None
+    own_costs = settings.get("costs", getattr(source, "source_costs", None))
+    if own_type and not (aim or fixed or prices or probing or "probes" in settings):
+        problem = cast(Any, own_type)(model, **settings | _given(horizon=horizon))
+    else:
+        settings |= _given(costs=own_costs)
+        problem = _posed(model, settings, aim, fixed, prices, probing, horizon)
+    if classes is not None and (lost := [x for x in model.labels if x not in problem.model.labels]):
+        raise InputError(
+            f"The class {lost[0]!r} cannot be declared: no experiment separates its hypotheses "
+            "from those of another. Add one that does, or join them in `classes`."
+        )
+    name = Path(source).name if isinstance(source, str | os.PathLike) else None
+    vars(problem)["name"] = name or getattr(source, "name", None)
+    vars(problem)["source_costs"] = None if problem.stops else own_costs
+    return problem
+
+
+def _posed(
+    model: Model,
+    settings: dict[str, Any],
+    aim: dict[str, Any],
+    fixed: dict[str, Any],
+    prices: dict[str, Any],
+    probing: dict[str, Any],
+    horizon: int | None,
+) -> Problem | SequentialProblem:
+    """With what was given, and for the rest those of the source's `settings` that still apply."""
+    own_aim = _only(settings, *AIMS)
+    sequential = bool(aim or (own_aim and "target" not in fixed))
+    repriced = aim or prices or probing
+    if sequential != bool(own_aim) or (repriced and _cap_is_the_budgets(model, settings)):
+        settings.pop("horizon", None)  # the source's was meant for another problem
+    if not sequential:
+        if prices:
+            raise InputError(
+                f"{listing(prices)} belongs to the sequential problem. Give a penalty, a max-error "
+                "or a budget too."
+            )
+        kept = _only(settings, "horizon", "epsilon", "target")
+        model = exact_sets(model, **_only(settings, "probes") | probing)
+        return Problem(model, **kept | fixed | _given(horizon=horizon))
+    if fixed:
+        raise InputError("epsilon belongs to the fixed horizon, and this problem is sequential.")
+    kept = _only(settings, "horizon", "costs", *PROBING)
+    kept |= _only(settings, "inconclusive") if "penalty" in (aim or own_aim) else {}
+    if isinstance(costs := prices.get("costs"), Mapping) and "costs" in kept:
+        named = by_name("the costs", costs, "experiment", model.experiments, None)
+        pairs = zip(kept["costs"], named, strict=True)  # those not named keep the source's
+        prices = prices | {"costs": [own if new is None else new for own, new in pairs]}
+    return _sequential(model, kept | (aim or own_aim) | prices | probing | _given(horizon=horizon))
+
+
+def _sequential(model: Model, settings: Mapping[str, Any]) -> SequentialProblem:
+    model, prices = priced_sets(model, **_only(settings, "costs", *PROBING))
+    return SequentialProblem(model, **prices, **_only(settings, *AIMS, "horizon", "inconclusive"))
+
+
+def load_for_stops(
+    source: ProblemSource, bounds: Sequence[float], **options: Any
+) -> Problem | SequentialProblem:
+    """To stop at these posteriors takes no aim. Where none is stated, the highest bound is one."""
+    highest = max(check_stop(bound) for bound in bounds)
+    if not any(options.get(key) is not None for key in AIMS):
+        reading = TableOptions(**_only(options, *(x.name for x in fields(TableOptions))))
+        with warnings.catch_warnings(action="ignore"):  # loading gives them
+            stated = open_source(source, reading)[1]
+        if not _only(stated, *AIMS):
+            options["max_error"] = float(f"{1 - highest:.12g}")
+    return load_problem(source, **options)
+
+
+def _within(model: Model, settings: dict[str, Any], new_classes: bool) -> dict[str, Any]:
+    """The source's settings, without those that new limits or classes have made void."""
+    void = {"horizon"} if settings.get("horizon", 0) > model.total_uses else set()
+    void |= {"target"} if new_classes and settings.get("target") is not None else set()
+    return {key: value for key, value in settings.items() if key not in void}
+
+
+def _cap_is_the_budgets(model: Model, settings: dict[str, Any]) -> bool:
+    """Whether the source's horizon is just the most readings that its budget buys."""
+    if "budget" not in settings:
+        return False
+    uncapped = _sequential(model, _only(settings, "budget", "costs", *PROBING))
+    return settings.get("horizon", math.inf) >= uncapped.horizon
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _only(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if key in settings}
+
+
+def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+    smoothing = options.smoothing
+    if isinstance(source, str) and source not in entries.BUILT_IN and not Path(source).suffix:
+        load_plugins()
+    built_in = entries.entry_of(source)
+    if smoothing and (built_in or isinstance(source, Model | BaseProblem)):
+        raise InputError("smoothing applies to model files. A Model takes its own smoothing=.")
+    if isinstance(source, Model):
+        counted = source.cross_validation or {}
+        return by_single_probes(source, counted["problem"] if counted.get("stated") else {})
+    if isinstance(source, BaseProblem):
+        return by_single_probes(source.model, source.stated)
+    if built_in:
+        return built_in.build(), dict(built_in.settings)
+    from aht_gym.files.model_file import from_document, read_model
+
+    if isinstance(source, Mapping):
+        return from_document(source, smoothing)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A model is a Model, a file or a built-in name, not {type(source).__name__}. "
+            "Wrap an array of likelihoods in Model(...)."
+        )
+    path = Path(source)
+    if not path.suffix and not path.exists():
+        raise errors.unknown("problem", str(source), entries.EVERY_ENTRY)
+    return read_model(path, options)

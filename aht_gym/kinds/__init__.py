@@ -1,1 +1,0 @@
-"""What counts as good? One folder for each kind of problem, and the table that finds it."""

@@ -1,1 +1,0 @@
-"""What does an env hold? A batch of episodes, its options, its rendering and its scoring hook."""

@@ -1,0 +1,68 @@
+"""The best floors of any problem: those that ship for a built-in one, or those proved now.
+
+`scripts/floors.py` makes the shipped ones.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict, replace
+from functools import cache
+from typing import overload
+
+import numpy as np
+
+from aht_gym._utils.cache import SHIPPED
+from aht_gym._utils.formatting import Row
+from aht_gym.bounds.common.effort import check_effort
+from aht_gym.bounds.fixed_horizon.error_floors import Bounds
+from aht_gym.bounds.sequential.risk_floors import RiskBounds
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.scorecards.table import kind_of
+
+FORMAT = 1
+SHIPPED_FLOORS = SHIPPED.with_name("floors.json")
+_BITS = 32  # of each probability, as processors differ in the last of its 53
+
+
+@overload
+def floors_of(problem: Problem, effort: float = 1.0) -> Bounds: ...
+@overload
+def floors_of(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds: ...
+def floors_of(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
+    """A built-in problem's are proved again only for more effort than went into them."""
+    if problem.model.fitted:
+        found = floors_of(problem.with_model(problem.model.trusted), effort)
+        return replace(found, best=f"{found.best}, if the table were known", known_table=True)
+    check_effort(effort)
+    kind = kind_of(problem)
+    shipped = _shipped().get(content_key(problem))
+    if shipped is None:
+        return kind.bounds(problem, effort)
+    best = shipped["bounds"]
+    if effort > shipped["effort"]:
+        best = kind.report.highest([best, asdict(kind.bounds(problem, effort))])
+    return RiskBounds(**best) if problem.stops else Bounds(**best)
+
+
+def is_built_in(problem: BaseProblem) -> bool:
+    """Whether it is one of ours, at its defaults."""
+    return not problem.model.fitted and content_key(problem) in _shipped()
+
+
+def content_key(problem: BaseProblem) -> str:
+    """Of all that a floor depends on, and the same on every processor."""
+    model = problem.model
+    layout = (model.shape, model.class_of.tolist(), model.max_uses)
+    digest = hashlib.sha256(
+        repr((problem.kind, problem.horizon, problem.settings, layout)).encode()
+    )
+    for numbers in (model.likelihoods, model.prior):
+        mantissas, exponents = np.frexp(numbers)
+        digest.update(np.ldexp(np.rint(np.ldexp(mantissas, _BITS)), exponents).tobytes())
+    return digest.hexdigest()[:32]
+
+
+@cache
+def _shipped() -> dict[str, Row]:
+    return json.loads(SHIPPED_FLOORS.read_bytes())["floors"]

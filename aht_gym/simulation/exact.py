@@ -1,0 +1,387 @@
+"""Follow every belief that a policy can reach, merging the ones that coincide.
+
+Nothing is assumed of the model. If its log-likelihood ratios lie on a lattice, or the horizon is
+short, the beliefs stay few; if not, the budget runs out and the caller hears of it early.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from aht_gym._utils.compiling import compiled, inlined
+from aht_gym._utils.errors import InputError
+from aht_gym._utils.progress import metered
+from aht_gym.core.actions import action_count, unmasked
+from aht_gym.core.endings import Endings
+from aht_gym.core.models.model import INFINITE, RULED_OUT, Model
+from aht_gym.core.policy import Policy
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.state import NOTHING, State
+from aht_gym.core.transitions import Transitions, transitions_of
+
+Found = TypeVar("Found")
+
+_RESOLUTION = 1e-9  # beliefs whose log-ratios agree to this are merged
+NEGLIGIBLE = 1e-17  # times ε: a branch with less probability is dropped
+_SPENT_OUT = 1e6  # times the cutoff: a walk with less probability still in play has ended
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Limits on exact evaluation, both counted in beliefs × (M + 1) numbers."""
+
+    held: float  # at one step
+    total: float  # branches followed, over all steps
+
+    def exceeded(self, step: int, width: int) -> "OverBudget":
+        return OverBudget(
+            f"Exact evaluation is past its budget at step {step}: it holds at most "
+            f"{int(self.held // width):,} beliefs and follows {int(self.total // width):,} "
+            "branches. Use the sampled method, or a shorter horizon."
+        )
+
+
+FULL = Budget(held=1.6e7, total=1.6e9)
+CHEAP = Budget(held=8e5, total=1.6e8)
+
+
+class OverBudget(InputError):
+    """Too many beliefs are reachable for exact evaluation."""
+
+
+class Walk(ABC):
+    """The distribution of the state under one truth, followed step by step.
+
+    Attributes:
+        state, probabilities: Each distinct state that is reached, and its probability [n]. A
+            branch with less probability than `cutoff` is dropped.
+    """
+
+    def __init__(self, start: State, cutoff: float, budget: Budget) -> None:
+        self.state = start
+        self.probabilities: np.ndarray = np.ones(1)
+        self._cutoff = cutoff
+        self._budget = budget
+        self._spent = 0.0
+        self._steps = 0
+
+    @abstractmethod
+    def step(self, choice: np.ndarray, to_come: int) -> None:
+        """Do the experiments chosen, if the budget has room for `to_come` steps like this one.
+
+        `choice` is experiments [n], or their probabilities [n or 1, U], which may sum to under 1.
+        """
+
+
+class BeliefWalk(Walk):
+    """Merges states with the same belief, which moves by `increments` [M, U·Y].
+
+    `likelihoods` [U, Y] are the truth's. Beliefs that differ by a constant count as one.
+    """
+
+    def __init__(
+        self,
+        start: np.ndarray,
+        increments: np.ndarray,
+        likelihoods: np.ndarray,
+        cutoff: float,
+        budget: Budget,
+    ) -> None:
+        super().__init__(State.at(start[:, None].copy(), 0), cutoff, budget)
+        self._tables = (increments, np.array(likelihoods), cutoff)
+
+    def step(self, choice: np.ndarray, to_come: int) -> None:
+        if choice.ndim == 1:
+            options = choice[:, None].copy()
+            shares = np.ones((1, 1))
+        else:
+            options = np.arange(choice.shape[1])[None, :]
+            shares = choice
+        points = self.state.log_belief
+        outcomes = self._tables[1].shape[1]
+        width = len(points) + 1
+        branches = np.count_nonzero(shares) / len(shares) * len(self.probabilities) * outcomes
+        self._steps += 1
+        if self._spent + branches * width * to_come > self._budget.total:
+            raise self._budget.exceeded(self._steps, width)
+        self._spent += branches * width
+        room = min(int(self._budget.held // width), int(branches) + 1)
+        points, self.probabilities = _branch(
+            points, self.probabilities, options, shares, *self._tables, room
+        )
+        if len(self.probabilities) == 0:
+            raise self._budget.exceeded(self._steps, width)
+        self.state = State.at(points, self._steps)
+
+
+class CountWalk(Walk):
+    """Merges states that have seen the same outcomes in any order.
+
+    `truth` is the class that the outcomes come from, or else their probabilities [U, Y].
+    Each outcome of each experiment has a random 64-bit code, and a state is known by their sum.
+    """
+
+    _OVERHEAD = 20  # how many times as slow a number is here as in a `BeliefWalk`
+
+    def __init__(
+        self,
+        transitions: Transitions,
+        counts: bool,
+        truth: int | np.ndarray,
+        cutoff: float,
+        budget: Budget,
+    ) -> None:
+        super().__init__(transitions.start(1, counts), cutoff, budget)
+        self._transitions = transitions
+        self._truth = truth
+        shape = transitions.model.shape
+        self._codes = np.random.default_rng(0).integers(2**64, size=shape[1:], dtype=np.uint64)
+        self._keys = np.zeros(1, np.uint64)
+        self._width = sum(shape) + (0 if self.state.seen is None else self.state.seen.size)
+
+    def step(self, choice: np.ndarray, to_come: int) -> None:
+        transitions = self._transitions
+        budget = self._budget
+        _, width, outcomes = transitions.model.shape
+        chosen = np.eye(width)[choice] if choice.ndim == 1 else choice
+        shares = chosen * self.probabilities[:, None]
+        rows, experiments = (x.copy() for x in np.nonzero(shares))
+        cost = len(rows) * outcomes * self._width
+        self._steps += 1
+        self._spent += cost * self._OVERHEAD / 4
+        if cost > budget.held or max(self._spent, self._OVERHEAD * cost * to_come) > budget.total:
+            raise budget.exceeded(self._steps, self._width)
+        if isinstance(self._truth, np.ndarray):
+            ahead = self._truth[experiments]
+        else:
+            ahead = transitions.class_probabilities(self.state.take(rows), experiments)[self._truth]
+        ahead = ahead * shares[rows, experiments, None]
+        branches, seen = np.nonzero(ahead > self._cutoff)
+        keys = self._keys[rows[branches]] + self._codes[experiments[branches], seen]
+        self._keys, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        self.state = self.state.take(rows[branches[firsts]])
+        transitions.update(self.state, experiments[branches[firsts]], seen[firsts])
+        self.probabilities = np.bincount(groups, ahead[branches, seen])
+
+
+class _Run(NamedTuple):
+    """One walk: its true class, its `share` of that class, and the `truth` of a `CountWalk`."""
+
+    true_class: int
+    share: float
+    truth: int | np.ndarray
+
+
+def exact_endings(
+    problem: BaseProblem, policy: Policy, method: str, cutoff: float
+) -> Iterator[tuple[int, Endings]]:
+    """Every way in which an episode can end, under each declarable class in turn.
+
+    An ending's weight is its probability. Paths of different costs merge, so `spent` is right only
+    in its weighted sum. Raises `OverBudget` if there are too many.
+    """
+    model = problem.model
+    if _belief_suffices(problem, policy):
+        runs = _runs(model, model.likelihoods[None], problem.confirmable)
+    else:
+        runs = [_Run(k, 1.0, k) for k in problem.declarable]
+    return _endings(problem, policy, runs, method, cutoff)
+
+
+def exact_true_endings(
+    problem: BaseProblem, policy: Policy, tables: np.ndarray, method: str, cutoff: float
+) -> Iterator[tuple[int, Endings]]:
+    """The same under every class, where outcomes come from one of `tables` [T, M, U, Y]."""
+    model = problem.model
+    contradicted = model.has_zeros and ((tables > 0) & (model.likelihoods == 0)).any()
+    if contradicted and not _belief_suffices(problem, policy):
+        raise OverBudget(
+            "The true model gives outcomes that the stated one rules out, so the order of the "
+            "readings matters, which exact evaluation cannot follow here. Use the sampled method."
+        )
+    return _endings(problem, policy, _runs(model, tables, range(model.shape[0])), method, cutoff)
+
+
+def _belief_suffices(problem: BaseProblem, policy: Policy) -> bool:
+    return transitions_of(problem).memoryless and not policy.needs_counts
+
+
+def _runs(model: Model, tables: np.ndarray, hypotheses: Sequence[int]) -> list[_Run]:
+    """One for each of the tables and each of the hypotheses."""
+    shares = model.prior_within_class.sum(axis=0) / len(tables)  # a column has one entry
+    pairs = product(tables, hypotheses)
+    return [_Run(int(model.class_of[i]), shares[i], table[i]) for table, i in pairs]
+
+
+def _endings(
+    problem: BaseProblem, policy: Policy, runs: list[_Run], method: str, cutoff: float
+) -> Iterator[tuple[int, Endings]]:
+    transitions = transitions_of(problem)
+    whole = FULL if method == "exact" else CHEAP
+    budget = Budget(whole.held, whole.total / (len(runs) * policy.slowness))
+    for true_class, share, truth in runs:
+        walk: Walk
+        if _belief_suffices(problem, policy):
+            log_prior = np.log(problem.model.prior)
+            walk = BeliefWalk(log_prior, transitions.evidence, np.asarray(truth), cutoff, budget)
+        else:
+            walk = CountWalk(transitions, policy.needs_counts, truth, cutoff, budget)
+        walk.probabilities *= share
+        for endings in _follow(problem, policy, walk, cutoff):
+            yield true_class, endings
+
+
+def _follow(problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float) -> Iterator[Endings]:
+    """Take off the probability that declares at each step, and move the rest on."""
+    experiments = problem.model.shape[1]
+    unbilled = 0.0
+    for step in metered("following every belief", range(problem.horizon + 1)):
+        state = walk.state
+        last = step == problem.horizon
+        if last and not problem.stops:
+            blank = np.full(len(state.steps), NOTHING)
+            yield Endings(
+                log_belief=state.log_belief,
+                actions=blank,
+                steps=state.steps,
+                spent=1.0 * state.steps,
+                weights=walk.probabilities,
+            )
+            return
+        choice = _unmasked_choice(problem, policy, state)
+        if not problem.stops:
+            # The beliefs seldom thin out, so each step to come will cost at least as much as this.
+            walk.step(choice, problem.horizon - step)
+            continue
+        rows, actions = np.nonzero(choice[:, experiments:])
+        weights = walk.probabilities[rows] * choice[rows, actions + experiments]
+        if weights.sum() > 0:
+            spent = np.full(len(rows), unbilled / weights.sum())
+            unbilled = 0.0
+            beliefs = state.log_belief.take(rows, axis=1)
+            yield Endings(
+                log_belief=beliefs,
+                actions=actions + experiments,
+                steps=state.steps[rows],
+                spent=spent,
+                weights=weights,
+            )
+        continuing = np.ascontiguousarray(choice[:, :experiments])
+        if last or (used := walk.probabilities @ continuing).sum() < _SPENT_OUT * cutoff:
+            return
+        unbilled += float(used @ problem.costs)
+        walk.step(continuing, 1)
+
+
+def _unmasked_choice(problem: BaseProblem, policy: Policy, state: State) -> np.ndarray:
+    """The policy's choice, with each masked action's probability moved to what it does."""
+    choice = policy.choose(state)
+    count = len(state.steps)
+    if not (problem.stops or problem.restricted or policy.declares):
+        return choice
+    if choice.ndim == 1 and not problem.stops:
+        return unmasked(problem, state, choice)
+    shares = np.zeros((count, action_count(problem, problem.stops)))
+    if choice.ndim == 1:
+        shares[np.arange(count), unmasked(problem, state, choice)] = 1
+        return shares
+    choice = np.broadcast_to(choice, (count, choice.shape[1]))
+    for action in np.flatnonzero(choice.any(axis=0)):
+        done = unmasked(problem, state, np.full(count, action))
+        shares[np.arange(count), done] += choice[:, action]
+    return shares
+
+
+def attempt(policy: Policy, method: str, evaluate: Callable[[], Found]) -> Found | None:
+    """What the exact `evaluate` gives. None if `method` is to sample, or is "auto" and must."""
+    if method == "exact" and not policy.markov:
+        raise InputError(
+            "Exact evaluation needs a policy of belief and time alone, and this one reads past "
+            "outcomes. Use the sampled method."
+        )
+    if method not in ("auto", "exact") or not policy.markov:
+        return None
+    try:
+        return evaluate()
+    except OverBudget:
+        if method == "exact":
+            raise
+        return None
+
+
+@compiled
+def _branch(
+    points: np.ndarray,
+    probabilities: np.ndarray,
+    options: np.ndarray,
+    shares: np.ndarray,
+    increments: np.ndarray,
+    outcome_probabilities: np.ndarray,
+    cutoff: float,
+    room: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """One step, merged through a hash table. Returns no points if there are more than `room`."""
+    width = len(points)
+    outcomes = outcome_probabilities.shape[1]
+    bits = 2
+    while 1 << bits < 2 * room:
+        bits += 1
+    slots = np.full(1 << bits, -1, np.int32)
+    found = np.empty((room + 1, width))
+    mass = np.empty(room + 1)
+    size = 0
+    for e in range(len(probabilities)):
+        for k in range(options.shape[1]):
+            share = probabilities[e] * shares[min(e, len(shares) - 1), k]
+            action = options[min(e, len(options) - 1), k]
+            for y in range(outcomes):
+                probability = share * outcome_probabilities[action, y]
+                if probability <= cutoff:
+                    continue
+                code = _successor(points, e, increments, action * outcomes + y, found[size])
+                slot = _slot_of(found, size, slots, np.int64(code >> np.uint64(64 - bits)))
+                if slots[slot] >= 0:
+                    mass[slots[slot]] += probability
+                elif size == room:
+                    return np.empty((width, 0)), np.empty(0)
+                else:
+                    slots[slot] = size
+                    mass[size] = probability
+                    size += 1
+    return np.ascontiguousarray(found[:size].T), mass[:size]
+
+
+@inlined
+def _successor(
+    points: np.ndarray, e: int, increments: np.ndarray, cell: int, out: np.ndarray
+) -> np.uint64:
+    """Write the next point, less its first finite coordinate, and return a hash of it."""
+    base = points[0, e] + increments[0, cell]
+    for m in range(1, len(out)):
+        base = points[m, e] + increments[m, cell] if base < -INFINITE else base
+    ignored = base < -INFINITE  # an outcome that rules out everything gives no evidence
+    code = np.uint64(0)
+    for m in range(len(out)):
+        moved = max(points[m, e] + increments[m, cell] - base, RULED_OUT)
+        out[m] = points[m, e] if ignored else moved
+        rounded = np.int64(np.floor(max(out[m], -1e12) * 1e6 + 0.5))
+        code = (code ^ np.uint64(rounded)) * np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
+        code ^= code >> np.uint64(29)
+    return code
+
+
+@inlined
+def _slot_of(found: np.ndarray, new: int, slots: np.ndarray, slot: np.int64) -> np.int64:
+    """From `slot` on, the first that is empty or holds the same point as `found[new]`."""
+    while slots[slot] >= 0:
+        distance = 0.0
+        for m in range(found.shape[1]):
+            distance = max(distance, abs(found[slots[slot], m] - found[new, m]))
+        if distance < _RESOLUTION:
+            break
+        slot = (slot + 1) & (len(slots) - 1)
+    return slot

@@ -1,0 +1,186 @@
+"""Read what a person or a sensor answers in a live test."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from aht_gym._utils.errors import InputError, find, listing, suggestion, unknown, warn_of_data
+from aht_gym.core.models.fitted import FittedModel
+from aht_gym.core.models.model import Model
+from aht_gym.core.models.probe_sets import ProbeSets
+from aht_gym.core.models.usual_readings import in_words, is_unlike
+from aht_gym.core.state import NOTHING
+from aht_gym.files.numbers import is_number, parse_number, split_limit
+from aht_gym.files.text import clean
+from aht_gym.tables.fitting.missing_codes import codes_for
+from aht_gym.tables.fitting.readings import bin_of
+from aht_gym.tables.reading.cells import NO_NAME, key_of
+
+_REMOTE = 1e-9  # the probability of a reading so far out, under every hypothesis
+
+
+class DoubtfulReading(InputError):
+    """It may be a slip, and counts only once it is confirmed."""
+
+
+class Reader:
+    """For one test. It remembers the readings, to notice one that comes again.
+
+    Attributes:
+        unseen, unlikely: How many doubtful categories and numbers were confirmed.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.unseen = 0
+        self.unlikely = 0
+        self._readings: dict[str, set[float]] = {}
+        self._warned: set[str] = set()
+
+    def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
+        """The outcome's index, or NOTHING for a category that a fitted model has never seen."""
+        model = self._model
+        possible = np.flatnonzero(model.possible[experiment]).tolist()
+        names = model.possible_outcomes(experiment)
+        edges = model.bins.get(model.experiments[experiment])
+        if isinstance(outcome, bool | np.bool_):
+            outcome = _name_of_truth_value(bool(outcome), names)
+        elif isinstance(outcome, Integral) and edges is None:
+            index = find("outcome", outcome, model.outcomes)
+            if str(outcome) in model.outcomes and model.outcomes[index] != str(outcome):
+                raise InputError(f"{outcome} could be an index or a name. Give the name, as text.")
+            outcome = model.outcomes[index]
+        is_real = isinstance(outcome, Real) and not isinstance(outcome, bool)
+        reading: Any = outcome if is_real else None
+        if isinstance(outcome, str):
+            text = clean(outcome)
+            matches = [text == name for name in names]
+            if not any(matches):
+                matches = [text.casefold() == name.casefold() for name in names]
+            if sum(matches) == 1:
+                return possible[matches.index(True)]
+            reading = parse_number(text)
+            if edges and split_limit(text)[0]:
+                return possible[_end_bin(text, edges)]
+            if edges and reading is None and is_number(text):
+                raise InputError(f"{text!r} is ambiguous. Use a decimal point, and no separators.")
+        if key_of(clean(str(outcome))) in missing_keys(model, model.experiments[experiment]):
+            raise InputError(f"{outcome!r} stood for a missing reading in the data. Read again.")
+        if edges is not None and reading is not None and math.isfinite(reading):
+            self._check(float(reading), model.experiments[experiment], confirmed)
+            return possible[int(bin_of(edges, float(reading)))]
+        if reading is not None:
+            same = [name for name in names if parse_number(name) == reading]
+            if len(same) == 1:
+                return possible[names.index(same[0])]
+        if edges is None and isinstance(model, FittedModel) and _is_new_category(outcome, names):
+            if not confirmed:
+                raise DoubtfulReading(
+                    f"{outcome!r} is unseen in the data of {model.experiments[experiment]!r}, "
+                    f"which have {listing(names)}. It would take its step, and give no evidence."
+                )
+            self.unseen += 1
+            return NOTHING
+        error = unknown("outcome", outcome, names)
+        raise InputError(f"{error} Or give the reading, a number.") if edges else error
+
+    def _check(self, reading: float, name: str, confirmed: bool) -> None:
+        quantised = self._model.quantised.get(name)
+        distribution = quantised.rows[0] if quantised else None
+        if distribution:
+            low, high = distribution.frozen().support()
+            if not low <= reading <= high or (distribution.discrete and reading % 1):
+                kind = "whole numbers" if distribution.discrete else "readings"
+                raise InputError(
+                    f"{name!r} gives {kind} from {low:g} to {high:g}, not {reading:g}."
+                )
+        doubt = self._doubt_about(reading, name)
+        if doubt and not confirmed:
+            raise DoubtfulReading(f"{doubt} Is it in other units, or coded otherwise?")
+        self.unlikely += bool(doubt)
+        earlier = self._readings.setdefault(name, set())
+        discrete = distribution and distribution.discrete
+        if reading in earlier and name not in self._warned and not discrete:
+            self._warned.add(name)
+            warn_of_data(
+                f"The reading {reading:g} of {name!r} repeats an earlier one exactly. Was one "
+                "measurement typed again, or is the sensor stuck? Each reading must be a fresh, "
+                "independent one; if not, the test will be sure of itself and wrong."
+            )
+        earlier.add(reading)
+
+    def _doubt_about(self, reading: float, name: str) -> str | None:
+        usual = self._model.usual_readings(name)
+        if is_unlike(usual, reading):
+            seen = in_words(usual)
+            return f"The reading {reading:.12g} is unlike those of {name!r} in the data: {seen}."
+        part = self._model.quantised.get(name)
+        laws = (row.frozen() for row in part.rows) if part else ()
+        if part and not any(
+            min(x.cdf(reading), x.sf(np.nextafter(reading, -np.inf))) > _REMOTE for x in laws
+        ):
+            return f"The reading {reading:.12g} of {name!r} is far from what any hypothesis gives."
+        return None
+
+
+class SetReader(Reader):
+    """Takes one answer for each probe of a set: in a list, or as text with commas between."""
+
+    def __init__(self, model: ProbeSets) -> None:
+        super().__init__(model.single)
+        self._sets = model
+
+    def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
+        sets = self._sets
+        probes = sets.sets[experiment]
+        names = sets.possible_outcomes(experiment)
+        if isinstance(outcome, Integral) and len(probes) > 1:
+            outcome = sets.outcomes[find("outcome", outcome, sets.outcomes)]
+        if isinstance(outcome, str) and outcome in names:
+            return sets.outcomes.index(outcome)
+        parts: Sequence[object] = (
+            list(outcome) if isinstance(outcome, list | tuple | np.ndarray) else [outcome]
+        )
+        if isinstance(outcome, str) and len(probes) > 1:
+            parts = outcome.split(";" if ";" in outcome else ",")
+        if len(parts) != len(probes):
+            raise InputError(
+                f"{sets.experiments[experiment]!r} takes {len(probes)} outcome(s), in that order, "
+                f"such as {names[0]!r}."
+            )
+        read = super().read
+        return sets.outcome_of([read(x, u, confirmed) for x, u in zip(parts, probes, strict=True)])
+
+
+def reader_of(model: Model) -> Reader:
+    return SetReader(model) if isinstance(model, ProbeSets) else Reader(model)
+
+
+def missing_keys(model: Model, experiment: str) -> set[str]:
+    """Of the codes that stood for no reading of this test in the data."""
+    return {key_of(clean(x)) for x in codes_for(experiment, model.conventions.get("missing", ()))}
+
+
+def _end_bin(text: str, edges: tuple[float, ...]) -> int:
+    """Of a reading past a detection limit."""
+    sign, rest = split_limit(text)
+    limit = parse_number(rest)
+    under = sign in "<≤"
+    if limit is not None and (limit > edges[0] if under else limit < edges[-1]):
+        raise InputError(f"{text!r} spans more than one of the model's bins. Give a reading.")
+    return 0 if under else len(edges)
+
+
+def _is_new_category(outcome: object, names: tuple[str, ...]) -> bool:
+    """An empty answer is none, and nor is what looks like a slip of the finger."""
+    text = clean(outcome).casefold() if isinstance(outcome, str) else ""
+    return text not in NO_NAME and not suggestion(text, names, 0.85)
+
+
+def _name_of_truth_value(value: bool, names: tuple[str, ...]) -> str:
+    folded = {name.casefold() for name in names}
+    pair = next((x for x in (("no", "yes"), ("0", "1")) if folded == set(x)), ("false", "true"))
+    return pair[value]

@@ -1,0 +1,220 @@
+"""Grow a decision tree on subjects' raw readings, for a problem's own costs and penalties.
+
+The tree is grown best first, by the fall in impurity net of the tests' costs, to several times the
+size that is wanted. Pruning then finds its best subtree.
+
+A node's `masses` [K] are the joint probabilities of reaching it and of each of the K classes. In
+the impurity, each class is weighted by the worst loss that it can suffer.
+"""
+
+import heapq
+import math
+from itertools import count as counting
+from typing import NamedTuple
+
+import numpy as np
+
+from aht_gym.core.problems.sequential import BUDGET_SLACK, SequentialProblem
+from aht_gym.tables.fitting.subjects import Feature, Subjects
+from aht_gym.tables.subjects.trees import Split, Tree
+
+_MOST_CATEGORIES = 32  # of one test, that are tried
+_MOST_CELLS = 2e6  # rows × columns × classes that are scored at once
+
+
+class Criterion(NamedTuple):
+    """The impurity is the entropy, or else Gini's. The gain is per unit of cost, or net of it."""
+
+    entropy: bool
+    per_cost: bool
+
+
+CRITERIA = (Criterion(True, False), Criterion(False, False), Criterion(True, True))
+
+
+class _Place(NamedTuple):
+    """A node, the rows that reach it, and the tests that they have had."""
+
+    node: Tree
+    rows: np.ndarray
+    done: frozenset[int]
+
+
+class Grower:
+    """`losses` [K, K + 1] weigh the decisions against the problem's costs."""
+
+    def __init__(self, problem: SequentialProblem, subjects: Subjects, losses: np.ndarray) -> None:
+        self._problem = problem
+        self._subjects = subjects
+        self._losses = losses
+        classes = len(subjects.labels)
+        totals = np.bincount(subjects.classes, subjects.weights, classes)
+        shares = subjects.weights * (problem.model.class_prior / totals)[subjects.classes]
+        self._masses = shares[:, None] * np.eye(classes)[subjects.classes]
+        self._worst_losses = losses.max(axis=1)
+        self._questions = [
+            (u, category) for u, x in enumerate(subjects.features) for category in _categories(x)
+        ]
+        self._tests = np.array([u for u, _ in self._questions])
+        self._columns = np.array([self._column(*question) for question in self._questions])
+        self._bonuses: dict[Criterion, np.ndarray] = {}
+
+    def _column(self, test: int, category: int | None) -> np.ndarray:
+        values = self._subjects.features[test].values
+        if category is None:
+            return values
+        return np.where(np.isnan(values), np.nan, values == category)
+
+    def grow(self, criterion: Criterion, leaves: int) -> Tree:
+        root = self._place(np.arange(len(self._masses)), frozenset(), 0)
+        tiebreak = counting()
+        waiting: list[tuple[float, int, _Place, int, float]] = []
+        fresh = [root]
+        for _ in range(leaves - 1):
+            for place in fresh:
+                found = self._best_split(place, criterion)
+                if found:
+                    gain, column, edge = found
+                    heapq.heappush(waiting, (-gain, next(tiebreak), place, column, edge))
+            if not waiting:
+                break
+            _, _, place, column, edge = heapq.heappop(waiting)
+            fresh = self._divide(place, column, edge)
+        return root.node
+
+    def _place(self, rows: np.ndarray, done: frozenset[int], side: int) -> _Place:
+        masses = self._masses[rows].sum(axis=0)
+        decision = int((masses @ self._losses).argmin())
+        node = Tree(masses, decision if decision < len(masses) else -1, outcomes=(side,))
+        return _Place(node, rows, done)
+
+    def _divide(self, place: _Place, column: int, edge: float) -> list[_Place]:
+        test, category = self._questions[column]
+        values = self._columns[column, place.rows]
+        weights = self._masses[place.rows].sum(axis=1)
+        heavier = bool(weights[values >= edge].sum() > weights[values < edge].sum())
+        node = place.node
+        node.test = test
+        node.split = Split(edge if category is None else None, category, heavier)
+        if test not in place.done:
+            node.cost = self._problem.costs[test] * float(weights[~np.isnan(values)].sum())
+        second = node.split.goes_second(self._subjects.features[test].values[place.rows])
+        done = place.done | {test}
+        places = [self._place(place.rows[second == side], done, side) for side in (0, 1)]
+        node.children = [own.node for own in places]
+        return places
+
+    def _best_split(self, place: _Place, criterion: Criterion) -> tuple[float, int, float] | None:
+        """Its gain, its column and its edge."""
+        problem = self._problem
+        if np.count_nonzero(place.node.masses) < 2:
+            return None
+        costs = np.array(problem.costs)
+        done = np.isin(np.arange(len(costs)), list(place.done))
+        room = (problem.budget or math.inf) * BUDGET_SLACK - costs[done].sum()
+        allowed = done | ((costs <= room) & (done.sum() < problem.horizon))
+        columns = np.flatnonzero(allowed[self._tests])
+        if not len(columns):
+            return None
+        gains, lows, highs = self._cuts_in_parts(place.rows, columns, criterion)
+        useful = np.flatnonzero(gains > 1e-12 * (place.node.masses @ self._worst_losses))
+        if not len(useful):
+            return None
+        gains = gains + self._bonus(criterion)[columns]
+        extra = (costs * ~done)[self._tests[columns]]
+        if criterion.per_cost:
+            scores = gains / (extra + min(problem.positive_costs))
+        else:
+            scores = gains - (0 if problem.budget else extra * place.node.masses.sum())
+        best = useful[scores[useful].argmax()]
+        return float(scores[best]), int(columns[best]), _round_between(lows[best], highs[best])
+
+    def _bonus(self, criterion: Criterion) -> np.ndarray:
+        """[columns]: up to a subject's worst loss, in proportion to the gain on all the rows.
+
+        Among few rows many cuts do equally well by chance. This favours the test that is good
+        elsewhere too.
+        """
+        if criterion not in self._bonuses:
+            rows = np.arange(len(self._masses))
+            gains = self._cuts_in_parts(rows, np.arange(len(self._tests)), criterion)[0]
+            most = self._masses.sum(axis=0) @ self._worst_losses / self._subjects.weights.sum()
+            self._bonuses[criterion] = most * gains / max(gains.max(), 1e-300)
+        return self._bonuses[criterion]
+
+    def _cuts_in_parts(
+        self, rows: np.ndarray, columns: np.ndarray, criterion: Criterion
+    ) -> np.ndarray:
+        count = int(len(columns) * len(rows) * len(self._worst_losses) // _MOST_CELLS) + 1
+        parts = np.array_split(columns, count)
+        return np.hstack([self._cuts(rows, part, criterion) for part in parts if len(part)])
+
+    def _cuts(self, rows: np.ndarray, columns: np.ndarray, criterion: Criterion) -> np.ndarray:
+        """[3, columns]: each one's greatest gain, and the readings on the two sides of that cut."""
+        values = self._columns[np.ix_(columns, rows)]
+        order = np.argsort(values, axis=1)  # which puts missing readings last
+        values = np.take_along_axis(values, order, axis=1)
+        # `take` keeps each class's numbers together in memory, which makes the sums over them fast.
+        weighted = (self._masses[rows] * self._worst_losses).T.take(order, axis=1)
+        weighted *= ~np.isnan(values)
+        below = weighted.cumsum(axis=2)  # [classes, columns, rows]: the mass up to each reading
+        ranges = np.array([self._subjects.features[u].edge_range for u in self._tests[columns]])
+        lows = values[:, :-1]
+        highs = values[:, 1:]
+        valid = (lows < highs) & (lows >= ranges[:, :1]) & (highs <= ranges[:, 1:])
+        which, cut = np.nonzero(valid & np.isfinite(lows) & np.isfinite(highs))
+        whole = below[:, :, -1]
+        flat_cuts = np.ravel_multi_index((which, cut), values.shape)
+        under = below.reshape(len(below), -1).take(flat_cuts, axis=1)  # below[:, which, cut]
+        over = whole.take(which, axis=1) - under
+        remaining = _impurity(under, criterion) + _impurity(over, criterion)
+        gains = np.zeros(lows.shape)
+        gains[which, cut] = _impurity(whole, criterion)[which] - remaining
+        best = (np.arange(len(columns)), gains.argmax(axis=1))
+        return np.array([gains[best], lows[best], highs[best]])
+
+
+def _categories(feature: Feature) -> list[int | None]:
+    """Those that a split may single out; or None, for a split of numbers."""
+    if feature.names is None:
+        return [None]
+    counts = np.bincount(feature.values[~np.isnan(feature.values)].astype(int))
+    most = 1 if len(counts) == 2 else _MOST_CATEGORIES
+    return np.argsort(-counts, kind="stable")[:most].tolist()
+
+
+def _impurity(masses: np.ndarray, criterion: Criterion) -> np.ndarray:
+    """Of `masses` [K, n]. At even odds both kinds equal the loss of deciding now."""
+    total = masses.sum(axis=0)
+    shares = (masses / np.maximum(total, 1e-300)).clip(1e-300, 1)
+    if criterion.entropy:
+        return -total * (shares * np.log2(shares)).sum(axis=0) / 2
+    return total * (1 - (shares**2).sum(axis=0))
+
+
+def _round_between(low: float, high: float) -> float:
+    """The midpoint, with as few digits as keep it near."""
+    middle = (low + high) / 2
+    for digits in range(1, 17):
+        edge = float(f"{middle:.{digits}g}")
+        if abs(edge - middle) <= (high - low) / 4 and edge > low:
+            return edge
+    return high
+
+
+def play(tree: Tree, subjects: Subjects, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A grown tree's decision for each subject, and what that cost."""
+    decisions = np.zeros(len(subjects.classes), np.int64)
+    spent = np.zeros(len(decisions))
+    waiting = [_Place(tree, np.arange(len(decisions)), frozenset())]
+    while waiting:
+        node, rows, done = waiting.pop()
+        if node.test is None or node.split is None:
+            decisions[rows] = node.decision
+            continue
+        readings = subjects.features[node.test].values[rows]
+        spent[rows] += 0 if node.test in done else costs[node.test] * ~np.isnan(readings)
+        second = node.split.goes_second(readings)
+        for side, child in enumerate(node.children):
+            waiting.append(_Place(child, rows[second == side], done | {node.test}))
+    return decisions, spent

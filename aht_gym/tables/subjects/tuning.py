@@ -1,0 +1,137 @@
+"""Tune a rule on out-of-fold subjects, and count it on others.
+
+A rule that is counted on the rows that tuned it looks too good. So each fold is decided by the rule
+that the other folds choose, and the rule that is kept is the one that all of them choose.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aht_gym.core.beliefs import SAME_CONFIDENCE, lowest_thresholds
+from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem
+from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.replayed_subjects import SubjectRows
+from aht_gym.simulation.results.estimator import count_interval
+from aht_gym.simulation.scores.counting import count_decisions, subject_weights
+from aht_gym.tables.subjects.trials import Trial
+
+# The rule is tuned to end its interval at the goal, so fresh counts scatter about that.
+_LEEWAY = 1.25
+_CLEARLY = 2.0  # standard errors
+
+
+class Tuned(NamedTuple):
+    """The chosen trial and setting, or a fixed horizon's thresholds; and the counts."""
+
+    trial: int
+    setting: int
+    thresholds: list[float] | None
+    counted: dict[str, Any]
+
+
+def tune(
+    problem: BaseProblem,
+    trials: Sequence[Trial],
+    subjects: SubjectRows,
+    folds: np.ndarray,
+    default: int | None = None,
+) -> Tuned:
+    """A `default` setting of the first trial stands, unless another is clearly better."""
+    decisions = np.zeros(len(folds), np.int64)
+    spent = np.zeros(len(folds))
+    choose = partial(_choose_stop, default=default) if problem.stops else _choose_thresholds
+    for fold in np.unique(folds):
+        held = folds == fold
+        others = subjects._replace(weights=subjects.weights * (folds != fold))
+        k, setting, thresholds = choose(problem, trials, others)
+        if thresholds is None:
+            own = trials[k].decisions[setting]
+        else:
+            own = _decide(problem, trials[k], thresholds)
+        decisions[held] = own[held]
+        spent[held] = trials[k].spent[setting, held]
+    counted = count_decisions(problem, subjects, decisions, spent)
+    counted["goal_supported"] = _supported(problem, counted)
+    trial, setting, thresholds = choose(problem, trials, subjects)
+    return Tuned(trial, setting, thresholds, counted)
+
+
+def _choose_stop(
+    problem: BaseProblem, trials: Sequence[Trial], subjects: SubjectRows, default: int | None
+) -> tuple[int, int, list[float] | None]:
+    """The least counted risk; or the least cost whose error is confidently under `max_error`."""
+    assert isinstance(problem, SequentialProblem)
+    weights = subject_weights(problem, subjects)
+    options = []
+    effective_size = 1 / (weights**2 / np.maximum(subjects.weights, 1e-300)).sum()
+    for k, trial in enumerate(trials):
+        for setting, cost in enumerate(trial.spent @ weights):
+            loss = problem.losses[subjects.classes, trial.decisions[setting]] @ weights
+            if problem.max_error:
+                high = count_interval(min(loss, 1.0) * effective_size, effective_size)[1]
+                options.append(((max(high, problem.max_error), cost), k, setting))
+            else:
+                options.append(((loss + cost * (problem.budget is None), cost), k, setting))
+    _, k, setting = min(options)
+    if default is not None:
+        usual = _risks(problem, trials[0], default, subjects)
+        savings = usual - _risks(problem, trials[k], setting, subjects)
+        mean = savings @ weights
+        standard_error = math.sqrt((savings - mean) ** 2 @ weights / effective_size)
+        if mean < _CLEARLY * standard_error:
+            return 0, default, None
+    return k, setting, None
+
+
+def _risks(
+    problem: SequentialProblem, trial: Trial, setting: int, subjects: SubjectRows
+) -> np.ndarray:
+    """[n]: what each subject's decision lost, and its tests cost."""
+    losses = problem.losses[subjects.classes, trial.decisions[setting]]
+    return losses if problem.budget else losses + trial.spent[setting]
+
+
+def _choose_thresholds(
+    problem: BaseProblem, trials: Sequence[Trial], subjects: SubjectRows
+) -> tuple[int, int, list[float] | None]:
+    """Each class's ε-quantile, as in class-conditional conformal prediction, for the best trial."""
+    assert isinstance(problem, Problem)
+    weights = subject_weights(problem, subjects)
+    losses = np.nan_to_num(problem.linear_objective().losses, posinf=0.0)
+    options = []
+    for k, trial in enumerate(trials):
+        thresholds = []
+        for i in problem.declarable:
+            own = np.flatnonzero((subjects.classes == i) & (subjects.weights > 0))
+            own = own[np.argsort(trial.gains[i, own])]
+            ranks = subjects.weights[own].cumsum()
+            place = np.searchsorted(ranks, math.floor(problem.epsilon * (ranks[-1] + 1)))
+            thresholds.append(float(max(trial.gains[i, own[place]], lowest_thresholds(problem)[i])))
+        loss = losses[subjects.classes, _decide(problem, trial, thresholds)] @ weights
+        options.append((loss, k, thresholds))
+    _, k, thresholds = min(options)
+    return k, 0, thresholds
+
+
+def _decide(problem: BaseProblem, trial: Trial, thresholds: Sequence[float]) -> np.ndarray:
+    declarable = np.array(problem.declarable)
+    passed = trial.gains[declarable] >= np.array(thresholds)[:, None] - SAME_CONFIDENCE
+    return np.where(passed.any(axis=0), declarable[passed.argmax(axis=0)], INCONCLUSIVE)
+
+
+def _supported(problem: BaseProblem, counted: Mapping[str, Any]) -> bool:
+    """Whether the counts bear out the problem's constraint, if it has one."""
+    if isinstance(problem, SequentialProblem):
+        goal = problem.max_error or math.inf
+        return counted["error"] <= goal and counted["error_interval"][1] <= goal * _LEEWAY
+    assert isinstance(problem, Problem)
+    parts = (counted["by_class"][problem.model.labels[i]] for i in problem.declarable)
+    return all(
+        problem.epsilon * (x["rows"] + 1) >= 1 and x["psi_interval"][1] >= 1 - problem.epsilon
+        for x in parts
+    )
