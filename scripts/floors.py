@@ -35,24 +35,24 @@ DEEP = (
 OPTIMAL = "optimal"
 
 
-def prove(name: str, way: int | str) -> dict | None:
+def prove(name: str, method: int | str) -> dict | None:
     """The bounds at an effort, or the floor that the optimal agent's plan proves, if it has one."""
     problem = load_problem(name)
     kind = kind_of(problem)
-    if way != OPTIMAL:
-        return asdict(kind.bounds(problem, float(way)))
+    if method != OPTIMAL:
+        return asdict(kind.bounds(problem, float(method)))
     try:
         return kind.baselines[OPTIMAL](problem).proven_floor
     except InputError:
         return None
 
 
-def proof(name: str, way: int | str) -> dict | None:
-    path = PROOFS / f"{name}_{way}.json"
+def proof(name: str, method: int | str) -> dict | None:
+    path = PROOFS / f"{name}_{method}.json"
     if not path.exists():
         began = time.process_time()
-        write_atomically(path, json.dumps(prove(name, way)).encode())
-        print(f"{name}, {way}: {time.process_time() - began:.0f} s", flush=True)
+        write_atomically(path, json.dumps(prove(name, method)).encode())
+        print(f"{name}, {method}: {time.process_time() - began:.0f} s", flush=True)
     return json.loads(path.read_bytes())
 
 

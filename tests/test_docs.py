@@ -8,6 +8,7 @@ import gymnasium
 import pytest
 
 import aht_gym
+from aht_gym.catalog.entries import EVERY_ENTRY
 from support import ROOT, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,7 +21,7 @@ SHORTENED = {"train": " --steps 20000", "reproduce": " --horizons 10 --episodes 
 def no_registrations_remain(monkeypatch):
     monkeypatch.setattr("aht_gym.registration._AGENTS", {})
     yield
-    aht_gym.catalog.EVERY_ENTRY.pop("my-plant", None)
+    EVERY_ENTRY.pop("my-plant", None)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.bench import published_anchors
 from support import ROOT, run_python
 
@@ -14,7 +14,7 @@ README = " ".join((ROOT / "README.md").read_text("utf-8").replace("−", "-").sp
 with (ROOT / "docs" / "leaderboard.csv").open(encoding="utf-8-sig") as file:
     RUNS = list(csv.DictReader(file))
 ROWS = [row for row in RUNS if row["feasible"].lower() == "true"]
-SUITE = protocol.problems_of(None)
+SUITE = bench_rules.problems_of(None)
 
 
 def ranked(problem, agents=None):
@@ -29,7 +29,7 @@ def contest(problem):
     """The best baseline, the learner's median seed, and the floor."""
     seeds = ranked(problem, ["auto"])
     floor = next(float(row["floor_db"]) for row in ROWS if row["problem"] == problem)
-    return ranked(problem, protocol.REFERENCE_BASELINES)[0], seeds[len(seeds) // 2], floor
+    return ranked(problem, bench_rules.REFERENCE_BASELINES)[0], seeds[len(seeds) // 2], floor
 
 
 def test_no_result_is_under_its_floor_by_more_than_its_interval():
@@ -93,4 +93,6 @@ def test_the_page_is_what_its_script_writes_from_the_rows():
 def test_every_learner_has_three_seeds():
     seeds = Counter((row["problem"], row["agent"]) for row in RUNS if row["steps_done"])
     assert set(seeds.values()) == {3}
-    assert {(name, "auto") for names in protocol.suites().values() for name in names} <= set(seeds)
+    assert {(name, "auto") for names in bench_rules.suites().values() for name in names} <= set(
+        seeds
+    )

@@ -8,7 +8,7 @@ from aht_gym import InputError, LiveTest, Model, Problem
 
 @pytest.mark.parametrize("target", [0, None])
 def test_a_live_test_follows_the_env(target):
-    env = gym.make("AHT-FourSensor-v2", horizon=40, target=target)
+    env = gym.make("AHT-FourSensor-v2", horizon=40, target=target, threshold="calibrated")
     problem, decisions = env.unwrapped.problem, set()
     agent = aht_agents.make("das", problem)
     assert LiveTest(problem, agent).threshold == env.unwrapped.threshold

@@ -13,7 +13,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.problems.base import BaseProblem, check_problem
 from aht_gym.core.streams import check_seed
-from aht_gym.evaluation.entrant import Entrant
+from aht_gym.evaluation.agent_spec import AgentSpec
 from aht_gym.files.text import read_bytes
 from aht_gym.registration import registered_agents
 from aht_gym.scorecards.sequential.baselines import wald
@@ -115,4 +115,4 @@ def _from_archive(path: Path, problem: BaseProblem, allow_pickle: bool) -> Agent
         )
     from aht_agents.learning.archives import load_archive
 
-    return OutsideAgent(str(path), Entrant(load_archive(path)), problem, f"archive {content}")
+    return OutsideAgent(str(path), AgentSpec(load_archive(path)), problem, f"archive {content}")

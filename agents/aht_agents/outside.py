@@ -19,9 +19,9 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.plugins import search_working_folder
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.entrant import Entrant, entrant_of
-from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import setting_of
+from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
+from aht_gym.evaluation.env_config import config_of
+from aht_gym.evaluation.playing import prepare_policy
 from aht_gym.registration import registered_agents
 from aht_gym.simulation.request import Request
 
@@ -40,30 +40,30 @@ class OutsideAgent(Agent):
     def __init__(
         self,
         name: str,
-        entrant: Entrant,
+        agent_spec: AgentSpec,
         problem: BaseProblem,
         content: str,
         seed: int | None = None,
         decision: str | None = None,
     ) -> None:
         self.name = name
-        self.entrant = entrant
+        self.agent_spec = agent_spec
         self.problem = problem
         self.details = {}
-        self.wrapped = entrant.agent
+        self.wrapped = agent_spec.agent
         self._content = content
-        if isinstance(entrant.agent, Policy):  # its stop is tuned just once
+        if isinstance(agent_spec.agent, Policy):  # its stop is tuned just once
             super().__init__(name, self.policy, seed, decision, self.policy.details)
-            self.entrant = Entrant(self.policy)
+            self.agent_spec = AgentSpec(self.policy)
 
     @cached_property
     def policy(self) -> Policy:  # type: ignore[override]
-        setting = setting_of(self.problem, self.entrant.env)
-        if setting.wrapped:
+        config = config_of(self.problem, self.agent_spec.env)
+        if config.wrapped:
             raise InputError(
                 f"{self.name} needs its env's wrappers, so it can be scored but not played here."
             )
-        return contestant(setting, self.entrant, Request()).policy
+        return prepare_policy(config, self.agent_spec, Request()).policy
 
     @property
     def identity(self) -> str:
@@ -122,7 +122,7 @@ def from_factory(
         made = factory(problem, **{k: x for k, x in offered.items() if open_ended or k in takes})
     agent = OutsideAgent(
         name=reference,
-        entrant=entrant_of(made),
+        agent_spec=agent_spec_of(made),
         problem=problem,
         content=content,
         seed=offered.get("seed"),

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from aht_agents.validation import validate
-from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.scorecards.floors import floors_of
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
@@ -28,25 +28,25 @@ class References(NamedTuple):
     others: dict[str, float]
 
 
-def score_of(setting: Setting, agent: object, method: str = "model") -> Result | SequentialResult:
+def score_of(config: EnvConfig, agent: object, method: str = "model") -> Result | SequentialResult:
     """On the validation episodes, with the env's stop and its true model."""
-    return validate(setting.unwrapped, entrant_of(agent), method=method)
+    return validate(config.unwrapped, agent_spec_of(agent), method=method)
 
 
-def references_of(setting: Setting, method: str = "model") -> References:
+def references_of(config: EnvConfig, method: str = "model") -> References:
     """On subjects, and unless the `method` is "model", the baseline is the one that was counted."""
-    problem = setting.problem
+    problem = config.problem
     kind = kind_of(problem)
-    if needs_counts(problem, setting.asked(Request(method))):
+    if needs_counts(problem, config.with_true_model(Request(method))):
         name = counted_agent(problem)
-        counted = score_of(setting, counted_policy(problem, name), method)
+        counted = score_of(config, counted_policy(problem, name), method)
         return References(name, getattr(counted, kind.report.figure), None, {})
     results = {
-        name: score_of(setting, kind.baselines[name](problem)) for name in kind.greedy_baselines
+        name: score_of(config, kind.baselines[name](problem)) for name in kind.greedy_baselines
     }
     best = min(results, key=lambda name: results[name].rank)
     floor = None
-    if setting.true_tables is None:
+    if config.true_tables is None:
         floors = asdict(floors_of(problem))
         floor = kind.report.usable_floor(floors)
         for warning in kind.report.impossibility(problem, floors):

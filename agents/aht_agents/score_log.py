@@ -10,8 +10,8 @@ from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
-from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.evaluation.setting import setting_of
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import config_of
 from aht_gym.scorecards.table import kind_of
 
 
@@ -51,8 +51,8 @@ class ScoreLog:
         method: str = "auto",
     ) -> None:
         self.method = one_of("method", method, ("auto", "model"))
-        self.setting = setting_of(env)
-        self.problem: BaseProblem = self.setting.problem
+        self.config = config_of(env)
+        self.problem: BaseProblem = self.config.problem
         self.name = name
         self.history: list[Row] = []
         self.best = 0
@@ -76,8 +76,8 @@ class ScoreLog:
         if self._lost_wrappers:
             raise InputError("This log was pickled without its env's wrappers. Start a new one.")
         report = kind_of(self.problem).report
-        entrant = entrant_of(agent, self._observation, self._deterministic)
-        result = validate(self.setting, entrant, self._episodes, self.method)
+        agent_spec = agent_spec_of(agent, self._observation, self._deterministic)
+        result = validate(self.config, agent_spec, self._episodes, self.method)
         row = {"steps": steps, **report.validation(result), "deterministic": result.deterministic}
         if not row.get("resolved", True):
             warnings.warn(
@@ -99,7 +99,7 @@ class ScoreLog:
     @cached_property
     def references(self) -> References:
         """The best greedy `baseline`, its `baseline_score`, and the `floor`."""
-        return references_of(self.setting, self.method)
+        return references_of(self.config, self.method)
 
     def __str__(self) -> str:
         """The latest score, beside the best greedy baseline's."""
@@ -112,6 +112,6 @@ class ScoreLog:
         return f"{row['steps']:>11,} steps: {own}; {name} {theirs}"
 
     def __getstate__(self) -> dict[str, object]:
-        lost = self._lost_wrappers or bool(self.setting.wrapped or self.setting.normaliser)
-        bare = self.setting._replace(wrapped=None, normaliser=None)
-        return vars(self) | {"setting": bare, "_lost_wrappers": lost}
+        lost = self._lost_wrappers or bool(self.config.wrapped or self.config.normaliser)
+        bare = self.config._replace(wrapped=None, normaliser=None)
+        return vars(self) | {"config": bare, "_lost_wrappers": lost}

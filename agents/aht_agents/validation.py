@@ -7,9 +7,9 @@ from dataclasses import replace
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.entrant import Entrant
+from aht_gym.evaluation.agent_spec import AgentSpec
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.evaluation.evaluate import score_agent
-from aht_gym.evaluation.setting import Setting
 from aht_gym.scorecards.checking import episode_length
 from aht_gym.scorecards.report import Report
 from aht_gym.simulation.request import Request
@@ -37,19 +37,19 @@ def episode_microseconds(problem: BaseProblem) -> float:
 
 
 def validate(
-    setting: Setting, entrant: Entrant, episodes: int | None = None, method: str = "model"
+    config: EnvConfig, agent_spec: AgentSpec, episodes: int | None = None, method: str = "model"
 ) -> Result | SequentialResult:
     """A policy that is still learning gives cause for many warnings, so there are none.
 
     Args:
         method: As in `evaluate`: "auto" or "model". They differ only on a model of subjects.
     """
-    episodes = episodes or validation_episodes(setting.problem)
+    episodes = episodes or validation_episodes(config.problem)
     request = Request(method, episodes, purpose=Purpose.VALIDATION)
-    if not needs_counts(setting.problem, setting.asked(request)):
+    if not needs_counts(config.problem, config.with_true_model(request)):
         request = replace(request, method="sampled")
     with warnings.catch_warnings(action="ignore"):
-        return score_agent(setting, entrant, request)
+        return score_agent(config, agent_spec, request)
 
 
 def replaces(report: Report, new: Row, kept: Row) -> bool:

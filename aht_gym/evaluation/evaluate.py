@@ -17,10 +17,10 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.envs.text.env import TextEnv
 from aht_gym.evaluation.adapters.actors import AnyAgent
 from aht_gym.evaluation.adapters.policies import own_policy
+from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
 from aht_gym.evaluation.conversations import TextResult, score_conversations
-from aht_gym.evaluation.entrant import Entrant, entrant_of
-from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import Setting, setting_of
+from aht_gym.evaluation.env_config import EnvConfig, config_of
+from aht_gym.evaluation.playing import prepare_policy
 from aht_gym.evaluation.through_env import EnvScorer
 from aht_gym.files.true_models import TrueModel, true_tables
 from aht_gym.scorecards.table import kind_of
@@ -154,14 +154,14 @@ def evaluate(
         return score_conversations(problem, agent, request, transcripts, progress)
     if transcripts is not None:
         raise InputError("Only the text env has transcripts.")
-    entrant = entrant_of(agent, observation, deterministic)
-    setting = setting_of(problem, entrant.env)
-    tables = true_tables(setting.problem.model, true_model)
+    agent_spec = agent_spec_of(agent, observation, deterministic)
+    config = config_of(problem, agent_spec.env)
+    tables = true_tables(config.problem.model, true_model)
     request = replace(request, true_tables=tables, progress=progress)
     with shown_on_a_terminal("scoring" if precision and not progress else ""):
-        result = score_agent(setting, entrant, request)
+        result = score_agent(config, agent_spec, request)
     if result.error_db == math.inf:
-        _warn_if_no_policy_is_feasible(setting.problem)
+        _warn_if_no_policy_is_feasible(config.problem)
     return result
 
 
@@ -173,42 +173,44 @@ def _warn_if_no_policy_is_feasible(problem: BaseProblem) -> None:
         warnings.warn(warning, stacklevel=3)
 
 
-def score_agent(where: object, entrant: Entrant, request: Request) -> Result | SequentialResult:
-    """The road of every agent. `where` is an env, a problem or a `Setting`."""
+def score_agent(
+    where: object, agent_spec: AgentSpec, request: Request
+) -> Result | SequentialResult:
+    """The road of every agent. `where` is an env, a problem or a `EnvConfig`."""
     # 1. Find the problem and the options.
-    setting = setting_of(where, entrant.env)
-    problem = setting.problem
+    config = config_of(where, agent_spec.env)
+    problem = config.problem
     kind = kind_of(problem)
-    request = setting.asked(request)
+    request = config.with_true_model(request)
     kind.check_request(problem, request)
-    if request.stop_at and (setting.wrapped or not problem.stops):
+    if request.stop_at and (config.wrapped or not problem.stops):
         raise InputError(
             "stop_at needs a sequential problem, such as load_problem(..., max_error=0.01), and no "
             "wrappers. Or give the problem itself to `compare`, or give the env a threshold=."
         )
     if needs_counts(problem, request):
-        return counted_result(problem, None if request.stop_at else _counts_of(setting, entrant))
+        return counted_result(problem, None if request.stop_at else _counts_of(config, agent_spec))
 
     # 2. Check the agent, and make it something that plays. 3. Score it.
     with global_seed(request.seed):
-        if setting.wrapped:
-            scorer = EnvScorer(setting, entrant, request)
+        if config.wrapped:
+            scorer = EnvScorer(config, agent_spec, request)
             observation, deterministic = None, scorer.deterministic
             result = scorer.score()
         else:
-            policy, observation, deterministic = contestant(setting, entrant, request)
+            policy, observation, deterministic = prepare_policy(config, agent_spec, request)
             result = kind.score(problem, policy, request)
 
     # 4. Return the result, with how it was got.
-    row = {"agent": getattr(entrant.agent, "name", None) or "The policy", **result.to_dict()}
+    row = {"agent": getattr(agent_spec.agent, "name", None) or "The policy", **result.to_dict()}
     for warning in kind.report.warnings(problem, row):
         warnings.warn(warning, stacklevel=3)
     return replace(result, observation=observation, deterministic=deterministic)
 
 
-def _counts_of(setting: Setting, entrant: Entrant) -> Counts | None:
+def _counts_of(config: EnvConfig, agent_spec: AgentSpec) -> Counts | None:
     """They hold for the very test that was cross-validated, with its own stop."""
-    policy = own_policy(setting.problem, entrant.agent)
-    if policy is None or policy.problem != setting.problem or setting.env_stops or setting.wrapped:
+    policy = own_policy(config.problem, agent_spec.agent)
+    if policy is None or policy.problem != config.problem or config.env_stops or config.wrapped:
         return None
     return policy.counted

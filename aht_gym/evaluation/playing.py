@@ -16,8 +16,8 @@ from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import Checked, Observing, own_policy
 from aht_gym.evaluation.adapters.probing import probe
 from aht_gym.evaluation.adapters.torch_modules import ModuleActor
-from aht_gym.evaluation.entrant import Entrant, entrant_of
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.observations.observers import OBSERVATIONS, observation_space
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
@@ -33,7 +33,7 @@ _EXACT_SHARE = 4  # of their steps, as the states that `auto` may try before it 
 _FEWEST_EXACT = 32_768
 
 
-class Contestant(NamedTuple):
+class PreparedPolicy(NamedTuple):
     """A policy that can play whole episodes, and how it came from the agent."""
 
     policy: Policy
@@ -43,31 +43,31 @@ class Contestant(NamedTuple):
 
 def playable(problem: BaseProblem, agent: object) -> Policy:
     """Anyone's agent, as `evaluate` would score it on the bare problem."""
-    return contestant(Setting(problem), entrant_of(agent), Request()).policy
+    return prepare_policy(EnvConfig(problem), agent_spec_of(agent), Request()).policy
 
 
-def contestant(setting: Setting, entrant: Entrant, request: Request) -> Contestant:
-    policy = own_policy(setting.problem, entrant.agent)
+def prepare_policy(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> PreparedPolicy:
+    policy = own_policy(config.problem, agent_spec.agent)
     if policy is None:
-        return _from_actor(setting, entrant, request)
+        return _from_actor(config, agent_spec, request)
     if not policy.built_in and not isinstance(policy, Stopping | Observing | Checked):
         policy = Checked(policy)
         _probe(policy, request, may_only_select=False)
-    return Contestant(_completed(setting, policy, request, None))
+    return PreparedPolicy(_completed(config, policy, request, None))
 
 
-def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contestant:
-    problem = setting.problem
-    agent = entrant.agent
+def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> PreparedPolicy:
+    problem = config.problem
+    agent = agent_spec.agent
     experiments = problem.model.shape[1]
     actor = actor_of(agent, experiments)
-    observation = _observation(setting, entrant, actor)
-    actions = _actions(setting, actor, observation)
-    normaliser = setting.normaliser or reading.normaliser_of(agent)
+    observation = _observation(config, agent_spec, actor)
+    actions = _actions(config, actor, observation)
+    normaliser = config.normaliser or reading.normaliser_of(agent)
     if normaliser:
         reading.check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
-    vouched = entrant.observation is not None
-    reading.check_trained_on(problem, agent, observation, normaliser is not None, vouched)
+    named_by_user = agent_spec.observation is not None
+    reading.check_trained_on(problem, agent, observation, normaliser is not None, named_by_user)
     width = actor.actions
     if isinstance(actor, ModuleActor):
         actor.actions = actions
@@ -85,16 +85,16 @@ def _from_actor(setting: Setting, entrant: Entrant, request: Request) -> Contest
         if asked.method == "auto" and total:
             policy.rows_left = max(total * problem.horizon // _EXACT_SHARE, _FEWEST_EXACT)
         tuning_episodes = total and max(total // _TUNING_SHARE, _FEWEST_TUNING)
-        return _completed(setting, policy, request, tuning_episodes)
+        return _completed(config, policy, request, tuning_episodes)
 
     def rank(deterministic: bool, asked: Request) -> tuple[float, float]:
         return kind_of(problem).score(problem, playing(deterministic, asked), asked).rank
 
-    way = better_way(problem, actor, entrant.deterministic, request, rank)
-    return Contestant(playing(way is not False, request), observation, way)
+    deterministic = choose_deterministic(problem, actor, agent_spec.deterministic, request, rank)
+    return PreparedPolicy(playing(deterministic is not False, request), observation, deterministic)
 
 
-def better_way(
+def choose_deterministic(
     problem: BaseProblem,
     actor: Actor,
     given: bool | None,
@@ -119,33 +119,33 @@ def better_way(
         return rank(True, small) <= rank(False, small)
 
 
-def _observation(setting: Setting, entrant: Entrant, actor: Actor) -> str:
-    stated = entrant.observation
-    if setting.options:
-        check_observation(setting, stated)
-        return setting.options.observation
-    own = getattr(entrant.agent, "observation", None)
+def _observation(config: EnvConfig, agent_spec: AgentSpec, actor: Actor) -> str:
+    stated = agent_spec.observation
+    if config.options:
+        check_observation(config, stated)
+        return config.options.observation
+    own = getattr(agent_spec.agent, "observation", None)
     stated = stated or (own if isinstance(own, str) else None)
     if stated is None:
-        return reading.observation_of(setting.problem, entrant.agent, actor)
+        return reading.observation_of(config.problem, agent_spec.agent, actor)
     return one_of("observation", stated, OBSERVATIONS)
 
 
-def check_observation(setting: Setting, stated: str | None) -> None:
-    assert setting.options
-    if stated not in (None, setting.options.observation):
+def check_observation(config: EnvConfig, stated: str | None) -> None:
+    assert config.options
+    if stated not in (None, config.options.observation):
         raise InputError(
-            f"This env shows {setting.options.observation!r}, not {stated!r}. Make it with "
+            f"This env shows {config.options.observation!r}, not {stated!r}. Make it with "
             f"observation={stated!r}, or leave that argument out."
         )
 
 
-def _actions(setting: Setting, actor: Actor, observation: str) -> int:
+def _actions(config: EnvConfig, actor: Actor, observation: str) -> int:
     """How many the agent is offered."""
-    problem = setting.problem
+    problem = config.problem
     experiments = problem.model.shape[1]
-    if setting.options:
-        actions = action_count(problem, setting.options.decision == "agent")
+    if config.options:
+        actions = action_count(problem, config.options.decision == "agent")
         reading.check_spaces(actor, observation_space(problem, observation), actions)
         return actions
     stated = actor.actions
@@ -194,13 +194,13 @@ def _probe(policy: Observing | Checked, request: Request, may_only_select: bool)
 
 
 def _completed(
-    setting: Setting, policy: Policy, request: Request, tuning_episodes: int | None
+    config: EnvConfig, policy: Policy, request: Request, tuning_episodes: int | None
 ) -> Policy:
     """With the stop that is asked for, or the env's. Or else its own, or one that is tuned."""
-    problem = setting.problem
+    problem = config.problem
     if isinstance(problem, SequentialProblem) and request.stop_at:
         return AtPosterior(problem, policy.selector, request.stop_at)
-    cutoffs = setting.options.stop_cutoffs() if setting.options else None
+    cutoffs = config.options.stop_cutoffs() if config.options else None
     if isinstance(problem, SequentialProblem) and cutoffs is not None:
         return EnvRule(problem, policy.selector, cutoffs)
     return kind_of(problem).completed(problem, policy, episodes=tuning_episodes)

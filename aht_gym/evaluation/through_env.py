@@ -17,9 +17,9 @@ from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import own_policy
 from aht_gym.evaluation.adapters.reading import check_fed_as_trained, check_spaces
-from aht_gym.evaluation.entrant import Entrant
-from aht_gym.evaluation.playing import better_way, check_observation
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.agent_spec import AgentSpec
+from aht_gym.evaluation.env_config import EnvConfig
+from aht_gym.evaluation.playing import check_observation, choose_deterministic
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result
@@ -41,9 +41,9 @@ class EnvScorer:
 
     tilted = False
 
-    def __init__(self, setting: Setting, entrant: Entrant, request: Request) -> None:
-        driver = setting.wrapped
-        assert driver and setting.options
+    def __init__(self, config: EnvConfig, agent_spec: AgentSpec, request: Request) -> None:
+        driver = config.wrapped
+        assert driver and config.options
         if request.true_tables is not None:
             raise InputError(
                 "A score under a true_model needs episodes of its own, which cannot pass through "
@@ -55,16 +55,16 @@ class EnvScorer:
                 "An env with wrappers is scored by sampling. For method='exact', pass the env "
                 "without them, and a function that applies them for the agent."
             )
-        check_observation(setting, entrant.observation)
+        check_observation(config, agent_spec.observation)
         driver.check_playable()
-        self.problem = setting.problem
-        self.declares = setting.options.decision == "agent"
+        self.problem = config.problem
+        self.declares = config.options.decision == "agent"
         self._driver = driver
         self._actions = int(driver.action_space.n)
-        self._only_target = getattr(setting.options, "truth", None) == "target"
-        self._agent = entrant.agent
+        self._only_target = getattr(config.options, "truth", None) == "target"
+        self._agent = agent_spec.agent
         if own_policy(self.problem, self._agent) and hasattr(self._agent, "for_env"):
-            self._agent = self._agent.for_env(request.seed, setting.options.decision)
+            self._agent = self._agent.for_env(request.seed, config.options.decision)
             self._actor = actor_of(self._agent, self.problem.model.shape[1])
             self._actor.has_two_ways = False
         else:
@@ -74,8 +74,8 @@ class EnvScorer:
             usual = kind_of(self.problem).check_request(self.problem, request)
             request = replace(request, episodes=min(usual, max(2_000, 100 * driver.count)))
         self.request = request
-        self.deterministic = better_way(
-            self.problem, self._actor, entrant.deterministic, request, self._rank
+        self.deterministic = choose_deterministic(
+            self.problem, self._actor, agent_spec.deterministic, request, self._rank
         )
 
     def _rank(self, deterministic: bool, request: Request) -> tuple[float, float]:

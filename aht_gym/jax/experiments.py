@@ -27,9 +27,9 @@ def experiment_rows(
     """[U, F]. `legal` [U] marks the experiments that limits and the budget leave."""
     constants = params.constants
     classes = pooled(layout, log_belief)
-    front = leader(classes) if layout.target is None else jnp.int32(layout.target)
-    inside = jnp.asarray(layout.members)[front]
-    log_odds = confidences(classes)[front]
+    leading = leader(classes) if layout.target is None else jnp.int32(layout.target)
+    inside = jnp.asarray(layout.members)[leading]
+    log_odds = confidences(classes)[leading]
     outside = jnp.where(inside, -jnp.inf, log_belief)
     about_leader = _gains(
         params.likelihoods, jnp.where(inside, log_belief, -jnp.inf), outside, log_odds
@@ -47,7 +47,7 @@ def experiment_rows(
 
     steps = jnp.minimum(state.time, layout.horizon).astype(jnp.float32)
     left = jnp.maximum(layout.horizon - steps, 1)
-    k = front if layout.target is None else 0
+    k = leading if layout.target is None else 0
     lead = (log_odds - constants["origins"][k] - constants["paces"][k] * steps) * constants[
         "units"
     ][k]

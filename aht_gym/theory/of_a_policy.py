@@ -16,9 +16,9 @@ from aht_gym.bounds.fixed_horizon.converse import (
 from aht_gym.core.models.model import INFINITE
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.evaluation.adapters.actors import AnyAgent
-from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import Setting, setting_of
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig, config_of
+from aht_gym.evaluation.playing import prepare_policy
 from aht_gym.evaluation.through_env import EnvScorer
 from aht_gym.simulation.request import Request, check_episodes
 from aht_gym.simulation.results.estimator import Z_95
@@ -52,20 +52,20 @@ def confidence_rate(
     Returns:
         For each, the `value` in nats a step, and its 95% `interval`.
     """
-    entrant = entrant_of(agent, observation, deterministic)
-    setting = setting_of(problem, entrant.env)
-    problem = setting.problem
-    if not isinstance(problem, Problem) or setting.true_tables is not None:
+    agent_spec = agent_spec_of(agent, observation, deterministic)
+    config = config_of(problem, agent_spec.env)
+    problem = config.problem
+    if not isinstance(problem, Problem) or config.true_tables is not None:
         raise InputError("The confidence rate is for a fixed horizon, with no true_model.")
     request = Request(method, episodes, seed)
     with global_seed(seed):
-        if setting.wrapped:
-            scorer = EnvScorer(setting, entrant, request)
+        if config.wrapped:
+            scorer = EnvScorer(config, agent_spec, request)
             with scorer.running():
                 each = check_episodes(problem, scorer.request.episodes)
                 distributions = sampled_distributions(problem, scorer, each)
         else:
-            policy = contestant(setting, entrant, request).policy
+            policy = prepare_policy(config, agent_spec, request).policy
             distributions = final_distributions(problem, policy, request)
     rates = []
     for distribution in distributions:
@@ -119,6 +119,6 @@ def strong_converse(
         return beta @ (evidence[truth] - evidence) + cross_entropy
 
     request = Request(method, episodes, seed)
-    policy = contestant(Setting(problem), entrant_of(agent), request).policy
+    policy = prepare_policy(EnvConfig(problem), agent_spec_of(agent), request).policy
     distributions = final_distributions(problem, policy, request, statistic)
     return strong_bound(distributions[0], problem.epsilon)

@@ -18,7 +18,7 @@ import numpy as np
 import stable_baselines3
 import torch
 
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.bench import published_anchors
 from aht_gym import evaluate
 from aht_gym.catalog import entries, ids
@@ -51,7 +51,8 @@ def runs() -> Iterator[Run]:
     for algorithm in ALGORITHMS:
         for seed in DENSE_SEEDS:
             yield from (
-                Run(algorithm, dense_id(name), seed, STEPS) for name in protocol.problems_of("easy")
+                Run(algorithm, dense_id(name), seed, STEPS)
+                for name in bench_rules.problems_of("easy")
             )
     yield from (Run("PPO", PLAIN, seed, LONGER) for seed in PLAIN_SEEDS)
 
@@ -85,7 +86,7 @@ def report(folder: Path) -> None:
     random = np.random.default_rng(0)
     for algorithm in ALGORITHMS:
         scores = []  # [problems, seeds]: 0 at `uniform`, and 100 at the best baseline
-        for name in protocol.problems_of("easy"):
+        for name in bench_rules.problems_of("easy"):
             own = [Run(algorithm, dense_id(name), seed, STEPS) for seed in DENSE_SEEDS]
             errors = np.array([error_db(run, folder) for run in own])
             zero, hundred = anchors[name]["uniform_db"], anchors[name]["best_baseline_db"]

@@ -21,7 +21,7 @@ from scipy.special import expit
 
 from aht_agents import make, pretrained, train
 from aht_agents.stored.runs import SCRATCH, Run
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_gym import Model, Problem, catalog, evaluate, load_problem
 from aht_gym.catalog.binary import binary_likelihoods
 from timing import report
@@ -72,7 +72,7 @@ def unseen() -> None:
     for name, problem in unseen_problems().items():
         each = EPISODES // len(problem.declarable)
         results = {
-            x: evaluate(problem, make(x, problem), each) for x in protocol.REFERENCE_BASELINES
+            x: evaluate(problem, make(x, problem), each) for x in bench_rules.REFERENCE_BASELINES
         }
         best = min(results, key=lambda x: results[x].rank)
         agent = make("pretrained", problem)
@@ -105,7 +105,7 @@ def making_and_training(name: str) -> float:
 
 def making() -> None:
     with ProcessPoolExecutor() as pool:
-        ratios = list(pool.map(making_and_training, protocol.problems_of(None)))
+        ratios = list(pool.map(making_and_training, bench_rules.problems_of(None)))
     report("making `pretrained`, against `train`, over the 18 problems", ratios, "×", high=0.05)
 
 

@@ -14,7 +14,7 @@ import re
 import sys
 from pathlib import Path
 
-from aht_agents.studies import bench, protocol
+from aht_agents.studies import bench, bench_rules
 from aht_agents.studies.sweeps.cells import Cell
 from aht_agents.studies.sweeps.driver import Running, run_sweep
 from aht_agents.studies.sweeps.folder import claimed
@@ -79,7 +79,7 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
     if changed:
         sys.exit(f"These published rows do not reproduce, so --rerun their agents: {changed}")
     print(f"Kept {len(kept)} published rows, after {len(sample)} of them reproduced.")
-    order = [name for suite in protocol.suites().values() for name in suite]
+    order = [name for suite in bench_rules.suites().values() for name in suite]
     rows = [(fresh | kept)[place] for place in places]
     return sorted(rows, key=lambda row: order.index(row["problem"]))
 
@@ -88,10 +88,10 @@ def write_anchors(rows: list[Row], arguments: argparse.Namespace) -> None:
     """They belong to the protocol, so they move only where a baseline is measured anew."""
     anchors = bench.published_anchors()
     for name, fresh in bench.anchors_from(with_derived_fields(rows)).items():
-        if arguments.all or set(arguments.rerun) & set(protocol.baselines_of(name)):
+        if arguments.all or set(arguments.rerun) & set(bench_rules.baselines_of(name)):
             anchors[name] = fresh
         anchors[name]["floor_db"] = fresh["floor_db"]
-    document = {"format": bench.FORMAT, "protocol": protocol.VERSION, "anchors": anchors}
+    document = {"format": bench.FORMAT, "protocol": bench_rules.VERSION, "anchors": anchors}
     path = Path(bench.__file__).with_name(bench.ANCHORS)
     write_atomically(path, to_json(document, indent=1) + "\n")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from aht_agents import pretrained
 from aht_agents.stored.runs import SCRATCH
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.sweeps.cells import Cell
 from aht_gym import load_problem
 from aht_gym._utils.digests import source_digest
@@ -19,11 +19,11 @@ from aht_gym.bounds.sequential.budget_optimum import is_dense
 sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for the factories
 
 SEEDS = [0, 1, 2]
-SUITES = protocol.suites()
+SUITES = bench_rules.suites()
 FIXED = SUITES["fixed horizon"]
 SEQUENTIAL = SUITES["sequential"]
 SINGLE_USE = SUITES["single-use"]
-EASY = protocol.problems_of("easy")
+EASY = bench_rules.problems_of("easy")
 
 
 class Learner(NamedTuple):
@@ -63,10 +63,10 @@ def stamped(cells: list[Cell]) -> list[Cell]:
 def all_cells() -> list[Cell]:
     cells: list[Cell] = []
     for name in (*SINGLE_USE, *FIXED, *SEQUENTIAL):
-        cells += stamped(protocol.cells_of(name, protocol.baselines_of(name)))
-        cells += stamped(protocol.cells_of(name, optimal_if_in_reach(name)))
+        cells += stamped(bench_rules.cells_of(name, bench_rules.baselines_of(name)))
+        cells += stamped(bench_rules.cells_of(name, optimal_if_in_reach(name)))
     for learner in LEARNERS:
         for name in learner.problems:
             grid = {"seeds": SEEDS, "steps": learner.steps, "warm_start": SCRATCH}
-            cells += stamped(protocol.cells_of(name, [learner.agent], **grid))
+            cells += stamped(bench_rules.cells_of(name, [learner.agent], **grid))
     return cells

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.bench import level_of, summarise
 from aht_agents.studies.tracks import TRACKS
 from cells import (
@@ -100,7 +100,7 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 def contest(rows: list[Row], name: str) -> tuple[Row, Row, Row | None, Row]:
     """The best baseline, `train`'s median seed, `optimal`, and the best of those."""
     found = (
-        best(rows, name, *protocol.baselines_of(name)),
+        best(rows, name, *bench_rules.baselines_of(name)),
         median_seed(rows, name, TRAIN.agent),
         best(rows, name, "optimal"),
     )
@@ -140,7 +140,7 @@ def by_seed(rows: list[Row], name: str, agent: str) -> str:
 def single_use(rows: list[Row]) -> str:
     lines = []
     for name in SINGLE_USE:
-        greedy = best(rows, name, *set(protocol.baselines_of(name)) - {"uniform", "fixed-order"})
+        greedy = best(rows, name, *set(bench_rules.baselines_of(name)) - {"uniform", "fixed-order"})
         control = best(rows, name, "fixed-order")
         learned = by_seed(rows, name, TRAIN.agent)
         lines.append(
@@ -185,7 +185,7 @@ def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) ->
         whole = [
             (title, x)
             for title, x in reports.items()
-            if x["protocol"]["version"] == protocol.VERSION and x["protocol"]["whole_suite"]
+            if x["protocol"]["version"] == bench_rules.VERSION and x["protocol"]["whole_suite"]
         ]
         whole.sort(key=lambda x: (list(TRACKS).index(x[1]["protocol"]["track"]), -x[1]["mean"]))
         lines += [[suite, *score_line(*pair)] for pair in whole]
@@ -221,7 +221,7 @@ def score_line(title: str, report: Row) -> list[str]:
 def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> str:
     return PAGE.format(
         hours=sum(row["cpu_seconds"] for row in rows) / 3600,
-        version=protocol.VERSION,
+        version=bench_rules.VERSION,
         scores=scores(rows, anchors, entries),
         fixed=results(rows, FIXED, PRETRAINED),
         tracks=tracks(rows),

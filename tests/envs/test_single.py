@@ -38,7 +38,8 @@ def test_gymnasiums_checker_passes_without_a_warning(options):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_observation_is_the_posterior(seed):
     problem = small_problem(seed, horizon=30)
-    model, env = problem.model, gym.make("AHT-Custom-v2", model=problem, threshold=0.5)
+    model = problem.model
+    env = gym.make("AHT-Custom-v2", model=problem, threshold=0.5, reward="decision")
     env.action_space.seed(seed)
     observation, _ = env.reset(seed=seed)
     belief = model.prior
@@ -92,7 +93,7 @@ def test_the_truth_can_be_fixed_for_one_episode():
 
 
 def test_masks_and_masked_actions():
-    env, twin = (make(decision="agent", horizon=2) for _ in range(2))
+    env, twin = (make(decision="agent", reward="decision", horizon=2) for _ in range(2))
     env.reset(seed=0), twin.reset(seed=0)
     assert env.unwrapped.action_masks().tolist() == [True] * 4 + [False] * 4
     assert play(env, [4, 7]) == play(twin, [0, 0])
@@ -133,7 +134,7 @@ def test_nothing_overflows_with_sharp_sensors_and_a_long_horizon(observation, ta
     [
         ({"reward": "shapd"}, "Did you mean 'shaped'"),
         ({"horizn": 5}, "Did you mean 'horizon'"),
-        ({"truth": "target", "decision": "agent"}, "gamed"),
+        ({"truth": "target", "decision": "agent", "reward": "decision"}, "gamed"),
         ({"truth": "target", "target": None}, "needs a target"),
         ({"threshold": np.nan}, "finite number"),
         ({"threshold": 0.1, "target": None}, "both be declared"),
@@ -165,7 +166,7 @@ def test_the_threshold_options():
     def threshold(**options):
         return gym.make("AHT-TwoSensor-v2", horizon=500, **options).unwrapped.threshold
 
-    assert threshold() == pytest.approx(10.649513, abs=1e-6)
+    assert threshold(threshold="calibrated") == pytest.approx(10.649513, abs=1e-6)
     assert threshold(threshold="theory") == pytest.approx(-8.428, abs=1e-3)
     assert threshold(threshold=2) == 2
 

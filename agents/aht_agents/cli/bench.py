@@ -43,7 +43,7 @@ def bench(
 ) -> None:
     """Run an agent over the suite, and give it one score. Exits with 1 if any problem failed."""
     from aht_agents.studies.bench import run_bench
-    from aht_agents.studies.protocol import VERSION, problems_of
+    from aht_agents.studies.bench_rules import VERSION, problems_of
     from aht_agents.studies.sweeps.driver import Running
     from aht_agents.studies.tracks import TRACKS, track_of
     from aht_gym._utils.errors import InputError, one_of, whole_number

@@ -37,7 +37,7 @@ def flowchart(
 ) -> None:
     """Write a policy out as a protocol that a person can follow."""
     from aht_agents.studies.explaining.watching import has_memory, policy_of
-    from aht_agents.studies.lineups import lineup
+    from aht_agents.studies.inputs import read_inputs
     from aht_gym._utils.atomic import write_atomically
     from aht_gym._utils.errors import InputError, one_of, whole_number
     from aht_gym.files.writing import check_writable
@@ -59,8 +59,10 @@ def flowchart(
         )
     with progress_bar():
         name = agent or counted_agent(problem)
-        setting, (player,) = lineup(problem, [name], deterministic=True)  # a tree makes no draws
-        policy = policy_of(setting, player)
+        config, (player,) = read_inputs(
+            problem, [name], deterministic=True
+        )  # a tree makes no draws
+        policy = policy_of(config, player)
         if has_memory(policy):
             raise InputError(f"{name} has a memory, and a protocol acts on the readings alone.")
         root, notes, pruned, summary = chart_of(

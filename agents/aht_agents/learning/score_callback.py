@@ -17,8 +17,8 @@ from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data
+from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import Layers
-from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.files.writing import check_writable
 from aht_gym.scorecards.table import kind_of
 
@@ -31,7 +31,7 @@ def _statistics_beside(model: Path) -> Path:
 class ScoreCallback(BaseCallback):
     """Keeps a `ScoreLog` of the model, and the best model so far.
 
-    It scores in the training env's setting: its observation, its stop and its `true_model`. The
+    It scores in the training env's config: its observation, its stop and its `true_model`. The
     logger's keys are `score/error_db` or `score/risk`, `score/best_baseline` and `score/floor`;
     and `score/psi` in the symmetric problem, where an infeasible policy has no error.
 
@@ -110,12 +110,12 @@ class ScoreCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         if self.history:
-            self.log.setting = self._setting()
+            self.log.config = self._config()
             self._earlier_steps = max(self._scored_at - self.model.num_timesteps, 0)
             return
         name = type(self.model).__name__
         self.log = ScoreLog(
-            self._setting(),
+            self._config(),
             self._episodes,
             name,
             deterministic=self._deterministic,
@@ -123,16 +123,16 @@ class ScoreCallback(BaseCallback):
         )
         self._score()
 
-    def _setting(self) -> Setting:
+    def _config(self) -> EnvConfig:
         """The training env is never played, as that would cut its episodes short."""
-        setting = setting_of(self.training_env if self._env is None else self._env)
-        if setting.wrapped and setting.wrapped.overlap(Layers(self.training_env)):
+        config = config_of(self.training_env if self._env is None else self._env)
+        if config.wrapped and config.wrapped.overlap(Layers(self.training_env)):
             raise InputError(
-                f"A score must pass through {listing(setting.wrapped.noticed())}, so the env is "
+                f"A score must pass through {listing(config.wrapped.noticed())}, so the env is "
                 "played, and that must not be the one that is trained in. Build another in the "
                 "same way, and give the callback that as env=."
             )
-        return setting
+        return config
 
     def _on_rollout_start(self) -> None:
         if self._steps() // self._every > self._scored_at // self._every:

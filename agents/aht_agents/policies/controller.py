@@ -1,12 +1,12 @@
 """A policy that is the same for any order, and any number, of hypotheses and experiments.
 
-One hypothesis is in front: the target, or in P2 the likeliest. Each alternative gets a weight from
+The leader is the target, or in P2 the likeliest hypothesis. Each alternative gets a weight from
 its belief. Each experiment is scored by a blend of four measures of its likelihood rows:
 
-1. the weighted mean of the front's tilted divergence from each alternative;
-2. the front's tilted divergence from the alternatives' mixture;
+1. the weighted mean of the leader's tilted divergence from each alternative;
+2. the leader's tilted divergence from the alternatives' mixture;
 3. the weighted mean of each alternative's divergence from the mixture of all;
-4. the front's divergence from the mixture of all, for each unit of posterior error probability.
+4. the leader's divergence from the mixture of all, for each unit of posterior error probability.
 
 A linear controller reads the time left and the lead, and sets the blend, the tilt, how sharply the
 weights follow the belief, and how much posterior error probability the mixture of all holds.
@@ -92,7 +92,7 @@ class Controller(LearnedPolicy):
         biases = features @ arrays["traits"].reshape(FEATURES) + arrays["favours"].reshape(
             len(features)
         )
-        front = -1 if problem.target is None else problem.target
+        leader = -1 if problem.target is None else problem.target
         cutoff = float(arrays["bar"])
         spread = math.sqrt(2 * max(cutoff, 1)) if problem.stops else spread
         self._settings = _Settings(
@@ -100,7 +100,7 @@ class Controller(LearnedPolicy):
             biases=biases,
             cutoff=cutoff,
             spread=spread,
-            target=front,
+            target=leader,
             horizon=problem.horizon,
         )
 
@@ -126,11 +126,11 @@ def blank_arrays(problem: BaseProblem) -> dict[str, np.ndarray]:
 
 @lru_cache(maxsize=64)
 def _study(problem: BaseProblem) -> tuple[_Tables, np.ndarray, float]:
-    """The kernel's tables; each alternative's features [M, TRAITS]; and about the deviation
+    """The kernel's tables; each alternative's features [M, FEATURES]; and about the deviation
     of ΔC.
     """
     model = problem.model.mean
-    front = problem.declarable[0]
+    leader = problem.declarable[0]
     logs = model.log_likelihoods.transpose(0, 2, 1).reshape(model.shape[0], -1)
     probabilities = model.likelihoods.transpose(0, 2, 1).reshape(logs.shape).copy()
     entropies = -(model.likelihoods * model.log_likelihoods).sum(axis=2)
@@ -142,8 +142,8 @@ def _study(problem: BaseProblem) -> tuple[_Tables, np.ndarray, float]:
         entropies=np.array(entropies, np.float32, order="C"),
         powers=np.array(probabilities ** _TILTS[:, None, None], np.float32, order="C"),
     )
-    game = planning_game(model, front)
-    gains = planning_divergences(model, front)
+    game = planning_game(model, leader)
+    gains = planning_divergences(model, leader)
     spread = math.sqrt(2 * problem.horizon * game.value) + 0.1
     features = np.zeros((len(gains), FEATURES))
     if not problem.symmetric:
@@ -237,7 +237,7 @@ def _choose(
     controls = np.empty(CONTROLS)
     single = np.float32
     for e in range(count):
-        front, odds, top = _find_front(log_belief, e, settings.target, weights)
+        leader, odds, top = _find_leader(log_belief, e, settings.target, weights)
         time = _set_controls(settings, steps[e], odds, inputs, controls)
         heard = _weigh_alternatives(weights, top, controls, time, settings.biases, rows, shares)
         k = int(min(max(0.4 + 0.3 * controls[_TILT], 0.0), 0.999) * tilts)
@@ -247,10 +247,10 @@ def _choose(
         each, together, behind, ahead, error = _blend(
             controls, odds, _TILTS[k], settings.target < 0
         )
-        rest = tables.powers[tilts - 1 - k, front]
+        rest = tables.powers[tilts - 1 - k, leader]
         _confirm(mixed, powered, rest, single(_TILTS[k]), single(each), single(together), terms)
-        own = tables.probabilities[front]
-        logs = tables.logs[front]
+        own = tables.probabilities[leader]
+        logs = tables.logs[leader]
         _find(mixed, own, logs, single(error), single(ahead), single(behind), terms)
         for u in range(experiments):
             scores[u] = each + together - behind * entropy[u]
@@ -264,23 +264,23 @@ def _choose(
 
 
 @inlined
-def _find_front(
+def _find_leader(
     log_belief: np.ndarray, e: int, target: int, weights: np.ndarray
 ) -> tuple[int, float, float]:
-    """The front, its log-odds, and the greatest log-belief of the others, which fill `weights`."""
-    front = max(target, 0)
+    """The leader, its log-odds, and the greatest log-belief of the others, which fill `weights`."""
+    leader = max(target, 0)
     for m in range(len(weights)):
         weights[m] = log_belief[m, e]
-        front = m if target < 0 and weights[m] > weights[front] + _SAME_BELIEF else front
-    level = weights[front]
+        leader = m if target < 0 and weights[m] > weights[leader] + _SAME_BELIEF else leader
+    level = weights[leader]
     top = -np.inf
     total = 0.0
-    weights[front] = -1e300
+    weights[leader] = -1e300
     for m in range(len(weights)):
         top = max(top, weights[m])
     for m in range(len(weights)):
         total += quick_exp(weights[m] - top)
-    return front, level - top - quick_log(total), top
+    return leader, level - top - quick_log(total), top
 
 
 @inlined
@@ -341,7 +341,7 @@ def _blend(
 ) -> tuple[float, float, float, float, float]:
     """The weights of the four measures, and the alternatives' share in the mixture of all.
 
-    The constants are the untrained blend: the first two measures confirm a front that is likely,
+    The constants are the untrained blend: the first two measures confirm a leader that is likely,
     and in P2 the last two look for one.
     """
     shift = controls[_ODDS_SHIFT]

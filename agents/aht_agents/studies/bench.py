@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.profiles import plot_profiles
 from aht_agents.studies.sweeps import report as sweep_report
 from aht_agents.studies.sweeps.cells import FLOOR
@@ -44,7 +44,7 @@ def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     anchors = {}
     for name in dict.fromkeys(row["problem"] for row in rows):
         own = [row for row in rows if row["problem"] == name]
-        needed = protocol.baselines_of(name)
+        needed = bench_rules.baselines_of(name)
         baselines = {row["agent"]: row for row in own if row["agent"] in needed}
         floor = own[0]["floor_level"]
         if len(baselines) == len(needed) and floor is not None:
@@ -78,7 +78,7 @@ def saved_report(folder: Path, agent: str, runs: set[tuple[str, int]]) -> Row | 
     check_format(str(folder / REPORT), report, FORMAT)
     if theirs != agent:
         raise InputError(f"{folder} holds the benchmark of {theirs}. {remedy}")
-    if report["protocol"]["version"] != protocol.VERSION:
+    if report["protocol"]["version"] != bench_rules.VERSION:
         if runs <= done:
             return report
         raise InputError(f"{folder} holds a report of an earlier protocol. {remedy}")
@@ -107,15 +107,15 @@ def run_bench(
     A folder of an earlier protocol gives the report that it holds, and nothing is run.
     """
     saved = None if running.force else saved_report(path, agent, set(product(names, seeds)))
-    if saved and saved["protocol"]["version"] != protocol.VERSION:
+    if saved and saved["protocol"]["version"] != bench_rules.VERSION:
         return saved, Sweep([], {}, {}, reused=0)
     anchors = {} if fresh_anchors else published_anchors()
     own = []
     lacking = []
     for name in names:
-        own += protocol.cells_of(name, [agent], seeds=list(seeds), steps=steps)
+        own += bench_rules.cells_of(name, [agent], seeds=list(seeds), steps=steps)
         if name not in anchors:
-            lacking += protocol.cells_of(name, [*protocol.baselines_of(name), FLOOR])
+            lacking += bench_rules.cells_of(name, [*bench_rules.baselines_of(name), FLOOR])
     cells = list({x.key: x for x in own + lacking}.values())
     study = f"the benchmark of {agent}" + (f" at {steps:,} steps" if steps else "")
     written = [REPORT, PROFILE, *sweep_report.report_files(cells)]
@@ -158,8 +158,8 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
         "agent": agent,
         "release": __version__,
         "protocol": {
-            "version": protocol.VERSION,
-            "whole_suite": any(set(suite) == set(names) for suite in protocol.suites().values()),
+            "version": bench_rules.VERSION,
+            "whole_suite": any(set(suite) == set(names) for suite in bench_rules.suites().values()),
             "steps": None if None in used else max(used),
             "track": track,
             "reads_model": track == "model",

@@ -11,15 +11,15 @@ import numpy as np
 from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_agents.studies import table_error as table_errors
-from aht_agents.studies.lineups import Agents, lineup, setting_for
+from aht_agents.studies.inputs import Agents, config_for, read_inputs
 from aht_agents.studies.paper_table import pairing_of, paper_table
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.entrant import entrant_of
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.evaluate import score_agent
-from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.files.loading import ProblemSource
 from aht_gym.files.true_models import TrueModel, true_tables
 from aht_gym.scorecards.floors import floors_of
@@ -38,12 +38,15 @@ class Scorer:
     """Scores agents on the same episodes, and remembers the baselines that it compares them to."""
 
     def __init__(
-        self, where: BaseProblem | Setting, request: Request, progress: StageProgress | None = None
+        self,
+        where: BaseProblem | EnvConfig,
+        request: Request,
+        progress: StageProgress | None = None,
     ) -> None:
-        self.setting = setting_of(where)
-        self.problem = self.setting.problem
+        self.config = config_of(where)
+        self.problem = self.config.problem
         self.kind = kind_of(self.problem)
-        self.request = self.setting.asked(request)
+        self.request = self.config.with_true_model(request)
         self._progress = progress
         self.kind.check_request(self.problem, self.request)
         if needs_counts(self.problem, self.request):  # floors and differences are the model's too
@@ -59,8 +62,8 @@ class Scorer:
         if key not in self._known:
             self.announce(f"scoring {agent.name}")
             request = replace(self.request, method=method or self.request.method)
-            setting = setting_for(self.setting, agent)
-            self._known[key] = score_agent(setting, entrant_of(agent), request)
+            config = config_for(self.config, agent)
+            self._known[key] = score_agent(config, agent_spec_of(agent), request)
         return self._known[key]
 
     def row(self, agent: Agent, against: Sequence[str], floor: float | None = None) -> Row:
@@ -79,9 +82,9 @@ class Scorer:
 
     def _details(self, agent: Agent) -> Row:
         """With `notes` on whatever sets its figure apart from those beside it."""
-        own = setting_for(self.setting, agent)
+        own = config_for(self.config, agent)
         notes = ["by the model alone"] if self.problem.model.cross_validation else []
-        if own.env_stops and own.options is not self.setting.options and not self.request.stop_at:
+        if own.env_stops and own.options is not self.config.options and not self.request.stop_at:
             notes.append("stopped by its env")
         return agent.details | ({"notes": notes} if notes else {})
 
@@ -190,17 +193,17 @@ def compare(
         The rows, and their picture.
     """
     stops = [] if stop_at is None else np.ravel(stop_at).tolist()
-    setting, players = lineup(problem, agents, stops, observation, deterministic)
-    tables = true_tables(setting.problem.model, true_model)
+    config, players = read_inputs(problem, agents, stops, observation, deterministic)
+    tables = true_tables(config.problem.model, true_model)
     request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
-    found = compared(setting, players, request, effort, stops, table_error)
+    found = compared(config, players, request, effort, stops, table_error)
     for advice in kind_of(found.problem).report.advice(found.problem, found.bounds or {}):
         warnings.warn(advice, stacklevel=2)
     return found
 
 
 def compared(
-    where: BaseProblem | Setting,
+    where: BaseProblem | EnvConfig,
     agents: Sequence[Agent],
     request: Request,
     effort: float,
@@ -208,9 +211,9 @@ def compared(
     deviations: Sequence[float] = (),
     progress: StageProgress | None = None,
 ) -> Comparison:
-    setting = setting_of(where)
-    problem = setting.problem
-    request = setting.asked(request)
+    config = config_of(where)
+    problem = config.problem
+    request = config.with_true_model(request)
     check_effort(effort)
     deviations = [number_between("The table's error", x, 0, 0.5) for x in deviations]
     if deviations and (request.true_tables is not None or request.precision or stops):
@@ -218,19 +221,19 @@ def compared(
             "--table-error draws its own true models, and takes no --precision or --stop-at."
         )
     if needs_counts(problem, request) and not (stops or deviations):
-        counted = [score_agent(setting_for(setting, x), entrant_of(x), request) for x in agents]
+        counted = [score_agent(config_for(config, x), agent_spec_of(x), request) for x in agents]
         rows = [{"agent": x.name, **y.to_dict()} for x, y in zip(agents, counted, strict=True)]
         return Comparison(problem, rows, None, [], agents, request)
     if stops:
-        scorers = [Scorer(setting, replace(request, stop_at=x), progress) for x in stops]
+        scorers = [Scorer(config, replace(request, stop_at=x), progress) for x in stops]
         rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]
         return Comparison(problem, rows, None, [], agents, request)
-    scorer = Scorer(setting, request, progress)
+    scorer = Scorer(config, request, progress)
     rows, floors = _beside_the_floor(scorer, agents, effort)
     pairings = {agent.name: pairing_of(scorer.score(agent)._influence) for agent in agents}
     perturbed = []
     for agent in agents if deviations else ():
-        own = setting_for(setting, agent)
+        own = config_for(config, agent)
         perturbed += table_errors.under_table_error(own, agent, deviations, request)
     return Comparison(problem, rows, floors, perturbed, agents, request, pairings)
 

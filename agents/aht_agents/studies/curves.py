@@ -20,7 +20,7 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
 from aht_gym._utils.names import as_names
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.files.writing import check_writable
 from aht_gym.scorecards.table import kind_of
 
@@ -71,12 +71,12 @@ def plot_learning_curves(
         raise InputError("These runs are of different problems, so they share no picture.")
     report = kind_of(problem).report
     first = next(iter(groups.values()))[0]
-    setting = first.setting if isinstance(first, ScoreLog) else Setting(problem)
+    config = first.config if isinstance(first, ScoreLog) else EnvConfig(problem)
     method = first.method if isinstance(first, ScoreLog) else "model"
-    references = first.references if isinstance(first, ScoreLog) else references_of(setting)
+    references = first.references if isinstance(first, ScoreLog) else references_of(config)
     lines = {references.baseline: references.baseline_score} | references.others
     if baselines is not None:
-        results = {x: score_of(setting, make(x, problem), method) for x in as_names(baselines)}
+        results = {x: score_of(config, make(x, problem), method) for x in as_names(baselines)}
         lines = {name: getattr(result, report.figure) for name, result in results.items()}
     figure = new_figure(8.5, 4.5)
     axes = figure.subplots()

@@ -22,7 +22,7 @@ def log_as_json(given: object, name: str) -> str:
     if not isinstance(log, ScoreLog):
         raise InputError(f"""A factory's "log" is a ScoreLog, not {type(log).__name__}.""")
     document = {"format": FORMAT, "name": name if log.name == "agent" else log.name}
-    document |= {"method": log.method, "true_tables": log.setting.true_tables}
+    document |= {"method": log.method, "true_tables": log.config.true_tables}
     return to_json(document | {"problem": to_document(log.problem), "history": log.history})
 
 
@@ -37,5 +37,5 @@ def read_log(folder: Path) -> ScoreLog:
         log.history = [report.restored(problem, row, bool(tables)) for row in document["history"]]
     except (KeyError, TypeError) as error:
         raise InputError(f"{folder / LOG} is damaged: {error}") from None
-    log.setting = log.setting._replace(true_tables=tables and np.array(tables))
+    log.config = log.config._replace(true_tables=tables and np.array(tables))
     return log

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aht_agents.studies.explaining.watching import Trial, policy_of, reads_the_belief_alone
-from aht_agents.studies.lineups import Agents, lineup
+from aht_agents.studies.inputs import Agents, read_inputs
 from aht_gym._utils.errors import whole_number
 from aht_gym._utils.figures import Palette, legend_below, new_figure, plain, set_title, shortened
 from aht_gym._utils.formatting import label_of
@@ -12,7 +12,7 @@ from aht_gym.core.beliefs import class_log_belief, kept_finite, posterior
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import fixed_only
 from aht_gym.core.state import State
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.env_config import EnvConfig
 
 _EPISODES = 1_000
 _SIDE = 240  # beliefs along each axis
@@ -33,13 +33,13 @@ def plot_policy_map(
     Returns:
         The Matplotlib figure.
     """
-    setting, players = lineup(problem, agents, observation=observation)
-    posed = fixed_only(setting.problem, "A map")
+    config, players = read_inputs(problem, agents, observation=observation)
+    posed = fixed_only(config.problem, "A map")
     model = posed.model
     step = posed.horizon // 2 if step is None else step
     step = whole_number("The step", step, 0, posed.horizon - 1)
-    policies = [policy_of(setting, agent) for agent in players]
-    beliefs, picks = zip(*(_visited(setting, policy, step) for policy in policies), strict=True)
+    policies = [policy_of(config, agent) for agent in players]
+    beliefs, picks = zip(*(_visited(config, policy, step) for policy in policies), strict=True)
     target = posed.declarable[0]
     likeliest = np.argsort(-posterior(np.hstack(beliefs)).sum(axis=1))
     rivals = np.sort(np.resize(likeliest[likeliest != target], 2))
@@ -78,7 +78,7 @@ def _plane(policy: Policy, step: int, rivals: np.ndarray, odds: np.ndarray) -> n
     return np.resize(choice[:, :experiments], (_SIDE, _SIDE, experiments))
 
 
-def _visited(setting: Setting, policy: Policy, step: int) -> tuple[np.ndarray, np.ndarray]:
+def _visited(config: EnvConfig, policy: Policy, step: int) -> tuple[np.ndarray, np.ndarray]:
     """The log-belief in each class after so many steps, [K, n], and the next experiment, [n]."""
     states = []
 
@@ -86,6 +86,6 @@ def _visited(setting: Setting, policy: Policy, step: int) -> tuple[np.ndarray, n
         if state.steps[0] in (step, step + 1):
             states.append(state.take(episodes))
 
-    Trial(setting, _EPISODES).play(policy, watch)
+    Trial(config, _EPISODES).play(policy, watch)
     beliefs = kept_finite(policy.problem, states[0].log_belief)
     return class_log_belief(policy.problem.model, beliefs), states[1].experiment

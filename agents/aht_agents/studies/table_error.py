@@ -11,9 +11,9 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.formatting import Block, Row, TextTable, label_of
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.core.models.uncertain import perturbed_models
-from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig
+from aht_gym.evaluation.playing import prepare_policy
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import as_reached
@@ -35,14 +35,14 @@ def deviations_to_plot(deviations: Sequence[float]) -> list[float]:
 
 
 def under_table_error(
-    setting: Setting, agent: Agent, deviations: Sequence[float], request: Request
+    config: EnvConfig, agent: Agent, deviations: Sequence[float], request: Request
 ) -> list[Row]:
     """For each deviation, the `median` and the `worst` twentieth of each figure."""
-    problem = setting.problem
+    problem = config.problem
     kind = kind_of(problem)
-    if setting.wrapped:
+    if config.wrapped:
         raise InputError("A table_error needs episodes of its own, which cannot pass wrappers.")
-    policy = contestant(setting, entrant_of(agent), Request()).policy
+    policy = prepare_policy(config, agent_spec_of(agent), Request()).policy
     rule = kind.decision_rule(problem, policy, "calibrated")
     request = replace(
         request,

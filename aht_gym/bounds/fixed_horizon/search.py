@@ -51,8 +51,10 @@ class Search:
         chosen = max(tried, key=lambda x: x[0])[1]
         refined = self.refine(chosen.induction, chosen.solution.thresholds, share=0.62)
         best = max([refined, *(found for _, found in tried)], key=lambda x: x.solution.log_floor)
-        hopes = [x.solution.log_floor + x.headroom for _, x in tried if math.isfinite(x.headroom)]
-        to_gain = max(hopes, default=-np.inf) - best.solution.log_floor
+        reachable = [
+            x.solution.log_floor + x.headroom for _, x in tried if math.isfinite(x.headroom)
+        ]
+        to_gain = max(reachable, default=-np.inf) - best.solution.log_floor
         best.headroom = max(refined.headroom, to_gain / 2)
         if len(tried) < len(inductions):  # more work would try the rest
             best.headroom = math.inf

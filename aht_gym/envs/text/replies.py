@@ -89,8 +89,8 @@ def _loosely(name: str) -> str:
 
 def _match(text: str, names: Sequence[str], what: str) -> int | None:
     """A name as it is written goes before one in another case or spacing."""
-    for way in (str, _loosely):
-        fits = [k for k, x in enumerate(names) if way(text) in (way(x), way(quoted(x)))]
+    for fold in (str, _loosely):
+        fits = [k for k, x in enumerate(names) if fold(text) in (fold(x), fold(quoted(x)))]
         if len(fits) > 1:
             raise InputError(f"More than one {what} has such a name. Write it exactly.")
         if fits:

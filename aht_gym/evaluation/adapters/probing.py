@@ -2,7 +2,7 @@
 
 The sharp samplers put many episodes of one truth into a batch, which is right only if a row's
 action depends on that row alone. So a batch is played three times: twice alike, and once with the
-same few witness rows among others that have another truth.
+same few control rows among others that have another truth.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from aht_gym.simulation.rollout import PlainOutcomes, batch_size
 _ROWS = 1024
 _FEWEST_ROWS = 24
 _SHARE = 24  # each trial plays this part of the episodes that are to be scored
-_WITNESSES = 64
+_CONTROL_ROWS = 64
 _MOST_STEPS = 300  # of a problem that stops early
 _SIGNIFICANCE = 1e-9
 
@@ -50,7 +50,7 @@ def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
     rows = min(_ROWS, batch_size(problem))
     if episodes is not None:
         rows = min(rows, max(episodes // _SHARE, _FEWEST_ROWS))
-    witnesses = min(_WITNESSES, rows // 4)
+    controls = min(_CONTROL_ROWS, rows // 4)
     truths = np.full(rows, own)
     first = _actions(policy, truths)
     again = _actions(policy, truths)
@@ -62,9 +62,9 @@ def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
             "`state` and `episode_start` and return (actions, state). To be random, return "
             "probabilities."
         )
-    truths[witnesses:] = other
+    truths[controls:] = other
     among_others = _actions(policy, truths)
-    independent = repeats and np.array_equal(first[:, :witnesses], among_others[:, :witnesses])
+    independent = repeats and np.array_equal(first[:, :controls], among_others[:, :controls])
     declared = max(first.max(), among_others.max()) >= problem.model.shape[1]
     return Behaviour(repeats, independent, bool(declared) or _declares_when_sure(policy))
 

@@ -151,13 +151,13 @@ def _outline(space: Space) -> tuple[object, ...]:
 
 
 def check_trained_on(
-    problem: BaseProblem, agent: object, observation: str, normalised: bool, vouched: bool
+    problem: BaseProblem, agent: object, observation: str, normalised: bool, named_by_user: bool
 ) -> None:
     """Refuse a Stable-Baselines3 model whose last training batch was not of this observation.
 
     Args:
         normalised: A `VecNormalize` will scale what it is shown.
-        vouched: The user named the observation.
+        named_by_user: The user named the observation.
     """
     scaled = upstream.last_observations(agent)
     if normalised and not normaliser_of(agent):
@@ -170,7 +170,7 @@ def check_trained_on(
             f"The model was trained on observations that are not this problem's {observation!r}: "
             f"a normaliser or another wrapper changed them. {_REMEDY}"
         )
-    if scaled is None and not vouched and upstream.has_lost_its_vec_normalize(agent):
+    if scaled is None and not named_by_user and upstream.has_lost_its_vec_normalize(agent):
         raise InputError(
             f"The model was trained behind VecNormalize, which is not attached now. {_REMEDY} If "
             f"that scaled only rewards, pass observation={observation!r}."

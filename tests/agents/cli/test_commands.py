@@ -13,7 +13,7 @@ AWKWARD = "experiment,=1+1,[red],$\\x{$\n[/bold],0.3,0.6,0.3\n:smile:,0.3,0.3,0.
 
 def test_list(cli):
     assert [row["name"] for row in cli("list --json").json["problems"]] == catalog.names()
-    assert "AHT-AnomalySearch-Hard-v2" in cli("list").out
+    assert "AHT-AnomalySearch-Hard-Dense-v0" in cli("list").out
 
 
 def test_describe(cli):

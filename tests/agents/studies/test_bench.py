@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import aht_gym
-from aht_agents.studies import protocol
+from aht_agents.studies import bench_rules
 from aht_agents.studies.bench import interquartile_mean, published_anchors, summarise
 
 FACTORY = """
@@ -30,7 +30,7 @@ def test_the_interquartile_mean_is_scipys_where_no_score_is_split():
 
 def test_every_problem_has_its_anchors_in_order():
     anchors = published_anchors()
-    assert set(anchors) == {x for names in protocol.suites().values() for x in names}
+    assert set(anchors) == {x for names in bench_rules.suites().values() for x in names}
     assert all(x["floor_db"] <= x["best_baseline_db"] < x["uniform_db"] for x in anchors.values())
 
 

@@ -65,5 +65,3 @@ def test_taking_what_pays_most_now_comes_near_the_best_baseline():
 
     baseline = evaluate(problem, aht_agents.make("chernoff", problem), 4_000).error_db
     assert error_db("AHT-Custom-Dense-v0") < baseline + 1
-    with pytest.warns(DeprecationWarning, match="out of date"):
-        assert error_db("AHT-Custom-v2") > baseline + 3

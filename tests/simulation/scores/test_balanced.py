@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import aht_agents
-from aht_agents.studies.protocol import baselines_of, problems_of
+from aht_agents.studies.bench_rules import baselines_of, problems_of
 from aht_gym import InputError, LiveTest, evaluate, load_problem
 from support import ROOT, small_problem
 
@@ -25,7 +25,7 @@ def returns(problem, name, count):
 
 def test_every_hypothesis_is_declared_at_one_posterior_and_its_miss_weighs_alike():
     problem = small_problem(1, horizon=30, hypotheses=3, symmetric=True)
-    envs = gym.make_vec("AHT-Custom-v2", 500, model=problem)
+    envs = gym.make_vec("AHT-Custom-v2", 500, model=problem, reward="decision")
     prior = problem.model.prior
     assert np.ptp(envs.threshold + np.log(prior / (1 - prior))) < 1e-9
     envs.reset(seed=0)

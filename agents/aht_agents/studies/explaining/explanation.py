@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from aht_agents.studies.explaining.page import plot_page
 from aht_agents.studies.explaining.watching import Trial, has_memory, policy_of, record
-from aht_agents.studies.lineups import Agents, lineup
+from aht_agents.studies.inputs import Agents, read_inputs
 from aht_gym._utils.errors import whole_number
 from aht_gym._utils.formatting import Row, percent
 from aht_gym._utils.seeding import global_seed
@@ -81,17 +81,17 @@ def explain(
     Returns:
         The rows, and their picture.
     """
-    setting, players = lineup(env, agents, (), observation, deterministic)
-    problem = setting.problem
+    config, players = read_inputs(env, agents, (), observation, deterministic)
+    problem = config.problem
     rows = []
     with global_seed(check_seed(seed)):
-        policies = {agent.name: policy_of(setting, agent, seed) for agent in players}
+        policies = {agent.name: policy_of(config, agent, seed) for agent in players}
         askable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
         most = _MOST_STEPS // problem.horizon
         scored = kind_of(problem).check_request(problem, Request()) * len(problem.declarable)
         usual = scored // (4 * max(policy.slowness for policy in policies.values()))
         episodes = min(max(usual, 100), _EPISODES, most) if episodes is None else episodes
-        trial = Trial(setting, whole_number("The number of episodes", episodes, 2, most), seed)
+        trial = Trial(config, whole_number("The number of episodes", episodes, 2, most), seed)
         for name, policy in policies.items():
             others = {x: other for x, other in askable.items() if x != name}
             gains, actions, advice = record(trial, policy, list(others.values()))
@@ -117,7 +117,7 @@ def _usage(problem: BaseProblem, actions: np.ndarray) -> Row:
 
 def _confidence(trial: Trial, policy: Policy, gains: np.ndarray) -> Row:
     """Pooled over the truths. At a fixed horizon the last step is exact, if that is cheap."""
-    problem = trial.setting.problem
+    problem = trial.config.problem
     epsilon = getattr(problem, "epsilon", 0.05)
     median, low = with_infinities(np.quantile(gains, [0.5, epsilon], axis=1, method="lower"))
     if epsilon * trial.count < 5:  # too few episodes lie under that quantile to place it
@@ -126,7 +126,7 @@ def _confidence(trial: Trial, policy: Policy, gains: np.ndarray) -> Row:
     if isinstance(problem, Problem):
         declarable = list(problem.declarable)
         prior = problem.model.class_prior[declarable] / problem.model.class_prior[declarable].sum()
-        as_stated = trial.setting.true_tables is None
+        as_stated = trial.config.true_tables is None
         values, chances = Distribution(gains[-1]).atoms()
         if exact := as_stated and exact_distributions(problem, policy, "auto"):
             weights = np.hstack([p * x.probabilities for p, x in zip(prior, exact, strict=True)])

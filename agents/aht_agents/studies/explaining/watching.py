@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aht_agents.agent import Agent
-from aht_agents.studies.lineups import setting_for
+from aht_agents.studies.inputs import config_for
 from aht_gym._utils.errors import InputError
 from aht_gym.core.actions import unmasked
 from aht_gym.core.beliefs import class_log_belief, confidence_of_each, prior_confidence
@@ -18,9 +18,9 @@ from aht_gym.core.streams import Purpose, draw, episode_streams
 from aht_gym.core.transitions import transitions_of
 from aht_gym.core.true_tables import true_transitions
 from aht_gym.evaluation.adapters.policies import Observing
-from aht_gym.evaluation.entrant import entrant_of
-from aht_gym.evaluation.playing import contestant
-from aht_gym.evaluation.setting import Setting
+from aht_gym.evaluation.agent_spec import agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig
+from aht_gym.evaluation.playing import prepare_policy
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.rollout import PlainOutcomes, Watch, rollout
 
@@ -28,19 +28,19 @@ from aht_gym.simulation.rollout import PlainOutcomes, Watch, rollout
 class Trial:
     """`count` episodes, whose truths are drawn from the prior among the declarable classes."""
 
-    def __init__(self, setting: Setting, count: int, seed: int = 0) -> None:
-        self.setting = setting
+    def __init__(self, config: EnvConfig, count: int, seed: int = 0) -> None:
+        self.config = config
         self.count = count
         self.seed = seed
-        model = setting.problem.model
-        prior = model.prior * np.isin(model.class_of, setting.problem.declarable)
+        model = config.problem.model
+        prior = model.prior * np.isin(model.class_of, config.problem.declarable)
         self.truths = draw(prior[None] / prior.sum(), self.streams(0))
 
     def streams(self, family: int) -> np.ndarray:
         return episode_streams((self.seed, Purpose.PROBING, family), 0, self.count)
 
     def play(self, policy: Policy, watch: Watch) -> Endings:
-        problem, tables = self.setting.problem, self.setting.true_tables
+        problem, tables = self.config.problem, self.config.true_tables
         world = transitions_of(problem) if tables is None else true_transitions(problem, tables)
         streams = self.streams(1)
         outcomes = PlainOutcomes(world, world.draw_sources(self.truths, streams), streams)
@@ -62,7 +62,7 @@ class Record(NamedTuple):
 
 
 def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> Record:
-    problem = trial.setting.problem
+    problem = trial.config.problem
     classes = problem.model.class_of[trial.truths]
     gains = np.zeros((problem.horizon + 1, trial.count))
     actions = np.zeros(gains.shape, np.int16)
@@ -90,15 +90,15 @@ def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> Record:
     return Record(held - prior_confidence(problem)[classes], taken, advice[: len(steps)])
 
 
-def policy_of(setting: Setting, agent: Agent, seed: int = 0) -> Policy:
+def policy_of(config: EnvConfig, agent: Agent, seed: int = 0) -> Policy:
     """As it would be scored."""
-    own = setting_for(setting, agent)
+    own = config_for(config, agent)
     if own.wrapped:
         raise InputError(
             f"{agent.name} plays behind wrappers, where its beliefs cannot be watched. Pass the "
             "env without them, and a function that applies them for the agent."
         )
-    return contestant(own, entrant_of(agent), Request(seed=seed)).policy
+    return prepare_policy(own, agent_spec_of(agent), Request(seed=seed)).policy
 
 
 def has_memory(policy: Policy) -> bool:
@@ -107,7 +107,9 @@ def has_memory(policy: Policy) -> bool:
     if policy.markov or policy.reads_batch or not isinstance(chooser, Observing):
         return not policy.markov
     states: list[State] = []
-    Trial(Setting(policy.problem), 32).play(policy, lambda x, rows, _: states.append(x.take(rows)))
+    Trial(EnvConfig(policy.problem), 32).play(
+        policy, lambda x, rows, _: states.append(x.take(rows))
+    )
     forward = [chooser._ask(state, None) for state in states[:50]]
     backward = [chooser._ask(state, None)[0] for state in reversed(states[:50])]
     pairs = zip(forward, reversed(backward), strict=True)

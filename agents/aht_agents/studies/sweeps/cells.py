@@ -24,7 +24,7 @@ from aht_agents.studies.kept_logs import LOG, log_as_json
 from aht_agents.studies.paper_table import pairing_of
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
-from aht_gym.evaluation.entrant import entrant_of
+from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_json
 from aht_gym.scorecards.report import Report
@@ -148,10 +148,10 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         if (log := getattr(agent, "log", None)) is not None:
             files[LOG] = log_as_json(log, cell.label or cell.agent).encode()
         record["training"] = {
-            "steps_done": entrant_of(agent).steps,
+            "steps_done": agent_spec_of(agent).steps,
             "seconds": time.monotonic() - began,
         }
-        if isinstance(entrant_of(agent).agent, Policy | Agent):  # it reads the state itself
+        if isinstance(agent_spec_of(agent).agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"
     elif "stop_at" in settings:
         agent = make_selector(str(source), problem)

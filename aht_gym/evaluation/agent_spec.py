@@ -9,7 +9,7 @@ DICT_KEYS = ("agent", "env", "observation", "deterministic", "steps", "log")
 """Of a factory's dict. Its `log` has no part in the score."""
 
 
-class Entrant(NamedTuple):
+class AgentSpec(NamedTuple):
     """What is scored.
 
     Attributes:
@@ -25,14 +25,14 @@ class Entrant(NamedTuple):
     steps: int | None = None
 
 
-def entrant_of(
+def agent_spec_of(
     agent: object, observation: str | None = None, deterministic: bool | None = None
-) -> Entrant:
+) -> AgentSpec:
     """What an agent, or a dict of it, stands for. The caller's options go before its own."""
     if isinstance(agent, Mapping):
         own = _of_dict(agent)
     else:
-        own = getattr(agent, "entrant", None) or Entrant(agent)
+        own = getattr(agent, "agent_spec", None) or AgentSpec(agent)
     return own._replace(
         observation=observation or own.observation,
         deterministic=own.deterministic if deterministic is None else deterministic,
@@ -40,16 +40,16 @@ def entrant_of(
     )
 
 
-def _of_dict(given: Mapping[str, Any]) -> Entrant:
+def _of_dict(given: Mapping[str, Any]) -> AgentSpec:
     for key in given:
         one_of("key of a factory's dict", key, DICT_KEYS)
     if "agent" not in given:
         raise InputError('A factory that returns a dict must put its policy under "agent".')
-    way = given.get("deterministic")
-    if way not in (True, False, None, "validate"):
+    deterministic = given.get("deterministic")
+    if deterministic not in (True, False, None, "validate"):
         raise InputError("""A factory's "deterministic" is True, False or "validate".""")
-    way = None if way == "validate" else way
-    inner = entrant_of(given["agent"], given.get("observation"), way)
+    deterministic = None if deterministic == "validate" else deterministic
+    inner = agent_spec_of(given["agent"], given.get("observation"), deterministic)
     env = given.get("env")
     return inner._replace(
         env=inner.env if env is None else env, steps=given.get("steps") or inner.steps

@@ -18,7 +18,7 @@ from aht_gym.files.true_models import true_tables
 from aht_gym.simulation.request import Request
 
 
-class Setting(NamedTuple):
+class EnvConfig(NamedTuple):
     """A bare problem has only the first field.
 
     Attributes:
@@ -40,20 +40,20 @@ class Setting(NamedTuple):
         return self.options is not None and self.options.stop_cutoffs() is not None
 
     @property
-    def unwrapped(self) -> "Setting":
+    def unwrapped(self) -> "EnvConfig":
         """For a `Policy`, which reads the state itself."""
         return self._replace(wrapped=None, normaliser=None)
 
-    def asked(self, request: Request) -> Request:
+    def with_true_model(self, request: Request) -> Request:
         """The request, with the env's true model unless it has one of its own."""
         if request.true_tables is None:
             return replace(request, true_tables=self.true_tables)
         return request
 
 
-def setting_of(where: object, own_env: object = None) -> Setting:
+def config_of(where: object, own_env: object = None) -> EnvConfig:
     """Of a problem, an env or a name. On a problem, an agent's `own_env` says how it is played."""
-    if isinstance(where, Setting):
+    if isinstance(where, EnvConfig):
         return where
     if spec := spec_of(where):
         where = gym.make(spec)
@@ -64,14 +64,14 @@ def setting_of(where: object, own_env: object = None) -> Setting:
     if not isinstance(where, BaseProblem):
         raise InputError(f"A score needs an env, a problem, or the name of one, not {where!r}.")
     if own_env is None:
-        return Setting(where)
-    setting = _of_env(own_env)
-    if setting.problem != where:
+        return EnvConfig(where)
+    config = _of_env(own_env)
+    if config.problem != where:
         raise InputError("The agent's env poses another problem than the one to be scored.")
-    return setting if setting.wrapped else setting._replace(true_tables=None)
+    return config if config.wrapped else config._replace(true_tables=None)
 
 
-def _of_env(env: object) -> Setting:
+def _of_env(env: object) -> EnvConfig:
     driver = EnvDriver(env)
     options, *others = driver.call("scoring_options")
     if any(one.replay is not None for one in (options, *others)):
@@ -87,6 +87,6 @@ def _of_env(env: object) -> Setting:
         if not (same and all(np.array_equal(np.array(a), np.array(b)) for a, b in pairs)):
             raise InputError("The envs pose different problems, so they have no one score.")
     normaliser = next(iter(driver.vec_normalisers()), None)
-    return Setting(
+    return EnvConfig(
         options.problem, options, tables, normaliser, driver if driver.noticed() else None
     )

@@ -12,9 +12,9 @@ from aht_gym.catalog.ids import spec_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
-from aht_gym.evaluation.entrant import DICT_KEYS, entrant_of
+from aht_gym.evaluation.agent_spec import DICT_KEYS, agent_spec_of
+from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import is_env
-from aht_gym.evaluation.setting import Setting, setting_of
 from aht_gym.files.loading import load_for_stops, load_problem
 from aht_gym.scorecards.table import kind_of
 from aht_gym.tables.subjects.counted_rules import counted_agent, counts_for
@@ -23,23 +23,23 @@ Named = str | os.PathLike[str] | AnyAgent
 Agents = Named | Sequence[Named] | Mapping[str, Named] | None
 
 
-class Lineup(NamedTuple):
-    setting: Setting
+class StudyInputs(NamedTuple):
+    config: EnvConfig
     agents: list[Agent]
 
 
-def lineup(
+def read_inputs(
     where: Any,
     agents: Agents,
     stops: Sequence[float] = (),
     observation: str | None = None,
     deterministic: bool | None = None,
-) -> Lineup:
+) -> StudyInputs:
     """See `compare` for the arguments."""
     if not (is_env(where) or (spec_of(where) and not stops)):
         where = load_for_stops(where, stops) if stops else load_problem(where)
-    setting = setting_of(where)
-    problem = setting.problem
+    config = config_of(where)
+    problem = config.problem
     usual = (counted_agent if counts_for(problem) else kind_of(problem).default_agents)(problem)
     named = _by_name(usual if agents is None else agents)
     if not named:
@@ -48,17 +48,17 @@ def lineup(
         _agent(name, _made(agent, problem, bool(stops)), problem, observation, deterministic)
         for name, agent in named.items()
     ]
-    return Lineup(setting, players)
+    return StudyInputs(config, players)
 
 
-def setting_for(setting: Setting, agent: Agent) -> Setting:
+def config_for(config: EnvConfig, agent: Agent) -> EnvConfig:
     """An agent plays in its own env if it has one. A `Policy` reads the state, past any wrapper."""
-    entrant = entrant_of(agent)
-    if entrant.env is not None:
-        return setting_of(setting.problem, entrant.env)
-    if isinstance(entrant.agent, Agent | Policy):
-        return setting.unwrapped
-    return setting
+    agent_spec = agent_spec_of(agent)
+    if agent_spec.env is not None:
+        return config_of(config.problem, agent_spec.env)
+    if isinstance(agent_spec.agent, Agent | Policy):
+        return config.unwrapped
+    return config
 
 
 def _by_name(agents: Any) -> Mapping[str, object]:
@@ -84,7 +84,7 @@ def _name_of(agent: object) -> str:
         return os.fspath(agent)
     if isinstance(agent, Agent):
         return agent.name
-    inner = entrant_of(agent).agent
+    inner = agent_spec_of(agent).agent
     return getattr(inner, "__name__", type(inner).__name__)
 
 
@@ -104,9 +104,9 @@ def _agent(
     """`observation` and `deterministic` serve those that do not say for themselves."""
     if isinstance(agent, Agent) and not isinstance(agent, OutsideAgent):
         return agent.renamed(os.fspath(name))
-    own = entrant_of(agent)
-    entrant = own._replace(
+    own = agent_spec_of(agent)
+    agent_spec = own._replace(
         observation=own.observation or observation,
         deterministic=deterministic if own.deterministic is None else own.deterministic,
     )
-    return OutsideAgent(name, entrant, problem, f"given as {name}")
+    return OutsideAgent(name, agent_spec, problem, f"given as {name}")
