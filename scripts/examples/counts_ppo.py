@@ -15,8 +15,8 @@ from aht_agents import SB3VecEnv
 
 def train(problem, seed=0, steps=2_000_000):
     """The factory for `aht-gym bench`, which chooses between the likeliest action and a draw."""
-    options = {"preset": "train", "observation": "counts", "reward": "expected"}
-    envs = SB3VecEnv("AHT-Custom-v2", 256, model=problem, **options)
+    options = {"observation": "counts", "reward": "expected"}
+    envs = SB3VecEnv("AHT-Custom-Dense-v0", 256, model=problem, **options)
     model = PPO(
         "MlpPolicy",
         envs,

@@ -31,10 +31,9 @@ from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from aht_gym import evaluate, load_problem
 
 ray.init(address="local", num_cpus=2, include_dashboard=False, _node_ip_address="127.0.0.1")
-options = {"horizon": 20, "observation": "features", "reward": "shaped", "truth": "target"}
 algorithm = (
     PPOConfig()
-    .environment("aht_gym:AHT-FourSensor-v2", env_config=options)
+    .environment("aht_gym:AHT-FourSensor-Dense-v0", env_config={"horizon": 20})
     .env_runners(num_env_runners=1, num_envs_per_env_runner=16)
     .rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[32, 32]))
     .training(gamma=1.0, lambda_=0.5, lr=3e-3, num_epochs=4, minibatch_size=500)

@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 from aht_gym import evaluate
 
-ENV = "aht_gym:AHT-FourSensor-v2"  # the prefix makes each worker import the package
-OPTIONS = {"horizon": 20, "reward": "shaped", "truth": "target"}
+ENV = "aht_gym:AHT-FourSensor-Dense-v0"  # the prefix makes each worker import the package
+OPTIONS = {"horizon": 20}
 
 if __name__ == "__main__":
     spawn = {"vec_env_cls": SubprocVecEnv, "vec_env_kwargs": {"start_method": "spawn"}}

@@ -12,8 +12,7 @@ from torchrl.objectives.value import GAE
 from aht_gym import evaluate
 
 torch.manual_seed(0)
-options = {"horizon": 20, "observation": "features", "reward": "confidence", "truth": "target"}
-env = GymEnv("AHT-FourSensor-v2", categorical_action_encoding=True, **options)
+env = GymEnv("AHT-FourSensor-Dense-v0", categorical_action_encoding=True, horizon=20)
 env.set_seed(0)
 inputs = env.observation_spec["observation"].shape[0]
 network = MLP(inputs, env.action_spec.n, num_cells=[32, 32])
