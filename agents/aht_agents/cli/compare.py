@@ -76,6 +76,7 @@ def compare(
     from aht_agents.making import make_selector
     from aht_agents.studies import comparison
     from aht_agents.studies import table_error as errors
+    from aht_agents.studies.inputs import config_named
     from aht_gym._utils.errors import InputError
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.files.true_models import true_tables
@@ -123,7 +124,8 @@ def compare(
         else:
             players = arg.agents_from(names, problem, allow_pickle, thresholds)
         deviations = errors.deviations_to_plot(deviations) if plot else deviations
-        found = comparison.compared(problem, players, request, effort, stops, deviations, progress)
+        config = config_named(source, problem)
+        found = comparison.compared(config, players, request, effort, stops, deviations, progress)
         rows = found.results
         if held:
             for row, agent in zip(rows, players, strict=True):

@@ -4,11 +4,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import gymnasium as gym
+
 from aht_agents.agent import Agent
 from aht_agents.making import make, make_selector
 from aht_agents.outside import OutsideAgent
 from aht_gym._utils.errors import InputError
-from aht_gym.catalog.ids import spec_of
+from aht_gym.catalog.ids import GENERIC_IDS, spec_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
@@ -36,9 +38,11 @@ def read_inputs(
     deterministic: bool | None = None,
 ) -> StudyInputs:
     """See `compare` for the arguments."""
-    if not (is_env(where) or (spec_of(where) and not stops)):
-        where = load_for_stops(where, stops) if stops else load_problem(where)
-    config = config_of(where)
+    if is_env(where) or isinstance(where, EnvConfig) or (spec_of(where) and not stops):
+        config = config_of(where)
+    else:
+        loaded = load_for_stops(where, stops) if stops else load_problem(where)
+        config = config_named(where, loaded)
     problem = config.problem
     usual = (counted_agent if counts_for(problem) else kind_of(problem).default_agents)(problem)
     named = _by_name(usual if agents is None else agents)
@@ -49,6 +53,14 @@ def read_inputs(
         for name, agent in named.items()
     ]
     return StudyInputs(config, players)
+
+
+def config_named(source: object, problem: BaseProblem) -> EnvConfig:
+    """Of a `problem` that was loaded from `source`. An env id adds its env's options."""
+    spec = spec_of(source)
+    if spec is None:
+        return EnvConfig(problem)
+    return config_of(gym.make(GENERIC_IDS[problem.kind], **spec.kwargs | {"model": problem}))
 
 
 def config_for(config: EnvConfig, agent: Agent) -> EnvConfig:
