@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aht_gym._utils.errors import InputError, find, listing
+from aht_gym.answers import DoubtfulReading, reader_of
 from aht_gym.core.actions import to_decisions, unmasked
 from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.models.structure import UNLIMITED
@@ -23,7 +24,6 @@ from aht_gym.simulation.results.counted_results import counted_result, needs_cou
 from aht_gym.simulation.results.error_results import Result
 from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.strategies.stopping_rules import none_left
-from aht_gym.tables.subjects.answers import DoubtfulReading, reader_of
 
 TO_CONFIRM = " If it is right, pass confirmed=True."
 

@@ -16,10 +16,9 @@ from aht_gym.core.streams import check_seed
 from aht_gym.evaluation.agent_spec import AgentSpec
 from aht_gym.files.text import read_bytes
 from aht_gym.registration import registered_agents
+from aht_gym.scorecards.counted_rules import PROTOCOL, counted_policy
 from aht_gym.scorecards.sequential.baselines import wald
 from aht_gym.scorecards.table import kind_named, kind_of, kind_with_baseline
-from aht_gym.tables.subjects.counted_rules import counted_policy
-from aht_gym.tables.subjects.protocols import PROTOCOL
 
 BASELINES = tuple(kind_named("fixed-horizon").baselines)
 """The names that `make` knows for a fixed horizon."""

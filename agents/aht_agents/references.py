@@ -7,13 +7,13 @@ from typing import NamedTuple
 from aht_agents.validation import validate
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
+from aht_gym.scorecards.counted_rules import counted_agent, counted_policy
 from aht_gym.scorecards.floors import floors_of
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.counted_results import needs_counts
 from aht_gym.simulation.results.error_results import Result
 from aht_gym.simulation.results.risk_results import SequentialResult
-from aht_gym.tables.subjects.counted_rules import counted_agent, counted_policy
 
 
 class References(NamedTuple):

@@ -80,11 +80,11 @@ def compare(
     from aht_gym._utils.errors import InputError
     from aht_gym.bounds.common.effort import check_effort
     from aht_gym.files.true_models import true_tables
+    from aht_gym.scorecards.counted_rules import counted_agent
     from aht_gym.scorecards.floors import is_built_in
     from aht_gym.scorecards.table import kind_of
     from aht_gym.simulation.request import Request
     from aht_gym.simulation.results.counted_results import needs_counts
-    from aht_gym.tables.subjects.counted_rules import counted_agent
 
     stops = arg.numbers_in("--stop-at", stop_at) or []
     if stops and (replay or thresholds):

@@ -89,11 +89,11 @@ def describe(
     """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
     from aht_gym.files.loading import open_source
     from aht_gym.files.model_file import to_document
+    from aht_gym.scorecards.counted_rules import counts_for
     from aht_gym.scorecards.floors import floors_of, is_built_in
     from aht_gym.scorecards.table import kind_of
     from aht_gym.simulation.request import Request
     from aht_gym.simulation.results.counted_results import needs_counts
-    from aht_gym.tables.subjects.counted_rules import counts_for
 
     problem = flags.load(source)
     model = problem.model

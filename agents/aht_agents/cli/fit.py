@@ -113,13 +113,13 @@ def fit(
     from aht_agents.making import make
     from aht_gym._utils.errors import InputError
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
+    from aht_gym.scorecards.counted_rules import counted_agent
     from aht_gym.scorecards.table import kind_of
     from aht_gym.tables.fit_model import are_subjects, fit_measurements, usual_prior
     from aht_gym.tables.fitting import held_out
     from aht_gym.tables.fitting.lots import Recipe
     from aht_gym.tables.fitting.measurements import Layout, Measurements
     from aht_gym.tables.fitting.shared_subjects import find_subjects
-    from aht_gym.tables.subjects.counted_rules import counted_agent
 
     are_subjects(subjects if subjects or lots else None)
     check_model_destination(out, force)

@@ -41,10 +41,10 @@ def flowchart(
     from aht_gym._utils.atomic import write_atomically
     from aht_gym._utils.errors import InputError, one_of, whole_number
     from aht_gym.files.writing import check_writable
-    from aht_gym.tables.subjects.charts import chart_of
-    from aht_gym.tables.subjects.counted_rules import counted_agent
-    from aht_gym.tables.subjects.flowchart import as_svg, as_text
-    from aht_gym.tables.subjects.protocols import MOST_LEAVES
+    from aht_gym.flowcharts.drawing import as_svg, as_text
+    from aht_gym.flowcharts.trees import MOST_LEAVES
+    from aht_gym.flowcharts.wording import flowchart_of
+    from aht_gym.scorecards.counted_rules import counted_agent
 
     problem = flags.load(source, stored=[agent or ""])
     leaves = None if leaves is None else whole_number("--leaves", leaves, 2, MOST_LEAVES)
@@ -65,7 +65,7 @@ def flowchart(
         policy = policy_of(config, player)
         if has_memory(policy):
             raise InputError(f"{name} has a memory, and a protocol acts on the readings alone.")
-        root, notes, pruned, summary = chart_of(
+        root, notes, pruned, summary = flowchart_of(
             problem, policy, held.subjects if held else None, leaves, rows
         )
     title = f"{source}: {name}, {summary}" if summary else f"{headline(problem, source)}; {name}"

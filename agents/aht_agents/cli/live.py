@@ -57,8 +57,8 @@ def run(
     from aht_agents.stored.live_log import LoggedTest, begin_test
     from aht_gym._utils.errors import unmistakable
     from aht_gym.files.numbers import parse_number
+    from aht_gym.scorecards.counted_rules import counted_agent
     from aht_gym.scorecards.table import kind_of
-    from aht_gym.tables.subjects.counted_rules import counted_agent
 
     problem = flags.load(source, stored=[log or "", agent or ""])
     number = parse_number(threshold or "")
@@ -132,9 +132,9 @@ def _claim(test: "LiveTest") -> str:
 
 def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -> None:
     from aht_gym._utils.errors import InputError
+    from aht_gym.answers import DoubtfulReading
     from aht_gym.core.models.fitted import FittedModel
     from aht_gym.live import TO_CONFIRM
-    from aht_gym.tables.subjects.answers import DoubtfulReading
 
     model = test.problem.model
     # Whether a test can be repeated is open only for rows of data that were not said to be lots.
@@ -189,8 +189,8 @@ def _says_undo(test: "LiveTest", given: object) -> bool:
 def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -> bool:
     """JSON's null, a word for it, or the data's code for a missing reading; but no outcome."""
     from aht_gym._utils.errors import find
-    from aht_gym.tables.reading.cells import key_of
-    from aht_gym.tables.subjects.answers import missing_keys
+    from aht_gym.answers import missing_keys
+    from aht_gym.files.spellings import key_of
 
     model = test.problem.model
     if model.max_uses is None:

@@ -18,8 +18,8 @@ from aht_gym.evaluation.agent_spec import DICT_KEYS, agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import is_env
 from aht_gym.files.loading import load_for_stops, load_problem
+from aht_gym.scorecards.counted_rules import counted_agent, counts_for
 from aht_gym.scorecards.table import kind_of
-from aht_gym.tables.subjects.counted_rules import counted_agent, counts_for
 
 Named = str | os.PathLike[str] | AnyAgent
 Agents = Named | Sequence[Named] | Mapping[str, Named] | None

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aht_gym.files.numbers import parse_number
+from aht_gym.files.spellings import codes_for, key_of
 from aht_gym.files.text import clean
-from aht_gym.tables.reading.cells import Cells, key_of
+from aht_gym.tables.reading.cells import Cells
 
 _NINES = (99, 99.9, 999, 999.9, 9999, 99999, 999999)
 GLARING = (*_NINES, *(-x for x in _NINES), -200)
@@ -15,15 +16,6 @@ _USUAL = (0, -1, -9, *GLARING)
 _MANY_VALUES = 10  # a column with fewer is a scale or a count, in which 0 is no surprise
 _MOST_CODES = 3  # at one end of a column, as 997, 998 and 999 are
 _FEWEST_REPEATS = 3  # of a value that is no usual code
-
-
-def codes_for(column: str, missing: Sequence[str]) -> list[str]:
-    """A code such as "glucose=0" is for that column alone."""
-    pairs = (clean(code).rpartition("=") for code in missing)
-    return [
-        code if name.strip().casefold() == column.casefold() else name + sign + code
-        for name, sign, code in pairs
-    ]
 
 
 def without_missing(cells: Cells, column: str, missing: Sequence[str]) -> Cells:

@@ -13,21 +13,15 @@ from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
+from aht_gym.flowcharts.trees import MOST_LEAVES, Tree
+from aht_gym.scorecards.counted_rules import PROTOCOL, model_digest
 from aht_gym.scorecards.table import kind_of
 from aht_gym.tables.fitting.latent_classes import subject_models
 from aht_gym.tables.fitting.lots import Recipe
 from aht_gym.tables.fitting.subjects import Subjects
-from aht_gym.tables.subjects.counted_rules import model_digest
 from aht_gym.tables.subjects.protocol_fitting import fit_tree
-from aht_gym.tables.subjects.protocols import (
-    MOST_LEAVES,
-    PROTOCOL,
-    ProtocolPolicy,
-    on_outcomes,
-    to_record,
-)
+from aht_gym.tables.subjects.protocols import on_outcomes, protocol_policy, to_record
 from aht_gym.tables.subjects.saved_costs import gaps_in, with_saved_cost
-from aht_gym.tables.subjects.trees import Tree
 from aht_gym.tables.subjects.trials import (
     adaptive_trial,
     best_panel,
@@ -112,7 +106,7 @@ def fit_subjects(
         problem = pose(model)
         agent = PROTOCOL
         rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features), model)}
-        policy = ProtocolPolicy(problem, rule[PROTOCOL])
+        policy = protocol_policy(problem, rule[PROTOCOL])
         counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     return model, {
         "agent": agent,

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aht_gym.core.problems.sequential import BUDGET_SLACK, SequentialProblem
+from aht_gym.flowcharts.trees import Split, Tree
 from aht_gym.tables.fitting.subjects import Feature, Subjects
-from aht_gym.tables.subjects.trees import Split, Tree
 
 _MOST_CATEGORIES = 32  # of one test, that are tried
 _MOST_CELLS = 2e6  # rows × columns × classes that are scored at once

@@ -6,9 +6,9 @@ import numpy as np
 
 from aht_gym._utils.threads import in_threads
 from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.flowcharts.trees import Tree, prunings
 from aht_gym.tables.fitting.subjects import Subjects
 from aht_gym.tables.subjects.growing import CRITERIA, Criterion, Grower, play
-from aht_gym.tables.subjects.trees import Tree, prunings
 from aht_gym.tables.subjects.trials import Trial, join_folds
 from aht_gym.tables.subjects.tuning import tune
 

@@ -1,5 +1,6 @@
 """What a flowchart shows: a tree, in words."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -14,12 +15,11 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.state import NOTHING
+from aht_gym.flowcharts.policy_trees import policy_tree
+from aht_gym.flowcharts.pruning import error_and_psi, pruned
+from aht_gym.flowcharts.tree_policy import TreePolicy
+from aht_gym.flowcharts.trees import Tree, folded, without_idle_tests
 from aht_gym.scorecards.table import kind_of
-from aht_gym.tables.fitting.readings import bin_of
-from aht_gym.tables.subjects.decision_tree import policy_tree
-from aht_gym.tables.subjects.protocols import ProtocolPolicy
-from aht_gym.tables.subjects.pruning import error_and_psi, pruned
-from aht_gym.tables.subjects.trees import Tree, folded, without_idle_tests
 
 _FOR_SUBJECTS = " For a page whose figures are cross-validated, use `fit --subjects --leaves`."
 _SLACK = 1e-9  # of a probability
@@ -53,7 +53,7 @@ class Node:
             yield from child.walk(depth + 1)
 
 
-class Chart(NamedTuple):
+class Flowchart(NamedTuple):
     """`summary` is its title, where it does not do what the problem asks."""
 
     root: Node
@@ -62,20 +62,20 @@ class Chart(NamedTuple):
     summary: str | None
 
 
-def chart_of(
+def flowchart_of(
     problem: BaseProblem,
     policy: Policy,
     subjects: SubjectRows | None = None,
     leaves: int | None = None,
     rows: int | None = None,
-) -> Chart:
+) -> Flowchart:
     """The whole policy; or that pruned to so many `leaves`, or folded to so many `rows`.
 
     On a model of subjects, errors are shown only where they are counted on the `subjects` given.
     """
     model = problem.model
     ordered = np.array([name in model.bins for name in model.experiments])
-    if isinstance(policy, ProtocolPolicy):
+    if isinstance(policy, TreePolicy):
         tree = policy.counted_on(subjects) if subjects else policy.tree
     else:
         tree = policy_tree(problem, policy, subjects)
@@ -122,8 +122,8 @@ def chart_of(
             "A reading with no branch fits no hypothesis that remains. Check the earlier ones."
         )
     if model.max_uses:
-        notes.append(_unavailable_note(isinstance(policy, ProtocolPolicy)))
-    return Chart(root, notes, is_pruned, summary)
+        notes.append(_unavailable_note(isinstance(policy, TreePolicy)))
+    return Flowchart(root, notes, is_pruned, summary)
 
 
 def _figures(problem: BaseProblem, tree: Tree) -> str:
@@ -186,7 +186,7 @@ def _condition(model: Model, test: int, outcomes: Sequence[int]) -> str:
         values = model.usual_readings(name).get("values", [])
         codes = values if (np.diff(values) == 1).all() else []  # with no other value between them
         runs = np.split(np.sort(bins), np.flatnonzero(np.diff(np.sort(bins)) > 1) + 1)
-        parts = [f"{x:.12g}" for x in codes if bin_of(edges, x) in bins]
+        parts = [f"{x:.12g}" for x in codes if bisect_right(edges, x) in bins]
         parts = parts or [_range(edges, run[0], run[-1]) for run in runs]
     if model.shape[2] in outcomes:
         parts.append("any other reading")

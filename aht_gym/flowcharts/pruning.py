@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem, LinearObjective
+from aht_gym.flowcharts.trees import Tree, prunings
 from aht_gym.scorecards.table import kind_of
 from aht_gym.strategies.one_step import stopping_losses
-from aht_gym.tables.subjects.trees import Tree, prunings
 
 _MULTIPLIERS = (1e-6, 1e6)  # the range that is searched
 _BISECTIONS = 12

@@ -11,7 +11,9 @@ from aht_gym.core.models.model import Model
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.scorecards.table import kind_of
-from aht_gym.tables.subjects.protocols import PROTOCOL, ProtocolPolicy
+
+PROTOCOL = "protocol"
+"""The agent of `fit --subjects --leaves`, and its key in the model's `cross_validation`."""
 
 
 def model_digest(model: Model) -> str:
@@ -36,7 +38,9 @@ def counted_policy(problem: BaseProblem, agent: str) -> Policy | None:
     if record is None:
         return None
     if agent == PROTOCOL:
-        protocol = ProtocolPolicy(problem, record["rule"].get(PROTOCOL))
+        from aht_gym.tables.subjects.protocols import protocol_policy
+
+        protocol = protocol_policy(problem, record["rule"].get(PROTOCOL))
         protocol.counted = record
         return protocol
     kind = kind_of(problem)

@@ -1,6 +1,7 @@
 """Read what a person or a sensor answers in a live test."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -14,10 +15,8 @@ from aht_gym.core.models.probe_sets import ProbeSets
 from aht_gym.core.models.usual_readings import in_words, is_unlike
 from aht_gym.core.state import NOTHING
 from aht_gym.files.numbers import is_number, parse_number, split_limit
+from aht_gym.files.spellings import NO_NAME, codes_for, key_of
 from aht_gym.files.text import clean
-from aht_gym.tables.fitting.missing_codes import codes_for
-from aht_gym.tables.fitting.readings import bin_of
-from aht_gym.tables.reading.cells import NO_NAME, key_of
 
 _REMOTE = 1e-9  # the probability of a reading so far out, under every hypothesis
 
@@ -71,7 +70,7 @@ class Reader:
             raise InputError(f"{outcome!r} stood for a missing reading in the data. Read again.")
         if edges is not None and reading is not None and math.isfinite(reading):
             self._check(float(reading), model.experiments[experiment], confirmed)
-            return possible[int(bin_of(edges, float(reading)))]
+            return possible[bisect_right(edges, float(reading))]
         if reading is not None:
             same = [name for name in names if parse_number(name) == reading]
             if len(same) == 1:

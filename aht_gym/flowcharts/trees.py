@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+MOST_LEAVES = 64
 _TIE = 1e-12  # a greater tree must save this share of the risk
 
 

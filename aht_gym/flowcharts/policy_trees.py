@@ -14,11 +14,11 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.replayed_subjects import SubjectRows
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.transitions import transitions_of
+from aht_gym.flowcharts.trees import Tree
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.scores.counting import subject_weights
 from aht_gym.strategies.one_step import stopping_losses
 from aht_gym.strategies.stopping_rules import none_left
-from aht_gym.tables.subjects.trees import Tree
 
 _MOST_NODES = 4_000
 _NODES_OF_A_KEY = 20  # for each hypothesis, where outcomes rule some out

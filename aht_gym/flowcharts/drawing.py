@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 from aht_gym._utils.errors import unmistakable
 from aht_gym._utils.formatting import percent
 from aht_gym._utils.terminal import printable
-from aht_gym.tables.subjects.charts import Node
+from aht_gym.flowcharts.wording import Node
 
 _ROW = 25
 _INDENT = 30
