@@ -20,34 +20,16 @@ from aht_gym.files.numbers import (
     parse_numbers,
     read_as,
 )
+from aht_gym.files.spellings import ERRORS, NO_NAME, key_of
 from aht_gym.files.text import clean
 
-ERRORS = frozenset(
-    ("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!")
-)
-"""What a spreadsheet shows where a formula has failed."""
-NO_NAME = ERRORS | {"", "na", "n/a", "#n/a", "nan", "null", "?", "<na>", "nat"}
 SODIUM = "Na"  # a name, unlike NA and na
 NO_KEPT_NAME = ERRORS | {"", "?"}  # where names are taken as written, NA may be one
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
 _SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
-_GENOTYPE = re.compile(r"(?i)(?:([a-z])/?\1 ?)+")
 _IDLE_MARKS = re.compile(r"(?<=\w)\.$|(?<=\d)\.0$|^\+(?=\d)")  # as in "ok.", "1.0" and "+1"
 _YES_AND_NO = [{"yes", "no"}, {"y", "n"}, {"true", "false"}]
-
-
-def key_of(name: str) -> str:
-    """What two spellings of a name share: not letter case or width, nor a full stop at the end.
-
-    In a genotype, such as Aa or AaBb, the case is the meaning.
-    """
-    if _GENOTYPE.fullmatch(name):
-        return name
-    number = parse_number(name)
-    if number is None or re.match(r"0\d", name):
-        return re.sub(r"(?<=\w)\.$", "", name.translate(FULL_WIDTH).casefold())
-    return repr(number)
 
 
 def identities(names: Iterable[str]) -> dict[str, str]:
