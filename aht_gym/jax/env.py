@@ -13,6 +13,7 @@ from aht_gym.jax.observations import observe, within_limits
 from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout, varying_with
 
 Info = dict[str, Array]
+_PRECISION = "highest"  # of matrix products, of which a GPU otherwise keeps three digits
 
 
 class Environment:
@@ -130,7 +131,8 @@ class Environment:
 
     @partial(jax.jit, static_argnums=0)  # so that it is traced once, however often it is used
     def _observe(self, state: EnvState, params: EnvParams) -> Array:
-        return observe(self._layout, state, params)
+        with jax.default_matmul_precision(_PRECISION):
+            return observe(self._layout, state, params)
 
     def _experiments_left(self, state: EnvState, params: EnvParams) -> Array:
         return within_limits(self._layout, state, params) & (state.time < self._layout.horizon)
@@ -178,7 +180,8 @@ class Environment:
         if not layout.stops:  # the declaration is a step too
             after = after.replace(time=before.time + 1)
         left = self._experiments_left(after, params)
-        reward, ended, decision = self._settle(layout, before, after, action, left, params)
+        with jax.default_matmul_precision(_PRECISION):
+            reward, ended, decision = self._settle(layout, before, after, action, left, params)
         reward = jnp.where(valid, reward * params.constants["reward_scale"], jnp.nan)
         info = {
             "outcome": after.outcome,

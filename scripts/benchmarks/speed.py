@@ -3,9 +3,9 @@
     python scripts/benchmarks/speed.py [SECTION ...]
 
 Sections: every_id, other_paths, pretrained, envs, stopping, single_use, scoring, sampling,
-training, options, scaling, fitting, subjects, startup, describing, jax_envs, jax_training. Each
-figure is the median over interleaved rounds, with their range. EnvPool, gymnax and the JAX sections
-are included if they are installed.
+training, options, scaling, fitting, subjects, startup, describing, jax_envs, jax_ids, jax_training.
+Each figure is the median over interleaved rounds, with their range. EnvPool, gymnax and the JAX
+sections are included if they are installed.
 """
 
 import os
@@ -402,9 +402,9 @@ if __name__ == "__main__":
         describing,
     ]
     if find_spec("gymnax") and find_spec("optax"):
-        from speed_jax import jax_envs, jax_training
+        from speed_jax import jax_envs, jax_ids, jax_training
 
-        every += [jax_envs, jax_training]
+        every += [jax_envs, jax_ids, jax_training]
     sections = {section.__name__: section for section in every}
     strangers = set(sys.argv[1:]) - set(sections)
     if strangers:

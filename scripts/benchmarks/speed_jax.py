@@ -4,16 +4,18 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import jax
 import numpy as np
+from scipy.stats import gmean
 
 import aht_gym.jax
 from aht_agents.studies.bench import published_anchors
 from aht_gym import catalog
-from timing import Work, race, report
+from timing import Work, built_in_ids, race, report
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 BUDGETS = (250_000, 500_000, 1_000_000, 2_000_000)
@@ -72,6 +74,32 @@ def jax_envs() -> None:
     report("4,096 → 40,960 JAX envs", times["large"] / times["small"], "×", high=12)
     times = race(3, **{f"m{m}": ours(1024, catalog.random_model(m, 4, 2)) for m in (6, 60)})
     report("6 → 60 hypotheses, 1,024 JAX envs", times["m60"] / times["m6"], "×", high=12)
+
+
+def jax_ids(count: int = 65_536, steps: int = 100) -> None:
+    """Every id, with enough envs to fill an accelerator. A CPU gets a sixty-fourth of them."""
+    import gymnax
+
+    device = jax.devices()[0]
+    count = count // 64 if device.platform == "cpu" else count
+    cartpole = scanned(*gymnax.make("CartPole-v1"), count, steps)
+
+    def compiled(made: tuple) -> Work:
+        work = scanned(*made, count, steps)
+        work()
+        return work
+
+    for family, ids in built_in_ids().items():
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            works = list(pool.map(compiled, [aht_gym.jax.make(env_id) for env_id in ids]))
+        times = [race(7, ours=work, theirs=cartpole) for work in works]
+        rates = np.array([count * steps / each["ours"] / 1e6 for each in times])
+        ratios = np.array([each["theirs"] / each["ours"] for each in times])
+        for env_id, rate in zip(ids, rates, strict=True):
+            report(f"{count:,} of `{env_id}` in JAX", rate, " million steps/s")
+        work = f"{count:,} of each {family} id on {device.device_kind}: the geometric mean"
+        report(work, gmean(rates), " million steps/s")
+        report("the same, against gymnax's CartPole", gmean(ratios), "×")
 
 
 def whole_process(code: str, steps: int, jax_cache: str | None = None) -> float:
