@@ -1,7 +1,9 @@
 """The trajectories that keys gave in a release."""
 
+import gymnasium as gym
 import jax
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 import aht_gym.jax
 from support import recorded
@@ -11,8 +13,11 @@ THEN = recorded(3, "jax")
 
 
 @pytest.mark.parametrize("env_id", THEN)
-def test_an_env_keeps_its_trajectory(env_id):
+def test_an_env_keeps_its_trajectory(env_id, monkeypatch):
     then = THEN[env_id]
+    if env_id not in gym.registry:  # a withdrawn id lives on in its stored spec
+        spec = EnvSpec.from_json(recorded(3, "specs")[env_id]["spec"])
+        monkeypatch.setitem(gym.registry, env_id, spec)
     env, params = aht_gym.jax.make(env_id, **then["options"])
     _, state = env.reset(jax.random.key(7), params)
     for t, outcome in enumerate(then["outcomes"]):
