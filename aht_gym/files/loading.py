@@ -198,9 +198,7 @@ def load_problem(
             "from those of another. Add one that does, or join them in `classes`."
         )
     name = Path(source).name if isinstance(source, str | os.PathLike) else None
-    vars(problem)["name"] = name or getattr(source, "name", None)
-    vars(problem)["source_costs"] = None if problem.stops else own_costs
-    return problem
+    return problem._from_source(name or getattr(source, "name", None), own_costs)
 
 
 def _posed(

@@ -8,6 +8,7 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, one_of, whole_number
+from aht_gym._utils.immutable import Immutable
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import check_stop
 from aht_gym.core.streams import Purpose, check_seed
@@ -17,8 +18,8 @@ TIME_LIMIT = 600.0
 """The default, in seconds, for reaching a precision."""
 
 
-@dataclass(frozen=True)
-class Request:
+@dataclass
+class Request(Immutable):
     """See `evaluate` for the fields.
 
     Attributes:
@@ -43,12 +44,12 @@ class Request:
 
     def __post_init__(self) -> None:
         if one_of("method", self.method, METHODS) != "auto":
-            object.__setattr__(self, "by_the_model", True)  # as a frozen dataclass requires
+            self.by_the_model = True
         if self.method == "model":
-            object.__setattr__(self, "method", "auto")
+            self.method = "auto"
         if self.stop_at is not None:
             check_stop(self.stop_at)
-        object.__setattr__(self, "seed", check_seed(self.seed))
+        self.seed = check_seed(self.seed)
         if self.precision is not None:
             number_between("The precision, in dB,", self.precision, 0)
             if self.true_tables is not None:
@@ -59,6 +60,7 @@ class Request:
             raise InputError("A time limit is for reaching a precision, and none is asked for.")
         if self.time_limit not in (None, math.inf):
             number_between("The time limit, in seconds,", self.time_limit, 0)
+        self._freeze()
 
     @property
     def key(self) -> tuple[int, int]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, number_between
-from aht_gym.core.models.model import Model
+from aht_gym.core.models.model import Model, read_only
 
 _CONCENTRATIONS = np.geomspace(0.25, 4096, 15)  # in units of the number of outcomes
 _APART = 0.25  # with none, 100 weak columns claim too much; with all, every claim is timid
@@ -32,7 +32,6 @@ class FittedModel(Model):
     """
 
     concentration: np.ndarray
-
     counts: np.ndarray
     pseudo_count: float
 
@@ -54,16 +53,18 @@ class FittedModel(Model):
                 'The "experiments" are not what the "counts" give. If the table was edited, change '
                 'the counts to match, or remove "counts" to have the table trusted.'
             )
-        self.__setstate__(
-            {key: value for key, value in vars(table).items() if key != "_fingerprint"}
-            | {"trusted": table, "counts": counts, "pseudo_count": pseudo_count}
-            | {"conventions": {key: list(x) for key, x in (conventions or {}).items() if x}}
-            | {"concentration": _shrunk(counts, pseudo_count, possible)}
-        )
+        self._copy_attributes(table)
+        self._trusted = table
+        self.counts = read_only(counts)
+        self.pseudo_count = pseudo_count
+        self.conventions = {key: list(x) for key, x in (conventions or {}).items() if x}
+        self.concentration = read_only(_shrunk(counts, pseudo_count, possible))
+        self._freeze()
 
     def merged(self) -> Self:
-        rows = super().merged()  # fewer rows are pooled otherwise, as they will be once saved
-        return type(self)(rows.trusted, rows.counts, self.pseudo_count, self.conventions)
+        """The fewer rows are pooled anew, as they will be once saved."""
+        counts = self.counts[self._first_members]
+        return type(self)(self.trusted.merged(), counts, self.pseudo_count, self.conventions)
 
     @cached_property
     def mean(self) -> Model:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, by_name, find, listing, number_between, warn_of_data
+from aht_gym._utils.immutable import Immutable
 from aht_gym.core.models.distributions import is_distribution, read_distribution
 from aht_gym.core.models.quantising import KEPT, Quantised, quantise
 from aht_gym.core.models.structure import UNLIMITED, Classes, MaxUses, class_members, use_limits
@@ -25,7 +26,7 @@ INFINITE = -RULED_OUT / 10
 """A logarithm, or a log-odds, that is further from 0 than this stands for an infinite one."""
 
 
-class Model:
+class Model(Immutable):
     """How likely each outcome is, for each hypothesis and experiment.
 
     Args:
@@ -53,6 +54,7 @@ class Model:
     _bins: dict[str, tuple[float, ...]]
     _quantised: tuple[Quantised | None, ...] = ()
     _classes: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    _trusted: "Model | None" = None
     max_uses: tuple[int | None, ...] | None = None
     concentration: np.ndarray | None = None  # see `FittedModel`
     conventions: Mapping[str, list[str]] = {}  # likewise
@@ -72,25 +74,25 @@ class Model:
         classes: Classes | None = None,
         max_uses: MaxUses | None = None,
     ) -> None:
-        fields = vars(self)
         if _has_distributions(likelihoods):
             likelihoods, outcomes, bins = self._quantise(likelihoods, experiments, outcomes, bins)
         table = _as_table(likelihoods)
-        fields["hypotheses"] = _names("hypothesis", hypotheses, table.shape[0])
-        fields["experiments"] = _names("experiment", experiments, table.shape[1])
-        fields["outcomes"] = _names("outcome", outcomes, table.shape[2])
-        fields["likelihoods"] = _frozen(self._checked_likelihoods(table, smoothing))
-        fields["prior"] = _frozen(self._checked_prior(prior))
-        fields["_bins"] = dict(self._checked_bins(*item) for item in (bins or {}).items())
+        self.hypotheses = _names("hypothesis", hypotheses, table.shape[0])
+        self.experiments = _names("experiment", experiments, table.shape[1])
+        self.outcomes = _names("outcome", outcomes, table.shape[2])
+        self.likelihoods = read_only(self._checked_likelihoods(table, smoothing))
+        self.prior = read_only(self._checked_prior(prior))
+        self._bins = dict(self._checked_bins(*item) for item in (bins or {}).items())
         self._set_structure(classes, max_uses)
+        self._freeze()
 
     def _set_structure(self, classes: Classes | None, max_uses: MaxUses | None) -> None:
         if classes is not None:
             members = class_members(classes, self.hypotheses)
             names = _names("class", list(classes), len(members))
-            vars(self)["_classes"] = tuple(zip(names, members, strict=True))
+            self._classes = tuple(zip(names, members, strict=True))
         if max_uses is not None:
-            vars(self)["max_uses"] = use_limits(max_uses, self.experiments)
+            self.max_uses = use_limits(max_uses, self.experiments)
 
     def replace(self, *, classes: Classes | None = None, max_uses: MaxUses | None = None) -> Self:
         """The same model with these classes, or these limits, in place of its own.
@@ -101,29 +103,27 @@ class Model:
         Returns:
             The new model.
         """
-        other = object.__new__(type(self))
-        cached = dir(type(self))
-        kept = {
-            key: value.replace(classes=classes, max_uses=max_uses) if key == "trusted" else value
-            for key, value in vars(self).items()
-            if key not in cached or not isinstance(getattr(type(self), key), cached_property)
-        }
-        vars(other).update(kept)
+        other = self._draft()
         other._set_structure(classes, max_uses)
-        return other
+        if self._trusted:
+            other._trusted = self._trusted.replace(classes=classes, max_uses=max_uses)
+        return other._freeze()
 
     def merged(self) -> Self:
         """With each class as one hypothesis. It is for classes whose members are alike."""
-        firsts = np.unique(self.class_of, return_index=True)[1]
-        other = self.replace()
-        fields = vars(other)
-        fields.update(hypotheses=self.labels, prior=self.class_prior, _classes=())
-        for key in fields.keys() & {"likelihoods", "counts", "concentration"}:
-            fields[key] = _frozen(fields[key][firsts])
-        for key in fields.keys() & {"trusted", "single"}:  # the models that this one is made of
-            fields[key] = fields[key].replace(classes=self.classes).merged()
-        fields["_quantised"] = tuple(part and part.under(firsts) for part in self._quantised)
-        return other
+        firsts = self._first_members
+        other = self._draft()
+        other.hypotheses = self.labels
+        other.prior = self.class_prior
+        other.likelihoods = read_only(self.likelihoods[firsts])
+        other._quantised = tuple(part and part.under(firsts) for part in self._quantised)
+        other._classes = ()
+        return other._freeze()
+
+    @property
+    def _first_members(self) -> np.ndarray:
+        """[K]: the first hypothesis of each class."""
+        return np.unique(self.class_of, return_index=True)[1]
 
     def with_table(self, likelihoods: np.ndarray) -> "Model":
         """A plain model with these probabilities, and this one's names, prior and structure.
@@ -144,11 +144,11 @@ class Model:
         readings: Mapping[str, UsualReadings] | None = None,
     ) -> Self:
         """The same model, with what is known of its data."""
-        other = self.replace()
-        vars(other)["conventions"] = {key: list(x) for key, x in conventions.items() if x}
-        vars(other)["cross_validation"] = cross_validation
-        vars(other)["readings"] = readings or {}
-        return other
+        other = self._draft()
+        other.conventions = {key: list(x) for key, x in conventions.items() if x}
+        other.cross_validation = cross_validation
+        other.readings = readings or {}
+        return other._freeze()
 
     def usual_readings(self, experiment: str) -> UsualReadings:
         """Empty where the model has no record of them."""
@@ -177,24 +177,24 @@ class Model:
         owners = np.arange(self.shape[0])
         for k, (_, members) in enumerate(self._classes):
             owners[list(members)] = k
-        return _frozen(owners)
+        return read_only(owners)
 
     @cached_property
     def class_prior(self) -> np.ndarray:
         """[K]: the prior of each of `labels`."""
-        return _frozen(np.bincount(self.class_of, self.prior))
+        return read_only(np.bincount(self.class_of, self.prior))
 
     @cached_property
     def prior_within_class(self) -> np.ndarray:
         """[K, M]: the prior, given the class."""
         members = self.class_of == np.arange(len(self.labels))[:, None]
-        return _frozen(members * self.prior / self.class_prior[:, None])
+        return read_only(members * self.prior / self.class_prior[:, None])
 
     @cached_property
     def use_limits(self) -> np.ndarray:
         """[U]: `max_uses` as an array, in which a very large number stands for no limit."""
         given = self.max_uses or [None] * self.shape[1]
-        return _frozen(np.array([most or UNLIMITED for most in given], np.int32))
+        return read_only(np.array([most or UNLIMITED for most in given], np.int32))
 
     @property
     def total_uses(self) -> int:
@@ -213,7 +213,7 @@ class Model:
     @property
     def trusted(self) -> "Model":
         """The model that takes `likelihoods` for the truth: itself, unless it was fitted."""
-        return vars(self).get("trusted", self)
+        return self._trusted or self
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -266,7 +266,7 @@ class Model:
     @cached_property
     def possible(self) -> np.ndarray:
         """[U, Y]: whether each experiment can give each outcome, under any hypothesis."""
-        return _frozen(self.likelihoods.max(axis=0) > 0)
+        return read_only(self.likelihoods.max(axis=0) > 0)
 
     @cached_property
     def has_zeros(self) -> bool:
@@ -286,7 +286,7 @@ class Model:
         gives the outcome.
         """
         logs = np.log(np.where(self.likelihoods > 0, self.likelihoods, 1.0))
-        return _frozen(np.where((self.likelihoods == 0) & self.possible, RULED_OUT, logs))
+        return read_only(np.where((self.likelihoods == 0) & self.possible, RULED_OUT, logs))
 
     @cached_property
     def llr_bound(self) -> float:
@@ -307,12 +307,12 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._fingerprint)
 
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("A Model is immutable: make a new one.")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Pickling and deep copies make arrays writable again."""
         for name, value in state.items():
-            vars(self)[name] = _frozen(value) if isinstance(value, np.ndarray) else value
+            if name != "_frozen":
+                setattr(self, name, read_only(value) if isinstance(value, np.ndarray) else value)
+        self._freeze()
 
     def __repr__(self) -> str:
         return "Model({} hypotheses, {} experiments, {} outcomes)".format(*self.shape)
@@ -339,7 +339,7 @@ class Model:
                 table[:, u, len(named) :][:, : len(part.readings)] = part.probabilities
             else:
                 table[:, u, : len(named)] = plain[:, listed.index(u)]
-        vars(self)["_quantised"] = tuple(found)
+        self._quantised = tuple(found)
         return table, [*named, *(f"level {k + 1}" for k in range(count))], bins
 
     def _place(self, hypothesis: int, experiment: int, outcome: int | None = None) -> str:
@@ -504,7 +504,7 @@ def _normalised(rows: np.ndarray) -> np.ndarray:
     return rows / np.where(np.abs(sums - 1) < 1e-13, 1.0, sums)
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     array.setflags(write=False)
     return array
 

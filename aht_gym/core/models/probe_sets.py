@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations, product
+from typing import Self
 
 import numpy as np
 
@@ -23,13 +24,6 @@ class ProbeSets(Model):
         sets: Each one's experiments, by their indices in `single`.
         probe_costs, step_cost: What a set's cost is made of, where readings have costs.
     """
-
-    single: Model
-    probes: int
-    sets: tuple[tuple[int, ...], ...]
-    probe_costs: tuple[float, ...]
-    step_cost: float
-    _places: dict[tuple[int, ...], int]
 
     def __init__(
         self,
@@ -48,8 +42,12 @@ class ProbeSets(Model):
             for outcomes in product(*pattern):
                 places.setdefault(outcomes, len(places))
             _check_size(single, probes, len(sets), len(places))
-        vars(self).update(single=single, probes=probes, sets=sets, _places=places)
-        vars(self).update(probe_costs=tuple(probe_costs), step_cost=step_cost)
+        self.single = single
+        self.probes = probes
+        self.sets = sets
+        self.probe_costs = tuple(probe_costs)
+        self.step_cost = step_cost
+        self._places = places
         super().__init__(
             self.table_from(single.likelihoods),
             single.prior,
@@ -58,6 +56,11 @@ class ProbeSets(Model):
             outcomes=[", ".join(single.outcomes[y] for y in outcomes) for outcomes in places],
             classes=single.classes,
         )
+
+    def merged(self) -> Self:
+        other = super().merged()._draft()
+        other.single = self.single.replace(classes=self.classes).merged()
+        return other._freeze()
 
     @property
     def costs(self) -> list[float]:

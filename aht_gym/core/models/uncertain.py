@@ -6,12 +6,13 @@ how far: the standard deviation that a probability of ½ has. Zeros stay zeros.
 
 import hashlib
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, whole_number
-from aht_gym.core.models.model import RULED_OUT, Model, finite_range
+from aht_gym.core.models.model import RULED_OUT, Model, finite_range, read_only
 from aht_gym.core.models.probe_sets import refuse_probe_sets
 
 _LEAST_PROBABILITY = 1e-200  # so that a draw never makes a new zero
@@ -37,8 +38,14 @@ class UncertainModel(Model):
                 "This model already allows for an uncertain table. To replace that allowance with "
                 "your own, trust its table as well."
             )
-        own = {"trusted": table, "concentration": _concentration(table, deviation)}
-        self.__setstate__(vars(table.replace()) | own | {"deviation": float(deviation)})
+        self._copy_attributes(table)
+        self._trusted = table
+        self.concentration = read_only(_concentration(table, deviation))
+        self.deviation = float(deviation)
+        self._freeze()
+
+    def merged(self) -> Self:
+        return type(self)(self.trusted.merged(), self.deviation)
 
     @property
     def mean(self) -> Model:

@@ -8,6 +8,7 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.immutable import Immutable
 from aht_gym.core.models.model import Model
 
 INCONCLUSIVE = -1
@@ -37,7 +38,7 @@ class LinearObjective(NamedTuple):
         return self.losses + np.tensordot(multipliers, self.constraints, axes=1)
 
 
-class BaseProblem(ABC):
+class BaseProblem(Immutable, ABC):
     """A model, and what is asked of a policy on it. `aht_gym.scorecards` has the rest, by `kind`.
 
     Attributes:
@@ -141,6 +142,13 @@ class BaseProblem(ABC):
     def with_model(self, model: Model) -> Self:
         """The same objective and horizon, on another model."""
         return type(self)(model, **self.stated | {"horizon": self.horizon})  # type: ignore[call-arg]
+
+    def _from_source(self, name: str | None, costs: tuple[float, ...] | None) -> Self:
+        """The same problem, with this `name` and these `source_costs`."""
+        other = self._draft()
+        other.name = name
+        other.source_costs = None if self.stops else costs
+        return other._freeze()
 
     @property
     def _key(self) -> tuple:

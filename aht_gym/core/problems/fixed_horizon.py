@@ -19,7 +19,7 @@ def default_epsilon(horizon: int) -> float:
     return min(0.05, 10 / horizon)
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(init=False, unsafe_hash=True)  # the hash is safe, as it is `Immutable`
 class Problem(BaseProblem):
     """Make wrong declarations as rare as possible, while missing a true one at a rate of at most ε.
 
@@ -49,22 +49,19 @@ class Problem(BaseProblem):
     ) -> None:
         check_model(model)
         usual = min(DEFAULT_HORIZON, model.total_uses)
-        horizon = check_horizon(model, usual if horizon is None else horizon)
+        self.horizon = check_horizon(model, usual if horizon is None else horizon)
         if epsilon is None:
-            epsilon = default_epsilon(horizon)
-        what = "class" if model.has_classes else "hypothesis"
-        epsilon = number_between("epsilon", epsilon, 0, 1)
-        index = None if target is None else find(what, target, model.labels)
-        if index is None:
-            model = as_posed(model, with_twins_joined(model))
+            epsilon = default_epsilon(self.horizon)
+        self.epsilon = number_between("epsilon", epsilon, 0, 1)
+        if target is None:
+            self.target = None
+            self.model = as_posed(model, with_twins_joined(model))
         else:
-            refuse_twins_of(model, index)
-        vars(self).update(model=model, horizon=horizon, epsilon=epsilon, target=index)
-
-    @property
-    def costs(self) -> tuple[float, ...]:  # type: ignore[override]
-        """Every reading counts as 1."""
-        return (1.0,) * self.model.shape[1]
+            self.target = find("class" if model.has_classes else "hypothesis", target, model.labels)
+            refuse_twins_of(model, self.target)
+            self.model = model
+        self.costs = (1.0,) * model.shape[1]  # every reading counts as 1
+        self._freeze()
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -36,7 +36,7 @@ _LEAST_CAP = 100
 _RULING_OUT = 5.0  # nats that it counts for, in guessing how long a test may take
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(init=False, unsafe_hash=True)  # the hash is safe, as it is `Immutable`
 class SequentialProblem(BaseProblem):
     """Weigh the cost of readings against errors. Give one of `penalty`, `max_error` and `budget`.
 
@@ -85,18 +85,17 @@ class SequentialProblem(BaseProblem):
             )
         if penalty is None and inconclusive is not None:
             raise InputError("A price for ℵ goes with a penalty, not with a max_error or a budget.")
-        fields = vars(self)
         step_cost = price("The cost of a step", step_cost)
         own_costs = checked_costs(model, costs, may_be_free=step_cost > 0)
-        fields.update(model=model, costs=tuple(step_cost + cost for cost in own_costs))
-        if step_cost:
-            fields["_apart"] = {"costs": list(own_costs), "step_cost": step_cost}
+        self.costs = tuple(step_cost + cost for cost in own_costs)
+        self._apart = {"costs": list(own_costs), "step_cost": step_cost} if step_cost else {}
         losses = None if penalty is None else checked_penalty(model, penalty)
         joined = with_twins_joined(model)
         if isinstance(losses, tuple) and joined is not model:
             table = losses_after_joining(model, joined, np.array(losses))
             losses = checked_penalty(joined, table.tolist())
-        fields.update(model=as_posed(model, joined), penalty=losses)
+        self.model = as_posed(model, joined)
+        self.penalty = losses
         if is_zero(max_error):
             max_error = 0.0
             check_certainty(self.model)
@@ -106,13 +105,16 @@ class SequentialProblem(BaseProblem):
             inconclusive = positive_price("The price of ℵ", inconclusive)
         if budget is not None:
             budget = positive_price("The budget", budget)
-        fields.update(max_error=max_error, inconclusive=inconclusive, budget=budget)
+        self.max_error = max_error
+        self.inconclusive = inconclusive
+        self.budget = budget
         if self.budget and min(self.costs) > self.budget * BUDGET_SLACK:
             raise InputError(
                 f"The budget of {self.budget:g} buys no test: the cheapest costs "
                 f"{min(self.costs):g}."
             )
-        fields["horizon"] = check_horizon(model, self.far_horizon if horizon is None else horizon)
+        self.horizon = check_horizon(model, self.far_horizon if horizon is None else horizon)
+        self._freeze()
 
     @cached_property
     def far_horizon(self) -> int:
@@ -197,7 +199,7 @@ class SequentialProblem(BaseProblem):
 
     @property
     def stated(self) -> dict[str, Any]:
-        return self.settings | vars(self).get("_apart", {})
+        return self.settings | self._apart
 
     def _penalty_by_name(self) -> float | dict[str, dict[str, float]] | None:
         if not isinstance(self.penalty, tuple):

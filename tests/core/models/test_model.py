@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 
-from aht_gym import InputError, Model, Problem, catalog, load_problem
+from aht_gym import FittedModel, InputError, Model, Problem, catalog, load_problem
 
 GOOD = [[[0.6, 0.4]], [[0.4, 0.6]]]
 
@@ -56,6 +56,31 @@ def test_a_model_is_an_immutable_value(clone):
         twin.likelihoods[0, 0, 0] = 1
     with pytest.raises(AttributeError):
         twin.prior = None
+
+
+@pytest.mark.filterwarnings("ignore:No experiment separates")
+@pytest.mark.parametrize("aim", [{"target": None}, {"penalty": 50, "step_cost": 1}])
+@pytest.mark.parametrize("form", [{}, {"fitted": True}, {"table_uncertainty": 0.1}, {"probes": 2}])
+def test_every_form_of_model_and_problem_stays_immutable_once_twins_are_merged(form, aim):
+    counts = np.array([[[6, 2], [1, 7]], [[2, 6], [4, 4]], [[2, 6], [4, 4]]])
+    model = Model((counts + 0.5) / 9)
+    model = FittedModel(model, counts) if "fitted" in form else model
+    problem = load_problem(model, **aim, **{} if "fitted" in form else form)
+    assert problem.model.labels == problem.model.trusted.hypotheses == ("0", "1 or 2")
+    for twin in (problem, pickle.loads(pickle.dumps(problem))):
+        assert {twin} == {problem}
+        for value in (twin, twin.model, twin.model.trusted):
+            for name in ("horizon", "max_uses", "name", "labels"):
+                with pytest.raises(AttributeError, match="immutable"):
+                    setattr(value, name, None)
+        assert not any(x.flags.writeable for x in vars(twin.model).values() if hasattr(x, "T"))
+
+
+def test_a_fitted_model_takes_nothing_that_was_worked_out_for_its_table():
+    counts = np.array([[[6, 2]], [[2, 6]]])
+    used, fresh = Model((counts + 0.5) / 9), Model((counts + 0.5) / 9)
+    assert used.llr_bound != FittedModel(used, counts).llr_bound
+    assert FittedModel(used, counts).llr_bound == FittedModel(fresh, counts).llr_bound
 
 
 @pytest.mark.parametrize(
