@@ -24,6 +24,7 @@ def test_a_kernel_is_compiled_when_numbas_private_parts_have_changed():
     assert run_python("kernel.py").strip() == "1"
 
 
+@pytest.mark.filterwarnings("ignore:flock not supported")
 def test_a_file_system_without_flock_locks_too(monkeypatch):
     def unsupported(*_):
         raise OSError(errno.ENOSYS, "Function not implemented")

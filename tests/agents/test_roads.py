@@ -151,7 +151,7 @@ def test_a_log_on_subjects_gives_what_was_counted_or_refuses():
     )
 
 
-@pytest.mark.filterwarnings("ignore:More --effort")
+@pytest.mark.filterwarnings("ignore:More --effort", "ignore:.*reaches the cap")
 def test_no_table_mixes_two_stops_unmarked():
     env = gym.make("AHT-Sequential-v0", model="two-sensor", penalty=30, threshold=0.6)
     agents = {"mine": {"agent": by_its_first_number, "env": env}, "ejs": "ejs"}

@@ -26,6 +26,7 @@ def test_an_id_and_its_class_pay_the_loss_at_a_balanced_threshold(name):
 
 
 @pytest.mark.parametrize("older", ["FourSensor-v0", "LocationSearch-Easy-v1", "Custom-v1"])
+@pytest.mark.filterwarnings("ignore:.*is out of date")
 def test_a_withdrawn_id_names_its_successor(older):
     with pytest.raises(gym.error.DeprecatedEnv, match=f"{older[:-1]}2"):
         gym.make(f"AHT-{older}")

@@ -39,6 +39,7 @@ def test_wrappers_that_the_policy_undoes_leave_the_very_same_score(make_env):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize("options", [{}, {"target": None}, {"decision": "agent"}])
+@pytest.mark.filterwarnings("ignore:No policy can reach")
 def test_the_native_env_in_every_mode(mode, options):
     env = gym.make_vec(ID, 64, autoreset_mode=mode, **OPTIONS, **options)
     assert evaluate(env, nearest_alternative, 300) == evaluate(
@@ -60,6 +61,7 @@ def counts_of(env):
     return [x.count for name in ("obs_rms", "return_rms") for x in env.get_attr(name)]
 
 
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_running_statistics_stand_still_and_then_go_on():
     env = gym.make_vec(ID, 2, "sync", wrappers=[doubly_normalised], **OPTIONS)
     env.reset(seed=0)
@@ -71,6 +73,7 @@ def test_running_statistics_stand_still_and_then_go_on():
     assert counts_of(env) == pytest.approx(np.add(before, 1))
 
 
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_statistics_in_workers_are_refused_until_they_are_frozen():
     env = gym.make_vec(ID, 2, "async", wrappers=[wrappers.NormalizeObservation], **OPTIONS)
     env.reset(seed=0)

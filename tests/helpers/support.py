@@ -214,7 +214,9 @@ def least_risk(problem, masses=None, left=None):
 
     def walk(masses, left):
         total = masses.sum()
-        risks = [problem.penalty * (total - masses.max()), (problem.inconclusive or np.inf) * total]
+        risks = [problem.penalty * (total - masses.max())]
+        if problem.inconclusive:
+            risks.append(problem.inconclusive * total)
         for u, cost in enumerate(problem.costs if left else ()):
             risks.append(cost * total + sum(walk(masses * x, left - 1) for x in p[:, u].T))
         return min(risks)

@@ -57,6 +57,7 @@ def test_a_randomised_policy_of_belief_and_time_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:No policy can reach")
 def test_the_symmetric_problem_against_brute_force(seed):
     problem = small_problem(seed, horizon=6, symmetric=True, sharpness=0.6)
     prior, histories = problem.model.prior, every_history(problem, literal_das(problem, 0.5))
@@ -84,6 +85,7 @@ def test_a_lattice_is_found_from_the_numbers_alone():
     assert evaluate(problem, make("das", problem)).method == "exact"
 
 
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_past_the_budget_auto_samples_and_exact_refuses():
     problem = Problem(catalog.random_model(), 200)
     assert evaluate(problem, make("uniform", problem), 100).method == "sampled"
@@ -97,6 +99,7 @@ def test_hidden_action_streams_are_never_taken_for_exact():
     def policy(seen):
         return random.integers(2, size=len(seen))
 
-    assert evaluate(problem, policy, 100).method == "sampled"
+    with pytest.warns(UserWarning, match="random numbers of its own"):
+        assert evaluate(problem, policy, 100).method == "sampled"
     with pytest.raises(InputError, match="random numbers of its own"):
         evaluate(problem, policy, method="exact")

@@ -115,6 +115,7 @@ def test_a_policy_spreads_its_readings():
     assert np.unique(asked, return_counts=True)[1].tolist() == [3, 3, 3]
 
 
+@pytest.mark.filterwarnings("ignore:.*reaches the cap")
 def test_the_sequential_env_and_its_score_agree_on_a_fitted_model():
     problem = SequentialProblem(MODEL, 100, horizon=20)
     agent = make("ejs", problem)

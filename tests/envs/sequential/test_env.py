@@ -104,6 +104,7 @@ def assert_same_info(ours, theirs):
 
 @pytest.mark.parametrize("reward", ["decision", "expected"])
 @pytest.mark.parametrize("through_env", [False, True])
+@pytest.mark.filterwarnings("ignore:.*reaches the cap")
 def test_the_mean_return_is_minus_the_risk(reward, through_env):
     problem = load_problem("four-sensor", penalty=200, costs=[1, 1, 2, 2], horizon=10)
     agent, envs = make("ejs", problem), gym.make_vec(ENV, 5_000, model=problem, reward=reward)

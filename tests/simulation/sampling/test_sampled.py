@@ -122,6 +122,7 @@ def test_threads_and_the_route_to_the_policy_change_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize("accuracy", [0.6, 0.999])
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_a_long_horizon_stays_finite(accuracy):
     result = sampled(Problem(catalog.two_sensor(accuracy), 10_000, 0.05), "das", 400)
     rate = 10 / np.log(10) * (accuracy - 0.5) * np.log(accuracy / (1 - accuracy))

@@ -63,6 +63,7 @@ def by_the_tree(problem, policy):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.filterwarnings("ignore:.*reaches the cap")
 def test_exact_and_sampled_risks_against_the_whole_tree(seed):
     problem = small_sequential(seed, horizon=3)
     policy = action_streams_policy(problem)

@@ -46,6 +46,7 @@ def two_sensors(quiet, loud):
         (500, 0.38, 0.62, 0.99855255, 4.5677581e-9),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Under the true model")
 def test_das_on_two_sensors(horizon, quiet, loud, psi, phi):
     problem = load_problem("two-sensor", horizon=horizon)
     true = two_sensors(quiet, loud)
@@ -144,13 +145,15 @@ def test_the_envs_draw_a_table_for_each_episode():
     assert evaluate(single, first, 100) == evaluate(problem, first, 100, true_model=tables)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_an_outcome_that_the_stated_model_rules_out_gives_no_evidence():
     stated = Model([[[0.5, 0.5, 0]], [[0, 0.5, 0.5]]])
     true = Model([[[0.5, 0.3, 0.2]], [[0, 0.5, 0.5]]])
     problem = Problem(stated, 2, 0.3)
     agent = make("das", problem)
     psi = 0.5 + 0.3 * 0.5  # a first 0 stands, even if a 2 follows; a first 2 stands too
-    assert evaluate(problem, agent, true_model=true).psi == pytest.approx(psi)
+    with pytest.warns(UserWarning, match="ψ = 0.6500, short of 0.7"):
+        assert evaluate(problem, agent, true_model=true).psi == pytest.approx(psi)
     sampled = evaluate(problem, agent, 20_000, method="plain", true_model=true)
     assert sampled.psi == pytest.approx(psi, abs=0.015)
 
@@ -191,6 +194,7 @@ def test_perturbed_tables_have_the_spread_asked_for_and_keep_zeros():
 
 
 @pytest.mark.parametrize("model", [catalog.two_sensor(), model_with_zeros(1, 3)])
+@pytest.mark.filterwarnings("ignore:.*has no figure")
 def test_an_uncertain_model_claims_what_holds_over_the_tables_that_it_allows(model):
     problem = load_problem(model, horizon=8, epsilon=0.2, table_uncertainty=0.15)
     save_model(problem, "model.json")
