@@ -1,9 +1,8 @@
 """`compare`."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -20,12 +19,6 @@ from aht_agents.cli.output import (
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
 from aht_agents.cli.replays import held_out_from, print_cross_validation, print_replay, replayed
-
-if TYPE_CHECKING:
-    from aht_agents.agent import Agent
-    from aht_gym._utils.formatting import Row
-    from aht_gym.core.problems.base import BaseProblem
-    from aht_gym.tables.fitting.held_out import HeldOut
 
 
 @with_problem_flags()
@@ -99,35 +92,29 @@ def compare(
     if plot:
         arg.check_picture(plot, force)
     held = held_out_from(problem, replay, label, flags.encoding)
-    if needs_counts(problem, request):
-        if plot or deviations or stops:
-            raise InputError(
-                "A plot, --stop-at and --table-error show the model's own figures. Pass --method "
-                "model."
-            )
-        with progress_bar():
-            players = arg.agents_from(
-                agents or counted_agent(problem), problem, allow_pickle, thresholds
-            )
-            rows = [_counted_row(problem, agent, held, seed) for agent in players]
-        if json:
-            print_json(heading(problem, source) | {"results": rows, "bounds": None})
-        else:
-            _print_counted(problem, source, rows, players)
-        return
-    for caution in () if is_built_in(problem) else kind.report.cautions(problem):
+    counted = needs_counts(problem, request)
+    if counted and (plot or deviations or stops):
+        raise InputError(
+            "A plot, --stop-at and --table-error show the model's own figures. Pass --method model."
+        )
+    for caution in () if counted or is_built_in(problem) else kind.report.cautions(problem):
         note(f"Warning: {caution}")
     with progress_bar() as progress:
-        names = kind.default_agents(problem) if agents is None else agents
+        usual = counted_agent(problem) if counted else kind.default_agents(problem)
+        names = usual if agents is None else agents
         if stops:
             players = [make_selector(x, problem, allow_pickle) for x in arg.split_names(names)]
         else:
             players = arg.agents_from(names, problem, allow_pickle, thresholds)
+        # An agent that was never counted on subjects may still be replayed.
+        scored = [x for x in players if not (counted and held) or x.policy.counted]
         deviations = errors.deviations_to_plot(deviations) if plot else deviations
         config = config_named(source, problem)
-        found = comparison.compared(config, players, request, effort, stops, deviations, progress)
+        found = comparison.compared(config, scored, request, effort, stops, deviations, progress)
         rows = found.results
         if held:
+            scores = {row["agent"]: row for row in rows}
+            rows = [scores.get(x.name, {"agent": x.name, "details": x.details}) for x in players]
             for row, agent in zip(rows, players, strict=True):
                 progress(f"replaying {agent.name}", 0)
                 row["replay"] = replayed(problem, agent, held, episodes, seed)
@@ -135,43 +122,23 @@ def compare(
             from aht_gym._utils.figures import save_figure
 
             save_figure(found.plot(), plot)
-    perturbed = found.table_error
-    if json and problem.model.cross_validation:
-        note(MODEL_ALONE)
+    perturbed = {"table_error": found.table_error} if found.table_error else {}
+    by_the_model_alone = problem.model.cross_validation and not counted
     if json:
-        print_json(
-            heading(problem, source)
-            | {"results": rows, "bounds": found.bounds}
-            | ({"table_error": perturbed} if perturbed else {})
-        )
+        if by_the_model_alone:
+            note(MODEL_ALONE)
+        print_json(heading(problem, source) | {"results": rows, "bounds": found.bounds} | perturbed)
         return
-    say(f"{source}: {kind.report.heading(problem, rows)}")
-    if problem.model.cross_validation:
-        say(MODEL_ALONE)
-    print_blocks(kind.report.results(problem, rows, found.bounds or {}))
+    if counted:
+        say(headline(problem, source))
+        for agent in scored:
+            print_cross_validation(agent.policy.counted or {})
+    else:
+        say(f"{source}: {kind.report.heading(problem, rows)}")
+        if by_the_model_alone:
+            say(MODEL_ALONE)
+        print_blocks(kind.report.results(problem, rows, found.bounds or {}))
     if perturbed:
-        print_blocks(errors.report(perturbed))
+        print_blocks(errors.report(found.table_error))
     if replay:
-        print_replay(problem, rows)
-
-
-def _counted_row(
-    problem: "BaseProblem", agent: "Agent", held: "HeldOut | None", seed: int
-) -> "Row":
-    """What was counted on subjects: by cross-validation, on held-out rows, or both."""
-    from aht_gym.simulation.results.counted_results import counted_result
-
-    row = {"agent": agent.name, "details": agent.details}
-    if agent.policy.counted or not held:
-        row |= counted_result(problem, agent.policy.counted).to_dict()
-    return row | ({"replay": replayed(problem, agent, held, None, seed)} if held else {})
-
-
-def _print_counted(
-    problem: "BaseProblem", source: str, rows: "list[Row]", agents: "Sequence[Agent]"
-) -> None:
-    say(headline(problem, source))
-    for counts in filter(None, (agent.policy.counted for agent in agents)):
-        print_cross_validation(counts)
-    if "replay" in rows[0]:
-        print_replay(problem, rows, by_the_model=False)
+        print_replay(problem, rows, by_the_model=not counted)

@@ -52,6 +52,7 @@ class Scorer:
         if needs_counts(self.problem, self.request):  # floors and differences are the model's too
             raise not_counted()
         self._known: dict[tuple[str, str], Any] = {}
+        self._notes: dict[tuple[str, str], list[str]] = {}  # on what sets a figure apart
 
     def announce(self, stage: str) -> None:
         if self._progress:
@@ -62,16 +63,20 @@ class Scorer:
         if key not in self._known:
             self.announce(f"scoring {agent.name}")
             request = replace(self.request, method=method or self.request.method)
-            config = config_for(self.config, agent)
-            self._known[key] = score_agent(config, agent_spec_of(agent), request)
+            own = config_for(self.config, agent)
+            self._known[key] = score_agent(own, agent_spec_of(agent), request)
+            self._notes[key] = ["by the model alone"] if self.problem.model.cross_validation else []
+            if own.env_stops and own.options is not self.config.options and not request.stop_at:
+                self._notes[key].append("stopped by its env")
         return self._known[key]
 
     def row(self, agent: Agent, against: Sequence[str], floor: float | None = None) -> Row:
         """The agent's result, with its difference to each baseline in `against`."""
-        report = self.kind.report
-        report.check_against({"agent": agent.name, **self.score(agent).to_dict()}, floor)
         result = self.score(agent)
-        row = {"agent": agent.name, **result.to_dict(), "details": self._details(agent)}
+        notes = self._notes[agent.name, agent.identity]
+        details = agent.details | ({"notes": notes} if notes else {})
+        row = {"agent": agent.name, **result.to_dict(), "details": details}
+        self.kind.report.check_against(row, floor)
         if self.request.stop_at:  # that stop answers to no goal of the problem's
             row |= {"stop_at": self.request.stop_at, "feasible": True}
         for name in against:
@@ -79,14 +84,6 @@ class Scorer:
             theirs = self.score(make(name, self.problem), method)
             row[f"vs_{name.replace('-', '_')}"] = result.minus(theirs)._asdict()
         return row
-
-    def _details(self, agent: Agent) -> Row:
-        """With `notes` on whatever sets its figure apart from those beside it."""
-        own = config_for(self.config, agent)
-        notes = ["by the model alone"] if self.problem.model.cross_validation else []
-        if own.env_stops and own.options is not self.config.options and not self.request.stop_at:
-            notes.append("stopped by its env")
-        return agent.details | ({"notes": notes} if notes else {})
 
 
 def floors_under(problem: BaseProblem, tables: np.ndarray | None, effort: float) -> Row:
@@ -221,8 +218,10 @@ def compared(
             "--table-error draws its own true models, and takes no --precision or --stop-at."
         )
     if needs_counts(problem, request) and not (stops or deviations):
-        counted = [score_agent(config_for(config, x), agent_spec_of(x), request) for x in agents]
-        rows = [{"agent": x.name, **y.to_dict()} for x, y in zip(agents, counted, strict=True)]
+        rows = []
+        for agent in agents:
+            counted = score_agent(config_for(config, agent), agent_spec_of(agent), request)
+            rows.append({"agent": agent.name, "details": agent.details, **counted.to_dict()})
         return Comparison(problem, rows, None, [], agents, request)
     if stops:
         scorers = [Scorer(config, replace(request, stop_at=x), progress) for x in stops]
