@@ -13,7 +13,8 @@ from .feature_acquisition import cube_nm as cube_nm
 from .gaussian import gaussian_search as gaussian_search
 from .group_testing import group_testing as group_testing
 from .location import location_search as location_search
-from .random_models import random_model as random_model
+from .random_tables import random_model as random_model
+from .random_tables import random_models as random_models
 from .sensors import four_sensor as four_sensor
 from .sensors import rare_alarm as rare_alarm
 from .sensors import two_sensor as two_sensor

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aht_gym._utils.errors import InputError, one_of, whole_number
-from aht_gym.catalog.random_models import random_model
+from aht_gym._utils.errors import InputError, one_of
 from aht_gym.core.actions import least_worth_declaring
 from aht_gym.core.bayes import evidence_table
 from aht_gym.core.beliefs import Rule, deepest_log_belief
@@ -31,7 +30,6 @@ from aht_gym.observations.vectors import FeaturesObserver
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
 _NUMPY_ONLY = {"replay", "label", "true_model", "render_mode", "max_episode_steps"}
-_MOST_MODELS = 1_000_000
 
 
 def make(
@@ -81,29 +79,6 @@ def make(
     if models is None:
         return env, params[0]
     return env, jax.tree.map(lambda *arrays: jnp.asarray(np.stack(arrays)), *params)
-
-
-def random_models(
-    count: int,
-    hypotheses: int = 6,
-    experiments: int = 8,
-    outcomes: int = 4,
-    seed: int = 0,
-    spread: float = 0.4,
-) -> list[Model]:
-    """`count` draws of `catalog.random_model`. Different seeds give unrelated lists.
-
-    Args:
-        count: How many.
-        hypotheses, experiments, outcomes, spread: As in `catalog.random_model`.
-        seed: Which list.
-
-    Returns:
-        The models, for `make(models=...)`.
-    """
-    whole_number("count", count, 1, _MOST_MODELS)
-    seeds = np.random.SeedSequence(whole_number("seed", seed, 0, 2**63)).generate_state(count)
-    return [random_model(hypotheses, experiments, outcomes, int(own), spread) for own in seeds]
 
 
 def _episodes(env_id: str, options: dict[str, Any]) -> Episodes:
