@@ -12,6 +12,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import config_of
+from aht_gym.evaluation.playing import NeverDeclares
 from aht_gym.scorecards.table import kind_of
 
 
@@ -39,6 +40,7 @@ class ScoreLog:
     """
 
     method = "auto"
+    _has_score = True  # at the latest `add`
 
     def __init__(
         self,
@@ -70,6 +72,7 @@ class ScoreLog:
 
         Returns:
             The new entry of `history`. Its figure is `error_db`, or `risk` if the agent stops.
+            An agent that never declares behind wrappers gets a warning, a risk of NaN and no entry.
         """
         last = self.history[-1]["steps"] if self.history else -1
         steps = whole_number("steps, which must rise,", steps, last + 1, 2**62)
@@ -77,7 +80,13 @@ class ScoreLog:
             raise InputError("This log was pickled without its env's wrappers. Start a new one.")
         report = kind_of(self.problem).report
         agent_spec = agent_spec_of(agent, self._observation, self._deterministic)
-        result = validate(self.config, agent_spec, self._episodes, self.method)
+        self._has_score = False
+        try:
+            result = validate(self.config, agent_spec, self._episodes, self.method)
+        except NeverDeclares as refusal:  # it may yet learn to, so its training goes on
+            warnings.warn(f"The log has no score for this agent. {refusal}", stacklevel=2)
+            return {"steps": steps, "risk": math.nan, "risk_interval": (math.nan, math.nan)}
+        self._has_score = True
         row = {"steps": steps, **report.validation(result), "deterministic": result.deterministic}
         if not row.get("resolved", True):
             warnings.warn(
@@ -94,7 +103,8 @@ class ScoreLog:
     def improved(self) -> bool:
         """Whether the latest score is the best, so that the agent is worth saving."""
         only_bounds = not any(row.get("resolved", True) for row in self.history)
-        return self.best == len(self.history) - 1 and not (only_bounds and self.best)
+        is_best = self._has_score and self.best == len(self.history) - 1
+        return is_best and not (only_bounds and self.best)
 
     @cached_property
     def references(self) -> References:

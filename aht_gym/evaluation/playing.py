@@ -33,6 +33,10 @@ _EXACT_SHARE = 4  # of their steps, as the states that `auto` may try before it 
 _FEWEST_EXACT = 32_768
 
 
+class NeverDeclares(InputError):
+    """Behind wrappers, an agent left every episode to the cap, so it has no score."""
+
+
 class PreparedPolicy(NamedTuple):
     """A policy that can play whole episodes, and how it came from the agent."""
 

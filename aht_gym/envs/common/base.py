@@ -127,6 +127,9 @@ class EnvBase:
                 given.setdefault("reward_scale", AUTO)
         return self.options_type(problem, **given)
 
+    def _make_episodes(self, options: Options, count: int) -> Episodes:
+        return self.episodes_type(options, count)
+
     def fork(self, seed: int | None = None) -> Self:
         """A cheap copy for a planner, which knows only what the agent knows.
 
