@@ -59,6 +59,16 @@ class _Reading(TypedDict, total=False):
     layout: str | None
 
 
+class ProblemKeywords(_Reading, total=False):
+    """All the keywords of `load_problem`."""
+
+    epsilon: float | None
+    target: Target
+    penalty: Penalty | None
+    max_error: float | None
+    budget: float | None
+
+
 @overload
 def load_problem(
     source: ProblemSource,
@@ -81,14 +91,7 @@ def load_problem(
 ) -> SequentialProblem: ...
 @overload
 def load_problem(
-    source: ProblemSource,
-    *,
-    epsilon: float | None = None,
-    target: Target = ...,
-    penalty: Penalty | None = None,
-    max_error: float | None = None,
-    budget: float | None = None,
-    **options: Unpack[_Reading],
+    source: ProblemSource, **options: Unpack[ProblemKeywords]
 ) -> Problem | SequentialProblem: ...
 def load_problem(
     source: ProblemSource,
