@@ -34,19 +34,7 @@ class Endings(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Endings"]) -> "Endings":
-        return cls(
-            log_belief=np.hstack([part.log_belief for part in parts]),
-            actions=np.hstack([part.actions for part in parts]),
-            steps=np.hstack([part.steps for part in parts]),
-            spent=np.hstack([part.spent for part in parts]),
-            weights=np.hstack([part.weights for part in parts]),
-        )
+        return cls(*map(np.hstack, zip(*parts, strict=True)))
 
     def take(self, which: np.ndarray) -> "Endings":
-        return Endings(
-            log_belief=self.log_belief[:, which],
-            actions=self.actions[which],
-            steps=self.steps[which],
-            spent=self.spent[which],
-            weights=self.weights[which],
-        )
+        return Endings(*(array[..., which] for array in self))

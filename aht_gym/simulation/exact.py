@@ -25,6 +25,7 @@ from aht_gym.core.transitions import Transitions, transitions_of
 
 Found = TypeVar("Found")
 
+_STAGE = "following every belief"
 _RESOLUTION = 1e-9  # beliefs whose log-ratios agree to this are merged
 NEGLIGIBLE = 1e-17  # times ε: a branch with less probability is dropped
 _SPENT_OUT = 1e6  # times the cutoff: a walk with less probability still in play has ended
@@ -177,37 +178,49 @@ class _Run(NamedTuple):
 
 
 def exact_endings(
-    problem: BaseProblem, policy: Policy, method: str, cutoff: float
+    problem: BaseProblem,
+    policy: Policy,
+    method: str,
+    cutoff: float,
+    true_tables: np.ndarray | None = None,
 ) -> Iterator[tuple[int, Endings]]:
     """Every way in which an episode can end, under each declarable class in turn.
 
+    With `true_tables` [T, M, U, Y], outcomes come from one of those, and every class has its turn.
     An ending's weight is its probability. Paths of different costs merge, so `spent` is right only
     in its weighted sum. Raises `OverBudget` if there are too many.
     """
     model = problem.model
-    if _belief_suffices(problem, policy):
+    transitions = transitions_of(problem)
+    belief_suffices = transitions.memoryless and not policy.needs_counts
+    if true_tables is not None:
+        contradicted = model.has_zeros and ((true_tables > 0) & (model.likelihoods == 0)).any()
+        if contradicted and not belief_suffices:
+            raise OverBudget(
+                "The true model gives outcomes that the stated one rules out, so the order of the "
+                "readings matters, which exact evaluation cannot follow here. Use the sampled "
+                "method."
+            )
+        runs = _runs(model, true_tables, range(model.shape[0]))
+    elif belief_suffices:
         runs = _runs(model, model.likelihoods[None], problem.confirmable)
     else:
         runs = [_Run(k, 1.0, k) for k in problem.declarable]
-    return _endings(problem, policy, runs, method, cutoff)
-
-
-def exact_true_endings(
-    problem: BaseProblem, policy: Policy, tables: np.ndarray, method: str, cutoff: float
-) -> Iterator[tuple[int, Endings]]:
-    """The same under every class, where outcomes come from one of `tables` [T, M, U, Y]."""
-    model = problem.model
-    contradicted = model.has_zeros and ((tables > 0) & (model.likelihoods == 0)).any()
-    if contradicted and not _belief_suffices(problem, policy):
-        raise OverBudget(
-            "The true model gives outcomes that the stated one rules out, so the order of the "
-            "readings matters, which exact evaluation cannot follow here. Use the sampled method."
-        )
-    return _endings(problem, policy, _runs(model, tables, range(model.shape[0])), method, cutoff)
-
-
-def _belief_suffices(problem: BaseProblem, policy: Policy) -> bool:
-    return transitions_of(problem).memoryless and not policy.needs_counts
+    whole = FULL if method == "exact" else CHEAP
+    budget = Budget(whole.held, whole.total / (len(runs) * policy.slowness))
+    for true_class, share, truth in runs:
+        walk: Walk
+        if belief_suffices:
+            log_prior = np.log(model.prior)
+            walk = BeliefWalk(log_prior, transitions.evidence, np.asarray(truth), cutoff, budget)
+        else:
+            walk = CountWalk(transitions, policy.needs_counts, truth, cutoff, budget)
+        walk.probabilities *= share
+        if problem.stops:
+            for endings in _follow_to_stops(problem, policy, walk, cutoff):
+                yield true_class, endings
+        else:
+            yield true_class, _follow_to_horizon(problem, policy, walk)
 
 
 def _runs(model: Model, tables: np.ndarray, hypotheses: Sequence[int]) -> list[_Run]:
@@ -217,61 +230,35 @@ def _runs(model: Model, tables: np.ndarray, hypotheses: Sequence[int]) -> list[_
     return [_Run(int(model.class_of[i]), shares[i], table[i]) for table, i in pairs]
 
 
-def _endings(
-    problem: BaseProblem, policy: Policy, runs: list[_Run], method: str, cutoff: float
-) -> Iterator[tuple[int, Endings]]:
-    transitions = transitions_of(problem)
-    whole = FULL if method == "exact" else CHEAP
-    budget = Budget(whole.held, whole.total / (len(runs) * policy.slowness))
-    for true_class, share, truth in runs:
-        walk: Walk
-        if _belief_suffices(problem, policy):
-            log_prior = np.log(problem.model.prior)
-            walk = BeliefWalk(log_prior, transitions.evidence, np.asarray(truth), cutoff, budget)
-        else:
-            walk = CountWalk(transitions, policy.needs_counts, truth, cutoff, budget)
-        walk.probabilities *= share
-        for endings in _follow(problem, policy, walk, cutoff):
-            yield true_class, endings
+def _follow_to_horizon(problem: BaseProblem, policy: Policy, walk: Walk) -> Endings:
+    for step in metered(_STAGE, range(problem.horizon)):
+        # The beliefs seldom thin out, so each step to come will cost at least as much as this.
+        walk.step(_unmasked_choice(problem, policy, walk.state), problem.horizon - step)
+    steps = walk.state.steps
+    actions = np.full(len(steps), NOTHING)
+    return Endings(walk.state.log_belief, actions, steps, 1.0 * steps, walk.probabilities)
 
 
-def _follow(problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float) -> Iterator[Endings]:
+def _follow_to_stops(
+    problem: BaseProblem, policy: Policy, walk: Walk, cutoff: float
+) -> Iterator[Endings]:
     """Take off the probability that declares at each step, and move the rest on."""
     experiments = problem.model.shape[1]
     unbilled = 0.0
-    for step in metered("following every belief", range(problem.horizon + 1)):
+    for step in metered(_STAGE, range(problem.horizon + 1)):
         state = walk.state
-        last = step == problem.horizon
-        if last and not problem.stops:
-            blank = np.full(len(state.steps), NOTHING)
-            yield Endings(
-                log_belief=state.log_belief,
-                actions=blank,
-                steps=state.steps,
-                spent=1.0 * state.steps,
-                weights=walk.probabilities,
-            )
-            return
         choice = _unmasked_choice(problem, policy, state)
-        if not problem.stops:
-            # The beliefs seldom thin out, so each step to come will cost at least as much as this.
-            walk.step(choice, problem.horizon - step)
-            continue
-        rows, actions = np.nonzero(choice[:, experiments:])
-        weights = walk.probabilities[rows] * choice[rows, actions + experiments]
+        rows, decisions = np.nonzero(choice[:, experiments:])
+        actions = experiments + decisions
+        weights = walk.probabilities[rows] * choice[rows, actions]
         if weights.sum() > 0:
             spent = np.full(len(rows), unbilled / weights.sum())
             unbilled = 0.0
             beliefs = state.log_belief.take(rows, axis=1)
-            yield Endings(
-                log_belief=beliefs,
-                actions=actions + experiments,
-                steps=state.steps[rows],
-                spent=spent,
-                weights=weights,
-            )
+            yield Endings(beliefs, actions, state.steps[rows], spent, weights)
         continuing = np.ascontiguousarray(choice[:, :experiments])
-        if last or (used := walk.probabilities @ continuing).sum() < _SPENT_OUT * cutoff:
+        used = walk.probabilities @ continuing
+        if step == problem.horizon or used.sum() < _SPENT_OUT * cutoff:
             return
         unbilled += float(used @ problem.costs)
         walk.step(continuing, 1)

@@ -9,6 +9,7 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, one_of, whole_number
 from aht_gym._utils.immutable import Immutable
+from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import check_stop
 from aht_gym.core.streams import Purpose, check_seed
@@ -66,6 +67,10 @@ class Request(Immutable):
     def key(self) -> tuple[int, int]:
         """The name of its random streams."""
         return self.seed, self.purpose
+
+    def may_tilt(self, policy: Policy) -> bool:
+        """Whether importance sampling may serve. It would mislead a policy that reads its batch."""
+        return self.method != "plain" and not policy.reads_batch
 
 
 def check_episodes(problem: BaseProblem, episodes: int | None, slowness: int = 1) -> int:

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -170,7 +170,7 @@ class ProblemFlags:
         """As `load_problem` takes them."""
         from aht_gym._utils.errors import InputError
 
-        given = dict(vars(self))
+        given = asdict(self)
         if given.pop("symmetric"):
             if self.target is not None:
                 raise InputError("Give --target or --symmetric, not both.")

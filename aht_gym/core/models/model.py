@@ -455,7 +455,7 @@ def _as_edges(name: str, edges: ArrayLike) -> np.ndarray:
     return values
 
 
-def _as_floats(what: str, values: ArrayLike) -> np.ndarray:
+def _as_floats(what: str, values: object) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -467,7 +467,7 @@ def _as_floats(what: str, values: ArrayLike) -> np.ndarray:
     return np.array(array, dtype=np.float64, order="C")
 
 
-def _as_table(likelihoods: Any) -> np.ndarray:
+def _as_table(likelihoods: object) -> np.ndarray:
     table = _as_floats("The likelihoods", likelihoods)
     if table.ndim != 3:
         raise InputError(

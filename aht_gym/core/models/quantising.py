@@ -51,7 +51,7 @@ class Quantised:
     readings: tuple[float, ...]
     kept: float
 
-    def under(self, hypotheses: np.ndarray) -> "Quantised":
+    def under(self, hypotheses: list[int] | np.ndarray) -> "Quantised":
         rows = tuple(self.rows[i] for i in hypotheses)
         return replace(self, rows=rows, probabilities=self.probabilities[hypotheses])
 
@@ -60,14 +60,7 @@ def quantise(rows: Sequence[Distribution], edges: Sequence[float] | None = None)
     """With the `edges` given, or else with about the fewest that keep `KEPT`."""
     kinds = tuple(sorted(set(rows), key=repr))
     found = _quantise(kinds, None if edges is None else tuple(edges))
-    probabilities = found.probabilities[[kinds.index(row) for row in rows]]
-    return Quantised(
-        rows=tuple(rows),
-        edges=found.edges,
-        probabilities=probabilities,
-        readings=found.readings,
-        kept=found.kept,
-    )
+    return found.under([kinds.index(row) for row in rows])
 
 
 @lru_cache(maxsize=256)

@@ -14,6 +14,9 @@ from aht_gym.core.models.model import Model
 INCONCLUSIVE = -1
 """The decision ℵ: no hypothesis is declared."""
 
+Settings = dict[str, Any]
+"""Keywords of `load_problem` that pose a problem on a model, as a model file holds them."""
+
 _FREE = 1e-3  # of the least price: what a free experiment is taken to cost, in order to divide
 
 
@@ -63,11 +66,11 @@ class BaseProblem(Immutable, ABC):
 
     @property
     @abstractmethod
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The arguments that make it from its model, but for those that follow from the rest."""
 
     @property
-    def stated(self) -> dict[str, Any]:
+    def stated(self) -> Settings:
         """Its `settings`, with a step's cost apart from the experiments', so either can change."""
         return self.settings
 

@@ -221,22 +221,21 @@ def held_at(threshold: float, distribution: Distribution) -> Estimate:
     passed = values >= threshold - SAME_CONFIDENCE
     psi = float(probabilities[passed].sum())
     log_error = float(_log_tails(np.log(probabilities[passed]) - values[passed])[0])
-    interval = (log_error, log_error)
+    half = 0.0
     psi_interval = (psi, psi)
     influence = None
     if isinstance(distribution, Replicates):
-        psi, psi_interval, interval, influence = _held_in_groups(threshold, distribution, log_error)
+        psi, psi_interval, half, influence = _held_in_groups(threshold, distribution, log_error)
     elif distribution.sampled:
         episodes = len(distribution.values)
         psi_interval = count_interval(round(psi * episodes), episodes)
         influence = np.zeros(episodes, dtype=np.float32)
-        if passed.any():
-            declared = distribution.values >= threshold - SAME_CONFIDENCE
-            influence[declared] = np.exp(-distribution.values[declared] - log_error)
-            half = Z_95 * float(influence.std()) / math.sqrt(episodes)
-            interval = (log_error - half, log_error + half)
-        else:
-            interval = (-math.inf, math.log(psi_interval[1]) - threshold)
+        declared = distribution.values >= threshold - SAME_CONFIDENCE
+        influence[declared] = np.exp(-distribution.values[declared] - log_error)
+        half = Z_95 * float(influence.std()) / math.sqrt(episodes)
+    interval = (log_error - half, log_error + half)
+    if distribution.sampled and not passed.any():
+        interval = (-math.inf, math.log(psi_interval[1]) - threshold)
     return Estimate(
         threshold=threshold,
         feasible=False,
@@ -252,8 +251,8 @@ def held_at(threshold: float, distribution: Distribution) -> Estimate:
 
 def _held_in_groups(
     threshold: float, distribution: Replicates, log_error: float
-) -> tuple[float, Interval, Interval, np.ndarray]:
-    """ψ, its interval, that of `log_error`, and each group's influence."""
+) -> tuple[float, Interval, float, np.ndarray]:
+    """ψ, its interval, the half-width of `log_error`'s, and each group's influence."""
     probabilities = distribution.probabilities
     passed = distribution.values >= threshold - SAME_CONFIDENCE
 
@@ -264,10 +263,7 @@ def _held_in_groups(
     missed, half = total(probabilities[~passed], ~passed, _grain(distribution, ~passed))
     psi = min(max(1 - float(missed.mean()), 0.0), 1.0) if passed.any() else 0.0
     psi_interval = (max(psi - half, 0.0), min(psi + half, 1.0))
-    if not passed.any():
-        interval = (-math.inf, math.log(psi_interval[1]) - threshold)
-        return psi, psi_interval, interval, np.zeros(GROUPS)
     shares = np.exp(np.log(probabilities[passed]) - distribution.values[passed] - log_error)
     grain = float(distribution.squares[passed] @ (shares / probabilities[passed]) ** 2)
     influence, half = total(shares, passed, grain)
-    return psi, psi_interval, (log_error - half, log_error + half), influence
+    return psi, psi_interval, half, influence

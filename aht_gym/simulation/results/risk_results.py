@@ -20,7 +20,7 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.simulation.results.error_results import half_width_of_difference
 from aht_gym.simulation.results.estimator import DB, Interval
 
-_RISK, _COST, _SAMPLES, _ERROR, _INCONCLUSIVE, _CAPPED, _BY_TRUTH = range(7)  # rows of `figures`
+_RISK, _COST, _SAMPLES, _ERROR, _INCONCLUSIVE, _CAPPED, _BY_TRUTH = range(7)  # rows of `_figures`
 _GROUPS = 512  # of episodes, whose sums are kept to correlate two results
 
 INFINITE_RISK: dict[str, Any] = {"risk": math.inf, "risk_interval": (math.inf, math.inf)}
@@ -129,23 +129,16 @@ def risk_rank(row: Mapping[str, Any]) -> tuple[float, float]:
     return not row["feasible"], row["risk"]
 
 
-def figures(problem: SequentialProblem, endings: Endings) -> np.ndarray:
-    """[6 + K, n]: all that is averaged. The last K rows are the error's parts, by true class."""
-    beliefs = posterior(class_log_belief(problem.model, endings.log_belief))
-    decisions = endings.actions - problem.model.shape[1]
-    objective = problem.linear_objective()
-    errors = beliefs * problem.errors[:, decisions]
-    risk = (beliefs * objective.losses[:, decisions]).sum(axis=0)
-    risk += endings.spent * (problem.budget is None)
-    rest = (decisions == len(beliefs), endings.steps == problem.horizon)
-    return np.vstack([risk, endings.spent, endings.steps, errors.sum(axis=0), *rest, errors])
-
-
 class RiskTally:
-    """Weighted sums of the `figures` under each true class."""
+    """Weighted sums of the `_figures` under each true class.
 
-    def __init__(self, problem: SequentialProblem) -> None:
+    Args:
+        counted: Score a declaration by the truth, as the belief is no posterior.
+    """
+
+    def __init__(self, problem: SequentialProblem, counted: bool) -> None:
         self._problem = problem
+        self._counted = counted
         classes = len(problem.model.labels)
         self._sums = np.zeros((3, classes, _BY_TRUTH + classes))  # of w·x, w²·x and w²·x²
         self._weights = np.zeros((2, classes, 1))  # of w and w²
@@ -153,7 +146,7 @@ class RiskTally:
         self._groups = np.zeros((2, classes, _GROUPS))  # of w·risk and w, for paired differences
 
     def add(self, truth: int, endings: Endings, numbers: np.ndarray | None = None) -> None:
-        rows = figures(self._problem, endings)
+        rows = self._figures(truth, endings)
         weights = endings.weights
         self._sums[:, truth] += rows @ weights, rows @ weights**2, rows**2 @ weights**2
         self._weights[:, truth, 0] += weights.sum(), weights @ weights
@@ -162,6 +155,20 @@ class RiskTally:
         if numbers is not None:
             for k, terms in enumerate((weights * rows[_RISK], weights)):
                 self._groups[k, truth] += np.bincount(numbers % _GROUPS, terms, _GROUPS)
+
+    def _figures(self, truth: int, endings: Endings) -> np.ndarray:
+        """[6 + K, n]: all that is averaged. The last K are the error's parts, by true class."""
+        problem = self._problem
+        if self._counted:
+            beliefs = np.eye(len(problem.model.labels))[:, [truth]]
+        else:
+            beliefs = posterior(class_log_belief(problem.model, endings.log_belief))
+        decisions = endings.actions - problem.model.shape[1]
+        errors = beliefs * problem.errors[:, decisions]
+        risk = (beliefs * problem.linear_objective().losses[:, decisions]).sum(axis=0)
+        risk += endings.spent * (problem.budget is None)
+        rest = (decisions == len(beliefs), endings.steps == problem.horizon)
+        return np.vstack([risk, endings.spent, endings.steps, errors.sum(axis=0), *rest, errors])
 
     def exact(self) -> SequentialResult:
         return _result(self._problem, self._sums[0], np.zeros_like(self._sums[0]), None, None)

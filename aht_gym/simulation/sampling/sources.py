@@ -200,6 +200,16 @@ class Simulator:
         return [partial(whole.take, slice(*span)) for span in pairwise(ends)]
 
 
+def by_truth(
+    source: EpisodeSource, spans: Spans, progress: Progress | None
+) -> Iterator[tuple[int, Endings, np.ndarray]]:
+    """Play the episodes. Each part has one true class, with its endings and their numbers."""
+    for classes, numbers, endings in source.play(spans, progress):
+        for truth in np.unique(classes).tolist():
+            own = classes == truth
+            yield truth, endings if own.all() else endings.take(own), numbers[own]
+
+
 Statistic = Callable[[np.ndarray, int], np.ndarray]
 """Takes final log-beliefs [M, n] and the true class, and gives a number for each episode."""
 
@@ -209,11 +219,8 @@ def collect(
 ) -> list[np.ndarray]:
     """For each true class, the statistic of its episodes in the order of their numbers."""
     values = {truth: np.empty(len(span)) for truth, span in spans.items()}
-    for classes, numbers, endings in source.play(spans, progress):
-        for truth in np.unique(classes).tolist():
-            own = classes == truth
-            beliefs = endings.log_belief.compress(own, axis=1)
-            values[truth][numbers[own] - spans[truth].start] = statistic(beliefs, truth)
+    for truth, endings, numbers in by_truth(source, spans, progress):
+        values[truth][numbers - spans[truth].start] = statistic(endings.log_belief, truth)
     return list(values.values())
 
 

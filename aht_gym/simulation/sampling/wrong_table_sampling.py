@@ -23,6 +23,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import draw, following, uniform, uniforms
 from aht_gym.core.true_tables import TrueTables, true_transitions
+from aht_gym.simulation.request import Request
 from aht_gym.simulation.rollout import Outcomes, PlainOutcomes
 from aht_gym.simulation.sampling.importance_sampling import RULING_OUT_NATS
 from aht_gym.simulation.sampling.sources import Schedule, Simulator
@@ -54,8 +55,6 @@ class _Paths(NamedTuple):
 
 
 class _Tilted(Outcomes):
-    """An episode whose `chances` are all 0 is drawn plainly."""
-
     def __init__(
         self, transitions: TrueTables, sources: np.ndarray, chances: np.ndarray, streams: np.ndarray
     ) -> None:
@@ -64,19 +63,15 @@ class _Tilted(Outcomes):
         self._true = transitions.tables.reshape(-1, *model.shape[1:])
         logs = finite_log_likelihoods(model, RULING_OUT_NATS)
         self._eighth_roots = np.exp(np.maximum(logs, _LEAST_LOG_LIKELIHOOD) / 8)
-        tilted = chances.sum(axis=1) > 0
         self._paths = _Paths(
             sources=sources,
-            looks_like=draw(np.where(tilted[:, None], chances, 1 / model.shape[0]), streams),
-            tilts=np.where(tilted, self._draw_tilts(streams), -1),
+            looks_like=draw(chances, streams),
+            tilts=(uniforms(streams) * (_UNTILTED + _TILTS)).astype(np.int64) - _UNTILTED,
             streams=streams,
             chances=chances,
             ratios=np.ones((*chances.shape, _TILTS)),
         )
-
-    @staticmethod
-    def _draw_tilts(streams: np.ndarray) -> np.ndarray:
-        return (uniforms(streams) * (_UNTILTED + _TILTS)).astype(np.int64) - _UNTILTED
+        self._paths.tilts[~chances.any(axis=1)] = -1  # a class with nothing to be tilted toward
 
     def step(self, state: State, experiments: np.ndarray) -> None:
         outcomes = _draw(self._true, self._eighth_roots, state.log_belief, experiments, self._paths)
@@ -175,17 +170,14 @@ class WrongTableSimulator(Simulator):
     _transitions: TrueTables
 
     def __init__(
-        self,
-        problem: BaseProblem,
-        policy: Policy,
-        key: tuple[int, ...],
-        tables: np.ndarray,
-        toward: np.ndarray,
+        self, problem: BaseProblem, policy: Policy, request: Request, toward: np.ndarray
     ) -> None:
-        super().__init__(problem, policy, key, true_transitions(problem, tables))
+        assert request.true_tables is not None
+        transitions = true_transitions(problem, request.true_tables)
+        super().__init__(problem, policy, request.key, transitions)
         allowed = toward[:, problem.model.class_of]
         self._chances = allowed / np.maximum(allowed.sum(axis=1, keepdims=True), 1)
-        self.tilted = bool(toward.any())
+        self.tilted = request.may_tilt(policy)
 
     def _outcomes(self, batch: Schedule) -> Outcomes:
         streams = batch.outcome_streams(self._key)

@@ -18,10 +18,7 @@ from aht_gym.core.thresholds import Calibration
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.distributions import Distribution
 from aht_gym.simulation.results.estimator import estimate, threshold_for
-from aht_gym.simulation.scores.calibration import (
-    FEWEST_MISSES,
-    affordable_episodes,
-)
+from aht_gym.simulation.scores.calibration import FEWEST_MISSES, affordable_episodes
 from aht_gym.simulation.scores.error_score import score, tail_distributions
 from aht_gym.simulation.scores.final_distributions import final_distributions
 from aht_gym.strategies.greedy import ExtrinsicDivergence

@@ -35,9 +35,8 @@ def score(problem: Problem, policy: Policy, request: Request) -> Result:
     distributions = exact_distributions(problem, policy, request.method)
     if distributions:
         return summarise(problem, distributions, request.seed, request.thresholds)
-    if request.method != "plain" and not policy.reads_batch:
+    if request.may_tilt(policy):
         return refine(TiltedSampler(problem, policy, request), request, began)
-
     return score_episodes(problem, Simulator(problem, policy, request.key), request)
 
 
@@ -58,7 +57,7 @@ def tail_distributions(
     distributions = exact_distributions(problem, policy, request.method)
     if distributions:
         return distributions
-    if request.method == "plain" or episodes < _FEWEST_TILTED or policy.reads_batch:
+    if episodes < _FEWEST_TILTED or not request.may_tilt(policy):
         source = Simulator(problem, policy, request.key)
         return sampled_distributions(problem, source, episodes, progress=request.progress)
     sampler = TiltedSampler(problem, policy, request)

@@ -1,6 +1,7 @@
 """Score a sequential policy, exactly or by sampling."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.simulation import exact
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.risk_results import RiskTally, SequentialResult
-from aht_gym.simulation.sampling.sources import EpisodeSource, Simulator
+from aht_gym.simulation.sampling.sources import EpisodeSource, Simulator, by_truth
 from aht_gym.simulation.sampling.tilt_mixture import COMMON, TiltedSimulator
 
 _PILOT = 512
@@ -41,8 +42,9 @@ def check_request(problem: SequentialProblem, request: Request, slowness: int = 
 
 def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
     request = replace(request, episodes=check_request(problem, request, policy.slowness))
-    method = request.method
-    if result := exact.attempt(policy, method, lambda: _exact_risk(problem, policy, method)):
+    matters = min(problem.max_error or 1, min(problem.positive_costs) / problem.loss_scale, 1)
+    exactly = partial(exact_risk, problem, policy, request, _NEGLIGIBLE * matters)
+    if result := exact.attempt(policy, request.method, exactly):
         return result
     sampler = TiltedSimulator if _errors_are_rare(problem, policy, request) else Simulator
     return score_risk_episodes(problem, sampler(problem, policy, request.key), request)
@@ -51,7 +53,7 @@ def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> 
 def _errors_are_rare(problem: SequentialProblem, policy: Policy, request: Request) -> bool:
     """Whether to use importance sampling, as a pilot run on episodes of its own suggests."""
     episodes = check_request(problem, request)
-    if request.method == "plain" or policy.reads_batch or episodes < _FEWEST_TILTED:
+    if not request.may_tilt(policy) or episodes < _FEWEST_TILTED:
         return False
     if episodes * len(problem.declarable) < 2 * COMMON:
         return True
@@ -64,17 +66,18 @@ def score_risk_episodes(
     problem: SequentialProblem, source: EpisodeSource, request: Request
 ) -> SequentialResult:
     episodes = check_request(problem, request)
-    tally = RiskTally(problem)
+    tally = RiskTally(problem, counted=request.true_tables is not None)
     spans = dict.fromkeys(problem.declarable, range(episodes))
-    for classes, numbers, endings in source.play(spans, request.progress):
-        for truth in np.unique(classes).tolist():
-            tally.add(truth, endings.take(classes == truth), numbers[classes == truth])
+    for truth, endings, numbers in by_truth(source, spans, request.progress):
+        tally.add(truth, endings, numbers)
     return tally.sampled(episodes, request.seed, source.tilted)
 
 
-def _exact_risk(problem: SequentialProblem, policy: Policy, method: str) -> SequentialResult:
-    matters = min(problem.max_error or 1, min(problem.positive_costs) / problem.loss_scale, 1)
-    tally = RiskTally(problem)
-    for truth, endings in exact.exact_endings(problem, policy, method, _NEGLIGIBLE * matters):
+def exact_risk(
+    problem: SequentialProblem, policy: Policy, request: Request, cutoff: float
+) -> SequentialResult:
+    tables = request.true_tables
+    tally = RiskTally(problem, counted=tables is not None)
+    for truth, endings in exact.exact_endings(problem, policy, request.method, cutoff, tables):
         tally.add(truth, endings)
     return tally.exact()

@@ -136,11 +136,8 @@ def tuned(
             return passages(problem, selector, (seed, Purpose.TUNING), size, batch * size, tilted)
 
         parts = list((in_threads if selector.threadsafe else map)(run, range(batches)))
-        found = parts[0]._replace(
-            costs=np.mean([part.costs for part in parts], axis=0),
-            errors=np.mean([part.errors for part in parts], axis=0),
-            squares=np.mean([part.squares for part in parts], axis=0),
-        )
+        costs, errors, squares = np.mean([part[1:] for part in parts], axis=0)
+        found = Passages(parts[0].cutoffs, costs, errors, squares)
         cutoff = _best_cutoff(problem, found, episodes)
         return cutoff, float(found.errors[np.searchsorted(found.cutoffs, cutoff)])
 

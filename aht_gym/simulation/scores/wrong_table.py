@@ -5,31 +5,28 @@ and the decisions are counted under every class.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from aht_gym.core.beliefs import Rule
-from aht_gym.core.endings import Endings
-from aht_gym.core.models.model import RULED_OUT
 from aht_gym.core.policy import Policy
-from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.simulation import exact
 from aht_gym.simulation.request import Request, check_episodes
 from aht_gym.simulation.results.error_results import HypothesisResult, Result, error_weights
 from aht_gym.simulation.results.estimator import DB, Z_95
-from aht_gym.simulation.results.risk_results import RiskTally, SequentialResult
+from aht_gym.simulation.results.risk_results import SequentialResult
+from aht_gym.simulation.sampling.sources import by_truth
 from aht_gym.simulation.sampling.wrong_table_sampling import MOST_WEIGHT, WrongTableSimulator
 from aht_gym.simulation.scores.calibration import own_thresholds
-from aht_gym.simulation.scores.risk_score import check_request
+from aht_gym.simulation.scores.risk_score import check_request, exact_risk, score_risk_episodes
 
 Score = TypeVar("Score", Result, SequentialResult)
-Part = tuple[int, Endings, np.ndarray | None]
-"""A true class, some of its endings, and if they are sampled the numbers of their episodes."""
 
 _WORK = 3e8  # in simulated cells, by default
 _FEWEST_EFFECTIVE = 5  # errors that a sample needs, for a figure in place of a bound
@@ -46,33 +43,31 @@ def score_error(problem: Problem, policy: Policy, request: Request) -> Result:
         toward[problem.target] = np.arange(classes) != problem.target
     episodes = check_episodes(problem, request.episodes or _episodes(problem, policy, toward))
 
-    def summary(parts: Iterable[Part], sampled: bool) -> Result:
-        counts = _Counts(problem, episodes if sampled else None)
-        for truth, endings, _ in parts:
+    def exactly(cutoff: float) -> Result:
+        counts = _Counts(problem, None)
+        tables = request.true_tables
+        for truth, endings in exact.exact_endings(problem, policy, request.method, cutoff, tables):
             counts.add(truth, rule.decide(endings.log_belief), endings.weights)
         return counts.result(rule, request.seed)
 
-    request = replace(request, episodes=episodes)
-    return _score(problem, policy, request, toward, summary)
+    if result := exact.attempt(policy, request.method, lambda: _deep_enough(exactly)):
+        return result
+    counts = _Counts(problem, episodes)
+    source = WrongTableSimulator(problem, policy, request, toward)
+    spans = dict.fromkeys(range(classes), range(episodes))
+    for truth, endings, _ in by_truth(source, spans, request.progress):
+        counts.add(truth, rule.decide(endings.log_belief), endings.weights)
+    return counts.result(rule, request.seed)
 
 
 def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
-    """Each ending is scored as if its belief were certain of the truth, which counts its error."""
-    model = problem.model
-    episodes = check_request(problem, request, policy.slowness)
-
-    def summary(parts: Iterable[Part], sampled: bool) -> SequentialResult:
-        tally = RiskTally(problem)
-        for truth, endings, numbers in parts:
-            certain = np.where(model.class_of == truth, 0.0, RULED_OUT)[:, None]
-            beliefs = np.repeat(certain, len(endings.weights), axis=1)
-            tally.add(truth, endings._replace(log_belief=beliefs), numbers)
-        if not sampled:
-            return tally.exact()
-        return tally.sampled(episodes, request.seed, _may_tilt(policy, request))
-
-    toward = np.eye(len(model.labels)) == 0
-    return _score(problem, policy, replace(request, episodes=episodes), toward, summary)
+    request = replace(request, episodes=check_request(problem, request, policy.slowness))
+    exactly = partial(exact_risk, problem, policy, request)
+    if result := exact.attempt(policy, request.method, lambda: _deep_enough(exactly)):
+        return result
+    toward = np.eye(len(problem.model.labels)) == 0
+    source = WrongTableSimulator(problem, policy, request, toward)
+    return score_risk_episodes(problem, source, request)
 
 
 def _episodes(problem: Problem, policy: Policy, toward: np.ndarray) -> int:
@@ -81,39 +76,12 @@ def _episodes(problem: Problem, policy: Policy, toward: np.ndarray) -> int:
     return int(np.clip(_WORK / each, 1_000, 100_000))
 
 
-def _may_tilt(policy: Policy, request: Request) -> bool:
-    return request.method != "plain" and not policy.reads_batch
-
-
-def _score(
-    problem: BaseProblem,
-    policy: Policy,
-    request: Request,
-    toward: np.ndarray,
-    summary: Callable[[Iterable[Part], bool], Score],
-) -> Score:
-    tables = request.true_tables
-    assert tables is not None and request.episodes
-
-    def evaluate(guess: float = 1e-6) -> Score:
-        """Exactly, for a `guess` at the error."""
-        found = exact.exact_true_endings(problem, policy, tables, request.method, _DROPPED * guess)
-        result = summary(((truth, endings, None) for truth, endings in found), False)
-        if result.error < guess * 1e-3 and guess > 1e-280:  # too much may have been dropped
-            return evaluate(max(result.error, 1e-280))
-        return result
-
-    if result := exact.attempt(policy, request.method, evaluate):
-        return result
-    toward = toward & _may_tilt(policy, request)
-    source = WrongTableSimulator(problem, policy, request.key, tables, toward)
-    spans = dict.fromkeys(range(len(toward)), range(request.episodes))
-    parts = (
-        (truth, endings.take(classes == truth), numbers[classes == truth])
-        for classes, numbers, endings in source.play(spans, request.progress)
-        for truth in np.unique(classes).tolist()
-    )
-    return summary(parts, True)
+def _deep_enough(exactly: Callable[[float], Score], guess: float = 1e-6) -> Score:
+    """The score, `exactly` but for branches that are negligible beside a `guess` at the error."""
+    result = exactly(_DROPPED * guess)
+    if result.error < guess * 1e-3 and guess > 1e-280:  # too much may have been dropped
+        return _deep_enough(exactly, max(result.error, 1e-280))
+    return result
 
 
 class _Counts:
