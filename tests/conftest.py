@@ -10,6 +10,13 @@ import pytest
 from aht_agents.cli import main
 
 
+def pytest_collection_modifyitems(items):
+    """A warning fails a quick test. The large libraries of the heavy ones warn of much."""
+    for item in items:
+        if item.get_closest_marker("heavy"):
+            item.add_marker(pytest.mark.filterwarnings("default::UserWarning"), append=False)
+
+
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -26,7 +33,8 @@ def cli(capsys, monkeypatch):
         monkeypatch.setattr(sys, "argv", ["aht-gym", *shlex.split(line)])
         monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
         capsys.readouterr()
-        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+        as_for_a_user = warnings.catch_warnings(action="default", category=UserWarning)
+        with as_for_a_user, pytest.raises(SystemExit) as stop:
             main()
         out, err = capsys.readouterr()
         assert (stop.value.code or 0) == code, out + err
