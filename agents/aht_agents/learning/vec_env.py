@@ -1,7 +1,6 @@
 """Stable-Baselines3's `VecEnv`, over the native vector env."""
 
 import time
-from inspect import signature
 from typing import Any
 
 import gymnasium as gym
@@ -16,7 +15,7 @@ from aht_gym.catalog.ids import GENERIC_IDS, spec_of
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.envs.common.base import cannot_set
-from aht_gym.files.loading import ProblemSource, load_problem
+from aht_gym.files.loading import ProblemKeywords, ProblemSource, load_problem
 
 
 class SB3VecEnv(VecEnv):
@@ -36,7 +35,7 @@ class SB3VecEnv(VecEnv):
         if spec is None:
             options["model"] = source
             loading: dict[str, Any] = {
-                key: options[key] for key in options.keys() & signature(load_problem).parameters
+                key: options[key] for key in options.keys() & ProblemKeywords.__annotations__
             }
             spec = gym.spec(GENERIC_IDS[load_problem(source, **loading).kind])
         if not str(spec.vector_entry_point).startswith("aht_gym."):
