@@ -21,12 +21,12 @@ _UNTESTED = (
 )
 _INTEL_MAC = (
     "The tested versions of numba and torch have no build for an Intel Mac. On Apple silicon, use "
-    "an arm64 Python. Otherwise `pip install --only-binary numba,llvmlite .` takes an older numba, "
-    "and gives all but training."
+    "an arm64 Python. Otherwise `pip install --only-binary numba,llvmlite '.[tables]'` takes an "
+    "older numba, and gives all but training."
 )
 
 
-def set_up(folder: str = ".venv", extras: str = "train,dev", *packages: str) -> str:
+def set_up(folder: str = ".venv", extras: str = "train,tables,dev", *packages: str) -> str:
     """The environment's Python. A second call does nothing unless the requirements have changed."""
     os.chdir(ROOT)
     python = str(Path(folder, "Scripts/python.exe" if os.name == "nt" else "bin/python"))
@@ -42,7 +42,7 @@ def set_up(folder: str = ".venv", extras: str = "train,dev", *packages: str) -> 
     install = [python, "-m", "pip", "install", "-qq", "--disable-pip-version-check"]
     install += ["--prefer-binary", "--only-binary", _COMPILED]
     tested = [*install, "-c", "constraints.txt"]
-    project = ["-e", f".[{extras}]", *packages]
+    project = ["-e", f".[{extras}]" if extras else ".", *packages]
     if sys.platform == "linux" and ("train" in extras or "torch" in packages):
         _install_cpu_torch(install)
     if subprocess.call(tested + project):

@@ -1,8 +1,9 @@
-"""Print the lowest version of each core dependency that `pyproject.toml` allows, for pip."""
+"""Print the lowest version of each dependency of the core and of `tables`, for pip."""
 
 import tomllib
 from pathlib import Path
 
-project = tomllib.loads(Path(__file__).parents[1].joinpath("pyproject.toml").read_text("utf-8"))
-for requirement in project["project"]["dependencies"]:
+settings = tomllib.loads(Path(__file__).parents[1].joinpath("pyproject.toml").read_text("utf-8"))
+project = settings["project"]
+for requirement in project["dependencies"] + project["optional-dependencies"]["tables"]:
     print(requirement.replace(">=", "=="))

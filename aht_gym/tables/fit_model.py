@@ -1,25 +1,13 @@
 """`fit`: a model from labelled measurements."""
 
 import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.names import as_names, cell_text
 from aht_gym.core.models.model import Model
-from aht_gym.core.problems.base import BaseProblem
-from aht_gym.core.problems.prices import Costs, Penalty, checked_costs
-from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.core.streams import check_seed
-from aht_gym.files.loading import AIMS, Target, load_problem
-from aht_gym.tables.fitting.fit_warnings import warn_of_leaks
-from aht_gym.tables.fitting.lots import Recipe, conventions_of, usual_readings_of
-from aht_gym.tables.fitting.measurements import Layout, Measurements
-from aht_gym.tables.fitting.shared_subjects import find_subjects, refuse_hidden_ids
-from aht_gym.tables.fitting.subjects import read_subjects
-from aht_gym.tables.layouts.cost_tables import read_costs
-from aht_gym.tables.subjects.cross_validation import fit_subjects
+from aht_gym.core.problems.prices import Costs, Penalty
+from aht_gym.files.loading import Target
 
 
 def fit(
@@ -99,7 +87,12 @@ def fit(
     Returns:
         The model, which `load_problem` and `save_model` take.
     """
-    subjects = are_subjects(subjects)
+    # The readers load only now, so that `fit` can be imported without their extra.
+    from aht_gym.tables.estimation import fit_measurements
+    from aht_gym.tables.fitting.lots import Recipe
+    from aht_gym.tables.fitting.measurements import Layout, Measurements
+
+    recipe = Recipe(subjects, bins, pseudo_count, prior, as_names(categorical), agent, leaves, seed)
     settings = {
         "penalty": penalty,
         "max_error": max_error,
@@ -131,86 +124,5 @@ def fit(
         experiment_column=experiment_column,
         outcome_column=outcome_column,
     )
-    recipe = Recipe(
-        bins=bins,
-        pseudo_count=pseudo_count,
-        prior=prior or usual_prior(subjects),
-        categorical=as_names(categorical),
-    )
-    measurements = Measurements(data, how)
-    model, _ = fit_measurements(measurements, recipe, subjects, problem, agent, seed, leaves)
+    model, _ = fit_measurements(Measurements(data, how), recipe, problem)
     return model.trusted if trust_table else model
-
-
-def are_subjects(said: bool | None) -> bool:
-    """Nothing in the data can tell, and a wrong guess makes a claim a hundred times too good."""
-    if said is None:
-        raise InputError(
-            "Is each row one subject, such as a patient, whose tests are each done once? Then pass "
-            "--subjects. If the rows are samples from lots that can be drawn from again and again, "
-            "pass --lots. In Python, that is subjects=True or subjects=False."
-        )
-    return bool(said)
-
-
-def usual_prior(subjects: bool) -> str:
-    """How many rows a lot has says nothing of how common it is."""
-    return "data" if subjects else "uniform"
-
-
-_PROBLEM_KEYS = {*AIMS, "costs", "inconclusive", "target", "epsilon", "horizon"}
-
-
-def fit_measurements(
-    measurements: Measurements,
-    recipe: Recipe,
-    subjects: bool,
-    options: Mapping[str, Any],
-    agent: str | None,
-    seed: int,
-    leaves: int | None = None,
-) -> tuple[Model, list[tuple[str, str]]]:
-    """The model, and how each column was read. `options` are `load_problem`'s."""
-    if not subjects:
-        if leaves is not None:
-            raise InputError("Leaves are for rows that are subjects. Pass --subjects.")
-        return recipe.apply(measurements)
-    if options.get("probes") or options.get("step_cost"):
-        raise InputError(
-            "Tests on subjects are single-use, so they take no --probes or --step-cost."
-        )
-    options = {
-        key: x
-        for key, x in options.items()
-        if key in _PROBLEM_KEYS and (x is not None or key == "target")
-    }
-    if options.get("max_error") == 0:
-        raise InputError("Counts on subjects can never show an error of 0. Allow one above 0.")
-    find_subjects(measurements)
-    columns, report = recipe.screen(measurements)
-    refuse_hidden_ids(measurements, columns, subjects=True)
-    warn_of_leaks(columns)
-    if isinstance(options.get("costs"), str | os.PathLike):
-        options["costs"] = read_costs(
-            Path(options["costs"]), list(columns), measurements.layout.encoding
-        )
-
-    def pose(model: Model) -> BaseProblem:
-        if options.keys() - {"costs"}:
-            return load_problem(model, **options)
-        costs = checked_costs(model, options.get("costs"))
-        return SequentialProblem(model, budget=sum(costs) or 1.0, costs=costs)
-
-    model, record = fit_subjects(
-        read_subjects(measurements, columns), recipe, pose, agent, check_seed(seed), leaves
-    )
-    conventions = conventions_of(measurements) | {
-        "rows": ["subjects"],
-        "group": as_names(measurements.layout.group or measurements.id_column),
-    }
-    cut = {
-        name: f"numbers, in {len(edges) + 1} bins cut by the label"
-        for name, edges in model.bins.items()
-    }
-    record |= {"readings": usual_readings_of(columns), "stated": bool(options or leaves)}
-    return model.annotated(conventions, record), [(x, cut.get(x, how)) for x, how in report]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,7 +25,9 @@ from aht_gym.simulation.results.error_results import as_reached
 from aht_gym.simulation.rollout import Progress
 from aht_gym.simulation.sampling.sources import Simulator
 from aht_gym.simulation.scores.counting import count_decisions, play_subjects
-from aht_gym.tables.fitting.held_out import HeldOut, read_held_out
+
+if TYPE_CHECKING:  # `replay` can be imported without the readers' extra
+    from aht_gym.tables.fitting.held_out import HeldOut
 
 _RESAMPLES = 60
 _LEEWAY = 1.1  # without it, one check in twenty of a perfect model would raise the alarm
@@ -111,6 +113,8 @@ def replay(
     Returns:
         What was claimed, what was counted, and whether the two agree.
     """
+    from aht_gym.tables.fitting.held_out import read_held_out
+
     held = read_held_out(problem.model, data, label, encoding)
     return replay_counts(problem, agent, held, episodes, seed, progress)
 
@@ -118,7 +122,7 @@ def replay(
 def replay_counts(
     problem: BaseProblem,
     agent: object,
-    held: HeldOut,
+    held: "HeldOut",
     episodes: int | None,
     seed: int,
     progress: Progress | None = None,
@@ -233,7 +237,7 @@ class _Counter:
         decisions = self._rule.decide(endings.log_belief)
         return count_decisions(self._problem, subjects, decisions, spent)
 
-    def on_lots(self, held: HeldOut, episodes: int, progress: Progress | None) -> dict[str, Any]:
+    def on_lots(self, held: "HeldOut", episodes: int, progress: Progress | None) -> dict[str, Any]:
         """The intervals also cover the populations that the rows could be from.
 
         Half of those are a Bayesian bootstrap, and the other half also allow outcomes that no row

@@ -115,24 +115,19 @@ def fit(
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
     from aht_gym.scorecards.counted_rules import counted_agent
     from aht_gym.scorecards.table import kind_of
-    from aht_gym.tables.fit_model import are_subjects, fit_measurements, usual_prior
+    from aht_gym.tables.estimation import fit_measurements
     from aht_gym.tables.fitting import held_out
     from aht_gym.tables.fitting.lots import Recipe
     from aht_gym.tables.fitting.measurements import Layout, Measurements
     from aht_gym.tables.fitting.shared_subjects import find_subjects
 
-    are_subjects(subjects if subjects or lots else None)
+    said = subjects if subjects or lots else None
+    recipe = Recipe(said, bins, pseudo_count, prior, categorical or (), agent, leaves, seed)
     check_model_destination(out, force)
     if subjects and (lots or flags.max_uses):
         raise InputError(
             "--subjects makes every test single-use, so it cannot go with --lots or --max-uses."
         )
-    recipe = Recipe(
-        bins=bins,
-        pseudo_count=pseudo_count,
-        prior=prior or usual_prior(subjects),
-        categorical=categorical or (),
-    )
     how = Layout(
         label=label,
         encoding=flags.encoding,
@@ -156,9 +151,7 @@ def fit(
         held = None
         if hold_out is not None:
             rows, held = held_out.split(rows, hold_out, seed)
-        model, columns = fit_measurements(
-            rows, recipe, subjects, flags.options(), agent, seed, leaves
-        )
+        model, columns = fit_measurements(rows, recipe, flags.options())
         settled = flags != ProblemFlags(encoding=flags.encoding, trust_table=flags.trust_table)
         settled = settled or leaves is not None
         problem = (ProblemFlags() if subjects else flags).load(model) if settled or held else None

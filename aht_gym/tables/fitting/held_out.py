@@ -1,7 +1,6 @@
 """Set measurements aside, and count held-out ones in a model's own terms."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -84,23 +83,22 @@ def split(measurements: Measurements, share: float, seed: int) -> tuple[Measurem
 def read_held_out(model: Model, source: object, label: str, encoding: str | None = None) -> HeldOut:
     """Read as the model's own data were, if it was fitted."""
     usual = model.conventions
-    long: list[Any] = [*usual.get("long", ()), None, None]
-    wide = not long[0] and not set(READING).isdisjoint(map(str.casefold, model.experiments))
+    experiment_column, outcome_column = usual.get("long", (None, None))
+    seems_long = not set(READING).isdisjoint(map(str.casefold, model.experiments))
     layout = Layout(
         cell_text(label),
         encoding,
-        layout="wide" if wide else None,
+        layout="wide" if seems_long and not experiment_column else None,
+        weight=usual.get("weight", [None])[0],
+        group=usual.get("group", [None])[0],
         missing=usual.get("missing", ()),
         drop_labels=usual.get("drop_labels", ()),
-        keep=[*model.experiments, *usual.get("group", ()), *usual.get("weight", ())],
-        experiment_column=long[0],
-        outcome_column=long[1],
+        keep=model.experiments,
+        experiment_column=experiment_column,
+        outcome_column=outcome_column,
         replayed=True,
     )
-    measurements = Measurements(source, layout)
-    measurements.group_by(*usual.get("group", ()))
-    measurements.weigh_by(*usual.get("weight", ()))
-    return count_held_out(model, measurements)
+    return count_held_out(model, Measurements(source, layout))
 
 
 def count_held_out(model: Model, measurements: Measurements) -> HeldOut:

@@ -31,10 +31,10 @@ _MOST_ROWS = 3_000  # of one label, that EM iterates on
 _MOST_HYPOTHESES = 360
 
 
-def subject_models(subjects: Subjects, recipe: Recipe, seed: int) -> list[Model]:
+def subject_models(subjects: Subjects, recipe: Recipe) -> list[Model]:
     """One hypothesis a label, and then latent classes if there are rows enough for them."""
     plain = _plain_model(subjects, recipe)
-    random = np.random.default_rng([seed, Purpose.TRAINING])
+    random = np.random.default_rng([recipe.seed, Purpose.TRAINING])
     count, experiments, outcomes = plain.shape
     table = subjects.outcomes(plain)
     most_hypotheses = min(

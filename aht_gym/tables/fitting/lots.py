@@ -17,15 +17,15 @@ from aht_gym._utils.errors import (
     warn_of_data,
     whole_number,
 )
-from aht_gym._utils.names import as_names
 from aht_gym.core.models.fitted import FittedModel, plain_estimate
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.usual_readings import UsualReadings
+from aht_gym.core.streams import check_seed
 from aht_gym.files.text import clean
+from aht_gym.flowcharts.trees import MOST_LEAVES
 from aht_gym.tables.fitting import fit_warnings
 from aht_gym.tables.fitting.counting import Column, Counter
 from aht_gym.tables.fitting.measurements import Measurements
-from aht_gym.tables.fitting.shared_subjects import refuse_hidden_ids
 from aht_gym.tables.reading.cells import match
 
 
@@ -33,110 +33,116 @@ from aht_gym.tables.reading.cells import match
 class Recipe:
     """See `fit` for the fields."""
 
-    bins: int | None = None
-    pseudo_count: float = 0.5
-    prior: str = "uniform"
-    categorical: Sequence[str] = ()
+    subjects: bool | None
+    bins: int | None
+    pseudo_count: float
+    prior: str | None
+    categorical: Sequence[str]
+    agent: str | None
+    leaves: int | None
+    seed: int
 
     def __post_init__(self) -> None:
+        # Nothing in the data can tell, and a wrong guess makes a claim a hundred times too good.
+        if self.subjects is None:
+            raise InputError(
+                "Is each row one subject, such as a patient, whose tests are each done once? Then "
+                "pass --subjects. If the rows are samples from lots that can be drawn from again "
+                "and again, pass --lots. In Python, that is subjects=True or subjects=False."
+            )
+        usual = "data" if self.subjects else "uniform"  # a lot's rows do not say how common it is
+        self.prior = one_of("prior", self.prior or usual, ("uniform", "data"))
+        self.seed = check_seed(self.seed)
         number_between("pseudo_count", self.pseudo_count, 0)
-        one_of("prior", self.prior, ("uniform", "data"))
         if self.bins is not None:
             self.bins = whole_number("bins", self.bins, 2, limits.OUTCOMES)
+        if self.leaves is not None:
+            if not self.subjects:
+                raise InputError("Leaves are for rows that are subjects. Pass --subjects.")
+            self.leaves = whole_number("The number of leaves", self.leaves, 2, MOST_LEAVES)
 
-    def apply(self, measurements: Measurements) -> tuple[FittedModel, list[tuple[str, str]]]:
-        """The model, and how each column was read."""
-        labels = measurements.labels
-        columns, report = self.screen(measurements)
-        refuse_hidden_ids(measurements, columns, subjects=False)
-        names = dict.fromkeys(name for column in columns.values() for name in column.outcomes)
-        outcomes = sorted(names, key=natural_order)
-        limits.check_model_size(len(labels), len(columns), len(outcomes))
-        counts = np.zeros((len(labels), len(columns), len(outcomes)))
-        possible = np.zeros(counts.shape[1:], dtype=bool)
-        for u, column in enumerate(columns.values()):
-            places = [outcomes.index(name) for name in column.outcomes]
-            counts[:, u, places] = column.counts
-            possible[u, places] = True
-        fit_warnings.warn_of_leaks(columns)
-        fit_warnings.warn_of_thin_cells(columns, labels)
-        fit_warnings.warn_of_inseparable(columns, labels)
-        order = sorted(range(len(labels)), key=lambda k: natural_order(labels[k]))
-        seen = counts.sum(axis=(1, 2))[order]
-        counts = counts[order]
-        table = Model(
-            plain_estimate(counts, self.pseudo_count, possible),
-            seen / seen.sum() if self.prior == "data" else None,
-            hypotheses=[labels[k] for k in order],
-            experiments=list(columns),
-            outcomes=outcomes,
-            bins={name: column.edges for name, column in columns.items() if column.edges},
+
+def lot_model(
+    measurements: Measurements, columns: dict[str, Column], recipe: Recipe
+) -> FittedModel:
+    """From the `columns` that have passed screening."""
+    labels = measurements.labels
+    names = dict.fromkeys(name for column in columns.values() for name in column.outcomes)
+    outcomes = sorted(names, key=natural_order)
+    limits.check_model_size(len(labels), len(columns), len(outcomes))
+    counts = np.zeros((len(labels), len(columns), len(outcomes)))
+    possible = np.zeros(counts.shape[1:], dtype=bool)
+    for u, column in enumerate(columns.values()):
+        places = [outcomes.index(name) for name in column.outcomes]
+        counts[:, u, places] = column.counts
+        possible[u, places] = True
+    fit_warnings.warn_of_thin_cells(columns, labels)
+    fit_warnings.warn_of_inseparable(columns, labels)
+    order = sorted(range(len(labels)), key=lambda k: natural_order(labels[k]))
+    seen = counts.sum(axis=(1, 2))[order]
+    counts = counts[order]
+    table = Model(
+        plain_estimate(counts, recipe.pseudo_count, possible),
+        seen / seen.sum() if recipe.prior == "data" else None,
+        hypotheses=[labels[k] for k in order],
+        experiments=list(columns),
+        outcomes=outcomes,
+        bins={name: column.edges for name, column in columns.items() if column.edges},
+    )
+    table = table.annotated({}, readings=usual_readings_of(columns))
+    conventions = measurements.conventions | {"rows": ["lots"]}
+    return FittedModel(table, counts, recipe.pseudo_count, conventions)
+
+
+def screen(
+    measurements: Measurements, recipe: Recipe
+) -> tuple[dict[str, Column], list[tuple[str, str]]]:
+    """The columns that can serve as experiments, counted; and how each column was read."""
+    for name in measurements.layout.drop_labels:
+        if match([clean(name)], measurements.all_labels) == [-1]:
+            raise unknown("label to drop", name, measurements.all_labels)
+    if len(measurements.labels) < 2:
+        raise InputError(
+            "A model needs two or more labels, and the data have only "
+            f"{listing(measurements.labels)}."
         )
-        table = table.annotated({}, readings=usual_readings_of(columns))
-        conventions = conventions_of(measurements) | {"rows": ["lots"]}
-        return FittedModel(table, counts, self.pseudo_count, conventions), report
-
-    def screen(self, measurements: Measurements) -> tuple[dict[str, Column], list[tuple[str, str]]]:
-        """The columns that can serve as experiments, counted; and how each column was read."""
-        for name in measurements.layout.drop_labels:
-            if match([clean(name)], measurements.all_labels) == [-1]:
-                raise unknown("label to drop", name, measurements.all_labels)
-        if len(measurements.labels) < 2:
-            raise InputError(
-                "A model needs two or more labels, and the data have only "
-                f"{listing(measurements.labels)}."
-            )
-        table = measurements.table
-        keep = measurements.layout.keep
-        counter = Counter(measurements.labels, _common_labels(measurements), self.bins)
-        report = [(table.header[k], role) for k, role in measurements.roles.items()]
-        ignored, named, kept = (
-            _resolved(measurements, x)
-            for x in (measurements.layout.ignore, [*self.categorical, *table.named], keep)
+    table = measurements.table
+    keep = measurements.layout.keep
+    counter = Counter(measurements.labels, _common_labels(measurements), recipe.bins)
+    report = [(table.header[k], role) for k, role in measurements.roles.items()]
+    ignored, named, kept = (
+        _resolved(measurements, x)
+        for x in (measurements.layout.ignore, [*recipe.categorical, *table.named], keep)
+    )
+    columns = {}
+    empty = {}
+    for readings in measurements:
+        name = readings.experiment
+        if name in ignored:
+            report.append((name, "left out: as asked"))
+            continue
+        column = counter.count(readings, name in named, name in kept and bool(name))
+        report.append((name, f"left out: {column}" if isinstance(column, str) else str(column)))
+        if isinstance(column, Column):
+            table.refuse_duplicate(readings.cells.column)
+            columns[name] = column
+            empty[name] = int(readings.weights.sum() - column.counts.sum())
+        else:
+            warn_of_data(f"{name or 'A column with no name'!r} is left out: {column}.")
+    for name in (*measurements.layout.ignore, *recipe.categorical, *keep):
+        if not table.find_all(name):
+            find("experiment", name, [name for name, _ in report])
+    for code in measurements.layout.missing:
+        if re.fullmatch(r"\w.*=.+", code):
+            find("column", code.rpartition("=")[0], [name for name, _ in report])
+    blanks = sum(empty.values())
+    if blanks:
+        warn_of_data(
+            f"{blanks:,} empty cell(s) are left out, in {listing(x for x in empty if empty[x])}."
         )
-        columns = {}
-        empty = {}
-        for readings in measurements:
-            name = readings.experiment
-            if name in ignored:
-                report.append((name, "left out: as asked"))
-                continue
-            column = counter.count(readings, name in named, name in kept and bool(name))
-            report.append((name, f"left out: {column}" if isinstance(column, str) else str(column)))
-            if isinstance(column, Column):
-                table.refuse_duplicate(readings.cells.column)
-                columns[name] = column
-                empty[name] = int(readings.weights.sum() - column.counts.sum())
-            else:
-                warn_of_data(f"{name or 'A column with no name'!r} is left out: {column}.")
-        for name in (*measurements.layout.ignore, *self.categorical, *keep):
-            if not table.find_all(name):
-                find("experiment", name, [name for name, _ in report])
-        for code in measurements.layout.missing:
-            if re.fullmatch(r"\w.*=.+", code):
-                find("column", code.rpartition("=")[0], [name for name, _ in report])
-        blanks = sum(empty.values())
-        if blanks:
-            warn_of_data(
-                f"{blanks:,} empty cell(s) are left out, in "
-                f"{listing(x for x in empty if empty[x])}."
-            )
-        if not columns:
-            raise InputError(f"{table.place} has no column that can serve as an experiment.")
-        return columns, report
-
-
-def conventions_of(measurements: Measurements) -> dict[str, Sequence[str]]:
-    """How the data were read, so that later data are read alike."""
-    layout = measurements.layout
-    named = measurements.long_columns if layout.experiment_column or layout.outcome_column else []
-    weight = as_names(measurements.weight_name)
-    return {
-        "missing": layout.missing,
-        "drop_labels": layout.drop_labels,
-        "weight": weight,
-        "long": named,
-    }
+    if not columns:
+        raise InputError(f"{table.place} has no column that can serve as an experiment.")
+    return columns, report
 
 
 def usual_readings_of(columns: Mapping[str, Column]) -> dict[str, UsualReadings]:

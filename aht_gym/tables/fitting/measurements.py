@@ -9,6 +9,7 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, one_of, unknown, warn_of_data
+from aht_gym._utils.names import as_names
 from aht_gym.files.text import clean
 from aht_gym.tables.fitting import id_columns
 from aht_gym.tables.fitting.missing_codes import without_missing
@@ -89,13 +90,13 @@ class Measurements:
                 "row names the columns, pass --header."
             )
         self._read_labels(self._claim("label", layout.label))
-        self.groups = None
-        self.id_column: str | None = None  # one that was found to give the groups
-        if layout.group is not None:
-            self.groups = self.cells(self._claim("group", layout.group)).required_names()[1]
+        self.groups: np.ndarray | None = None
+        self.group_name: str | None = None
+        if (group := self._unless_absent(layout.group)) is not None:
+            self.group_by(group)
         self._long = self._find_long()
         self.weights = np.ones(len(self._rows))
-        self.weight_name = layout.weight or self._find_weight()
+        self.weight_name = self._unless_absent(layout.weight) or self._find_weight()
         if self.weight_name is not None:
             self.weights = read_counts(self.cells(self._claim("weight", self.weight_name)))
         self.experiments = self.table.header
@@ -141,17 +142,20 @@ class Measurements:
         other.weights = weights
         return other
 
-    def weigh_by(self, name: str | None = None) -> None:
-        """If there is such a column, and it is still free."""
-        if name is not None and self.weight_name is None and self.table.find_all(name):
-            self.weights = read_counts(self.cells(self._claim("weight", name)))
-            self.weight_name = name
+    def group_by(self, name: str) -> None:
+        self.groups = self.cells(self._claim("group", name)).required_names()[1]
+        self.group_name = name
 
-    def group_by(self, name: str | None = None) -> None:
-        """If there is such a column."""
-        if name is not None and (column := self.table.find(name)) is not None:
-            self.groups = self.cells(column).required_names()[1]
-            self.roles[column] = "the group"
+    @property
+    def conventions(self) -> dict[str, Sequence[str]]:
+        """How the data were read, so that later data are read alike."""
+        layout = self.layout
+        return {
+            "missing": layout.missing,
+            "drop_labels": layout.drop_labels,
+            "weight": as_names(self.weight_name),
+            "long": self.long_columns if layout.experiment_column or layout.outcome_column else [],
+        }
 
     def cells(self, column: int, rows: np.ndarray | None = None) -> Cells:
         """Of the labelled rows, or of some of them."""
@@ -165,6 +169,10 @@ class Measurements:
         said = [*self.layout.keep, *(() if ignored_too else self.layout.ignore)]
         free = (k for k in range(len(self.table.header)) if k not in self.roles)
         return [k for k in free if not self.table.is_among(k, said)]
+
+    def _unless_absent(self, name: str | None) -> str | None:
+        """A replay names the columns that the model's data had, and its own may lack them."""
+        return None if name and self.layout.replayed and not self.table.find_all(name) else name
 
     def _claim(self, role: str, name: str) -> int:
         column = self.table.find(name)

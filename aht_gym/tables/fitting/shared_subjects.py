@@ -55,7 +55,6 @@ def find_subjects(measurements: Measurements) -> None:
                 f"Rows that share a value of {name!r} are kept in one fold, as by --group."
             )
             measurements.group_by(name)
-            measurements.id_column = name
             return
 
 

@@ -7,13 +7,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, one_of, whole_number
+from aht_gym._utils.errors import InputError, one_of
 from aht_gym._utils.progress import metered
 from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.flowcharts.trees import MOST_LEAVES, Tree
+from aht_gym.flowcharts.trees import Tree
 from aht_gym.scorecards.counted_rules import PROTOCOL, model_digest
 from aht_gym.scorecards.table import kind_of
 from aht_gym.tables.fitting.latent_classes import subject_models
@@ -38,27 +38,17 @@ Pose = Callable[[Model], BaseProblem]
 """Makes the problem of a model."""
 
 
-def fit_subjects(
-    subjects: Subjects,
-    recipe: Recipe,
-    pose: Pose,
-    agent: str | None,
-    seed: int,
-    leaves: int | None = None,
-) -> tuple[Model, dict[str, Any]]:
+def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model, dict[str, Any]]:
     """The model that the out-of-fold counts favour, and the record of those counts."""
-    candidates = subject_models(subjects, recipe, seed)
+    seed = recipe.seed
+    candidates = subject_models(subjects, recipe)
     problem = pose(candidates[0])
     kind = kind_of(problem)
-    agent = one_of("baseline", agent or "info-gain", kind.baselines)
+    agent = one_of("baseline", recipe.agent or "info-gain", kind.baselines)
     if problem.model.labels != candidates[0].labels:
         raise InputError("The readings do not tell some of the labels apart at all.")
-    if leaves is not None:
-        leaves = whole_number("The number of leaves", leaves, 2, MOST_LEAVES)
-        if not kind.agent_declares:
-            raise InputError(
-                "A tree stops early, so leaves need a penalty, a max-error or a budget."
-            )
+    if recipe.leaves and not kind.agent_declares:
+        raise InputError("A tree stops early, so leaves need a penalty, a max-error or a budget.")
     subjects, folds = _folded(subjects, seed)
     sizes = panel_sizes(problem)
     by_fold = []  # each fold's subjects, and the problems that were fitted without them
@@ -66,7 +56,7 @@ def fit_subjects(
     panel_trials = []
     for fold in metered("cross-validating", range(folds.max() + 1)):
         fitted = subjects.take(np.flatnonzero(folds != fold))
-        models = subject_models(fitted, recipe, seed)
+        models = subject_models(fitted, recipe)
         problems = [pose(model) for model in (models + models[-1:])[: len(candidates)]]
         unseen = subjects.take(np.flatnonzero(folds == fold)).rows(models[0])
         by_fold.append((unseen, problems))
@@ -99,10 +89,10 @@ def fit_subjects(
         rule = {"cutoff": float(cutoffs_for(problem)[own.setting])}
     policy = kind.completed(problem, kind.untuned(agent, problem), stop=rule.get("cutoff"))
     counted = with_saved_cost(own.counted, problem, policy, subjects.rows(model), seed)
-    if leaves is not None:
+    if recipe.leaves:
         alternatives["unpruned"] = counted | {"agent": agent}
-        tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, leaves)
-        model = subject_models(_with_edges_of(tree, subjects), recipe, seed)[own.trial]
+        tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, recipe.leaves)
+        model = subject_models(_with_edges_of(tree, subjects), recipe)[own.trial]
         problem = pose(model)
         agent = PROTOCOL
         rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features), model)}
