@@ -69,7 +69,7 @@ def whole_number(what: str, given: Any, low: int, high: int) -> int:
     return int(given)
 
 
-def number_between(what: str, given: Any, low: float, high: float = math.inf) -> float:
+def number_between(what: str, given: object, low: float, high: float = math.inf) -> float:
     """Return `given` as a float strictly between `low` and `high`."""
     if isinstance(given, bool) or not isinstance(given, Real) or not low < float(given) < high:
         span = f"above {low:g}" if high == math.inf else f"strictly between {low:g} and {high:g}"

@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from types import EllipsisType
-from typing import Any, TypedDict, Unpack, cast, overload
+from typing import TypedDict, Unpack, overload
 
 from aht_gym._utils import errors
-from aht_gym._utils.errors import InputError, by_name, listing
+from aht_gym._utils.errors import InputError, by_name, listing, one_of
 from aht_gym._utils.plugins import load_plugins
 from aht_gym.catalog import entries
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import Classes, MaxUses
 from aht_gym.core.models.uncertain import UncertainModel
-from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.base import BaseProblem, Settings
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.prices import Costs, Penalty
 from aht_gym.core.problems.probing import PROBING, by_single_probes, exact_sets, priced_sets
@@ -94,37 +94,11 @@ def load_problem(
     source: ProblemSource, **options: Unpack[ProblemKeywords]
 ) -> Problem | SequentialProblem: ...
 def load_problem(
-    source: ProblemSource,
-    *,
-    horizon: int | None = None,
-    epsilon: float | None = None,
-    target: Target = ...,
-    smoothing: float = 0.0,
-    encoding: str | None = None,
-    trust_table: bool = False,
-    table_uncertainty: float | None = None,
-    penalty: Penalty | None = None,
-    max_error: float | None = None,
-    costs: Costs | str | os.PathLike | None = None,
-    inconclusive: float | None = None,
-    budget: float | None = None,
-    max_uses: MaxUses | None = None,
-    classes: Classes | None = None,
-    probes: int | None = None,
-    step_cost: float | None = None,
-    hypotheses_in: str | None = None,
-    pass_mark: float | None = None,
-    percent: bool = False,
-    unknown: str | Sequence[str] = (),
-    empty_means: str | None = None,
-    prior_column: str | None = None,
-    keep: str | Sequence[str] = (),
-    ignore: str | Sequence[str] = (),
-    layout: str | None = None,
+    source: ProblemSource, **options: Unpack[ProblemKeywords]
 ) -> Problem | SequentialProblem:
     """Make a `Problem`, or with a penalty, a `max_error` or a budget a `SequentialProblem`.
 
-    What is not given comes from the source, or else is the default.
+    Of the keyword `options`, one that is not given comes from the source, or else is the default.
 
     Args:
         source: A built-in name or its env id, a model file or table, a run folder, a live log, a
@@ -153,119 +127,93 @@ def load_problem(
     Returns:
         The problem: an immutable value, which the envs, `evaluate` and `train` take.
     """
-    fixed: dict[str, Any] = _given(epsilon=epsilon) | ({} if target is ... else {"target": target})
-    aim = _given(penalty=penalty, max_error=max_error, budget=budget)
-    reading = TableOptions(
-        smoothing=smoothing,
-        encoding=encoding,
-        trust_table=trust_table,
-        hypotheses_in=hypotheses_in,
-        pass_mark=pass_mark,
-        percent=percent,
-        unknown=unknown,
-        empty_means=empty_means,
-        prior_column=prior_column,
-        keep=keep,
-        ignore=ignore,
-        layout=layout,
-    )
-    model, settings = open_source(source, reading)
-    model = model.trusted if trust_table else model
-    if table_uncertainty and getattr(model, "deviation", None) != table_uncertainty:
-        model = UncertainModel(model, table_uncertainty)
-    if isinstance(costs, str | os.PathLike):
+    given = _given(options)
+    model, settings = open_source(source, _table_options(given))
+    if given.get("trust_table"):
+        model = model.trusted
+    deviation = given.get("table_uncertainty")
+    if deviation and getattr(model, "deviation", None) != deviation:
+        model = UncertainModel(model, deviation)
+    if isinstance(given.get("costs"), str | os.PathLike):
         from aht_gym.tables.layouts.cost_tables import read_costs
 
-        costs = read_costs(Path(costs), model.experiments, encoding)
-    prices = _given(costs=costs, inconclusive=inconclusive)
-    structure = _given(max_uses=max_uses, classes=classes)
-    if structure:
+        given["costs"] = read_costs(Path(given["costs"]), model.experiments, given.get("encoding"))
+    if structure := _only(given, "max_uses", "classes"):
         model = model.replace(**structure)
-        settings = _within(model, settings, classes is not None)
-    if aim and fixed:
-        raise InputError(
-            "epsilon, target and symmetric belong to the fixed horizon, and a penalty, a max-error "
-            "or a budget to the sequential problem. Give those of one or the other."
-        )
-    probing = _given(probes=probes, step_cost=step_cost)
-    own_type = type(source) if isinstance(source, BaseProblem) else None
-    own_costs = settings.get("costs", getattr(source, "source_costs", None))
-    if own_type and not (aim or fixed or prices or probing or "probes" in settings):
-        problem = cast(Any, own_type)(model, **settings | _given(horizon=horizon))
-    else:
-        settings |= _given(costs=own_costs)
-        problem = _posed(model, settings, aim, fixed, prices, probing, horizon)
-    if classes is not None and (lost := [x for x in model.labels if x not in problem.model.labels]):
+        settings = _within(model, settings, "classes" in given)
+    if isinstance(source, BaseProblem) and source.source_costs is not None:
+        settings["costs"] = source.source_costs
+    problem = _posed(model, settings, given)
+    if "classes" in given and (lost := [x for x in model.labels if x not in problem.model.labels]):
         raise InputError(
             f"The class {lost[0]!r} cannot be declared: no experiment separates its hypotheses "
             "from those of another. Add one that does, or join them in `classes`."
         )
     name = Path(source).name if isinstance(source, str | os.PathLike) else None
-    return problem._from_source(name or getattr(source, "name", None), own_costs)
+    return problem._from_source(name or getattr(source, "name", None), settings.get("costs"))
 
 
-def _posed(
-    model: Model,
-    settings: dict[str, Any],
-    aim: dict[str, Any],
-    fixed: dict[str, Any],
-    prices: dict[str, Any],
-    probing: dict[str, Any],
-    horizon: int | None,
-) -> Problem | SequentialProblem:
-    """With what was given, and for the rest those of the source's `settings` that still apply."""
-    own_aim = _only(settings, *AIMS)
+def _posed(model: Model, own: Settings, given: Settings) -> Problem | SequentialProblem:
+    """With what was `given`, and for the rest those of the source's `own` that still apply."""
+    aim = _only(given, *AIMS)
+    own_aim = _only(own, *AIMS)
+    fixed = _only(given, "epsilon", "target")
+    prices = _only(given, "costs", "inconclusive")
+    if aim and fixed:
+        raise InputError(
+            "epsilon, target and symmetric belong to the fixed horizon, and a penalty, a max-error "
+            "or a budget to the sequential problem. Give those of one or the other."
+        )
     sequential = bool(aim or (own_aim and "target" not in fixed))
-    repriced = aim or prices or probing
-    if sequential != bool(own_aim) or (repriced and _cap_is_the_budgets(model, settings)):
-        settings.pop("horizon", None)  # the source's was meant for another problem
+    repriced = aim or prices or _only(given, *PROBING)
+    if sequential != bool(own_aim) or (repriced and _cap_is_the_budgets(model, own)):
+        own.pop("horizon", None)  # the source's was meant for another problem
     if not sequential:
         if prices:
             raise InputError(
                 f"{listing(prices)} belongs to the sequential problem. Give a penalty, a max-error "
                 "or a budget too."
             )
-        kept = _only(settings, "horizon", "epsilon", "target")
-        model = exact_sets(model, **_only(settings, "probes") | probing)
-        return Problem(model, **kept | fixed | _given(horizon=horizon))
+        model = exact_sets(model, **_only(own, "probes") | _only(given, *PROBING))
+        return Problem(model, **_only(own | given, "horizon", "epsilon", "target"))
     if fixed:
         raise InputError("epsilon belongs to the fixed horizon, and this problem is sequential.")
-    kept = _only(settings, "horizon", "costs", *PROBING)
-    kept |= _only(settings, "inconclusive") if "penalty" in (aim or own_aim) else {}
-    if isinstance(costs := prices.get("costs"), Mapping) and "costs" in kept:
-        named = by_name("the costs", costs, "experiment", model.experiments, None)
-        pairs = zip(kept["costs"], named, strict=True)  # those not named keep the source's
-        prices = prices | {"costs": [own if new is None else new for own, new in pairs]}
-    return _sequential(model, kept | (aim or own_aim) | prices | probing | _given(horizon=horizon))
+    kept = _only(own, "horizon", "costs", *PROBING) | (aim or own_aim)
+    kept |= _only(own, "inconclusive") if "penalty" in kept else {}
+    if isinstance(given.get("costs"), Mapping) and "costs" in own:
+        named = by_name("the costs", given["costs"], "experiment", model.experiments, None)
+        pairs = zip(own["costs"], named, strict=True)  # those not named keep the source's
+        given = given | {"costs": [old if new is None else new for old, new in pairs]}
+    return _sequential(model, kept | given)
 
 
-def _sequential(model: Model, settings: Mapping[str, Any]) -> SequentialProblem:
+def _sequential(model: Model, settings: Settings) -> SequentialProblem:
     model, prices = priced_sets(model, **_only(settings, "costs", *PROBING))
     return SequentialProblem(model, **prices, **_only(settings, *AIMS, "horizon", "inconclusive"))
 
 
 def load_for_stops(
-    source: ProblemSource, bounds: Sequence[float], **options: Any
+    source: ProblemSource, bounds: Sequence[float], **options: Unpack[ProblemKeywords]
 ) -> Problem | SequentialProblem:
     """To stop at these posteriors takes no aim. Where none is stated, the highest bound is one."""
     highest = max(check_stop(bound) for bound in bounds)
-    if not any(options.get(key) is not None for key in AIMS):
-        reading = TableOptions(**_only(options, *(x.name for x in fields(TableOptions))))
+    given = _given(options)
+    if not _only(given, *AIMS):
         with warnings.catch_warnings(action="ignore"):  # loading gives them
-            stated = open_source(source, reading)[1]
+            stated = open_source(source, _table_options(given))[1]
         if not _only(stated, *AIMS):
             options["max_error"] = float(f"{1 - highest:.12g}")
     return load_problem(source, **options)
 
 
-def _within(model: Model, settings: dict[str, Any], new_classes: bool) -> dict[str, Any]:
+def _within(model: Model, settings: Settings, new_classes: bool) -> Settings:
     """The source's settings, without those that new limits or classes have made void."""
     void = {"horizon"} if settings.get("horizon", 0) > model.total_uses else set()
     void |= {"target"} if new_classes and settings.get("target") is not None else set()
     return {key: value for key, value in settings.items() if key not in void}
 
 
-def _cap_is_the_budgets(model: Model, settings: dict[str, Any]) -> bool:
+def _cap_is_the_budgets(model: Model, settings: Settings) -> bool:
     """Whether the source's horizon is just the most readings that its budget buys."""
     if "budget" not in settings:
         return False
@@ -273,15 +221,22 @@ def _cap_is_the_budgets(model: Model, settings: dict[str, Any]) -> bool:
     return settings.get("horizon", math.inf) >= uncapped.horizon
 
 
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+def _given(options: Mapping[str, object]) -> Settings:
+    """Without those that ask for the default: None, or for the target `...`."""
+    for key in options:
+        one_of("keyword of load_problem", key, ProblemKeywords.__annotations__)
+    return {k: x for k, x in options.items() if x is not (... if k == "target" else None)}
 
 
-def _only(settings: Mapping[str, Any], *keys: str) -> dict[str, Any]:
+def _table_options(given: Settings) -> TableOptions:
+    return TableOptions(**_only(given, *(field.name for field in fields(TableOptions))))
+
+
+def _only(settings: Settings, *keys: str) -> Settings:
     return {key: settings[key] for key in keys if key in settings}
 
 
-def open_source(source: object, options: TableOptions) -> tuple[Model, dict[str, Any]]:
+def open_source(source: object, options: TableOptions) -> tuple[Model, Settings]:
     smoothing = options.smoothing
     if isinstance(source, str) and source not in entries.BUILT_IN and not Path(source).suffix:
         load_plugins()
