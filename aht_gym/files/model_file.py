@@ -83,7 +83,7 @@ def from_document(
     document = cleaned_keys("A model", document, fold=True)
     for key in document:
         one_of("key", key, (*_KEYS, *_SETTINGS, *_AIMS, *_FITTED, *PROBING, "costs"))
-    version = check_format("The model", document, FORMAT)
+    check_format("The model", document, FORMAT)
     if not document.get("experiments"):
         raise InputError('The model has no "experiments".')
     experiments = {
@@ -96,15 +96,10 @@ def from_document(
         if not isinstance(outcomes, list) or not all(isinstance(x, str | int) for x in outcomes):
             raise InputError(f'"outcomes" must be a list of names, not {outcomes!r}.')
         outcomes = [clean(str(name)) for name in outcomes]
-    prior = document.get("prior")
-    if isinstance(prior, Mapping):
-        prior = {k: _number("The prior", v) for k, v in cleaned_keys('"prior"', prior).items()}
-    elif prior is not None:
-        prior = _numbers("The prior", prior)
     bins = cleaned_keys('"bins"', document.get("bins") or {})
     model = Model(
         _likelihoods(experiments, hypotheses, outcomes),
-        prior,
+        _nested("prior", document.get("prior")),
         hypotheses=hypotheses,
         experiments=list(experiments),
         outcomes=outcomes,
@@ -113,30 +108,14 @@ def from_document(
         classes=_classes(document.get("classes")),
         max_uses=_nested("max_uses", document.get("max_uses")),
     )
-    if version < 3 and _needs_format_3(document):
-        raise InputError(
-            "Classes, max_uses, a budget and uneven penalties belong to format 3. "
-            'Write "format": 3.'
-        )
-    if version < 2 and (model.quantised or "counts" in document):
-        raise InputError('Distributions and counts belong to format 2. Write "format": 2.')
-    if version < 5 and (newer := document.keys() & {"readings", *PROBING}):
-        raise InputError(f'{listing(sorted(newer))} belongs to format 5. Write "format": 5.')
     if "counts" in document:
         model = _with_counts(model.annotated({}, readings=_readings(document)), document, smoothing)
     else:
         conventions = _conventions(document)
         model = model.annotated(conventions, _cross_validation(document), _readings(document))
     if document.get("table_uncertainty") is not None:
-        if version < 4:
-            raise InputError('table_uncertainty belongs to format 4. Write "format": 4.')
         model = UncertainModel(model, _number("table_uncertainty", document["table_uncertainty"]))
     return model, _settings(document, model)
-
-
-def _needs_format_3(document: Mapping[str, Any]) -> bool:
-    newer = any(document.get(key) is not None for key in ("classes", "max_uses", "budget"))
-    return newer or isinstance(document.get("penalty"), Mapping | list)
 
 
 def _classes(given: object) -> dict[str, list[str]] | None:
@@ -231,16 +210,8 @@ def to_document(
         pairs = zip(model.experiments, model.max_uses, strict=True)
         limited = {name: most for name, most in pairs if most}
         document["max_uses"] = model.max_uses[0] if len(set(model.max_uses)) == 1 else limited
-    if quantised or model.fitted or document.keys() & _AIMS:
-        document["format"] = 2
-    if _needs_format_3(document) or model.conventions.keys() & {"rows", "long", "group"}:
-        document["format"] = 3
-    if (model.cross_validation or {}).get("agent") == "protocol":
-        document["format"] = 4
     if isinstance(model, UncertainModel):
-        document |= {"format": 4, "table_uncertainty": model.deviation}
-    if model.readings or document.keys() & set(PROBING):
-        document["format"] = 5
+        document["table_uncertainty"] = model.deviation
     listed = model.shape[2] - max((len(x.readings) for x in quantised.values()), default=0)
     if listed:
         document["outcomes"] = list(model.outcomes[:listed])
@@ -260,7 +231,22 @@ def to_document(
         "cross_validation": model.cross_validation,
         "readings": dict(model.readings),
     }
-    return document | {key: value for key, value in notes.items() if value}
+    document |= {key: value for key, value in notes.items() if value}
+    return document | {"format": _oldest_format(model, document)}
+
+
+def _oldest_format(model: Model, document: Mapping[str, Any]) -> int:
+    """So that the oldest release that can read a file does, and any older one says why not."""
+    keys = document.keys()
+    if keys & {"readings", *PROBING}:
+        return 5
+    if "table_uncertainty" in keys or (model.cross_validation or {}).get("agent") == "protocol":
+        return 4
+    uneven = isinstance(document.get("penalty"), Mapping | list)
+    laid_out = model.conventions.keys() & {"rows", "long", "group"}
+    if keys & {"classes", "max_uses", "budget"} or uneven or laid_out:
+        return 3
+    return 2 if model.quantised or keys & {"counts", *_AIMS} else 1
 
 
 def _by_name(model: Model, table: np.ndarray) -> dict[str, dict[str, Any]]:
@@ -285,6 +271,10 @@ def save_model(
     check_model_destination(path, overwrite)
     counted = (source.cross_validation if isinstance(source, Model) else None) or {}
     document = to_document(source, counted["problem"] if counted.get("stated") else None)
+    costs = getattr(source, "source_costs", None) or ()  # in case it is made sequential later
+    if len(costs) == len(document["experiments"]):
+        document["costs"] = costs
+        document["format"] = max(document["format"], 2)
     write_atomically(path, readable_back(path, _layout(document) + "\n"))
 
 
@@ -367,7 +357,8 @@ def _settings(document: Mapping[str, Any], model: Model) -> dict[str, Any]:
     }
     if document.get("costs") is not None:
         costs = _nested("The costs", document["costs"])
-        settings["costs"] = checked_costs(model, costs, may_be_free=bool(settings.get("step_cost")))
+        may_be_free = bool(settings.get("step_cost")) or not settings.keys() & _AIMS
+        settings["costs"] = checked_costs(model, costs, may_be_free)
     symmetric = document.get("symmetric")
     target = document.get("target")
     if symmetric is not None and not isinstance(symmetric, bool):

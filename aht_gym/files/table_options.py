@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aht_gym._utils.errors import one_of
+from aht_gym._utils.immutable import Immutable
 from aht_gym._utils.names import as_names
+from aht_gym.files.spellings import key_of
+from aht_gym.files.text import clean
 
 
-@dataclass(frozen=True)
-class TableOptions:
+@dataclass
+class TableOptions(Immutable):
     """See `load_problem` for the fields."""
 
     smoothing: float = 0.0
@@ -34,4 +37,14 @@ class TableOptions:
             if getattr(self, name) is not None:
                 one_of(name, getattr(self, name), known)
         for name in ("unknown", "keep", "ignore"):
-            vars(self)[name] = as_names(getattr(self, name))
+            setattr(self, name, as_names(getattr(self, name)))
+        self._freeze()
+
+    def keeps(self, name: str) -> bool:
+        return name.casefold() in (clean(kept).casefold() for kept in self.keep)
+
+    def marks(self, percent: bool) -> dict[str, str]:
+        """What cells that hold no number mean, by their keys: "unknown", or "no"."""
+        variable = ["v"] if percent else []  # as tables of bacteria have it
+        marks = {key_of(clean(mark)): "unknown" for mark in (*self.unknown, *variable)}
+        return {"": self.empty_means, **marks} if self.empty_means else marks

@@ -12,7 +12,7 @@ from aht_gym._utils.errors import InputError, listing, warn_of_data
 
 _UNICODE = ["ascii", "utf-8", "utf-8-sig"]
 _UNICODE += ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
-_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1255)), "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1256), 874, 932, 949, 950)] + ["gb18030"]
 """Those in which spreadsheets save text. A table is too short to tell more of them apart."""
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from aht_gym.core.models.model import Model
 
 _MOST_SHOWN = 24
+_MOST_NAMED = 100
 _MOST_OUTCOMES = 6
 
 
@@ -120,7 +121,8 @@ def describe(
     say(headline(problem, source))
     if "layout" in stated:
         say(f"Read as {stated['layout']}.")
-    _print_model(model, costs)
+        say("If a hypothesis or an experiment below is none, pass --ignore NAME.")
+    _print_model(model, costs if len(costs or ()) == len(model.experiments) else None)
     if quantised:
         name, worst = min(quantised.items(), key=lambda item: item[1]["kept"])
         say(
@@ -136,6 +138,7 @@ def describe(
 
 
 def _print_model(model: "Model", costs: Sequence[float] | None) -> None:
+    from aht_gym._utils.errors import listing
     from aht_gym._utils.formatting import percent
 
     hypotheses, experiments, outcomes = model.shape
@@ -155,6 +158,7 @@ def _print_model(model: "Model", costs: Sequence[float] | None) -> None:
         shown = f"a number, in {len(own)} bins" if name in model.bins else shown
         rows.append([name, shown, done, f"{costs[u] if costs else 1:g}"])
     print_table(["experiment", "outcomes", "may be done", "cost"], rows, text_columns=3)
-    if max(len(model.labels), experiments) > _MOST_SHOWN:
-        say(f"These are the first {_MOST_SHOWN}; --json has them all.")
+    for what, names in (("hypotheses", model.labels), ("experiments", model.experiments)):
+        if rest := names[_MOST_SHOWN:]:
+            say(f"The other {what}: {listing(rest, _MOST_NAMED)}. --json has them in full.")
     say()

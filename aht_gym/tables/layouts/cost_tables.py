@@ -1,4 +1,4 @@
-"""The costs of experiments, in a column or in a file of their own."""
+"""The costs of experiments, in a file of their own."""
 
 import re
 from collections.abc import Sequence
@@ -9,21 +9,14 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.files.numbers import is_number
+from aht_gym.files.spellings import key_of
 from aht_gym.files.text import as_utf8, clean, read_bytes
 from aht_gym.tables.layouts.headings import is_cost
-from aht_gym.tables.layouts.side_columns import holds_figures, is_index
-from aht_gym.tables.reading.cells import Cells, key_of, match
+from aht_gym.tables.layouts.side_columns import holds_figures, is_index, read_cost_cells
+from aht_gym.tables.reading.cells import match
 from aht_gym.tables.reading.table import read_table
 
 _LONGEST_LIST = 1_000_000  # bytes
-
-
-def read_cost_cells(cells: Cells) -> np.ndarray:
-    """A currency sign may stand before or after each number."""
-    bare = {text: re.sub(r"^\s*[$€£¥]|[$€£¥]\s*$", "", text) for text in cells.distinct[0]}
-    costs = cells.replaced(bare).numbers()
-    cells.require(costs >= 0, "is not a cost.")
-    return costs
 
 
 def read_costs(
@@ -43,15 +36,11 @@ def read_costs(
         raise InputError(
             f"{path} needs a column of experiments, such as {experiments[0]!r}, and one of costs."
         )
-    cells = table.cells(int(np.argmax(matches)))
+    named = int(np.argmax(matches))
     numeric = [x for x in map(table.cells, columns) if holds_figures(x) and not is_index(x)]
-    if not is_cost(table.header[at]) and {x.column for x in numeric} - {at, cells.column}:
+    if not is_cost(table.header[at]) and {x.column for x in numeric} - {at, named}:
         raise InputError(f"{path} has several columns of numbers. Head that of the costs 'cost'.")
-    cells.refuse_summary_row()
-    names, codes = cells.required_names()
-    if len(names) < len(codes):
-        repeated = names[np.bincount(codes).argmax()]
-        raise InputError(f"{path} gives more than one cost for {repeated!r}.")
+    names = table.row_names(named)
     costs = read_cost_cells(table.cells(at)).tolist()
     rows = dict(zip(experiments, match(experiments, names), strict=True))
     absent = [name for name, row in rows.items() if row < 0]

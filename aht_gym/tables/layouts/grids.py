@@ -3,43 +3,45 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
-from itertools import chain, product
+from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing
+from aht_gym.core.models.model import Model
 from aht_gym.files.numbers import is_number, parse_number
+from aht_gym.files.spellings import NO_NAME
 from aht_gym.files.table_options import TableOptions
 from aht_gym.files.text import clean
-from aht_gym.tables.layouts.cost_tables import read_cost_cells
+from aht_gym.tables.layouts.counted_tables import Maker
 from aht_gym.tables.layouts.headings import (
     EXPERIMENT,
     HYPOTHESIS,
     NOTES,
+    is_cost,
     names_hypotheses,
     names_tests,
     words,
 )
 from aht_gym.tables.layouts.side_columns import (
     as_prior,
-    costs_among,
+    doubt,
     flag,
-    is_among,
     is_index,
+    only,
     prior_among,
+    read_cost_cells,
     read_weights,
 )
-from aht_gym.tables.reading.cells import NO_NAME, Cells, match
+from aht_gym.tables.reading.cells import SUMMARIES, Cells
 from aht_gym.tables.reading.probabilities import holds_figure
 from aht_gym.tables.reading.table import Table
 
 _NO_MODEL = ("", "id", "#", "index", "total", "sum", "mean")
-_DOUBTS = {  # by a pattern in the name of a hypothesis or a test
-    "prevalence|incidence|^((relative )?frequency|occurrence)$": "the prior. If so, pass {prior}",
-    "specificit|^sensitivity$": "an accuracy. If so, head the two 'sensitivity' and 'specificity'",
-}
+_PRIOR = "prevalence|incidence|^((relative )?frequency|occurrence)$"
+_SIZE = r"(n|no|nr|number|count|sample size)( of .*| tested)?"
 _SIDE_LINES = 9  # rows or columns of names, notes, costs and the like
 _SAMPLED = 60  # rows and columns, whose words may tell the direction
 
@@ -52,6 +54,7 @@ class Grid:
 
     Attributes:
         by_rows: The hypotheses are the rows.
+        corner: What the heading of the rows' names says of them.
         names_at: The column of the rows' names.
         notes: The columns that are left out.
     """
@@ -63,27 +66,27 @@ class Grid:
         if sizes[1] > limits.EXPERIMENTS + _SIDE_LINES:
             limits.check_model_size(2, sizes[1], 2)
         self.names_at = names_at = _name_column(table)
-        table.cells(names_at).refuse_summary_row()
-        names, codes = table.cells(names_at).required_names()
-        table.refuse_duplicate_rows(codes, names.__getitem__)
-        ignored = match([*map(clean, options.ignore)], names)
-        rows = {k: name for k, name in enumerate(names) if k not in ignored}
+        rows = dict(enumerate(table.row_names(names_at)))
         columns = {k: name for k, name in enumerate(table.header) if k != names_at}
-        self.notes = [k for k, x in columns.items() if x.casefold() in NOTES and not self.kept(x)]
+        noted = [k for k, name in columns.items() if name.casefold() in NOTES]
+        self.notes = [k for k in noted if not options.keeps(columns[k])]
         columns = {k: name for k, name in columns.items() if k not in self.notes}
-        self._refuse_empty_rows(rows, columns)
-        self.by_rows = self._direction(table.header[names_at], rows, columns)
+        self.corner = re.split(r"[\\/]", table.header[names_at])[0]  # as in "disease \\ symptom"
+        self.by_rows = self._direction(rows, columns)
         self.hypotheses, self.tests = (rows, columns) if self.by_rows else (columns, rows)
         self._prior_at = prior_among(self.tests, options)
         self._prior_name = "" if self._prior_at is None else self.tests.pop(self._prior_at)
-        self._costs_at = costs_among(self.hypotheses, options)
+        self._costs_at = only(self.hypotheses, is_cost, options)
         if self._costs_at is not None:
             del self.hypotheses[self._costs_at]
         self._refuse_misplaced()
         limits.check_model_size(len(self.hypotheses), len(self.tests), 2)
 
-    def kept(self, name: str) -> bool:
-        return is_among(name, self.options.keep)
+    @property
+    def model(self) -> Maker:
+        hypotheses = [*self.hypotheses.values()]
+        tests = [*self.tests.values()]
+        return partial(Model, prior=self.prior, hypotheses=hypotheses, experiments=tests)
 
     @property
     def columns(self) -> Side:
@@ -91,10 +94,8 @@ class Grid:
 
     @property
     def direction(self) -> str:
-        across = ("a test in each row", "a hypothesis in each column")
-        if self.by_rows:
-            across = ("a hypothesis in each row", "a test in each column")
-        return " and ".join(across)
+        row, column = ("hypothesis", "test") if self.by_rows else ("test", "hypothesis")
+        return f"a {row} in each row and a {column} in each column"
 
     def cells(self, column: int) -> Cells:
         """Those in the rows that belong to the model."""
@@ -122,17 +123,17 @@ class Grid:
         places = ([*self.hypotheses][hypothesis], [*self.tests][test])
         return self.table.at(*(places if self.by_rows else places[::-1]))
 
+    @cached_property
     def prior(self) -> np.ndarray | None:
         if self._prior_at is None:
             return None
         weights = self._line(self._prior_at, self.by_rows, self.hypotheses, read_weights)
         return as_prior(weights, self._prior_name, self.options)
 
-    def settings(self) -> dict[str, object]:
+    def costs(self) -> np.ndarray | None:
         if self._costs_at is None:
-            return {}
-        costs = self._line(self._costs_at, not self.by_rows, self.tests, read_cost_cells)
-        return {"costs": costs.tolist()}
+            return None
+        return self._line(self._costs_at, not self.by_rows, self.tests, read_cost_cells)
 
     def _line(
         self, at: int, is_column: bool, across: Side, reader: Callable[[Cells], np.ndarray]
@@ -141,17 +142,17 @@ class Grid:
             return reader(self.table.cells(at, np.array([*across], int)))
         return np.concatenate([reader(self.table.cells(k).only(np.array([at]))) for k in across])
 
-    def _direction(self, corner: str, rows: Side, columns: Side) -> bool:
+    def _direction(self, rows: Side, columns: Side) -> bool:
         """By the options; or by all of the corner, the prior, the costs and the words that tell."""
         options = self.options
         if options.hypotheses_in:
             return options.hypotheses_in == "rows"
-        corner = re.split(r"[\\/]", corner)[0]  # as in "disease \\ symptom"
+        corner = self.corner
         votes = {True} if names_hypotheses(corner) else {False} if names_tests(corner) else set()
         if not votes:
             for hypotheses, tests, by_rows in ((rows, columns, True), (columns, rows, False)):
                 has_prior = prior_among(tests, options) is not None
-                if has_prior or costs_among(hypotheses, options) is not None:
+                if has_prior or only(hypotheses, is_cost, options) is not None:
                     votes.add(by_rows)
         first = np.array([*rows][:_SAMPLED], int)
         sample = [
@@ -168,45 +169,28 @@ class Grid:
             )
         return votes.pop()
 
-    def _refuse_empty_rows(self, rows: Side, columns: Side) -> None:
-        empty = [k for k, name in rows.items() if not self.kept(name)]
-        for column in columns:
-            texts = self.table.cells(column, np.array(empty, int)).texts
-            empty = [k for k, text in zip(empty, texts, strict=True) if not clean(text)]
-        if empty and columns:
-            raise InputError(
-                f"{self.table.at(empty[0])}: {rows[empty[0]]!r} has nothing beside it, as a "
-                f"footnote or a section's title has. Pass {_ignore_or_keep(rows[empty[0]])}."
-            )
-
     def _refuse_misplaced(self) -> None:
-        for side, finder in ((self.hypotheses, prior_among), (self.tests, costs_among)):
-            if (at := finder(side, self.options)) is not None:
-                raise InputError(
-                    f"{side[at]!r} does not look like a hypothesis or an experiment. A cost goes "
-                    "with each experiment, and a prior with each hypothesis. Is --hypotheses-in "
-                    f"needed? Or pass {_ignore_or_keep(side[at])}."
-                )
-        for name, pattern in product([*self.tests.values(), *self.hypotheses.values()], _DOUBTS):
-            if re.search(pattern, words(name)) and not self.kept(name):
-                doubt = _DOUBTS[pattern].format(prior=flag("prior-column", name))
-                raise InputError(f"{name!r} may be {doubt}. If not, {_ignore_or_keep(name)}.")
+        options = self.options
+        for name in (*self.tests.values(), *self.hypotheses.values()):
+            if is_cost(name) or prior_among({0: name}, options) is not None:
+                reason = "A cost goes with each test, and a prior with each hypothesis."
+                doubt(name, options, f"{reason} Is --hypotheses-in needed for {name!r}?")
+            if re.search(_PRIOR, words(name)):
+                remedy = flag("prior-column", name)
+                doubt(name, options, f"{name!r} may be the prior. If so, pass {remedy}.")
+            if options.percent and re.fullmatch(_SIZE, words(name)):
+                doubt(name, options, f"{name!r} may be a count, and no percentage.")
+        last = max(self.columns, default=None)
         for k, name in self.columns.items():
-            heading = self.table.heading(k)
-            if (name.casefold() in _NO_MODEL or is_index(self.cells(k))) and not self.kept(heading):
-                raise InputError(
-                    f"Column {heading!r} does not look like a hypothesis or a test. Pass "
-                    f"{_ignore_or_keep(heading)}."
-                )
+            no_model = _NO_MODEL + SUMMARIES if k == last else _NO_MODEL
+            if name.casefold() in no_model or is_index(self.cells(k)):
+                heading = self.table.heading(k)
+                doubt(heading, options, f"Column {heading!r} looks like no hypothesis or test.")
         for name, times in Counter(x.casefold() for x in self.columns.values()).items():
             if times > 1:
                 self.table.refuse_duplicate(self.table.find_all(name)[0])
         if not self.tests or not self.hypotheses:
             raise InputError("It needs two or more hypotheses, and a test.")
-
-
-def _ignore_or_keep(name: str) -> str:
-    return f"{flag('ignore', name)}; or if it is a hypothesis or a test, {flag('keep', name)}"
 
 
 def _are_tests(lines: Sequence[Sequence[str]], crossing: Iterable[Sequence[str]]) -> bool:
@@ -247,13 +231,11 @@ def _name_column(table: Table) -> int:
     columns = map(table.cells, range(len(table.header)))
     texts = [x for x in columns if x.plain_numbers is None and x.share_of_numbers() < 0.5]
     distinct = [x for x in texts if len(x.distinct[0]) == len(table.lines)]
-    candidates = [x.column for x in texts if x.column == 0 or x in distinct]
-    said = (
-        k for k in candidates if names_hypotheses(table.header[k]) or names_tests(table.header[k])
-    )
-    worded = (x.column for x in distinct if not any(map(holds_figure, x.sample)))
+    candidates = [x for x in texts if x.column == 0 or x in distinct]
+    said = (x for x in candidates if names_hypotheses(x.heading) or names_tests(x.heading))
+    worded = (x for x in distinct if not any(map(holds_figure, x.sample)))
     if candidates:
-        return next(chain(said, worded, candidates))
+        return next(chain(said, worded, candidates)).column
     if (table.cells(0).numbers(mixed_percent=True) % 1 > 0).any():
         raise InputError("It needs a column of names, headed 'experiment' or 'hypothesis'.")
     return 0

@@ -9,18 +9,12 @@ import numpy as np
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
+from aht_gym.files.spellings import ERRORS, NO_NAME, key_of
 from aht_gym.files.text import clean
 from aht_gym.tables.layouts.grids import Grid
 from aht_gym.tables.layouts.headings import words
-from aht_gym.tables.layouts.side_columns import flag
-from aht_gym.tables.reading.cells import (
-    ERRORS,
-    NO_NAME,
-    SODIUM,
-    identities,
-    key_of,
-    refuse_case_pairs,
-)
+from aht_gym.tables.layouts.side_columns import doubt, flag
+from aht_gym.tables.reading.cells import SODIUM, identities, refuse_case_pairs
 from aht_gym.tables.reading.probabilities import holds_figure
 
 _ANY = NO_NAME | {"variable", "varies", "unknown", "either", "any", "n.d", "nd", "+/-", "-/+", "±"}
@@ -33,6 +27,8 @@ _ANSWERS = {*_NO_OF, *_NO_OF.values()}
 _MEANINGS = {mark: "yes" for mark in _NO_OF if mark != "x"}  # an x may be either, or a letter
 _MEANINGS |= dict.fromkeys([*_NO_OF.values(), *_CROSSES], "no")
 _LIST = r"(?i),? or (?!(?:more|less|fewer)\b)|; ?|, |(?<!\d),|,(?!\d)"
+_NUMBER = r"(?:\d|(?:zero|one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve)\b)"
+_BOUND = re.compile(rf"(?i){_NUMBER}[^,;]* or (?!{_NUMBER})\w+")  # as "two or over" is
 _DASHES = str.maketrans("−–—", "---")
 _FEWEST_NAMED = 4  # hypotheses or tests, before a word for each is more than chance
 
@@ -52,15 +48,7 @@ def read_key(grid: Grid) -> Model:
     _refuse_descriptions(grid)
     allowed = [_allowed(grid, u, name) for u, name in enumerate(grid.tests.values())]
     likelihoods, outcomes = _table_of(allowed)
-    return Model(
-        likelihoods,
-        grid.prior(),
-        hypotheses=list(grid.hypotheses.values()),
-        experiments=list(grid.tests.values()),
-        outcomes=outcomes,
-        smoothing=grid.options.smoothing,
-        max_uses=1,
-    )
+    return grid.model(likelihoods, outcomes=outcomes, smoothing=grid.options.smoothing, max_uses=1)
 
 
 def _refuse_descriptions(grid: Grid) -> None:
@@ -75,7 +63,7 @@ def _refuse_descriptions(grid: Grid) -> None:
     telling = len(grid.tests) >= _FEWEST_NAMED or any(len(set(x)) < len(x) for x in lines)
     named = zip(grid.hypotheses.values(), vocabularies, strict=True)
     foreign = [name for name, own in named if not own & shared and not own <= _ANSWERS]
-    doubted = [name for name in foreign if telling and shared and not grid.kept(name)]
+    doubted = [name for name in foreign if telling and shared and not grid.options.keeps(name)]
     if doubted:
         raise InputError(
             f"{listing(doubted)} seems to describe the tests, and not to be a hypothesis. Pass "
@@ -91,7 +79,7 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
     vague -= {"na"} if SODIUM in cells else set()
     if "+" in cells or set(map(key_of, cells)) - vague - _ANY_AMONG_SIGNS == {"-"}:
         vague |= _ANY_AMONG_SIGNS
-    kept = grid.kept(name)
+    kept = options.keeps(name)
     uses = Counter(key_of(x.strip()) for cell in set(cells) for x in re.split(f"{_LIST}|/", cell))
     choices = [[] if key_of(cell) in vague else _alternatives(cell, uses, kept) for cell in cells]
     keys = identities(word for own in choices for word in own)
@@ -103,7 +91,7 @@ def _allowed(grid: Grid, test: int, name: str) -> list[list[str]]:
         refuse_case_pairs(outcomes.values(), name, lambda x: grid.at(test, places[x]), _meaning)
         if not options.layout:
             _refuse_doubtful_cells(grid, test, name, choices)
-        _refuse_names(grid, name, choices)
+        _refuse_names(grid, test, name, choices)
     marks = [word.casefold() for word in outcomes.values()]
     if "" in cells and options.empty_means == "no":
         no = next((_NO_OF[mark] for mark in marks if mark in _NO_OF), "no")
@@ -123,12 +111,13 @@ def _meaning(word: str) -> str:
 
 
 def _alternatives(cell: str, uses: Counter[str], kept: bool) -> list[str]:
-    """Both in "red or blue". In "red/blue", or if kept, only where another cell has one of them."""
-    parts = [part.strip() for part in cell.split("/")]
-    if len(parts) > 1 and all(parts) and any(uses[key_of(part)] > 1 for part in parts):
-        return parts
-    parts = [part.strip() for part in re.split(_LIST, cell) if part.strip()] or [cell]
-    return [cell] if kept and all(uses[key_of(part)] < 2 for part in parts) else parts
+    """Both in "red or blue". If slashed, a bound or kept, only if another cell has a part."""
+    slashed = [part.strip() for part in cell.split("/")]
+    listed = [part.strip() for part in re.split(_LIST, cell) if part.strip()] or [cell]
+    for parts in (slashed, listed):
+        if len(parts) > 1 and all(parts) and any(uses[key_of(part)] > 1 for part in parts):
+            return parts
+    return [cell] if kept or _BOUND.fullmatch(cell) else listed
 
 
 def _refuse_doubtful_cells(grid: Grid, test: int, name: str, choices: list[list[str]]) -> None:
@@ -166,18 +155,22 @@ def _are_letters(grid: Grid, seen: set[str]) -> bool:
     return not answering and all(len(word) == 1 and word.isalpha() for word in seen - {"-"})
 
 
-def _refuse_names(grid: Grid, name: str, choices: Sequence[Sequence[str]]) -> None:
-    """Among two or three hypotheses, an ordinary test often has another word for each."""
+def _refuse_names(grid: Grid, test: int, name: str, choices: Sequence[Sequence[str]]) -> None:
+    """Among two or three hypotheses, an ordinary test often has another word for each.
+
+    There it takes a further sign of names: the heading says so, or no other test has capitals.
+    """
     distinct = {tuple(map(key_of, own)) for own in choices if own}
     every = [key for own in distinct for key in own]
-    unique = len(distinct) == len(choices) >= _FEWEST_NAMED and len(set(every)) == len(every)
+    unique = len(distinct) == len(choices) and len(set(every)) == len(every)
+    if unique and len(choices) < _FEWEST_NAMED:
+        capitals = [all(x[:1].isupper() and not x.isupper() for x in own) for own in grid.texts]
+        unique = len(choices) > 2 and capitals[test] and sum(capitals) == 1 < len(capitals)
     if unique or ("name" in words(name).split() and 2 * len(distinct) > len(choices)):
         other = flag("ignore", grid.table.heading(grid.names_at))
         instead = f" To name them by it, pass {other}." if grid.by_rows else ""
-        raise InputError(
-            f"{name!r} has another word for each hypothesis, as names have.{instead} To leave it "
-            f"out, pass {flag('ignore', name)}; or if it is a test, {flag('keep', name)}."
-        )
+        reason = f"{name!r} has another word for each hypothesis, as names have.{instead}"
+        doubt(name, grid.options, reason)
 
 
 def _table_of(allowed: list[list[list[str]]]) -> tuple[np.ndarray, list[str]]:

@@ -1,6 +1,7 @@
 """The long shape of table: a row for each experiment, hypothesis and outcome."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,58 +9,39 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
 from aht_gym.files.table_options import TableOptions
-from aht_gym.tables.layouts.cost_tables import read_cost_cells
-from aht_gym.tables.layouts.counted_tables import Parts, from_counts
-from aht_gym.tables.layouts.headings import COUNT, EXPERIMENT, HYPOTHESIS
-from aht_gym.tables.layouts.side_columns import (
-    AS_SIDE_COLUMN,
-    as_prior,
-    costs_among,
-    leave_out_texts,
-    marks_of,
-    prior_among,
-    read_weights,
-)
+from aht_gym.tables.layouts.counted_tables import from_counts
+from aht_gym.tables.layouts.headings import COUNT, EXPERIMENT, HYPOTHESIS, in_percent
+from aht_gym.tables.layouts.side_columns import Fields, as_prior, read_cost_cells, read_weights
 from aht_gym.tables.reading.cells import Cells
 from aht_gym.tables.reading.probabilities import read_counts, read_probabilities
 from aht_gym.tables.reading.table import Table
 
 _OUTCOME = ("outcome", "outcomes")
-_PROBABILITY = (
-    "probability",
-    "probabilities",
-    "prob",
-    "p",
-    "likelihood",
-    "percent",
-    "percentage",
-    "%",
-    "probability (%)",
-    "probability %",
-    "probability [%]",
-)
+_PROBABILITY = ("probability", "probabilities", "prob", "p", "likelihood")
+_PERCENT = ("percent", "percentage", "%", "probability (%)", "probability %", "probability [%]")
+_FIGURE = _PROBABILITY + _PERCENT + COUNT
 
 
 def is_long(header: list[str]) -> bool:
     names = {name.casefold() for name in header}
-    roles = (HYPOTHESIS, _OUTCOME, _PROBABILITY + COUNT)
+    roles = (HYPOTHESIS, _OUTCOME, _FIGURE)
     return sum(not names.isdisjoint(role) for role in roles) >= 2
 
 
-def read_long_table(table: Table, options: TableOptions) -> tuple[Model, dict[str, object]]:
-    found = [_column(table, x) for x in (HYPOTHESIS, EXPERIMENT, _OUTCOME, _PROBABILITY + COUNT)]
-    names, codes = zip(*(table.cells(k).required_names() for k in found[:3]), strict=True)
+def read_long_table(table: Table, options: TableOptions) -> tuple[Model, np.ndarray | None]:
+    """With any costs."""
+    fields = Fields(table, options)
+    *keys, values = (_column(fields, x) for x in (HYPOTHESIS, EXPERIMENT, _OUTCOME, _FIGURE))
+    names, codes = zip(*(column.required_names() for column in keys), strict=True)
     shape = tuple(map(len, names))
     limits.check_model_size(*shape)
     cells = np.asarray(np.ravel_multi_index(codes, shape))
     table.refuse_duplicate_rows(
         cells, lambda c: [n[k] for n, k in zip(names, np.unravel_index(c, shape), strict=True)]
     )
-    heading = table.header[found[3]]
-    counted = heading.casefold() in COUNT
-    values = table.cells(found[3])
+    counted = values.heading.casefold() in COUNT
     likelihoods = np.zeros(shape)
-    percent = marks_of(options, heading).percent
+    percent = options.percent or in_percent(values.heading)
     figures = read_counts(values) if counted else read_probabilities(values, percent)
     likelihoods.flat[cells] = figures
     if not likelihoods.sum(axis=2).all():
@@ -68,27 +50,23 @@ def read_long_table(table: Table, options: TableOptions) -> tuple[Model, dict[st
             f"It has nothing for experiment {names[1][u]!r} under hypothesis {names[0][i]!r}."
         )
 
-    parts = Parts(hypotheses=names[0], experiments=names[1], outcomes=names[2])
-    settings: dict[str, object] = {}
-    rest = {k: name for k, name in enumerate(table.header) if k not in found}
-    if (at := prior_among(rest, options)) is not None:
-        weights = _one_each(table.cells(at), read_weights, names[0], codes[0])
-        parts["prior"] = as_prior(weights, rest.pop(at), options)
-    if (at := costs_among(rest, options)) is not None:
-        settings["costs"] = _one_each(table.cells(at), read_cost_cells, names[1], codes[1]).tolist()
-        del rest[at]
-    leave_out_texts(table, rest, AS_SIDE_COLUMN)
+    make = partial(Model, hypotheses=names[0], experiments=names[1], outcomes=names[2])
+    if column := fields.prior():
+        weights = _one_each(column, read_weights, names[0], codes[0])
+        make = partial(make, prior=as_prior(weights, column.heading, options))
+    costs = fields.costs(lambda cells: _one_each(cells, read_cost_cells, names[1], codes[1]))
+    fields.finish()
     if counted:
-        return from_counts(likelihoods, options, **parts), settings
-    return Model(likelihoods, **parts, smoothing=options.smoothing), settings
+        return from_counts(likelihoods, options, make), costs
+    return make(likelihoods, smoothing=options.smoothing), costs
 
 
-def _column(table: Table, headings: tuple[str, ...]) -> int:
-    column = table.find(*headings)
-    if column is None:
-        wanted = "'probability' or 'count'" if headings[-1] in COUNT else repr(headings[0])
-        raise InputError(f"It has no column {wanted}, only {listing(table.header)}.")
-    return column
+def _column(fields: Fields, headings: tuple[str, ...]) -> Cells:
+    cells = fields.take(fields.table.find(*headings))
+    if cells is None:
+        wanted = "'probability' or 'count'" if headings == _FIGURE else repr(headings[0])
+        raise InputError(f"It has no column {wanted}, only {listing(fields.table.header)}.")
+    return cells
 
 
 def _one_each(
@@ -102,8 +80,7 @@ def _one_each(
     each[owners] = values
     faulty = [*np.flatnonzero(np.isnan(each)), *owners[each[owners] != values]]
     if faulty:
-        heading = cells.table.header[cells.column]
         raise InputError(
-            f"Column {heading!r} needs one value for {names[faulty[0]]!r}, and no other."
+            f"Column {cells.heading!r} needs one value for {names[faulty[0]]!r}, and no other."
         )
     return each

@@ -3,6 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
 from aht_gym.core.models.model import Model
@@ -11,15 +13,17 @@ from aht_gym.files.text import clean
 from aht_gym.tables.layouts.accuracies import is_rate, read_accuracies
 from aht_gym.tables.layouts.grids import Grid
 from aht_gym.tables.layouts.headings import EXPERIMENT, words
-from aht_gym.tables.layouts.item_banks import read_item_bank
+from aht_gym.tables.layouts.item_banks import is_item_bank, read_item_bank
 from aht_gym.tables.layouts.keys import is_key, read_key
 from aht_gym.tables.layouts.long_tables import is_long, read_long_table
 from aht_gym.tables.layouts.probability_grids import read_probability_grid
-from aht_gym.tables.layouts.side_columns import is_among, leave_out_texts
+from aht_gym.tables.layouts.side_columns import doubt, leave_out_texts
+from aht_gym.tables.reading.cells import match
 from aht_gym.tables.reading.probabilities import holds_figure
 from aht_gym.tables.reading.table import Table, read_table
 
 _FIRST_ROWS = 60  # among which the header is
+_FIRST_COLUMNS = 9  # among which the rows' names are
 
 
 def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str, object]]:
@@ -29,44 +33,63 @@ def read_model_table(path: Path, options: TableOptions) -> tuple[Model, dict[str
     )
     table.kept += options.keep
     try:
-        _check_names(table, options)
-        table.cells(0).refuse_summary_row()
-        table.leave_out({k for name in options.ignore for k in table.find_all(name)})
-        return _read(table, options)
+        _apply_flags(table, options)
+        _refuse_what_is_no_data(table, options)
+        layout, model, costs = _read(table, options)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+    return model, {"layout": layout} | ({} if costs is None else {"costs": costs.tolist()})
 
 
-def _read(table: Table, options: TableOptions) -> tuple[Model, dict[str, object]]:
-    if not table.header:
-        raise InputError("Every column is left out.")
+def _read(table: Table, options: TableOptions) -> tuple[str, Model, np.ndarray | None]:
     if not options.layout:
-        if not options.hypotheses_in and (found := read_item_bank(table, options)):
-            return found[0], found[1] | {"layout": "an item bank, with an item in each row"}
+        if not options.hypotheses_in and is_item_bank(table, options):
+            return "an item bank, with an item in each row", *read_item_bank(table, options)
         if options.pass_mark is not None:
             raise InputError("A pass mark is for an item bank, with the columns a, b and c.")
         if is_long(table.header):
-            found = read_long_table(table, options)
-            return found[0], found[1] | {"layout": "a long table, with an outcome in each row"}
+            return "a long table, with an outcome in each row", *read_long_table(table, options)
         if found := read_accuracies(table, options):
-            return found[0], found[1] | {"layout": "the accuracies of tests on subjects"}
+            return "the accuracies of tests on subjects", *found
     grid = Grid(table, options)
     if is_key(grid):
         model, kind = read_key(grid), "a key"
     else:
         model, kind = read_probability_grid(grid), "the probabilities of outcome 1"
     leave_out_texts(table, grid.notes, "If it is a test or a hypothesis, pass --keep.")
-    return model, grid.settings() | {"layout": f"{kind}, with {grid.direction}"}
+    return f"{kind}, with {grid.direction}", model, grid.costs()
 
 
-def _check_names(table: Table, options: TableOptions) -> None:
-    """Each name in the options must head a column, or begin a row."""
+def _apply_flags(table: Table, options: TableOptions) -> None:
+    """Each name in the options must be that of a column or a row. Those to ignore are left out."""
     for name in filter(None, (*options.ignore, *options.keep, options.prior_column)):
-        starts = (
-            clean(x) for k in range(len(table.header))[:2] for x in table.cells(k).distinct[0]
-        )
-        if not table.find_all(name) and not any(is_among(start, [name]) for start in starts):
+        if not table.find_all(name) and not _rows_named(table, name):
             raise unknown("column", name, table.header)
+    columns = [k for name in options.ignore for k in table.find_all(name)]
+    table.leave_out(columns, [k for name in options.ignore for k in _rows_named(table, name)])
+    if not table.header or not len(table.lines):
+        raise InputError("Every row or column is left out.")
+
+
+def _rows_named(table: Table, name: str) -> list[int]:
+    """By the first column that has the name. Only in a long table can rows share one."""
+    searched = range(len(table.header))[:_FIRST_COLUMNS]
+    if table.find_all(name):  # a heading may begin a row too, but a column's number names no row
+        searched = range(0 if name.isdecimal() else 1)
+    for column in searched:
+        names, codes = table.cells(column).names(missing=frozenset())
+        if rows := np.flatnonzero(codes == match([clean(name)], names)[0]).tolist():
+            return rows if len(rows) == 1 or is_long(table.header) else []
+    return []
+
+
+def _refuse_what_is_no_data(table: Table, options: TableOptions) -> None:
+    """Totals, footnotes and the titles of sections."""
+    table.cells(0).refuse_summary_row()
+    for row, column in table.lone_cells() if len(table.header) > 1 else ():
+        name = clean(table.cells(column).texts[row])
+        reason = "has nothing beside it, as a footnote or a section's title has."
+        doubt(name, options, f"{table.at(row)}: {name!r} {reason}")
 
 
 def _find_header(rows: list[list[str]]) -> tuple[int, bool]:

@@ -1,48 +1,46 @@
 """The paper's shape of table: P(Y = 1) for each test and hypothesis."""
 
 import re
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError
+from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.models.model import Model
+from aht_gym.files.spellings import key_of
 from aht_gym.files.text import clean
 from aht_gym.tables.layouts.counted_tables import from_estimates
 from aht_gym.tables.layouts.grids import Grid
-from aht_gym.tables.layouts.side_columns import flag, marks_of
-from aht_gym.tables.reading.cells import key_of
+from aht_gym.tables.layouts.headings import EXPERIMENT, names_hypotheses, words
+from aht_gym.tables.layouts.side_columns import doubt, flag
 from aht_gym.tables.reading.probabilities import Estimates, holds_figure, read_estimates
 
 _UNCERTAIN = re.compile(r"%|\b0[.,]\d|\d ?[(±]")  # read as a key, such a test would be perfect
 _ROUNDING = 0.0101  # of a prior's sum
+_ACCURACY = "specificit|^sensitivity$"
+_MOST_ACCURACIES = 5  # sensitivity, specificity, the two predictive values, and accuracy
 
 
 def read_probability_grid(grid: Grid) -> Model:
     """With a cell that is not known, tests are done once: a repeat would be no fresh toss."""
-    options = grid.options
     if not grid.by_rows:  # among tests, such a column could be one in words
         _leave_out_texts(grid)
     by_column = [_read_column(grid, k, name) for k, name in grid.columns.items()]
     estimates = Estimates._make(map(grid.by_test, zip(*by_column, strict=True)))
-    prior = grid.prior()
-    if grid.by_rows and prior is None:
+    _refuse_likely_accuracies(grid, estimates.values)
+    _refuse_a_likely_mean(grid, estimates.values)
+    if grid.by_rows and grid.prior is None:
         _refuse_a_likely_prior(grid, estimates.values)
-    return from_estimates(
-        estimates,
-        options,
-        prior=prior,
-        hypotheses=list(grid.hypotheses.values()),
-        experiments=list(grid.tests.values()),
-        max_uses=None if estimates.trials.all() else 1,
-    )
+    make = partial(grid.model, max_uses=None if estimates.trials.all() else 1)
+    return from_estimates(estimates, grid.options, make)
 
 
 def _read_column(grid: Grid, column: int, name: str) -> Estimates:
     """The sign is a unit in "flu (%)", but not in "5% leak"."""
-    marks = marks_of(grid.options, name if re.search(r"(?<!\d)(?<!\d )%", name) else "")
+    percent = grid.options.percent or bool(re.search(r"(?<!\d)(?<!\d )%", name))
     try:
-        return read_estimates(grid.cells(column), marks)
+        return read_estimates(grid.cells(column), grid.options, percent)
     except InputError as error:
         other = flag("prior-column", name) if grid.by_rows else "for a row, --ignore and its name"
         advice = f"If the column holds something else, pass {flag('ignore', name)}, or {other}."
@@ -53,10 +51,10 @@ def _read_column(grid: Grid, column: int, name: str) -> Estimates:
 
 def _leave_out_texts(grid: Grid) -> None:
     """A column with no figure is no hypothesis."""
-    marks = marks_of(grid.options)
+    marks = grid.options.marks(grid.options.percent)
     for k in list(grid.columns):
         texts = map(clean, grid.cells(k).distinct[0])
-        if not any(holds_figure(x) or key_of(x) in (*marks.unknown, *marks.no) for x in texts):
+        if not any(holds_figure(x) or key_of(x) in marks for x in texts):
             del grid.columns[k]
             grid.notes.append(k)
 
@@ -67,8 +65,28 @@ def _refuse_a_likely_prior(grid: Grid, values: np.ndarray) -> None:
     if len(grid.hypotheses) == 2 and whole.sum() > 1:
         return
     for name in compress(grid.tests.values(), whole):
-        if not grid.kept(name):
-            raise InputError(
-                f"Column {name!r} sums to 1, as a prior does. Pass {flag('prior-column', name)}; "
-                f"or if it is a test, {flag('keep', name)}."
-            )
+        remedy = flag("prior-column", name)
+        doubt(name, grid.options, f"Column {name!r} sums to 1. If it is the prior, pass {remedy}.")
+
+
+def _refuse_likely_accuracies(grid: Grid, values: np.ndarray) -> None:
+    """In any language accuracies are high throughout, while a useful P(Y = 1) is often low."""
+    names = list(grid.hypotheses.values())
+    vouched = names_hypotheses(grid.corner) or grid.corner.casefold() in EXPERIMENT
+    high = 1 < len(names) <= _MOST_ACCURACIES and values.mean() > 2 / 3 and values.min() > 0.1
+    said = [x for x in (*names, *grid.tests.values()) if re.search(_ACCURACY, words(x))]
+    if (said or (high and not vouched)) and not any(map(grid.options.keeps, names + said)):
+        raise InputError(
+            "Its figures may be accuracies. If so, head them 'sensitivity' and 'specificity'. If "
+            f"they are P(Y = 1) under {listing(names)}, pass {flag('keep', (said or names)[0])}."
+        )
+
+
+def _refuse_a_likely_mean(grid: Grid, values: np.ndarray) -> None:
+    """One that is the same in every test is rather a hypothesis of no effect, as a fair coin is."""
+    *others, last = values.T
+    if len(others) < 2 or np.ptp(last) == 0:
+        return
+    if (abs(last - np.mean(others, axis=0)) < 0.02 * np.ptp(others, axis=0)).all():
+        name = [*grid.hypotheses.values()][-1]
+        doubt(name, grid.options, f"{name!r} is the mean of the other hypotheses.")

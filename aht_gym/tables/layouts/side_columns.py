@@ -2,25 +2,21 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError, listing, warn_of_data
 from aht_gym.files.table_options import TableOptions
 from aht_gym.files.text import clean
-from aht_gym.tables.layouts.headings import in_percent, is_cost, is_prior, is_rate_of_occurrence
-from aht_gym.tables.reading.cells import Cells, key_of
-from aht_gym.tables.reading.probabilities import Marks, holds_figure
+from aht_gym.tables.layouts.headings import is_cost, is_prior, is_rate_of_occurrence, words
+from aht_gym.tables.reading.cells import Cells
+from aht_gym.tables.reading.probabilities import holds_figure
 from aht_gym.tables.reading.table import Table
 
-AS_SIDE_COLUMN = "If it is the prior, pass --prior-column; if it is the costs, head it 'cost'."
+_AS_SIDE_COLUMN = "If it is the prior, pass --prior-column; if it is the costs, head it 'cost'."
 _INDEX = re.compile(r"(?i)#|id|index|row|n[or]\.?|unnamed: 0")
 _CURRENCY = re.compile(r"^([A-Z]{0,2}[$€£¥₹]|[A-Z]{3} )")
-
-
-def is_among(heading: str, names: Iterable[str | None]) -> bool:
-    return heading.casefold() in (clean(name).casefold() for name in names if name)
 
 
 def flag(option: str, name: str) -> str:
@@ -28,20 +24,26 @@ def flag(option: str, name: str) -> str:
     return f"--{option} {shlex.quote(name)}"
 
 
+def doubt(name: str, options: TableOptions, reason: str) -> None:
+    """Refuse a row or column that may be no part of the model, until a flag settles it."""
+    if not options.keeps(name):
+        raise InputError(
+            f"{reason} To leave it out, pass {flag('ignore', name)}; or if it is part of the "
+            f"model, {flag('keep', name)}."
+        )
+
+
 def prior_among(headings: Mapping[int, str], options: TableOptions) -> int | None:
     """The place of the one that holds the prior, if any does."""
-    named = options.prior_column
-    if named is not None:
-        return _only({k: x for k, x in headings.items() if is_among(x, [named])}, options)
-    return _only({k: x for k, x in headings.items() if is_prior(x)}, options)
+    named = clean(options.prior_column or "").casefold()
+    return only(headings, (lambda x: x.casefold() == named) if named else is_prior, options)
 
 
-def costs_among(headings: Mapping[int, str], options: TableOptions) -> int | None:
-    return _only({k: x for k, x in headings.items() if is_cost(x)}, options)
-
-
-def _only(found: Mapping[int, str], options: TableOptions) -> int | None:
-    found = {k: name for k, name in found.items() if not is_among(name, options.keep)}
+def only(
+    headings: Mapping[int, str], has_role: Callable[[str], object], options: TableOptions
+) -> int | None:
+    """The place of the one heading that has a role, if any has."""
+    found = {k: name for k, name in headings.items() if has_role(name) and not options.keeps(name)}
     if len(found) > 1:
         raise InputError(
             f"Only one of {listing(found.values())} can be used. Leave the rest out with --ignore, "
@@ -59,8 +61,7 @@ def holds_figures(cells: Cells) -> bool:
 
 def is_index(cells: Cells) -> bool:
     """Whether it only numbers the rows, as the first column of a data frame's file does."""
-    heading = cells.table.header[cells.column]
-    said = _INDEX.fullmatch(heading) if heading else cells.column == 0
+    said = _INDEX.fullmatch(cells.heading) if cells.heading else cells.column == 0
     return bool(said) and all(map(str.isdecimal, cells.sample))
 
 
@@ -69,14 +70,21 @@ def leave_out_texts(table: Table, unused: Iterable[int], advice: str) -> None:
     columns = [cells for cells in map(table.cells, unused) if not is_index(cells)]
     if numeric := list(filter(holds_figures, columns)):
         flags = " ".join(flag("ignore", table.heading(cells.column)) for cells in numeric)
-        figure = numeric[0].sample[0]
         raise InputError(
-            f"{numeric[0].place_of(figure)}: {figure[:40]!r} is among numbers that are not used. "
+            f"{numeric[0].quote(numeric[0].sample[0])} is among numbers that are not used. "
             f"Pass {flags} to leave them out. {advice}"
         )
     if columns:
         headings = listing(table.heading(cells.column) for cells in columns)
         warn_of_data(f"{table.place}: the text in {headings} is left out.")
+
+
+def read_cost_cells(cells: Cells) -> np.ndarray:
+    """A currency sign may stand before or after each number."""
+    bare = {text: re.sub(r"^\s*[$€£¥]|[$€£¥]\s*$", "", text) for text in cells.distinct[0]}
+    costs = cells.replaced(bare).numbers()
+    cells.require(costs >= 0, "is not a cost.")
+    return costs
 
 
 def read_weights(cells: Cells) -> np.ndarray:
@@ -100,10 +108,32 @@ def as_prior(weights: np.ndarray, heading: str, options: TableOptions) -> np.nda
     return weights
 
 
-def marks_of(options: TableOptions, heading: str = "") -> Marks:
-    """How the cells under this heading are to be read."""
-    percent = options.percent or in_percent(heading)
-    unknown = [key_of(clean(mark)) for mark in options.unknown]
-    unknown += ["v"] if percent else []  # for "variable", as tables of bacteria have it
-    unknown += [""] if options.empty_means == "unknown" else []
-    return Marks(percent, unknown, [""] if options.empty_means == "no" else [])
+class Fields:
+    """The columns of a table in which each has a role. A layout takes those that it knows.
+
+    Attributes:
+        unused: The headings that have not been taken, by their column.
+    """
+
+    def __init__(self, table: Table, options: TableOptions) -> None:
+        self.table = table
+        self.options = options
+        self.unused = dict(enumerate(table.header))
+
+    def take(self, column: int | None) -> Cells | None:
+        self.unused = {k: name for k, name in self.unused.items() if k != column}
+        return None if column is None else self.table.cells(column)
+
+    def headed(self, pattern: str) -> Cells | None:
+        """Take the column whose heading has these words."""
+        return self.take(only(self.unused, lambda x: re.fullmatch(pattern, words(x)), self.options))
+
+    def prior(self) -> Cells | None:
+        return self.take(prior_among(self.unused, self.options))
+
+    def costs(self, reader: Callable[[Cells], np.ndarray] = read_cost_cells) -> np.ndarray | None:
+        cells = self.take(only(self.unused, is_cost, self.options))
+        return None if cells is None else reader(cells)
+
+    def finish(self, advice: str = _AS_SIDE_COLUMN) -> None:
+        leave_out_texts(self.table, self.unused, advice)

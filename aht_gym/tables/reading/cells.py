@@ -26,7 +26,8 @@ from aht_gym.files.text import clean
 SODIUM = "Na"  # a name, unlike NA and na
 NO_KEPT_NAME = ERRORS | {"", "?"}  # where names are taken as written, NA may be one
 NO_NUMBER = NO_NAME | {"-", "–", "—", ".", "none"}
-_SUMMARIES = ("total", "totals", "sum", "grand total", "subtotal", "average", "mean")
+_TOTALS = ("total", "totals", "sum", "grand total", "subtotal")
+SUMMARIES = (*_TOTALS, "overall", "mean", "average", "sd")
 _USUAL_BLANKS = ("", "NA", "N/A", "n/a", "null", "?")
 _IDLE_MARKS = re.compile(r"(?<=\w)\.$|(?<=\d)\.0$|^\+(?=\d)")  # as in "ok.", "1.0" and "+1"
 _YES_AND_NO = [{"yes", "no"}, {"y", "n"}, {"true", "false"}]
@@ -87,6 +88,10 @@ class Cells:
         self.rows = rows
         self._array = array
 
+    @property
+    def heading(self) -> str:
+        return self.table.header[self.column]
+
     @cached_property
     def texts(self) -> list[str]:
         return self._array.to_pylist()
@@ -131,6 +136,10 @@ class Cells:
         """That of the first cell with this clean text."""
         return self.at(next(k for k, text in enumerate(self.texts) if clean(text) == name))
 
+    def quote(self, text: str) -> str:
+        """The first cell with this clean text, after its place."""
+        return f"{self.place_of(text)}: {text[:60]!r}"
+
     def names(self, missing: frozenset[str] | None = None) -> tuple[list[str], np.ndarray]:
         """The distinct names in order of appearance, and each cell's index, or −1 if missing."""
         if missing is None:
@@ -163,15 +172,16 @@ class Cells:
 
     def refuse_summary_row(self) -> None:
         """A last row of totals, or a repeated header, must not pass for data."""
-        header = self.table.header[self.column].casefold()
+        header = self.heading.casefold()
         texts, places = self.distinct
         for text, count in zip(texts, np.bincount(places).tolist(), strict=True):
             name = clean(text).casefold().rstrip(":")
-            totals = name in _SUMMARIES and count == 1 and text == texts[places[-1]]
+            totals = name in SUMMARIES and count == 1 and text == texts[places[-1]]
+            totals &= clean(text) not in self.table.kept
             if totals or (name and name == header and count < 1 + len(places) / 20):
                 raise InputError(
-                    f"{self.at(self.texts.index(text))}: {clean(text)!r} looks like a row of "
-                    "totals or a repeated header. Remove the row, or rename it."
+                    f"{self.quote(clean(text))} looks like a row of totals or a repeated header. "
+                    "Remove the row, or rename it."
                 )
 
     def share_of_numbers(self) -> float:
@@ -191,18 +201,17 @@ class Cells:
             return self.plain_numbers
         cleaned = {text: clean(text) for text in self.distinct[0]}
         present = {raw: text for raw, text in cleaned.items() if text.casefold() not in NO_NUMBER}
-        for raw, text in present.items():
-            if parse_number(text) is None and (in_workbook or not is_number(text)):
-                place = self.at(self.texts.index(raw))
-                raise InputError(f"{place}: {text[:40]!r} is not a plain number.{advice}")
-        if not mixed_percent and len({text.endswith("%") for text in present.values()}) > 1:
-            raw = next(raw for raw, text in present.items() if text.endswith("%"))
-            raise InputError(
-                f"{self.at(self.texts.index(raw))}: {raw!r} is a percentage and other cells of the "
-                "column are not. Write them all one way."
-            )
-        place = f"{self.table.place}, column {self.table.header[self.column]!r}"
         texts = list(present.values())
+        for text in texts:
+            if parse_number(text) is None and (in_workbook or not is_number(text)):
+                raise InputError(f"{self.quote(text)} is not a plain number.{advice}")
+        percentages = [text for text in texts if text.endswith("%")]
+        if not mixed_percent and 0 < len(percentages) < len(texts):
+            raise InputError(
+                f"{self.quote(percentages[0])} is a percentage and other cells of the column are "
+                "not. Write them all one way."
+            )
+        place = f"{self.table.place}, column {self.heading!r}"
         hint = None if doubted else self.table.decimal_mark
         if whole and hint is None:
             marks = [m for m in ".," if all((read_as(text, m) or 0) % 1 == 0 for text in texts)]

@@ -15,6 +15,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from aht_gym._utils.errors import InputError
 from aht_gym.files.numbers import is_number
@@ -107,9 +109,6 @@ def _swallows_rows(row: list[str], separator: str, width: int) -> bool:
 
 
 def _bulk(data: bytes, separator: str, after: int, width: int) -> Columns | None:
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
     codes = np.frombuffer(data, np.uint8)
     block = 2**18  # a block at a time stays in the cache
     found = [k + np.flatnonzero(codes[k : k + block] == 10) for k in range(0, len(data), block)]

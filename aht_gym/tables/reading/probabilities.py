@@ -3,15 +3,16 @@
 import math
 import re
 import shlex
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError
 from aht_gym.files.numbers import FULL_WIDTH, is_number, parse_number
+from aht_gym.files.spellings import key_of
+from aht_gym.files.table_options import TableOptions
 from aht_gym.files.text import clean
-from aht_gym.tables.reading.cells import Cells, key_of
+from aht_gym.tables.reading.cells import Cells
 
 _Z = 1.959964  # of a 95% interval
 _ROUNDING = 0.0051  # of a probability that is stated beside its counts
@@ -43,19 +44,6 @@ class Estimates(NamedTuple):
     hits: np.ndarray
 
 
-class Marks(NamedTuple):
-    """How to read cells.
-
-    Attributes:
-        percent: A bare number is a percentage.
-        unknown, no: The keys of the texts that stand for any outcome, and for a probability of 0.
-    """
-
-    percent: bool = False
-    unknown: Collection[str] = ()
-    no: Collection[str] = ()
-
-
 def holds_figure(text: str) -> bool:
     """Whether a clean cell is a number, alone or with more. A name such as H1N1 is not."""
     return bool(re.search(r"^[-+−<>≤≥~≈=(\[ ]*[.,]?\d|\d[.,]\d|\d ?%", text))
@@ -79,23 +67,25 @@ def read_probabilities(cells: Cells, percent: bool = False) -> np.ndarray:
     return values
 
 
-def read_estimates(cells: Cells, marks: Marks) -> Estimates:
+def read_estimates(cells: Cells, options: TableOptions, percent: bool) -> Estimates:
+    """If `percent`, a bare number is a percentage."""
     texts, places = cells.distinct
     trials = np.full(len(texts), math.inf)
     hits = np.full(len(texts), math.nan)
+    marks = options.marks(percent)
     stated = {}  # the number to read in place of a text
     forms = {}
     plain = cells.plain_numbers is not None and not np.isnan(cells.plain_numbers).any()
-    for k, text in enumerate(map(clean, texts) if marks.unknown or not plain else ()):
-        if key_of(text) in marks.unknown:
+    for k, text in enumerate(map(clean, texts) if marks or not plain else ()):
+        if marks.get(key_of(text)) == "unknown":
             stated[texts[k]] = "50%"
             trials[k] = 0
-        elif key_of(text) in marks.no:
+        elif key_of(text) in marks:
             stated[texts[k]] = "0"
         elif not is_number(text):
-            forms[k] = _form_of(cells, texts[k])
+            forms[k] = _form_of(cells, text)
             stated[texts[k]] = forms[k].get("value") or "0"
-    values = read_probabilities(cells.replaced(stated) if stated else cells, marks.percent)
+    values = read_probabilities(cells.replaced(stated) if stated else cells, percent)
     values = values[np.unique(places, return_index=True)[1]]
     for k, form in forms.items():
         try:
@@ -103,22 +93,18 @@ def read_estimates(cells: Cells, marks: Marks) -> Estimates:
                 hits[k], trials[k] = _counts(form, values[k])
                 values[k] = hits[k] / trials[k]
             else:
-                trials[k] = _trials_of_interval(form, values[k], marks.percent)
+                trials[k] = _trials_of_interval(form, values[k], percent)
         except InputError as error:
-            raise InputError(f"{_quoted(cells, texts[k])} {error}") from None
+            raise InputError(f"{cells.quote(clean(texts[k]))} {error}") from None
     return Estimates(values[places], trials[places], hits[places])
-
-
-def _quoted(cells: Cells, text: str) -> str:
-    return f"{cells.at(cells.texts.index(text))}: {clean(text)[:60]!r}"
 
 
 def _has_sign(text: str) -> bool:
     return "%" in text.translate(FULL_WIDTH)
 
 
-def _form_of(cells: Cells, raw: str) -> dict[str, str]:
-    text = clean(raw).translate(FULL_WIDTH)
+def _form_of(cells: Cells, cell: str) -> dict[str, str]:
+    text = cell.translate(FULL_WIDTH)
     for form in _FORMS:
         if found := form.fullmatch(text):
             return {key: part.strip() for key, part in found.groupdict().items() if part}
@@ -133,7 +119,7 @@ def _form_of(cells: Cells, raw: str) -> dict[str, str]:
         )
         if text.casefold() == "v":
             fault += " In a table of percentages, pass --percent, and it is 50%."
-    raise InputError(f"{_quoted(cells, raw)} {fault}")
+    raise InputError(f"{cells.quote(cell)} {fault}")
 
 
 def _counts(form: dict[str, str], value: float) -> tuple[float, float]:

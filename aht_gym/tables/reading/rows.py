@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-
-if TYPE_CHECKING:
-    import pyarrow as pa
+import pyarrow as pa
 
 Row = tuple[int, list[str]]
-Columns = tuple[np.ndarray, list["pa.Array"]]
+Columns = tuple[np.ndarray, list[pa.Array]]
 """Each row's line, and a pyarrow array of texts for each column."""
 
 

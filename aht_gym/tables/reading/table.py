@@ -19,7 +19,6 @@ from aht_gym.tables.reading.cells import Cells, refuse_case_pairs
 from aht_gym.tables.reading.delimited import read_delimited
 from aht_gym.tables.reading.frames import read_frame, read_parquet
 from aht_gym.tables.reading.rows import Columns, Row, Sheet
-from aht_gym.tables.reading.workbooks import read_workbook
 
 HeaderFinder = Callable[[list[list[str]]], tuple[int, bool]]
 """Given a sheet's first rows, says at which the table begins and whether that is a header; or
@@ -101,17 +100,27 @@ class Table:
     def is_among(self, column: int, names: Collection[str]) -> bool:
         return any(column in self.find_all(name) for name in names)
 
-    def leave_out(self, columns: Collection[int]) -> None:
+    def leave_out(self, columns: Collection[int] = (), rows: Collection[int] = ()) -> None:
         kept = [k for k in range(len(self.header)) if k not in columns]
         self.header = [self.header[k] for k in kept]
         self._columns = [self._columns[k] for k in kept]
         self._positions = [self._positions[k] for k in kept]
+        if rows:
+            stays = ~np.isin(np.arange(len(self.lines)), list(rows))
+            self.lines = self.lines[stays]
+            self._columns = [column.filter(stays) for column in self._columns]
 
-    def turned(self) -> "Table":
+    def lone_cells(self) -> list[list[int]]:
+        """The row and the column of each cell that has nothing beside it."""
+        filled = np.transpose([_filled(column) for column in self._columns])
+        return np.argwhere(filled & (filled.sum(axis=1, keepdims=True) == 1)).tolist()
+
+    def turned(self, corner: str) -> "Table":
         """With the rows as columns, and the first column as the header. Places stay the file's."""
         rows = [self.header, *zip(*(x.to_pylist() for x in self._columns), strict=True)]
         other = copy(self)
-        other.header = [clean(row[0]) for row in rows]
+        other.header = [corner, *(clean(row[0]) for row in rows[1:])]
+        other.kept = [corner]
         other.lines = np.array(self._positions[1:])
         other._columns = [pa.array(row[1:], pa.string()) for row in rows]
         other._positions = list(range(1, len(rows) + 1))
@@ -136,6 +145,14 @@ class Table:
                 f"{self.at(row)}: duplicate row for {describe(codes[row])!r}, which line "
                 f"{self.lines[firsts[groups[row]]]} has already."
             )
+
+    def row_names(self, column: int) -> list[str]:
+        """From a column that must have another name for each row."""
+        cells = self.cells(column)
+        cells.refuse_summary_row()
+        names, codes = cells.required_names()
+        self.refuse_duplicate_rows(codes, names.__getitem__)
+        return names
 
     def at(self, row: int, column: int | None = None) -> str:
         """A place, for a message."""
@@ -226,6 +243,8 @@ def _sheets(path: Path, most_bytes: int, most_rows: int, encoding: str | None) -
             f"{path} is an .xls or password-protected workbook. Save it as plain .xlsx."
         )
     if data.startswith(b"PK\x03\x04") or path.suffix.lower() == ".xlsx":
+        from aht_gym.tables.reading.workbooks import read_workbook
+
         return read_workbook(data, path)
     if (data.startswith(b"PAR1") and b"\0" in data) or path.suffix.lower() == ".parquet":
         return [read_parquet(data, path, most_rows)]

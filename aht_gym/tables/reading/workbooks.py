@@ -5,33 +5,31 @@ import re
 import warnings
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 from xml.etree.ElementTree import iterparse
+
+from openpyxl import load_workbook
+from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
+from openpyxl.utils import get_column_letter
+from openpyxl.utils.escape import unescape
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.worksheet.worksheet import Worksheet
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing
 from aht_gym._utils.names import cell_text
 from aht_gym.tables.reading.rows import Row, Sheet
 
-if TYPE_CHECKING:
-    from openpyxl.cell.read_only import EmptyCell, ReadOnlyCell
-    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
-    from openpyxl.worksheet.cell_range import CellRange
-    from openpyxl.worksheet.worksheet import Worksheet
-
-
 _MERGED_OR_HIDDEN = re.compile(rb"""mergeCell\s|hidden=["'](1|true)""")
 _STRICT = b"purl.oclc.org/ooxml/officeDocument/relationships/worksheet"
-_ESCAPES = re.compile(r"(?:_x[0-9A-Fa-f]{4}_)+")  # of UTF-16 code units, such as _x000D_
 
 
 def read_workbook(data: bytes, path: Path) -> list[Sheet]:
-    from openpyxl import load_workbook
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(item.file_size for item in archive.infolist())
@@ -87,7 +85,7 @@ def _formula_values(xml: bytes) -> Iterator[str]:
             element.clear()
 
 
-def _rows(sheet: "ReadOnlyWorksheet", place: str) -> Iterator[Row]:
+def _rows(sheet: ReadOnlyWorksheet, place: str) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers state them wrongly
     try:
         for line, row in enumerate(sheet.rows, start=1):
@@ -96,10 +94,10 @@ def _rows(sheet: "ReadOnlyWorksheet", place: str) -> Iterator[Row]:
         raise InputError(f"Cannot read {place}: {error}.") from None
 
 
-def _text(cell: "ReadOnlyCell | EmptyCell") -> str:
+def _text(cell: ReadOnlyCell | EmptyCell) -> str:
     """A cell that shows 85% holds 0.85. It keeps its sign, so that no heading scales it again."""
     if cell.data_type == "f":
-        coordinate = cast("ReadOnlyCell", cell).coordinate  # a formula's cell is not empty
+        coordinate = cast(ReadOnlyCell, cell).coordinate  # a formula's cell is not empty
         raise ValueError(
             f"cell {coordinate} holds a formula with no saved value. Open the workbook in a "
             "spreadsheet program and save it, so that the values are stored"
@@ -107,11 +105,8 @@ def _text(cell: "ReadOnlyCell | EmptyCell") -> str:
     text = cell_text(cell.value)
     if text and cell.data_type == "n" and _is_percent_format(cell.number_format):
         return f"{Decimal(text).scaleb(2):f}%"
-    return _ESCAPES.sub(_unescaped, text)
-
-
-def _unescaped(escapes: re.Match) -> str:
-    return bytes.fromhex(re.sub("[_x]", "", escapes[0])).decode("utf-16-be", "replace")
+    # An escape such as _x000D_ is one UTF-16 code unit, and an emoji takes two.
+    return unescape(text).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 @cache
@@ -120,8 +115,8 @@ def _is_percent_format(number_format: str) -> bool:
     return "%" in re.sub(r'"[^"]*"|\[[^]]*\]|[\\_*].', "", number_format)
 
 
-def _unmerged(rows: Iterator[Row], sheet: "Worksheet") -> Iterator[Row]:
-    """A merged cell's value stands in each of its places; but a title is not spread sideways."""
+def _unmerged(rows: Iterator[Row], sheet: Worksheet) -> Iterator[Row]:
+    """A merged cell's value stands in each of its places; but no title is spread sideways."""
     beginning = defaultdict(list)
     for area in sheet.merged_cells.ranges:
         beginning[area.min_row].append(area)
@@ -130,8 +125,9 @@ def _unmerged(rows: Iterator[Row], sheet: "Worksheet") -> Iterator[Row]:
     under_header = False
     for line, row in rows:
         areas = [area for area in areas + beginning[line] if line <= area.max_row]
+        is_title = not under_header or sum(map(bool, row)) == len(areas) == 1
         for area in areas:
-            last = area.max_col if under_header else area.min_col
+            last = area.min_col if is_title else area.max_col
             row.extend([""] * (last - len(row)))
             text = texts.setdefault(area.coord, row[area.min_col - 1])
             row[area.min_col - 1 : last] = [text] * (last - area.min_col + 1)
@@ -140,10 +136,8 @@ def _unmerged(rows: Iterator[Row], sheet: "Worksheet") -> Iterator[Row]:
         yield line, row
 
 
-def _of_hidden_cells(sheet: "Worksheet", rows: Iterator[Row]) -> str | None:
+def _of_hidden_cells(sheet: Worksheet, rows: Iterator[Row]) -> str | None:
     """They may have been set aside, or only put out of sight."""
-    from openpyxl.utils import get_column_letter
-
     hidden_rows = {line for line, row in sheet.row_dimensions.items() if row.hidden}
     spans = [(x.min or 1, x.max) for x in sheet.column_dimensions.values() if x.hidden]
     lines = []
@@ -151,13 +145,8 @@ def _of_hidden_cells(sheet: "Worksheet", rows: Iterator[Row]) -> str | None:
     for line, row in rows if hidden_rows or spans else ():
         lines += [line] if line in hidden_rows and any(row) else []
         columns |= {k for a, b in spans for k, text in enumerate(row[a - 1 : b], a) if text}
-    parts = [f"the rows {listing(lines, 5)}"] if lines else []
-    parts += (
-        [f"the columns {listing(map(get_column_letter, sorted(columns)), 5)}"] if columns else []
-    )
-    if not parts:
-        return None
-    return (
-        f"{' and '.join(parts)} are hidden, and hold values. Show them if they count, or delete "
-        "them if not."
-    )
+    letters = [*map(get_column_letter, sorted(columns))]
+    found: dict[str, Sequence[object]] = {"rows": lines, "columns": letters}
+    hidden = " and ".join(f"the {what} {listing(own, 5)}" for what, own in found.items() if own)
+    remedy = "Show them if they count, or delete them if not."
+    return f"{hidden} are hidden, and hold values. {remedy}" if hidden else None

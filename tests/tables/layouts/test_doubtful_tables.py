@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import aht_agents
-from aht_gym import InputError, fit, load_problem, replay
+from aht_gym import InputError, fit, load_problem, replay, save_model
 from aht_gym.files.true_models import true_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::aht_gym.DataWarning")
@@ -96,7 +96,12 @@ def test_probabilities_are_not_offered_as_a_key(cell):
 
 @pytest.mark.parametrize(
     ("cell", "options"),
-    [("two or more", {}), ("4 or fewer", {"layout": "key"}), ("5 or over", {"keep": "toes"})],
+    [
+        ("two or more", {}),
+        ("Two or over", {}),
+        ("4 or fewer", {"layout": "key"}),
+        ("5 or over", {"keep": "toes"}),
+    ],
 )
 def test_a_bound_is_one_outcome(cell, options):
     model = read(f"species,bill,toes|a,long,{cell}|b,long,one|c,short,one", **options)
@@ -154,3 +159,106 @@ def test_a_true_model_may_tell_twins_apart_once_a_class_joins_them():
         true_tables(read(text), true)
     stated = read(text, classes={"well": ["well"], "ill": ["flu", "cold"]})
     assert true_tables(stated, true)[0, :, 0, 1].tolist() == [0.1, 0.9, 0.7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Test;Sensibilidad;Especificidad|PCR;0,95;0,99|antígeno;0,7;0,98",
+        "Finding,pooled sens,pooled spec|rales,0.45,0.92|fever,0.6,0.75",
+        "test,Czułość,Swoistość,PPW,NPW|a,85%,97%,40%,99%|b,60%,80%,15%,97%",
+        "Test,swab,blood|感度,0.7,0.95|特異度,0.98,0.99",
+    ],
+    ids=range(4),
+)
+def test_accuracies_are_doubted_under_any_heading(text):
+    found = re.search(r"may be accuracies.*--keep (.*)\.$", refusal(text))
+    (name,) = shlex.split(found[1])
+    assert read(text, keep=name).hypotheses[0] == name
+
+
+@pytest.mark.parametrize("corner", ["experiment", "sensor", "disease", "fault \\ test"])
+def test_a_corner_can_vouch_for_high_probabilities(corner):
+    assert read(f"{corner},a,b|c,0.9,0.7|d,0.6,0.8").shape == (2, 2, 2)
+
+
+COUNTS = "experiment,hypothesis,outcome,count|t,ok,lo,4|t,ok,hi,1|t,bad,lo,2|t,bad,hi,5"
+RATES = "test,sensitivity,specificity|a,0.8,0.9|b,0.6,0.7"
+SIGNS = "symptom,flu,cold|fever,90,20|cough,50,30"
+
+
+@pytest.mark.parametrize(
+    ("clean", "more", "name", "options"),
+    [
+        ("test,TP,FN,FP,TN|a,8,2,1,9|b,7,3,2,8", "Gesamt,15,5,3,17", "Gesamt", {}),
+        (COUNTS, "t,ok,Suma,5|t,bad,Suma,7", "Suma", {}),
+        (COUNTS, "t,all,lo,6|t,all,hi,6", "all", {}),
+        ("fault,hum,heat|ok,0.1,0.2|leak,0.6,0.3", "Schnitt,0.35,0.25", "Schnitt", {}),
+        (RATES, "Imaging,,", "Imaging", {"empty_means": "no"}),
+        (SIGNS, "n,90,80", "n", {"percent": True}),
+        (SIGNS, "No. of cases,90,80", "No. of cases", {"percent": True}),
+    ],
+    ids=range(7),
+)
+def test_rows_that_are_no_data_are_refused_until_a_flag_settles_them(clean, more, name, options):
+    text = f"{clean}|{more}"
+    assert f"--ignore {shlex.quote(name)}" in refusal(text, **options)
+    assert read(text, ignore=name, **options) == read(clean, **options)
+    kept = read(text, keep=name, **options)
+    assert name in kept.hypotheses + kept.experiments + kept.outcomes
+
+
+@pytest.mark.parametrize(
+    ("text", "options"), [(RATES, {}), ("item,a,b|a1,1.2,0.1|a2,1,-0.5", {"pass_mark": 0})]
+)
+def test_a_row_is_ignored_in_any_layout(text, options):
+    more = text + "|Mean,0.7,0.8|SD,0.1,0.1"
+    assert "'SD' looks like a row of totals" in refusal(more, **options)
+    assert read(more, ignore=["Mean", "SD"], **options) == read(text, **options)
+
+
+def test_a_flag_takes_no_row_by_one_of_its_values():
+    assert "Unknown column 'no'" in refusal(KEY, ignore="no")
+    numbered = ",fault,hum|0,ok,0.1|1,worn,0.7"
+    assert read(numbered, ignore="1").hypotheses == ("ok", "worn")
+
+
+def test_proper_names_are_doubted_among_three_hypotheses():
+    text = "species,Latin,bill|tit,Parus major,thin|jay,Garrulus,stout|owl,Strix,hooked"
+    assert "--ignore Latin" in refusal(text)
+    assert read(text, ignore="Latin").experiments == ("bill",)
+
+
+def test_a_number_or_an_outcome_of_another_cell_is_two_outcomes():
+    model = read("species,toes|a,one or none|b,two or none|c,five or over|d,five or over")
+    assert model.possible_outcomes("toes") == ("one", "none", "two", "five or over")
+
+
+def test_a_prior_row_has_no_figure_under_a_column_of_text():
+    model = read("test,ok,worn,source|hum,0.1,0.6,log|prior,0.9,0.1,")
+    assert model.prior.tolist() == [0.9, 0.1]
+
+
+@pytest.mark.parametrize("probes", [None, 2])
+def test_costs_outlast_saving_at_a_fixed_horizon(probes, cli):
+    path = written("test,a,b,cost|tap,0.1,0.6,2|scan,0.2,0.9,5|dye,0.3,0.5,1|hum,0.2,0.3,4")
+    fixed = load_problem(path, horizon=3, probes=probes)
+    save_model(fixed, "m.json")
+    assert load_problem("m.json") == fixed
+    assert load_problem("m.json", penalty=100) == load_problem(path, penalty=100, probes=probes)
+    assert "tap" in cli("describe m.json").out
+
+
+def test_a_free_test_is_refused_only_once_costs_count():
+    save_model(load_problem(written("test,a,b,cost|tap,0.1,0.6,0"), horizon=3), "m.json")
+    assert load_problem("m.json").horizon == 3
+    with pytest.raises(InputError, match="above 0"):
+        load_problem("m.json", penalty=100)
+
+
+def test_describe_names_all_that_was_taken_for_a_test(cli):
+    rows = [["species", *(f"t{k}" for k in range(25)), "Author"]]
+    rows += [[x, *[y] * 25, z] for x, y, z in zip("abc", "yny", "LLP", strict=True)]
+    out = cli(f"describe {written('|'.join(map(','.join, rows)))} --penalty 9").out
+    assert "--ignore NAME" in out
+    assert "'t24', 'Author'" in out

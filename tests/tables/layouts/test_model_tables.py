@@ -117,7 +117,8 @@ def test_numbers_as_names_a_prior_row_and_a_notes_column():
 
 def test_trusted_counts_are_normalised_and_a_missing_row_is_a_zero():
     text = "hypothesis;experiment;outcome;count\nok;a;lo;30\nok;a;hi;10\nbad;a;hi;5\n"
-    assert read(text, trust_table=True).likelihoods[:, 0].tolist() == [[0.75, 0.25], [0, 1]]
+    with pytest.warns(DataWarning, match="count of 0 is trusted"):
+        assert read(text, trust_table=True).likelihoods[:, 0].tolist() == [[0.75, 0.25], [0, 1]]
     assert read(text, smoothing=1e-9, trust_table=True).likelihoods[:, 0] == pytest.approx(
         np.array([[0.75, 0.25], [0, 1]]), abs=1e-8
     )

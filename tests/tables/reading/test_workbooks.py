@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from openpyxl import Workbook
 
-from aht_gym import InputError, fit
+from aht_gym import InputError, fit, load_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 ROWS = [("ok", "y")] * 3 + [("ok", "n")] * 7 + [("worn", "y")] * 8 + [("worn", "n")] * 2
@@ -63,3 +63,16 @@ def test_bytes_and_nanoseconds():
     model = fit(pa.table({"state": state, "hum": hum, "q": times}), "state", subjects=False)
     assert (model.hypotheses, model.experiments) == (("ok", "worn"), ("hum",))
     assert model.counts[:, 0].tolist() == COUNTS
+
+
+def test_a_sections_title_is_not_spread_over_its_row():
+    book = Workbook()
+    for row in (["trait", "ash", "elm"], ["Leaves"], ["edge", "even", "cut"], ["bud", "red"]):
+        book.active.append(row)
+    book.active.merge_cells("A2:C2")
+    book.active.merge_cells("B4:C4")
+    book.save("k.xlsx")
+    with pytest.raises(InputError, match=r"row 2: 'Leaves' has nothing beside it.*--ignore Leaves"):
+        load_problem("k.xlsx")
+    model = load_problem("k.xlsx", ignore="Leaves", penalty=9).model
+    assert (model.experiments, model.possible_outcomes("bud")) == (("edge", "bud"), ("red",))
