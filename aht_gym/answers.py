@@ -22,7 +22,10 @@ _REMOTE = 1e-9  # the probability of a reading so far out, under every hypothesi
 
 
 class DoubtfulReading(InputError):
-    """It may be a slip, and counts only once it is confirmed."""
+    """It may be a slip, and counts only once it is confirmed. Its argument says why."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} If it is right, pass confirmed=True."
 
 
 class Reader:
@@ -52,8 +55,7 @@ class Reader:
             if str(outcome) in model.outcomes and model.outcomes[index] != str(outcome):
                 raise InputError(f"{outcome} could be an index or a name. Give the name, as text.")
             outcome = model.outcomes[index]
-        is_real = isinstance(outcome, Real) and not isinstance(outcome, bool)
-        reading: Any = outcome if is_real else None
+        reading: Any = outcome if isinstance(outcome, Real) else None
         if isinstance(outcome, str):
             text = clean(outcome)
             matches = [text == name for name in names]
@@ -66,7 +68,7 @@ class Reader:
                 return possible[_end_bin(text, edges)]
             if edges and reading is None and is_number(text):
                 raise InputError(f"{text!r} is ambiguous. Use a decimal point, and no separators.")
-        if key_of(clean(str(outcome))) in missing_keys(model, model.experiments[experiment]):
+        if key_of(clean(str(outcome))) in _missing_keys(model, model.experiments[experiment]):
             raise InputError(f"{outcome!r} stood for a missing reading in the data. Read again.")
         if edges is not None and reading is not None and math.isfinite(reading):
             self._check(float(reading), model.experiments[experiment], confirmed)
@@ -158,7 +160,13 @@ def reader_of(model: Model) -> Reader:
     return SetReader(model) if isinstance(model, ProbeSets) else Reader(model)
 
 
-def missing_keys(model: Model, experiment: str) -> set[str]:
+def says_unavailable(model: Model, experiment: str, answer: str) -> bool:
+    """Whether it is a word for that, or the data's code for a missing reading; but no outcome."""
+    words = {"?", "na", "n/a", "unavailable", "skip", *_missing_keys(model, experiment)}
+    return key_of(answer) in words - set(map(key_of, model.possible_outcomes(experiment)))
+
+
+def _missing_keys(model: Model, experiment: str) -> set[str]:
     """Of the codes that stood for no reading of this test in the data."""
     return {key_of(clean(x)) for x in codes_for(experiment, model.conventions.get("missing", ()))}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aht_gym._utils.errors import InputError, find, listing
-from aht_gym.answers import DoubtfulReading, reader_of
+from aht_gym.answers import reader_of
 from aht_gym.core.actions import to_decisions, unmasked
 from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.models.structure import UNLIMITED
@@ -24,8 +24,6 @@ from aht_gym.simulation.results.counted_results import counted_result, needs_cou
 from aht_gym.simulation.results.error_results import Result
 from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.strategies.stopping_rules import none_left
-
-TO_CONFIRM = " If it is right, pass confirmed=True."
 
 
 class _Answer(NamedTuple):
@@ -190,10 +188,7 @@ class LiveTest:
                 f"{model.experiments[done]!r} cannot be done now: it is used up, or over the "
                 "budget."
             )
-        try:
-            seen = self._reader.read(outcome, done, confirmed)
-        except DoubtfulReading as doubt:
-            raise DoubtfulReading(f"{doubt}{TO_CONFIRM}") from None
+        seen = self._reader.read(outcome, done, confirmed)
         if self._transitions.contradicts(self._state, np.array([done]), np.array([seen]))[0]:
             remaining = [name for name, share in self.belief.items() if share > 0]
             raise InputError(

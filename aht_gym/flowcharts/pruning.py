@@ -7,7 +7,6 @@ import numpy as np
 
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem, LinearObjective
 from aht_gym.flowcharts.trees import Tree, prunings
-from aht_gym.scorecards.table import kind_of
 from aht_gym.strategies.one_step import stopping_losses
 
 _MULTIPLIERS = (1e-6, 1e6)  # the range that is searched
@@ -17,7 +16,7 @@ _FORBIDDEN = 1e30  # a finite loss, since a class may have no mass at a node
 
 def pruned(problem: BaseProblem, tree: Tree, leaves: int) -> Tree:
     """The subtree with at most so many `leaves`, each of them a decision."""
-    if kind_of(problem).agent_declares:
+    if problem.stops:
         price = 0.0 if problem.budget else 1.0
         return prunings(tree, stopping_losses(problem), price, leaves)[-1]
     return _within_constraints(problem.linear_objective(), tree, leaves)

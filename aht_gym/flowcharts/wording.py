@@ -19,7 +19,6 @@ from aht_gym.flowcharts.policy_trees import policy_tree
 from aht_gym.flowcharts.pruning import error_and_psi, pruned
 from aht_gym.flowcharts.tree_policy import TreePolicy
 from aht_gym.flowcharts.trees import Tree, folded, without_idle_tests
-from aht_gym.scorecards.table import kind_of
 
 _FOR_SUBJECTS = " For a page whose figures are cross-validated, use `fit --subjects --leaves`."
 _SLACK = 1e-9  # of a probability
@@ -121,13 +120,20 @@ def flowchart_of(
         notes.append(
             "A reading with no branch fits no hypothesis that remains. Check the earlier ones."
         )
-    if model.max_uses:
-        notes.append(_unavailable_note(isinstance(policy, TreePolicy)))
+    if isinstance(policy, TreePolicy):
+        notes.append(
+            'If a test cannot be done, take the branch that says "or not available". The figures '
+            "then hold only if the data lacked that test as often."
+        )
+    elif model.max_uses:
+        notes.append(
+            "If a test cannot be done and no branch says so, use `aht-gym run`, and answer ?."
+        )
     return Flowchart(root, notes, is_pruned, summary)
 
 
 def _figures(problem: BaseProblem, tree: Tree) -> str:
-    if kind_of(problem).agent_declares:
+    if problem.stops:
         return f"it errs on {percent(_error(tree), 1)}"
     error, psi = error_and_psi(problem.linear_objective(), tree)
     return f"its error is {percent(error, 1)} at ψ = {percent(psi, 1)}"
@@ -144,15 +150,6 @@ def _misses_its_goal(problem: BaseProblem, tree: Tree) -> bool:
         return problem.max_error is not None and _error(tree) > problem.max_error + _SLACK
     goal = problem.linear_objective()
     return bool(error_and_psi(goal, tree)[1] < 1 - goal.bounds.max() - _SLACK)
-
-
-def _unavailable_note(of_protocol: bool) -> str:
-    if of_protocol:
-        return (
-            'If a test cannot be done, take the branch that says "or not available". The figures '
-            "then hold only if the data lacked that test as often."
-        )
-    return "If a test cannot be done and no branch says so, use `aht-gym run`, and answer ?."
 
 
 def _in_words(

@@ -40,14 +40,13 @@ def counted_policy(problem: BaseProblem, agent: str) -> Policy | None:
     if agent == PROTOCOL:
         from aht_gym.tables.subjects.protocols import protocol_policy
 
-        protocol = protocol_policy(problem, record["rule"].get(PROTOCOL))
-        protocol.counted = record
-        return protocol
-    kind = kind_of(problem)
-    stop = None
-    if kind.agent_declares:
-        stop = number_between("The tuned cutoff", record["rule"].get("cutoff"), -math.inf)
-    policy = kind.completed(problem, copy(kind.untuned(agent, problem)), stop=stop)
+        policy: Policy = protocol_policy(problem, record["rule"].get(PROTOCOL))
+    else:
+        kind = kind_of(problem)
+        stop = None
+        if problem.stops:
+            stop = number_between("The tuned cutoff", record["rule"].get("cutoff"), -math.inf)
+        policy = kind.completed(problem, copy(kind.untuned(agent, problem)), stop=stop)
     policy.counted = record
     return policy
 

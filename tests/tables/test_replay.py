@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from aht_agents import make
-from aht_gym import DataWarning, InputError, Model, Problem, replay
+from aht_gym import DataWarning, InputError, Model, Problem, fit, replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::aht_gym.DataWarning")
 MODEL = Model(
@@ -95,3 +95,13 @@ def test_an_unseen_category_takes_its_step_and_says_nothing():
     infos = [env.step(0)[4] for _ in range(10)]
     quiet = sum(info["outcome"] == 0 for info in infos)
     assert 0 < quiet < 10 and infos[-1]["confidence"] == pytest.approx(quiet * np.log(8 / 3))
+
+
+def test_long_data_are_replayed_with_the_weights_that_they_were_fitted_with():
+    wide = rows(2, 7, copies=10)
+    long = {"state": wide["state"], "experiment": ["probe"] * 4, "outcome": wide["probe"]}
+    long["times"] = wide["count"]
+    problem = Problem(fit(long, "state", subjects=False, weight="times"), horizon=10)
+    checks = [replay(problem, make("das", problem), data, "state", 400) for data in (long, wide)]
+    assert checks[0] == checks[1]
+    assert checks[0].fewest_rows == 100

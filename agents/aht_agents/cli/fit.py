@@ -114,7 +114,6 @@ def fit(
     from aht_gym._utils.errors import InputError
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
     from aht_gym.scorecards.counted_rules import counted_agent
-    from aht_gym.scorecards.table import kind_of
     from aht_gym.tables.estimation import fit_measurements
     from aht_gym.tables.fitting import held_out
     from aht_gym.tables.fitting.lots import Recipe
@@ -158,19 +157,17 @@ def fit(
         counts = held_out.count_held_out(problem.model, held) if problem and held else None
     report: dict[str, Any] = {"rows": "subjects" if subjects else "lots"}
     if problem and counts:
-        agent = (
-            counted_agent(problem) if subjects else agent or kind_of(problem).default_agent(problem)
-        )
+        agent = agent if agent and lots else counted_agent(problem)
         with progress_bar():
             report["replay"] = replayed(problem, make(agent, problem), counts, episodes, seed)
     table = model.trusted if flags.trust_table else model
     saved = problem if problem and settled else table
     save_model(saved, out, force)
-    cautions = [] if subjects else [INDEPENDENCE]
     if json:
-        for caution in cautions:
-            note(caution)
-        report |= {"cross_validation": model.cross_validation} if subjects else {}
+        if subjects:
+            report["cross_validation"] = model.cross_validation
+        else:
+            note(INDEPENDENCE)
         read = [{"column": name, "read": description} for name, description in columns]
         print_json(
             {"out": str(out), "model": to_document(saved), "warnings": messages, "columns": read}
@@ -187,12 +184,12 @@ def fit(
         say(f"Hypotheses: {', '.join(model.hypotheses)}")
     say(f"Prior: {prior_in_words(dict(zip(model.labels, model.class_prior, strict=True)))}")
     say(f"Experiments: {', '.join(model.experiments)}")
-    for caution in cautions:
-        say(f"\n{caution}")
     if model.cross_validation:
         unlimited = "The least error, with every test allowed"
         say(f"\n{headline(problem, str(out)) if problem and settled else unlimited}")
         print_cross_validation(model.cross_validation)
+    else:
+        say(f"\n{INDEPENDENCE}")
     if problem and counts:
         say(f"\n{headline(problem, str(out))}")
         print_replay(problem, [{"agent": agent, "replay": report["replay"]}])

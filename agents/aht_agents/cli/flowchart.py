@@ -59,9 +59,7 @@ def flowchart(
         )
     with progress_bar():
         name = agent or counted_agent(problem)
-        config, (player,) = read_inputs(
-            problem, [name], deterministic=True
-        )  # a tree makes no draws
+        config, (player,) = read_inputs(problem, [name], deterministic=True)  # a tree never draws
         policy = policy_of(config, player)
         if has_memory(policy):
             raise InputError(f"{name} has a memory, and a protocol acts on the readings alone.")

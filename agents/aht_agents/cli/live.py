@@ -134,7 +134,6 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
     from aht_gym._utils.errors import InputError
     from aht_gym.answers import DoubtfulReading
     from aht_gym.core.models.fitted import FittedModel
-    from aht_gym.live import TO_CONFIRM
 
     model = test.problem.model
     # Whether a test can be repeated is open only for rows of data that were not said to be lots.
@@ -168,8 +167,8 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
                 recorder.record(given, experiment, confirmed=confirmed)
         except DoubtfulReading as doubt:
             questioned = (given, experiment)
-            again = " Give the right answer, or this one again if it is right."
-            _object(str(doubt).replace(TO_CONFIRM, again), json, doubtful=True)
+            again = "Give the right answer, or this one again if it is right."
+            _object(f"{doubt.args[0]} {again}", json, doubtful=True)
         except InputError as error:
             _object(str(error), json, doubtful=False)
 
@@ -187,19 +186,14 @@ def _says_undo(test: "LiveTest", given: object) -> bool:
 
 
 def _says_unavailable(test: "LiveTest", given: object, experiment: str | None) -> bool:
-    """JSON's null, a word for it, or the data's code for a missing reading; but no outcome."""
     from aht_gym._utils.errors import find
-    from aht_gym.answers import missing_keys
-    from aht_gym.files.spellings import key_of
+    from aht_gym.answers import says_unavailable
 
     model = test.problem.model
     if model.max_uses is None:
         return False
     which = find("experiment", experiment or test.next_experiment(), model.experiments)
-    name = model.experiments[which]
-    words = {"?", "na", "n/a", "unavailable", "skip", *missing_keys(model, name)}
-    outcomes = set(map(key_of, model.possible_outcomes(name)))
-    return given is None or key_of(str(given)) in words - outcomes
+    return given is None or says_unavailable(model, model.experiments[which], str(given))
 
 
 def _ask(test: "LiveTest", json: bool) -> None:

@@ -14,6 +14,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.atomic import writing_to
 from aht_gym._utils.errors import InputError, warn_of_data
 from aht_gym.core.models.model import Model
+from aht_gym.core.thresholds import Threshold
 from aht_gym.files.documents import check_format
 from aht_gym.files.loading import load_problem
 from aht_gym.files.model_file import LIVE_LOG, to_document
@@ -194,7 +195,7 @@ def _same_agent(header: dict[str, Any], agent: Agent) -> bool:
     return header["agent"] == agent.name
 
 
-def _threshold_now(header: dict[str, Any], agent: Agent, option: Any) -> Any:
+def _threshold_now(header: dict[str, Any], agent: Agent, option: Threshold) -> object:
     """What the option stands for. A test that began calibrated keeps that calibration."""
     if option == "calibrated":
         if header.get("calibrated"):
@@ -204,6 +205,6 @@ def _threshold_now(header: dict[str, Any], agent: Agent, option: Any) -> Any:
     return json.loads(to_json(begin_test(agent, option, None).threshold))
 
 
-def begin_test(agent: Agent, threshold: str | float | None, seed: int | None) -> LiveTest:
+def begin_test(agent: Agent, threshold: Threshold | None, seed: int | None) -> LiveTest:
     threshold = "calibrated" if threshold is None else threshold
     return LiveTest(agent.problem, agent, threshold=threshold, seed=seed or 0)

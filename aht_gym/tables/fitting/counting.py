@@ -101,7 +101,7 @@ class Counter:
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates), code=code)
 
     def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
-        ranked = Ranked(numbers.values, readings.groups, readings.weights)
+        ranked = Ranked(numbers.values, readings.by_label, readings.weights)
         totals = ranked.under([np.inf], "right")[:, 0]
         bins = self.bins or _usual_bins(totals)
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)

@@ -142,11 +142,10 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
             f"{place} has no reading of {model.experiments[u]!r} under {model.labels[i]!r}, "
             "so there is nothing to replay there."
         )
-    used = measurements.weights > 0
-    for k, truth in enumerate(truths if measurements.groups is not None else ()):
-        own = used & (measurements.codes == k)
-        groups = np.asarray(measurements.groups)
-        independence[truth] = min(len(np.unique(groups[own])) / counts[truth].sum(axis=1).max(), 1)
+    if measurements.groups is not None:
+        for k, truth in enumerate(truths):
+            groups = measurements.groups[(measurements.weights > 0) & (measurements.codes == k)]
+            independence[truth] = min(len(np.unique(groups)) / counts[truth].sum(axis=1).max(), 1)
     return HeldOut(counts if unseen else counts[:, :, :-1], unseen, independence)
 
 

@@ -6,9 +6,9 @@ averages out their accidents.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from aht_gym._utils import limits
 from aht_gym.core.beliefs import posterior
@@ -18,9 +18,6 @@ from aht_gym.core.streams import Purpose
 from aht_gym.tables.fitting.lots import Recipe, natural_order
 from aht_gym.tables.fitting.subjects import Subjects
 from aht_gym.tables.fitting.supervised_bins import supervised_edges
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _ROWS_EACH = 20
 _MOST_COMPONENTS = 12
@@ -114,10 +111,8 @@ def _plain_model(subjects: Subjects, recipe: Recipe) -> Model:
     return model((shares @ readings).reshape(blank.shape))
 
 
-def _one_hot(table: np.ndarray, outcomes: int) -> "csr_array":
+def _one_hot(table: np.ndarray, outcomes: int) -> csr_array:
     """A sparse [n, U·Y], with nothing for a missing reading."""
-    from scipy.sparse import csr_array
-
     rows, tests = np.nonzero((table >= 0) & (table < outcomes))
     cells = tests * outcomes + table[rows, tests]
     shape = (len(table), table.shape[1] * outcomes)
@@ -144,13 +139,13 @@ def _mixture(
     return _maximise(every, weights, responsibilities, centre)
 
 
-def _expect(readings: "csr_array", shares: np.ndarray, tables: np.ndarray) -> np.ndarray:
+def _expect(readings: csr_array, shares: np.ndarray, tables: np.ndarray) -> np.ndarray:
     logs = np.log(np.where(tables > 0, tables, 1.0)).reshape(len(tables), -1)
     return posterior((readings @ logs.T + np.log(shares)).T).T
 
 
 def _maximise(
-    readings: "csr_array", weights: np.ndarray, responsibilities: np.ndarray, centre: np.ndarray
+    readings: csr_array, weights: np.ndarray, responsibilities: np.ndarray, centre: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     masses = responsibilities * weights[:, None]
     counts = (readings.T @ masses).T.reshape(-1, *centre.shape) + _SHRINKAGE * centre

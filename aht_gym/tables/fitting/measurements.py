@@ -53,7 +53,7 @@ class Readings:
     cells: Cells
     labels: np.ndarray
     weights: np.ndarray
-    groups: list[np.ndarray]
+    by_label: list[np.ndarray]
     rows: np.ndarray | None = None  # in long data, those of the table that it has
 
     def tally(self, outcomes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
@@ -109,7 +109,7 @@ class Measurements:
 
     def __iter__(self) -> Iterator[Readings]:
         if not self._long:
-            groups = _rows_of_each(self.codes, len(self.labels))
+            by_label = _rows_of_each(self.codes, len(self.labels))
             for k, name in enumerate(self.table.header):
                 if k not in self.roles:
                     cells = without_missing(self.cells(k), name, self.layout.missing)
@@ -118,7 +118,7 @@ class Measurements:
                         cells=cells,
                         labels=self.codes,
                         weights=self.weights,
-                        groups=groups,
+                        by_label=by_label,
                     )
             return
         limits.check_model_size(len(self.labels), len(self.experiments), 2)
@@ -126,13 +126,13 @@ class Measurements:
         rows = _rows_of_each(self._experiment_of, len(self.experiments))
         for name, which in zip(self.experiments, rows, strict=True):
             labels = self.codes[which]
-            groups = _rows_of_each(labels, len(self.labels))
+            by_label = _rows_of_each(labels, len(self.labels))
             yield Readings(
                 experiment=name,
                 cells=without_missing(cells.only(which), name, self.layout.missing),
                 labels=labels,
                 weights=self.weights[which],
-                groups=groups,
+                by_label=by_label,
                 rows=which,
             )
 

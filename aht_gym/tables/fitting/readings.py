@@ -52,17 +52,17 @@ def bin_of(edges: ArrayLike, readings: ArrayLike) -> np.ndarray:
 class Ranked:
     """Each label's readings in order, so that any range of them is counted by two searches."""
 
-    def __init__(self, values: np.ndarray, groups: list[np.ndarray], weights: np.ndarray) -> None:
-        """`groups` has each label's rows."""
+    def __init__(self, values: np.ndarray, by_label: list[np.ndarray], weights: np.ndarray) -> None:
+        """`by_label` has each label's rows."""
         seen = ~np.isnan(values) & (weights > 0)
         even = (weights == 1).all()
         whole = seen.all()
         if not whole:
-            groups = [rows[seen[rows]] for rows in groups]
+            by_label = [rows[seen[rows]] for rows in by_label]
         self.everything = np.sort(values if whole else values[seen])
         self.runs = []
         self._sums: list[np.ndarray] = []
-        for rows in groups:
+        for rows in by_label:
             if even:  # values alone sort several times as fast
                 self.runs.append(np.sort(values[rows]))
             else:

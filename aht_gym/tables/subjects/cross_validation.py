@@ -19,14 +19,13 @@ from aht_gym.scorecards.table import kind_of
 from aht_gym.tables.fitting.latent_classes import subject_models
 from aht_gym.tables.fitting.lots import Recipe
 from aht_gym.tables.fitting.subjects import Subjects
-from aht_gym.tables.subjects.protocol_fitting import fit_tree
-from aht_gym.tables.subjects.protocols import on_outcomes, protocol_policy, to_record
+from aht_gym.tables.subjects.protocol_fitting import fit_tree, on_outcomes
+from aht_gym.tables.subjects.protocols import protocol_policy, to_record
 from aht_gym.tables.subjects.saved_costs import gaps_in, with_saved_cost
 from aht_gym.tables.subjects.trials import (
     adaptive_trial,
     best_panel,
     cutoffs_for,
-    join_folds,
     panel_sizes,
     panel_trial,
 )
@@ -47,7 +46,7 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
     agent = one_of("baseline", recipe.agent or "info-gain", kind.baselines)
     if problem.model.labels != candidates[0].labels:
         raise InputError("The readings do not tell some of the labels apart at all.")
-    if recipe.leaves and not kind.agent_declares:
+    if recipe.leaves and not problem.stops:
         raise InputError("A tree stops early, so leaves need a penalty, a max-error or a budget.")
     subjects, folds = _folded(subjects, seed)
     sizes = panel_sizes(problem)
@@ -73,29 +72,30 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
             [panel_trial(x, tests, [len(tests)], unseen) for x in problems]
             for unseen, problems in by_fold
         ]
-        return tuned(join_folds(trials)).counted
+        return tuned(trials)[1]
 
-    own = tuned(join_folds(agent_trials))
+    own, counted = tuned(agent_trials)
     model = candidates[own.trial]
     problem = pose(model)
     panel = best_panel(problem, subjects.rows(model))
-    panel = panel[: sizes[tuned(join_folds(panel_trials)).setting]]
+    size, _ = tuned(panel_trials)
+    panel = panel[: sizes[size.hyperparameter]]
     alternatives = {
         "fixed_panel": counted_panel(panel) | {"tests": [model.experiments[u] for u in panel]},
         "every_test": counted_panel(range(model.shape[1])),
     }
     rule: dict[str, Any] = {"thresholds": own.thresholds}
     if not own.thresholds:
-        rule = {"cutoff": float(cutoffs_for(problem)[own.setting])}
+        rule = {"cutoff": float(cutoffs_for(problem)[own.hyperparameter])}
     policy = kind.completed(problem, kind.untuned(agent, problem), stop=rule.get("cutoff"))
-    counted = with_saved_cost(own.counted, problem, policy, subjects.rows(model), seed)
+    counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     if recipe.leaves:
         alternatives["unpruned"] = counted | {"agent": agent}
         tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, recipe.leaves)
         model = subject_models(_with_edges_of(tree, subjects), recipe)[own.trial]
         problem = pose(model)
         agent = PROTOCOL
-        rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features), model)}
+        rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features, {}), model)}
         policy = protocol_policy(problem, rule[PROTOCOL])
         counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     return model, {

@@ -15,9 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aht_gym.core.problems.sequential import BUDGET_SLACK, SequentialProblem
-from aht_gym.flowcharts.trees import Split, Tree
+from aht_gym.flowcharts.trees import Split, Tree, prunings
+from aht_gym.simulation.scores.counting import subject_weights
 from aht_gym.tables.fitting.subjects import Feature, Subjects
 
+_OVERGROWTH = 2  # times the leaves that are wanted
+_PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # that are tried, in units of 1/max_error readings
 _MOST_CATEGORIES = 32  # of one test, that are tried
 _MOST_CELLS = 2e6  # rows × columns × classes that are scored at once
 
@@ -41,23 +44,24 @@ class _Place(NamedTuple):
 
 
 class Grower:
-    """`losses` [K, K + 1] weigh the decisions against the problem's costs."""
-
-    def __init__(self, problem: SequentialProblem, subjects: Subjects, losses: np.ndarray) -> None:
+    def __init__(
+        self, problem: SequentialProblem, subjects: Subjects, criterion: Criterion
+    ) -> None:
+        self._criterion = criterion
         self._problem = problem
         self._subjects = subjects
-        self._losses = losses
-        classes = len(subjects.labels)
-        totals = np.bincount(subjects.classes, subjects.weights, classes)
-        shares = subjects.weights * (problem.model.class_prior / totals)[subjects.classes]
-        self._masses = shares[:, None] * np.eye(classes)[subjects.classes]
-        self._worst_losses = losses.max(axis=1)
+        self._losses = problem.losses  # [K, K + 1], in units of cost
+        if problem.max_error:
+            self._losses = self._losses * float(np.mean(problem.positive_costs)) / problem.max_error
+        shares = subject_weights(problem, subjects.rows())
+        self._masses = shares[:, None] * np.eye(len(subjects.labels))[subjects.classes]
+        self._worst_losses = self._losses.max(axis=1)
         self._questions = [
             (u, category) for u, x in enumerate(subjects.features) for category in _categories(x)
         ]
         self._tests = np.array([u for u, _ in self._questions])
         self._columns = np.array([self._column(*question) for question in self._questions])
-        self._bonuses: dict[Criterion, np.ndarray] = {}
+        self._bonuses = self._bonus_of_each()
 
     def _column(self, test: int, category: int | None) -> np.ndarray:
         values = self._subjects.features[test].values
@@ -65,14 +69,22 @@ class Grower:
             return values
         return np.where(np.isnan(values), np.nan, values == category)
 
-    def grow(self, criterion: Criterion, leaves: int) -> Tree:
+    def trees(self, leaves: int) -> list[Tree]:
+        """One for each size up to `leaves` and, to meet a `max_error`, each weight on the cost."""
+        grown = self._grow(_OVERGROWTH * leaves)
+        prices = [0.0 if self._problem.budget else 1.0]
+        if self._problem.max_error:
+            prices = [1 / penalty for penalty in _PENALTIES]
+        return [tree for price in prices for tree in prunings(grown, self._losses, price, leaves)]
+
+    def _grow(self, leaves: int) -> Tree:
         root = self._place(np.arange(len(self._masses)), frozenset(), 0)
         tiebreak = counting()
         waiting: list[tuple[float, int, _Place, int, float]] = []
         fresh = [root]
         for _ in range(leaves - 1):
             for place in fresh:
-                found = self._best_split(place, criterion)
+                found = self._best_split(place)
                 if found:
                     gain, column, edge = found
                     heapq.heappush(waiting, (-gain, next(tiebreak), place, column, edge))
@@ -104,7 +116,7 @@ class Grower:
         node.children = [own.node for own in places]
         return places
 
-    def _best_split(self, place: _Place, criterion: Criterion) -> tuple[float, int, float] | None:
+    def _best_split(self, place: _Place) -> tuple[float, int, float] | None:
         """Its gain, its column and its edge."""
         problem = self._problem
         if np.count_nonzero(place.node.masses) < 2:
@@ -116,40 +128,35 @@ class Grower:
         columns = np.flatnonzero(allowed[self._tests])
         if not len(columns):
             return None
-        gains, lows, highs = self._cuts_in_parts(place.rows, columns, criterion)
+        gains, lows, highs = self._cuts_in_parts(place.rows, columns)
         useful = np.flatnonzero(gains > 1e-12 * (place.node.masses @ self._worst_losses))
         if not len(useful):
             return None
-        gains = gains + self._bonus(criterion)[columns]
+        gains = gains + self._bonuses[columns]
         extra = (costs * ~done)[self._tests[columns]]
-        if criterion.per_cost:
+        if self._criterion.per_cost:
             scores = gains / (extra + min(problem.positive_costs))
         else:
             scores = gains - (0 if problem.budget else extra * place.node.masses.sum())
         best = useful[scores[useful].argmax()]
         return float(scores[best]), int(columns[best]), _round_between(lows[best], highs[best])
 
-    def _bonus(self, criterion: Criterion) -> np.ndarray:
+    def _bonus_of_each(self) -> np.ndarray:
         """[columns]: up to a subject's worst loss, in proportion to the gain on all the rows.
 
         Among few rows many cuts do equally well by chance. This favours the test that is good
         elsewhere too.
         """
-        if criterion not in self._bonuses:
-            rows = np.arange(len(self._masses))
-            gains = self._cuts_in_parts(rows, np.arange(len(self._tests)), criterion)[0]
-            most = self._masses.sum(axis=0) @ self._worst_losses / self._subjects.weights.sum()
-            self._bonuses[criterion] = most * gains / max(gains.max(), 1e-300)
-        return self._bonuses[criterion]
+        gains = self._cuts_in_parts(np.arange(len(self._masses)), np.arange(len(self._tests)))[0]
+        most = self._masses.sum(axis=0) @ self._worst_losses / self._subjects.weights.sum()
+        return most * gains / max(gains.max(), 1e-300)
 
-    def _cuts_in_parts(
-        self, rows: np.ndarray, columns: np.ndarray, criterion: Criterion
-    ) -> np.ndarray:
+    def _cuts_in_parts(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         count = int(len(columns) * len(rows) * len(self._worst_losses) // _MOST_CELLS) + 1
         parts = np.array_split(columns, count)
-        return np.hstack([self._cuts(rows, part, criterion) for part in parts if len(part)])
+        return np.hstack([self._cuts(rows, part) for part in parts if len(part)])
 
-    def _cuts(self, rows: np.ndarray, columns: np.ndarray, criterion: Criterion) -> np.ndarray:
+    def _cuts(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """[3, columns]: each one's greatest gain, and the readings on the two sides of that cut."""
         values = self._columns[np.ix_(columns, rows)]
         order = np.argsort(values, axis=1)  # which puts missing readings last
@@ -167,11 +174,19 @@ class Grower:
         flat_cuts = np.ravel_multi_index((which, cut), values.shape)
         under = below.reshape(len(below), -1).take(flat_cuts, axis=1)  # below[:, which, cut]
         over = whole.take(which, axis=1) - under
-        remaining = _impurity(under, criterion) + _impurity(over, criterion)
+        remaining = self._impurity(under) + self._impurity(over)
         gains = np.zeros(lows.shape)
-        gains[which, cut] = _impurity(whole, criterion)[which] - remaining
+        gains[which, cut] = self._impurity(whole)[which] - remaining
         best = (np.arange(len(columns)), gains.argmax(axis=1))
         return np.array([gains[best], lows[best], highs[best]])
+
+    def _impurity(self, masses: np.ndarray) -> np.ndarray:
+        """Of `masses` [K, n]. At even odds both kinds equal the loss of deciding now."""
+        total = masses.sum(axis=0)
+        shares = (masses / np.maximum(total, 1e-300)).clip(1e-300, 1)
+        if self._criterion.entropy:
+            return -total * (shares * np.log2(shares)).sum(axis=0) / 2
+        return total * (1 - (shares**2).sum(axis=0))
 
 
 def _categories(feature: Feature) -> list[int | None]:
@@ -181,15 +196,6 @@ def _categories(feature: Feature) -> list[int | None]:
     counts = np.bincount(feature.values[~np.isnan(feature.values)].astype(int))
     most = 1 if len(counts) == 2 else _MOST_CATEGORIES
     return np.argsort(-counts, kind="stable")[:most].tolist()
-
-
-def _impurity(masses: np.ndarray, criterion: Criterion) -> np.ndarray:
-    """Of `masses` [K, n]. At even odds both kinds equal the loss of deciding now."""
-    total = masses.sum(axis=0)
-    shares = (masses / np.maximum(total, 1e-300)).clip(1e-300, 1)
-    if criterion.entropy:
-        return -total * (shares * np.log2(shares)).sum(axis=0) / 2
-    return total * (1 - (shares**2).sum(axis=0))
 
 
 def _round_between(low: float, high: float) -> float:

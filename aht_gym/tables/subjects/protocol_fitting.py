@@ -1,19 +1,21 @@
 """Choose a decision tree of few leaves by cross-validation, which covers its pruning too."""
 
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from aht_gym._utils.threads import in_threads
+from aht_gym.core.models.model import Model
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.flowcharts.trees import Tree, prunings
-from aht_gym.tables.fitting.subjects import Subjects
-from aht_gym.tables.subjects.growing import CRITERIA, Criterion, Grower, play
-from aht_gym.tables.subjects.trials import Trial, join_folds
+from aht_gym.core.state import NOTHING
+from aht_gym.flowcharts.trees import Tree
+from aht_gym.tables.fitting.subjects import Feature, Subjects
+from aht_gym.tables.subjects.growing import CRITERIA, Grower, play
+from aht_gym.tables.subjects.trials import Trial
 from aht_gym.tables.subjects.tuning import tune
-
-_OVERGROWTH = 2  # times the leaves that are wanted
-_PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # that are tried, in units of 1/max_error readings
 
 
 def fit_tree(
@@ -27,18 +29,15 @@ def fit_tree(
     def held_out_trials(fold: int) -> list[Trial]:
         """For each criterion, how trees grown without this fold do on it."""
         held_out = subjects.take(np.flatnonzero(folds == fold))
-        grower = Grower(problem, subjects.take(np.flatnonzero(folds != fold)), _losses(problem))
-        return [
-            _trial(problem, _trees(problem, grower, criterion, leaves), held_out)
-            for criterion in CRITERIA
-        ]
+        fitted = subjects.take(np.flatnonzero(folds != fold))
+        growers = (Grower(problem, fitted, criterion) for criterion in CRITERIA)
+        return [_trial(problem, grower.trees(leaves), held_out) for grower in growers]
 
-    trials = join_folds(in_threads(held_out_trials, np.unique(folds).tolist()))
+    trials = in_threads(held_out_trials, np.unique(folds).tolist())
     largest = None if problem.max_error else leaves - 1
-    tuned = tune(problem, trials, subjects.rows(), folds, default=largest)
-    grower = Grower(problem, subjects, _losses(problem))
-    trees = _trees(problem, grower, CRITERIA[tuned.trial], leaves)
-    return trees[tuned.setting], tuned.counted
+    choice, counted = tune(problem, trials, subjects.rows(), folds, default=largest)
+    trees = Grower(problem, subjects, CRITERIA[choice.trial]).trees(leaves)
+    return trees[choice.hyperparameter], counted
 
 
 def _trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) -> Trial:
@@ -49,18 +48,27 @@ def _trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) ->
     return Trial(decisions=np.array(decisions), spent=np.array(spent), gains=np.zeros(0))
 
 
-def _losses(problem: SequentialProblem) -> np.ndarray:
-    if problem.max_error:
-        return problem.losses * float(np.mean(problem.positive_costs)) / problem.max_error
-    return problem.losses
+def on_outcomes(
+    tree: Tree, model: Model, features: Sequence[Feature], left: Mapping[int, tuple[int, ...]]
+) -> Tree:
+    """A grown tree, with its splits put in terms of the outcomes of a model that has their edges.
 
-
-def _trees(
-    problem: SequentialProblem, grower: Grower, criterion: Criterion, leaves: int
-) -> list[Tree]:
-    """One for each setting: a number of leaves and, to meet a `max_error`, a weight on the cost."""
-    grown = grower.grow(criterion, _OVERGROWTH * leaves)
-    prices = [0.0 if problem.budget else 1.0]
-    if problem.max_error:
-        prices = [1 / penalty for penalty in _PENALTIES]
-    return [tree for price in prices for tree in prunings(grown, _losses(problem), price, leaves)]
+    `left` has the outcomes that each test done further up can still have, at this node.
+    """
+    if tree.split is None or tree.test is None:
+        return tree
+    test = tree.test
+    possible = np.flatnonzero(model.possible[test]).tolist()
+    edge, category, missing_go_second = tree.split
+    if edge is not None:
+        second = possible[bisect_right(model.bins[model.experiments[test]], edge) :]
+    else:
+        second = [model.outcomes.index((features[test].names or ())[category or 0])]
+    second += [NOTHING] if missing_go_second else []
+    children = []
+    for side, child in enumerate(tree.children):
+        outcomes = tuple(y for y in left.get(test, (*possible, NOTHING)) if (y in second) == side)
+        own = on_outcomes(child, model, features, {**left, test: outcomes})
+        # A split of the same test, directly under this one, is just more branches.
+        children += own.children if own.test == test else [replace(own, outcomes=outcomes)]
+    return replace(tree, children=children, split=None)

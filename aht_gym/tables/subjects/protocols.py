@@ -1,9 +1,7 @@
 """The protocol of `fit --subjects --leaves`: as a model file keeps it, and as a policy."""
 
-from bisect import bisect_right
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -13,41 +11,6 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.flowcharts.tree_policy import TreePolicy
 from aht_gym.flowcharts.trees import MOST_LEAVES, Tree
-
-if TYPE_CHECKING:  # to play a protocol takes no reader of tables
-    from aht_gym.tables.fitting.subjects import Feature
-
-
-def on_outcomes(
-    tree: Tree,
-    model: Model,
-    features: Sequence["Feature"],
-    left: Mapping[int, tuple[int, ...]] | None = None,
-) -> Tree:
-    """A grown tree, with its splits put in terms of the outcomes of a model that has their edges.
-
-    `left` has the outcomes that each test can still have, at this node.
-    """
-    if tree.split is None or tree.test is None:
-        return tree
-    test = tree.test
-    left = dict(left or {})
-    possible = np.flatnonzero(model.possible[test]).tolist()
-    edge, category, missing_go_second = tree.split
-    if edge is not None:
-        second = possible[bisect_right(model.bins[model.experiments[test]], edge) :]
-    else:
-        second = [model.outcomes.index((features[test].names or ())[category or 0])]
-    children = []
-    for side, child in enumerate(tree.children):
-        outcomes = [y for y in left.get(test, (*possible, NOTHING)) if (y in second) == side]
-        outcomes = [y for y in outcomes if y != NOTHING]
-        if side == missing_go_second and NOTHING in left.get(test, (NOTHING,)):
-            outcomes.append(NOTHING)
-        own = on_outcomes(child, model, features, left | {test: tuple(outcomes)})
-        # A split of the same test, directly under this one, is just more branches.
-        children += own.children if own.test == test else [replace(own, outcomes=tuple(outcomes))]
-    return replace(tree, children=children, split=None)
 
 
 def to_record(tree: Tree, model: Model) -> dict[str, Any]:

@@ -1,7 +1,11 @@
-"""What a way of choosing tests did on out-of-fold subjects, under each setting of its rule."""
+"""What a procedure did on out-of-fold subjects, at each value of its hyperparameter.
+
+That is the cutoff at which a policy stops, the size of a panel, or the size of a tree.
+"""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +31,7 @@ class Trial(NamedTuple):
     """Of n subjects.
 
     Attributes:
-        decisions, spent: [settings, n]. A decision is a class, or −1 for ℵ.
+        decisions, spent: [values, n]. A decision is a class, or −1 for ℵ.
         gains: [K, n], each class's gain in confidence by the end, for a fixed horizon's thresholds.
     """
 
@@ -35,17 +39,10 @@ class Trial(NamedTuple):
     spent: np.ndarray
     gains: np.ndarray
 
-
-def join_folds(by_fold: Iterable[Sequence[Trial]]) -> list[Trial]:
-    """One trial for each candidate, with the subjects of all the folds in order."""
-    return [
-        Trial(
-            decisions=np.hstack([part.decisions for part in parts]),
-            spent=np.hstack([part.spent for part in parts]),
-            gains=np.hstack([part.gains for part in parts]),
-        )
-        for parts in zip(*by_fold, strict=True)
-    ]
+    @classmethod
+    def joined(cls, parts: Sequence["Trial"]) -> "Trial":
+        """With the subjects of all the `parts`, in order."""
+        return cls._make(np.hstack(arrays) for arrays in zip(*parts, strict=True))
 
 
 def cutoffs_for(problem: BaseProblem) -> np.ndarray:
@@ -79,8 +76,8 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
 
     def note(rows: np.ndarray, reached: np.ndarray, actions: np.ndarray, spent: np.ndarray) -> None:
         new = np.flatnonzero(reached > passed[rows])
-        settings = np.arange(len(cutoffs))[:, None]
-        which, k = np.nonzero((settings >= passed[rows[new]]) & (settings < reached[new]))
+        indices = np.arange(len(cutoffs))[:, None]
+        which, k = np.nonzero((indices >= passed[rows[new]]) & (indices < reached[new]))
         decisions[which, rows[new[k]]] = to_decisions(problem, actions[new[k]])
         paid[which, rows[new[k]]] = spent[new[k]]
         passed[rows[new]] = reached[new]
@@ -99,25 +96,22 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
 def panel_trial(
     problem: BaseProblem, order: Sequence[int], sizes: Sequence[int], subjects: SubjectRows
 ) -> Trial:
-    """For each of `sizes`, a subject gets the first tests of `order` that it has readings of."""
+    """For each of the rising `sizes`, a subject gets so many tests of `order`, less its gaps."""
     model = problem.model
     count = len(subjects.classes)
     beliefs = np.repeat(np.log(model.prior)[:, None], count, axis=1)
     spent = np.zeros(count)
-    stages = {}
-    for size in range(len(order) + 1):
-        if size in sizes or size == len(order):
-            if isinstance(problem, SequentialProblem):
-                actions = best_declarations(problem, beliefs).actions
-            else:
-                actions = np.zeros(count, int)
-            stages[size] = to_decisions(problem, actions).astype(np.int16), spent.astype(np.float32)
-        for u in order[size : size + 1]:
+    decisions = np.zeros((len(sizes), count), np.int16)
+    paid = np.zeros((len(sizes), count), np.float32)
+    for j, (smaller, size) in enumerate(pairwise([0, *sizes])):
+        for u in order[smaller:size]:
             evidence = _with_blanks(model.log_likelihoods[:, u], 0.0)
             beliefs += evidence.take(subjects.outcomes[:, u], axis=1)
             spent += problem.costs[u] * (subjects.outcomes[:, u] != NOTHING)
-    decisions, paid = zip(*(stages[min(size, len(order))] for size in sizes), strict=True)
-    return Trial(np.array(decisions), np.array(paid), _gains(problem, beliefs))
+        paid[j] = spent
+        if isinstance(problem, SequentialProblem):  # at a fixed horizon, the gains decide
+            decisions[j] = to_decisions(problem, best_declarations(problem, beliefs).actions)
+    return Trial(decisions, paid, _gains(problem, beliefs))
 
 
 def panel_sizes(problem: BaseProblem) -> Sequence[int]:

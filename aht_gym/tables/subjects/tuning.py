@@ -5,7 +5,7 @@ that the other folds choose, and the rule that is kept is the one that all of th
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,80 +25,79 @@ _LEEWAY = 1.25
 _CLEARLY = 2.0  # standard errors
 
 
-class Tuned(NamedTuple):
-    """The chosen trial and setting, or a fixed horizon's thresholds; and the counts."""
+class Choice(NamedTuple):
+    """The indices of a trial and of its hyperparameter's value; at a fixed horizon, thresholds."""
 
     trial: int
-    setting: int
-    thresholds: list[float] | None
-    counted: dict[str, Any]
+    hyperparameter: int
+    thresholds: list[float] | None = None
 
 
 def tune(
     problem: BaseProblem,
-    trials: Sequence[Trial],
+    by_fold: Iterable[Sequence[Trial]],
     subjects: SubjectRows,
     folds: np.ndarray,
     default: int | None = None,
-) -> Tuned:
-    """A `default` setting of the first trial stands, unless another is clearly better."""
+) -> tuple[Choice, dict[str, Any]]:
+    """The rule to keep, and the counts. Each fold has a trial of each candidate.
+
+    The first trial's `default` hyperparameter stands, unless another choice is clearly better.
+    """
+    trials = [Trial.joined(parts) for parts in zip(*by_fold, strict=True)]
     decisions = np.zeros(len(folds), np.int64)
     spent = np.zeros(len(folds))
     choose = partial(_choose_stop, default=default) if problem.stops else _choose_thresholds
     for fold in np.unique(folds):
         held = folds == fold
-        others = subjects._replace(weights=subjects.weights * (folds != fold))
-        k, setting, thresholds = choose(problem, trials, others)
-        if thresholds is None:
-            own = trials[k].decisions[setting]
-        else:
-            own = _decide(problem, trials[k], thresholds)
+        others = subjects._replace(weights=subjects.weights * ~held)
+        k, j, thresholds = choose(problem, trials, others)
+        own = _decide(problem, trials[k], thresholds) if thresholds else trials[k].decisions[j]
         decisions[held] = own[held]
-        spent[held] = trials[k].spent[setting, held]
+        spent[held] = trials[k].spent[j, held]
     counted = count_decisions(problem, subjects, decisions, spent)
     counted["goal_supported"] = _supported(problem, counted)
-    trial, setting, thresholds = choose(problem, trials, subjects)
-    return Tuned(trial, setting, thresholds, counted)
+    return choose(problem, trials, subjects), counted
 
 
 def _choose_stop(
     problem: BaseProblem, trials: Sequence[Trial], subjects: SubjectRows, default: int | None
-) -> tuple[int, int, list[float] | None]:
+) -> Choice:
     """The least counted risk; or the least cost whose error is confidently under `max_error`."""
     assert isinstance(problem, SequentialProblem)
     weights = subject_weights(problem, subjects)
     options = []
     effective_size = 1 / (weights**2 / np.maximum(subjects.weights, 1e-300)).sum()
     for k, trial in enumerate(trials):
-        for setting, cost in enumerate(trial.spent @ weights):
-            loss = problem.losses[subjects.classes, trial.decisions[setting]] @ weights
+        for j, cost in enumerate(trial.spent @ weights):
+            loss = problem.losses[subjects.classes, trial.decisions[j]] @ weights
             if problem.max_error:
                 high = count_interval(min(loss, 1.0) * effective_size, effective_size)[1]
-                options.append(((max(high, problem.max_error), cost), k, setting))
+                options.append((max(high, problem.max_error), cost, k, j))
             else:
-                options.append(((loss + cost * (problem.budget is None), cost), k, setting))
-    _, k, setting = min(options)
+                options.append((loss + cost * (problem.budget is None), cost, k, j))
+    *_, k, j = min(options)
     if default is not None:
         usual = _risks(problem, trials[0], default, subjects)
-        savings = usual - _risks(problem, trials[k], setting, subjects)
+        savings = usual - _risks(problem, trials[k], j, subjects)
         mean = savings @ weights
         standard_error = math.sqrt((savings - mean) ** 2 @ weights / effective_size)
         if mean < _CLEARLY * standard_error:
-            return 0, default, None
-    return k, setting, None
+            return Choice(0, default)
+    return Choice(k, j)
 
 
 def _risks(
-    problem: SequentialProblem, trial: Trial, setting: int, subjects: SubjectRows
+    problem: SequentialProblem, trial: Trial, hyperparameter: int, subjects: SubjectRows
 ) -> np.ndarray:
     """[n]: what each subject's decision lost, and its tests cost."""
-    losses = problem.losses[subjects.classes, trial.decisions[setting]]
-    return losses if problem.budget else losses + trial.spent[setting]
+    losses = problem.losses[subjects.classes, trial.decisions[hyperparameter]]
+    return losses if problem.budget else losses + trial.spent[hyperparameter]
 
 
 def _choose_thresholds(
     problem: BaseProblem, trials: Sequence[Trial], subjects: SubjectRows
-) -> tuple[int, int, list[float] | None]:
+) -> Choice:
     """Each class's ε-quantile, as in class-conditional conformal prediction, for the best trial."""
     assert isinstance(problem, Problem)
     weights = subject_weights(problem, subjects)
@@ -115,7 +114,7 @@ def _choose_thresholds(
         loss = losses[subjects.classes, _decide(problem, trial, thresholds)] @ weights
         options.append((loss, k, thresholds))
     _, k, thresholds = min(options)
-    return k, 0, thresholds
+    return Choice(k, 0, thresholds)
 
 
 def _decide(problem: BaseProblem, trial: Trial, thresholds: Sequence[float]) -> np.ndarray:
