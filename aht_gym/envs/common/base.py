@@ -13,23 +13,17 @@ from numpy.typing import ArrayLike
 from aht_gym._utils.errors import InputError, one_of, unknown
 from aht_gym.catalog.ids import GENERIC_IDS
 from aht_gym.envs.common.episodes import Episodes
+from aht_gym.envs.common.keywords import SharedKeywords
 from aht_gym.envs.common.options import AUTO, Options
 from aht_gym.envs.common.scoring_hook import ScoringHook
-from aht_gym.files.loading import ProblemSource, load_problem
+from aht_gym.files.loading import ProblemKeywords, ProblemSource, load_problem
 
 _KEYS_OF_A_KIND = {
     "fixed-horizon": ("epsilon", "target"),
     "sequential": ("penalty", "max_error", "budget", "costs", "inconclusive", "step_cost"),
 }
-_KEYS_OF_ANY_PROBLEM = (
-    "horizon",
-    "smoothing",
-    "trust_table",
-    "classes",
-    "max_uses",
-    "probes",
-    "hypotheses_in",
-    "pass_mark",
+_KEYS_OF_ANY_PROBLEM = sorted(
+    SharedKeywords.__annotations__.keys() & ProblemKeywords.__annotations__.keys()
 )
 _SEEDING = ("_np_random", "_np_random_seed", "_seeded_from", "_generator_is_shared")
 
