@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from aht_agents.learning.evolution import Evolution
+from aht_agents.learning.evolution import ErrorEvolution
 from aht_agents.pretrained import FORMAT, SHARED, WEIGHTS
 from aht_gym import Model, Problem, catalog, theory
 from aht_gym.catalog.binary import binary_likelihoods
@@ -81,7 +81,7 @@ def train(name: str) -> dict[str, object]:
     seed = list(SETS).index(name)
     random = np.random.default_rng(seed)
     problems = [posed(draw(random), target, random) for _ in range(PROBLEMS)]
-    search = Evolution(problems, seed, BLOCK)
+    search = ErrorEvolution(problems, seed, BLOCK)
     for number in range(ROUNDS):
         search.step(number / ROUNDS)
     arrays = search.policy().arrays

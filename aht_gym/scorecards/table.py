@@ -20,9 +20,5 @@ def kind_of(problem: BaseProblem) -> Kind:
     return kind_named(problem.kind)
 
 
-def all_kinds() -> list[Kind]:
-    return [kind_named(name) for name in KINDS]
-
-
 def kind_with_baseline(name: str) -> Kind | None:
-    return next((kind for kind in all_kinds() if name in kind.baselines), None)
+    return next((kind for kind in map(kind_named, KINDS) if name in kind.baselines), None)

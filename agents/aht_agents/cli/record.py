@@ -35,11 +35,10 @@ def record(
     from aht_agents.making import make
     from aht_agents.studies import recording
     from aht_gym.catalog.ids import name_of
-    from aht_gym.scorecards.table import kind_of
 
     problem = flags.load(source, stored=[agent])
     if not dataset_id:
-        namespace = _id_part(name_of(source)) + kind_of(problem).dataset_suffix
+        namespace = _id_part(name_of(source)) + ("-sequential" if problem.stops else "")
         dataset_id = f"aht/{namespace}/{_id_part(agent.replace('.', '-'))}-v0"
     with progress_bar():
         player = make(agent, problem, allow_pickle=allow_pickle)

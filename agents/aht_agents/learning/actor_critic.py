@@ -28,11 +28,13 @@ from aht_agents.validation import validation_episodes
 from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.policy import Policy, Strategy
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import Purpose, draw, episode_streams, family_of
 from aht_gym.core.transitions import transitions_of
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.rollout import PlainOutcomes, rollout
+from aht_gym.strategies.stopping_rules import shadow_penalty
 
 _SECONDS = 60  # of one core, which the budget of steps aims at
 _BATCH = 8192  # steps in a round
@@ -78,7 +80,7 @@ class _Explorer(Strategy):
         self, problem: BaseProblem, encoder: Encoder, weights: dict[str, torch.Tensor]
     ) -> None:
         super().__init__(problem)
-        self.declares = kind_of(problem).agent_declares
+        self.declares = problem.stops
         self._encode = encoder
         self._weights = weights
         self.steps: list[_Step] = []
@@ -116,7 +118,7 @@ class ActorCritic:
         self._seed = seed
         self._goal = problem.linear_objective()
         self._allowed = np.isfinite(self._goal.losses).all(axis=0)
-        start = kind_of(problem).first_multiplier(problem)
+        start = shadow_penalty(problem) if isinstance(problem, SequentialProblem) else 1.0
         self._log_multipliers = np.full(len(self._goal.bounds), math.log(start))
         self._rounds = 0
         size = self._encoder()(transitions_of(problem).start(1)).state.shape[1]

@@ -62,7 +62,7 @@ class Stock(Learner):
 
     def make_env(self, problem: BaseProblem, settings: Settings) -> VecEnv:
         # Episodes that stop early fall out of step by themselves.
-        staggered = not (self.remembers or kind_of(problem).agent_declares)
+        staggered = not (self.remembers or problem.stops)
         env = TrainingEnv(problem, settings["envs"], staggered=staggered, **settings["env"])
         # Rewards are never clipped, as the price of a rare error is just what must be learned.
         return VecNormalize(env, norm_obs=False, gamma=1.0, clip_reward=np.inf)
@@ -171,9 +171,8 @@ class Shared(Stock):
     def plan(self, problem: BaseProblem) -> tuple[int, Settings]:
         _, settings = super().plan(problem)
         settings["env"]["observation"] = "experiments"
-        stops = kind_of(problem).agent_declares
         episodes = validation_episodes(problem) * len(problem.declarable)
-        if stops:  # a validation also tunes the stop, on episodes that run on past it
+        if problem.stops:  # a validation also tunes the stop, on episodes that run on past it
             episodes *= 3
         validations = _VALIDATING_MICROSECONDS / (episodes * episode_microseconds(problem))
         settings |= {
@@ -182,7 +181,7 @@ class Shared(Stock):
             "validations": int(np.clip(validations, 1, 10)),
             "model": {"n_steps": 64, "batch_size": 2048, "n_epochs": 2, "gae_lambda": 0.9},
         }
-        if not stops and problem.model.shape[0] > _FEW_HYPOTHESES:
+        if not problem.stops and problem.model.shape[0] > _FEW_HYPOTHESES:
             # Random play may never reach the threshold. Then every policy near it has the same
             # return, and only the shaped rewards of the next few steps tell the actions apart.
             short_sighted = {"gamma": 0.95, "gae_lambda": 0.5}

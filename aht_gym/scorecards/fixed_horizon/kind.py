@@ -1,15 +1,15 @@
 """The fixed horizon, as a kind of problem."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from aht_gym.bounds.fixed_horizon.error_floors import Bounds, error_bounds
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.scorecards.base import Kind
+from aht_gym.scorecards.fixed_horizon.baselines import POLICIES
+from aht_gym.scorecards.fixed_horizon.report import ErrorReport
 from aht_gym.simulation.request import Request, check_episodes
 from aht_gym.simulation.results.error_results import Result, infinite_error, is_out_of_reach
 from aht_gym.simulation.sampling.sources import EpisodeSource, Simulator
@@ -18,14 +18,12 @@ from aht_gym.simulation.scores.error_score import score, score_episodes
 from aht_gym.simulation.scores.own_decisions import own_decisions
 from aht_gym.simulation.thresholds import resolve_thresholds
 
-if TYPE_CHECKING:
-    from aht_gym.bounds.fixed_horizon.error_floors import Bounds
-    from aht_gym.scorecards.report import Report
-
 
 class FixedHorizon(Kind[Problem]):
     title = "the fixed horizon"
     agent_declares = False
+    baselines = POLICIES
+    report = ErrorReport()
     references = ("das",)
     greedy_baselines = ("das", "chernoff", "ejs", "info-gain")
 
@@ -34,34 +32,16 @@ class FixedHorizon(Kind[Problem]):
 
     def score(self, problem: Problem, policy: Policy, request: Request) -> Result:
         if request.true_tables is not None:
-            return _judged(wrong_table.score_error(problem, policy, request))
-        result = _judged(score(problem, policy, request))
-        return self._with_own(result, Simulator(problem, policy, request.key), request)
+            return _checked(wrong_table.score_error(problem, policy, request))
+        result = _checked(score(problem, policy, request))
+        return _with_own_decisions(result, Simulator(problem, policy, request.key), request)
 
     def score_episodes(self, problem: Problem, source: EpisodeSource, request: Request) -> Result:
-        result = _judged(score_episodes(problem, source, request))
-        return self._with_own(result, source, request)
-
-    @staticmethod
-    def _with_own(result: Result, source: EpisodeSource, request: Request) -> Result:
-        if not source.declares:
-            return result
-        episodes = result.episodes or check_episodes(result._problem, request.episodes)
-        return replace(result, own_decisions=own_decisions(result._problem, source, episodes))
+        result = _checked(score_episodes(problem, source, request))
+        return _with_own_decisions(result, source, request)
 
     def bounds(self, problem: Problem, effort: float) -> Bounds:
-        from aht_gym.bounds.fixed_horizon.error_floors import error_bounds
-
         return error_bounds(problem, effort)
-
-    @property
-    def baselines(self) -> Mapping[str, Callable[[Problem], Policy]]:
-        from aht_gym.scorecards.fixed_horizon.baselines import POLICIES
-
-        return POLICIES
-
-    def default_agent(self, problem: Problem) -> str:
-        return "das"
 
     def default_agents(self, problem: Problem) -> str:
         return "ors,das-rs,das"
@@ -71,19 +51,20 @@ class FixedHorizon(Kind[Problem]):
     ) -> Rule:
         return Rule(problem, resolve_thresholds(problem, threshold, policy))
 
-    @property
-    def report(self) -> Report:
-        from aht_gym.scorecards.fixed_horizon.report import ErrorReport
 
-        return ErrorReport()
-
-
-def _judged(result: Result) -> Result:
+def _checked(result: Result) -> Result:
     """With an error of +∞ if the policy cannot meet the constraint on ψ."""
     row = result.to_dict()
     if is_out_of_reach(result._problem, row["hypotheses"]):
         return replace(result, **infinite_error(row))
     return result
+
+
+def _with_own_decisions(result: Result, source: EpisodeSource, request: Request) -> Result:
+    if not source.declares:
+        return result
+    episodes = result.episodes or check_episodes(result._problem, request.episodes)
+    return replace(result, own_decisions=own_decisions(result._problem, source, episodes))
 
 
 KIND = FixedHorizon()

@@ -1,33 +1,30 @@
 """Stopping early, as a kind of problem."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from aht_gym._utils.errors import InputError
+from aht_gym.bounds.sequential.risk_floors import RiskBounds, risk_bounds
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.scorecards.base import Kind
+from aht_gym.scorecards.sequential.baselines import POLICIES, SELECTORS
+from aht_gym.scorecards.sequential.report import RiskReport
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.risk_results import INFINITE_RISK, SequentialResult, errs_too_often
 from aht_gym.simulation.sampling.sources import EpisodeSource
 from aht_gym.simulation.scores import wrong_table
 from aht_gym.simulation.scores.risk_score import check_request, score_risk, score_risk_episodes
 from aht_gym.simulation.scores.stop_tuning import tuned
-from aht_gym.strategies.stopping_rules import Stopping, shadow_penalty
-
-if TYPE_CHECKING:
-    from aht_gym.bounds.sequential.risk_floors import RiskBounds
-    from aht_gym.scorecards.report import Report
+from aht_gym.strategies.stopping_rules import Stopping
 
 
 class Sequential(Kind[SequentialProblem]):
     title = "the sequential problem"
     agent_declares = True
+    baselines = POLICIES
+    report = RiskReport()
     greedy_baselines = ("chernoff", "ejs", "info-gain")
-    dataset_suffix = "-sequential"
 
     def check_request(self, problem: SequentialProblem, request: Request) -> int:
         return check_request(problem, request)
@@ -37,27 +34,17 @@ class Sequential(Kind[SequentialProblem]):
     ) -> SequentialResult:
         if request.true_tables is not None:
             return wrong_table.score_risk(problem, policy, request)
-        return _judged(problem, score_risk(problem, policy, request), request)
+        return _checked(problem, score_risk(problem, policy, request), request)
 
     def score_episodes(
         self, problem: SequentialProblem, source: EpisodeSource, request: Request
     ) -> SequentialResult:
-        return _judged(problem, score_risk_episodes(problem, source, request), request)
+        return _checked(problem, score_risk_episodes(problem, source, request), request)
 
     def bounds(self, problem: SequentialProblem, effort: float) -> RiskBounds:
-        from aht_gym.bounds.sequential.risk_floors import risk_bounds
-
         return risk_bounds(problem, effort)
 
-    @property
-    def baselines(self) -> Mapping[str, Callable[[SequentialProblem], Policy]]:
-        from aht_gym.scorecards.sequential.baselines import POLICIES
-
-        return POLICIES
-
     def untuned(self, name: str, problem: SequentialProblem) -> Policy:
-        from aht_gym.scorecards.sequential.baselines import SELECTORS
-
         return (SELECTORS.get(name) or self.baselines[name])(problem)
 
     def completed(
@@ -74,12 +61,6 @@ class Sequential(Kind[SequentialProblem]):
             return Stopping(problem, policy, stop)
         return tuned(problem, policy, seed, episodes)
 
-    def first_multiplier(self, problem: SequentialProblem) -> float:
-        return shadow_penalty(problem)
-
-    def default_agent(self, problem: SequentialProblem) -> str:
-        return "info-gain" if problem.restricted or problem.model.has_classes else "ejs"
-
     def default_agents(self, problem: SequentialProblem) -> str:
         if problem.restricted or problem.model.has_classes:
             return "fixed-order,info-gain"
@@ -94,14 +75,8 @@ class Sequential(Kind[SequentialProblem]):
         if threshold != "calibrated":
             raise InputError("A threshold belongs to the fixed horizon: here the agent stops.")
 
-    @property
-    def report(self) -> Report:
-        from aht_gym.scorecards.sequential.report import RiskReport
 
-        return RiskReport()
-
-
-def _judged(
+def _checked(
     problem: SequentialProblem, result: SequentialResult, request: Request
 ) -> SequentialResult:
     """With a risk of +∞ if it breaks `max_error`. A `stop_at` answers to no such goal."""

@@ -1,1 +1,0 @@
-"""What the evolution strategy minimises, on each kind of problem."""
