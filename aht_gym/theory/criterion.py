@@ -1,7 +1,6 @@
 """The paper's Criterion 1, which makes a policy asymptotically optimal."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -43,9 +42,9 @@ def check_criterion(
     Returns:
         The `share` of visited states that meet it, with its 95% `interval`.
     """
-    judge = _Judge(plain_only(problem, "Criterion 1"), playable(problem, agent))
-    final_distributions(problem, judge, Request("plain", episodes, seed))
-    shares = np.concatenate([tally[0] for tally in judge.tallies]) / problem.horizon
+    checker = _Checker(plain_only(problem, "Criterion 1"), playable(problem, agent))
+    final_distributions(problem, checker, Request("plain", episodes, seed))
+    shares = np.concatenate(checker.tallies) / problem.horizon
     share = float(shares.mean())
     half = Z_95 * float(shares.std() / np.sqrt(len(shares)))
     interval = (max(share - half, 0.0), min(share + half, 1.0))
@@ -54,14 +53,14 @@ def check_criterion(
     return CriterionCheck(share, interval, len(shares) * problem.horizon)
 
 
-class _Judge(Policy):
+class _Checker(Policy):
     """Plays a policy, and counts for each episode the steps that meet the criterion."""
 
     built_in = True  # so that each batch has one truth, and every episode of it counts
 
     def __init__(self, problem: Problem, policy: Policy) -> None:
         super().__init__(problem)
-        self.tallies: list[list[Any]] = []
+        self.tallies: list[np.ndarray] = []
         self._policy = policy
         self._tilt = paper_tilt(problem)
 
@@ -70,15 +69,15 @@ class _Judge(Policy):
 
     def player(self) -> Player:
         play = self._policy.player()
-        tally = [0]
-        self.tallies.append(tally)
+        batch = len(self.tallies)
+        self.tallies.append(np.zeros(1))
 
-        def judged(state: State) -> np.ndarray:
+        def checked(state: State) -> np.ndarray:
             choice = play(state)
-            tally[0] = tally[0] + self._meets(state.log_belief, choice)
+            self.tallies[batch] = self.tallies[batch] + self._meets(state.log_belief, choice)
             return choice
 
-        return judged
+        return checked
 
     def _meets(self, log_belief: np.ndarray, choice: np.ndarray) -> np.ndarray:
         model = self.problem.model

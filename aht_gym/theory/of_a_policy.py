@@ -108,15 +108,15 @@ def strong_converse(
         raise InputError("The strong converse assumes a model with no classes.")
     if agent is None:
         return universal_strong_converse(problem, target)
-    if solve_game(problem.model, target).value == math.inf:
+    game = solve_game(problem.model, target)
+    if game.value == math.inf:
         return None
     _, cross_entropy = weighted_ratios(problem, target)
-    beta = solve_game(problem.model, target).beta
     log_prior = np.log(problem.model.prior)
 
     def statistic(log_belief: np.ndarray, truth: int) -> np.ndarray:
         evidence = log_belief - log_prior[:, None]
-        return beta @ (evidence[truth] - evidence) + cross_entropy
+        return game.beta @ (evidence[truth] - evidence) + cross_entropy
 
     request = Request(method, episodes, seed)
     policy = prepare_policy(EnvConfig(problem), agent_spec_of(agent), request).policy

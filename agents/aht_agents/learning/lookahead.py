@@ -36,7 +36,7 @@ class LookaheadPPO(PPO):
 
     env: TrainingEnv
 
-    def aim(self, thresholds: np.ndarray) -> None:
+    def set_thresholds(self, thresholds: np.ndarray) -> None:
         """Train for the decision rule with these thresholds."""
         problem = cast(Problem, self.env.problem)
         rule = Rule(problem, thresholds)
@@ -52,7 +52,7 @@ class LookaheadPPO(PPO):
         self.policy.set_training_mode(True)
         self._update_learning_rate(self.policy.optimizer)
         with torch.no_grad():
-            batch = self._study(self.env.take_states())
+            batch = self._training_batch(self.env.take_states())
         for _ in range(self.n_epochs):
             for rows in torch.randperm(len(batch[0])).split(self.batch_size):
                 losses = self._losses(*(part[rows] for part in batch))
@@ -74,13 +74,13 @@ class LookaheadPPO(PPO):
     def _value(
         self, state: State, observations: torch.Tensor
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The stake, the potential's logit, and the critic's shortfall, each [n]."""
-        stake, guess = self._potential.parts(state.log_belief, state.steps)
-        share = np.clip(guess / stake, 1e-30, 1 - 1e-12)
+        """Each [n]: the shortfall's ceiling, the potential's logit, and the critic's shortfall."""
+        ceiling, guess = self._potential.parts(state.log_belief, state.steps)
+        share = np.clip(guess / ceiling, 1e-30, 1 - 1e-12)
         logit = np.log(share / (1 - share))
         odds = np.exp(np.minimum(logit + self._correction(observations).numpy(), 100))
         ended = state.steps == self.env.problem.horizon
-        return stake, logit, np.where(ended, guess, stake * odds / (1 + odds))
+        return ceiling, logit, np.where(ended, guess, ceiling * odds / (1 + odds))
 
     def _look_ahead(self, states: State) -> np.ndarray:
         """[n, U]: the expected shortfall after each experiment."""
@@ -98,19 +98,19 @@ class LookaheadPPO(PPO):
             parts.append((probabilities * shortfall.reshape(probabilities.shape)).sum(axis=1).T)
         return np.concatenate(parts)
 
-    def _study(self, states: State) -> tuple[torch.Tensor, ...]:
+    def _training_batch(self, states: State) -> tuple[torch.Tensor, ...]:
         """The arguments of `_losses`, for the whole rollout."""
         observations = torch.from_numpy(self.rollout_buffer.observations).flatten(0, 1)
         log_probabilities = self._log_probabilities(observations)
-        stake, logit, shortfall = self._value(states, observations)
+        ceiling, logit, shortfall = self._value(states, observations)
         after = self._look_ahead(states)
         expected = np.average(after, axis=1, weights=log_probabilities.exp().numpy())
         errors = (expected - shortfall).reshape(self.n_steps, -1)
         going_on = (states.steps + 1 < self.env.problem.horizon).reshape(errors.shape)
         for t in range(self.n_steps - 2, -1, -1):
             errors[t] += self.gae_lambda * going_on[t] * errors[t + 1]
-        returns = np.clip((shortfall + errors.ravel()) / stake, 0, 1)
-        # Each state's advantages are scaled to its own stake, which leaves its best action alone.
+        returns = np.clip((shortfall + errors.ravel()) / ceiling, 0, 1)
+        # Each state's advantages are scaled by their range, which leaves its best action alone.
         advantages = expected[:, None] - after
         spread = (after.max(axis=1) - after.min(axis=1))[:, None]
         advantages /= spread + _LEAST_SPREAD * spread.mean() + 1e-30

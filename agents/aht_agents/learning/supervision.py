@@ -44,7 +44,7 @@ class Supervisor(BaseCallback):
     def _on_training_start(self) -> None:
         if not self.run.history:
             self._validate()
-        self._aim()
+        self._pass_thresholds()
 
     def _on_rollout_start(self) -> None:
         run = self.run
@@ -69,9 +69,9 @@ class Supervisor(BaseCallback):
     def _on_training_end(self) -> None:
         self._on_rollout_start()
 
-    def _aim(self) -> None:
+    def _pass_thresholds(self) -> None:
         if isinstance(self.model, LookaheadPPO):
-            self.model.aim(np.array(self.run.thresholds))
+            self.model.set_thresholds(np.array(self.run.thresholds))
 
     def _follow(self, result: Result) -> None:
         """The reward is the paper's problem only at the policy's own thresholds, so follow them.
@@ -108,7 +108,7 @@ class Supervisor(BaseCallback):
             checkpoint={runs.CHECKPOINT: checkpoint.getvalue()},
             if_best={runs.BEST: checkpoint.getvalue()},
         )
-        self._aim()
+        self._pass_thresholds()
         figure = kind.report.figure
         self.logger.record(f"validation/{figure}", getattr(results[best], figure))
         if run.das_db is not None:

@@ -29,16 +29,16 @@ class _Teacher(Strategy):
         self._policy = policy
         self._features = make_observer(policy.problem, "features")
         self.needs_counts = policy.needs_counts
-        self.seen: list[np.ndarray] = []
-        self.done: list[np.ndarray] = []
+        self.observations: list[np.ndarray] = []
+        self.targets: list[np.ndarray] = []
 
     def choose(self, state: State) -> np.ndarray:
         choice = self._policy.choose(state)
         experiments = self.problem.model.shape[1]
         probabilities = choice[:, None] == np.arange(experiments) if choice.ndim == 1 else choice
-        self.seen.append(self._features(state))
+        self.observations.append(self._features(state))
         shape = (len(state.steps), experiments)
-        self.done.append(np.broadcast_to(probabilities, shape).astype("f4"))
+        self.targets.append(np.broadcast_to(probabilities, shape).astype("f4"))
         return choice
 
 
@@ -47,12 +47,14 @@ def imitate(network: torch.nn.Module, baseline: Policy, seed: int) -> None:
     teacher = _Teacher(baseline)
     episodes = max(2, _EXAMPLES // (problem.horizon * len(problem.declarable)))
     final_distributions(problem, teacher, Request("plain", episodes, seed, purpose=Purpose.TUNING))
-    seen = torch.from_numpy(np.concatenate(teacher.seen))
-    done = torch.from_numpy(np.concatenate(teacher.done))
+    observations = torch.from_numpy(np.concatenate(teacher.observations))
+    targets = torch.from_numpy(np.concatenate(teacher.targets))
     optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)
     for _ in range(_UPDATES):
-        rows = torch.randint(len(seen), (_BATCH,))
-        scores = network(seen[rows])[:, : done.shape[1]]
+        rows = torch.randint(len(observations), (_BATCH,))
+        scores = network(observations[rows])[:, : targets.shape[1]]
         optimizer.zero_grad()
-        torch.nn.functional.cross_entropy(scores, done[rows], label_smoothing=_SMOOTHING).backward()
+        torch.nn.functional.cross_entropy(
+            scores, targets[rows], label_smoothing=_SMOOTHING
+        ).backward()
         optimizer.step()

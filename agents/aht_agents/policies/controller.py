@@ -3,10 +3,10 @@
 The leader is the target, or in P2 the likeliest hypothesis. Each alternative gets a weight from
 its belief. Each experiment is scored by a blend of four measures of its likelihood rows:
 
-1. the weighted mean of the leader's tilted divergence from each alternative;
-2. the leader's tilted divergence from the alternatives' mixture;
-3. the weighted mean of each alternative's divergence from the mixture of all;
-4. the leader's divergence from the mixture of all, for each unit of posterior error probability.
+1. `pairwise`: the weighted mean of the leader's tilted divergence from each alternative;
+2. `mixture`: the leader's tilted divergence from the alternatives' mixture;
+3. `behind`: the weighted mean of each alternative's divergence from the mixture of all;
+4. `ahead`: the leader's divergence from that, for each unit of posterior error probability.
 
 A linear controller reads the time left and the lead, and sets the blend, the tilt, how sharply the
 weights follow the belief, and how much posterior error probability the mixture of all holds.
@@ -38,16 +38,14 @@ from aht_gym.strategies.paper import first_best_of
 INPUTS = 6
 CONTROLS = 8
 FEATURES = 3
-_SHARPNESS, _TILT, _ODDS_SLOPE, _ODDS_SHIFT, _EACH, _TOGETHER, _BEHIND, _AHEAD = range(CONTROLS)
+_SHARPNESS, _TILT, _ODDS_SLOPE, _ODDS_SHIFT, _PAIRWISE, _MIXTURE, _BEHIND, _AHEAD = range(CONTROLS)
 _TILTS = np.linspace(0.03, 0.97, 24)
-_SLIGHT = 1e-4  # an alternative with less of the weight is passed over
+_NEGLIGIBLE = 1e-4  # an alternative with less of the weight is passed over
 _SAME_BELIEF = 1e-5  # in nats; above the rounding of a float32 observation
 
 
 class _Settings(NamedTuple):
-    """`spread` is about the deviation of the final confidence, and `target` is −1 if there
-    is none.
-    """
+    """`spread` is about the final confidence's standard deviation. `target` is −1 for none."""
 
     controller: np.ndarray
     biases: np.ndarray
@@ -73,34 +71,30 @@ class _Tables(NamedTuple):
 
 
 class Controller(LearnedPolicy):
-    """`arrays` are as a run stores them.
+    """In the sequential problem the time left is held at a half.
 
-    They are `controller` [CONTROLS, INPUTS]; `favours` [M], a bias for each alternative; `traits`
-    [FEATURES], the weights on what the model says of it; and `bar`, the confidence that the policy
-    expects to need. In the sequential problem the time left is held at a half.
+    The `arrays`, by their keys in a stored run:
+        controller: [CONTROLS, INPUTS], the linear controller's matrix.
+        favours: [M], a bias for each alternative, in the softmax that weights them.
+        traits: [FEATURES], the coefficients of a further bias, linear in an alternative's features.
+        bar: The confidence that the policy expects to need at the end.
     """
 
     observation = "belief"
-
     file_format = 2
 
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
         self._cost_weights = CostWeights(problem)
-        self._tables, features, spread = _study(problem)
-        controller = arrays["controller"].astype(np.float64).reshape(CONTROLS, INPUTS)
-        biases = features @ arrays["traits"].reshape(FEATURES) + arrays["favours"].reshape(
-            len(features)
-        )
-        leader = -1 if problem.target is None else problem.target
+        self._tables, features, spread = _precomputed(problem)
+        coefficients = arrays["traits"].reshape(FEATURES)
         cutoff = float(arrays["bar"])
-        spread = math.sqrt(2 * max(cutoff, 1)) if problem.stops else spread
         self._settings = _Settings(
-            controller=controller,
-            biases=biases,
+            controller=arrays["controller"].astype(np.float64).reshape(CONTROLS, INPUTS),
+            biases=features @ coefficients + arrays["favours"].reshape(len(features)),
             cutoff=cutoff,
-            spread=spread,
-            target=leader,
+            spread=math.sqrt(2 * max(cutoff, 1)) if problem.stops else spread,
+            target=-1 if problem.target is None else problem.target,
             horizon=problem.horizon,
         )
 
@@ -125,16 +119,17 @@ def blank_arrays(problem: BaseProblem) -> dict[str, np.ndarray]:
 
 
 @lru_cache(maxsize=64)
-def _study(problem: BaseProblem) -> tuple[_Tables, np.ndarray, float]:
-    """The kernel's tables; each alternative's features [M, FEATURES]; and about the deviation
-    of ΔC.
+def _precomputed(problem: BaseProblem) -> tuple[_Tables, np.ndarray, float]:
+    """The kernel's tables; each alternative's features [M, FEATURES]; and about the spread of ΔC.
+
+    The features are how far its mean evidence under α* exceeds D*, the logarithm of its greatest
+    divergence over D*, and the logarithm of its weight in β*. In P2 they are 0.
     """
     model = problem.model.mean
     leader = problem.declarable[0]
     logs = model.log_likelihoods.transpose(0, 2, 1).reshape(model.shape[0], -1)
-    probabilities = model.likelihoods.transpose(0, 2, 1).reshape(logs.shape).copy()
+    probabilities = np.maximum(model.likelihoods.transpose(0, 2, 1).reshape(logs.shape), 1e-30)
     entropies = -(model.likelihoods * model.log_likelihoods).sum(axis=2)
-    probabilities = np.maximum(probabilities, 1e-30)
     logs = np.where(logs > -INFINITE, logs, np.log(probabilities))
     tables = _Tables(
         probabilities=np.array(probabilities, np.float32, order="C"),
@@ -185,15 +180,15 @@ def _confirm(
     powered: np.ndarray,
     rest: np.ndarray,
     tilt: np.float32,
-    each: np.float32,
-    together: np.float32,
+    pairwise: np.float32,
+    mixture: np.float32,
     terms: np.ndarray,
 ) -> None:
     """Set each cell's part in the first two measures."""
     for c in range(len(terms)):
         terms[c] = tilt * single_log(mixed[c])
     for c in range(len(terms)):
-        terms[c] = -rest[c] * (each * powered[c] + together * single_exp(terms[c]))
+        terms[c] = -rest[c] * (pairwise * powered[c] + mixture * single_exp(terms[c]))
 
 
 @compiled
@@ -239,21 +234,20 @@ def _choose(
     for e in range(count):
         leader, odds, top = _find_leader(log_belief, e, settings.target, weights)
         time = _set_controls(settings, steps[e], odds, inputs, controls)
-        heard = _weigh_alternatives(weights, top, controls, time, settings.biases, rows, shares)
+        kept = _weigh_alternatives(weights, top, controls, time, settings.biases, rows, shares)
         k = int(min(max(0.4 + 0.3 * controls[_TILT], 0.0), 0.999) * tilts)
-        _mix(tables.probabilities, rows, shares, heard, mixed)
-        _mix(tables.powers[k], rows, shares, heard, powered)
-        _mix(tables.entropies, rows, shares, heard, entropy)
-        each, together, behind, ahead, error = _blend(
-            controls, odds, _TILTS[k], settings.target < 0
-        )
+        _mix(tables.probabilities, rows, shares, kept, mixed)
+        _mix(tables.powers[k], rows, shares, kept, powered)
+        _mix(tables.entropies, rows, shares, kept, entropy)
+        tilt = _TILTS[k]
+        pairwise, mixture, behind, ahead, error = _blend(controls, odds, tilt, settings.target < 0)
         rest = tables.powers[tilts - 1 - k, leader]
-        _confirm(mixed, powered, rest, single(_TILTS[k]), single(each), single(together), terms)
+        _confirm(mixed, powered, rest, single(tilt), single(pairwise), single(mixture), terms)
         own = tables.probabilities[leader]
         logs = tables.logs[leader]
         _find(mixed, own, logs, single(error), single(ahead), single(behind), terms)
         for u in range(experiments):
-            scores[u] = each + together - behind * entropy[u]
+            scores[u] = pairwise + mixture - behind * entropy[u]
         for y in range(cells // experiments):
             for u in range(experiments):
                 scores[u] += terms[np.uint64(y * experiments + u)]
@@ -315,7 +309,7 @@ def _weigh_alternatives(
     rows: np.ndarray,
     shares: np.ndarray,
 ) -> int:
-    """A softmax of the log-beliefs. It lists those that are not slight, and returns how many."""
+    """A softmax of the log-beliefs. It lists those that matter, and returns how many."""
     sharpness = 0.7 * quick_exp(min(controls[_SHARPNESS], 4.0))
     peak = -np.inf
     total = 0.0
@@ -324,15 +318,15 @@ def _weigh_alternatives(
         peak = max(peak, weights[m])
     for m in range(len(weights)):
         weights[m] = quick_exp(weights[m] - peak)
-    heard = 0
+    kept = 0
     for m in range(len(weights)):
-        rows[heard] = m
-        shares[heard] = weights[m]
-        heard += weights[m] > _SLIGHT
-        total += weights[m] * (weights[m] > _SLIGHT)
-    for j in range(heard + 3):
-        shares[j] = shares[j] / total if j < heard else 0.0
-    return heard
+        rows[kept] = m
+        shares[kept] = weights[m]
+        kept += weights[m] > _NEGLIGIBLE
+        total += weights[m] * (weights[m] > _NEGLIGIBLE)
+    for j in range(kept + 3):
+        shares[j] = shares[j] / total if j < kept else 0.0
+    return kept
 
 
 @inlined
@@ -351,8 +345,8 @@ def _blend(
     confirming = (posterior * posterior if symmetric else 1.0) / (tilt * (1 - tilt))
     finding = 0.5 if symmetric else 0.0
     return (
-        confirming * (0.5 + controls[_EACH]),
-        confirming * (0.5 + controls[_TOGETHER]),
+        confirming * (0.5 + controls[_PAIRWISE]),
+        confirming * (0.5 + controls[_MIXTURE]),
         finding + 0.5 * controls[_BEHIND],
         (finding + 0.5 * controls[_AHEAD]) * (1 - error) / error,
         error,

@@ -32,6 +32,7 @@ from aht_gym.strategies.one_step import (
 WIDTH = 64
 TEST_WIDTH = 16
 TEST_INPUTS = 9
+_MEASURES = (CLASS_INFORMATION, HYPOTHESIS_INFORMATION, LOSS_SAVED)
 _MOST_HYPOTHESES = 256  # whose posteriors are among the inputs
 _DEPTH = 6.0  # nats under the best gain, past which all gains look alike
 _LINEAR_GAIN = 8.0  # lets the few linear weights learn faster than the rest
@@ -73,21 +74,16 @@ class Encoder:
         self._log_costs = np.log(costs / np.median(costs))
         self._may_stop = problem.stops and not problem.budget
         self._cost = float(np.median(costs))
-        self.scale = float(bayes_loss(model, losses, np.log(model.prior)[:, None])[0]) or 1.0
+        self._first_loss = float(bayes_loss(model, losses, np.log(model.prior)[:, None])[0]) or 1.0
 
     def __call__(self, state: State) -> Inputs:
         model = self._problem.model
         count = len(state.steps)
         weights = np.broadcast_to(self._weights(state), (count, model.shape[1]))
-        measures = self._one_step(
-            state.log_belief, (CLASS_INFORMATION, HYPOTHESIS_INFORMATION, LOSS_SAVED)
-        )
+        measures = self._one_step(state.log_belief, _MEASURES)
         loss = bayes_loss(model, self.losses, state.log_belief)
         legal = weights > 0
-        gains = (
-            measures[:, [CLASS_INFORMATION, HYPOTHESIS_INFORMATION, LOSS_SAVED]].astype(np.float32)
-            * legal[:, None]
-        )
+        gains = measures[:, _MEASURES].astype(np.float32) * legal[:, None]
         per_cost = gains * weights[:, None].astype(np.float32)
         best = per_cost.max(axis=2, keepdims=True)
         tests = np.empty((count, model.shape[1], TEST_INPUTS), np.float32)
@@ -122,8 +118,8 @@ class Encoder:
             2.0 * legal.T - 1,
             2 * left / problem.horizon - 1,
             2 / left - 1,
+            np.log(loss / self._first_loss + 1e-6) / 3,
         ]
-        parts.append(np.log(loss / self.scale + 1e-6) / 3)
         if model.has_classes and model.shape[0] <= _MOST_HYPOTHESES:
             parts.append(2 * np.sqrt(posterior(state.log_belief)))
         if problem.budget and state.spent is not None:
@@ -166,7 +162,6 @@ class ExperimentScorer(LearnedPolicy):
     """
 
     observation = "belief"
-
     file_format = 3
 
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
@@ -179,12 +174,9 @@ class ExperimentScorer(LearnedPolicy):
         scores = np.vstack(
             [logits(np, self.arrays, self._encode(state.take(x)))[0] for x in chunks]
         )
+        tests = scores[:, :-1].argmax(axis=1)
         if not (self.declares and isinstance(self.problem, SequentialProblem)):
-            return scores[:, :-1].argmax(axis=1)
+            return tests
         # Several good tests share the probability of going on, so it is their sum that counts.
         stops = scores[:, -1] > log_sum_exp(scores[:, :-1].T)
-        return np.where(
-            stops,
-            best_declarations(self.problem, state.log_belief).actions,
-            scores[:, :-1].argmax(axis=1),
-        )
+        return np.where(stops, best_declarations(self.problem, state.log_belief).actions, tests)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
 
 from aht_agents.making import make
 from aht_gym._utils import limits
 from aht_gym._utils.errors import number_between, whole_number
+from aht_gym._utils.formatting import Row
 from aht_gym.core.models.fitted import FittedModel
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
@@ -46,7 +46,7 @@ class HorizonSearch:
         )
 
     @cached_property
-    def data_limit(self) -> dict[str, Any] | None:
+    def data_limit(self) -> Row | None:
         """For a fitted model: the least error at any horizon, and whether the goal is above it."""
         model = self.problem.model
         if not model.fitted or self.problem.restricted or model.has_classes or model.has_zeros:
@@ -102,7 +102,7 @@ class HorizonSearch:
                 top = top - 1
         return first
 
-    def for_agent(self, name: str, least: int, request: Request) -> dict[str, Any]:
+    def for_agent(self, name: str, least: int, request: Request) -> Row:
         """The shortest horizon at which a live test's whole 95% interval is under the error.
 
         The randomised test's error falls steadily with the horizon, so that is searched first. The
@@ -141,11 +141,11 @@ class HorizonSearch:
         return next((n for n in range(failed + 1, horizon) if enough(n)), horizon)
 
     def _shortest(
-        self, excess: Callable[[int], float], least: int, dries_up: bool = False
+        self, excess: Callable[[int], float], least: int, saturates: bool = False
     ) -> int | None:
         """Where `excess`, which falls by at most about D* a step, first reaches 0.
 
-        If the evidence `dries_up`, the search strides, and ends where a doubling gains nothing.
+        If the error `saturates`, the search doubles the horizon until that gains nothing.
         """
         low = least - 1
         high = least
@@ -156,13 +156,13 @@ class HorizonSearch:
             under = excess(high)
             if under <= 0:
                 break
-            if dries_up and high > 50:
+            if saturates and high > 50:
                 stalled = under > over - 0.05 * under
                 if stalled or not self._within_reach(high):
                     return None
             low = high
             over = under
-            stride = max(1.5 * over / self._slope, low if dries_up else low / 8)
+            stride = max(1.5 * over / self._slope, low if saturates else low / 8)
             high = min(self.longest, low + math.ceil(stride))
         halve = False
         while high - low > 1:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -62,8 +61,7 @@ def reproduce(
 def _curves(name: str, horizons: Sequence[int], episodes: int, seed: int) -> dict[str, list[Row]]:
     problems = [load_problem(name, horizon=horizon, target=0) for horizon in sorted(horizons)]
     curves: dict[str, list[Row]] = {}
-    for k in metered(name, range(len(problems))):
-        problem = problems[k]
+    for problem in metered(name, problems):
         results = {x: evaluate(problem, make(x, problem), episodes, seed) for x in FIGURES[name]}
         points = {agent: _scored(result, results["das"]) for agent, result in results.items()}
         for curve, point in (points | _floors(problem, episodes, seed)).items():
@@ -85,12 +83,11 @@ def _scored(result: Result, das: Result) -> Row:
     return row | dict(zip(("vs_das", "vs_das_interval"), result.minus(das), strict=True))
 
 
-def _floors(problem: Problem, episodes: int, seed: int) -> dict[str, dict[str, Any]]:
+def _floors(problem: Problem, episodes: int, seed: int) -> dict[str, Row]:
     """Where the paper has no policy-free strong converse, that of DAS-RS stands in, so named."""
     found = floors_of(problem, effort=2)
-    points: dict[str, dict[str, Any]] = {
-        "floor (backward induction)": {"error_db": found.best_db, "method": "bound"}
-    }
+    points: dict[str, Row] = {}
+    points["floor (backward induction)"] = {"error_db": found.best_db, "method": "bound"}
     strong = strong_converse(problem)
     if strong:
         points["strong converse"] = {"error_db": strong.paper_db, "method": "bound"}

@@ -7,8 +7,8 @@ from aht_gym.core.models.model import Model
 _ITERATIONS = 200
 
 
-def reference_distributions(model: Model) -> np.ndarray:
-    """[U, Y]: near the output distribution that achieves each experiment's capacity.
+def information_densities(model: Model) -> np.ndarray:
+    """[M, U, Y]: log p/q, for a distribution q near the output that achieves each capacity.
 
     This is the Blahut–Arimoto iteration, with a longer step where the divergences are small.
     """
@@ -22,4 +22,5 @@ def reference_distributions(model: Model) -> np.ndarray:
         inputs *= np.exp((divergences - greatest) / np.maximum(greatest, 1e-12).clip(max=1) * 0.5)
         inputs /= inputs.sum(axis=0)
     outputs = np.einsum("mu,muy->uy", inputs, probabilities)
-    return outputs / outputs.sum(axis=1, keepdims=True)
+    outputs /= outputs.sum(axis=1, keepdims=True)
+    return model.log_likelihoods - np.log(np.maximum(outputs, 1e-300)) * (probabilities > 0)

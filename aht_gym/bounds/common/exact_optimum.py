@@ -43,9 +43,7 @@ class Optimum(NamedTuple):
 
 
 class _Column(NamedTuple):
-    """A policy: the multipliers that give it, its floor, its objective, and its
-    constraints' loads.
-    """
+    """The policy that these `multipliers` give. `loads` are its constraints over their bounds."""
 
     multipliers: np.ndarray
     floor: float

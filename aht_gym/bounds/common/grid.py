@@ -11,7 +11,7 @@ All terms are positive, so rounding is relative. `rounding_margin` takes more of
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import pairwise
 
@@ -22,6 +22,9 @@ from aht_gym._utils.threads import in_threads, thread_count
 
 UNDECIDED = -1
 """In a table of actions, where all experiments tie."""
+
+Neighbours = tuple[np.ndarray, np.ndarray]
+"""[U, Y, axes, nodes]: the later node under each earlier one's successor, and its weight."""
 
 _ON_NODE = 1e-10  # a point this near a node is taken to be on it
 _NOTHING = 1e-250  # a smaller loss is rounded down to 0, since denormals are slow
@@ -34,7 +37,7 @@ class Grid:
     def __init__(self, axes: Sequence[np.ndarray]) -> None:
         self.axes = list(axes)
         self.sizes = np.array([len(axis) for axis in axes])
-        self.own_neighbours: tuple | None = None  # for the moves last asked about
+        self.own_neighbours: tuple[np.ndarray, Neighbours] | None = None  # for the last moves
         self.size = math.prod(self.sizes.tolist())
         self.nodes = np.full((len(axes), self.sizes.max()), np.inf)
         for row, axis in zip(self.nodes, axes, strict=True):
@@ -53,6 +56,18 @@ class Grid:
         return _nearest(self.nodes, self.sizes, np.ascontiguousarray(points))
 
 
+def by_step(
+    look_up: Callable[[int, np.ndarray], np.ndarray], steps: np.ndarray, log_belief: np.ndarray
+) -> np.ndarray:
+    """[n]: `look_up` of each step, and of the log-beliefs of the episodes that are at it."""
+    if steps.min() == steps.max():
+        return look_up(int(steps[0]), log_belief)
+    entries = np.empty(len(steps), np.int64)
+    for step in np.unique(steps).tolist():
+        entries[steps == step] = look_up(step, log_belief[:, steps == step])
+    return entries
+
+
 def rounding_margin(horizon: int, axes: int) -> float:
     """The factor that keeps a computed loss under the true one.
 
@@ -69,20 +84,20 @@ def back_up(
     probabilities: np.ndarray,
     keep: bool = False,
     threads: bool = True,
-    charges: tuple[np.ndarray, np.ndarray] | None = None,
+    step_costs: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least mean of `values` after one experiment, and if `keep`, which experiment that is.
 
-    An outcome has `probabilities` [U, Y], and shifts the axes by `moves` [U, Y, axes]. `charges`
-    are each experiment's cost [U] and each node's total mass, whose product is added.
+    An outcome has `probabilities` [U, Y], and shifts the axes by `moves` [U, Y, axes]. The
+    `step_costs` are each experiment's cost [U] and each node's total mass, whose product is added.
     """
     least = np.empty(earlier.size)
     table = np.zeros(earlier.size if keep else 0, np.int8 if len(probabilities) < 128 else np.int16)
     lows, shares = neighbours(later, earlier, moves)
-    costs, masses = charges or (np.zeros(0), np.zeros(0))
+    costs, masses = step_costs or (np.zeros(0), np.zeros(0))
     rows = int(earlier.sizes[0]) if len(earlier.sizes) > 1 else 1
-    worthy = threads and earlier.size * probabilities.size > _SPLIT_FROM
-    parts = min(rows, thread_count()) if worthy else 1
+    split = threads and earlier.size * probabilities.size > _SPLIT_FROM
+    parts = min(rows, thread_count()) if split else 1
 
     def work(span: tuple[int, int]) -> None:
         _back_up(
@@ -106,8 +121,7 @@ def back_up(
     return least, table
 
 
-def neighbours(later: Grid, earlier: Grid, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[U, Y, axes, nodes]: the later node under each earlier one's successor, and its weight."""
+def neighbours(later: Grid, earlier: Grid, moves: np.ndarray) -> Neighbours:
     if later is not earlier:
         later.own_neighbours = None
         return _neighbours(later.nodes, later.sizes, earlier.nodes, earlier.sizes, moves)

@@ -207,9 +207,7 @@ def _back_up(
     values: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    """From the last index down, as every successor has a greater one. `losses` is
-    [decisions, K].
-    """
+    """By falling index, as each successor has a greater one. `losses` is [decisions, K]."""
     experiments = len(space.radices)
     hypotheses = len(space.prior)
     digits = space.radices - 1

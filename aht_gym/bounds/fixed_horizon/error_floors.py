@@ -1,7 +1,4 @@
-"""Proven floors under the error of every policy, in dB.
-
-A floor is a lower bound that holds for every policy.
-"""
+"""Floors: proven lower bounds on the error of every policy, in dB."""
 
 import math
 import warnings
@@ -14,14 +11,14 @@ import numpy as np
 from aht_gym._utils.cache import remembered
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter, metered, muted
-from aht_gym.bounds.common.effort import WORK, check_effort
+from aht_gym.bounds.common.effort import PROVING, WORK, check_effort
 from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
-from aht_gym.bounds.fixed_horizon.charts import MOST_CHARTS, Charts
 from aht_gym.bounds.fixed_horizon.converse import (
     universal_strong_converse,
     weak_converse,
     weighted_ratios,
 )
+from aht_gym.bounds.fixed_horizon.induction import Induction, Solution
 from aht_gym.bounds.fixed_horizon.occupancy.floor import occupancy_floor
 from aht_gym.bounds.fixed_horizon.relaxation import (
     MOST_AXES,
@@ -29,9 +26,9 @@ from aht_gym.bounds.fixed_horizon.relaxation import (
     grouped_alternatives,
     nearest_alternatives,
 )
-from aht_gym.bounds.fixed_horizon.search import Found, Search
-from aht_gym.bounds.fixed_horizon.solution import Induction
-from aht_gym.bounds.fixed_horizon.subsets import revealed
+from aht_gym.bounds.fixed_horizon.search import Search
+from aht_gym.bounds.fixed_horizon.subsets import subset_problem
+from aht_gym.bounds.fixed_horizon.symmetric import MOST_HYPOTHESES, SymmetricInduction
 from aht_gym.bounds.fixed_horizon.two_phase import two_phase_floor
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
@@ -79,11 +76,8 @@ class Bounds:
 def error_bounds(problem: Problem, effort: float) -> Bounds:
     """They are cached on disk, by the problem's content."""
     key = (problem._key, effort)
-    return Bounds(
-        **remembered(
-            __name__, key, lambda: asdict(_find_bounds(problem, effort)), "proving the floor"
-        )
-    )
+    fields = remembered(__name__, key, lambda: asdict(_find_bounds(problem, effort)), PROVING)
+    return Bounds(**fields)
 
 
 def _find_bounds(problem: Problem, effort: float) -> Bounds:
@@ -132,12 +126,12 @@ def _plain_bounds(problem: Problem, effort: float) -> Bounds:
             occupancy_db = DB * log_floor
         if math.isfinite(two_phase_db):
             guesses.append(DB * log_guess)
-        inductions, guess = _revealed_floors(problem, effort, max(two_phase_db, DB * log_floor))
+        inductions, guess = _subset_floors(problem, effort, max(two_phase_db, DB * log_floor))
         guesses.append(guess)
     if has_induction(problem):
-        found = _best_induction(problem, effort)
-        inductions[method_of(found.induction)] = DB * found.solution.log_floor
-        guesses.append(_with_headroom(DB * found.solution.log_floor, found))
+        solution = _best_induction(problem, effort)
+        inductions[solution.induction.method] = solution.floor_db
+        guesses.append(_guess_db(solution))
     candidates = dict(reversed(inductions.items())) | {
         "occupancy programme": occupancy_db,
         "two-phase induction": two_phase_db,
@@ -170,12 +164,13 @@ def in_db(problem: Problem, floor: float) -> float:
     return DB * math.log(max(floor, 1e-300))
 
 
-def _with_headroom(floor_db: float, found: Found) -> float:
-    return floor_db + DB * found.headroom if math.isfinite(floor_db) else math.inf
+def _guess_db(solution: Solution) -> float:
+    """Where more effort might take its floor."""
+    return solution.floor_db + DB * solution.headroom if solution.floor_db > -math.inf else math.inf
 
 
-def _revealed_floors(
-    problem: Problem, effort: float, alternative_db: float
+def _subset_floors(
+    problem: Problem, effort: float, known_db: float
 ) -> tuple[dict[str, float], float]:
     """From subsets of three hypotheses, and of as many as the effort affords if that can win.
 
@@ -185,18 +180,19 @@ def _revealed_floors(
     guess = -math.inf
     largest = min(3 + (effort >= 4) + (effort >= 30), problem.model.shape[0] - 1)
     for size in [3] if has_induction(problem) else sorted({3, largest}):
-        small = revealed(problem, size)
-        if small is None:
+        reduced = subset_problem(problem, size)
+        if reduced is None:
             break
+        small, log_factor = reduced
         work = WORK * (min(effort, 0.5) if size == 3 else effort)
-        start = _good_thresholds(small[0]).mean(keepdims=True)
-        found = Search(work).refine(Charts(small[0], alike=True), start)
-        floor_db = DB * (found.solution.log_floor + small[1])
-        floors[f"backward induction on any {size} hypotheses"] = floor_db
+        start = _good_thresholds(small).mean(keepdims=True)
+        solution = Search(work).refine(SymmetricInduction(small, exchangeable=True), start)
+        solution.log_floor += log_factor
+        floors[f"backward induction on any {size} hypotheses"] = solution.floor_db
         # Each further hypothesis has been worth a few decibels.
-        further = min(MOST_CHARTS, problem.model.shape[0] - 1) - size
-        guess = _with_headroom(floor_db, found) + 4 * further
-        if guess < alternative_db:
+        further = min(MOST_HYPOTHESES, problem.model.shape[0] - 1) - size
+        guess = _guess_db(solution) + 4 * further
+        if guess < known_db:
             break
     return floors, guess
 
@@ -234,10 +230,10 @@ def induction_floor(problem: Problem, effort: float = 1.0) -> float:
     _refuse_classes(problem)
     if not has_induction(problem):
         raise InputError(
-            f"Backward induction on the symmetric problem takes at most {MOST_CHARTS} hypotheses, "
-            f"and this model has {problem.model.shape[0]}. `bounds` has floors for any number."
+            f"Backward induction on the symmetric problem takes at most {MOST_HYPOTHESES} "
+            f"hypotheses, and this model has {problem.model.shape[0]}. `bounds` takes any number."
         )
-    return DB * _best_induction(problem, check_effort(effort)).solution.log_floor
+    return _best_induction(problem, check_effort(effort)).floor_db
 
 
 def _refuse_classes(problem: Problem) -> None:
@@ -246,32 +242,25 @@ def _refuse_classes(problem: Problem) -> None:
 
 
 def has_induction(problem: Problem) -> bool:
-    return not problem.symmetric or problem.model.shape[0] <= MOST_CHARTS
+    return not problem.symmetric or problem.model.shape[0] <= MOST_HYPOTHESES
 
 
-def plan(problem: Problem, alternatives: int, effort: float) -> Found:
+def plan(problem: Problem, alternatives: int, effort: float) -> Solution:
     """The induction on so many alternatives, or in P2 on all, with its best experiments kept."""
     if problem.target is None:
-        induction: Induction = Charts(problem)
+        induction: Induction = SymmetricInduction(problem)
     else:
         groups = nearest_alternatives(problem, problem.target, alternatives)
         induction = Relaxation(problem, problem.target, groups)
     return Search(effort * WORK).refine(induction, _good_thresholds(problem), keep=True)
 
 
-def method_of(induction: Induction) -> str:
-    if isinstance(induction, Relaxation) and induction.axes < induction.groups.shape[1] - 1:
-        alone = np.count_nonzero(induction.groups) == induction.axes
-        return f"backward induction on {induction.axes} {'' if alone else 'groups of '}alternatives"
-    return "backward induction"
-
-
-def _best_induction(problem: Problem, effort: float) -> Found:
+def _best_induction(problem: Problem, effort: float) -> Solution:
     search = Search(effort * WORK)
     thresholds = _good_thresholds(problem)
     target = problem.target
     if target is None:
-        return search.refine(Charts(problem), thresholds)
+        return search.refine(SymmetricInduction(problem), thresholds)
     alternatives = problem.model.shape[0] - 1
     counts = range(2, min(alternatives, MOST_AXES) + 1) if alternatives > 3 else [alternatives]
     choices = [
@@ -282,7 +271,7 @@ def _best_induction(problem: Problem, effort: float) -> Found:
 
 
 def _good_thresholds(problem: Problem) -> np.ndarray:
-    """A place to start."""
+    """Where the search starts: just above those of the best greedy rule."""
     return np.atleast_1d(_best_quick_rule(problem).threshold) + 0.1
 
 

@@ -2,16 +2,16 @@
 
 import warnings
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from aht_gym._utils.errors import InputError
-from aht_gym.bounds.common.grid import UNDECIDED
-from aht_gym.bounds.fixed_horizon.charts import MOST_CHARTS
-from aht_gym.bounds.fixed_horizon.error_floors import has_induction, method_of, plan
+from aht_gym._utils.formatting import Row
+from aht_gym.bounds.common.grid import UNDECIDED, by_step
+from aht_gym.bounds.fixed_horizon.error_floors import has_induction, plan
+from aht_gym.bounds.fixed_horizon.induction import Solution
 from aht_gym.bounds.fixed_horizon.relaxation import Relaxation
-from aht_gym.bounds.fixed_horizon.search import Found
+from aht_gym.bounds.fixed_horizon.symmetric import MOST_HYPOTHESES
 from aht_gym.core.policy import Policy, Strategy
 from aht_gym.core.problems.fixed_horizon import Problem, plain_only
 from aht_gym.core.state import State
@@ -29,8 +29,7 @@ class Planner(Strategy):
     """Looks up the best experiment at the nearest node.
 
     `fallback` plays where all experiments tie, before the share `start` of the horizon, and while
-    an alternative that the induction left out is within `margin` nats of the likeliest one that it
-    has.
+    no alternative in the plan leads all that were left out by `margin` nats.
     """
 
     def __init__(
@@ -42,13 +41,13 @@ class Planner(Strategy):
     ) -> None:
         super().__init__(problem)
         problem = plain_only(problem, "The planner").with_model(problem.model.mean)
-        self.found = _solve(problem)
+        self.solution = _solve(problem)
         usual = InformationGain(problem) if problem.symmetric else Adaptive(problem, 0.5)
         self._fallback = fallback or usual
         self._margin = margin
         self._first = round(start * problem.horizon)
         self._planned = np.arange(problem.model.shape[0])
-        induction = self.found.induction
+        induction = self.solution.induction
         if isinstance(induction, Relaxation):
             self._planned = induction.groups.argmax(axis=1)
         self.left_out = [
@@ -56,36 +55,32 @@ class Planner(Strategy):
         ]
 
     @property
-    def proven_floor(self) -> dict[str, Any] | None:
-        floor = DB * self.found.solution.log_floor
-        method = method_of(self.found.induction)
-        return None if self.problem.model.fitted else {"best_db": floor, "best": method}
+    def proven_floor(self) -> Row | None:
+        fields = {"best_db": self.solution.floor_db, "best": self.solution.induction.method}
+        return None if self.problem.model.fitted else fields
 
     def choose(self, state: State) -> np.ndarray:
-        induction = self.found.induction
-        solution = self.found.solution
         beliefs = state.log_belief
-        steps = np.minimum(state.steps, self.problem.horizon - 1)
-        if steps.min() == steps.max() >= self._first:
-            actions = induction.choose(solution, steps[0], beliefs)
-        else:
-            actions = np.full(len(steps), UNDECIDED, np.int64)
-            for step in np.unique(steps[steps >= self._first]).tolist():
-                actions[steps == step] = induction.choose(solution, step, beliefs[:, steps == step])
+        actions = by_step(self._look_up, np.minimum(state.steps, self.problem.horizon - 1), beliefs)
         if self.left_out:
             lead = beliefs[self._planned].max(axis=0) - beliefs[self.left_out].max(axis=0)
             actions[lead < self._margin] = UNDECIDED
-        open_ = np.flatnonzero(actions == UNDECIDED)
-        if len(open_):
-            actions[open_] = self._fallback.choose(state.take(open_))
+        undecided = np.flatnonzero(actions == UNDECIDED)
+        if len(undecided):
+            actions[undecided] = self._fallback.choose(state.take(undecided))
         return actions
+
+    def _look_up(self, step: int, log_belief: np.ndarray) -> np.ndarray:
+        if step < self._first:
+            return np.full(log_belief.shape[1], UNDECIDED)
+        return self.solution.induction.choose(self.solution, step, log_belief)
 
 
 @lru_cache(maxsize=1)
-def _solve(problem: Problem) -> Found:
+def _solve(problem: Problem) -> Solution:
     if not has_induction(problem):
         raise InputError(
-            f"On the symmetric problem the planner takes at most {MOST_CHARTS} hypotheses, and "
+            f"On the symmetric problem the planner takes at most {MOST_HYPOTHESES} hypotheses, and "
             f"this model is {problem.model}."
         )
     axes = problem.model.shape[0] - 1
@@ -95,10 +90,10 @@ def _solve(problem: Problem) -> Found:
         axes = 3 + int(weights[3] > 0.1)
         covered = weights[:axes].sum()
     # A fine grid is wasted where the alternatives that are left out make much of the error.
-    found = plan(problem, axes, _EFFORTS[axes] if covered > 0.75 else 3.0)
-    if not (found.solution.log_floor > -np.inf or problem.model.has_zeros):
+    solution = plan(problem, axes, _EFFORTS[axes] if covered > 0.75 else 3.0)
+    if not (solution.log_floor > -np.inf or problem.model.has_zeros):
         raise InputError(f"The planner's grid is too coarse for a horizon of {problem.horizon:,}.")
-    return found
+    return solution
 
 
 def optimal(problem: Problem) -> Planner:
@@ -109,7 +104,7 @@ def optimal(problem: Problem) -> Planner:
             f"{problem.model}. Try the planner agent."
         )
     planner = Planner(problem)
-    if DB * planner.found.headroom > _COARSE_DB:
+    if DB * planner.solution.headroom > _COARSE_DB:
         warnings.warn(
             "On this problem the optimal agent's grid is coarse, so it may fall short of the "
             "optimum. Its gap to the floor says by how much at most.",

@@ -1,5 +1,4 @@
-"""The floor for one target, by induction on a few axes, each an alternative or a group of
-alternatives.
+"""The floor for one target, by induction on a few axes: each an alternative, or a group of them.
 
 The loss at the horizon is min(1, Σ_j w_j), with θ and the prior in each w_j. Dropping an
 alternative only lowers it, and so does Σ_j w_j ≥ Π_j (w_j/b_j)^(b_j) for a group with weights b
@@ -11,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from aht_gym._utils.progress import Meter
+from aht_gym._utils.progress import metered
 from aht_gym.bounds.common.axes import Axis, share_nodes
 from aht_gym.bounds.common.grid import UNDECIDED, Grid, back_up, rounding_margin
-from aht_gym.bounds.fixed_horizon.solution import Induction, Solution, distinct
+from aht_gym.bounds.fixed_horizon.induction import Induction, Solution, distinct
 from aht_gym.core.beliefs import alternatives_prior, confidence
 from aht_gym.core.models.model import finite_log_likelihoods
 from aht_gym.core.problems.fixed_horizon import Problem
@@ -53,8 +52,11 @@ class Relaxation(Induction):
         )
         self._shares = np.sqrt((groups > 0) @ planning_game(model, target).beta + 0.05)
         self.cost = float(problem.horizon * np.count_nonzero(self._probabilities))
+        if self.axes < model.shape[0] - 1:
+            grouped = "groups of " if np.count_nonzero(groups) > self.axes else ""
+            self.method += f" on {self.axes} {grouped}alternatives"
 
-    def solve(self, thresholds: np.ndarray, work: float, meter: Meter, keep: bool) -> Solution:
+    def solve(self, thresholds: np.ndarray, work: float, keep: bool = False) -> Solution:
         problem = self.problem
         threshold = float(thresholds[0])
         end = math.log(self.axes)
@@ -73,7 +75,7 @@ class Relaxation(Induction):
         lattices = [axis.lattice_size() for axis in axes]
         counts = share_nodes(self._room(work, _MOST_NODES, 1, keep), self._shares, lattices)
         on_lattice = all(np.array(counts) >= lattices)
-        solution = Solution(-math.inf, thresholds, 0.0, on_lattice and self.axes > 2)
+        solution = Solution(self, thresholds, on_lattice=on_lattice and self.axes > 2)
 
         @lru_cache(maxsize=1)
         def grid_from(*steps: int) -> Grid:
@@ -85,14 +87,12 @@ class Relaxation(Induction):
 
         grid = grid_at(problem.horizon)
         loss = np.minimum(grid.total([np.exp(np.minimum(-x, 1.0)) for x in grid.axes]), 1.0)
-        for step in range(problem.horizon - 1, -1, -1):
+        for step in metered("backward induction", range(problem.horizon - 1, -1, -1)):
             later = grid
             grid = grid_at(step)
             loss, table = back_up(loss, later, grid, self._moves, self._probabilities, keep)
-            meter.add(work / problem.horizon)
             if keep:
-                solution.grids.insert(0, grid)
-                solution.tables.insert(0, [table])
+                solution.tables[step] = grid, table
         # θ only shifts the start, so the first layer serves the thresholds near this one too.
         near = np.append(self._starts[0] - grid.axes[0][:-1], threshold)
         near = near[np.abs(near - threshold) <= self.slack]
@@ -110,7 +110,8 @@ class Relaxation(Induction):
     def choose(self, solution: Solution, step: int, log_belief: np.ndarray) -> np.ndarray:
         shift = self._offsets - self._confidence - solution.thresholds[0]
         points = shift[:, None] + log_belief[self.target] - self.groups @ log_belief
-        picks = solution.tables[step][0][solution.grids[step].nearest(points)]
+        grid, table = solution.tables[step]
+        picks = table[grid.nearest(points)]
         return np.where(picks == UNDECIDED, UNDECIDED, self._experiments[picks])
 
 
@@ -125,9 +126,7 @@ def nearest_alternatives(problem: Problem, target: int, count: int) -> np.ndarra
 
 
 def grouped_alternatives(problem: Problem, target: int, count: int) -> np.ndarray | None:
-    """The alternatives that β* weighs, in `count` groups that move alike; None if they are
-    too few.
-    """
+    """The alternatives that β* weighs, in `count` groups that move alike; None if too few."""
     from scipy.spatial.distance import cdist
 
     model = problem.model

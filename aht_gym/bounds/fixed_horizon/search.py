@@ -5,56 +5,43 @@ Every solution on the way is a valid floor, so nothing here bears on the proof.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from aht_gym._utils.progress import Meter
-from aht_gym.bounds.fixed_horizon.solution import Induction, Solution
+from aht_gym.bounds.fixed_horizon.induction import Induction, Solution
 
 _SETTLED = 1e-4  # nats: a finer grid that would gain less is not tried
 _FEWEST_NODES = 9  # on an axis, for a trial to say anything
 
 
-@dataclass
-class Found:
-    """`headroom` is a guess at what unlimited work would add to the floor, in nats."""
-
-    induction: Induction
-    solution: Solution
-    headroom: float
-
-
 class Search:
     def __init__(self, work: float) -> None:
         self._work = work
-        self._meter = Meter("backward induction", work)
         self._slope = 0.3  # of the loss's logarithm in θ, as last measured
 
-    def best_of(self, inductions: Sequence[Induction], thresholds: np.ndarray) -> Found:
+    def best_of(self, inductions: Sequence[Induction], thresholds: np.ndarray) -> Solution:
         """Try each on two coarse grids, and refine the one that promises most."""
         if len(inductions) == 1:
             return self.refine(inductions[0], thresholds)
         trial = 0.22 * self._work / len(inductions)
         final = 0.5 * self._work
-        tried: list[tuple[float, Found]] = []
+        tried: list[Solution] = []
+        promises = []
         for induction in inductions:
             if tried and (trial / 5 / induction.cost) ** (1 / induction.axes) < _FEWEST_NODES:
                 continue
             coarse = self.locate(induction, thresholds, trial / 5, tries=3)
             fine = self.locate(induction, coarse.thresholds, trial, tries=1)
-            left = _still_to_gain(induction, coarse, fine, 5)
-            gain = left * (1 - (final / trial) ** (-2 / induction.axes))
-            promise = fine.log_floor + 0.9 * gain if math.isfinite(left) else fine.log_floor
-            tried.append((promise, Found(induction, fine, left)))
-        chosen = max(tried, key=lambda x: x[0])[1]
-        refined = self.refine(chosen.induction, chosen.solution.thresholds, share=0.62)
-        best = max([refined, *(found for _, found in tried)], key=lambda x: x.solution.log_floor)
-        reachable = [
-            x.solution.log_floor + x.headroom for _, x in tried if math.isfinite(x.headroom)
-        ]
-        to_gain = max(reachable, default=-np.inf) - best.solution.log_floor
+            fine.headroom = _still_to_gain(coarse, fine, 5)
+            gain = fine.headroom * (1 - (final / trial) ** (-2 / induction.axes))
+            promises.append(fine.log_floor + (0.9 * gain if math.isfinite(gain) else 0))
+            tried.append(fine)
+        chosen = tried[np.argmax(promises)]
+        refined = self.refine(chosen.induction, chosen.thresholds, share=0.62)
+        best = max([refined, *tried], key=lambda x: x.log_floor)
+        reachable = [x.log_floor + x.headroom for x in tried if math.isfinite(x.headroom)]
+        to_gain = max(reachable, default=-np.inf) - best.log_floor
         best.headroom = max(refined.headroom, to_gain / 2)
         if len(tried) < len(inductions):  # more work would try the rest
             best.headroom = math.inf
@@ -62,7 +49,7 @@ class Search:
 
     def refine(
         self, induction: Induction, thresholds: np.ndarray, share: float = 1.0, keep: bool = False
-    ) -> Found:
+    ) -> Solution:
         """Finer and finer grids, each at the thresholds that the last suggests."""
         work = share * self._work
         searched = not induction.reads_neighbours
@@ -71,8 +58,8 @@ class Search:
             del levels[0]  # so coarse a grid would only mislead
         previous = self.locate(induction, thresholds, levels[0] * work, 4 + 2 * (len(levels) > 2))
         if searched and len(levels) > 2 and len(thresholds) > 1:
-            previous = self._balance(induction, previous, levels[0] * work)
-        # Blur flatters the policy, so a coarse grid's threshold is too high.
+            previous = _balance(previous, levels[0] * work)
+        # Interpolation understates the loss, so a coarse grid's threshold is too high.
         excess = float((previous.thresholds - thresholds).mean())
         left = max(excess - 0.5, 0.0)
         for coarse, level in pairwise(levels):
@@ -83,19 +70,14 @@ class Search:
             if solution.log_floor == -math.inf:
                 solution = self.locate(induction, previous.thresholds, level * work, 2, keep)
             if solution.on_lattice:
-                solution = self._on_lattice(induction, solution, level * work, keep)
-                return Found(induction, solution, headroom=0)
-            left = _still_to_gain(induction, previous, solution, level / coarse)
+                return _on_lattice(solution, level * work, keep)
+            left = _still_to_gain(previous, solution, level / coarse)
             if keep or solution.log_floor > previous.log_floor:
                 previous = solution
             if left < _SETTLED:
                 break
-        return Found(induction, previous, left)
-
-    def _solve(
-        self, induction: Induction, thresholds: np.ndarray, work: float, keep: bool
-    ) -> Solution:
-        return induction.solve(thresholds, work, self._meter, keep)
+        previous.headroom = left
+        return previous
 
     def locate(
         self,
@@ -115,7 +97,7 @@ class Search:
         low = -np.inf
         high = np.inf
         for attempt in range(tries):
-            solution = self._solve(induction, thresholds, work, keep)
+            solution = induction.solve(thresholds, work, keep)
             solutions.append(solution)
             here = float(thresholds.mean())
             moved = float((solution.thresholds - thresholds).mean())
@@ -139,56 +121,54 @@ class Search:
             best.thresholds = thresholds
         return best
 
-    def _balance(self, induction: Induction, start: Solution, work: float) -> Solution:
-        """Move the thresholds apart. Where solving is cheap, there are many more tries."""
-        from scipy.optimize import minimize
 
-        if start.log_floor == -math.inf:
-            return start
-        count = len(start.thresholds)
-        best = start
-        small = min(work, induction.cost * 40**induction.axes)
-        tries = min(int(7 * count * work / small), 60 * count, 4_000 // induction.problem.horizon)
+def _balance(start: Solution, work: float) -> Solution:
+    """Move the thresholds apart. Where solving is cheap, there are many more tries."""
+    from scipy.optimize import minimize
 
-        def shortfall(thresholds: np.ndarray) -> float:
-            nonlocal best
-            solution = self._solve(induction, thresholds, small, False)
-            best = max(best, solution, key=lambda x: x.log_floor)
-            return min(-solution.log_floor, 1e9)
+    if start.log_floor == -math.inf:
+        return start
+    induction = start.induction
+    count = len(start.thresholds)
+    best = start
+    small = min(work, induction.cost * 40**induction.axes)
+    tries = min(int(7 * count * work / small), 60 * count, 4_000 // induction.problem.horizon)
 
-        simplex = start.thresholds + 0.4 * np.eye(count + 1, count, -1)
-        tries = max(tries, 4 * count)
-        options = {"initial_simplex": simplex, "maxfev": tries, "fatol": 1e-3, "xatol": 0.01}
-        minimize(shortfall, start.thresholds, method="Nelder-Mead", options=options)
-        return best
+    def shortfall(thresholds: np.ndarray) -> float:
+        nonlocal best
+        solution = induction.solve(thresholds, small)
+        best = max(best, solution, key=lambda x: x.log_floor)
+        return min(-solution.log_floor, 1e9)
 
-    def _climb(
-        self, induction: Induction, best: Solution, work: float, step: np.ndarray
-    ) -> Solution:
-        """The best of a `step` to either side, and the top of the parabola through them."""
-        tried = [self._solve(induction, best.thresholds + x * step, work, False) for x in (-1, 1)]
-        low = tried[0].log_floor
+    simplex = start.thresholds + 0.4 * np.eye(count + 1, count, -1)
+    tries = max(tries, 4 * count)
+    options = {"initial_simplex": simplex, "maxfev": tries, "fatol": 1e-3, "xatol": 0.01}
+    minimize(shortfall, start.thresholds, method="Nelder-Mead", options=options)
+    return best
+
+
+def _on_lattice(best: Solution, work: float, keep: bool) -> Solution:
+    """The lattice is tied to the threshold, so each threshold near it needs a solution of its own.
+
+    Each round tries a step to either side, and the top of the parabola through the three.
+    """
+    solve = best.induction.solve
+    for step in (0.3, 0.1, 0.03):
+        tried = [solve(best.thresholds + x, work) for x in (-step, step)]
+        low, high = (x.log_floor for x in tried)
         middle = best.log_floor
-        high = tried[1].log_floor
         if math.isfinite(low + middle + high) and (bend := 2 * middle - low - high) > 0:
             shift = min(max((high - low) / (2 * bend), -3.0), 3.0)
             if abs(shift) > 0.1:
-                tried.append(self._solve(induction, best.thresholds + shift * step, work, False))
-        return max([best, *tried], key=lambda x: x.log_floor)
-
-    def _on_lattice(
-        self, induction: Induction, best: Solution, work: float, keep: bool
-    ) -> Solution:
-        """The lattice is tied to the threshold, so its neighbours must be solved for."""
-        for step in (0.3, 0.1, 0.03):
-            best = self._climb(induction, best, work, np.array([step]))
-        return self._solve(induction, best.thresholds, work, keep) if keep else best
+                tried.append(solve(best.thresholds + shift * step, work))
+        best = max([best, *tried], key=lambda x: x.log_floor)
+    return solve(best.thresholds, work, keep) if keep else best
 
 
-def _still_to_gain(induction: Induction, coarse: Solution, fine: Solution, ratio: float) -> float:
+def _still_to_gain(coarse: Solution, fine: Solution, ratio: float) -> float:
     """Interpolation's error goes with the square of the step, and `fine` had `ratio` × the work."""
     if fine.on_lattice:
         return 0.0
     if not math.isfinite(coarse.log_floor + fine.log_floor):
         return math.inf
-    return abs(fine.log_floor - coarse.log_floor) / (ratio ** (2 / induction.axes) - 1)
+    return abs(fine.log_floor - coarse.log_floor) / (ratio ** (2 / fine.induction.axes) - 1)

@@ -20,20 +20,21 @@ _MOST_VIEWS = 2_000
 _MOST_KEPT = 64
 
 
-def revealed(problem: Problem, size: int) -> tuple[Problem, float] | None:
+def subset_problem(problem: Problem, size: int) -> tuple[Problem, float] | None:
     """The small problem and the logarithm of its factor; None if it has too many experiments."""
     model = problem.model
-    views: dict[tuple, None] = {}
     kinds = {
         tuple(sorted(Counter(map(tuple, rows.tolist())).items()))
         for rows in model.likelihoods.swapaxes(0, 1)
     }
     if sum(len(kind) ** size for kind in kinds) > _MOST_VIEWS:
         return None
-    for kind in map(dict, sorted(kinds)):
-        for view in product(kind, repeat=size):
-            if len(set(view)) > 1 and all(view.count(row) <= kind[row] for row in view):
-                views[view] = None
+    views = dict.fromkeys(  # each experiment's rows, on each ordered subset of the hypotheses
+        view
+        for kind in map(dict, sorted(kinds))
+        for view in product(kind, repeat=size)
+        if len(set(view)) > 1 and all(view.count(row) <= kind[row] for row in view)
+    )
     kept = _undominated(np.array(list(views)))
     if len(kept) > _MOST_KEPT:
         return None

@@ -18,9 +18,9 @@ import numpy as np
 
 from aht_gym._utils.compiling import compiled
 from aht_gym._utils.progress import metered
-from aht_gym.bounds.common.capacity import reference_distributions
+from aht_gym.bounds.common.capacity import information_densities
 from aht_gym.bounds.common.grid import Grid, back_up, rounding_margin
-from aht_gym.bounds.fixed_horizon.solution import distinct
+from aht_gym.bounds.fixed_horizon.induction import distinct
 from aht_gym.core.problems.fixed_horizon import Problem
 
 _MOST_PAIRS = 4e6  # M·M·U·Y
@@ -38,13 +38,10 @@ def two_phase_floor(problem: Problem, highest: float, work: float) -> float:
         return -math.inf
     logs = model.log_likelihoods
     probabilities = model.likelihoods
-    confirming = _kinds(
+    confirming = _distinct_steps(
         logs[:, None] - logs, np.broadcast_to(probabilities[:, None], (len(logs), *logs.shape))
     )
-    finding = _kinds(
-        logs - np.log(np.maximum(reference_distributions(model), 1e-300)) * (probabilities > 0),
-        probabilities,
-    )
+    finding = _distinct_steps(information_densities(model), probabilities)
     span = max(highest, 0) + 40
     count = min(int(0.3 * work / (horizon * confirming[1].size)), int(span / 0.004))
     if count < 4 * span or count * min(horizon, 200) > 5e7:
@@ -61,7 +58,7 @@ def two_phase_floor(problem: Problem, highest: float, work: float) -> float:
 
     proven = [-math.inf]
 
-    def merit(choice: np.ndarray, nodes: int) -> float:
+    def floor_at(choice: np.ndarray, nodes: int) -> float:
         """The floor at a switch, log c and log κ; where there is none, a slope toward one."""
         switch = int(switches[np.abs(switches - choice[0]).argmin()])
         cutoff = min(max(choice[1], -span), span)
@@ -86,14 +83,14 @@ def two_phase_floor(problem: Problem, highest: float, work: float) -> float:
         for share in (0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8)
         for part in (0.6, 0.8, 1.0, 1.3)
     ]
-    best = max(starts, key=lambda choice: merit(choice, trial))
+    best = max(starts, key=lambda choice: floor_at(choice, trial))
     for nodes, scale in ((trial, 1.0), (3 * trial, 0.4)):
         simplex = best + scale * np.vstack([np.zeros(3), np.diag([0.1 * horizon + 1, -2, 1])])
         options = {"initial_simplex": simplex, "maxfev": 90 * scale + 20}
         best = minimize(
-            lambda x, n=nodes: -merit(x, n), best, method="Nelder-Mead", options=options
+            lambda x, n=nodes: -floor_at(x, n), best, method="Nelder-Mead", options=options
         ).x
-    merit(best, 12 * trial)
+    floor_at(best, 12 * trial)
     return min(max(proven), 0.0)
 
 
@@ -101,7 +98,7 @@ def _line(low: float, high: float, count: int) -> Grid:
     return Grid([np.append(np.linspace(low, high, count), np.inf)])
 
 
-def _kinds(moves: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _distinct_steps(moves: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct steps among all that any hypothesis can take, as `back_up` takes them."""
     outcomes = moves.shape[-1]
     return distinct(moves.reshape(-1, outcomes, 1), probabilities.reshape(-1, outcomes))[1:]

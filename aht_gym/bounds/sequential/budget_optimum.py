@@ -1,21 +1,21 @@
 """The exact optimum under a budget of equal tests, as a floor and as the policy `optimal`."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.exact_optimum import METHOD
 from aht_gym.bounds.sequential.dense_tables import (
+    DenseSolution,
     LayersOfCounts,
-    Solved,
     TablesBySet,
     Task,
-    beside_the_greatest,
+    wrong_mass,
 )
 from aht_gym.core.actions import best_declarations
 from aht_gym.core.beliefs import posterior
-from aht_gym.core.models.model import Model
 from aht_gym.core.policy import Strategy
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
@@ -23,20 +23,10 @@ from aht_gym.core.state import State
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
-TOLD = "the optimum if one test's answer were free"
-
 _NEARLY_SURE = 1 - 1e-6
 
 
-class _Posed(NamedTuple):
-    """`tests` are those of the model that tell anything, and so are the task's."""
-
-    task: Task
-    tests: np.ndarray
-    solver: type[TablesBySet] | type[LayersOfCounts]
-
-
-def _posed(problem: SequentialProblem, hypotheses: np.ndarray | None = None) -> _Posed | None:
+def _task_of(problem: SequentialProblem, hypotheses: np.ndarray | None = None) -> Task | None:
     """For some `hypotheses`, or all. None if it is not of this kind, or too large."""
     model = problem.model.mean
     if not problem.budget or len(set(problem.costs)) > 1 or model.has_zeros:
@@ -50,33 +40,32 @@ def _posed(problem: SequentialProblem, hypotheses: np.ndarray | None = None) -> 
     rows = [table[:, u, model.possible[u]] for u in tests]
     affordable = problem.far_horizon  # all the readings that the budget buys
     readings = min(problem.horizon, affordable, int(limits.sum(dtype=np.int64)))
-    task = Task(model.prior[order], ends, rows, readings)
-    if not len(tests):
-        return None
-    if (limits == 1).all():
-        return _Posed(task, tests, TablesBySet) if TablesBySet.can_solve(task) else None
-    if (limits >= task.budget).all() and LayersOfCounts.can_solve(task):
-        return _Posed(task, tests, LayersOfCounts)
-    return None
+    task = Task(tests, model.prior[order], ends, rows, readings, bool((limits == 1).all()))
+    suits = len(tests) and (task.single_use or (limits >= readings).all())
+    return task if suits and _solver(task).can_solve(task) else None
+
+
+def _solver(task: Task) -> type[TablesBySet | LayersOfCounts]:
+    return TablesBySet if task.single_use else LayersOfCounts
 
 
 def is_dense(problem: SequentialProblem) -> bool:
     """Whether dense tables can solve it."""
-    return _posed(problem) is not None
+    return _task_of(problem) is not None
 
 
 @lru_cache(maxsize=2)
-def _solved(problem: SequentialProblem) -> tuple[_Posed, Solved]:
-    posed = _posed(problem)
-    assert posed
-    return posed, posed.solver(posed.task)
+def _solved(problem: SequentialProblem) -> tuple[Task, DenseSolution]:
+    task = _task_of(problem)
+    assert task
+    return task, _solver(task)(task)
 
 
 def least_error(problem: SequentialProblem) -> float:
     return _solved(problem)[1].error
 
 
-def least_error_if_told(problem: SequentialProblem) -> float:
+def genie_aided_error(problem: SequentialProblem) -> float:
     """A floor: an agent that is told something of the truth for free can do no worse.
 
     It is told what the first nearly sure test would most likely show. With no such test, or parts
@@ -88,14 +77,14 @@ def least_error_if_told(problem: SequentialProblem) -> float:
     if not sure.any():
         return 0.0
     answers = table[:, sure.argmax()].argmax(axis=1)
-    parts = [_posed(problem, np.flatnonzero(answers == y)) for y in np.unique(answers)]
+    parts = [_task_of(problem, np.flatnonzero(answers == y)) for y in np.unique(answers)]
     if not all(parts):
         return 0.0
     known: dict[bytes, float] = {}  # parts often differ only in the names of their tests
     error = 0.0
-    for task, _, solver in filter(None, parts):
+    for task in filter(None, parts):
         key = b"".join(x.tobytes() for x in (task.prior, task.ends, *task.rows))
-        known[key] = known.get(key) or solver(task).error
+        known[key] = known.get(key) or _solver(task)(task).error
         error += known[key]
     return error
 
@@ -112,10 +101,9 @@ class DenseOptimal(Strategy):
 
     def __init__(self, problem: SequentialProblem) -> None:
         super().__init__(problem)
-        self._model: Model = problem.model.mean
-        (task, self._tests, _), self._solved = _solved(problem)
-        self._budget = task.budget
-        self._single_use = isinstance(self._solved, TablesBySet)
+        self._model = problem.model.mean
+        self._task, self._solved = _solved(problem)
+        self._tests = self._task.tests
         telling = np.isin(np.arange(self._model.shape[1]), self._tests)
         self._cells = self._model.possible & telling[:, None]
         evidence = self._model.log_likelihoods[:, self._cells]
@@ -126,7 +114,7 @@ class DenseOptimal(Strategy):
         self._trees: dict[tuple[int, bytes], tuple[KDTree, np.ndarray]] = {}
 
     @property
-    def proven_floor(self) -> dict[str, Any] | None:
+    def proven_floor(self) -> Row | None:
         fields = {"risk_floor": least_error(self.problem), "best": METHOD}
         return None if self.problem.model.fitted else fields
 
@@ -134,10 +122,10 @@ class DenseOptimal(Strategy):
         legal = self.legal(state)[:, : len(self._cells)] & self._cells.any(axis=1)
         actions = best_declarations(self.problem, state.log_belief).actions
         going_on = legal.any(axis=1) & (state.steps < self.problem.horizon)
-        planned = going_on & (state.steps < self._budget - 1)
+        planned = going_on & (state.steps < self._task.budget - 1)
         if state.seen is not None:
             planned &= state.seen[:, self._cells].sum(axis=1) == state.steps
-        if self._single_use and state.uses is not None:
+        if self._task.single_use and state.uses is not None:
             planned &= state.uses[:, self._tests].sum(axis=1) == state.steps
         rows = np.flatnonzero(planned)
         if len(rows):
@@ -155,7 +143,7 @@ class DenseOptimal(Strategy):
             masses = (
                 beliefs[own].T @ model.likelihoods[own, u] for own in model.prior_within_class > 0
             )
-            errors[:, u] = beside_the_greatest(masses).sum(axis=1)
+            errors[:, u] = wrong_mass(masses).sum(axis=1)
         return np.where(legal, errors, np.inf).argmin(axis=1)
 
     def _counts(self, state: State) -> np.ndarray:
@@ -164,7 +152,7 @@ class DenseOptimal(Strategy):
             return state.seen[:, self._cells]
         points = (state.log_belief.T - np.log(self._model.prior)) @ self._axes
         uses = np.zeros((len(points), 0), bool)
-        if self._single_use and state.uses is not None:
+        if self._task.single_use and state.uses is not None:
             uses = state.uses[:, self._tests] > 0
         groups: dict[tuple[int, bytes], list[int]] = {}
         for row, steps in enumerate(state.steps.tolist()):

@@ -32,9 +32,7 @@ _SAFE = 1 - 1e-6  # pairs that agree in float32 share a solution, so it is for s
 
 
 class Shares(NamedTuple):
-    """For each pair and each of its two truths: `costs` [pairs, 2, U], `losses` [pairs, 2,
-    K + 1].
-    """
+    """For each of P pairs and its two truths: `costs` [P, 2, U], and `losses` [P, 2, K + 1]."""
 
     costs: np.ndarray
     losses: np.ndarray

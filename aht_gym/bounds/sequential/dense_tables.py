@@ -31,17 +31,21 @@ class Task(NamedTuple):
     """The hypotheses are in the order of their classes.
 
     Attributes:
+        tests: The model's experiments that tell anything. Here they are numbered from 0.
         ends: [K], the index after each class's last hypothesis.
         rows: For each test, [M, Y_u], over the outcomes that it can give.
+        budget: The number of readings.
     """
 
+    tests: np.ndarray
     prior: np.ndarray
     ends: np.ndarray
     rows: list[np.ndarray]
     budget: int
+    single_use: bool
 
 
-def beside_the_greatest(masses: Iterable[np.ndarray]) -> np.ndarray:
+def wrong_mass(masses: Iterable[np.ndarray]) -> np.ndarray:
     """The sum of all the classes' masses but the greatest, in each cell."""
     greatest = np.zeros(())
     rest = np.zeros(())
@@ -51,7 +55,7 @@ def beside_the_greatest(masses: Iterable[np.ndarray]) -> np.ndarray:
     return rest
 
 
-class Solved(ABC):
+class DenseSolution(ABC):
     """A state is its counts: [cells], how often each outcome of each test in turn was seen.
 
     Attributes:
@@ -69,7 +73,7 @@ class Solved(ABC):
         """[m, cells]: all those after so many steps, with these `uses` if tests are single-use."""
 
 
-class TablesBySet(Solved):
+class TablesBySet(DenseSolution):
     """Single-use tests: a table for each set of them, with an axis for each one's outcome."""
 
     @staticmethod
@@ -96,24 +100,14 @@ class TablesBySet(Solved):
                 table = later.pop(own) if size < task.budget else _last_table(task, own)
                 for axis, test in enumerate(own):
                     rest = own[:axis] + own[axis + 1 :]
-                    self._offer(values, rest, test, _summed(table, axis), size < task.budget)
+                    error = _summed(table, axis)
+                    best = values.setdefault(rest, np.full(error.shape, np.inf, np.float32))
+                    if size < task.budget:  # the best last test is worked out in play
+                        tests = self._tests.setdefault(rest, np.full(error.shape, test, np.int16))
+                        tests[error < best] = test
+                    np.minimum(best, error, out=best)
             later = values
         self.error = max(float(later[()]) * (1 - _SINGLE * task.budget) - _UNDERFLOW, 0.0)
-
-    def _offer(
-        self,
-        values: dict[tuple[int, ...], np.ndarray],
-        own: tuple[int, ...],
-        test: int,
-        error: np.ndarray,
-        remember: bool,
-    ) -> None:
-        """Keep the better of `test` and those before it, in each cell of this set's table."""
-        best = values.setdefault(own, np.full(error.shape, np.inf, np.float32))
-        if remember:
-            tests = self._tests.setdefault(own, np.full(error.shape, test, np.int16))
-            tests[error < best] = test
-        np.minimum(best, error, out=best)
 
     def best_tests(self, counts: np.ndarray) -> np.ndarray:
         tests = np.zeros(len(counts), np.int64)
@@ -162,7 +156,7 @@ def _summed(table: np.ndarray, axis: int) -> np.ndarray:
 
 @compiled
 def _wrong_masses(masses: np.ndarray, row: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` [n, Y] with `beside_the_greatest`, after each outcome of one more test."""
+    """Fill `out` [n, Y] with `wrong_mass`, after each outcome of one more test."""
     joint = np.empty(row.shape[1])
     greatest = np.empty(row.shape[1])
     for cell in range(len(masses)):
@@ -181,7 +175,7 @@ def _wrong_masses(masses: np.ndarray, row: np.ndarray, ends: np.ndarray, out: np
             first = end
 
 
-class LayersOfCounts(Solved):
+class LayersOfCounts(DenseSolution):
     """Tests that may be repeated: a flat array for each number of readings.
 
     A state's place in it is the rank of its counts in the combinatorial number system.
@@ -215,7 +209,7 @@ class LayersOfCounts(Solved):
         last = self._layer(task.budget)
         values = np.concatenate(
             [
-                beside_the_greatest(np.add.reduceat(np.exp(part @ logs) * task.prior, firsts, 1).T)
+                wrong_mass(np.add.reduceat(np.exp(part @ logs) * task.prior, firsts, 1).T)
                 for part in np.array_split(last, 1 + len(last) * len(task.prior) // 2**20)
             ]
         )

@@ -1,12 +1,11 @@
 """The `optimal` agent by value iteration, for up to four hypotheses."""
 
-from typing import Any
-
 import numpy as np
 
 from aht_gym._utils.errors import InputError
+from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import WORK
-from aht_gym.bounds.sequential.risk_floors import iterate_for_any_aim
+from aht_gym.bounds.sequential.risk_floors import iterated_values
 from aht_gym.bounds.sequential.value_iteration import MOST_HYPOTHESES, STOP, suits_value_iteration
 from aht_gym.core.actions import best_declarations
 from aht_gym.core.policy import Strategy
@@ -29,10 +28,10 @@ class BestExperiment(Strategy):
             )
         known = problem.with_model(problem.model.mean)
         work = effort * WORK * _EFFORTS[problem.model.shape[0]]
-        self.values = iterate_for_any_aim(known, work, work / 16, keep=True)
+        self.values = iterated_values(known, work, work / 16, keep=True)
 
     @property
-    def proven_floor(self) -> dict[str, Any] | None:
+    def proven_floor(self) -> Row | None:
         floors = {"risk_floor": self.values.floor, "value_iteration": self.values.floor}
         return None if self.problem.model.fitted else floors | {"best": "value iteration"}
 
@@ -46,7 +45,7 @@ class Optimal(Stopping):
     _selector: BestExperiment
 
     @property
-    def details(self) -> dict[str, Any]:
+    def details(self) -> Row:
         return {}
 
     def declarations(self, state: State) -> np.ndarray:

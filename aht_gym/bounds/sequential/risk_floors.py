@@ -12,16 +12,11 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.cache import remembered
-from aht_gym.bounds.common.capacity import reference_distributions
-from aht_gym.bounds.common.effort import WORK
+from aht_gym.bounds.common.capacity import information_densities
+from aht_gym.bounds.common.effort import PROVING, WORK
 from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
 from aht_gym.bounds.common.pairs import residual_loss
-from aht_gym.bounds.sequential.budget_optimum import (
-    TOLD,
-    is_dense,
-    least_error,
-    least_error_if_told,
-)
+from aht_gym.bounds.sequential.budget_optimum import genie_aided_error, is_dense, least_error
 from aht_gym.bounds.sequential.cost_partitioning import partition_floor
 from aht_gym.bounds.sequential.huffman import certainty_floor, huffman_floor
 from aht_gym.bounds.sequential.value_iteration import Values, iterate, suits_value_iteration
@@ -50,9 +45,9 @@ class RiskBounds:
 
     risk_floor: float
     best: str
-    divergence: float
-    information: float
-    value_iteration: float | None
+    divergence: float = 0.0
+    information: float = 0.0
+    value_iteration: float | None = None
     known_table: bool = False
     cost_partitioning: float | None = None
     headroom: float = 0.0
@@ -60,12 +55,8 @@ class RiskBounds:
 
 def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
     work = 2 * WORK * effort
-    fields = remembered(
-        __name__,
-        (problem._key, work),
-        lambda: asdict(_with_headroom(problem, work)),
-        "proving the floor",
-    )
+    key = (problem._key, work)
+    fields = remembered(__name__, key, lambda: asdict(_with_headroom(problem, work)), PROVING)
     return RiskBounds(**fields)
 
 
@@ -81,32 +72,30 @@ def _with_headroom(problem: SequentialProblem, work: float) -> RiskBounds:
 
 
 def _find(problem: SequentialProblem, work: float) -> RiskBounds:
-    if gives_the_floor(problem) or is_dense(problem):
-        floor = exact_optimum(problem).floor if gives_the_floor(problem) else least_error(problem)
-        return RiskBounds(floor, METHOD, divergence=0.0, information=0.0, value_iteration=None)
+    if gives_the_floor(problem):
+        return RiskBounds(exact_optimum(problem).floor, METHOD)
+    if is_dense(problem):
+        return RiskBounds(least_error(problem), METHOD)
     if problem.asks_certainty:
-        floor = certainty_floor(problem)
-        return RiskBounds(floor, _HUFFMAN, divergence=0.0, information=0.0, value_iteration=None)
+        return RiskBounds(certainty_floor(problem), _HUFFMAN)
     model = problem.model
     residual = 0.0 if problem.max_error else residual_loss(problem)
     floors = {"the loss that all the tests leave": residual}
     if problem.budget:
-        floors[TOLD] = least_error_if_told(problem)
+        floors["the optimum if one test's answer were free"] = genie_aided_error(problem)
     if suits_value_iteration(problem) and not problem.restricted:
-        floors["value iteration"] = iterate_for_any_aim(problem, work, work / 8).floor
+        floors["value iteration"] = iterated_values(problem, work, work / 8).floor
     elif not (problem.budget or model.has_zeros):
         tries = 6 if problem.max_error else 1
         partitioned = partial(partition_floor, work=work / tries)
-        floors["cost partitioning"] = _for_any_aim(problem, partitioned, tries)
+        floors["cost partitioning"] = _dual_floor(problem, partitioned, tries)
     if model.deterministic and not (model.has_classes or problem.budget):
-        floors[_HUFFMAN] = _for_any_aim(problem, huffman_floor, tries=25)
+        floors[_HUFFMAN] = _dual_floor(problem, huffman_floor)
     plain = problem.even_losses and not (problem.model.has_classes or problem.budget)
     if plain and min(problem.costs) > 0:
         if not model.has_zeros:  # or else a divergence is infinite, and so costs nothing
-            floors["the cost of the divergence"] = _for_any_aim(
-                problem, _divergence_floor, tries=25
-            )
-        floors["the cost of the information"] = _for_any_aim(problem, _information_floor, tries=25)
+            floors["the cost of the divergence"] = _dual_floor(problem, _divergence_floor)
+        floors["the cost of the information"] = _dual_floor(problem, _information_floor)
     best = max(floors, key=floors.__getitem__)
     return RiskBounds(
         risk_floor=floors[best],
@@ -118,13 +107,14 @@ def _find(problem: SequentialProblem, work: float) -> RiskBounds:
     )
 
 
-def _for_any_aim(
-    problem: SequentialProblem, floor: Callable[[SequentialProblem], float], tries: int
+def _dual_floor(
+    problem: SequentialProblem, floor: Callable[[SequentialProblem], float], tries: int = 25
 ) -> float:
+    """`floor` is for a penalty. With a `max_error`, so many `tries` find the best penalty."""
     return _best_penalty(problem, floor, tries)[0] if problem.max_error else floor(problem)
 
 
-def iterate_for_any_aim(
+def iterated_values(
     problem: SequentialProblem, work: float, trial_work: float, keep: bool = False
 ) -> Values:
     """With a `max_error`, trials find the penalty whose best test errs about that often."""
@@ -188,8 +178,7 @@ def _information_floor(problem: SequentialProblem) -> float:
     model = problem.model
     penalty = problem.loss_scale
     count = problem.model.shape[0]
-    references = np.log(np.maximum(reference_distributions(model), 1e-300))
-    information = (model.likelihoods * (model.log_likelihoods - references)).sum(axis=2)
+    information = (model.likelihoods * information_densities(model)).sum(axis=2)
     capacity = (information / problem.costs).max()
     # The least of the declaration's loss less entropy/C, over all beliefs.
     declaring = -math.log1p((count - 1) * math.exp(-penalty * capacity)) / capacity

@@ -1,8 +1,8 @@
 """The least Bayes risk with few hypotheses, by value iteration.
 
-The risk is concave, rising and homogeneous in the hypotheses' masses, so an `Atlas` understates it.
-Sweeps that start from 0 stay under the risk with no cap, and so with any. A cap that may matter is
-solved backward from itself, which is tighter.
+The risk is concave, rising and homogeneous in the masses, so `LeaderGrids` can only understate it.
+Sweeps that start from 0 stay under the risk with no cap on the readings, and so with any cap. Where
+the cap may matter, the sweeps start from the loss of stopping at it, which is tighter.
 """
 
 import math
@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aht_gym._utils.progress import Meter
-from aht_gym.bounds.common.atlas import Atlas
 from aht_gym.bounds.common.axes import lattice_step
-from aht_gym.bounds.common.grid import Grid
+from aht_gym.bounds.common.grid import Grid, by_step
+from aht_gym.bounds.common.leader_grids import LeaderGrids
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.strategies.stopping_rules import rates
 
@@ -28,23 +28,18 @@ _FINEST = 0.004
 
 @dataclass
 class Values:
-    """`tables` has each chart's best actions for each step, or for all steps alike."""
+    """`tables` has the best actions [leaders, nodes] for each step, or for all steps alike."""
 
     floor: float
-    atlas: Atlas
+    grids: LeaderGrids
     grid: Grid
-    tables: list[list[np.ndarray]]
+    tables: list[np.ndarray]
 
     def look_up(self, log_belief: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        steps = np.minimum(steps, len(self.tables) - 1)
-        entries = np.empty(len(steps), np.int64)
-        if steps.min() == steps.max():
-            return self.atlas.look_up(self.grid, self.tables[steps[0]], log_belief)
-        for step in np.unique(steps).tolist():
-            entries[steps == step] = self.atlas.look_up(
-                self.grid, self.tables[step], log_belief[:, steps == step]
-            )
-        return entries
+        return by_step(self._look_up, np.minimum(steps, len(self.tables) - 1), log_belief)
+
+    def _look_up(self, step: int, log_belief: np.ndarray) -> np.ndarray:
+        return self.grids.look_up(self.grid, self.tables[step], log_belief)
 
 
 def suits_value_iteration(problem: SequentialProblem) -> bool:
@@ -56,53 +51,48 @@ def suits_value_iteration(problem: SequentialProblem) -> bool:
 
 def iterate(problem: SequentialProblem, work: float, keep: bool = False) -> Values:
     """With about `work` node updates, for a problem with a penalty."""
-    model = problem.model
-    atlas = Atlas(problem.model)
+    grids = LeaderGrids(problem.model)
     usual = problem.far_horizon // 4
     capped = problem.horizon < usual
     sweeps = min(problem.horizon, usual)
-    branches = int(np.count_nonzero(model.possible)) + 2 * atlas.axes
-    room = min(work / (sweeps * atlas.worked * branches), _MOST_NODES)
+    room = min(work / (sweeps * grids.cost), _MOST_NODES)
     if capped and keep:
-        room = min(room, _MOST_ENTRIES / (sweeps * atlas.worked))
-    grid = Grid([_nodes(problem, atlas, max(int(room ** (1 / atlas.axes)), 5))] * atlas.axes)
+        room = min(room, _MOST_ENTRIES / (sweeps * grids.leaders))
+    grid = Grid([_nodes(problem, grids, max(int(room ** (1 / grids.axes)), 5))] * grids.axes)
     odds_against = grid.total([np.exp(-x) for x in grid.axes])
     stopping = np.minimum(
         problem.loss_scale * odds_against,
         (problem.inconclusive or problem.loss_scale) * (1 + odds_against),
     )
-    charges = (np.array(problem.costs), 1 + odds_against)
-    meter = Meter("value iteration", sweeps)
-    losses = np.tile(stopping * capped, (atlas.worked, 1))
+    step_costs = (np.array(problem.costs), 1 + odds_against)
     tables = []
+
+    def continuing(losses: np.ndarray, keep: bool) -> np.ndarray:
+        """The least risk after one more reading. If `keep`, its actions are added to `tables`."""
+        risks, picks = grids.step(losses, grid, grid, keep, step_costs)
+        if keep:
+            tables.append((np.maximum(picks, 0) + STOP * (stopping <= risks)).astype(np.int16))
+        return risks
+
+    meter = Meter("value iteration", sweeps)
+    losses = np.tile(stopping * capped, (grids.leaders, 1))
     for sweep in range(1, (problem.horizon if capped else 2 * usual) + 1):
-        continuing, picks = atlas.step(losses, grid, grid, keep and capped, charges)
         before = losses
-        losses = np.minimum(continuing, stopping)
-        if keep and capped:
-            tables.append(_actions(picks, continuing, stopping))
+        losses = np.minimum(continuing(before, keep and capped), stopping)
         meter.add()
         if not capped and sweep % 8 == 0 and (losses - before).max() < 1e-7 * losses.max():
             break
-    floor = atlas.at_prior(grid, list(losses), sweep)
+    floor = grids.at_prior(grid, losses, sweep)
     if keep and not capped:
-        continuing, picks = atlas.step(losses, grid, grid, True, charges)
-        tables = [_actions(picks, continuing, stopping)]
-    return Values(floor, atlas, grid, tables[::-1])
+        continuing(losses, keep=True)
+    return Values(floor, grids, grid, tables[::-1])
 
 
-def _actions(picks: list, continuing: list, stopping: np.ndarray) -> list[np.ndarray]:
-    return [
-        (np.maximum(own, 0) + STOP * (stopping <= loss)).astype(np.int16)
-        for own, loss in zip(picks, continuing, strict=True)
-    ]
-
-
-def _nodes(problem: SequentialProblem, atlas: Atlas, count: int) -> np.ndarray:
+def _nodes(problem: SequentialProblem, grids: LeaderGrids, count: int) -> np.ndarray:
     """Nearly even up to where a test stops, and sparser beyond; on the lattice, if one fits."""
     cutoff = max(math.log(problem.loss_scale * rates(problem).max()), 1.0)
     top = cutoff + 2 + min(count / 12, 6)
-    moves, probabilities = atlas.all_steps()
+    moves, probabilities = grids.all_steps()
     gap = lattice_step(moves[probabilities > 0])
     if gap > 0 and (parts := count * gap // top) >= 1:
         gap /= min(parts, max(gap // _FINEST, 1)) if np.ptp(problem.model.prior) else 1

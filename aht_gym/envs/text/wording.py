@@ -51,10 +51,10 @@ def statement(problem: SequentialProblem, losses: np.ndarray) -> str:
             f"{_listed(model.hypotheses, model.mean.likelihoods[:, u, y])}."
             for y in np.flatnonzero(model.possible[u])
         ]
-    return "\n".join([*lines, *_aim(problem, losses)])
+    return "\n".join([*lines, *_objective(problem, losses)])
 
 
-def _aim(problem: SequentialProblem, losses: np.ndarray) -> list[str]:
+def _objective(problem: SequentialProblem, losses: np.ndarray) -> list[str]:
     if problem.budget:
         return [
             f"You may spend up to {problem.budget:.6g} on tests. Then declare. Make the "

@@ -4,11 +4,10 @@ from scipy.optimize import minimize_scalar
 
 from aht_agents import make
 from aht_gym import InputError, Model, Problem, catalog, evaluate, load_problem, theory
-from aht_gym._utils.progress import Meter
 from aht_gym.bounds.common import axes
-from aht_gym.bounds.fixed_horizon.charts import Charts
 from aht_gym.bounds.fixed_horizon.relaxation import Relaxation
-from aht_gym.bounds.fixed_horizon.subsets import revealed
+from aht_gym.bounds.fixed_horizon.subsets import subset_problem
+from aht_gym.bounds.fixed_horizon.symmetric import SymmetricInduction
 from aht_gym.bounds.fixed_horizon.two_phase import two_phase_floor
 from support import best_loss, best_symmetric_error, db, small_problem
 
@@ -69,7 +68,7 @@ def test_a_floor_holds_for_any_groups_nodes_and_thresholds(seed, monkeypatch):
     monkeypatch.setattr(axes.Axis, "nodes", anywhere)
     if seed % 2:
         problem = feasible_symmetric(seed, 3 + seed % 4 // 2)
-        induction = Charts(problem)
+        induction = SymmetricInduction(problem)
     else:
         problem = small_problem(seed, 3, 6)
         alternatives = random.permutation(np.delete(np.arange(6), problem.target))
@@ -77,7 +76,7 @@ def test_a_floor_holds_for_any_groups_nodes_and_thresholds(seed, monkeypatch):
         groups[0, alternatives[:3]], groups[1, alternatives[3]] = random.dirichlet(np.ones(3)), 1
         induction = Relaxation(problem, problem.target, groups)
     tried = np.linspace(-1, 9, 40)[:, None] + random.normal(0, 0.2, len(problem.declarable))
-    floors = [induction.solve(x, 1e3, Meter("", 1), False).log_floor for x in tried]
+    floors = [induction.solve(x, 1e3).log_floor for x in tried]
     assert -np.inf < DB * max(floors) <= optimum_of(problem) + 1e-6
 
 
@@ -86,7 +85,7 @@ def test_a_floor_holds_for_any_groups_nodes_and_thresholds(seed, monkeypatch):
 def test_the_floors_for_many_hypotheses_hold(noise, prior):
     rows = np.where(np.array([[0, 0, 1, 1, 1], [0, 1, 0, 1, 1], [1, 0, 0, 0, 1]]), 1 - noise, noise)
     problem = Problem(Model(np.stack([rows.T, 1 - rows.T], axis=2), prior), 3, 0.15, None)
-    optimum, (small, log_factor) = optimum_of(problem), revealed(problem, 3)
+    optimum, (small, log_factor) = optimum_of(problem), subset_problem(problem, 3)
     assert -np.inf < theory.induction_floor(small, 0.01) + DB * log_factor <= optimum < 0
     assert DB * two_phase_floor(problem, 5.0, 1e6) <= optimum
 
@@ -129,7 +128,7 @@ def test_two_sensor_floors(horizon, optimum, line):
 def test_the_optimal_agent_is_within_a_fifth_of_a_decibel(name, options, reference):
     problem = load_problem(name, **options)
     agent = make("optimal", problem)
-    floor = DB * agent.policy.found.solution.log_floor
+    floor = agent.proven_floor["best_db"]
     assert floor == pytest.approx(reference, abs=0.06)
     low, high = evaluate(problem, agent, precision=0.03).error_db_interval
     assert floor <= high and low < floor + 0.2

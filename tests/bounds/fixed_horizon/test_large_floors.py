@@ -10,7 +10,7 @@ from aht_gym import Model, Problem, load_problem, theory
 from aht_gym.bounds.fixed_horizon.occupancy.floor import occupancy_floor
 from aht_gym.bounds.fixed_horizon.occupancy.proof import least_loss
 from aht_gym.bounds.fixed_horizon.occupancy.splits import Prices, sides_of
-from aht_gym.bounds.fixed_horizon.subsets import revealed
+from aht_gym.bounds.fixed_horizon.subsets import subset_problem
 from aht_gym.bounds.fixed_horizon.two_phase import two_phase_floor
 from support import best_symmetric_error, db
 
@@ -119,7 +119,7 @@ def likeliest_is_true(model, horizon):
 def test_the_floor_from_any_three_comes_close_to_the_optimum(seed):
     model = noisy_labels(4 + seed % 2, np.random.default_rng(seed).uniform(0.04, 0.1))
     problem = Problem(model, 3, 2 * (1 - likeliest_is_true(model, 3)), None)
-    optimum, (small, log_factor) = db(best_symmetric_error(problem)), revealed(problem, 3)
+    optimum, (small, log_factor) = db(best_symmetric_error(problem)), subset_problem(problem, 3)
     floor = theory.induction_floor(small, 0.02) + DB * log_factor
     assert optimum - 1 < floor <= optimum
 

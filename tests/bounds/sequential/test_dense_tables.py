@@ -6,7 +6,7 @@ import pytest
 from aht_agents import Agent, make
 from aht_gym import InputError, LiveTest, Model, evaluate, load_problem, theory
 from aht_gym.bounds.common.exact_optimum import exact_optimum
-from aht_gym.bounds.sequential.budget_optimum import DenseOptimal, least_error, least_error_if_told
+from aht_gym.bounds.sequential.budget_optimum import DenseOptimal, genie_aided_error, least_error
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -56,7 +56,7 @@ def test_being_told_a_sure_test_gives_a_floor():
     table[:, 0] = np.abs(np.eye(2)[[0, 0, 0, 1, 1, 1]] - 1e-9)
     model = Model(table, classes={"a": [0, 3], "b": [1, 4], "c": [2, 5]}, max_uses=1)
     two, three = (exact_optimum(load_problem(model, budget=x)).floor for x in (2, 3))
-    assert three - 1e-5 < least_error_if_told(load_problem(model, budget=2)) <= two
+    assert three - 1e-5 < genie_aided_error(load_problem(model, budget=2)) <= two
 
 
 @pytest.mark.heavy

@@ -112,16 +112,16 @@ def _try_side(earlier: np.ndarray, later: _Values, side: _Side) -> None:
     """Lower `earlier` under what this side offers, at every node and across every cell."""
     nodes = later.nodes
     means = np.empty(len(nodes))
-    sags = np.empty(len(nodes) + 1)
+    dips = np.empty(len(nodes) + 1)
     for j in range(1, len(nodes)):
         end = j + 1 if side.hypotheses == 1 else len(nodes)  # alone on a side, the truth has w = κ
         for i in range(j, end):
             means[i] = payment(nodes[i], nodes[j], side.share[j], side.size[j], side.hypotheses)
-        sags[j : end + 1] = 0.0
+        dips[j : end + 1] = 0.0
         for y in range(len(side.ratios)):
-            _add_outcome(later, j, end, side.probabilities[y], side.ratios[y], means, sags)
+            _add_outcome(later, j, end, side.probabilities[y], side.ratios[y], means, dips)
         for i in range(j, end):
-            earlier[i] = min(earlier[i], means[i] - max(sags[i], sags[i + 1]))
+            earlier[i] = min(earlier[i], means[i] - max(dips[i], dips[i + 1]))
 
 
 @inlined
@@ -132,21 +132,21 @@ def _add_outcome(
     probability: float,
     ratio: float,
     means: np.ndarray,
-    sags: np.ndarray,
+    dips: np.ndarray,
 ) -> None:
-    """Its part in each node's mean, and in how far the mean can sag in the cell before."""
+    """Its part in each node's mean, and in how far the mean can dip in the cell before."""
     nodes, values, slopes, convex = later
     low = next_odds(nodes[j], nodes[j], ratio)
     cell = np.searchsorted(nodes, low, side="right") - 1
     for i in range(j, end):
         high = next_odds(nodes[i], nodes[j], ratio)
-        sag = 0.0
+        dip = 0.0
         while cell < len(nodes) - 1 and nodes[cell + 1] <= high:
             cell += 1
             if convex[cell] > 0:
-                sag += convex[cell] * ((nodes[cell] - low) / (high - low) * (high - nodes[cell]))
+                dip += convex[cell] * ((nodes[cell] - low) / (high - low) * (high - nodes[cell]))
         means[i] += probability * (values[cell] + slopes[cell] * (high - nodes[cell]))
-        sags[i] += probability * sag
+        dips[i] += probability * dip
         low = high
 
 

@@ -68,9 +68,7 @@ def minima(choices: Choices, idle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @compiled
 def scale_prices(choices: Choices, levels: np.ndarray, share: np.ndarray, size: np.ndarray) -> None:
-    """One round, which changes the prices and the costs. A choice's occupancy is e^(level −
-    cost).
-    """
+    """One round, in place on prices and costs. A choice's occupancy is e^(level − cost)."""
     nodes = choices.nodes
     ends = choices.ends
     costs = choices.costs

@@ -1,8 +1,8 @@
 """The search for good `Prices`. It decides how tight the floor is, never whether it holds.
 
 They are the multipliers of a linear programme over occupancies: the probability that at a step the
-truth has the odds w, and is on a given side of a split with a given κ. The programme is solved by
-turns. Backward in time, each step's prices are fitted to the present distribution of w. Forward in
+truth has the odds w, and is on a given side of a split with a given κ. The programme is solved in
+sweeps. Backward in time, each step's prices are fitted to the present distribution of w. Forward in
 time, the choices under those prices give a new distribution, which is mixed into the old one.
 """
 
@@ -21,7 +21,7 @@ from aht_gym.bounds.fixed_horizon.occupancy.scaling import (
 )
 from aht_gym.bounds.fixed_horizon.occupancy.splits import Prices, Sides, next_odds
 
-SCALINGS = 4  # of the prices, at each step of a turn
+SCALINGS = 4  # of the prices, at each step of a sweep
 _LEAST_MASS = 1e-12  # so that prices suit the nodes that the truth does not reach, too
 
 
@@ -80,8 +80,8 @@ class PriceSearch:
         shares = np.r_[(masses * (1 - uppers)).ravel(), (masses * uppers).ravel()]
         return np.bincount(np.r_[cells.ravel(), cells.ravel() + 1], shares, len(self._nodes))
 
-    def turn(self, log_threshold: float, temperature: float, pace: float) -> Estimate:
-        """Backward and then forward. `pace` is the new distribution's share in the mixture."""
+    def sweep(self, log_threshold: float, temperature: float, rate: float) -> Estimate:
+        """Backward and then forward. `rate` is the new distribution's share in the mixture."""
         final = np.minimum(1.0, math.exp(log_threshold) * self._nodes)
         values = final / temperature
         records = []
@@ -95,7 +95,7 @@ class PriceSearch:
         for step, (later, sides, hints) in enumerate(reversed(records)):
             down, up = hints * mass
             mass = mass - down - up + np.roll(down, -1) + np.roll(up, 1)
-            self.masses[step] += pace * (mass - self.masses[step])
+            self.masses[step] += rate * (mass - self.masses[step])
             mass = self._step_on(step, mass, later, sides, temperature)
         slope = mass @ (final * (final < 1))
         return Estimate(temperature * self._start @ values, mass @ final, slope)

@@ -1,4 +1,4 @@
-"""What an induction gives, and what the search for a floor asks of one."""
+"""What the search for a floor asks of a backward induction, and what one gives."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aht_gym._utils.progress import Meter
 from aht_gym.bounds.common.grid import Grid
 from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.simulation.results.estimator import DB
 
 _MOST_TABLE_BYTES = 1.2e9
 
@@ -21,26 +21,34 @@ class Solution:
         thresholds: Those at which the floor was found, one for each hypothesis in play.
         loss: The least mean loss, to set against ε.
         on_lattice: Nothing was interpolated, so more nodes would not help.
-        tables: For each step, a table for each chart, on that step's grid.
+        tables: By step: its grid, and the best experiment at each node; in P2, for each leader.
+        headroom: The search's guess at what unlimited work would add to the floor, in nats.
     """
 
-    log_floor: float
+    induction: "Induction"
     thresholds: np.ndarray
-    loss: float
+    log_floor: float = -math.inf
+    loss: float = 0.0
     on_lattice: bool = False
-    grids: list[Grid] = field(default_factory=list)
-    tables: list[list[np.ndarray]] = field(default_factory=list)
+    tables: dict[int, tuple[Grid, np.ndarray]] = field(default_factory=dict)
+    headroom: float = 0.0
+
+    @property
+    def floor_db(self) -> float:
+        return DB * self.log_floor
 
 
 class Induction(ABC):
     """A relaxed problem whose least loss is under that of every policy.
 
     Attributes:
+        method: Its name in a report.
         axes: Of its grid.
         cost: The node updates that each node of the grid takes, over the horizon.
         reads_neighbours: One solution also tries the thresholds within `slack` of its own.
     """
 
+    method = "backward induction"
     problem: Problem
     axes: int
     cost: float
@@ -48,25 +56,23 @@ class Induction(ABC):
     slack = 1.0
 
     @abstractmethod
-    def solve(self, thresholds: np.ndarray, work: float, meter: Meter, keep: bool) -> Solution:
+    def solve(self, thresholds: np.ndarray, work: float, keep: bool = False) -> Solution:
         """With about `work` node updates, on a grid that is densest along the run to θ."""
 
     @abstractmethod
     def choose(self, solution: Solution, step: int, log_belief: np.ndarray) -> np.ndarray:
         """[n]: the best experiment at the nearest node, or `UNDECIDED`."""
 
-    def _room(self, work: float, most: float, charts: int, keep: bool) -> float:
+    def _room(self, work: float, most: float, leaders: int, keep: bool) -> float:
         """The nodes that a layer may have."""
-        tables = _MOST_TABLE_BYTES / (self.problem.horizon * charts) if keep else math.inf
+        tables = _MOST_TABLE_BYTES / (self.problem.horizon * leaders) if keep else math.inf
         return min(work / self.cost, most, tables)
 
 
 def distinct(
     moves: np.ndarray, probabilities: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The first of each set of experiments with the same `moves` [U, Y, axes] and
-    `probabilities`.
-    """
+    """The first of each set of experiments with equal `moves` [U, Y, axes] and `probabilities`."""
     rows = np.hstack([moves.reshape(len(moves), -1), probabilities]).round(13) + 0.0
     firsts = np.sort(np.unique(rows, axis=0, return_index=True)[1])
     return firsts, np.ascontiguousarray(moves[firsts]), np.array(probabilities[firsts])
