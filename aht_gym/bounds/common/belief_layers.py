@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aht_gym.bounds.common.state_space import TIE, Plan, StateSpace, Usage
+from aht_gym.bounds.common.state_space import TIE, Plan, StateSpace, Usage, normalised
 from aht_gym.core.bayes import evidence_table
 from aht_gym.core.beliefs import posterior
 from aht_gym.core.problems.base import BaseProblem
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MOST_BRANCHES = 1.5e7
 _MOST_NUMBERS = 1.2e8  # branches × hypotheses
-_DEEPEST = -1e5  # the log-belief of what is ruled out, or is under half of this
 
 
 def can_list_beliefs(problem: BaseProblem) -> bool:
@@ -46,11 +45,11 @@ class BeliefLayers(StateSpace):
         self._by_experiment = np.eye(model.shape[1])[self._experiments]
         self._by_class = np.eye(len(model.labels))[model.class_of]
         evidence = evidence_table(model)[:, cells].T
-        self._layers = [_normalised(np.log(model.prior)[None])]
+        self._layers = [normalised(np.log(model.prior)[None])]
         self._successors = []  # for each layer but the last, [n, cells]
         for _ in range(problem.horizon):
             following = (self._layers[-1][:, None] + evidence).reshape(-1, model.shape[0])
-            following = _normalised(following)
+            following = normalised(following)
             _, firsts, places = np.unique(_keys(following), return_index=True, return_inverse=True)
             self._layers.append(following[firsts])
             self._successors.append(places.astype(np.int32).reshape(-1, len(cells)))
@@ -113,7 +112,7 @@ class BeliefLayers(StateSpace):
         """The nearest belief, as one that comes from an observation has been rounded."""
         from scipy.spatial import KDTree
 
-        beliefs = _normalised(state.log_belief.T)
+        beliefs = normalised(state.log_belief.T)
         indices = np.zeros(len(beliefs), np.int64)
         for step in np.unique(state.steps).tolist():
             if step not in self._trees:
@@ -124,11 +123,6 @@ class BeliefLayers(StateSpace):
 
     def values_at(self, plan: Plan, state: State) -> np.ndarray:
         return plan.values[self.index(state)]
-
-
-def _normalised(log_beliefs: np.ndarray) -> np.ndarray:
-    relative = log_beliefs - log_beliefs.max(axis=1, keepdims=True)
-    return np.where(relative > _DEEPEST / 2, relative, _DEEPEST)
 
 
 def _keys(log_beliefs: np.ndarray) -> np.ndarray:

@@ -77,7 +77,7 @@ class Exact(Strategy):
         actions = np.zeros(len(rows), np.int64)
         groups: dict[Allowance, list[int]] = {}
         for k, e in enumerate(rows):
-            uses = np.minimum(whole.uses, self._known.model.use_limits - lost_uses[e])
+            uses = np.clip(self._known.model.use_limits - lost_uses[e], 0, whole.uses)
             budget = whole.budget
             if state.spent is not None and lost_steps[e]:
                 budget -= state.spent[e] - readings[e] @ self._known.costs

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aht_gym._utils.compiling import compiled, inlined
-from aht_gym.bounds.common.state_space import TIE, Plan, StateSpace, Usage
+from aht_gym.bounds.common.state_space import TIE, Plan, StateSpace, Usage, normalised
 from aht_gym.core.beliefs import log_sum_exp
-from aht_gym.core.models.model import Model
+from aht_gym.core.models.model import INFINITE, Model
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import BUDGET_SLACK
@@ -158,7 +158,7 @@ class OutcomeSets(StateSpace):
         if len(self._candidates) < _MOST_LISTS:
             self._candidates[key] = found
         indices, logs, spent = found
-        distance = np.ptp(logs - state.log_belief[:, e], axis=1)
+        distance = np.ptp(logs - normalised(state.log_belief[None, :, e]), axis=1)
         if state.spent is not None:
             distance += np.abs(spent - state.spent[e]) / self._space.budget
         return int(indices[distance.argmin()]) if len(distance) else 0
@@ -182,8 +182,8 @@ class OutcomeSets(StateSpace):
             indices = indices[rows] + digits * space.strides[u]
             taken = taken[rows] + sizes[digits]
             spent = spent[rows] + sizes[digits] * space.costs[u]
-        fullest = taken == taken.max(initial=0)
-        return indices[fullest], logs[fullest], spent[fullest]
+        kept = (taken == taken.max(initial=0)) & (logs.max(axis=1) > -INFINITE)
+        return indices[kept], normalised(logs[kept]), spent[kept]
 
 
 def _digits(model: Model, experiment: int, limit: int) -> tuple[np.ndarray, np.ndarray]:

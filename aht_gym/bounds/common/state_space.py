@@ -9,6 +9,7 @@ from aht_gym.core.state import State
 
 TIE = 1e-12
 """Values this close in ratio are tied, and the earlier action is kept."""
+_DEEPEST = -1e5  # the log-belief of what is ruled out, or is under half of this
 
 
 class Plan(NamedTuple):
@@ -59,3 +60,9 @@ class StateSpace(ABC):
     @abstractmethod
     def values_at(self, plan: Plan, state: State) -> np.ndarray:
         """[n]: the least expected loss from each episode's state on."""
+
+
+def normalised(log_beliefs: np.ndarray) -> np.ndarray:
+    """[n, M], so that they can be compared: the greatest is 0, and all that are ruled out agree."""
+    relative = log_beliefs - log_beliefs.max(axis=1, keepdims=True)
+    return np.where(relative > _DEEPEST / 2, relative, _DEEPEST)

@@ -25,16 +25,34 @@ def test_a_short_sequential_problem_is_solved(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_short_symmetric_problem_is_solved(seed):
     problem = small_problem(seed, 3, hypotheses=2, symmetric=True, sharpness=0.5)
-    result = exact(problem, "optimal")
     best = best_symmetric_error(problem)
-    if result.feasible:
-        assert result.error_db == pytest.approx(db(best), abs=0.01)
+    if best < np.inf:
+        assert exact(problem, "optimal").error_db == pytest.approx(db(best), abs=0.01)
     else:
-        assert not exact(problem, "ejs").feasible
+        with pytest.warns(UserWarning, match="No policy can reach"):
+            assert not exact(problem, "optimal").feasible
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_observation_is_enough_where_outcomes_rule_hypotheses_out(seed):
+    random = np.random.default_rng(seed)
+    positive = random.uniform(0.1, 0.9, (5, 6)) * (random.random((5, 6)) < 0.6)
+    problem = load_problem(Model(np.stack([1 - positive, positive], 2), max_uses=1), penalty=100)
+    agent = make("optimal", problem)
+    by_belief = evaluate(problem, lambda seen: agent.predict(seen)[0], method="exact")
+    assert by_belief.risk == pytest.approx(exact(problem, "optimal").risk)
+
+
+def test_predict_is_sampled_where_some_episodes_end_before_others():
+    problem = load_problem("fault-diagnosis", budget=6)
+    agent = make("optimal", problem)
+    low, high = evaluate(problem, lambda x: agent.predict(x)[0], 200, method="plain").risk_interval
+    assert abs(agent.proven_floor["risk_floor"] - (low + high) / 2) < high - low
 
 
 @pytest.mark.parametrize("first", range(0, 300, 15))
 @pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore:No policy can reach")
 def test_it_is_never_behind_a_baseline_in_silence(first):
     for seed in range(first, first + 15):
         horizon = 2 + seed % 6

@@ -49,6 +49,7 @@ def test_the_symmetric_floor_is_just_under_the_linear_programme(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:More --effort")
 def test_no_floor_passes_the_optimum_however_coarse(seed):
     count = 2 + seed // 2
     problem = feasible_symmetric(seed, count) if seed % 2 else small_problem(seed, 3, count)
@@ -91,6 +92,7 @@ def test_the_floors_for_many_hypotheses_hold(noise, prior):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:More --effort")
 def test_no_policy_is_under_a_floor(seed):
     drawn = small_problem(seed, 1 + seed % 7, symmetric=seed % 4 == 3, sharpness=0.3 + seed % 3)
     if drawn.symmetric:
@@ -149,7 +151,8 @@ def test_the_optimal_agent_follows_any_prior_and_target(seed):
 
 
 def test_the_method_is_named_and_the_limits_are_stated(cli):
-    found = theory.bounds(Problem(catalog.anomaly_search(8), 30), 0.05)
+    with pytest.warns(UserWarning, match="More --effort"):
+        found = theory.bounds(Problem(catalog.anomaly_search(8), 30), 0.05)
     assert found.best_db == max(found.induction_db, found.line_db) > found.weak_db
     out = cli("describe random-easy --horizon 59 --effort 0.002").out
     assert "by backward induction" in out and "More --effort" in out

@@ -8,8 +8,6 @@ from aht_gym import InputError, LiveTest, Model, evaluate, load_problem, theory
 from aht_gym.bounds.common.exact_optimum import exact_optimum
 from aht_gym.bounds.sequential.budget_optimum import DenseOptimal, genie_aided_error, least_error
 
-pytestmark = pytest.mark.filterwarnings("ignore")
-
 
 def small(seed):
     """Tests of unequal width, one of which tells nothing; and for some seeds, classes."""
@@ -93,6 +91,7 @@ def test_predict_attains_the_optimum_where_tests_are_repeated():
 
 
 @pytest.mark.parametrize("hypotheses", [4, 5])
+@pytest.mark.filterwarnings("ignore:optimal reaches the cap of 2 readings")
 def test_an_uncertain_table_keeps_the_exact_method(hypotheses):
     p = np.random.default_rng(0).uniform(0.1, 0.9, (hypotheses, 2))
     options = {"penalty": 100, "horizon": 2, "table_uncertainty": 0.05}

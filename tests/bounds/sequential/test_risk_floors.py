@@ -10,6 +10,7 @@ from support import least_risk, small_sequential
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.filterwarnings("ignore:More --effort")
 def test_no_floor_is_above_the_best_policy(seed):
     problem = small_sequential(seed, hypotheses=2 + seed % 5)
     best = least_risk(problem)
@@ -20,6 +21,7 @@ def test_no_floor_is_above_the_best_policy(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore:More --effort")
 def test_with_no_cap_the_general_floors_are_under_a_policy(seed):
     capped = small_sequential(seed, hypotheses=2 + seed % 2)
     problem = SequentialProblem(
@@ -32,6 +34,7 @@ def test_with_no_cap_the_general_floors_are_under_a_policy(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:optimal reaches the cap of 3 readings")
 def test_optimal_reaches_the_best_risk(seed):
     problem = small_sequential(seed, horizon=3, hypotheses=2 + seed % 2)
     result = evaluate(problem, make("optimal", problem), method="exact")
