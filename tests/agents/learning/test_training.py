@@ -85,7 +85,7 @@ def test_the_lookahead_is_exact_at_the_last_step(symmetric):
     model = learner.build(problem, learner.plan(problem)[1], 0)
     prior, p = problem.model.prior, problem.model.likelihoods
     cost, belief = 2.0, np.array([0.55, 0.3, 0.15])
-    model.aim(np.log(cost * (1 - prior) / prior)[list(problem.declarable)])
+    model.set_thresholds(np.log(cost * (1 - prior) / prior)[list(problem.declarable)])
     with torch.no_grad():
         (found,) = model._look_ahead(State.at(np.log(belief)[:, None], problem.horizon - 1))
     joint = belief[:, None, None] * p
