@@ -11,6 +11,7 @@ from aht_gym.core.models.model import INFINITE, RULED_OUT
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import BUDGET_SLACK
 from aht_gym.core.state import NOTHING, State
+from aht_gym.core.streams import uniforms
 
 _RULED_OUT = np.array(RULED_OUT)  # NumPy would make this array of the number at every step
 
@@ -22,11 +23,13 @@ class Transitions:
     takes its step and is counted, but gives no evidence.
 
     Args:
-        replayed: [M, U, Y] to draw outcomes from, if not the model's. One more outcome stands for
-            a reading that the model does not know: it takes its step, and gives no evidence.
+        replayed: [M, U, Y] to draw outcomes from, if not the model's; or [T, M, U, Y], of which
+            each episode draws one. One more outcome stands for a reading that the model does not
+            know: it takes its step, and gives no evidence.
 
     Attributes:
         memoryless: The belief and the time are the whole state.
+        source_rows: [T·M, U, Y], the probabilities that outcomes are drawn with.
     """
 
     def __init__(self, problem: BaseProblem, replayed: np.ndarray | None = None) -> None:
@@ -35,7 +38,9 @@ class Transitions:
         self.horizon = problem.horizon
         self.replayed = replayed is not None
         self.memoryless = not (problem.restricted or model.fitted)
-        self.cumulative = sampling_table(model.likelihoods if replayed is None else replayed)
+        tables = model.likelihoods if replayed is None else replayed
+        self.source_rows = tables.reshape(-1, *tables.shape[-2:])
+        self.cumulative = sampling_table(self.source_rows)
         self._has_zeros = model.has_zeros
         self._has_unknown = self.cumulative.shape[2] == model.shape[2]
         self.evidence = self._padded(evidence_table(model))
@@ -70,10 +75,12 @@ class Transitions:
                 counts[which] = 0
 
     def draw_sources(self, truths: np.ndarray, streams: np.ndarray) -> np.ndarray:
-        """What `step` draws outcomes from, under these hypotheses: here, the hypotheses
-        themselves.
-        """
-        return truths
+        """What `step` draws outcomes from: for the table t and the hypothesis i, row t·M + i."""
+        hypotheses = self.model.shape[0]
+        tables = len(self.source_rows) // hypotheses
+        if tables == 1:
+            return truths
+        return (uniforms(streams) * tables).astype(np.int64) * hypotheses + truths
 
     def reveal_gaps(self, state: State, sources: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The episodes that have asked for a test which their source lacks. It is then used up."""

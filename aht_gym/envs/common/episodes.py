@@ -17,8 +17,7 @@ from aht_gym.core.actions import action_count, legal_actions, to_decisions
 from aht_gym.core.beliefs import posterior
 from aht_gym.core.endings import Endings
 from aht_gym.core.streams import Purpose, draw, episode_streams, streams_from
-from aht_gym.core.transitions import Transitions, transitions_of
-from aht_gym.core.true_tables import true_transitions
+from aht_gym.core.transitions import Transitions, make_transitions, transitions_of
 from aht_gym.envs.common.options import AUTO, AUTO_DEVIATION, Options
 from aht_gym.envs.common.rendering import Recording
 from aht_gym.envs.common.scoring_hook import ScoringHook
@@ -224,7 +223,7 @@ class Episodes(ABC):
 def _transitions_for(options: Options) -> Transitions:
     tables = true_tables(options.problem.model, options.true_model)
     if tables is not None:
-        return true_transitions(options.problem, tables)
+        return make_transitions(options.problem, tables)
     if options.replay is None:
         return transitions_of(options.problem)
     from aht_gym.tables.fitting.held_out import read_held_out

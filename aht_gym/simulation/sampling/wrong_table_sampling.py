@@ -22,7 +22,7 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import draw, following, uniform, uniforms
-from aht_gym.core.true_tables import TrueTables, true_transitions
+from aht_gym.core.transitions import Transitions, make_transitions
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.rollout import Outcomes, PlainOutcomes
 from aht_gym.simulation.sampling.importance_sampling import RULING_OUT_NATS
@@ -56,11 +56,15 @@ class _Paths(NamedTuple):
 
 class _Tilted(Outcomes):
     def __init__(
-        self, transitions: TrueTables, sources: np.ndarray, chances: np.ndarray, streams: np.ndarray
+        self,
+        transitions: Transitions,
+        sources: np.ndarray,
+        chances: np.ndarray,
+        streams: np.ndarray,
     ) -> None:
         super().__init__(transitions)
         model = transitions.model.mean
-        self._true = transitions.tables.reshape(-1, *model.shape[1:])
+        self._true = transitions.source_rows
         logs = finite_log_likelihoods(model, RULING_OUT_NATS)
         self._eighth_roots = np.exp(np.maximum(logs, _LEAST_LOG_LIKELIHOOD) / 8)
         self._paths = _Paths(
@@ -167,13 +171,10 @@ def _likeliest(log_belief: np.ndarray, e: int, excluded: int) -> int:
 class WrongTableSimulator(Simulator):
     """`toward` [K, K] is true where episodes of one class are to be tilted toward another."""
 
-    _transitions: TrueTables
-
     def __init__(
         self, problem: BaseProblem, policy: Policy, request: Request, toward: np.ndarray
     ) -> None:
-        assert request.true_tables is not None
-        transitions = true_transitions(problem, request.true_tables)
+        transitions = make_transitions(problem, request.true_tables)
         super().__init__(problem, policy, request.key, transitions)
         allowed = toward[:, problem.model.class_of]
         self._chances = allowed / np.maximum(allowed.sum(axis=1, keepdims=True), 1)

@@ -15,8 +15,7 @@ from aht_gym.core.endings import Endings
 from aht_gym.core.policy import Policy, sample_actions
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose, draw, episode_streams
-from aht_gym.core.transitions import transitions_of
-from aht_gym.core.true_tables import true_transitions
+from aht_gym.core.transitions import make_transitions
 from aht_gym.evaluation.adapters.policies import Observing
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
@@ -41,7 +40,7 @@ class Trial:
 
     def play(self, policy: Policy, watch: Watch) -> Endings:
         problem, tables = self.config.problem, self.config.true_tables
-        world = transitions_of(problem) if tables is None else true_transitions(problem, tables)
+        world = make_transitions(problem, tables)
         streams = self.streams(1)
         outcomes = PlainOutcomes(world, world.draw_sources(self.truths, streams), streams)
         return rollout(problem, policy, outcomes, self.streams(2), watch=watch)
