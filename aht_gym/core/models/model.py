@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import zip_longest
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,11 @@ from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, by_name, find, listing, number_between, warn_of_data
 from aht_gym._utils.immutable import Immutable
 from aht_gym.core.models.distributions import is_distribution, read_distribution
-from aht_gym.core.models.quantising import KEPT, Quantised, quantise
 from aht_gym.core.models.structure import UNLIMITED, Classes, MaxUses, class_members, use_limits
 from aht_gym.core.models.usual_readings import UsualReadings
+
+if TYPE_CHECKING:
+    from aht_gym.core.models.quantising import Quantised
 
 RULED_OUT = -1e30
 """Stands for log 0. It absorbs any finite evidence, its exponential is 0, and it gives no NaN."""
@@ -52,7 +54,7 @@ class Model(Immutable):
     experiments: tuple[str, ...]
     outcomes: tuple[str, ...]
     _bins: dict[str, tuple[float, ...]]
-    _quantised: tuple[Quantised | None, ...] = ()
+    _quantised: tuple["Quantised | None", ...] = ()
     _classes: tuple[tuple[str, tuple[int, ...]], ...] = ()
     _trusted: "Model | None" = None
     max_uses: tuple[int | None, ...] | None = None
@@ -226,7 +228,7 @@ class Model(Immutable):
         return dict(self._bins)
 
     @property
-    def quantised(self) -> dict[str, Quantised]:
+    def quantised(self) -> dict[str, "Quantised"]:
         """The experiments that were given as distributions, and what their bins keep."""
         return {name: x for name, x in zip(self.experiments, self._quantised, strict=False) if x}
 
@@ -428,7 +430,9 @@ def _has_distributions(likelihoods: object) -> bool:
 
 def _quantise_column(
     name: str, rows: Sequence[object], edges: ArrayLike | None
-) -> Quantised | None:
+) -> "Quantised | None":
+    from aht_gym.core.models.quantising import KEPT, quantise
+
     if not any(map(is_distribution, rows)):
         return None
     checked = None if edges is None else _as_edges(name, edges).tolist()
