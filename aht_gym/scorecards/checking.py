@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Sequence
 
+from aht_gym._utils.formatting import Row
 from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
@@ -25,27 +26,24 @@ def warn_if_behind(problem: BaseProblem, optimal: Policy, baselines: Sequence[st
     episodes = int(min(max(_STEPS / length, 4_096), 100_000)) // len(problem.declarable)
     request = Request(episodes=max(episodes, 256), purpose=Purpose.TUNING)
 
-    def scored(policy: Policy) -> tuple[bool, float, str]:
-        row = kind.score(problem, policy, request).to_dict()
-        return row["feasible"], report.in_db(row[report.figure]), report.brief(row)
+    def scored(policy: Policy) -> Row:
+        return kind.score(problem, policy, request).to_dict()
+
+    def level(row: Row) -> float:
+        return report.in_db(row[report.figure]) if row["feasible"] else math.inf
 
     with muted(but=Meter("", 1)), warnings.catch_warnings(action="ignore"):
-        feasible, level, brief = scored(optimal)
+        own = scored(optimal)
         proven = optimal.proven_floor
-        if feasible and proven and level <= report.in_db(proven[report.floor]) + _MARGIN_DB:
+        if proven and level(own) <= report.in_db(proven[report.floor]) + _MARGIN_DB:
             return
-        rivals = {name: scored(kind.baselines[name](problem)) for name in baselines}
-    ahead = {
-        name: (its_level, its_brief)
-        for name, (its_feasible, its_level, its_brief) in rivals.items()
-        if its_feasible and (not feasible or its_level < level - _MARGIN_DB)
-    }
-    if ahead:
-        best = min(ahead, key=ahead.__getitem__)
-        own = f"has {brief}" if feasible else "is infeasible"
+        rows = {name: scored(kind.baselines[name](problem)) for name in baselines}
+    best = min(rows, key=lambda name: level(rows[name]))
+    if level(rows[best]) < level(own) - _MARGIN_DB:
+        figure = f"has {report.brief(own)}" if own["feasible"] else "is infeasible"
         warnings.warn(
-            f"The optimal agent falls short on this problem: on trial episodes it {own}, where "
-            f"{best} has {ahead[best][1]}. Its plan is only approximate here.",
+            f"The optimal agent falls short on this problem: on trial episodes it {figure}, where "
+            f"{best} has {report.brief(rows[best])}. Its plan is only approximate here.",
             stacklevel=3,
         )
 

@@ -67,7 +67,7 @@ class Stock(Learner):
         # Rewards are never clipped, as the price of a rare error is just what must be learned.
         return VecNormalize(env, norm_obs=False, gamma=1.0, clip_reward=np.inf)
 
-    def policy_arguments(self, settings: Settings) -> dict[str, Any]:
+    def policy_arguments(self, settings: Settings) -> dict[str, object]:
         return {"net_arch": [settings["width"]] * 2, "activation_fn": torch.nn.Tanh}
 
     def build(self, problem: BaseProblem, settings: Settings, seed: int) -> BaseAlgorithm:
@@ -86,17 +86,14 @@ class Stock(Learner):
         """The layers from the observation, or from the LSTM, to a score for each action."""
         return torch.nn.Sequential(*model.policy.mlp_extractor.policy_net, model.policy.action_net)
 
-    def weights(self, model: Any) -> dict[str, torch.Tensor]:
-        """By their names in `policy.npz`."""
-        weights = {}
-        layers = (x for x in self.actor(model) if isinstance(x, torch.nn.Linear))
-        for k, layer in enumerate(layers):
-            weights[f"weight{k}"] = layer.weight
-            weights[f"bias{k}"] = layer.bias
-        return weights
-
     def arrays(self, model: BaseAlgorithm) -> dict[str, np.ndarray]:
-        return {name: np.array(x.detach().numpy()) for name, x in self.weights(model).items()}
+        """Copies of the actor's weights, by their names in `policy.npz`."""
+        layers = (x for x in self.actor(model) if isinstance(x, torch.nn.Linear))
+        return {
+            f"{name}{k}": weights.detach().numpy().copy()
+            for k, layer in enumerate(layers)
+            for name, weights in layer.named_parameters()
+        }
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:
         features = Features.calibrated(problem)
@@ -159,7 +156,7 @@ class Lookahead(Stock):
         count = settings["envs"]
         return TrainingEnv(problem, count, staggered=True, recorded=True, **settings["env"])
 
-    def policy_arguments(self, settings: Settings) -> dict[str, Any]:
+    def policy_arguments(self, settings: Settings) -> dict[str, object]:
         return super().policy_arguments(settings) | {"optimizer_class": Soap}
 
 
@@ -220,15 +217,15 @@ class Recurrent(Stock):
         settings["model"] |= {"n_steps": length, "batch_size": 16 * length}
         return 2_000_000, settings
 
-    def policy_arguments(self, settings: Settings) -> dict[str, Any]:
+    def policy_arguments(self, settings: Settings) -> dict[str, object]:
         width = settings["width"]
         return super().policy_arguments(settings) | {"net_arch": [width], "lstm_hidden_size": width}
 
-    def weights(self, model: Any) -> dict[str, torch.Tensor]:
+    def arrays(self, model: Any) -> dict[str, np.ndarray]:
         lstm = model.policy.lstm_actor
-        return super().weights(model) | {
-            "lstm_weight": torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], dim=1),
-            "lstm_bias": lstm.bias_ih_l0 + lstm.bias_hh_l0,
+        return super().arrays(model) | {
+            "lstm_weight": torch.cat([lstm.weight_ih_l0, lstm.weight_hh_l0], 1).detach().numpy(),
+            "lstm_bias": (lstm.bias_ih_l0 + lstm.bias_hh_l0).detach().numpy(),
         }
 
 

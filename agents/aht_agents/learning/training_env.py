@@ -31,8 +31,7 @@ class TrainingEnv(SB3VecEnv):
         super().__init__(problem, num_envs, preset="train", **options)
         self._staggered = staggered
         self._recorded = recorded
-        self._beliefs: list[np.ndarray] = []
-        self._steps: list[np.ndarray] = []
+        self._states: list[tuple[np.ndarray, np.ndarray]] = []
 
     def reset(self) -> np.ndarray:
         horizon = self.problem.horizon
@@ -50,13 +49,11 @@ class TrainingEnv(SB3VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         if self._recorded:
             state = self.native.episodes.state
-            self._beliefs.append(state.log_belief.copy())
-            self._steps.append(state.steps.copy())
+            self._states.append((state.log_belief.copy(), state.steps.copy()))
         super().step_async(actions)
 
     def take_states(self) -> State:
         """The states since the last call, step after step."""
-        states = State.at(np.hstack(self._beliefs), np.concatenate(self._steps))
-        self._beliefs = []
-        self._steps = []
-        return states
+        beliefs, steps = zip(*self._states, strict=True)
+        self._states = []
+        return State.at(np.hstack(beliefs), np.concatenate(steps))

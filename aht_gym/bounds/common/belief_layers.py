@@ -121,9 +121,6 @@ class BeliefLayers(StateSpace):
             indices[rows] = self._starts[step] + self._trees[step].query(beliefs[rows])[1]
         return indices
 
-    def values_at(self, plan: Plan, state: State) -> np.ndarray:
-        return plan.values[self.index(state)]
-
 
 def _keys(log_beliefs: np.ndarray) -> np.ndarray:
     """A 64-bit hash of each rounded belief."""

@@ -52,7 +52,7 @@ def can_list_sets(problem: BaseProblem) -> bool:
 
 
 class HypothesisSets(StateSpace):
-    """Values are unnormalised, that is, multiplied by the prior probability of the set.
+    """The recursion is on values multiplied by the prior probability of the set.
 
     At a fixed horizon a plan may declare early, as the remaining readings can do no harm.
 
@@ -98,7 +98,7 @@ class HypothesisSets(StateSpace):
                 least = options.min(axis=1)
                 values[clock, rows] = least
                 actions[clock, rows] = names[(options <= least[:, None] * (1 + TIE)).argmax(axis=1)]
-        return Plan(float(values[0, 0]), values[:, :-1].ravel(), actions.ravel())
+        return Plan(float(values[0, 0]), (values[:, :-1] / self._masses).ravel(), actions.ravel())
 
     def follow(self, actions: np.ndarray) -> Usage:
         experiments = self._idle.shape[1]
@@ -127,10 +127,6 @@ class HypothesisSets(StateSpace):
         if state.spent is not None:
             distances += np.abs(state.spent[:, None] - clocks.spent) / (clocks.spent.max() + 1)
         return distances.argmin(axis=1) * self._count + self._sets.places[found]
-
-    def values_at(self, plan: Plan, state: State) -> np.ndarray:
-        indices = self.index(state)
-        return plan.values[indices] / self._masses[indices % self._count]
 
     def values_by_steps_left(self, costs: np.ndarray, losses: np.ndarray) -> np.ndarray:
         """[H, S]: each set's least expected loss with 0, 1, ... steps left, while more help."""

@@ -57,9 +57,9 @@ class StateSpace(ABC):
     def index(self, state: State) -> np.ndarray:
         """[n]: the number of each episode's state."""
 
-    @abstractmethod
     def values_at(self, plan: Plan, state: State) -> np.ndarray:
         """[n]: the least expected loss from each episode's state on."""
+        return plan.values[self.index(state)]
 
 
 def normalised(log_beliefs: np.ndarray) -> np.ndarray:

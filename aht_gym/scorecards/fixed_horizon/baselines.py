@@ -26,13 +26,13 @@ _TILTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
 @lru_cache(maxsize=256)
-def tuned_tilt(problem: Problem) -> float:
+def _tuned_tilt(problem: Problem) -> float:
     """The s at which DAS does best, among a grid and s_N."""
     tilts = [paper_tilt(problem), *_TILTS]
     return tilts[_best_of(problem, [Adaptive(problem, tilt) for tilt in tilts])]
 
 
-def guarded_planner(problem: Problem) -> Planner:
+def _planner(problem: Problem) -> Planner:
     """Past four hypotheses the plan is rough, so trials choose how far to follow it.
 
     Elsewhere the best greedy rule plays, and it plays throughout if the plan never helps.
@@ -43,8 +43,8 @@ def guarded_planner(problem: Problem) -> Planner:
     rules = [POLICIES[name](problem) for name in ("chernoff", "das-tuned", "ejs", "info-gain")]
     rule = rules[_best_of(problem, rules)]
     margins = (0.0, 1.0, 2.5) if whole.left_out else (0.0,)
-    guards = [(1.0, 0.0), *product((0.0, 0.3, 0.6, 0.8, 0.93), margins)]
-    planners = [Planner(problem, rule, start, margin) for start, margin in guards]
+    switches = [(1.0, 0.0), *product((0.0, 0.3, 0.6, 0.8, 0.93), margins)]
+    planners = [Planner(problem, rule, start, margin) for start, margin in switches]
     return planners[_best_of(problem, planners)]
 
 
@@ -76,11 +76,11 @@ POLICIES: dict[str, Callable[[Problem], Policy]] = {
     "chernoff": Chernoff,
     "das-rs": partial(Adaptive, restricted=True),
     "das": Adaptive,
-    "das-tuned": lambda problem: Adaptive(problem, tuned_tilt(problem)),
+    "das-tuned": lambda problem: Adaptive(problem, _tuned_tilt(problem)),
     "ejs": ExtrinsicDivergence,
     "info-gain": class_information,
     "optimal": _optimal,
-    "planner": guarded_planner,
+    "planner": _planner,
     "info-gain-hypothesis": InformationGain,
     "ec2": edge_cutting,
     "rollout": lambda problem: Rollout(problem, class_information(problem)),

@@ -7,6 +7,7 @@ import pytest
 
 from aht_agents import make
 from aht_gym import LiveTest, Model, evaluate, load_problem, replay
+from aht_gym.scorecards.checking import warn_if_behind
 from support import best_symmetric_error, db, least_risk, small_problem, small_sequential
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*reaches the cap")
@@ -84,3 +85,11 @@ def test_it_plans_over_the_tests_that_are_left():
     rows = {name: column * 20 for name, column in rows.items()}
     rows["a"][:2] = ["0", "1"]
     assert replay(problem, make("optimal", problem), rows, "y").counted_error.value == 0
+
+
+def test_a_plan_that_a_baseline_beats_is_warned_of():
+    problem = load_problem("two-sensor", horizon=60)
+    with pytest.warns(UserWarning, match="falls short on this problem.* where das has"):
+        warn_if_behind(problem, make("ors", problem).policy, ("uniform", "das"))
+    with warnings.catch_warnings(action="error"):
+        warn_if_behind(problem, make("das", problem).policy, ("uniform", "ors"))
