@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from aht_gym._utils.errors import InputError, listing
+from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.files.spellings import key_of
 from aht_gym.files.text import clean
@@ -18,8 +18,9 @@ from aht_gym.tables.reading.probabilities import Estimates, holds_figure, read_e
 
 _UNCERTAIN = re.compile(r"%|\b0[.,]\d|\d ?[(±]")  # read as a key, such a test would be perfect
 _ROUNDING = 0.0101  # of a prior's sum
-_ACCURACY = "specificit|^sensitivity$"
 _MOST_ACCURACIES = 5  # sensitivity, specificity, the two predictive values, and accuracy
+_SENSITIVITY = r"\b(se|sn|sens|sensi[tb]\w*)\b"  # also cut short, or in a kindred language
+_SPECIFICITY = r"\b(sp|e?spec|e?sp[eé][cz]if\w*)\b"
 
 
 def read_probability_grid(grid: Grid) -> Model:
@@ -70,15 +71,19 @@ def _refuse_a_likely_prior(grid: Grid, values: np.ndarray) -> None:
 
 
 def _refuse_likely_accuracies(grid: Grid, values: np.ndarray) -> None:
-    """In any language accuracies are high throughout, while a useful P(Y = 1) is often low."""
-    names = list(grid.hypotheses.values())
-    vouched = names_hypotheses(grid.corner) or grid.corner.casefold() in EXPERIMENT
-    high = 1 < len(names) <= _MOST_ACCURACIES and values.mean() > 2 / 3 and values.min() > 0.1
-    said = [x for x in (*names, *grid.tests.values()) if re.search(_ACCURACY, words(x))]
-    if (said or (high and not vouched)) and not any(map(grid.options.keeps, names + said)):
+    """By their headings; or where those are foreign, as accuracies are high throughout."""
+    hypotheses = list(grid.hypotheses.values())
+    names = [*hypotheses, *grid.tests.values()]
+    said = [x for x in names if re.search("specificit|^sensitivity$", words(x))]
+    if any(re.search(_SENSITIVITY, words(x)) for x in names):
+        said += [x for x in names if re.search(_SPECIFICITY, words(x))]
+    high = len(hypotheses) <= _MOST_ACCURACIES and values.mean() > 2 / 3 and values.min() > 0.1
+    if high and not names_hypotheses(grid.corner) and grid.corner.casefold() not in EXPERIMENT:
+        said += [x for x in names if not x.isascii()]
+    if said and not any(map(grid.options.keeps, said)):
         raise InputError(
             "Its figures may be accuracies. If so, head them 'sensitivity' and 'specificity'. If "
-            f"they are P(Y = 1) under {listing(names)}, pass {flag('keep', (said or names)[0])}."
+            f"they are P(Y = 1), pass {flag('keep', said[0])}."
         )
 
 

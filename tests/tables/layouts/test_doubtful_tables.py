@@ -171,14 +171,15 @@ def test_a_true_model_may_tell_twins_apart_once_a_class_joins_them():
     ],
     ids=range(4),
 )
-def test_accuracies_are_doubted_under_any_heading(text):
+def test_accuracies_are_doubted_under_other_headings(text):
     found = re.search(r"may be accuracies.*--keep (.*)\.$", refusal(text))
     (name,) = shlex.split(found[1])
-    assert read(text, keep=name).hypotheses[0] == name
+    model = read(text, keep=name)
+    assert name in model.hypotheses + model.experiments
 
 
-@pytest.mark.parametrize("corner", ["experiment", "sensor", "disease", "fault \\ test"])
-def test_a_corner_can_vouch_for_high_probabilities(corner):
+@pytest.mark.parametrize("corner", ["experiment", "test", "disease", "fault \\ test"])
+def test_high_probabilities_are_no_cause_for_doubt(corner):
     assert read(f"{corner},a,b|c,0.9,0.7|d,0.6,0.8").shape == (2, 2, 2)
 
 
