@@ -47,6 +47,7 @@ class Episodes(ABC):
 
     rule: Any
     blank_info: ClassVar[dict[str, Any]]  # every key, as it stands before there is a value
+    model_indices: np.ndarray | None = None  # [n], in an env with many models
 
     def __init__(self, options: Options, count: int) -> None:
         self.options = options
@@ -185,6 +186,9 @@ class Episodes(ABC):
 
     def observe(self) -> np.ndarray:
         return self._observe(self.state)
+
+    def observe_only(self, which: np.ndarray) -> np.ndarray:
+        return self.observer(self.state.take(which))
 
     def render(self, episode: int) -> str | np.ndarray | None:
         steps = int(self.state.steps[episode])

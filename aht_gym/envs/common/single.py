@@ -23,7 +23,7 @@ class SingleEnv(EnvBase, gym.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 20}  # noqa: RUF012
 
     def _set_up(self, options: Options) -> None:
-        episodes = self.episodes_type(options, 1)
+        episodes = self._make_episodes(options, 1)
         self.episodes = episodes
         self.observation_space = episodes.observation_space
         self.action_space = episodes.action_space
@@ -45,6 +45,8 @@ class SingleEnv(EnvBase, gym.Env[np.ndarray, Any]):
         else:
             self.episodes.reset(_ONLY, truth)
         self._ended = False
+        if self.episodes.model_indices is not None:
+            self._blank = self._blank | {"model": self.episodes.model_indices.item()}
         return self.episodes.observe()[0], dict(self._blank)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

@@ -45,7 +45,7 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to ask for no limit
             self._step_limit = whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
-        episodes = self.episodes_type(options, count)
+        episodes = self._make_episodes(options, count)
         self.episodes = episodes
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
@@ -80,7 +80,8 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         self._seed(seed, mask)
         self.episodes.reset(np.flatnonzero(mask), truth)
         self._any_over = bool(self.episodes.over.any())
-        return self.episodes.observe(), self._filled({}, mask) if self._constant else {}
+        info = self._filled({}, mask) if self._constant else {}
+        return self.episodes.observe(), self._with_models(info, mask)
 
     def step(
         self, actions: ArrayLike
@@ -117,6 +118,7 @@ class NativeVectorEnv(EnvBase, VectorEnv):
                 ending = Ending(self._none.copy(), {})
         if self._constant:
             info = self._filled(info, self._all)
+        info = self._with_models(info, self._all)
         if ending is None:
             return observations, rewards, self._none.copy(), truncated, info
         last_info = _with_masks(ending.info, ending.mask)
@@ -149,7 +151,7 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         self._any_over = bool(episodes.over.any())
         observations = np.copy(observations)
         if len(which):
-            observations[which] = episodes.observer(episodes.state.take(which))
+            observations[which] = episodes.observe_only(which)
         return observations
 
     def action_masks(self) -> np.ndarray:
@@ -176,6 +178,10 @@ class NativeVectorEnv(EnvBase, VectorEnv):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
 
+    def _with_models(self, info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
+        models = self.episodes.model_indices
+        return info if models is None else info | _with_masks({"model": models.copy()}, mask)
+
     def _filled(self, info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
         """With every key, blank where an env has no value for it."""
         entries = {
@@ -199,8 +205,9 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         info["_outcome"][which] = False
         info = self._filled(info, self._all) if self._constant else info
         self.episodes.reset(which)
-        final = _with_masks({"final_obs": last, "final_info": last_info}, ended)
-        return self.episodes.observe(), info | final
+        final = {"final_obs": last, "final_info": self._with_models(last_info, ended)}
+        info = self._with_models(info, self._all) | _with_masks(final, ended)
+        return self.episodes.observe(), info
 
     def _seed(self, seed: Any, mask: np.ndarray) -> None:
         listed = seed is not None and np.ndim(seed) > 0
