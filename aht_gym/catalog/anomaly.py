@@ -10,29 +10,13 @@ from aht_gym.core.models.model import Model
 def anomaly_search(processes: int = 4, best: float = 0.85, worst: float = 0.7) -> Model:
     """Certify that none of K processes is anomalous, probing one at a time.
 
-    ## Description
-
     At most one process is anomalous. A probe reports its process's state correctly with a
     probability that falls evenly from `best` to `worst`, so poor probes need more of the time. The
-    target is `none`.
+    outcomes are `quiet` and `alarm`. Of the M = K + 1 hypotheses, the target is `none`.
 
     ## Action Space
 
     `Discrete(K)`: the process to probe.
-
-    ## Observation Space
-
-    As in `HypothesisTestingEnv`, with M = K + 1 and the outcomes `quiet` and `alarm`.
-
-    ## Rewards
-
-    As in `HypothesisTestingEnv`, for declaring `none`.
-
-    ## Episode End
-
-    After N probes.
-
-    ## Arguments
 
     Args:
         processes: K.

@@ -10,30 +10,15 @@ from aht_gym.core.models.model import Model
 def feedback_coding(messages: int = 4, flip_zero: float = 0.15, flip_one: float = 0.3) -> Model:
     """Send one of M messages in N uses of a binary channel, with perfect feedback.
 
-    ## Description
-
     Before each use the receiver picks a map from messages to channel inputs, and the sender
-    follows it. The channel is asymmetric, so a map and its complement differ. At the end the
-    receiver decodes a message or declares an erasure (ℵ): the problem is symmetric.
+    follows it. The outcome is the received bit. The channel is asymmetric, so a map and its
+    complement differ. At the end the receiver decodes a message or declares an erasure (ℵ): the
+    problem is symmetric.
 
     ## Action Space
 
     The map: one message against the rest, or a parity of the message's bits; and the complement of
     each. With four messages or fewer, these are all the maps that are not constant.
-
-    ## Observation Space
-
-    As in `HypothesisTestingEnv`, with the received bit as the outcome.
-
-    ## Rewards
-
-    As in `HypothesisTestingEnv`, for decoding a message.
-
-    ## Episode End
-
-    After N uses of the channel.
-
-    ## Arguments
 
     Args:
         messages: M.

@@ -56,8 +56,7 @@ def item_bank(
 
 
 def pass_fail_exam(items: int = 30, seed: int = 0) -> Model:
-    """Decide whether a candidate's ability is above 0, from a seeded bank of
-    multiple-choice items.
+    """Decide whether a candidate's ability is above 0, from a seeded bank of multiple-choice items.
 
     Args:
         items: How many there are.

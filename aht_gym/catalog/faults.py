@@ -22,9 +22,10 @@ def faulty_processes(
     """Name the whole state of n processes, each of which is faulty or not.
 
     ## Description
-    A probe shows its process's state, wrongly with probability `flip`. The 2ⁿ hypotheses are the
-    sets of faulty processes. Joseph, Gursoy and Varshney (arXiv 2006.01044) probe any subset at
-    each step, which `probes=n` gives.
+    A probe shows its process's state as `quiet` or `alarm`, wrongly with probability `flip`. The
+    2ⁿ hypotheses are the sets of faulty processes. Joseph, Gursoy and Varshney (arXiv 2006.01044)
+    probe any subset at each step, which `probes=n` gives. In the built-in problem a step costs 1,
+    each of up to three probes 0.25, and a wrong state 100.
 
     ## Action Space
     The sets of up to `probes` processes, the smallest first; and then the declarations.

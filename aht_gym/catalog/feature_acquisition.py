@@ -1,7 +1,6 @@
 """CUBE and CUBE-NM, the standard tasks of active feature acquisition, as AFABench defines them.
 
-Spaces, rewards and ending are those of `SequentialTestingEnv`. Each feature is read at most once,
-and its reading is cut into 24 bins.
+Each feature is read at most once, and its reading is cut into 24 bins.
 """
 
 from itertools import chain, product

@@ -14,28 +14,13 @@ def gaussian_search(
 ) -> Model:
     """Find which of K processes are anomalous, reading one at a time.
 
-    ## Description
-
     Exactly `anomalies` of the processes read N(`shift`, `scale`²), and the rest N(0, `scale`²).
-    There is a hypothesis for each such set. Readings are cut into about fifty bins.
+    There is a hypothesis for each such set. Readings are cut into about fifty bins, and
+    `observation="reading"` gives one in its own units.
 
     ## Action Space
 
     As in `SequentialTestingEnv`: the K processes, a declaration of each set, and ℵ.
-
-    ## Observation Space
-
-    As in `SequentialTestingEnv`. `observation="reading"` gives a reading in its own units.
-
-    ## Rewards
-
-    As in `SequentialTestingEnv`.
-
-    ## Episode End
-
-    At a declaration.
-
-    ## Arguments
 
     Args:
         processes: K.

@@ -12,30 +12,14 @@ def group_testing(
 ) -> Model:
     """Certify that no item is defective, testing pools of them.
 
-    ## Description
-
     At most one of K items is defective. A clean pool tests positive with probability `false_alarm`.
     A pool of n items that holds the defective one adds (`sensitivity` − `false_alarm`)/n^`dilution`
-    to that. Large pools clear many items a little; small ones settle a suspicion. The target is
-    `none`.
+    to that. Large pools clear many items a little; small ones settle a suspicion. The outcomes are
+    `negative` and `positive`. Of the M = K + 1 hypotheses, the target is `none`.
 
     ## Action Space
 
     The pool: every run of 1, 2, 4, ... neighbours on a ring of the items, and all K together.
-
-    ## Observation Space
-
-    As in `HypothesisTestingEnv`, with M = K + 1 and the outcomes `negative` and `positive`.
-
-    ## Rewards
-
-    As in `HypothesisTestingEnv`, for declaring `none`.
-
-    ## Episode End
-
-    After N tests.
-
-    ## Arguments
 
     Args:
         items: K.

@@ -10,29 +10,13 @@ from aht_gym.core.models.model import Model
 def location_search(cells: int = 5, narrow_noise: float = 0.25, wide_noise: float = 0.3) -> Model:
     """Find the cell that holds an object, asking whether it lies in an interval.
 
-    ## Description
-
-    The intervals come from halving the row of M cells again and again. An answer is wrong with a
-    probability that rises with the interval's width, from `narrow_noise` for one cell to
-    `wide_noise` for half the row. The problem is symmetric: any cell may be declared.
+    The intervals come from halving the row of M cells again and again. An answer, `no` or `yes`,
+    is wrong with a probability that rises with the interval's width, from `narrow_noise` for one
+    cell to `wide_noise` for half the row. The problem is symmetric: any cell may be declared.
 
     ## Action Space
 
     The interval to ask about, widest first; there are 2M − 2.
-
-    ## Observation Space
-
-    As in `HypothesisTestingEnv`, with the outcomes `no` and `yes`.
-
-    ## Rewards
-
-    As in `HypothesisTestingEnv`, for declaring a cell.
-
-    ## Episode End
-
-    After N questions.
-
-    ## Arguments
 
     Args:
         cells: M.

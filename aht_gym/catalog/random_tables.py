@@ -14,28 +14,12 @@ def random_model(
 ) -> Model:
     """A model with no structure to exploit, the same for a seed on every machine.
 
-    ## Description
-
     Each experiment has base log-odds for its outcomes, standard normal. Each hypothesis adds its
     own normal noise of size `spread` to them. The target is hypothesis 0.
 
     ## Action Space
 
     `Discrete(U)`: the experiment.
-
-    ## Observation Space
-
-    As in `HypothesisTestingEnv`.
-
-    ## Rewards
-
-    As in `HypothesisTestingEnv`, for declaring hypothesis 0.
-
-    ## Episode End
-
-    After N experiments.
-
-    ## Arguments
 
     Args:
         hypotheses, experiments, outcomes: M, U and Y.

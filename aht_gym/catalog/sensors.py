@@ -1,7 +1,4 @@
-"""Three hypotheses and a few sensors. Hypothesis 0, the target, is that the system is safe.
-
-Spaces, rewards, ending and arguments are those of `HypothesisTestingEnv`.
-"""
+"""Three hypotheses and a few sensors. Hypothesis 0, the target, is that the system is safe."""
 
 from aht_gym._utils.errors import number_between
 from aht_gym.catalog.binary import binary_likelihoods

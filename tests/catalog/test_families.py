@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -24,8 +27,11 @@ def test_every_problem_has_a_working_env(name):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_family_is_documented_in_gymnasiums_form_and_checks_its_size(family):
+def test_a_familys_page_has_gymnasiums_form_and_it_checks_its_size(family):
     function = getattr(catalog, family)
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "manual" / "env_pages.py"))
+    name = next(name for name, entry in entries.ENTRIES.items() if entry.build.args[0] == family)
+    page = script["_page"](family, script["_family_sections"](function, [name]))
     for part in (
         "Description",
         "Action Space",
@@ -34,7 +40,7 @@ def test_a_family_is_documented_in_gymnasiums_form_and_checks_its_size(family):
         "Episode End",
         "Arguments",
     ):
-        assert f"## {part}" in function.__doc__
+        assert page.split(f"## {part}\n\n")[1][0] != "#"
     with pytest.raises(InputError, match="limit"):
         function(10**6)
 
