@@ -20,23 +20,13 @@ class Entry:
     settings: Mapping[str, Any]
 
 
-def _family(name: str, *arguments: object) -> Callable[[], Model]:
-    """A call of this function of the catalog, whose module loads only then."""
-    return partial(_build, name, *arguments)
+def _entry(env_id: str, family: str, *arguments: object, **settings: object) -> Entry:
+    """Its model is a call of this function of the catalog, whose module loads only then."""
+    return Entry(env_id, partial(_build, family, *arguments), settings)
 
 
 def _build(family: str, *arguments: object) -> Model:
     return getattr(catalog, family)(*arguments)
-
-
-def _fixed(
-    env_id: str, build: Callable[[], Model], horizon: int = DEFAULT_HORIZON, target: int | None = 0
-) -> Entry:
-    return Entry(env_id, build, {"horizon": horizon, "target": target})
-
-
-def _stopping(env_id: str, build: Callable[[], Model], penalty: float = 1000, **rest: Any) -> Entry:
-    return Entry(env_id, build, {"penalty": penalty, **{k: x for k, x in rest.items() if x}})
 
 
 def _tiers(
@@ -45,17 +35,21 @@ def _tiers(
     """Each tier is (the family's arguments, the horizon)."""
     stem = "".join(word.title() for word in family.split("_"))
     return {
-        f"{name}-{tier}": _fixed(
-            f"AHT-{stem}-{tier.title()}-v2", _family(family, *arguments), horizon, target
+        f"{name}-{tier}": _entry(
+            f"AHT-{stem}-{tier.title()}-v2", family, *arguments, horizon=horizon, target=target
         )
         for tier, (arguments, horizon) in tiers.items()
     }
 
 
+def _search(stem: str, *arguments: float, **settings: int) -> Entry:
+    return _entry(f"AHT-{stem}-v0", "gaussian_search", *arguments, penalty=1000, **settings)
+
+
 ENTRIES = {
-    "two-sensor": _fixed("AHT-TwoSensor-v2", _family("two_sensor")),
-    "four-sensor": _fixed("AHT-FourSensor-v2", _family("four_sensor")),
-    "rare-alarm": _fixed("AHT-RareAlarm-v2", _family("rare_alarm")),
+    "two-sensor": _entry("AHT-TwoSensor-v2", "two_sensor", horizon=DEFAULT_HORIZON, target=0),
+    "four-sensor": _entry("AHT-FourSensor-v2", "four_sensor", horizon=DEFAULT_HORIZON, target=0),
+    "rare-alarm": _entry("AHT-RareAlarm-v2", "rare_alarm", horizon=DEFAULT_HORIZON, target=0),
     **_tiers(
         "anomaly", "anomaly_search", 0, easy=((4,), 60), medium=((12,), 200), hard=((32,), 600)
     ),
@@ -76,61 +70,48 @@ ENTRIES = {
     ),
 }
 
-
 SEQUENTIAL_ENTRIES = {
-    "two-sensor-stop": _stopping("AHT-Sequential-TwoSensor-v0", _family("two_sensor")),
-    "four-sensor-stop": _stopping("AHT-Sequential-FourSensor-v0", _family("four_sensor")),
-    "four-sensor-costs": _stopping(
-        "AHT-Sequential-FourSensorCosts-v0", _family("four_sensor"), 10_000, costs=(1, 1, 2, 2)
+    "two-sensor-stop": _entry("AHT-Sequential-TwoSensor-v0", "two_sensor", penalty=1000),
+    "four-sensor-stop": _entry("AHT-Sequential-FourSensor-v0", "four_sensor", penalty=1000),
+    "four-sensor-costs": _entry(
+        "AHT-Sequential-FourSensorCosts-v0", "four_sensor", penalty=10_000, costs=(1, 1, 2, 2)
     ),
-    **{
-        f"{name}-{tier}": _stopping(
-            f"AHT-{stem}-{tier.title()}-v0", _family("gaussian_search", *sizes), horizon=cap
-        )
-        for name, stem, tier, sizes, cap in (
-            ("gaussian", "GaussianSearch", "easy", (4, 1), None),
-            ("gaussian", "GaussianSearch", "medium", (10, 1), 300),
-            ("gaussian", "GaussianSearch", "hard", (20, 1), None),
-            ("multi", "MultiSearch", "easy", (4, 2, 1.5), None),
-            ("multi", "MultiSearch", "medium", (6, 2, 1.5), None),
-            ("multi", "MultiSearch", "hard", (8, 3, 1.5), None),
-        )
-    },
+    "gaussian-easy": _search("GaussianSearch-Easy", 4, 1),
+    "gaussian-medium": _search("GaussianSearch-Medium", 10, 1, horizon=300),
+    "gaussian-hard": _search("GaussianSearch-Hard", 20, 1),
+    "multi-easy": _search("MultiSearch-Easy", 4, 2, 1.5),
+    "multi-medium": _search("MultiSearch-Medium", 6, 2, 1.5),
+    "multi-hard": _search("MultiSearch-Hard", 8, 3, 1.5),
 }
+
 SINGLE_USE_ENTRIES = {
-    "cube-clean": Entry("AHT-CubeClean-v0", _family("cube", 0.1), {"budget": 5}),
-    "cube": Entry("AHT-Cube-v0", _family("cube"), {"budget": 5}),
-    "cube-nm": Entry("AHT-CubeNM-v0", _family("cube_nm"), {"budget": 5}),
-    "fault-diagnosis": Entry(
-        "AHT-FaultDiagnosis-v0",
-        _family("fault_diagnosis"),
-        {"penalty": diagnosis.PENALTY, "costs": diagnosis.COSTS},
+    "cube-clean": _entry("AHT-CubeClean-v0", "cube", 0.1, budget=5),
+    "cube": _entry("AHT-Cube-v0", "cube", budget=5),
+    "cube-nm": _entry("AHT-CubeNM-v0", "cube_nm", budget=5),
+    "fault-diagnosis": _entry(
+        "AHT-FaultDiagnosis-v0", "fault_diagnosis", penalty=diagnosis.PENALTY, costs=diagnosis.COSTS
     ),
-    "exam": Entry("AHT-Exam-v0", _family("pass_fail_exam"), {"penalty": 200}),
-    "best-arm": Entry("AHT-BestArm-v0", _family("best_arm"), {"budget": 20}),
+    "exam": _entry("AHT-Exam-v0", "pass_fail_exam", penalty=200),
+    "best-arm": _entry("AHT-BestArm-v0", "best_arm", budget=20),
 }
-# The benchmark has no suite for the last two groups: sure tests, and several probes a step.
-SURE_ENTRIES = {
-    "fault-dictionary": Entry(
-        "AHT-FaultDictionary-v0", _family("fault_dictionary"), {"max_error": 0}
-    ),
-    "twenty-questions": Entry(
-        "AHT-TwentyQuestions-v0", _family("twenty_questions"), {"max_error": 0}
-    ),
-    "mastermind": Entry("AHT-Mastermind-v0", _family("mastermind"), {"max_error": 0}),
-    "noiseless-pools": Entry("AHT-NoiselessPools-v0", _family("noiseless_pools"), {"max_error": 0}),
-}
-_PROBED_ENTRIES = {
-    "faulty-processes": _stopping(
+
+# The benchmark has no suite for these: sure tests, and several probes a step.
+_OTHER_ENTRIES = {
+    "fault-dictionary": _entry("AHT-FaultDictionary-v0", "fault_dictionary", max_error=0),
+    "twenty-questions": _entry("AHT-TwentyQuestions-v0", "twenty_questions", max_error=0),
+    "mastermind": _entry("AHT-Mastermind-v0", "mastermind", max_error=0),
+    "noiseless-pools": _entry("AHT-NoiselessPools-v0", "noiseless_pools", max_error=0),
+    "faulty-processes": _entry(
         "AHT-FaultyProcesses-v0",
-        _family("faulty_processes"),
-        100,
+        "faulty_processes",
+        penalty=100,
         probes=3,
         step_cost=1,
         costs=(0.25,) * 3,
-    )
+    ),
 }
-BUILT_IN = ENTRIES | SEQUENTIAL_ENTRIES | SINGLE_USE_ENTRIES | SURE_ENTRIES | _PROBED_ENTRIES
+
+BUILT_IN = ENTRIES | SEQUENTIAL_ENTRIES | SINGLE_USE_ENTRIES | _OTHER_ENTRIES
 EVERY_ENTRY = dict(BUILT_IN)
 """With those that `register_problem` has added."""
 
