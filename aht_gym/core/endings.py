@@ -37,4 +37,6 @@ class Endings(NamedTuple):
         return cls(*map(np.hstack, zip(*parts, strict=True)))
 
     def take(self, which: np.ndarray) -> "Endings":
-        return Endings(*(array[..., which] for array in self))
+        """The episodes at these indices, or where this mask is true."""
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        return Endings(*(array.take(rows, axis=-1) for array in self))
