@@ -159,7 +159,9 @@ class Episodes(ABC):
         """The env's own random streams wait, unspent, until the scoring hook is taken off."""
         if self.hook is None:
             self._own_streams = self._streams.copy()
+            self._own_recording = self.recording
         self.hook = hook
+        self.recording = (hook and hook.recording) or self._own_recording
         self._streams[:] = self._own_streams
 
     def find_truth(self, truth: object) -> int | None:

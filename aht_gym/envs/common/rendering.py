@@ -25,27 +25,27 @@ class Recording:
         whole_number("num_envs × horizon, to render,", count * problem.horizon, 1, limits.ENV_CELLS)
         self.problem = problem
         self.decisions = np.full(count, _UNDECIDED)
-        self._events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
+        self.events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
 
     def copy(self) -> "Recording":
         twin = Recording(self.problem, len(self.decisions))
         twin.decisions[:] = self.decisions
-        twin._events[:] = self._events
+        twin.events[:] = self.events
         return twin
 
     def restart(self, which: np.ndarray) -> None:
         self.decisions[which] = _UNDECIDED
-        self._events[which] = -1
+        self.events[which] = -1
 
     def add(self, state: State, experiments: np.ndarray) -> None:
-        _record(self._events, state.steps, experiments, state.outcome)
+        _record(self.events, state.steps, experiments, state.outcome)
 
     def render(self, episode: int, steps: int, mode: str, rule: Rule) -> str | np.ndarray:
         model = self.problem.model
         transitions = transitions_of(self.problem)
         state = transitions.start(1)
         path = np.repeat(state.log_belief, steps + 1, axis=1)
-        for step, event in enumerate(self._events[episode, :steps].astype(np.int64), start=1):
+        for step, event in enumerate(self.events[episode, :steps].astype(np.int64), start=1):
             transitions.update(state, event[:1], event[1:])
             path[:, step] = state.log_belief[:, 0]
         beliefs = posterior(class_log_belief(model, path))
@@ -61,8 +61,8 @@ class Recording:
             title += ": inconclusive"
         elif decision != _UNDECIDED:
             title += f": declared {unmistakable(names[decision])}"
-        elif steps and self._events[episode, steps - 1, 1] in range(model.shape[2]):
-            experiment, outcome = self._events[episode, steps - 1]
+        elif steps and self.events[episode, steps - 1, 1] in range(model.shape[2]):
+            experiment, outcome = self.events[episode, steps - 1]
             title += f": {model.experiments[experiment][:24]} gave {model.outcomes[outcome][:24]}"
         curves = {names[m]: beliefs[m] for m in shown}
         if mode == "ansi":

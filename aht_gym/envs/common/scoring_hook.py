@@ -3,6 +3,7 @@
 import numpy as np
 
 from aht_gym.core.endings import Endings
+from aht_gym.envs.common.rendering import Recording
 
 
 class ScoringHook:
@@ -13,7 +14,10 @@ class ScoringHook:
     Attributes:
         finished: [copies], how many episodes each has finished.
         endings: Of the first pass, with the last axis flattened from [copies, rounds].
+        recording: If it has one, the env writes each step to it.
     """
+
+    recording: Recording | None = None
 
     def __init__(self, hypotheses: int, truths: np.ndarray, streams: np.ndarray) -> None:
         self._truths = truths

@@ -90,6 +90,7 @@ class Result:
     hypotheses: tuple[HypothesisResult, ...]
     _problem: Problem = field(repr=False)
     _influence: np.ndarray | None = field(repr=False, compare=False)
+    _tails: Sequence[Distribution] = field(default=(), repr=False, compare=False)
     resolved: bool = True
     stopped_short: bool = False
     reached_error_db: float | None = None
@@ -268,6 +269,7 @@ def summarise(
         ),
         _problem=problem,
         _influence=_influence(problem, parts, log_error) if sampled else None,
+        _tails=distributions,
         resolved=resolved,
     )
 
