@@ -1,9 +1,10 @@
 """Play an agent in a wrapped env, and score its episodes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter
 from aht_gym.core.endings import Endings
 from aht_gym.core.policy import sample_actions
-from aht_gym.core.streams import Purpose, family_of
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.streams import family_of
+from aht_gym.envs.common.rendering import Recording
 from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
@@ -19,7 +22,7 @@ from aht_gym.evaluation.adapters.policies import own_policy
 from aht_gym.evaluation.adapters.reading import check_fed_as_trained, check_spaces
 from aht_gym.evaluation.agent_spec import AgentSpec
 from aht_gym.evaluation.env_config import EnvConfig
-from aht_gym.evaluation.playing import check_observation, choose_deterministic
+from aht_gym.evaluation.playing import NeverDeclares, check_observation, choose_deterministic
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result
@@ -34,6 +37,26 @@ from aht_gym.simulation.sampling.sources import (
 )
 
 _MOST_HORIZONS = 20  # that a wrapper may stretch one episode to
+
+
+class _Scribe(ScoringHook):
+    """Keeps each episode's `actions`, [horizon + 1]: its experiments, and then its last action."""
+
+    recording: Recording
+
+    def __init__(self, problem: BaseProblem, truths: np.ndarray, streams: np.ndarray) -> None:
+        super().__init__(problem.model.shape[0], truths, streams)
+        self.recording = Recording(problem, len(truths))
+        self.actions = np.zeros((truths.size, problem.horizon + 1), np.int16)
+
+    def end(self, which: np.ndarray, endings: Endings) -> None:
+        rounds = self._truths.shape[1]
+        for k, steps, last in zip(which, endings.steps, endings.actions, strict=True):
+            if self.finished[k] < rounds:
+                actions = self.actions[k * rounds + self.finished[k]]
+                actions[:steps] = self.recording.events[k, :steps, 0]
+                actions[steps:] = last
+        super().end(which, endings)
 
 
 class EnvScorer:
@@ -70,6 +93,9 @@ class EnvScorer:
         else:
             self._actor = actor_of(self._agent, self.problem.model.shape[1])
             check_spaces(self._actor, driver.observation_space, self._actions)
+        # With no wrappers, a function that picks only experiments would get a tuned stop.
+        needs_a_stop = self.declares and self.problem.stops and not self.problem.budget
+        self._must_declare = needs_a_stop and not self._actor.actions
         if request.episodes is None and not request.precision:  # fewer, as wrappers are slow
             usual = kind_of(self.problem).check_request(self.problem, request)
             request = replace(request, episodes=min(usual, max(2_000, 100 * driver.count)))
@@ -82,6 +108,7 @@ class EnvScorer:
         trial = copy(self)
         trial.deterministic = deterministic
         trial.request = request
+        trial._must_declare = False
         return trial.score().rank
 
     def score(self) -> Result | SequentialResult:
@@ -102,34 +129,38 @@ class EnvScorer:
 
     def play(self, spans: Spans, progress: Progress | None = None) -> Iterator[Played]:
         """The truths follow one another at random, as they do in the env."""
-        driver = self._driver
         model = self.problem.model
         key = self.request.key
         shares = (even_shares if self._only_target else natural_shares)(model, spans)
-        schedule = interleaved(spans, shares, key, multiple=driver.count)
-        shape = (driver.base_envs, driver.count // driver.base_envs, -1)
-        truths = schedule.hypotheses(model, key).reshape(shape)
-        streams = schedule.outcome_streams(key).reshape(shape)
-        hooks = [ScoringHook(model.shape[0], truths[k], streams[k]) for k in range(len(truths))]
-        driver.set_each("scoring_hook", hooks)
-        self._play_rounds(schedule.action_streams(key).reshape(driver.count, -1), progress)
-        hooks = driver.call("scoring_record")
-        endings = Endings.joined([hook.endings for hook in hooks])
-        yield Played.of(schedule, endings)
+        schedule = interleaved(spans, shares, key, multiple=self._driver.count)
+        truths = schedule.hypotheses(model, key)
+        self._set_hooks(partial(ScoringHook, model.shape[0]), truths, schedule.outcome_streams(key))
+        hooks = self._play_rounds(schedule.action_streams(key), progress)
+        yield Played.of(schedule, Endings.joined([hook.endings for hook in hooks]))
 
-    def _check_declared(self, declared: bool) -> None:
-        """With no wrappers, a function that picks only experiments would get a tuned stop."""
-        needs_a_stop = self.declares and self.problem.stops and not self.problem.budget
-        is_reported = self.request.purpose is Purpose.REPORT
-        if needs_a_stop and is_reported and not (declared or self._actor.actions):
-            raise InputError(
-                "The policy never declares, and no stop can be tuned for it through wrappers. "
-                'Make the env with decision="rule", or pass it without them.'
-            )
+    def actions_in(
+        self, truths: np.ndarray, outcome_streams: np.ndarray, action_streams: np.ndarray
+    ) -> np.ndarray:
+        """[n, horizon + 1]: what reaches the env, under all its wrappers, in these n episodes."""
+        whole_rounds = -(-len(truths) // self._driver.count) * self._driver.count
+        order = np.arange(whole_rounds) % len(truths)
+        with self.running():
+            self._set_hooks(partial(_Scribe, self.problem), truths[order], outcome_streams[order])
+            scribes = self._play_rounds(action_streams[order], None)
+        return np.vstack([scribe.actions for scribe in scribes])[: len(truths)]
 
-    def _play_rounds(self, action_streams: np.ndarray, progress: Progress | None) -> None:
-        """Until each copy has finished an episode for each of its row of `action_streams`."""
+    def _set_hooks(
+        self, make: Callable[..., ScoringHook], truths: np.ndarray, streams: np.ndarray
+    ) -> None:
         driver = self._driver
+        shape = (driver.base_envs, driver.count // driver.base_envs, -1)
+        hooks = map(make, truths.reshape(shape), streams.reshape(shape))
+        driver.set_each("scoring_hook", list(hooks))
+
+    def _play_rounds(self, action_streams: np.ndarray, progress: Progress | None) -> list:
+        """An episode for each of `action_streams`, shared among the copies. Returns the hooks."""
+        driver = self._driver
+        action_streams = action_streams.reshape(driver.count, -1)
         count, rounds = action_streams.shape
         observations = driver.reset(family_of(self.request.key) % 2**31)
         memory = None
@@ -165,7 +196,12 @@ class EnvScorer:
             if begun.any():
                 streams[begun] = action_streams[begun, finished[begun] % rounds]
         self._check_decided(finished)
-        self._check_declared(declared)
+        if self._must_declare and not declared:
+            raise NeverDeclares(
+                "The policy never declares, and no stop can be tuned for it through wrappers. "
+                'Make the env with decision="rule", or pass it without them.'
+            )
+        return driver.call("scoring_record")
 
     def _check_decided(self, finished: np.ndarray) -> None:
         hooks = self._driver.call("scoring_record")

@@ -1,5 +1,6 @@
 """`explain`, `map`, `curves` and `reproduce`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +10,6 @@ from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import (
     MODEL_ALONE,
     heading,
-    headline,
     note,
     print_json,
     progress_bar,
@@ -24,22 +24,44 @@ def explain(
     source: Source,
     agents: Annotated[str | None, Option(help="As for compare.")] = None,
     plot: Annotated[Path | None, Option(help="Draw it in this PNG, SVG or PDF file.")] = None,
-    episodes: Annotated[int | None, Option(help="In all. [default: up to 4000]")] = None,
+    episodes: arg.Episodes = None,
+    precision: arg.Precision = None,
+    time_limit: arg.TimeLimit = None,
     seed: arg.Seed = 0,
+    method: arg.Method = "auto",
+    stop_at: Annotated[str | None, Option(metavar="P,…", help="As for compare.")] = None,
+    true_model: arg.TrueModel = None,
+    thresholds: arg.Thresholds = None,
     allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
-    """Show what agents do, how sure they get, and where they differ."""
-    from aht_agents.studies.explaining import explanation
+    """Show which agent wins, what each does, how sure it gets, and where they differ."""
+    from aht_agents.making import make_selector
+    from aht_agents.studies.explaining.explanation import explained
+    from aht_agents.studies.inputs import config_named, usual_agents
+    from aht_gym._utils.errors import InputError
     from aht_gym._utils.figures import save_figure
+    from aht_gym.files.true_models import true_tables
+    from aht_gym.scorecards.table import kind_of
+    from aht_gym.simulation.request import Request
 
-    problem = flags.load(source, (agents or "").split(","))
+    stops = arg.numbers_in("--stop-at", stop_at) or []
+    if stops and thresholds:
+        raise InputError("--stop-at sets the stop, so it cannot go with --thresholds.")
+    problem = flags.load(source, (agents or "").split(","), stops)
+    reading = replace(flags.table_options(), smoothing=0.0, keep=(), ignore=(), prior_column=None)
+    tables = true_tables(problem.model, true_model or None, reading)
+    request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
     if plot:
         arg.check_picture(plot, force)
     with progress_bar():
-        players = None if agents is None else arg.agents_from(agents, problem, allow_pickle)
-        found = explanation.explain(problem, players, episodes=episodes, seed=seed)
+        names = usual_agents(problem) if agents is None else agents
+        if stops:
+            players = [make_selector(x, problem, allow_pickle) for x in arg.split_names(names)]
+        else:
+            players = arg.agents_from(names, problem, allow_pickle, thresholds)
+        found = explained(config_named(source, problem), players, request, stops)
     if plot:
         save_figure(found.plot(), plot)
     if problem.model.cross_validation:
@@ -49,7 +71,8 @@ def explain(
             heading(problem, source) | {"episodes": found.episodes, "results": found.results}
         )
     else:
-        say(f"{headline(problem, source)}; {found.episodes:,} episodes\n\n{found}")
+        posed = kind_of(problem).report.heading(problem, found.results)
+        say(f"{source}: {posed}; {found.episodes:,} episodes watched\n\n{found}")
 
 
 @with_problem_flags(*SEQUENTIAL_FLAGS)
@@ -64,12 +87,14 @@ def policy_map(
     json: arg.Json = False,
 ) -> None:
     """Draw which experiment agents pick at each belief, and the beliefs that they visit."""
+    from aht_agents.studies.inputs import config_named
     from aht_agents.studies.policy_map import plot_policy_map
     from aht_gym._utils.figures import save_figure
 
     problem = flags.load_fixed(source, "map")
     arg.check_picture(out, force)
-    save_figure(plot_policy_map(problem, arg.agents_from(agents, problem, allow_pickle), step), out)
+    players = arg.agents_from(agents, problem, allow_pickle)
+    save_figure(plot_policy_map(config_named(source, problem), players, step), out)
     _report([out], json)
 
 

@@ -44,8 +44,7 @@ def read_inputs(
         loaded = load_for_stops(where, stops) if stops else load_problem(where)
         config = config_named(where, loaded)
     problem = config.problem
-    usual = (counted_agent if counts_for(problem) else kind_of(problem).default_agents)(problem)
-    named = _by_name(usual if agents is None else agents)
+    named = _by_name(usual_agents(problem) if agents is None else agents)
     if not named:
         raise InputError("Name at least one agent.")
     players = [
@@ -53,6 +52,10 @@ def read_inputs(
         for name, agent in named.items()
     ]
     return StudyInputs(config, players)
+
+
+def usual_agents(problem: BaseProblem) -> str:
+    return (counted_agent if counts_for(problem) else kind_of(problem).default_agents)(problem)
 
 
 def config_named(source: object, problem: BaseProblem) -> EnvConfig:

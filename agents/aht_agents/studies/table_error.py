@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aht_agents.agent import Agent
+from aht_agents.studies.quantiles import quantile_and_interval
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.formatting import Block, Row, TextTable, label_of
 from aht_gym._utils.progress import Meter, metered, muted
@@ -63,23 +64,12 @@ def under_table_error(
         row["unresolved"] = sum(not result.get("resolved", True) for result in results)
         for key in _FIGURES.keys() & results[0].keys():
             values = np.array([result[key] for result in results])
-            worst = 0.05 if key == "psi" else 0.95
-            row[key] = {**_quantile("median", values, 0.5), **_quantile("worst", values, worst)}
+            row[key] = {}
+            for point, share in {"median": 0.5, "worst": 0.05 if key == "psi" else 0.95}.items():
+                value, low, high = quantile_and_interval(values, share).tolist()
+                row[key] |= {point: value, f"{point}_interval": (low, high)}
         rows.append(row)
     return rows
-
-
-def _quantile(name: str, values: np.ndarray, share: float) -> Row:
-    """With a 95% interval from the order statistics, which holds for any distribution."""
-    from scipy.stats import binom
-
-    ordered = np.sort(values).tolist()
-    low, high = binom.interval(0.95, len(values), share)
-    ends = (ordered[max(int(low) - 1, 0)], ordered[min(int(high), len(values) - 1)])
-    return {
-        name: float(np.quantile(values, share, method="inverted_cdf")),
-        f"{name}_interval": ends,
-    }
 
 
 def report(rows: Sequence[Row]) -> list[Block]:

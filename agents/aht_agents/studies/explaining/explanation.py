@@ -1,28 +1,29 @@
 """`explain`: what each agent does, how sure it gets, and where it differs from the others."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from aht_agents.agent import Agent
+from aht_agents.studies.explaining import panels, ranking
 from aht_agents.studies.explaining.page import plot_page
-from aht_agents.studies.explaining.watching import Trial, has_memory, policy_of, record
-from aht_agents.studies.inputs import Agents, read_inputs
-from aht_gym._utils.errors import whole_number
-from aht_gym._utils.formatting import Row, percent
+from aht_agents.studies.explaining.watching import Trial, has_memory, prepared, record
+from aht_agents.studies.inputs import Agents, config_for, read_inputs
+from aht_gym._utils.formatting import Row, interval, percent
 from aht_gym._utils.seeding import global_seed
-from aht_gym.core.beliefs import lowest_thresholds, with_infinities
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.core.streams import check_seed
+from aht_gym.evaluation.env_config import EnvConfig
+from aht_gym.files.true_models import TrueModel, true_tables
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
-from aht_gym.simulation.results.distributions import Distribution, quantile_index
-from aht_gym.simulation.scores.final_distributions import exact_distributions
 
 _EPISODES = 4_000
 _MOST_STEPS = 50_000_000  # episodes × horizon, as each step is noted
+_STEPS_BESIDE_EXACT = 100_000  # where most scores are exact, and so cost little
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Explanation:
     """What `explain` found. Print it for what stands out.
 
     Attributes:
-        problem, episodes: What was played, and how often by each agent.
+        problem, episodes: What was played, and how often each agent was watched.
         results: A row for each agent, as `--json` prints them.
     """
 
@@ -43,100 +44,111 @@ class Explanation:
         return plot_page(self.problem, self.results)
 
     def __str__(self) -> str:
-        return "\n".join(map(self._remarks, self.results))
+        return "\n".join([*map(self._remarks, self.results), ranking.verdict(self.results)]).strip()
 
     def _remarks(self, row: Row) -> str:
         names = self.problem.model.experiments
         shares = np.array(row["shares"])
-        most = [f"{names[u]} {percent(shares[u], 0)}" for u in np.argsort(-shares)[:4] if shares[u]]
-        lines = [f"{row['agent']} does, most often: {', '.join(most) or 'no experiment'}."]
+        lines = [f"{row['agent']}: {ranking.score_in_words(self.problem, row)}."]
+        if row["vs_best"] and not row["leads"]:
+            gap, ends = row["vs_best"].values()
+            lines.append(f"It is behind the best by {gap:.3g} {interval(ends, '.3g')}.")
+        most = [f"{names[u]} {_share(row, 'shares', u)}" for u in np.argsort(-shares)[:4]]
+        most = most[: np.count_nonzero(shares)]
+        lines.append(f"It does, most often: {', '.join(most) or 'no experiment'}.")
         unused = np.array([other["shares"] for other in self.results]) * (shares == 0)
         if unused.any():
-            user, u = divmod(int(unused.argmax()), len(names))
-            part = f"{percent(unused.max(), 0)} of the readings of {self.results[user]['agent']}"
+            k, u = divmod(int(unused.argmax()), len(names))
+            user = self.results[k]
+            part = f"{_share(user, 'shares', u)} of the readings of {user['agent']}"
             lines.append(f"It never uses {names[u]}, which is {part}.")
-        for other, share in row["agreement"].items():
-            if share is not None:
-                lines.append(
-                    f"In its states, {other} would make {percent(share, 0)} of its choices."
-                )
+        for other in (x for x, share in row["agreement"].items() if share is not None):
+            alike = _share(row, "agreement", other)
+            lines.append(f"In its states, {other} would make {alike} of its choices.")
         return "\n  ".join(lines)
+
+
+def _share(row: Row, key: str, which: object) -> str:
+    low, high = row[f"{key}_interval"][which]
+    return f"{percent(row[key][which], 1)} [{100 * low:.1f}, {100 * high:.1f}]"
 
 
 def explain(
     env: object,
     agents: Agents = None,
     *,
+    stop_at: float | Sequence[float] | None = None,
     episodes: int | None = None,
     seed: int = 0,
+    method: str = "auto",
+    precision: float | None = None,
+    time_limit: float | None = None,
     observation: str | None = None,
     deterministic: bool | None = None,
+    true_model: TrueModel | None = None,
 ) -> Explanation:
-    """Watch agents play the same episodes, as `aht-gym explain` does.
+    """Score agents and watch them play the same episodes, as `aht-gym explain` does.
 
     Args:
-        env, agents, observation, deterministic: As `compare` takes them.
-        episodes, seed: Of the sample, over all truths. By default 4,000, or fewer if they are slow.
+        env, agents, stop_at, seed, observation, deterministic, true_model: As `compare` takes them.
+        episodes, method, precision, time_limit: With any of these, the scores are `compare`'s, and
+            `episodes` are watched for each declarable hypothesis. By default the scores take less
+            work and have wider intervals, and at most 4,000 episodes are watched in all.
 
     Returns:
         The rows, and their picture.
     """
-    config, players = read_inputs(env, agents, (), observation, deterministic)
+    stops = [] if stop_at is None else np.ravel(stop_at).tolist()
+    config, players = read_inputs(env, agents, stops, observation, deterministic)
+    tables = true_tables(config.problem.model, true_model)
+    request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
+    return explained(config, players, request, stops)
+
+
+def explained(
+    config: EnvConfig, agents: Sequence[Agent], request: Request, stops: Sequence[float]
+) -> Explanation:
     problem = config.problem
-    rows = []
-    with global_seed(check_seed(seed)):
-        policies = {agent.name: policy_of(config, agent, seed) for agent in players}
+    request = config.with_true_model(request)
+    config = config._replace(true_tables=request.true_tables)
+    kind_of(problem).check_request(problem, request)
+    rows: dict[str, Row] = {}
+    policies = {}
+    scores = {}
+    for agent, stop in product(agents, stops or [None]):
+        name = f"{agent.name} at {stop:.12g}" if len(stops) > 1 else agent.name
+        own = replace(request, stop_at=stop)
+        with global_seed(request.seed):
+            policies[name], _, deterministic = prepared(config, agent, own)
+            score = ranking.score_of(config_for(config, agent), agent, policies[name], own)
+        rows[name] = {"agent": name, "deterministic": deterministic, "stop_at": stop}
+        rows[name] |= {"score": score and score.to_dict(), "vs_best": None, "leads": None}
+        if score:
+            scores[name] = score
+    if len(scores) == len(rows) and not stops:  # a stop_at trades delay for error, so none wins
+        for name, standing in ranking.standings(scores).items():
+            rows[name] |= standing
+    mostly_exact = sum(score.method == "exact" for score in scores.values()) > len(rows) / 2
+    trial = Trial(config, _watched(problem, request, policies.values(), mostly_exact), request.seed)
+    with global_seed(request.seed):
         askable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
-        most = _MOST_STEPS // problem.horizon
-        scored = kind_of(problem).check_request(problem, Request()) * len(problem.declarable)
-        usual = scored // (4 * max(policy.slowness for policy in policies.values()))
-        episodes = min(max(usual, 100), _EPISODES, most) if episodes is None else episodes
-        trial = Trial(config, whole_number("The number of episodes", episodes, 2, most), seed)
         for name, policy in policies.items():
-            others = {x: other for x, other in askable.items() if x != name}
-            gains, actions, advice = record(trial, policy, list(others.values()))
-            alike = (advice == actions[:, None]).sum(axis=(0, 2)) / (actions >= 0).sum()
-            agreement = dict(zip(others, alike.tolist(), strict=True))
-            row = {"agent": name, "agreement": {x: agreement.get(x) for x in policies if x != name}}
-            rows.append(row | _usage(problem, actions) | _confidence(trial, policy, gains))
-    return Explanation(problem, trial.count, rows)
+            others = {x: askable.get(x) for x in policies if x != name}
+            gains, actions, advice = record(trial, policy, [x for x in others.values() if x])
+            rows[name] |= panels.usage(problem, actions)
+            rows[name] |= panels.agreement(others, actions, advice)
+            rows[name] |= panels.confidence(problem, gains, scores.get(name))
+    return Explanation(problem, trial.count, list(rows.values()))
 
 
-def _usage(problem: BaseProblem, actions: np.ndarray) -> Row:
-    """`usage` is among the episodes that are `running`, and `shares` is of all the readings."""
-    count = problem.model.shape[1]
-    uses = [np.bincount(x[x >= 0], minlength=count)[:count] for x in actions[:-1]]
-    counts = np.reshape(uses, (-1, count))
-    running = counts.sum(axis=1)
-    return {
-        "usage": (counts / running[:, None]).tolist(),
-        "running": (running / actions.shape[1]).tolist(),
-        "shares": (counts.sum(axis=0) / max(running.sum(), 1)).tolist(),
-    }
-
-
-def _confidence(trial: Trial, policy: Policy, gains: np.ndarray) -> Row:
-    """Pooled over the truths. At a fixed horizon the last step is exact, if that is cheap."""
-    problem = trial.config.problem
-    epsilon = getattr(problem, "epsilon", 0.05)
-    median, low = with_infinities(np.quantile(gains, [0.5, epsilon], axis=1, method="lower"))
-    if epsilon * trial.count < 5:  # too few episodes lie under that quantile to place it
-        low[:] = np.nan
-    row: Row = {"epsilon": epsilon, "threshold": median[-1]}  # where a sequential agent stops
-    if isinstance(problem, Problem):
-        declarable = list(problem.declarable)
-        prior = problem.model.class_prior[declarable] / problem.model.class_prior[declarable].sum()
-        as_stated = trial.config.true_tables is None
-        values, chances = Distribution(gains[-1]).atoms()
-        if exact := as_stated and exact_distributions(problem, policy, "auto"):
-            weights = np.hstack([p * x.probabilities for p, x in zip(prior, exact, strict=True)])
-            values, chances = Distribution(np.hstack([x.values for x in exact]), weights).atoms()
-            places = [quantile_index(chances, level) for level in (0.5, epsilon)]
-            median[-1], low[-1] = with_infinities(values[places])
-        least = prior @ lowest_thresholds(problem)[declarable]
-        row["threshold"] = np.maximum(low[-1], least) if as_stated else np.nan
-        below = np.cumsum(chances)
-        kept = np.unique(np.searchsorted(below[:-1], np.geomspace(epsilon / 100, 0.99, 300)))
-        row["last_confidence"] = with_infinities(values[kept]).tolist()
-        row["last_confidence_cdf"] = below[kept].tolist()
-    return row | {"confidence_median": median.tolist(), "confidence_quantile": low.tolist()}
+def _watched(
+    problem: BaseProblem, request: Request, policies: Iterable[Policy], mostly_exact: bool
+) -> int:
+    """How many episodes, over all truths."""
+    count = kind_of(problem).check_request(problem, request) * len(problem.declarable)
+    if request.episodes is None:
+        count = min(count // (4 * max(policy.slowness for policy in policies)), _EPISODES)
+        if mostly_exact:
+            count = min(count, _STEPS_BESIDE_EXACT // problem.horizon)
+        count = max(count, 100)
+    return min(count, _MOST_STEPS // problem.horizon)

@@ -1,5 +1,6 @@
 """An explanation's figure, which fits a page."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,19 +8,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from aht_agents.studies.explaining.ranking import score_in_words, verdict
 from aht_gym._utils.errors import whole_number
 from aht_gym._utils.figures import Palette, legend_below, new_figure, plain, set_title, shortened
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.scorecards.table import kind_of
 
 
 def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
     count = whole_number("The number of agents on a page", len(rows), 1, 9)
+    heading = kind_of(problem).report.heading(problem, rows)
     tiers = -(-count // 3)
-    heights = [1.6 + tiers, 3.2, 0.9 + 0.13 * count][: 2 + (count > 1)]
+    heights = [1.6 + tiers, 3.2, 1.3 + 0.15 * count]
     figure = new_figure(7.4, min(sum(heights) + 0.4, 9.8))
-    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
-    top, middle, *bottom = parts[:, 0]
+    top, middle, bottom = np.ravel(figure.subfigures(3, height_ratios=heights))
 
     palette = Palette(problem.model.experiments, np.max([row["shares"] for row in rows], axis=0))
     panels = [top.add_subplot(tiers, -(-count // tiers), k + 1) for k in range(count)]
@@ -40,9 +43,12 @@ def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
     for axes in (*panels, sure, *[decided] * problem.stops):
         axes.set_xlim(0, max(last, 1))
         axes.locator_params("x", nbins=4, integer=True)
-    if bottom:
-        _agreement(bottom[0].subplots(), rows)
-    set_title(figure, problem.title())
+    agreed, scored = bottom.subplots(1, 2, sharey=True)
+    _agreement(agreed, rows)
+    _scores(scored, problem, rows)
+    bottom.supxlabel(plain(textwrap.fill(verdict(rows), 80)), fontsize=10, weight="bold")
+    counted = ", played by the model alone" if problem.model.cross_validation else ""
+    set_title(figure, problem.title(heading) + counted)
     return figure
 
 
@@ -63,6 +69,8 @@ def _confidence(axes: Axes, rows: Sequence[Row]) -> None:
     top = 1.2 * levels[np.isfinite(levels)].max() + 1
     for k, (median, low, threshold) in enumerate(curves):
         axes.plot(np.minimum(median, top), f"C{k}-", np.minimum(low, top), f"C{k}--")
+        band = np.minimum(rows[k]["confidence_quantile_interval"], top).T
+        axes.fill_between(range(len(low)), *band, color=f"C{k}", alpha=0.15, lw=0)
         axes.axhline(min(threshold[0], top), color=f"C{k}", ls=":")
     gain = "confidence gain in the truth" + "\n(the top is certainty)" * (np.inf in levels)
     axes.set(title="How sure it gets", xlabel="step", ylabel=gain)
@@ -74,8 +82,11 @@ def _lower_tail(axes: Axes, rows: Sequence[Row]) -> None:
         axes.step([gains[0], *gains], [0, *row["last_confidence_cdf"]], f"C{k}", where="post")
     axes.locator_params("x", nbins=5)
     axes.axhline(rows[0]["epsilon"], color="black", ls="--", lw=0.8)
-    axes.set(yscale="log", ylim=(rows[0]["epsilon"] / 100, 1), title="Where the score is decided")
-    axes.set(xlabel="last confidence gain", ylabel="cumulative probability")
+    axes.set(
+        yscale="log", ylim=(rows[0]["epsilon"] / 100, None), title="Where the score is decided"
+    )
+    axes.set_xlabel("last confidence gain\n(a higher threshold may still err more)")
+    axes.set_ylabel("cumulative probability")
 
 
 def _stopping_time(axes: Axes, rows: Sequence[Row]) -> None:
@@ -88,7 +99,18 @@ def _agreement(axes: Axes, rows: Sequence[Row]) -> None:
     for k, other in enumerate(rows):
         shares = np.array([row["agreement"].get(other["agent"]) for row in rows], float)
         axes.plot(100 * shares, range(len(rows)), f"C{k}o", ms=10 - 0.8 * k, clip_on=False)
+        for low, high in filter(None, other["agreement_interval"].values()):
+            axes.plot([100 * low, 100 * high], [k, k], color="black", lw=1, zorder=3)
     axes.set_yticks(range(len(rows)), [plain(shortened(row["agent"])) for row in rows], fontsize=8)
     axes.set(title="Where it differs", xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
-    axes.set_xlabel("% of the row's choices that the dot's agent would make too")
+    axes.set_xlabel("% of the row's choices that\nthe dot's agent would make too")
     axes.grid(alpha=0.3)
+
+
+def _scores(axes: Axes, problem: BaseProblem, rows: Sequence[Row]) -> None:
+    for k, row in enumerate(rows):
+        weight = "bold" if row["leads"] else "normal"
+        words = score_in_words(problem, row)
+        axes.text(0, k, words, color=f"C{k}", fontsize=8, va="center", weight=weight)
+    axes.set_title("Its score (lower is better)")
+    axes.set_axis_off()

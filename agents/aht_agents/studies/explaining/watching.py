@@ -19,9 +19,28 @@ from aht_gym.core.transitions import make_transitions
 from aht_gym.evaluation.adapters.policies import Observing
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
-from aht_gym.evaluation.playing import prepare_policy
+from aht_gym.evaluation.playing import PreparedPolicy, prepare_policy
+from aht_gym.evaluation.through_env import EnvScorer
+from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.rollout import PlainOutcomes, Watch, rollout
+
+
+class InWrappers(Policy):
+    """An agent that plays in its wrappers first. It then repeats that, where it can be watched."""
+
+    markov = False
+    actions: np.ndarray
+
+    def __init__(self, scorer: EnvScorer) -> None:
+        super().__init__(scorer.problem)
+        self.scorer = scorer
+        self.declares = self.problem.stops
+        usual = kind_of(self.problem).check_request(self.problem, Request())
+        self.slowness = max(usual // (scorer.request.episodes or usual), 1)
+
+    def choose(self, state: State) -> np.ndarray:
+        return self.actions[np.arange(len(state.steps)), state.steps].astype(np.int64)
 
 
 class Trial:
@@ -42,6 +61,8 @@ class Trial:
         problem, tables = self.config.problem, self.config.true_tables
         world = make_transitions(problem, tables)
         streams = self.streams(1)
+        if isinstance(policy, InWrappers):
+            policy.actions = policy.scorer.actions_in(self.truths, streams, self.streams(2))
         outcomes = PlainOutcomes(world, world.draw_sources(self.truths, streams), streams)
         return rollout(problem, policy, outcomes, self.streams(2), watch=watch)
 
@@ -89,15 +110,19 @@ def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> Record:
     return Record(held - prior_confidence(problem)[classes], taken, advice[: len(steps)])
 
 
-def policy_of(config: EnvConfig, agent: Agent, seed: int = 0) -> Policy:
-    """As it would be scored."""
+def prepared(config: EnvConfig, agent: Agent, request: Request) -> PreparedPolicy:
+    """As `compare` scores it, for the same request."""
     own = config_for(config, agent)
-    if own.wrapped:
-        raise InputError(
-            f"{agent.name} plays behind wrappers, where its beliefs cannot be watched. Pass the "
-            "env without them, and a function that applies them for the agent."
-        )
-    return prepare_policy(own, agent_spec_of(agent), Request(seed=seed)).policy
+    if not own.wrapped:
+        return prepare_policy(own, agent_spec_of(agent), request)
+    if request.stop_at:
+        raise InputError("stop_at cannot pass through wrappers. Give the env a threshold=.")
+    scorer = EnvScorer(own, agent_spec_of(agent), own.with_true_model(request))
+    return PreparedPolicy(InWrappers(scorer), None, scorer.deterministic)
+
+
+def policy_of(config: EnvConfig, agent: Agent) -> Policy:
+    return prepared(config, agent, Request()).policy
 
 
 def has_memory(policy: Policy) -> bool:
