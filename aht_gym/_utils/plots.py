@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.container import Container
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from aht_gym._utils.figures import legend, new_figure, plain, set_title
 from aht_gym._utils.formatting import Row, label_of, paired_keys
@@ -34,7 +34,7 @@ def plot_comparison(
     figure = new_figure(9, 1.8 + 0.4 * len(rows))
     axes = figure.subplots()
     zero = _place_for_zero(axes.xaxis, rows, floor)
-    errors, bars = _errors_and_bars(rows, zero=zero)
+    errors, bars = _values_and_bars(rows, "error_db", zero)
     handles: Handles = [axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)]
     names = [bars_name]
     if floor is not None:
@@ -64,7 +64,7 @@ def plot_against_horizon(
     axes = panels[0]
     proven = [row for rows in floors.values() for row in rows if row["error_db"]]
     zero = _place_for_zero(axes.yaxis, every + proven)
-    handles = _curves(axes, agents, "error_db", zero)
+    handles = _curves(axes, agents, "horizon", "error_db", zero)
     for rows, style in zip(floors.values(), _FLOOR_STYLES, strict=False):
         heights = np.maximum(np.array([row["error_db"] for row in rows], float), zero)
         horizons = [row["horizon"] for row in rows]
@@ -72,7 +72,7 @@ def plot_against_horizon(
         handles += axes.plot(horizons, heights, c="black", ls=style, lw=0.8, zorder=3, marker=mark)
     axes.set(ylabel=_ERROR)
     if against and paired:
-        _curves(panels[1], agents, against, -np.inf)
+        _curves(panels[1], agents, "horizon", against)
         panels[1].set(ylabel=plain(f"paired difference from {against[3:].replace('_', '-')} (dB)"))
     panels[-1].set(xlabel=f"horizon N; {_epsilon_in_words(every)}")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
@@ -83,14 +83,24 @@ def plot_against_horizon(
     return figure
 
 
-def _curves(axes: Axes, agents: Mapping[str, Sequence[Row]], key: str, zero: float) -> Handles:
+def _curves(
+    axes: Axes, agents: Mapping[str, Sequence[Row]], across: str, up: str, zero: float = -np.inf
+) -> Handles:
+    """One for each agent, of the key `up` against the key `across`."""
     handles: Handles = []
     for rows, marker in zip(agents.values(), cycle(_MARKERS)):
-        values, bars = _errors_and_bars(rows, key, zero)
-        horizons = [row["horizon"] for row in rows]
-        handles.append(axes.errorbar(horizons, values, yerr=bars, marker=marker, ms=4, capsize=2))
+        x, x_bars = _values_and_bars(rows, across, zero)
+        y, y_bars = _values_and_bars(rows, up, zero)
+        handles.append(axes.errorbar(x, y, y_bars, x_bars, marker=marker, ms=4, capsize=2))
     axes.grid(alpha=0.3)
     return handles
+
+
+def _by_agent(rows: Sequence[Row], order: str) -> dict[str, list[Row]]:
+    agents: dict[str, list[Row]] = {label_of(row): [] for row in rows}
+    for row in sorted(rows, key=lambda row: row[order]):
+        agents[label_of(row)].append(row)
+    return agents
 
 
 def _overlap(agents: Mapping[str, Sequence[Row]]) -> bool:
@@ -148,37 +158,22 @@ def plot_delay_against_error(rows: Sequence[Row], title: str) -> Figure:
 def _against_error(
     axes: Axes, rows: Sequence[Row], key: str, label: str
 ) -> tuple[Handles, list[str]]:
-    names = list(dict.fromkeys(map(label_of, rows)))
-    zero = _place_for_zero(axes.xaxis, rows)
-    handles: Handles = []
-    for name, marker in zip(names, cycle(_MARKERS)):
-        own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row[key])
-        errors, across = _errors_and_bars(own, zero=zero)
-        values, up = _errors_and_bars(own, key)
-        curve = axes.errorbar(errors, values, xerr=across, yerr=up, marker=marker, capsize=2)
-        handles.append(curve)
+    agents = _by_agent(rows, key)
     axes.set(xlabel=_WRONG, ylabel=label)
-    axes.grid(alpha=0.3)
-    return handles, names
+    return _curves(axes, agents, "error_db", key, _place_for_zero(axes.xaxis, rows)), list(agents)
 
 
 def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
     figure = new_figure(8.5, 4.8)
     axes = figure.subplots()
-    agents = dict.fromkeys(map(label_of, rows))
-    handles: Handles = []
-    for name, marker in zip(agents, cycle(_MARKERS)):
-        own = sorted((row for row in rows if label_of(row) == name), key=lambda row: row["budget"])
-        errors, bars = _errors_and_bars(own, "risk")
-        budgets = [row["budget"] for row in own]
-        curve = axes.errorbar(budgets, 100 * errors, yerr=100 * bars, marker=marker, capsize=2)
-        handles.append(curve)
-    floors = {(row["budget"], 100 * row["risk_floor"]) for row in rows if row.get("risk_floor")}
+    agents = _by_agent(rows, "budget")
+    handles = _curves(axes, agents, "budget", "risk")
+    floors = {(row["budget"], row["risk_floor"]) for row in rows if row.get("risk_floor")}
     if floors:
         handles += axes.plot(*zip(*sorted(floors), strict=True), "k_--", lw=0.8, ms=14)
-    axes.set(xlabel="budget", ylabel="error (%; lower is better)")
+    axes.set(xlabel="budget", ylabel="error (lower is better)")
     axes.set_ylim(min(axes.get_ylim()[0], 0))
-    axes.grid(alpha=0.3)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     legend(axes, handles, [*agents, *(["floor"] if floors else [])], outside=True)
     set_title(axes, title)
     return figure
@@ -205,12 +200,14 @@ def _place_for_zero(axis: Axis, rows: Sequence[Row], floor: float | None = None)
     return float(place)
 
 
-def _errors_and_bars(
-    rows: Sequence[Row], key: str = "error_db", zero: float = -np.inf
-) -> tuple[np.ndarray, np.ndarray]:
-    """`zero` is the place of an error of 0."""
+def _values_and_bars(
+    rows: Sequence[Row], key: str, zero: float
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """A setting has no bars. `zero` is the place of an error of 0."""
+    if f"{key}_interval" not in rows[0]:
+        return np.array([row[key] for row in rows]), None
     table = np.array([[row[key], *row[f"{key}_interval"]] for row in rows], dtype=float)
     table[~np.isfinite(table)] = np.nan
-    if zero > -np.inf:
+    if key == "error_db" and zero > -np.inf:
         table[list(map(_is_zero, rows))] = zero
     return table[:, 0], np.abs(table[:, 1:] - table[:, :1]).T

@@ -123,14 +123,12 @@ def _grouped(runs: Any) -> dict[str, list[Scored]]:
 
 
 def _opened(source: Source) -> Scored:
-    run = _read(Path(source)) if isinstance(source, str | os.PathLike) else source
+    run: Any = source
+    if isinstance(source, str | os.PathLike):
+        run = (read_log if Path(source, LOG).exists() else read_run)(Path(source))
     if not getattr(run, "history", None):
         raise InputError(f"{source!r} is no run folder, and no log or callback with scores.")
     return getattr(run, "log", run)
-
-
-def _read(folder: Path) -> Scored:
-    return read_log(folder) if (folder / LOG).exists() else read_run(folder)
 
 
 def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:

@@ -63,7 +63,8 @@ def config_named(source: object, problem: BaseProblem) -> EnvConfig:
     spec = spec_of(source)
     if spec is None:
         return EnvConfig(problem)
-    return config_of(gym.make(GENERIC_IDS[problem.kind], **spec.kwargs | {"model": problem}))
+    options: dict[str, Any] = spec.kwargs | {"model": problem}
+    return config_of(gym.make(GENERIC_IDS[problem.kind], **options))
 
 
 def config_for(config: EnvConfig, agent: Agent) -> EnvConfig:

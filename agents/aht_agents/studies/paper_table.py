@@ -32,10 +32,16 @@ def paper_table(rows: Sequence[Row]) -> dict[str, str]:
     """Its text as "csv", "md" and "tex", from a row for each problem, agent and seed."""
     rows = naming.relabelled(rows)
     namesakes = naming.grouped(rows, lambda row: row["problem"])
-    columns = {
-        _heading(own[0], namesakes[own[0]["problem"]]): _column(own)
-        for own in naming.grouped(rows, naming.place_of).values()
-    }
+    columns = {}
+    for own in naming.grouped(rows, naming.place_of).values():
+        first = own[0]
+        keys = naming.differing(namesakes[first["problem"]])
+        place = naming.with_settings(
+            first["problem"], first, (x for x in keys if x not in naming.OF_AN_AGENT)
+        )
+        units = _units(first)
+        for key, unit in units.items():
+            columns[f"{place} ({unit})"] = _column(own, key, ranks=len(units) == 1)
     lines = dict.fromkeys(line for column in columns.values() for line in column)
     texts = []
     numbers: list[Row] = []
@@ -56,19 +62,22 @@ def paper_table(rows: Sequence[Row]) -> dict[str, str]:
     }
 
 
-def _heading(row: Row, namesakes: Sequence[Row]) -> str:
-    keys = [key for key in naming.differing(namesakes) if key not in naming.OF_AN_AGENT]
-    units = {"penalty": "risk", "budget": "error", "risk": "cost", "agent": "dB"}
-    unit = next(unit for key, unit in units.items() if row.get(key) is not None)
-    return f"{naming.with_settings(row['problem'], row, keys)} ({unit})"
+def _units(row: Row) -> dict[str, str]:
+    """Of each figure to be shown. With a `stop_at` and no penalty, no one figure is the score."""
+    if row.get("penalty") is not None:
+        return {"risk": "risk"}
+    if row.get("stop_at"):
+        return {"mean_cost": "cost", "error_db": "dB"}
+    if "risk" in row:
+        return {"risk": "error" if row["budget"] else "cost"}
+    return {"error_db": "dB"}
 
 
-def _column(rows: Sequence[Row]) -> Column:
-    key = "risk" if "risk" in rows[0] else "error_db"
+def _column(rows: Sequence[Row], key: str, ranks: bool) -> Column:
     agents = naming.grouped(rows, naming.steady_label)
     means = {name: mean_over_seeds(own, key) for name, own in agents.items()}
     scored = (x for x in agents if all_are("feasible", agents[x]) and means[x].value < math.inf)
-    ranked = sorted(scored, key=means.__getitem__)
+    ranked = sorted(scored, key=means.__getitem__) if ranks else []
     baselines = {
         naming.steady_label(row) for row in rows if kind_with_baseline(row["given"]["agent"])
     }
@@ -83,9 +92,10 @@ def _column(rows: Sequence[Row]) -> Column:
         if rival and name in ranked and name not in baselines:
             gap = _difference(own, agents[rival], key)
             column[_DIFFERENCES, f"{name} vs best baseline"] = gap, mean_as_text(gap, key, sign="+")
-    height = rows[0].get("risk_floor" if key == "risk" else "floor_db")
-    floor = _BLANK if height is None else Mean(height, height, height)
-    column[_FLOOR, "floor"] = floor, mean_as_text(floor, key)
+    if not rows[0].get("stop_at"):
+        height = rows[0].get("risk_floor" if key == "risk" else "floor_db")
+        floor = _BLANK if height is None else Mean(height, height, height)
+        column[_FLOOR, "floor"] = floor, mean_as_text(floor, key)
     return column
 
 

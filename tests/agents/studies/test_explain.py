@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
-from aht_agents import explain, make, plot_policy_map
+from aht_agents import compare, explain, make, plot_policy_map
 from aht_gym import InputError, Model, Policy, State, evaluate, load_problem
 from aht_gym.catalog import entries
 from aht_gym.observations.observers import observation_space
 from support import needs_training, normalised, small_problem, small_sequential
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(has no figure|reaches the cap)")
 
 
 def by_name(found):
@@ -33,7 +33,7 @@ def test_ors_and_das_rs_use_the_max_min_mix(cli):
 
 
 def test_the_quantile_of_das_on_two_sensor_is_its_threshold():
-    (row,) = explain(load_problem("two-sensor", horizon=200), "das", episodes=200).results
+    (row,) = explain(load_problem("two-sensor", horizon=200), "das").results
     assert row["confidence_quantile"][-1] == row["threshold"] == pytest.approx(3.041788, abs=1e-6)
     below = np.array(row["last_confidence"]) < row["threshold"]
     assert np.array(row["last_confidence_cdf"])[below].max() <= 1 - 0.95113570 + 1e-8
@@ -59,7 +59,7 @@ def test_usage_and_agreement_against_the_whole_tree(seed):
     agents = {name: make(name, problem) for name in ("ejs", "uniform")}
     count = model.shape[1]
     actions = count + (model.shape[0] + 1) * stops
-    found = by_name(explain(problem, agents, episodes=40_000, seed=seed))
+    found = by_name(explain(problem, agents, episodes=40_000 // len(problem.declarable), seed=seed))
     truths = normalised(np.isin(range(model.shape[0]), problem.declarable) * model.prior)
     for name, other in itertools.permutations(agents):
         uses, alike, choices = np.zeros((problem.horizon + 1, count)), 0, 0
@@ -153,14 +153,117 @@ def test_the_env_says_what_agents_read_and_where_outcomes_come_from():
     assert row["shares"] == [0, 1]
     table = np.array(env.unwrapped.problem.model.likelihoods)[[1, 0, 2]]
     swapped = env.unwrapped.problem.model.with_table(table)
-    (row,) = explain(gym.make("AHT-TwoSensor-v2", horizon=60, true_model=swapped), "das").results
-    assert row["confidence_median"][-1] < 0 and np.isnan(row["threshold"])
+    with pytest.warns(UserWarning, match="Under the true model"):
+        (row,) = explain(
+            gym.make("AHT-TwoSensor-v2", horizon=60, true_model=swapped), "das"
+        ).results
+    assert row["confidence_median"][-1] < 0 and not row["score"]["feasible"]
 
 
-def test_what_cannot_be_watched_is_refused_and_a_quantile_out_of_reach_is_null(cli):
-    env = gym.wrappers.FrameStackObservation(gym.make("AHT-TwoSensor-v2", horizon=4), 2)
-    with pytest.raises(InputError, match="without them"):
-        explain(env, [lambda seen: np.zeros(len(seen), int)])
+def posed(stops):
+    env_id, options = ("AHT-Sequential-v0", {"penalty": 20}) if stops else ("AHT-Custom-v2", {})
+    return {"id": env_id, "model": "two-sensor", "horizon": 7, "decision": "rule", **options}
+
+
+def by_the_belief(seen):
+    return (seen[:, 2] > seen[:, 1] + 1e-4).astype(int)
+
+
+class Swapped(gym.ActionWrapper):
+    def action(self, action):
+        return 1 - action
+
+
+def stacked(env):
+    return gym.wrappers.FrameStackObservation(Swapped(env), 2)
+
+
+@pytest.mark.parametrize("stops", [False, True])
+@pytest.mark.parametrize("mode", ["single", "sync", pytest.param("async", marks=pytest.mark.heavy)])
+def test_behind_wrappers_an_agent_plays_the_same_episodes_as_without(stops, mode):
+    bare = gym.make(**posed(stops))
+    env = stacked(gym.make(**posed(stops)))
+    if mode != "single":
+        env = gym.make_vec(**posed(stops), num_envs=3, vectorization_mode=mode, wrappers=[stacked])
+    agents = {
+        "wrapped": {"agent": lambda frames: 1 - by_the_belief(frames[:, -1]), "env": env},
+        "bare": {"agent": by_the_belief, "env": bare},
+    }
+    problem = bare.unwrapped.problem
+    wrapped, plain = explain(problem, agents, episodes=50, method="plain").results
+    for key in ("usage", "running", "confidence_median", "threshold"):
+        assert wrapped[key] == plain[key]
+    assert wrapped["score"]["error_db"] == pytest.approx(plain["score"]["error_db"])
+    assert wrapped["agreement"] == {"bare": 1} and plain["agreement"] == {"wrapped": None}
+    if mode == "single" and not stops:
+        first, second = plot_policy_map(problem, agents).axes
+        assert np.array_equal(*(x.collections[0].get_offsets() for x in (first, second)))
+        assert not first.images and env.unwrapped.episodes.recording is None
+    env.close()
+
+
+def leaning(seen):
+    """Its likeliest action and a draw are about as good, so the validation episodes decide."""
+    return np.where(by_the_belief(seen)[:, None] == [0, 1], 0.95, 0.05)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"episodes": 40},
+        {"episodes": 60, "seed": 3, "method": "plain"},
+        {"episodes": 60, "stop_at": [0.6, 0.7]},
+        {"episodes": 60, "true_model": "two-sensor"},
+    ],
+)
+def test_with_the_same_options_the_policy_and_its_score_are_those_of_compare(options):
+    problem = load_problem("two-sensor", penalty=30, horizon=12)
+    agents = {"mine": leaning, "ejs": "ejs"}
+    compared = compare(problem, agents, effort=0.01, **options).results
+    for row, theirs in zip(explain(problem, agents, **options).results, compared, strict=True):
+        assert row["deterministic"] == theirs["deterministic"]
+        assert row["score"]["risk_interval"] == theirs["risk_interval"]
+        assert (row["leads"] is None) == ("stop_at" in options)
+
+
+@pytest.mark.heavy
+def test_an_env_id_gives_the_same_figures_in_python_and_in_the_commands(cli):
+    env_id = "AHT-Sequential-FourSensor-Dense-v0"
+    (row,) = compare(env_id, "uniform", episodes=30).results
+    flags = f"{env_id} --agents uniform --episodes 30 --json"
+    assert cli(f"compare {flags}").json["results"][0]["risk"] == row["risk"]
+    assert cli(f"explain {flags}").json["results"][0]["score"]["risk"] == row["risk"]
+    assert explain(env_id, "uniform", episodes=30).results[0]["score"]["risk"] == row["risk"]
+
+
+def test_the_page_names_the_winner_and_the_infeasible():
+    agents = {"idle": lambda seen: np.zeros(len(seen), int), "ors": "ors", "das": "das"}
+    found = explain(load_problem("two-sensor", horizon=80, epsilon=0.3, target=None), agents)
+    assert [row["leads"] for row in found.results] == [False, False, True]
+    assert found.results[1]["vs_best"]["interval"][0] > 0
+    page = " ".join(text.get_text() for text in found.plot().findobj(Text))
+    assert all("das wins" in x and "infeasible, with ψ" in x for x in (page, str(found)))
+    twins = explain(load_problem("two-sensor", horizon=9), "das,das-rs")
+    assert str(twins).endswith("No clear winner among das, das-rs.")
+
+
+def test_the_intervals_cover_the_truth():
+    """On one coin, a policy that looks again only after heads. Its choices are dependent."""
+    from scipy.stats import binom
+
+    problem = load_problem(Model([[[0.3, 0.7]] * 2, [[0.7, 0.3]] * 2]), horizon=6, epsilon=0.2)
+    agents = {"mine": lambda x: (x[:, 0] > 0.6).astype(int), "first": lambda x: 0 * (x[:, 0] > 0)}
+    share = np.mean([binom.sf(step // 2, step, 0.7) for step in range(6)])
+    covered = np.zeros(2)
+    for seed in range(30):
+        row = explain(problem, agents, episodes=100, seed=seed, method="plain").results[0]
+        low, high = np.transpose([row["shares_interval"][1], row["agreement_interval"]["first"]])
+        covered += (low <= [share, 1 - share]) & (high >= [share, 1 - share])
+        assert (high - low < 0.2).all()
+    assert (covered >= 26).all()
+
+
+def test_a_quantile_out_of_reach_is_null(cli):
     assert "past the limit" in cli("explain two-sensor --episodes 900000000", code=2).err
     line = "explain two-sensor --horizon 5 --epsilon 1e-6 --agents das --json"
     assert cli(line).json["results"][0]["confidence_quantile"][:-1] == [None] * 5
@@ -196,7 +299,7 @@ def untrained(problem):
 def test_every_problem_has_a_legible_page_with_an_untrained_network(name):
     problem = load_problem(name)
     agents = {"network": untrained(problem) | {"deterministic": False}, "uniform": "uniform"}
-    found = explain(problem, agents, episodes=200)
+    found = explain(problem, agents, episodes=max(200 // len(problem.declarable), 2))
     assert found.results[1]["agreement"]["network"] is not None
     assert faults_in_the_text(found.plot()) == []
 

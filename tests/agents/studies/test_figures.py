@@ -14,7 +14,7 @@ from aht_agents import ScoreLog, compare, make, plot_learning_curves
 from aht_agents.studies.sweeps.summary import summarise, summary_files
 from aht_gym import InputError, Model, State, evaluate, load_problem
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.filterwarnings("ignore:.*may raise the floor")
 
 
 @pytest.mark.parametrize(

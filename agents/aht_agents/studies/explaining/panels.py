@@ -82,7 +82,6 @@ def confidence(problem: BaseProblem, gains: np.ndarray, score: object) -> Row:
         "threshold": threshold,
         "threshold_interval": list(ends),
         "confidence_median": median[0].tolist(),
-        "confidence_median_interval": median[1:].T.tolist(),
         "confidence_quantile": low[0].tolist(),
         "confidence_quantile_interval": low[1:].T.tolist(),
     }

@@ -1,14 +1,14 @@
 """Run the cells that a folder lacks, and save each as it finishes. Only the driver writes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from aht_agents import algorithms
-from aht_agents.stored import runs
+from aht_agents.stored.runs import POLICY
 from aht_agents.studies.sweeps.backends import on_ray, on_this_machine
-from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, Outcome
+from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell
 from aht_agents.studies.sweeps.folder import StudyFolder
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, warn_of_data, whole_number
@@ -62,7 +62,9 @@ def run_sweep(
         if record and (running.reuse or "factory" not in cell.settings or record.get("run") == run):
             records[cell.key] = record
     sweep = Sweep(cells, records, {}, len(records))
-    for outcome in _outcomes([cell for cell in cells if cell.key not in records], running):
+    lacking = [cell for cell in cells if cell.key not in records]
+    ray = running.ray if lacking else None
+    for outcome in on_ray(lacking, ray) if ray else on_this_machine(lacking, running.workers):
         if outcome.error is None:
             records[outcome.key] = outcome.record | {"run": run}
             for name, content in outcome.files.items():
@@ -75,12 +77,6 @@ def run_sweep(
             progress((len(records) + len(sweep.failures)) / len(cells))
     folder.end_run()
     return sweep
-
-
-def _outcomes(cells: list[Cell], running: Running) -> Iterator[Outcome]:
-    if running.ray and cells:
-        return on_ray(cells, running.ray)
-    return on_this_machine(cells, running.workers)
 
 
 def _saved(folder: Path, cell: Cell) -> dict[str, Any] | None:
@@ -103,23 +99,24 @@ def _saved(folder: Path, cell: Cell) -> dict[str, Any] | None:
 def _is_whole(record: dict[str, Any], cell: Cell, folder: Path) -> bool:
     """Whether it has all that a report reads, and its trained policy is there."""
     try:
+        figures = [record["seconds"], *(record.get("pairing") or ())]
+        typed: list[tuple[object, Any]] = [(record["format"], int)]
         if cell.agent == FLOOR:
-            height = record["bounds"][cell.report.floor]
-            figures = [height + 0, len(record["bounds"]["best"])]
+            figures.append(record["bounds"][cell.report.floor])
+            typed.append((record["bounds"]["best"], str | None))
         else:
             result = record["result"]
+            typed += [(result["agent"], str), (result["details"], dict)]
             keys = (*cell.report.stored, *cell.report.plotted, "feasible")
             ends = [result[key] for key in keys if key.endswith("_interval")]
-            figures = [result[key] for key in keys if not key.endswith("_interval")]
-            figures += [len(result["agent"]), len(result["details"].keys())]
+            figures += [result[key] for key in keys if not key.endswith("_interval")]
             for name in cell.settings["against"]:
                 difference = result[f"vs_{name.replace('-', '_')}"]
                 figures.append(difference["db"])
                 ends.append(difference["interval"])
             figures += [end for low, high in ends for end in (low, high)]
-        figures += [record["seconds"], record["format"] + 0, *(record.get("pairing") or ())]
-    except (LookupError, TypeError, ValueError, AttributeError):
+    except (LookupError, TypeError, ValueError):
         return False
-    policy = folder / "runs" / cell.key / runs.POLICY
-    trained = cell.agent not in algorithms.NAMES or policy.exists()
-    return trained and all(x is None or isinstance(x, int | float) for x in figures)
+    typed += [(figure, int | float | None) for figure in figures]  # JSON has null for ∞
+    trained = cell.agent not in algorithms.NAMES or (folder / "runs" / cell.key / POLICY).exists()
+    return trained and all(isinstance(value, kind) for value, kind in typed)

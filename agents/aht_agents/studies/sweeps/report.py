@@ -97,7 +97,8 @@ def _plot_names(cells: Sequence[Cell]) -> dict[str, str]:
     names = {}
     for cell in (cell for cell in cells if cell.agent != FLOOR):
         posed = {key: cell.given[key] for key in _posing(sorted(cell.given))}
-        group = f"{_title(cell)} {cell.kind} {'stop_at' in cell.settings} {posed}"
+        axes = (cell.kind, "stop_at" in cell.settings, cell.problem.get("budget") is None)
+        group = f"{_title(cell)} {axes} {posed}"
         seen = epsilons.setdefault(f"{group} {cell.problem['horizon']}", {})
         turn = seen.setdefault(cell.problem.get("epsilon"), len(seen))
         number = numbers.setdefault(f"{group} {turn}", len(numbers) + 1)
@@ -170,6 +171,8 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
     floor = cell.report.usable_floor(floors)
     row["true_model"] = cell.given.get("true_model")
     row |= report.sweep_fields(problem, row, floor)
+    if "stop_at" in cell.settings:  # which needs no aim, so one is made up where none is given
+        row["max_error"] = cell.given.get("max_error")
     row["level"] = tuple(map(report.in_db, (row[report.figure], *row[f"{report.figure}_interval"])))
     training = record.get("training", {})
     return row | {

@@ -35,36 +35,22 @@ MOST_CELLS = 100_000
 _NAMED = (*algorithms.NAMES, pretrained.NAME)
 _REFERENCES = (*BASELINES, pretrained.NAME)
 _READING = asdict(TableOptions())
-_DEFAULTS: dict[str, Any] = _READING | {
-    "problems": None,
+_OF_A_PROBLEM = ("epsilon", "costs", "inconclusive", "table_uncertainty", "max_uses", *PROBING)
+_OF_A_SCORE = ("stop_at", "true_model", "episodes", "precision", "time_limit")
+_OF_TRAINING = ("steps", "warm_start")
+_UNSET = dict.fromkeys(("problems", "agents", *AIMS, *_OF_A_PROBLEM, *_OF_A_SCORE, *_OF_TRAINING))
+_DEFAULTS: dict[str, Any] = {
+    **_READING,
+    **_UNSET,
     "horizons": [None],
-    "agents": None,
     "labels": {},
     "seeds": [0],
-    "epsilon": None,
     "target": ...,
     "symmetric": False,
-    "penalty": None,
-    "max_error": None,
-    "budget": None,
-    "max_uses": None,
-    "probes": None,
-    "step_cost": None,
-    "stop_at": None,
-    "costs": None,
-    "inconclusive": None,
-    "table_uncertainty": None,
-    "true_model": None,
-    "episodes": None,
-    "precision": None,
-    "time_limit": None,
     "method": "auto",
     "against": ["das"],
     "effort": 1.0,
-    "steps": None,
-    "warm_start": None,
 }
-_OF_A_PROBLEM = ("epsilon", "costs", "inconclusive", "table_uncertainty", "max_uses", *PROBING)
 _NOT_GIVEN = ("problems", "horizons", "agents", "labels", "seeds", "effort", "grid")
 
 
@@ -113,7 +99,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
     baselines = [] if grid["against"] == [] else _listed(grid, "against")
     against = [one_of("baseline", name, _REFERENCES) for name in baselines]
     scoring = {"method": one_of("method", str(grid["method"]).lower(), METHODS), "against": against}
-    learning = {key: grid[key] for key in ("steps", "warm_start")}
+    learning = {key: grid[key] for key in _OF_TRAINING}
     if grid["steps"] is not None:
         learning["steps"] = whole_number("steps", grid["steps"], 1, runs.MOST_STEPS)
     if grid["warm_start"] is not None:
@@ -161,7 +147,7 @@ def _cells(grid: dict[str, Any], home: Path, room: int) -> Iterator[Cell]:
 
 def _given(grid: dict[str, Any], learning: dict[str, Any]) -> dict[str, str | float]:
     """The settings of one cell that are not at their defaults, each as a number or a text."""
-    grid = grid | {key: learning.get(key) for key in ("steps", "warm_start")}
+    grid = grid | {key: learning.get(key) for key in _OF_TRAINING}
     if grid["true_model"] is not None:
         paths = map(Path, _listed(grid, "true_model"))
         grid["true_model"] = " ".join(x.name if x.is_absolute() else x.as_posix() for x in paths)

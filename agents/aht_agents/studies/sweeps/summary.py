@@ -30,6 +30,8 @@ def summarise(rows: Sequence[Row]) -> list[Row]:
         line = _place(own[0], others) | {"seeds": len(own)}
         line["feasible"] = all_are("feasible", own)
         line["resolved"] = all_are("resolved", own)
+        if not line["feasible"] and "psi" in own[0]:
+            line["psi"] = min(row["psi"] for row in own)
         for key in (key for key in _FIGURES if key in own[0]):
             line[key], line[f"{key}_low"], line[f"{key}_high"] = mean_over_seeds(own, key)
         summary.append(line)
@@ -51,7 +53,8 @@ def summary_files(summary: Sequence[Row]) -> dict[str, str]:
     place = [key for key in keys[: keys.index("seeds")] if any(x[key] is not None for x in summary)]
     figures = [key for key in _FIGURES if any(key in row for row in summary)]
     ends = [f"{key}{end}" for key in figures for end in ("", "_low", "_high")]
-    csv = to_csv([*place, "seeds", *ends, "feasible", "resolved"], summary)
+    psi = ["psi"] * any("psi" in row for row in summary)
+    csv = to_csv([*place, "seeds", *ends, "feasible", "resolved", *psi], summary)
     header = [*(key.replace("_", " ") for key in place), "seeds", *(_FIGURES[x] for x in figures)]
     lines = []
     for row in summary:
@@ -69,4 +72,5 @@ def _setting(row: Row, key: str) -> str:
 def _figure(row: Row, key: str) -> str:
     if key not in row:
         return ""
-    return mean_as_text(Mean(row[key], row[f"{key}_low"], row[f"{key}_high"]), key)
+    text = mean_as_text(Mean(row[key], row[f"{key}_low"], row[f"{key}_high"]), key)
+    return f"{text} (ψ = {row['psi']:.3f})" if "psi" in row else text

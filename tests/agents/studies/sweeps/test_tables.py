@@ -16,7 +16,7 @@ from aht_agents.studies.sweeps import driver, whole
 from aht_agents.studies.sweeps.cells import run_cell
 from aht_gym import InputError, evaluate, load_problem
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(reaches the cap|may raise the floor)")
 
 LEARNERS = """
 import aht_agents
@@ -90,6 +90,26 @@ def test_other_costs_and_other_epsilons_have_their_own_columns_and_plots(unplott
     assert len(table("paper_table.csv")[0]) == 1 + 4 * 3
     plots = done.plots()
     assert len(plots) == 4 and "costs = [1, 5]" in words(plots[1])
+
+
+def test_a_stop_shows_cost_and_error_and_makes_no_agent_the_best(unplotted):
+    swept('problems = "two-sensor"\nagents = ["ejs", "uniform"]\nstop_at = 0.6\nepisodes = 50')
+    header, _, *lines = Path("out/paper_table.md").read_text("utf-8").splitlines()
+    assert header == "| agent | two-sensor (cost) | two-sensor (dB) |"
+    assert len(lines) == 2 and "**" not in "".join(lines)
+    assert "max_error" not in table("summary.csv")[0] and not table("results.csv")[0]["max_error"]
+
+
+def test_a_budget_is_not_drawn_with_a_penalty(unplotted):
+    grids = "[[grid]]\npenalty = 5\n[[grid]]\nbudget = [2, 3]"
+    done = swept(f'problems = "two-sensor"\nhorizons = 3\nagents = "uniform"\n{grids}')
+    assert ["budget" in words(figure) for figure in done.plots()] == [False, True]
+
+
+def test_a_cell_with_no_floor_is_not_taken_for_damaged(unplotted):
+    spec = 'problems = "two-sensor"\nhorizons = 3\nagents = "das"\n'
+    assert swept(f'{spec}true_model = ["two-sensor", "two-sensor"]').ran == 2
+    assert sweep("s.toml", "out").ran == 0
 
 
 def test_a_rerun_that_fails_keeps_the_finished_tables(cli):
@@ -181,6 +201,8 @@ def test_an_infeasible_seed_is_never_bold_or_averaged_or_drawn(unplotted, releas
     assert table("results.csv")[3]["vs_das_db"] == "" != table("results.csv")[3]["reached_error_db"]
     _, _, das, idle, _ = Path("out/paper_table.md").read_text("utf-8").splitlines()
     assert "**" in das and f"| ∞ (ψ = {record['result']['psi']:.3f}) |" in idle
+    assert float(table("summary.csv")[1]["psi"]) == record["result"]["psi"]
+    assert f"∞ (ψ = {record['result']['psi']:.3f})" in Path("out/summary.md").read_text("utf-8")
     (figure,) = done.plots()
     assert np.isnan(figure.axes[0].lines[0].get_xdata(orig=False)).tolist() == [False, True]
     assert "no error" not in words(figure)
