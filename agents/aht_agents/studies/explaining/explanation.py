@@ -1,6 +1,6 @@
 """`explain`: what each agent does, how sure it gets, and where it differs from the others."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from aht_agents.agent import Agent
 from aht_agents.studies.explaining import panels, ranking
 from aht_agents.studies.explaining.page import plot_page
+from aht_agents.studies.explaining.ranking import Score
 from aht_agents.studies.explaining.watching import Trial, has_memory, prepared, record
 from aht_agents.studies.inputs import Agents, config_for, read_inputs
 from aht_gym._utils.formatting import Row, interval, percent
@@ -50,9 +51,10 @@ class Explanation:
         names = self.problem.model.experiments
         shares = np.array(row["shares"])
         lines = [f"{row['agent']}: {ranking.score_in_words(self.problem, row)}."]
-        if row["vs_best"] and not row["leads"]:
-            gap, ends = row["vs_best"].values()
-            lines.append(f"It is behind the best by {gap:.3g} {interval(ends, '.3g')}.")
+        gap, ends = row["vs_best"].values() if row["vs_best"] else (np.nan, ())
+        if np.isfinite(gap) and not row["leads"]:
+            unit = "" if self.problem.stops else " dB"
+            lines.append(f"It is behind the best by {gap:.3g}{unit}, {interval(ends, '.3g')}.")
         most = [f"{names[u]} {_share(row, 'shares', u)}" for u in np.argsort(-shares)[:4]]
         most = most[: np.count_nonzero(shares)]
         lines.append(f"It does, most often: {', '.join(most) or 'no experiment'}.")
@@ -128,8 +130,8 @@ def explained(
     if len(scores) == len(rows) and not stops:  # a stop_at trades delay for error, so none wins
         for name, standing in ranking.standings(scores).items():
             rows[name] |= standing
-    mostly_exact = sum(score.method == "exact" for score in scores.values()) > len(rows) / 2
-    trial = Trial(config, _watched(problem, request, policies.values(), mostly_exact), request.seed)
+    count = _watched(problem, request, policies.values(), scores.values())
+    trial = Trial(config, count, request.seed)
     with global_seed(request.seed):
         askable = {name: policy for name, policy in policies.items() if not has_memory(policy)}
         for name, policy in policies.items():
@@ -142,13 +144,14 @@ def explained(
 
 
 def _watched(
-    problem: BaseProblem, request: Request, policies: Iterable[Policy], mostly_exact: bool
+    problem: BaseProblem, request: Request, policies: Collection[Policy], scores: Collection[Score]
 ) -> int:
     """How many episodes, over all truths."""
     count = kind_of(problem).check_request(problem, request) * len(problem.declarable)
     if request.episodes is None:
         count = min(count // (4 * max(policy.slowness for policy in policies)), _EPISODES)
-        if mostly_exact:
-            count = min(count, _STEPS_BESIDE_EXACT // problem.horizon)
+        if sum(score.method == "exact" for score in scores) > len(policies) / 2:
+            steps = max(getattr(score, "mean_samples", problem.horizon) for score in scores)
+            count = min(count, int(_STEPS_BESIDE_EXACT / max(steps, 1)))
         count = max(count, 100)
     return min(count, _MOST_STEPS // problem.horizon)

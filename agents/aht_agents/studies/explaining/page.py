@@ -45,6 +45,7 @@ def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
         axes.locator_params("x", nbins=4, integer=True)
     agreed, scored = bottom.subplots(1, 2, sharey=True)
     _agreement(agreed, rows)
+    agreed.set_visible(count > 1)
     _scores(scored, problem, rows)
     bottom.supxlabel(plain(textwrap.fill(verdict(rows), 80)), fontsize=10, weight="bold")
     counted = ", played by the model alone" if problem.model.cross_validation else ""

@@ -80,7 +80,8 @@ def verdict(rows: Sequence[Row]) -> str:
     if len(rows) == 1 or rows[0]["leads"] is None:
         return ""
     if len(leaders) > 1:
-        return f"No clear winner among {', '.join(leaders)}."
+        sampled = any(row["leads"] and row["score"]["method"] == "sampled" for row in rows)
+        return f"No clear winner among {', '.join(leaders)}." + " More episodes may tell." * sampled
     return f"{leaders[0]} wins." if leaders else "No agent is feasible."
 
 
@@ -89,9 +90,11 @@ def score_in_words(problem: BaseProblem, row: Row) -> str:
     if score is None:
         return "no error was counted on subjects"
     if row["stop_at"]:
-        steps = f"{score['mean_samples']:.2f} {interval(score['mean_samples_interval'])} steps"
+        steps = f"{score['mean_samples']:.2f} steps {interval(score['mean_samples_interval'])}"
         return f"{steps}; error {error_in_words(score)}"
     words = kind_of(problem).report.brief(score)
     if not (score["feasible"] or "infeasible" in words):
         words += ", infeasible"
-    return words + ", on subjects" * (score["method"] == "counted")
+    if problem.model.cross_validation:
+        words += ", on subjects" if score["method"] == "counted" else ", by the model alone"
+    return words
