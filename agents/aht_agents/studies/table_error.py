@@ -59,7 +59,7 @@ def under_table_error(
             own = replace(request, seed=request.seed + k, true_tables=models[k].likelihoods[None])
             with muted(but=Meter("", 1)):
                 results.append(as_reached(kind.score(problem, policy, own).to_dict()))
-        row = {"agent": agent.name, "details": agent.details, "table_error": deviation}
+        row: Row = {"agent": agent.name, "details": agent.details, "table_error": deviation}
         row |= {"tables": TABLES, "episodes": results[0]["episodes"]}
         row["unresolved"] = sum(not result.get("resolved", True) for result in results)
         for key in _FIGURES.keys() & results[0].keys():

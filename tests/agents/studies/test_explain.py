@@ -10,7 +10,7 @@ import pytest
 from matplotlib.text import Text
 
 from aht_agents import compare, explain, make, plot_policy_map
-from aht_gym import InputError, Model, Policy, State, evaluate, load_problem
+from aht_gym import Model, Policy, State, evaluate, load_problem
 from aht_gym.catalog import entries
 from aht_gym.observations.observers import observation_space
 from support import needs_training, normalised, small_problem, small_sequential

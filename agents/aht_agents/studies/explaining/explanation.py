@@ -117,7 +117,7 @@ def explained(
     rows: dict[str, Row] = {}
     policies = {}
     scores = {}
-    for agent, stop in product(agents, stops or [None]):
+    for agent, stop in product(agents, [*stops] or [None]):
         name = f"{agent.name} at {stop:.12g}" if len(stops) > 1 else agent.name
         own = replace(request, stop_at=stop)
         with global_seed(request.seed):

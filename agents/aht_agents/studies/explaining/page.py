@@ -22,7 +22,7 @@ def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
     tiers = -(-count // 3)
     heights = [1.6 + tiers, 3.2, 1.3 + 0.15 * count]
     figure = new_figure(7.4, min(sum(heights) + 0.4, 9.8))
-    top, middle, bottom = np.ravel(figure.subfigures(3, height_ratios=heights))
+    top, middle, bottom = figure.subfigures(3, height_ratios=heights, squeeze=False)[:, 0]
 
     palette = Palette(problem.model.experiments, np.max([row["shares"] for row in rows], axis=0))
     panels = [top.add_subplot(tiers, -(-count // tiers), k + 1) for k in range(count)]

@@ -71,7 +71,9 @@ def confidence(problem: BaseProblem, gains: np.ndarray, score: object) -> Row:
         weights = problem.model.class_prior[list(problem.declarable)]
         threshold = np.average(np.atleast_1d(score.threshold), weights=weights)
         is_estimate = score.method == "sampled" and score._tails
-        ends = np.sort([*ends, threshold])[[0, -1]] if is_estimate else [threshold] * 2
+        ends = (
+            [min(ends[0], threshold), max(ends[1], threshold)] if is_estimate else [threshold] * 2
+        )
         if score._tails:
             tails = list(score._tails)
             prior = weights / weights.sum()
@@ -80,7 +82,7 @@ def confidence(problem: BaseProblem, gains: np.ndarray, score: object) -> Row:
     row = {
         "epsilon": epsilon,
         "threshold": threshold,
-        "threshold_interval": list(ends),
+        "threshold_interval": ends,
         "confidence_median": median[0].tolist(),
         "confidence_quantile": low[0].tolist(),
         "confidence_quantile_interval": low[1:].T.tolist(),
