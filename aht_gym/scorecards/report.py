@@ -58,10 +58,6 @@ class Report(ABC, Generic[P]):
         """A score on the benchmark's scale."""
 
     @abstractmethod
-    def from_db(self, level: float) -> float:
-        """The inverse of `in_db`."""
-
-    @abstractmethod
     def claim(self, row: Row) -> str:
         """What a live test with this result promises, in a sentence."""
 

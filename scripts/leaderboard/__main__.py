@@ -71,7 +71,7 @@ def gather(arguments: argparse.Namespace) -> list[Row]:
     needed = [cell for cell in cells if place_of(cell) not in kept or place_of(cell) in sample]
     with claimed(arguments.folder, "the leaderboard", needed, (), force=False) as folder:
         sweep = run_sweep(needed, folder, Running(arguments.workers, reuse=True))
-    refuse_impossible(sweep, {name: x["floor_db"] for name, x in bench.published_anchors().items()})
+    refuse_impossible(sweep)
     if sweep.failures:
         sys.exit("\n".join(f"{key}: {error}" for key, error in sweep.failures.items()))
     fresh = {place_of(row): row for row in with_shipped_floors(rows_of(sweep))}

@@ -124,8 +124,7 @@ def run_bench(
         for cell in own:
             if record := sweep.records.get(cell.key):
                 record["result"] = by_own_declarations(track, record["result"], cell.problem)
-        floors = {name: anchor["floor_db"] for name, anchor in anchors.items()}
-        sweep_report.refuse_impossible(sweep, floors)
+        sweep_report.refuse_impossible(sweep)
         if sweep.failures:
             return {}, sweep
         rows = sweep_report.tidy_rows(sweep)

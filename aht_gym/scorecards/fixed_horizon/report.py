@@ -78,9 +78,6 @@ class ErrorReport(Report[Problem]):
     def in_db(self, value: float | None) -> float:
         return -math.inf if value is None else value
 
-    def from_db(self, level: float) -> float:
-        return level
-
     def claim(self, row: Row) -> str:
         return (
             f"By the model, this test makes a true declaration with probability {row['psi']:.4f}, "

@@ -56,9 +56,6 @@ class RiskReport(Report[SequentialProblem]):
     def in_db(self, value: float | None) -> float:
         return 10 * math.log10(max(value or 0, 1e-300))
 
-    def from_db(self, level: float) -> float:
-        return 10 ** (level / 10)
-
     def heading(self, problem: SequentialProblem, rows: Sequence[Row]) -> str:
         return _stops(problem, rows) if rows[0].get("stop_at") else problem.summary()
 

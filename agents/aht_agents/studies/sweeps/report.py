@@ -5,7 +5,8 @@ import hashlib
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from aht_gym._utils.figures import save_figure
 from aht_gym._utils.formatting import Row
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_csv
+from aht_gym.scorecards import floors as shipped
 
 _TABLES = ("results.csv", "timings.csv")
 _PAPER_TABLES = {form: f"paper_table.{form}" for form in ("csv", "md", "tex")}
@@ -46,19 +48,18 @@ def floors_of(sweep: Sweep) -> dict[str, Row]:
     return floors
 
 
-def refuse_impossible(sweep: Sweep, known: Mapping[str, float] | None = None) -> None:
-    """Turn each result that lies under a floor into a failure. `known` has floors in dB, by
-    name.
-    """
+def refuse_impossible(sweep: Sweep) -> None:
+    """Turn each result that lies under a proved or a shipped floor into a failure."""
     floors = floors_of(sweep)
     for cell in sweep.cells:
-        report = cell.report
         result = sweep.records.get(cell.key, {}).get("result", {})
-        own = report.usable_floor(floors.get(cell.world, {}))
-        published = report.from_db(known[cell.name]) if known and cell.name in known else None
+        problem = load_problem(cell.problem)
+        proofs = [floors.get(cell.world, {})]
+        if shipped.is_built_in(problem) and not cell.settings.keys() & {"true_tables", "stop_at"}:
+            proofs.append(asdict(shipped.floors_of(problem)))
         try:
-            for floor in (own, published) if result else ():
-                report.check_against(result, floor)
+            for bounds in proofs if result else ():
+                cell.report.check_against(result, cell.report.usable_floor(bounds))
         except InputError as error:
             sweep.failures[cell.key] = str(error)
             del sweep.records[cell.key]
