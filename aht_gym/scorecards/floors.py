@@ -12,7 +12,7 @@ from typing import overload
 
 import numpy as np
 
-from aht_gym._utils.cache import SHIPPED
+from aht_gym._utils.cache import SHIPPED, remembered
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.bounds.fixed_horizon.error_floors import Bounds
@@ -66,11 +66,14 @@ def floors_of(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
     check_effort(effort)
     kind = kind_of(problem)
     shipped = _shipped().get(content_key(problem))
-    if shipped is None:
-        return kind.bounds(problem, effort)
-    best = shipped["bounds"]
-    if effort > shipped["effort"]:
-        best = kind.report.highest([best, asdict(kind.bounds(problem, effort))])
+    proofs = [shipped["bounds"]] if shipped else []
+
+    def prove() -> Row:
+        return asdict(kind.bounds(problem, effort))
+
+    if not shipped or effort > shipped["effort"]:
+        proofs.append(remembered(__name__, (problem._key, effort), prove, "proving the floor"))
+    best = kind.report.highest(proofs)
     return RiskBounds(**best) if problem.stops else Bounds(**best)
 
 

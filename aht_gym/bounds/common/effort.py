@@ -6,7 +6,6 @@ More effort makes a bound tighter, never more valid.
 
 from aht_gym._utils.errors import number_between
 
-PROVING = "proving the floor"  # what a terminal shows meanwhile
 MOST_EFFORT = 1_000
 WORK = 1.5e9
 """The updates of a grid's nodes that an effort of 1 buys."""

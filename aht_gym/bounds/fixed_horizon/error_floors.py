@@ -2,16 +2,15 @@
 
 import math
 import warnings
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
 
-from aht_gym._utils.cache import remembered
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import Meter, metered, muted
-from aht_gym.bounds.common.effort import PROVING, WORK, check_effort
+from aht_gym.bounds.common.effort import WORK, check_effort
 from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
 from aht_gym.bounds.fixed_horizon.converse import (
     universal_strong_converse,
@@ -74,13 +73,6 @@ class Bounds:
 
 
 def error_bounds(problem: Problem, effort: float) -> Bounds:
-    """They are cached on disk, by the problem's content."""
-    key = (problem._key, effort)
-    fields = remembered(__name__, key, lambda: asdict(_find_bounds(problem, effort)), PROVING)
-    return Bounds(**fields)
-
-
-def _find_bounds(problem: Problem, effort: float) -> Bounds:
     model = problem.model
     if gives_the_floor(problem):
         exact = in_db(problem, exact_optimum(problem).floor)
@@ -90,7 +82,7 @@ def _find_bounds(problem: Problem, effort: float) -> Bounds:
         return _weak_bounds(problem)
     if problem.restricted:  # more freedom only helps a policy
         unlimited = problem.with_model(model.replace(max_uses=[None] * model.shape[1]))
-        free = _find_bounds(unlimited, effort)
+        free = error_bounds(unlimited, effort)
         return replace(free, best=f"{free.best}, as if uses were unlimited")
     return _plain_bounds(problem, effort)
 

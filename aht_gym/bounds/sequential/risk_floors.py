@@ -5,15 +5,14 @@ With a `max_error` δ, the least cost is at least the least risk at any penalty 
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from aht_gym._utils import limits
-from aht_gym._utils.cache import remembered
 from aht_gym.bounds.common.capacity import information_densities
-from aht_gym.bounds.common.effort import PROVING, WORK
+from aht_gym.bounds.common.effort import WORK
 from aht_gym.bounds.common.exact_optimum import METHOD, exact_optimum, gives_the_floor
 from aht_gym.bounds.common.pairs import residual_loss
 from aht_gym.bounds.sequential.budget_optimum import genie_aided_error, is_dense, least_error
@@ -54,14 +53,8 @@ class RiskBounds:
 
 
 def risk_bounds(problem: SequentialProblem, effort: float) -> RiskBounds:
-    work = 2 * WORK * effort
-    key = (problem._key, work)
-    fields = remembered(__name__, key, lambda: asdict(_with_headroom(problem, work)), PROVING)
-    return RiskBounds(**fields)
-
-
-def _with_headroom(problem: SequentialProblem, work: float) -> RiskBounds:
     """Where a floor rests on a grid, more work is guessed to gain what the last of it did."""
+    work = 2 * WORK * effort
     found = _find(problem, work)
     if found.value_iteration is None and found.cost_partitioning is None:
         return found

@@ -92,8 +92,8 @@ def test_no_inexact_floor_is_above_the_optimum(seed, monkeypatch):
     for problem, best in zip(stopping, exact, strict=True):
         assert risk_floors._find(problem, 1e6).risk_floor <= best + 1e-6
     best = evaluate(targeted, make("optimal", targeted)).error_db
-    assert error_floors._find_bounds(targeted, 0.02).best_db <= best + 1e-6
-    floor = error_floors._find_bounds(symmetric, 0.02).best_db
+    assert error_floors.error_bounds(targeted, 0.02).best_db <= best + 1e-6
+    floor = error_floors.error_bounds(symmetric, 0.02).best_db
     assert 10 ** (floor / 10) <= best_symmetric_error(symmetric) + 1e-9
 
 
