@@ -34,9 +34,6 @@ class Outcomes(ABC):
     def step(self, state: State, experiments: np.ndarray) -> None:
         """Do one experiment in each episode, and update `state`."""
 
-    def start(self, count: int, counts: bool) -> State:
-        return self.transitions.start(count, counts)
-
     def reveal_gaps(self, state: State, actions: np.ndarray) -> np.ndarray:
         """See `Transitions`."""
         return np.zeros(0, np.intp)
@@ -92,9 +89,10 @@ def rollout(
     """One episode for each of `action_streams`, which a randomised policy draws from."""
     count = len(action_streams)
     experiments = problem.model.shape[1]
-    state = outcomes.start(count, policy.needs_counts)
+    state = outcomes.transitions.start(count, policy.needs_counts)
     player = policy.player()
-    rows = _Rows(state, action_streams, np.array(problem.costs))
+    rows = _Rows(state, action_streams)
+    costs = np.array(problem.costs)
     may_be_masked = problem.restricted or (policy.declares and not problem.stops)
     for step in range(problem.horizon + 1):
         last = step == problem.horizon
@@ -121,7 +119,7 @@ def rollout(
                 actions = actions[kept]
                 declaring = declaring[kept]
             actions = actions * ~declaring
-            rows.charge(actions)
+            rows.spent += costs[actions]
         outcomes.step(state, actions)
         if policy.reads_batch and problem.stops:
             outcomes.refill(state, np.flatnonzero(declaring))
@@ -133,17 +131,13 @@ def rollout(
 class _Rows:
     """Which episode each row of the batch holds, and the endings so far."""
 
-    def __init__(self, state: State, streams: np.ndarray, costs: np.ndarray) -> None:
+    def __init__(self, state: State, streams: np.ndarray) -> None:
         count = len(streams)
         self.streams = streams
-        self._costs = costs
         self.episodes = np.arange(count)
         self.spent = np.zeros(count)
         self.running = np.ones(count, dtype=bool)
         self.endings = Endings.blank(len(state.log_belief), count)
-
-    def charge(self, experiments: np.ndarray) -> None:
-        self.spent += self._costs[experiments]
 
     def end(self, state: State, rows: np.ndarray, actions: np.ndarray, outcomes: Outcomes) -> bool:
         """Record that these rows have ended, and say whether any other goes on."""

@@ -71,7 +71,7 @@ class BeliefLayers(StateSpace):
             beliefs = self._beliefs[step]
             options = []  # the decisions come first, so that they win a tie
             names = []
-            if step >= self._problem.first_decision:
+            if self._problem.stops or step == horizon:
                 options.append(beliefs @ by_hypothesis)
                 names.append(len(costs) + decisions)
             if step < horizon:

@@ -111,7 +111,7 @@ class OutcomeSets(StateSpace):
             costs=np.array(problem.costs),
             budget=allowance.budget,
             horizon=min(allowance.horizon, sum(allowance.uses)),
-            stops=problem.first_decision == 0,
+            stops=problem.stops,
         )
 
     def solve(self, costs: np.ndarray, losses: np.ndarray) -> Plan:

@@ -112,11 +112,6 @@ class BaseProblem(Immutable, ABC):
         return False
 
     @property
-    def first_decision(self) -> int:
-        """The fewest readings after which a decision can be made."""
-        return 0 if self.stops else self.horizon
-
-    @property
     def symmetric(self) -> bool:
         """Whether any class may be declared, as in the paper's P2."""
         return self.target is None
