@@ -115,7 +115,8 @@ class TextEnv(gym.Env[str, str]):
         self._said: list[str] = []
         self._show_posterior = show_posterior
         self._reward = reward
-        self._ended = True
+        self.ended = True
+        self.bad_replies = 0
         if self._tier:
             model = draw_task(self._tier, np.random.default_rng(0))
         self._pose(model, options)
@@ -147,8 +148,8 @@ class TextEnv(gym.Env[str, str]):
             self._pose(draw_task(self._tier, self.np_random), {})
         self._key = int(self.np_random.integers(2**63))
         self._env.reset(seed=self._key, options=options)
-        self._bad_replies = 0
-        self._ended = False
+        self.bad_replies = 0
+        self.ended = False
         warning = (
             f"A reply that cannot be followed costs {self.bad_reply_cost:.6g}, and "
             f"{MOST_BAD_REPLIES} of them end the task with the worst declaration."
@@ -170,7 +171,7 @@ class TextEnv(gym.Env[str, str]):
         return "\n\n".join(self._said) if self.render_mode else None
 
     def step(self, action: str) -> Step:
-        if self._ended:
+        if self.ended:
             raise ResetNeeded("Call reset() before this step().")
         if not isinstance(action, str):
             raise InputError(f"A reply is a text, not {type(action).__name__}.")
@@ -240,9 +241,9 @@ class TextEnv(gym.Env[str, str]):
             assert episodes.state.uses is not None
             repeat = int(episodes.state.uses[0, action])
             episodes.seed(np.array([family_of((self._key, action, repeat))], np.uint64))
-        _, reward, self._ended, _, info = self._env.step(action)
+        _, reward, self.ended, _, info = self._env.step(action)
         info = self._blank_info() | info | regrets
-        if self._ended:
+        if self.ended:
             truth = wording.quoted(model.hypotheses[info["truth"]])
             return f"The task has ended. The truth was {truth}.", reward, True, False, info
         seen = info["outcome"]
@@ -267,8 +268,8 @@ class TextEnv(gym.Env[str, str]):
         return {"regret": sum(parts.values()), "regret_from": parts}
 
     def _bad_reply(self, reason: str) -> Step:
-        self._bad_replies += 1
-        if self._bad_replies >= MOST_BAD_REPLIES:
+        self.bad_replies += 1
+        if self.bad_replies >= MOST_BAD_REPLIES:
             text, reward, _, _, info = self.forfeit()
         else:
             text = f"{self._what_is_left()} {wording.HOW_TO_REPLY}"
@@ -278,4 +279,4 @@ class TextEnv(gym.Env[str, str]):
             info["regret"] += self.bad_reply_cost
             info["regret_from"]["bad_replies"] += self.bad_reply_cost
         text = f"That reply cannot be followed. {reason} {text}"
-        return text, reward - self.bad_reply_cost, self._ended, False, info | {"bad_reply": True}
+        return text, reward - self.bad_reply_cost, self.ended, False, info | {"bad_reply": True}

@@ -19,8 +19,6 @@ class TextTools:
     def __init__(self, env: TextEnv | None = None) -> None:
         self._env = env or TextEnv(reward="regret")
         self._reward = 0.0
-        self._bad_replies = 0
-        self._ended = True
 
     def reset(self, seed: int | None = None, **columns: object) -> str:
         """TRL passes a row of its data set. The rollouts of one row share its `seed`."""
@@ -32,8 +30,6 @@ class TextTools:
             )
         text, _ = self._env.reset(seed=seed)
         self._reward = 0.0
-        self._bad_replies = 0
-        self._ended = False
         return text.replace(wording.HOW_TO_REPLY, _HOW_TO_REPLY)
 
     def test(self, name: str) -> str:
@@ -60,16 +56,14 @@ class TextTools:
 
     def get_reward(self) -> float:
         """The episode's return. A rollout that never declared gets the worst declaration."""
-        if not self._ended:
+        if not self._env.ended:
             self._reward += self._env.forfeit()[1]
-            self._ended = True
         return self._reward
 
     def _step(self, command: str, name: object) -> str:
-        if self._ended:
+        if self._env.ended:
             return "The task has ended."
-        text, reward, self._ended, _, info = self._env.step(f"{command} {name}".replace("\n", " "))
-        self._bad_replies += info["bad_reply"]
+        text, reward, *_ = self._env.step(f"{command} {name}".replace("\n", " "))
         self._reward += reward
         return text.replace(wording.HOW_TO_REPLY, _HOW_TO_REPLY)
 
@@ -93,7 +87,7 @@ def charge_failed_calls(
         answers = [x["content"] for x in messages if x["role"] == "tool"]
         failed = sum(str(answer).startswith("{'error':") for answer in answers)
         charge = failed * tools._env.bad_reply_cost
-        if tools._bad_replies < MOST_BAD_REPLIES <= tools._bad_replies + failed:
+        if tools._env.bad_replies < MOST_BAD_REPLIES <= tools._env.bad_replies + failed:
             charge += tools._env.losses.max()  # so many would have ended the task at its worst
         rewards.append(-float(charge))
     return rewards
