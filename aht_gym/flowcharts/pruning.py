@@ -42,17 +42,14 @@ def _within_constraints(goal: LinearObjective, tree: Tree, leaves: int) -> Tree:
         return prunings(_with_bayes_decisions(tree, losses), losses, 0.0, leaves)[-1]
 
     low, high = _MULTIPLIERS
-    best = at(high)
     for _ in range(_BISECTIONS):
         middle = math.sqrt(low * high)
-        candidate = at(middle)
-        _, psi = error_and_psi(goal, candidate)
+        _, psi = error_and_psi(goal, at(middle))
         if psi >= 1 - goal.bounds.max():
-            best = candidate
             high = middle
         else:
             low = middle
-    return best
+    return at(high)
 
 
 def _with_bayes_decisions(tree: Tree, losses: np.ndarray) -> Tree:
