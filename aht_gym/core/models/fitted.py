@@ -72,13 +72,6 @@ class FittedModel(Model):
         return self.with_table(self.concentration / self.concentration.sum(axis=2, keepdims=True))
 
     @cached_property
-    def llr_bound(self) -> float:
-        """No reading, at any point of an episode, gives more evidence than this."""
-        weights = np.log(np.where(self.concentration > 0, self.concentration, 1.0))
-        totals = np.log(self.concentration.sum(axis=2))
-        return float(np.ptp(weights, axis=0).max() + np.ptp(totals, axis=0).max())
-
-    @cached_property
     def _fingerprint(self) -> bytes:
         numbers = self.counts.tobytes() + repr(self.pseudo_count).encode()
         return hashlib.sha256(self.trusted._fingerprint + numbers).digest()

@@ -292,8 +292,13 @@ class Model(Immutable):
 
     @cached_property
     def llr_bound(self) -> float:
-        """B, the largest finite log-likelihood ratio between any two hypotheses."""
-        return finite_range(self.log_likelihoods)
+        """B, the largest finite log-likelihood ratio that one reading of an episode can give."""
+        logs = self.log_likelihoods
+        of_totals = 0.0
+        if (weights := self.concentration) is not None:
+            logs = np.log(weights, out=np.full_like(weights, RULED_OUT), where=weights > 0)
+            of_totals = np.ptp(np.log(weights.sum(axis=2)), axis=0).max()
+        return float(np.where(logs > -INFINITE, logs.max(axis=0) - logs, 0.0).max() + of_totals)
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -402,12 +407,6 @@ class Model(Immutable):
                 f"{outcomes - 1} bin edges, not {len(values)}."
             )
         return self.experiments[experiment], tuple(values.tolist())
-
-
-def finite_range(logs: np.ndarray) -> float:
-    """The greatest difference along the first axis, leaving out what is ruled out."""
-    top = logs.max(axis=0)
-    return float(np.where(logs > -INFINITE, top - logs, 0.0).max())
 
 
 def finite_log_likelihoods(model: Model, worth: float) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, number_between, whole_number
-from aht_gym.core.models.model import RULED_OUT, Model, finite_range, read_only
+from aht_gym.core.models.model import Model, read_only
 from aht_gym.core.models.probe_sets import refuse_probe_sets
 
 _LEAST_PROBABILITY = 1e-200  # so that a draw never makes a new zero
@@ -50,13 +50,6 @@ class UncertainModel(Model):
     @property
     def mean(self) -> Model:
         return self.trusted
-
-    @cached_property
-    def llr_bound(self) -> float:
-        """No reading, at any point of an episode, gives more finite evidence than this."""
-        weights = self.concentration
-        logs = np.log(weights, out=np.full_like(weights, RULED_OUT), where=weights > 0)
-        return finite_range(logs)
 
     @cached_property
     def _fingerprint(self) -> bytes:
