@@ -82,9 +82,7 @@ class Policy(ABC):
 
     @property
     def selector(self) -> "Policy":
-        """The part of it that picks experiments. By default, a copy for which `declares` is
-        false.
-        """
+        """The part of it that picks experiments. By default, a copy that never `declares`."""
         if not self.declares:
             return self
         selector = copy(self)

@@ -60,9 +60,7 @@ class Dgf(Strategy):
 
 
 def _anomalous(rows: np.ndarray) -> np.ndarray:
-    """[M]: which hypotheses give the rarer of an experiment's two distributions; none if it has
-    others.
-    """
+    """[M]: which hypotheses give the rarer distribution, if the experiment has exactly two."""
     distributions, which, counts = np.unique(
         rows.round(12), axis=0, return_inverse=True, return_counts=True
     )

@@ -25,9 +25,7 @@ _THRESHOLDS = np.geomspace(1e-3, 1, 16)  # on the Bayes loss, as shares of its f
 
 
 class FixedOrder(Strategy):
-    """It does the first test in `order` that is still to do. Only its stopping looks at
-    outcomes.
-    """
+    """Does the first test in `order` that is still to do. Only its stop looks at outcomes."""
 
     def __init__(self, problem: BaseProblem) -> None:
         super().__init__(problem)
@@ -104,9 +102,7 @@ class _Design:
         return float(-(np.exp(classes) * classes).sum(axis=0).mean())
 
     def _risk(self, order: list[int]) -> float:
-        """At the end of the order or, where readings cost, under the best threshold for
-        stopping.
-        """
+        """At the end of the order or, where readings cost, at the best threshold to stop."""
         beliefs = np.repeat(np.log(self._model.prior)[:, None], len(self._truths), axis=1)
         path = [bayes_loss(self._model, self._losses, beliefs)] if self._costs.any() else []
         for k, u in enumerate(order):

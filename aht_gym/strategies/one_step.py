@@ -1,6 +1,4 @@
-"""What one more reading of each experiment would gain, by four measures, and greedy rules
-on them.
-"""
+"""Four measures of what one more reading would gain, and greedy rules on them."""
 
 import math
 from collections.abc import Sequence
@@ -220,9 +218,7 @@ def _edges_cut(
 def _loss_saved(
     classes: np.ndarray, joint: np.ndarray, losses: np.ndarray, terms: np.ndarray, own: np.ndarray
 ) -> float:
-    """Fill `terms` with what each cell saves by changing the decision. Returns 1 over the
-    loss now.
-    """
+    """Fill `terms` with what each cell saves by a new decision. Returns 1 over the loss now."""
     terms[:] = 0.0
     if len(losses) == 0:
         leader = np.argmax(classes)
@@ -244,9 +240,7 @@ def _loss_saved(
 
 
 def stopping_losses(problem: BaseProblem) -> np.ndarray:
-    """[K, decisions]: what a rule that looks ahead charges a decision. At a fixed horizon, 1 an
-    error.
-    """
+    """[K, decisions]: what a look-ahead charges a decision. At a fixed horizon, 1 an error."""
     if isinstance(problem, SequentialProblem):
         return problem.losses * (1 if problem.max_error is None else shadow_penalty(problem))
     return 1 - np.eye(len(problem.model.labels))

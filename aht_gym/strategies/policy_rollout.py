@@ -87,9 +87,7 @@ class Rollout(Strategy):
         return candidates[np.arange(count), cautious.argmin(axis=1)]
 
     def _simulate(self, start: State, first: np.ndarray) -> np.ndarray:
-        """[n, samples]: the cost and loss of taking the action `first`, and then the base
-        policy's.
-        """
+        """[n, samples]: the cost and loss of the action `first`, followed by the base policy."""
         model = self._transitions.model
         experiments = self.problem.model.shape[1]
         cumulative = posterior(start.log_belief).cumsum(axis=0)[:-1, :, None]

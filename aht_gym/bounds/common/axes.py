@@ -111,9 +111,7 @@ def share_nodes(room: float, shares: np.ndarray, lattices: Sequence[float]) -> l
 def _reach(
     moves: np.ndarray, probabilities: np.ndarray, steps: np.ndarray, depth: float
 ) -> np.ndarray:
-    """Chernoff's bound on any policy's gain in so many steps, but for a probability of
-    e^(−depth).
-    """
+    """Chernoff's bound on any policy's gain in so many steps. It fails with chance e^(−depth)."""
     tilts = np.geomspace(1e-3, 30, 30)[:, None] / max(float(np.abs(moves).max()), 1e-9)
     rates = np.log((probabilities * np.exp(tilts[:, :, None] * moves)).sum(axis=2)).max(axis=1)
     return np.minimum(steps * moves.max(), ((rates[:, None] * steps + depth) / tilts).min(axis=0))

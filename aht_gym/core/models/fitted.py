@@ -113,9 +113,7 @@ def _shrunk(counts: np.ndarray, pseudo_count: float, possible: np.ndarray) -> np
 
 
 def _posterior(evidence: np.ndarray) -> np.ndarray:
-    """Over the first axis, under the one distribution for all the rest that EM fits to the
-    log-evidence.
-    """
+    """Over the first axis, with a prior for all the rest that EM fits to the log-evidence."""
     likelihoods = np.exp(evidence - evidence.max(axis=0)).reshape(len(evidence), -1)
     distribution = np.ones(len(evidence))
     for _ in range(100):

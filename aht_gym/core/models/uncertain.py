@@ -19,9 +19,7 @@ _LEAST_PROBABILITY = 1e-200  # so that a draw never makes a new zero
 
 
 def _concentration(model: Model, deviation: float) -> np.ndarray:
-    """The Dirichlet parameters. If a row's sum to A, a probability p has the variance
-    p(1 − p)/(A + 1).
-    """
+    """The Dirichlet parameters. If a row's sum to A, then p has the variance p(1 − p)/(A + 1)."""
     deviation = number_between("The table's standard deviation", deviation, 0, 0.5)
     return (0.25 / max(deviation, 1e-9) ** 2 - 1) * model.likelihoods
 

@@ -49,9 +49,7 @@ class _Tables(NamedTuple):
 
 
 class _Episodes(NamedTuple):
-    """Each one's experiment, row of the tables, outcome, and likelihood ratio to the tilted
-    path.
-    """
+    """Each one's experiment, row of the tables, outcome, and likelihood ratio to its tilt."""
 
     experiments: np.ndarray
     rows: np.ndarray
@@ -178,9 +176,7 @@ def _weigh(
     nearest: np.ndarray,
     tilt: np.ndarray,
 ) -> None:
-    """Fill in each episode's sort key, its likeliest alternative, and each outcome's tilt
-    [Y, n].
-    """
+    """Fill in each episode's sort key and likeliest alternative, and the outcomes' tilts [Y, n]."""
     size = len(rows)
     outcomes = len(tilt)
     truth = tables.truth

@@ -105,9 +105,7 @@ def even_shares(model: Model, spans: Spans) -> np.ndarray:
 
 
 def natural_shares(model: Model, spans: Spans) -> np.ndarray:
-    """[K]: the prior, as in an env, but with more of a wanted class that is too rare to
-    wait for.
-    """
+    """[K]: the prior, as in an env, but with more of a wanted class that is very rare."""
     shares = np.maximum(model.class_prior, _LEAST_WANTED * even_shares(model, spans))
     return shares / shares.sum()
 
