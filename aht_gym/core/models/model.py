@@ -292,7 +292,7 @@ class Model(Immutable):
 
     @cached_property
     def llr_bound(self) -> float:
-        """B, the largest finite log-likelihood ratio that one reading of an episode can give."""
+        """B: no reading, at any point of an episode, has a greater finite log-likelihood ratio."""
         logs = self.log_likelihoods
         of_totals = 0.0
         if (weights := self.concentration) is not None:
