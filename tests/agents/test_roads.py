@@ -162,6 +162,16 @@ def test_no_table_mixes_two_stops_unmarked():
         evaluate(wrappers.TransformObservation(own, abs, None), by_its_first_number, 20)
 
 
+def test_a_log_has_no_score_for_a_wrapped_function_that_never_declares():
+    own = gym.make("AHT-Sequential-v0", model="two-sensor", penalty=30, horizon=5)
+    log = ScoreLog(wrappers.TransformObservation(own, abs, None), 20)
+    assert log.add(lambda x: np.full(len(x), 2), 0)["risk"] == pytest.approx(20)
+    with pytest.warns(UserWarning, match="no score.*never declares"):
+        assert np.isnan(log.add(by_its_first_number, 1)["risk"])
+    assert len(log.history) == 1
+    assert not log.improved
+
+
 def short():
     return gym.make("AHT-TwoSensor-Dense-v0", horizon=4, epsilon=0.2)
 
