@@ -16,7 +16,7 @@ _BITS = 3
 _BLOCKS = 5
 _BLOCK_SIZE = 10
 _EDGES = np.linspace(-0.6, 1.6, 23).round(6).tolist()
-_SURE = 1e-9  # how often the context is misread: a model cannot hold a probability of 0
+_SURE = 1e-9  # how often the context is misread, so that the table has no zeros
 
 
 def _normal(mean: float, deviation: float) -> Distribution:

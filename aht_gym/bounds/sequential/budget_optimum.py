@@ -8,7 +8,6 @@ import numpy as np
 from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.exact_optimum import METHOD
 from aht_gym.bounds.sequential.dense_tables import (
-    DenseSolution,
     LayersOfCounts,
     TablesBySet,
     Task,
@@ -55,7 +54,7 @@ def is_dense(problem: SequentialProblem) -> bool:
 
 
 @lru_cache(maxsize=2)
-def _solved(problem: SequentialProblem) -> tuple[Task, DenseSolution]:
+def _solved(problem: SequentialProblem) -> tuple[Task, TablesBySet | LayersOfCounts]:
     task = _task_of(problem)
     assert task
     return task, _solver(task)(task)

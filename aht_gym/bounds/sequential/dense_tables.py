@@ -4,10 +4,12 @@ A state's value is the least mass that is declared wrongly from it on, for one s
 that leads there. At the last layer that is the joint mass of all classes but the greatest. One
 layer back it is the sum over a test's outcomes, for the best test. Nothing is ever subtracted, so
 rounding is relative, however small the error is.
+
+Both solvers know a state by its counts [cells]: how often each outcome of each test in turn was
+seen. Their `error` is the least probability of a wrong declaration, rounded down.
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import reduce
 from itertools import combinations
@@ -55,25 +57,7 @@ def wrong_mass(masses: Iterable[np.ndarray]) -> np.ndarray:
     return rest
 
 
-class DenseSolution(ABC):
-    """A state is its counts: [cells], how often each outcome of each test in turn was seen.
-
-    Attributes:
-        error: The least probability of a wrong declaration, rounded down.
-    """
-
-    error: float
-
-    @abstractmethod
-    def best_tests(self, counts: np.ndarray) -> np.ndarray:
-        """[n], for states that are two or more readings short of the budget."""
-
-    @abstractmethod
-    def states_like(self, uses: np.ndarray, steps: int) -> np.ndarray:
-        """[m, cells]: all those after so many steps, with these `uses` if tests are single-use."""
-
-
-class TablesBySet(DenseSolution):
+class TablesBySet:
     """Single-use tests: a table for each set of them, with an axis for each one's outcome."""
 
     @staticmethod
@@ -110,6 +94,7 @@ class TablesBySet(DenseSolution):
         self.error = max(float(later[()]) * (1 - _SINGLE * task.budget) - _UNDERFLOW, 0.0)
 
     def best_tests(self, counts: np.ndarray) -> np.ndarray:
+        """[n], for states that are two or more readings short of the budget."""
         tests = np.zeros(len(counts), np.int64)
         used = np.add.reduceat(counts, self._starts[:-1], axis=1) > 0
         patterns, which = np.unique(used, axis=0, return_inverse=True)
@@ -123,6 +108,7 @@ class TablesBySet(DenseSolution):
         return tests
 
     def states_like(self, uses: np.ndarray, steps: int) -> np.ndarray:
+        """[m, cells]: all those after so many steps, with these `uses` of the tests."""
         own = np.flatnonzero(uses)
         shape = [self._widths[u] for u in own]
         counts = np.zeros((math.prod(shape), self._starts[-1]), np.int8)
@@ -175,7 +161,7 @@ def _wrong_masses(masses: np.ndarray, row: np.ndarray, ends: np.ndarray, out: np
             first = end
 
 
-class LayersOfCounts(DenseSolution):
+class LayersOfCounts:
     """Tests that may be repeated: a flat array for each number of readings.
 
     A state's place in it is the rank of its counts in the combinatorial number system.

@@ -32,8 +32,6 @@ class FittedModel(Model):
     """
 
     concentration: np.ndarray
-    counts: np.ndarray
-    pseudo_count: float
 
     def __init__(
         self,

@@ -28,7 +28,6 @@ class UncertainModel(Model):
     """Its beliefs allow for that by the posterior predictive, as a `FittedModel`'s do."""
 
     concentration: np.ndarray
-    deviation: float
 
     def __init__(self, table: Model, deviation: float) -> None:
         if table.fitted:
