@@ -18,6 +18,7 @@ from aht_gym.core.streams import check_seed, streams_from
 from aht_gym.core.thresholds import Threshold
 from aht_gym.core.transitions import transitions_of
 from aht_gym.evaluation.playing import playable
+from aht_gym.files.loading import as_problem
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.counted_results import counted_result, needs_counts
@@ -38,7 +39,7 @@ class LiveTest:
     """One episode whose outcomes you supply, with the env's own update and rule.
 
     Args:
-        problem: The problem. If it is sequential, the test is done when the agent declares.
+        problem: The problem, or its name. A sequential test is done when the agent declares.
         agent: Anything that `evaluate` takes.
         threshold: As the env's option, except that "calibrated" is for this agent, so that its
             ψ is 1 − ε. For DAS the two are the same.
@@ -47,12 +48,13 @@ class LiveTest:
 
     def __init__(
         self,
-        problem: BaseProblem,
+        problem: BaseProblem | str,
         agent: object,
         *,
         threshold: Threshold = "calibrated",
         seed: int = 0,
     ) -> None:
+        problem = as_problem(problem)
         self.problem = problem
         self._seed = check_seed(seed)
         self._policy = playable(problem, agent)

@@ -45,12 +45,15 @@ def register_problem(
     """
     _check_name("problem", name, name in entries.BUILT_IN)
     problem = load_problem(source() if callable(source) else source)
-    entries.EVERY_ENTRY[name] = entries.Entry(
-        env_id or ids.GENERIC_IDS[problem.kind], lambda: problem.model, problem.stated
-    )
+    earlier = entries.EVERY_ENTRY.get(name)
+    if earlier and earlier.env_id not in (env_id, "") and load_problem(name) != problem:
+        raise InputError(f"{earlier.env_id} poses {name!r}. Give another problem another name.")
     if env_id is not None:
+        if not re.fullmatch(r"([\w-]+/)?[\w.-]+", env_id):
+            raise InputError(f"An env id looks like MyPlant-v0, not {env_id!r}.")
         twin_id = re.sub(r"(-v\d+)?$", lambda end: f"-Dense{end[0] or '-v0'}", env_id, count=1)
         ids.register_twins(env_id, twin_id, problem.kind, model=name)
+    entries.EVERY_ENTRY[name] = entries.Entry(env_id or "", lambda: problem.model, problem.stated)
 
 
 def _check_name(what: str, name: str, taken: bool) -> None:

@@ -11,9 +11,10 @@ from aht_agents.outside import OutsideAgent, from_factory, names_a_factory
 from aht_agents.stored.saved import load_agent
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
-from aht_gym.core.problems.base import BaseProblem, check_problem
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import check_seed
 from aht_gym.evaluation.agent_spec import AgentSpec
+from aht_gym.files.loading import as_problem
 from aht_gym.files.text import read_bytes
 from aht_gym.registration import registered_agents
 from aht_gym.scorecards.counted_rules import PROTOCOL, counted_policy
@@ -29,7 +30,7 @@ SEQUENTIAL_BASELINES = tuple(kind_named("sequential").baselines)
 
 def make(
     name: str | os.PathLike,
-    problem: BaseProblem,
+    problem: BaseProblem | str,
     *,
     seed: int | None = None,
     decision: str | None = None,
@@ -43,7 +44,7 @@ def make(
             own; a name given to `register_agent`; a run folder that `train` wrote; a
             Stable-Baselines3 zip; or "package.module:factory", for a function from the problem to
             what `evaluate` takes.
-        problem: The problem that it is to play.
+        problem: The problem that it is to play, or its name.
         seed: For the draws that a randomised strategy makes in `predict`, and for the race of
             "pretrained".
         decision: The env's option, if it is not the env's default. With "agent" at a fixed horizon
@@ -55,7 +56,7 @@ def make(
     Returns:
         The agent, which has `predict`, and which `evaluate` takes.
     """
-    check_problem(problem, "make")
+    problem = as_problem(problem)
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"An agent is made from a name or a run folder, not from {name!r}.")
     folded = name.casefold() if isinstance(name, str) else ""

@@ -13,7 +13,7 @@ from aht_gym.envs.common.options import Options
 from aht_gym.evaluation.adapters.reading import Normaliser
 from aht_gym.evaluation.env_driver import EnvDriver
 from aht_gym.evaluation.env_layers import is_env
-from aht_gym.files.loading import load_problem
+from aht_gym.files.loading import as_problem
 from aht_gym.files.true_models import true_tables
 from aht_gym.simulation.request import Request
 
@@ -59,10 +59,7 @@ def config_of(where: object, own_env: object = None) -> EnvConfig:
         where = gym.make(spec)
     if is_env(where):
         return _of_env(where)
-    if isinstance(where, str):
-        where = load_problem(where)
-    if not isinstance(where, BaseProblem):
-        raise InputError(f"A score needs an env, a problem, or the name of one, not {where!r}.")
+    where = as_problem(where)
     if own_env is None:
         return EnvConfig(where)
     config = _of_env(own_env)

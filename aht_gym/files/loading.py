@@ -192,6 +192,15 @@ def _sequential(model: Model, settings: Settings) -> SequentialProblem:
     return SequentialProblem(model, **prices, **_only(settings, *AIMS, "horizon", "inconclusive"))
 
 
+def as_problem(source: object) -> BaseProblem:
+    """For a function that takes a problem, or else its name or env id."""
+    if isinstance(source, BaseProblem):
+        return source
+    if not isinstance(source, str):
+        raise InputError(f"A problem is needed, not {type(source).__name__}. Use load_problem.")
+    return load_problem(source)
+
+
 def load_for_stops(
     source: ProblemSource, bounds: Sequence[float], **options: Unpack[ProblemKeywords]
 ) -> Problem | SequentialProblem:

@@ -267,6 +267,8 @@ def save_model(
         path: It must end in `.json`.
         overwrite: Replace a file that is already there.
     """
+    if not isinstance(source, Model | BaseProblem):
+        raise InputError(f"A model or a problem is saved, not {source!r}. Use load_problem.")
     path = Path(path)
     check_model_destination(path, overwrite)
     counted = (source.cross_validation if isinstance(source, Model) else None) or {}

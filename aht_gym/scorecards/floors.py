@@ -17,9 +17,10 @@ from aht_gym._utils.formatting import Row
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.bounds.fixed_horizon.error_floors import Bounds
 from aht_gym.bounds.sequential.risk_floors import RiskBounds
-from aht_gym.core.problems.base import BaseProblem, check_problem
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.files.loading import as_problem
 from aht_gym.scorecards.table import kind_of
 
 FORMAT = 1
@@ -33,21 +34,21 @@ def bounds(problem: Problem, effort: float = 1.0) -> Bounds: ...
 def bounds(problem: SequentialProblem, effort: float = 1.0) -> RiskBounds: ...
 @overload
 def bounds(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds: ...
-def bounds(problem: BaseProblem, effort: float = 1.0) -> Bounds | RiskBounds:
+def bounds(problem: BaseProblem | str, effort: float = 1.0) -> Bounds | RiskBounds:
     """Every proven lower bound that applies to a problem.
 
     Those of the built-in problems ship with the package. Any other's are proved, and cached on
     disk. It warns if more effort would help, or if no policy can meet the problem's constraint.
 
     Args:
-        problem: Of either kind.
+        problem: Of either kind, or its name.
         effort: More buys a tighter floor: 1 takes seconds, and 40 a minute or two.
 
     Returns:
         At a fixed horizon, bounds in dB, of which `best_db` is the highest. On the sequential
         problem, bounds on the risk, of which `risk_floor` is the highest.
     """
-    check_problem(problem, "bounds")
+    problem = as_problem(problem)
     found = floors_of(problem, effort)
     for advice in kind_of(problem).report.advice(problem, asdict(found)):
         warnings.warn(advice, stacklevel=2)

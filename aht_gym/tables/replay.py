@@ -19,6 +19,7 @@ from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose
 from aht_gym.core.transitions import make_transitions
 from aht_gym.evaluation.playing import playable
+from aht_gym.files.loading import as_problem
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import as_reached
@@ -84,7 +85,7 @@ class Replay:
 
 
 def replay(
-    problem: BaseProblem,
+    problem: BaseProblem | str,
     agent: object,
     data: object,
     label: str,
@@ -101,13 +102,13 @@ def replay(
     `LiveTest` of this agent would use.
 
     Args:
-        problem: The problem, whose model the agent believes.
+        problem: The problem, or its name. The agent believes its model.
         agent: Anything that `evaluate` takes.
         data: Held-out measurements, as `fit` takes them.
         label: Their column of true hypotheses.
         episodes: How many to run under each label, unless the rows are subjects.
         seed: Of the draws.
-        encoding: Of a text file, if it is neither Unicode nor Western European.
+        encoding: Of a text file. By default it is detected.
         progress: Called with the share of the work that is done.
 
     Returns:
@@ -115,6 +116,7 @@ def replay(
     """
     from aht_gym.tables.fitting.held_out import read_held_out
 
+    problem = as_problem(problem)
     held = read_held_out(problem.model, data, label, encoding)
     return replay_counts(problem, agent, held, episodes, seed, progress)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from aht_agents import make
-from aht_gym import InputError, evaluate, load_problem, register_problem
+from aht_gym import InputError, LiveTest, evaluate, load_problem, register_problem, theory
 from aht_gym.catalog import entries, ids
 
 IDS = [name for name in gym.registry if name.startswith("AHT-")]
@@ -57,7 +57,9 @@ def test_commands_and_evaluate_take_an_id(cli, tmp_path):
     env_id = "AHT-TwoSensor-Dense-v0"
     by_name = cli("compare two-sensor --agents das --json").json["results"][0]["error_db"]
     assert cli(f"compare {env_id} --agents das --json").json["results"][0]["error_db"] == by_name
-    das = make("das", load_problem(env_id))
+    das = make("das", env_id)
+    assert LiveTest(env_id, das).problem == das.problem
+    assert theory.bounds(env_id).best_db == pytest.approx(by_name, abs=0.01)
     assert evaluate(env_id, das).error_db == evaluate("two-sensor", das).error_db == by_name
     listed = cli("list").out
     assert all(x in listed for x in IDS if "-Dense" in x and gym.spec(x).kwargs.get("model"))
@@ -93,7 +95,8 @@ def test_a_scale_that_means_nothing_is_refused(scale):
 
 
 def test_each_version_of_a_registered_id_has_a_twin_of_its_own(monkeypatch):
-    monkeypatch.setattr(gym.envs.registration, "registry", dict(gym.registry))
+    monkeypatch.setattr(gym, "registry", dict(gym.registry))
+    monkeypatch.setattr(gym.envs.registration, "registry", gym.registry)
     for name, source in enumerate(("two-sensor", "four-sensor")):
         monkeypatch.setitem(entries.EVERY_ENTRY, f"plant-{name}", None)  # so that it is taken off
         register_problem(f"plant-{name}", source, env_id=f"MyPlant-v{name}")
@@ -101,3 +104,9 @@ def test_each_version_of_a_registered_id_has_a_twin_of_its_own(monkeypatch):
         "plant-0",
         "plant-1",
     ]
+    with pytest.raises(InputError, match="MyPlant-v0 poses 'plant-0'"):
+        register_problem("plant-0", "four-sensor", env_id="MyPlant-v2")
+    with pytest.raises(InputError, match="looks like"):
+        register_problem("plant-2", "four-sensor", env_id="My Plant-v0")
+    assert load_problem("MyPlant-v0") == load_problem("two-sensor")
+    assert "plant-2" not in entries.EVERY_ENTRY

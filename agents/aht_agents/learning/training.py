@@ -15,8 +15,9 @@ from aht_agents.stored.journal import settle
 from aht_agents.stored.runs import Run
 from aht_gym._utils.errors import InputError, one_of, whole_number
 from aht_gym.bounds.common.exact_optimum import needs_enumeration
-from aht_gym.core.problems.base import BaseProblem, check_problem
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem, fixed_only
+from aht_gym.files.loading import as_problem
 from aht_gym.files.true_models import TrueModel, true_tables
 from aht_gym.files.writing import check_writable, locked
 from aht_gym.scorecards.table import kind_of
@@ -27,7 +28,7 @@ _RARE_NATS = 5.0
 
 
 def train(
-    problem: BaseProblem,
+    problem: BaseProblem | str,
     out: str | os.PathLike,
     *,
     seed: int | None = None,
@@ -43,7 +44,7 @@ def train(
     """Train a policy into the folder `out`, which `make` then opens.
 
     Args:
-        problem: The problem to train on.
+        problem: The problem to train on, or its name.
         out: The run folder to write.
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
@@ -68,7 +69,7 @@ def train(
     """
     require("sb3_contrib", "tensorboard")
     folder = Path(out)
-    check_problem(problem, "train")
+    problem = as_problem(problem)
     if resume and overwrite:
         raise InputError("A run is resumed or overwritten, not both.")
     if steps is not None:

@@ -162,11 +162,6 @@ def check_model(model: object) -> None:
         )
 
 
-def check_problem(problem: object, caller: str) -> None:
-    if not isinstance(problem, BaseProblem):
-        raise InputError(f"{caller} needs a Problem, not {type(problem).__name__}.")
-
-
 def check_horizon(model: Model, horizon: int) -> int:
     horizon = whole_number("The horizon", horizon, 1, limits.HORIZON)
     if horizon > model.total_uses:

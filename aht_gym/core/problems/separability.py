@@ -45,7 +45,7 @@ def refuse_twins_of(model: Model, target: int) -> None:
         raise InputError(
             f"No experiment separates {listing(model.hypotheses[i] for i in group)}, so the target "
             f"{model.labels[target]!r} cannot be confirmed. Add an experiment that does, choose "
-            "another --target, or if they may count as one, join them in `classes`."
+            "another --target, or if they may count as one, join them in a model file's `classes`."
         )
 
 

@@ -40,7 +40,7 @@ from aht_gym.tables.reading.probabilities import holds_figure
 from aht_gym.tables.reading.table import Table
 
 _NO_MODEL = ("", "id", "#", "index", "total", "sum", "mean")
-_PRIOR = "prevalence|incidence|^((relative )?frequency|occurrence)$"
+_PRIOR = "pr[eéä]valen[czt]|in[cz]iden[cz]|^((relative )?frequency|occurrence)$"
 _SIZE = r"(n|no|nr|number|count|sample size)( of .*| tested)?"
 _SIDE_LINES = 9  # rows or columns of names, notes, costs and the like
 _SAMPLED = 60  # rows and columns, whose words may tell the direction

@@ -181,7 +181,7 @@ class Cells:
             if totals or (name and name == header and count < 1 + len(places) / 20):
                 raise InputError(
                     f"{self.quote(clean(text))} looks like a row of totals or a repeated header. "
-                    "Remove the row, or rename it."
+                    f"Remove the row; or if it is neither, pass --keep {clean(text)!r}."
                 )
 
     def share_of_numbers(self) -> float:
