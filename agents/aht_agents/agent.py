@@ -28,7 +28,10 @@ class Agent:
         name: What it was made from.
         policy: What chooses its actions.
         seed, decision: As in `make`.
-        details: What it settled on, such as a tuned s or a warm start.
+        details: What it settled on, such as a tuned s or a warm start. By default, the policy's.
+
+    Attributes:
+        identity: The same for two agents of a problem that play alike, wherever they came from.
     """
 
     def __init__(
@@ -40,9 +43,10 @@ class Agent:
         details: Mapping[str, object] | None = None,
     ) -> None:
         self.name = name
-        self._made_from = name
         self.policy = policy
-        self.details: dict[str, Any] = dict(details or {})
+        self.details: dict[str, Any] = dict(policy.details if details is None else details)
+        thresholds = self.details.get("thresholds")
+        self.identity = name.casefold() + ("" if thresholds is None else f" {list(thresholds)}")
         self.problem: Any = policy.problem
         self._random = np.random.default_rng(None if seed is None else check_seed(seed))
         self._uses: np.ndarray | None = None
@@ -75,12 +79,6 @@ class Agent:
         other.name = name
         return other
 
-    @property
-    def identity(self) -> str:
-        """The same for two agents of a problem that play alike, wherever they were made from."""
-        thresholds = self.details.get("thresholds")
-        return self._made_from.casefold() + ("" if thresholds is None else f" {list(thresholds)}")
-
     def predict(
         self,
         observation: ArrayLike,
@@ -105,7 +103,7 @@ class Agent:
         if not np.isfinite(observations).all():
             raise InputError("predict takes one observation or a batch of them, all finite.")
         batch = self._batch(observations)
-        actions, state = self._act(batch, state, episode_start)
+        actions, state = self._act(batch, state)
         return actions if batch.ndim == observations.ndim else actions.reshape(()), state
 
     def _batch(self, observations: np.ndarray) -> np.ndarray:
@@ -119,9 +117,7 @@ class Agent:
             return choice
         return draw(choice, self._random.integers(2**64, size=len(choice), dtype="u8"))
 
-    def _act(
-        self, observations: np.ndarray, memory: Memory, starts: ArrayLike | None
-    ) -> tuple[np.ndarray, Memory]:
+    def _act(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         episodes = read_belief(self.policy.problem, observations)
         model = self.problem.model
         observed = episodes.uses

@@ -67,10 +67,7 @@ def make(
         policy = (
             counted_policy(problem, folded) if thresholds is None else wald(problem, thresholds)
         )
-        policy = policy or known[folded](problem)
-        return Agent(
-            name=str(name), policy=policy, seed=seed, decision=decision, details=policy.details
-        )
+        return Agent(str(name), policy or known[folded](problem), seed, decision)
     if folded == pretrained.NAME:
         choice = pretrained.race(problem, check_seed(seed or 0))
         return pretrained.Pretrained(problem, choice, seed, decision)
@@ -102,8 +99,7 @@ def make_selector(name: str, problem: BaseProblem, allow_pickle: bool = False) -
     kind = kind_of(problem)
     if name.casefold() not in kind.baselines:
         return make(name, problem, allow_pickle=allow_pickle)
-    policy = kind.untuned(name.casefold(), problem).selector
-    return Agent(name, policy, details=policy.details)
+    return Agent(name, kind.untuned(name.casefold(), problem).selector)
 
 
 def _from_archive(path: Path, problem: BaseProblem, allow_pickle: bool) -> Agent:

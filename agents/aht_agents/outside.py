@@ -29,20 +29,14 @@ _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 
 
 class OutsideAgent(Agent):
-    """Gives a name and an identity to anything that `evaluate` takes.
-
-    Attributes:
-        log: The scores of its training, if its factory returned them.
-    """
-
-    log: object = None
+    """Gives a name and an identity to anything that `evaluate` takes."""
 
     def __init__(
         self,
         name: str,
         agent_spec: AgentSpec,
         problem: BaseProblem,
-        content: str,
+        identity: str,
         seed: int | None = None,
         decision: str | None = None,
     ) -> None:
@@ -50,11 +44,10 @@ class OutsideAgent(Agent):
         self.agent_spec = agent_spec
         self.problem = problem
         self.details = {}
-        self.wrapped = agent_spec.agent
-        self._content = content
         if isinstance(agent_spec.agent, Policy):  # its stop is tuned just once
-            super().__init__(name, self.policy, seed, decision, self.policy.details)
-            self.agent_spec = AgentSpec(self.policy)
+            super().__init__(name, self.policy, seed, decision)
+            self.agent_spec = AgentSpec(self.policy, steps=agent_spec.steps, log=agent_spec.log)
+        self.identity = identity
 
     @cached_property
     def policy(self) -> Policy:  # type: ignore[override]
@@ -66,19 +59,16 @@ class OutsideAgent(Agent):
         return prepare_policy(config, self.agent_spec, Request()).policy
 
     @property
-    def identity(self) -> str:
-        return self._content
-
-    @property
     def proven_floor(self) -> None:
         return None
 
     def predict(self, *arguments: Any, **keywords: Any) -> Any:
-        if isinstance(self.wrapped, Policy):
+        inner = self.agent_spec.agent
+        if isinstance(inner, Policy):
             return super().predict(*arguments, **keywords)
-        if not hasattr(self.wrapped, "predict"):
+        if not hasattr(inner, "predict"):
             raise InputError(f"What {self.name} returns has no `predict`; call it directly.")
-        return self.wrapped.predict(*arguments, **keywords)
+        return inner.predict(*arguments, **keywords)
 
 
 def names_a_factory(name: object) -> bool:
@@ -115,21 +105,13 @@ def from_factory(
     reference: str, problem: BaseProblem, offered: Mapping[str, int], decision: str | None = None
 ) -> OutsideAgent:
     """Of what is `offered`, the factory gets the keywords that it names, or all if it takes any."""
-    factory, content = find_factory(reference)
+    factory, identity = find_factory(reference)
     takes = signature(factory).parameters
     open_ended = any(parameter.kind is parameter.VAR_KEYWORD for parameter in takes.values())
     with _foreign_code(f"{reference} failed when given the problem"):
         made = factory(problem, **{k: x for k, x in offered.items() if open_ended or k in takes})
-    agent = OutsideAgent(
-        name=reference,
-        agent_spec=agent_spec_of(made),
-        problem=problem,
-        content=content,
-        seed=offered.get("seed"),
-        decision=decision,
-    )
-    agent.log = made.get("log") if isinstance(made, Mapping) else None
-    return agent
+    seed = offered.get("seed")
+    return OutsideAgent(reference, agent_spec_of(made), problem, identity, seed, decision)
 
 
 @contextmanager

@@ -5,17 +5,14 @@ from typing import Any, NamedTuple
 
 from aht_gym._utils.errors import InputError, one_of
 
-DICT_KEYS = ("agent", "env", "observation", "deterministic", "steps", "log")
-"""Of a factory's dict. Its `log` has no part in the score."""
-
 
 class AgentSpec(NamedTuple):
-    """What is scored.
+    """What is scored. Its fields are the keys of a factory's dict.
 
     Attributes:
         env: It has the wrappers that the agent was trained with.
         observation, deterministic: As in `evaluate`.
-        steps: Those of its training, for reports.
+        steps, log: Those of its training, and its scores meanwhile. They have no part in the score.
     """
 
     agent: object
@@ -23,6 +20,7 @@ class AgentSpec(NamedTuple):
     observation: str | None = None
     deterministic: bool | None = None
     steps: int | None = None
+    log: object = None
 
 
 def agent_spec_of(
@@ -42,7 +40,7 @@ def agent_spec_of(
 
 def _of_dict(given: Mapping[str, Any]) -> AgentSpec:
     for key in given:
-        one_of("key of a factory's dict", key, DICT_KEYS)
+        one_of("key of a factory's dict", key, AgentSpec._fields)
     if "agent" not in given:
         raise InputError('A factory that returns a dict must put its policy under "agent".')
     deterministic = given.get("deterministic")
@@ -50,7 +48,5 @@ def _of_dict(given: Mapping[str, Any]) -> AgentSpec:
         raise InputError("""A factory's "deterministic" is True, False or "validate".""")
     deterministic = None if deterministic == "validate" else deterministic
     inner = agent_spec_of(given["agent"], given.get("observation"), deterministic)
-    env = given.get("env")
-    return inner._replace(
-        env=inner.env if env is None else env, steps=given.get("steps") or inner.steps
-    )
+    stated = {key: given[key] for key in ("env", "steps", "log") if given.get(key) is not None}
+    return inner._replace(**stated)

@@ -4,7 +4,6 @@ import hashlib
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aht_agents.agent import Agent, Memory
 from aht_agents.algorithms import ALGORITHMS
@@ -23,12 +22,6 @@ from aht_gym.strategies.stopping_rules import Stopping
 class SavedAgent(Agent):
     """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
 
-    @property
-    def identity(self) -> str:
-        arrays = sorted(arrays_of(self.policy).items())
-        content = b"".join(name.encode() + array.tobytes() for name, array in arrays)
-        return f"network {hashlib.sha256(content).hexdigest()}"
-
     def _batch(self, observations: np.ndarray) -> np.ndarray:
         network = self.policy.selector
         if isinstance(network, LogitPolicy):
@@ -37,14 +30,12 @@ class SavedAgent(Agent):
                 return observations.reshape(-1, *shape)
         return super()._batch(observations)
 
-    def _act(
-        self, observations: np.ndarray, memory: Memory, starts: ArrayLike | None
-    ) -> tuple[np.ndarray, Memory]:
+    def _act(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         network = self.policy.selector
         if not isinstance(network, LogitPolicy):
-            return super()._act(observations, memory, starts)
+            return super()._act(observations, memory)
         if network.markov and observations.shape[1:] != network.observer.space().shape:
-            return super()._act(observations, memory, starts)
+            return super()._act(observations, memory)
         if not are_genuine(self.problem, network.observation, observations):
             raise InputError(
                 f"This agent reads observation={network.observation!r}, and these are not such. "
@@ -92,8 +83,10 @@ def load_agent(
     run = read_run(folder)
     check_made_for(run, folder, problem)
     policy = read_policy(current(folder, POLICY), problem, run.algo)
+    arrays = arrays_of(policy)
     details = {"algo": run.algo, "warm_start": run.warm_start, "finished": run.finished}
-    details["sampled"] = SAMPLED in arrays_of(policy)
-    return SavedAgent(
-        name=str(folder), policy=policy, seed=seed, decision=decision, details=details
-    )
+    details["sampled"] = SAMPLED in arrays
+    agent = SavedAgent(str(folder), policy, seed, decision, details)
+    content = b"".join(name.encode() + array.tobytes() for name, array in sorted(arrays.items()))
+    agent.identity = f"network {hashlib.sha256(content).hexdigest()}"
+    return agent

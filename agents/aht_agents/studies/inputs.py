@@ -14,7 +14,7 @@ from aht_gym.catalog.ids import GENERIC_IDS, spec_of
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actors import AnyAgent
-from aht_gym.evaluation.agent_spec import DICT_KEYS, agent_spec_of
+from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import is_env
 from aht_gym.files.loading import load_for_stops, load_problem
@@ -92,7 +92,7 @@ def _by_name(agents: Any) -> Mapping[str, object]:
 
 
 def _is_of_a_factory(given: Mapping[str, object]) -> bool:
-    return "agent" in given and len(given) > 1 and given.keys() <= set(DICT_KEYS)
+    return "agent" in given and len(given) > 1 and given.keys() <= set(AgentSpec._fields)
 
 
 def _name_of(agent: object) -> str:

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from aht_gym import registration
+from aht_agents import make
+from aht_gym import load_problem, registration
 from aht_gym.catalog import entries
+from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.scorecards.sequential.kind import KIND
 
 ENTRY = """
@@ -28,6 +30,10 @@ def quits(problem):
 
 def fails(problem, **options):
     raise KeyError(f"seed {options['seed']}")
+
+def a_policy(problem):
+    import aht_agents
+    return {"agent": aht_agents.make("das", problem).policy, "steps": 123}
 
 def drawn(problem):
     return {"agent": lambda o: np.full((len(o), 4), 0.25), "steps": 123}
@@ -95,6 +101,11 @@ def test_a_factory_that_fails_is_reported(cli, factory, told):
 def test_a_factory_may_return_options(cli):
     assert cli(BENCH + "drawn --json").json["iqm"] == pytest.approx(0, abs=2)
     assert "123" in Path("out/bench.json").read_text()
+
+
+def test_a_factory_that_returns_a_policy_keeps_its_steps():
+    agent = make("outside_entry:a_policy", load_problem("two-sensor", horizon=6))
+    assert agent_spec_of(agent).steps == 123
 
 
 def test_a_score_under_a_proven_floor_is_an_error(cli, monkeypatch):

@@ -145,13 +145,11 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         offered = {key: x for key, x in known.items() if x is not None}
         began = time.monotonic()
         agent: Agent = from_factory(cell.agent, problem, offered)
-        if (log := getattr(agent, "log", None)) is not None:
-            files[LOG] = log_as_json(log, cell.label or cell.agent).encode()
-        record["training"] = {
-            "steps_done": agent_spec_of(agent).steps,
-            "seconds": time.monotonic() - began,
-        }
-        if isinstance(agent_spec_of(agent).agent, Policy | Agent):  # it reads the state itself
+        returned = agent_spec_of(agent)
+        if returned.log is not None:
+            files[LOG] = log_as_json(returned.log, cell.label or cell.agent).encode()
+        record["training"] = {"steps_done": returned.steps, "seconds": time.monotonic() - began}
+        if isinstance(returned.agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"
     elif "stop_at" in settings:
         agent = make_selector(str(source), problem)
