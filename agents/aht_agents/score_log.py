@@ -39,9 +39,6 @@ class ScoreLog:
         best: The index in `history` of the best score. Infeasible policies rank by ψ.
     """
 
-    method = "auto"
-    _has_score = True  # at the latest `add`
-
     def __init__(
         self,
         env: object,
@@ -61,6 +58,7 @@ class ScoreLog:
         self._episodes = episodes
         self._observation = observation
         self._deterministic = deterministic
+        self._has_score = True  # at the latest `add`
         self._lost_wrappers = False
 
     def add(self, agent: AnyAgent, steps: int) -> Row:
@@ -123,5 +121,4 @@ class ScoreLog:
 
     def __getstate__(self) -> dict[str, object]:
         lost = self._lost_wrappers or bool(self.config.wrapped or self.config.normaliser)
-        bare = self.config._replace(wrapped=None, normaliser=None)
-        return vars(self) | {"config": bare, "_lost_wrappers": lost}
+        return vars(self) | {"config": self.config.unwrapped, "_lost_wrappers": lost}

@@ -26,7 +26,7 @@ from aht_agents.learning.optimiser import Soap
 from aht_agents.learning.supervision import Supervisor
 from aht_agents.learning.training_env import TrainingEnv
 from aht_agents.learning.warm_start import imitate
-from aht_agents.policies.learned import LearnedPolicy
+from aht_agents.policies.learned import LogitPolicy
 from aht_agents.policies.network import Network
 from aht_agents.policies.shared_network import SharedNetwork
 from aht_agents.stored import runs
@@ -95,7 +95,7 @@ class Stock(Learner):
             for name, weights in layer.named_parameters()
         }
 
-    def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:
+    def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LogitPolicy:
         features = Features.calibrated(problem)
         scales = {"thresholds": features.thresholds, "deviations": features.deviations}
         return Network(problem, self.arrays(model) | scales)
@@ -189,7 +189,7 @@ class Shared(Stock):
                 settings["model"] |= short_sighted
         return 2_000_000, settings
 
-    def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LearnedPolicy:
+    def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LogitPolicy:
         network = SharedNetwork.scaled_for(problem, self.arrays(model))
         # Before the first step every logit is 0, so there is no likeliest action.
         return network if model.num_timesteps else network.sampling()

@@ -9,14 +9,13 @@ from pathlib import Path
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecNormalize
 
 from aht_agents.score_log import ScoreLog
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data
+from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data, normaliser_of
 from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import Layers
 from aht_gym.files.writing import check_writable
@@ -149,10 +148,6 @@ class ScoreCallback(BaseCallback):
     def _steps(self) -> int:
         return self._earlier_steps + self.model.num_timesteps
 
-    def _normaliser(self) -> VecNormalize | None:
-        normaliser = self.model.get_vec_normalize_env()
-        return normaliser if normaliser and normaliser.norm_obs else None
-
     def _score(self) -> None:
         statistics = Layers(self.training_env).statistics()
         copies = self.training_env.num_envs
@@ -181,7 +176,7 @@ class ScoreCallback(BaseCallback):
         archive = io.BytesIO()
         self.model.save(archive)
         self._best_model = archive.getvalue()
-        normaliser = self._normaliser()
+        normaliser = normaliser_of(self.model)
         self._best_statistics = deepcopy(Layers(self.training_env).statistics())
         if self._path:
             write_atomically(self._path, self._best_model)

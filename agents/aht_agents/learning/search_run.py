@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,9 +14,7 @@ from aht_agents.stored.runs import Run
 from aht_agents.stored.saved import file_format_of
 from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
-
-if TYPE_CHECKING:
-    from aht_gym.scorecards.base import Score
+from aht_gym.scorecards.base import Score
 
 
 class Search(Protocol):
@@ -32,7 +30,7 @@ class Search(Protocol):
     def finished(self) -> Policy:
         """The policy as it would be saved."""
 
-    def observe(self, result: "Score") -> None:
+    def observe(self, result: Score) -> None:
         """Take note of a validation."""
 
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from aht_agents.learning.checkpointing import Checkpointer, Watcher
 from aht_agents.learning.lookahead import LookaheadPPO
-from aht_agents.policies.learned import LearnedPolicy
+from aht_agents.policies.learned import LogitPolicy
 from aht_agents.stored import runs
 from aht_agents.stored.runs import Run
 from aht_agents.validation import validation_episodes
@@ -22,7 +22,7 @@ from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.results.error_results import Result
 from aht_gym.simulation.thresholds import calibrated_thresholds
 
-Export = Callable[[BaseAlgorithm, BaseProblem], LearnedPolicy]
+Export = Callable[[BaseAlgorithm, BaseProblem], LogitPolicy]
 """Gives a model's policy, as it would be saved."""
 
 
@@ -90,7 +90,7 @@ class Supervisor(BaseCallback):
         kind = kind_of(run.problem)
         network = self._export(self.model, run.problem)
         chooses = done >= run.steps and run.true_tables is None
-        networks = [network, *network.alternatives()] if chooses else [network]
+        networks = [network, network.sampling()] if chooses else [network]
         policies = [
             kind.completed(run.problem, x, run.seed + 1, episodes=self._tuning_episodes)
             for x in networks

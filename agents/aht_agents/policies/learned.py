@@ -31,10 +31,6 @@ class LearnedPolicy(Strategy):
         """Play one step, so that arrays of the wrong shape raise now."""
         self.choose(transitions_of(self.problem).start(1, self.needs_counts))
 
-    def alternatives(self) -> list["LearnedPolicy"]:
-        """Other ways to play the same weights, among which validation may choose."""
-        return []
-
 
 SAMPLED = "sampled"
 """If the arrays have this key, the policy draws its actions from the softmax of its logits."""
@@ -67,9 +63,6 @@ class LogitPolicy(LearnedPolicy):
     def sampling(self) -> Self:
         """The same network, drawing its actions."""
         return type(self)(self.problem, self.arrays | {SAMPLED: np.ones(())})
-
-    def alternatives(self) -> list[LearnedPolicy]:
-        return [self.sampling()]
 
     def choice(self, logits: np.ndarray, legal: np.ndarray | None) -> np.ndarray:
         """The likeliest `legal` experiments [n], or else their probabilities [n, U]."""
