@@ -14,7 +14,7 @@ from aht_gym._utils.errors import InputError
 from aht_gym.envs.common.base import EnvBase
 from aht_gym.evaluation.adapters.reading import check_has_seen_data
 from aht_gym.evaluation.env_layers import Layers, action_masks
-from aht_gym.evaluation.freezing import freeze
+from aht_gym.evaluation.freezing import frozen
 
 _STATISTICS = ("obs_rms", "return_rms")  # of Gymnasium's normalisers
 
@@ -94,13 +94,10 @@ class EnvDriver(Layers):
     @contextmanager
     def frozen(self) -> Iterator[None]:
         """With running statistics held still, and episode statistics put back afterwards."""
-        thaw = freeze(self.wrappers)
-        try:
+        with frozen(self.wrappers):
             if not self.local:
                 self._check_workers_are_frozen()
             yield
-        finally:
-            thaw()
 
     def _check_workers_are_frozen(self) -> None:
         """A worker shows only its outermost normaliser's switch, so a trial step tries the rest."""

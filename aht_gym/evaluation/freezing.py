@@ -1,7 +1,8 @@
 """Keep scoring from changing what a user's wrappers have learned or counted."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import Any
 
 # Of normalisers, in Gymnasium and Stable-Baselines3.
@@ -18,12 +19,12 @@ _HISTORIES = (
 )
 
 
-def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
-    """Stop the wrappers' statistics, and return the function that starts them where they were."""
-    saved = []
+def frozen(wrappers: Iterable[Any]) -> ExitStack:
+    """A context in which the wrappers' statistics stand still. They then go on where they were."""
+    thaw = ExitStack()
 
     def stand_in(wrapper: object, name: str, value: object) -> None:
-        saved.append((wrapper, name, getattr(wrapper, name)))
+        thaw.callback(setattr, wrapper, name, getattr(wrapper, name))
         setattr(wrapper, name, value)
 
     for wrapper in wrappers:
@@ -40,9 +41,4 @@ def freeze(wrappers: Iterable[Any]) -> Callable[[], None]:
             for name in own.keys() & _HISTORIES:
                 if isinstance(own[name], list | deque):
                     stand_in(wrapper, name, own[name].copy())
-
-    def thaw() -> None:
-        for wrapper, name, value in saved:
-            setattr(wrapper, name, value)
-
     return thaw
