@@ -106,10 +106,6 @@ class Report(ABC, Generic[P]):
         """What a table calls the probability of a wrong declaration."""
         return "error"
 
-    def live_ending(self, steps: int, spent: float) -> list[Block]:
-        """What a finished live test says, before its decision."""
-        return []
-
     def cautions(self, problem: P) -> list[str]:
         """Warnings to give before scoring."""
         return []

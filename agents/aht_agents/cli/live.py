@@ -13,7 +13,6 @@ from aht_agents.cli.output import (
     INDEPENDENCE,
     headline,
     note,
-    print_blocks,
     print_json,
     printable,
     progress_bar,
@@ -58,7 +57,6 @@ def run(
     from aht_gym._utils.errors import unmistakable
     from aht_gym.files.numbers import parse_number
     from aht_gym.scorecards.counted_rules import counted_agent
-    from aht_gym.scorecards.table import kind_of
 
     problem = flags.load(source, stored=[log or "", agent or ""])
     number = parse_number(threshold or "")
@@ -112,7 +110,8 @@ def run(
     else:
         message = unmistakable(decision) if decision else "inconclusive (ℵ)"
         say(_belief(test))
-        print_blocks(kind_of(problem).report.live_ending(test.steps, test.spent))
+        if problem.stops:
+            say(f"Stopped after {test.steps} reading(s), having spent {test.spent:g}.")
         if test.unseen:
             say(f"{test.unseen} reading(s) were unseen in the data, and gave no evidence.")
         say(f"Decision: {message}")
@@ -165,19 +164,15 @@ def _converse(test: "LiveTest", recorder: "LiveTest | LoggedTest", json: bool) -
                 recorder.mark_unavailable(experiment)
             else:
                 recorder.record(given, experiment, confirmed=confirmed)
-        except DoubtfulReading as doubt:
-            questioned = (given, experiment)
-            again = "Give the right answer, or this one again if it is right."
-            _object(f"{doubt.args[0]} {again}", json, doubtful=True)
         except InputError as error:
-            _object(str(error), json, doubtful=False)
-
-
-def _object(message: str, json: bool, doubtful: bool) -> None:
-    if json:
-        print_json({"event": "error", "error": message, "doubtful": doubtful})
-    else:
-        say(message)
+            message = error.args[0]
+            if doubtful := isinstance(error, DoubtfulReading):
+                questioned = (given, experiment)
+                message += " Give the right answer, or this one again if it is right."
+            if json:
+                print_json({"event": "error", "error": message, "doubtful": doubtful})
+            else:
+                say(message)
 
 
 def _says_undo(test: "LiveTest", given: object) -> bool:

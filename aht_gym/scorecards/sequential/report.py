@@ -71,9 +71,6 @@ class RiskReport(Report[SequentialProblem]):
             return f"infeasible, with an error of {probability_from_db(row['error_db'])}"
         return f"risk {row['risk']:.5g} {interval(row['risk_interval'], '.5g')}"
 
-    def live_ending(self, steps: int, spent: float) -> list[Block]:
-        return [f"Stopped after {steps} reading(s), having spent {spent:g}."]
-
     def warnings(self, problem: SequentialProblem, row: Row) -> list[str]:
         binds = problem.horizon < problem.far_horizon or not problem.restricted
         if not binds or row["capped"] <= _OFTEN:
