@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def true_tables(
     sources = true_model if isinstance(true_model, list | tuple) else [true_model]
     most = min(limits.TRUE_TABLE_CELLS // stated.likelihoods.size, limits.TRUE_TABLES)
     whole_number("The number of true models", len(sources), 1, most)
-    models = (open_source(source, reading or TableOptions())[0] for source in sources)
+    reading = replace(reading or TableOptions(), smoothing=0, keep=(), ignore=(), prior_column=None)
+    models = (open_source(source, reading)[0] for source in sources)
     return np.array([_table(stated, model) for model in models])
 
 

@@ -114,13 +114,17 @@ def values_in(
 
 
 def agents_from(
-    text: str, problem: "BaseProblem", allow_pickle: bool = False, thresholds: str | None = None
+    text: str, problem: "BaseProblem", allow_pickle: bool, thresholds: str | None, stopped: bool
 ) -> "list[Agent]":
-    """The slow ones are made last, so that a misspelt name is caught at once."""
-    from aht_agents.making import make
+    """`stopped`: by --stop-at. The slow ones are made last, to catch a misspelt name at once."""
+    from aht_agents.making import make, make_selector
     from aht_gym._utils.errors import InputError
 
     names = split_names(text)
+    if stopped:
+        if thresholds:
+            raise InputError("--stop-at sets the stop, so it cannot go with --thresholds.")
+        return [make_selector(name, problem, allow_pickle) for name in names]
     order = sorted(names, key=lambda name: name in ("das-tuned", "optimal", "planner"))
     limits = numbers_in("--thresholds", thresholds)
     if thresholds is not None and "sprt" not in map(str.casefold, names):

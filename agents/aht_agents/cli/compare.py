@@ -1,6 +1,5 @@
 """`compare`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -66,7 +65,6 @@ def compare(
     json: arg.Json = False,
 ) -> None:
     """Score agents, and show how far each is from the proven lower bound."""
-    from aht_agents.making import make_selector
     from aht_agents.studies import comparison
     from aht_agents.studies import table_error as errors
     from aht_agents.studies.inputs import config_named
@@ -80,12 +78,11 @@ def compare(
     from aht_gym.simulation.results.counted_results import needs_counts
 
     stops = arg.numbers_in("--stop-at", stop_at) or []
-    if stops and (replay or thresholds):
-        raise InputError("--stop-at sets the stop, so it cannot go with --replay or --thresholds.")
+    if stops and replay:
+        raise InputError("--stop-at sets the stop, so it cannot go with --replay.")
     problem = flags.load(source, (agents or "").split(","), stops)
     kind = kind_of(problem)
-    reading = replace(flags.table_options(), smoothing=0.0, keep=(), ignore=(), prior_column=None)
-    tables = true_tables(problem.model, true_model or None, reading)
+    tables = true_tables(problem.model, true_model or None, flags.table_options())
     request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
     deviations = arg.numbers_in("--table-error", table_error) or []
     check_effort(effort)
@@ -102,10 +99,7 @@ def compare(
     with progress_bar() as progress:
         usual = counted_agent(problem) if counted else kind.default_agents(problem)
         names = usual if agents is None else agents
-        if stops:
-            players = [make_selector(x, problem, allow_pickle) for x in arg.split_names(names)]
-        else:
-            players = arg.agents_from(names, problem, allow_pickle, thresholds)
+        players = arg.agents_from(names, problem, allow_pickle, thresholds, bool(stops))
         # An agent that was never counted on subjects may still be replayed.
         scored = [x for x in players if not (counted and held) or x.policy.counted]
         deviations = errors.deviations_to_plot(deviations) if plot else deviations

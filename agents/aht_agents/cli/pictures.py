@@ -1,6 +1,5 @@
 """`explain`, `map`, `curves` and `reproduce`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -37,30 +36,22 @@ def explain(
     json: arg.Json = False,
 ) -> None:
     """Show which agent wins, what each does, how sure it gets, and where they differ."""
-    from aht_agents.making import make_selector
     from aht_agents.studies.explaining.explanation import explained
     from aht_agents.studies.inputs import config_named, usual_agents
-    from aht_gym._utils.errors import InputError
     from aht_gym._utils.figures import save_figure
     from aht_gym.files.true_models import true_tables
     from aht_gym.scorecards.table import kind_of
     from aht_gym.simulation.request import Request
 
     stops = arg.numbers_in("--stop-at", stop_at) or []
-    if stops and thresholds:
-        raise InputError("--stop-at sets the stop, so it cannot go with --thresholds.")
     problem = flags.load(source, (agents or "").split(","), stops)
-    reading = replace(flags.table_options(), smoothing=0.0, keep=(), ignore=(), prior_column=None)
-    tables = true_tables(problem.model, true_model or None, reading)
+    tables = true_tables(problem.model, true_model or None, flags.table_options())
     request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
     if plot:
         arg.check_picture(plot, force)
     with progress_bar():
         names = usual_agents(problem) if agents is None else agents
-        if stops:
-            players = [make_selector(x, problem, allow_pickle) for x in arg.split_names(names)]
-        else:
-            players = arg.agents_from(names, problem, allow_pickle, thresholds)
+        players = arg.agents_from(names, problem, allow_pickle, thresholds, bool(stops))
         found = explained(config_named(source, problem), players, request, stops)
     if plot:
         save_figure(found.plot(), plot)
@@ -93,7 +84,7 @@ def policy_map(
 
     problem = flags.load_fixed(source, "map")
     arg.check_picture(out, force)
-    players = arg.agents_from(agents, problem, allow_pickle)
+    players = arg.agents_from(agents, problem, allow_pickle, None, stopped=False)
     save_figure(plot_policy_map(config_named(source, problem), players, step), out)
     _report([out], json)
 
@@ -130,14 +121,11 @@ def reproduce(
 ) -> None:
     """Redraw the paper's two figures, as pictures and CSV."""
     from aht_agents.studies import reproduction
-    from aht_gym._utils.errors import InputError
+    from aht_gym._utils.errors import whole_number
+    from aht_gym._utils.limits import HORIZON
 
-    try:
-        lengths = sorted({int(text) for text in horizons.split(",")})
-    except ValueError:
-        raise InputError(
-            f"--horizons takes whole numbers with commas between, not {horizons!r}."
-        ) from None
+    numbers = arg.numbers_in("--horizons", horizons) or ()
+    lengths = sorted({whole_number("A horizon", x, 1, HORIZON) for x in numbers})
     with progress_bar():
         paths = reproduction.reproduce(out, lengths, episodes, seed, force, plots.lower())
     _report(paths, json)

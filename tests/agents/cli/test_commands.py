@@ -85,7 +85,8 @@ def test_names_stay_text(cli):
         ("plan two-sensor --max-error 2", "between 0 and 1"),
         ("map two-sensor-stop --out m.png", "fixed horizon"),
         ("fit none.csv --label y --lots --out m.toml", ".json"),
-        ("reproduce --out r --horizons ten", "whole numbers"),
+        ("reproduce --out r --horizons ten", "takes numbers"),
+        ("reproduce --out r --horizons 10,20.5", "whole number"),
     ],
 )
 def test_bad_input_exits_with_2_and_its_cause(cli, line, message):
