@@ -19,6 +19,7 @@ from aht_agents.agent import Agent
 from aht_agents.making import make
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, whole_number
+from aht_gym._utils.extras import require
 from aht_gym._utils.progress import metered
 from aht_gym.catalog.ids import GENERIC_IDS
 from aht_gym.core.policy import sample_actions
@@ -49,12 +50,9 @@ def record(
 
     `options` are the env's. Each episode's seed, given to that env, brings its random numbers back.
     """
-    try:
-        import minari
-    except ImportError:
-        raise InputError(
-            'record needs the minari extra. In the checkout, run: pip install ".[minari]"'
-        ) from None
+    require("minari", "minari")
+    import minari
+
     if not re.fullmatch(r"([-\w]{2,}/)*[-\w]+-v\d+", dataset_id, re.ASCII):
         raise InputError(f"A data set's id looks like aht/two-sensor/das-v0, not {dataset_id!r}.")
     root = Path(root or os.environ.get(_ROOT) or Path.home() / ".minari" / "datasets").absolute()

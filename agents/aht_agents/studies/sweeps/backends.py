@@ -7,16 +7,18 @@ import os
 import signal
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from multiprocessing.connection import Connection
 from pathlib import Path
+from types import ModuleType
 
 from threadpoolctl import threadpool_limits
 
 from aht_agents.studies.sweeps.cells import Cell, Outcome, run_cell
 from aht_gym import __version__
 from aht_gym._utils.errors import InputError
+from aht_gym._utils.extras import require
 from aht_gym._utils.threads import core_count
 
 _RETRIES = 3
@@ -83,12 +85,9 @@ def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
             "network. Leave --ray out to use this machine, or give a cluster's address."
         )
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-    try:
-        import ray
-    except ImportError:
-        raise InputError(
-            '--ray needs the ray extra, aht-gym[ray]. In the checkout, run: pip install ".[ray]"'
-        ) from None
+    require("ray", "ray")
+    import ray
+
     modules = _factory_modules(cells)
     try:
         ray.init(
@@ -100,7 +99,7 @@ def on_ray(cells: Sequence[Cell], address: str) -> Iterator[Outcome]:
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise InputError(f"Cannot join the Ray cluster at {address!r}: {error}") from None
     try:
-        _check_release(ray.get(ray.remote(num_cpus=0)(_release_finder()).remote()), address)
+        _check_release(ray, address)
         task = ray.remote(num_cpus=1, max_retries=_RETRIES)(run_cell)
         waiting = {task.remote(cell): cell.key for cell in cells}
         while waiting:
@@ -124,19 +123,15 @@ def _factory_modules(cells: Sequence[Cell]) -> list[str]:
     return [str(path.resolve()) for path in (*packages, *sorted(Path().glob("*.py")))]
 
 
-def _release_finder() -> Callable[[], str | None]:
-    """A nested function travels whole, and so runs on a worker with any release, or with none."""
-
+def _check_release(ray: ModuleType, address: str) -> None:
     def release() -> str | None:
+        """A nested function travels whole, and so runs on a worker with any release, or none."""
         try:
             return importlib.import_module("aht_gym").__version__
         except ImportError:
             return None
 
-    return release
-
-
-def _check_release(theirs: str | None, address: str) -> None:
+    theirs = ray.get(ray.remote(num_cpus=0)(release).remote())
     if theirs != __version__:
         found = f"aht-gym {theirs}" if theirs else "no aht-gym"
         raise InputError(
