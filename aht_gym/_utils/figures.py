@@ -94,13 +94,11 @@ def _make_legible(place: Axes | Figure) -> None:
         text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *spare])))
 
 
-def legend(
-    axes: Axes, handles: Sequence[Artist | Container], names: Sequence[str], outside: bool = False
-) -> None:
+def legend(axes: Axes, handles: Sequence[Artist | Container], names: Sequence[str]) -> None:
     # The space keeps a name that starts with an underscore from being hidden.
     labels = [f" {plain(name)}" for name in names]
-    place: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if outside else {"loc": "best"}
-    axes.legend(handles, labels, frameon=False, fontsize=9, **place)
+    outside: Any = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    axes.legend(handles, labels, frameon=False, fontsize=9, **outside)
     _make_legible(axes)
 
 

@@ -43,7 +43,7 @@ def plot_comparison(
     axes.set_yticks(range(len(rows)), [plain(label_of(row)) for row in rows])
     axes.set(xlabel=_ERROR, ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="x", alpha=0.3)
-    legend(axes, handles, names, outside=True)
+    legend(axes, handles, names)
     set_title(axes, title)
     return figure
 
@@ -78,7 +78,7 @@ def plot_against_horizon(
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     gaps = [name for name, rows in agents.items() if any(x["error_db"] == np.inf for x in rows)]
     names = [name + "\n (infeasible where not drawn)" * (name in gaps) for name in agents]
-    legend(axes, handles, [*names, *floors], outside=True)
+    legend(axes, handles, [*names, *floors])
     set_title(axes, title)
     return figure
 
@@ -137,7 +137,7 @@ def plot_cost_against_error(
         costs = np.maximum(floor[0] - floor[1] * 10 ** (errors / 10), 0)
         handles += axes.plot(errors, costs, "k--", lw=0.8)
         names.append("floor")
-    legend(axes, handles, names, outside=True)
+    legend(axes, handles, names)
     set_title(axes, title)
     return figure
 
@@ -150,7 +150,7 @@ def plot_delay_against_error(rows: Sequence[Row], title: str) -> Figure:
     handles, names = _against_error(panels[0], rows, "mean_samples", "delay (mean number of steps)")
     if priced:
         _against_error(panels[1], rows, "mean_cost", "mean cost")
-    legend(panels[-1], handles, names, outside=True)
+    legend(panels[-1], handles, names)
     set_title(figure, title)
     return figure
 
@@ -174,7 +174,7 @@ def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
     axes.set(xlabel="budget", ylabel="error (lower is better)")
     axes.set_ylim(min(axes.get_ylim()[0], 0))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend(axes, handles, [*agents, *(["floor"] if floors else [])], outside=True)
+    legend(axes, handles, [*agents, *(["floor"] if floors else [])])
     set_title(axes, title)
     return figure
 

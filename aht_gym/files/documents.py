@@ -43,8 +43,8 @@ def cleaned_keys(what: str, table: object, fold: bool = False) -> dict[str, Any]
     return _without_duplicates(list(zip(keys, table.values(), strict=True)))
 
 
-def check_format(what: str, document: Mapping[str, Any], newest: int) -> int:
-    """The version. Every one up to `newest` is read."""
+def check_format(what: str, document: Mapping[str, Any], newest: int) -> None:
+    """Every version up to `newest` is read."""
     version = document.get("format")
     if version is None:
         raise InputError(f'{what} has no "format" key. Add "format": {newest}.')
@@ -54,7 +54,6 @@ def check_format(what: str, document: Mapping[str, Any], newest: int) -> int:
             f"{what} has format {version!r}, and this release reads format "
             f"{' or '.join(map(str, known))}. If a newer aht-gym wrote it, upgrade."
         )
-    return int(version)
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -39,5 +39,5 @@ def draw(rows: list[Row], path: Path) -> None:
     axes.set_yticks(range(len(FIXED)), FIXED)
     axes.set(xlim=(-0.1, 150), ylim=(len(FIXED) - 0.5, -0.5))
     axes.set_xlabel("dB above the proven floor, with 95% intervals; failures are left out")
-    legend(axes, handles, ROLES, outside=True)
+    legend(axes, handles, ROLES)
     save_figure(picture, path)

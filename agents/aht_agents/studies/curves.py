@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -19,25 +19,17 @@ from aht_agents.studies.kept_logs import LOG, read_log
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
 from aht_gym._utils.names import as_names
-from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.files.writing import check_writable
 from aht_gym.scorecards.table import kind_of
 
-
-class Scored(Protocol):
-    """A `ScoreLog`, a `ScoreCallback` after its run, or what `train` returns."""
-
-    @property
-    def problem(self) -> BaseProblem: ...
-
-    @property
-    def history(self) -> list[dict[str, Any]]: ...
-
+if TYPE_CHECKING:  # it needs the train extra
+    from aht_agents.learning.score_callback import ScoreCallback
 
 _LINE_STYLES = (":", "-.", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)), "-")
 
-Source = Scored | str | os.PathLike[str]
+Scored = ScoreLog | Run
+Source = Union[Scored, "ScoreCallback", str, os.PathLike[str]]
 
 
 def plot_learning_curves(
@@ -102,7 +94,7 @@ def plot_learning_curves(
     axes.autoscale_view()
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
-    legend(axes, list(handles.values()), list(handles), outside=True)
+    legend(axes, list(handles.values()), list(handles))
     if path is not None:
         save_figure(figure, Path(path))
     return figure

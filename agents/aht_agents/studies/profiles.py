@@ -39,6 +39,6 @@ def plot_profiles(reports: Mapping[str, Row]) -> Figure:
         xlim=(left, None),
     )
     axes.grid(alpha=0.3)
-    legend(axes, handles, list(curves), outside=True)
+    legend(axes, handles, list(curves))
     set_title(axes, f"Performance profile over {len(curves['floor'])} problems of the benchmark")
     return figure

@@ -118,6 +118,6 @@ def plot(rows: Sequence[Row], title: str) -> "Figure":
                 handles[f"{agent}, {name}"] = line
         axes.set(xlabel="SD of a probability of ½", ylabel=_FIGURES[key][0], xlim=(0, None))
         axes.grid(alpha=0.3)
-    legend(axes, list(handles.values()), list(handles), outside=True)
+    legend(axes, list(handles.values()), list(handles))
     set_title(figure, f"{title} (bands are 95% intervals)")
     return figure

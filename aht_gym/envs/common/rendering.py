@@ -107,8 +107,8 @@ def _picture(
     upper, lower = figure.subplots(2, 1, sharex=True)
     lines = [upper.plot(curve)[0] for curve in curves.values()]
     upper.set(title=plain(title), ylabel="belief", xlim=(0, horizon), ylim=(-0.03, 1.03))
-    legend(upper, lines, [name[:14] for name in curves], outside=True)
+    legend(upper, lines, [name[:14] for name in curves])
     lines = [lower.plot(gains, color="black")[0], lower.axhline(threshold, color="red", ls="--")]
     lower.set(xlabel="experiments done", ylabel="confidence gain (nats)")
-    legend(lower, lines, ["gain", "threshold"], outside=True)
+    legend(lower, lines, ["gain", "threshold"])
     return pixels(figure)

@@ -17,13 +17,10 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.evaluation.evaluate import score_agent
+from aht_gym.scorecards.base import Score
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.counted_results import needs_counts
-from aht_gym.simulation.results.error_results import Result
-from aht_gym.simulation.results.risk_results import SequentialResult
-
-Score = Result | SequentialResult
 
 _SAVING = 16  # by default, a score gets this part of `compare`'s episodes and exact budget
 _SAVING_IN_WRAPPERS = 4  # where `compare` itself plays few
