@@ -117,13 +117,13 @@ def explained(
     rows: dict[str, Row] = {}
     policies = {}
     scores = {}
-    for agent, stop in product(agents, [*stops] or [None]):
-        name = f"{agent.name} at {stop:.12g}" if len(stops) > 1 else agent.name
-        own = replace(request, stop_at=stop)
+    requests = [replace(request, stop_at=stop) for stop in stops] or [request]
+    for agent, own in product(agents, requests):
+        name = f"{agent.name} at {own.stop_at:.12g}" if len(stops) > 1 else agent.name
         with global_seed(request.seed):
             policies[name], _, deterministic = prepared(config, agent, own)
             score = ranking.score_of(config_for(config, agent), agent, policies[name], own)
-        rows[name] = {"agent": name, "deterministic": deterministic, "stop_at": stop}
+        rows[name] = {"agent": name, "deterministic": deterministic, "stop_at": own.stop_at}
         rows[name] |= {"score": score and score.to_dict(), "vs_best": None, "leads": None}
         if score:
             scores[name] = score
