@@ -81,8 +81,9 @@ def policy_map(
     from aht_agents.studies.inputs import config_named
     from aht_agents.studies.policy_map import plot_policy_map
     from aht_gym._utils.figures import save_figure
+    from aht_gym.core.problems.fixed_horizon import fixed_only
 
-    problem = flags.load_fixed(source, "map")
+    problem = fixed_only(flags.load(source), "The command map")
     arg.check_picture(out, force)
     players = arg.agents_from(agents, problem, allow_pickle, None, stopped=False)
     save_figure(plot_policy_map(config_named(source, problem), players, step), out)

@@ -51,10 +51,11 @@ def plan(
     from aht_agents.studies.horizons import HorizonSearch
     from aht_gym._utils.errors import InputError, one_of
     from aht_gym.bounds.common.effort import check_effort
+    from aht_gym.core.problems.fixed_horizon import fixed_only
     from aht_gym.simulation.request import Request, check_episodes
     from aht_gym.simulation.results.counted_results import needs_counts
 
-    problem = flags.load_fixed(source, "plan")
+    problem = fixed_only(flags.load(source), "The command plan")
     names = [
         one_of("baseline (a run is for one horizon only)", name, (*BASELINES, PRETRAINED))
         for name in arg.split_names(agents)

@@ -15,7 +15,6 @@ from aht_agents.cli.arguments import values_in
 if TYPE_CHECKING:
     from aht_gym.core.models.model import Model
     from aht_gym.core.problems.base import BaseProblem
-    from aht_gym.core.problems.fixed_horizon import Problem
     from aht_gym.files.table_options import TableOptions
 
 Source = Annotated[
@@ -135,11 +134,6 @@ class ProblemFlags:
     inconclusive: Annotated[
         float | None, Option(help="The price of ℵ, beside a penalty. [default: the penalty]")
     ] = None
-
-    def load_fixed(self, source: str, command: str) -> "Problem":
-        from aht_gym.core.problems.fixed_horizon import fixed_only
-
-        return fixed_only(self.load(source), f"The command {command}")
 
     def load(
         self,
