@@ -1,7 +1,8 @@
 """Figures as text, and the blocks that a printed report is made of."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -90,7 +91,15 @@ def sample_note(rows: Sequence[Row], each: str) -> list[Block]:
     return [f"Intervals are from {many} episodes{each}, seed {seed}."]
 
 
-def over_seeds(rows: Sequence[Row], keys: Sequence[str] = ("error_db",)) -> Row:
+def grouped(rows: Iterable[Row], by: Callable[[Row], object]) -> dict[str, list[Row]]:
+    """The groups, in the order in which they first appear."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[str(by(row))].append(row)
+    return groups
+
+
+def over_seeds(rows: Sequence[Row], keys: Sequence[str]) -> Row:
     """One row for several seeds: each key's median, and an interval that spans all of theirs."""
     merged = dict(rows[0])
     for key in keys:

@@ -23,7 +23,7 @@ from aht_gym import __version__
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import save_figure
-from aht_gym._utils.formatting import Row
+from aht_gym._utils.formatting import Row, grouped
 from aht_gym.files.documents import check_format, read_document
 from aht_gym.files.writing import to_json
 
@@ -42,8 +42,7 @@ def level_of(row: Row) -> tuple[float, float, float]:
 def anchors_from(rows: Sequence[Row]) -> dict[str, Row]:
     """Of each problem whose baselines are all there. An infeasible `uniform` stands at 0 dB."""
     anchors = {}
-    for name in dict.fromkeys(row["problem"] for row in rows):
-        own = [row for row in rows if row["problem"] == name]
+    for name, own in grouped(rows, lambda row: row["problem"]).items():
         needed = bench_rules.baselines_of(name)
         baselines = {row["agent"]: row for row in own if row["agent"] in needed}
         floor = own[0]["floor_level"]
@@ -141,10 +140,8 @@ def run_bench(
 def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: str) -> Row:
     """The report. A failure is a run that breaks the problem's constraint, and it scores 0."""
     check_observations(track, rows)
-    names = dict.fromkeys(row["problem"] for row in rows)
-    problems = [
-        _problem(name, [x for x in rows if x["problem"] == name], anchors[name]) for name in names
-    ]
+    by_name = grouped(rows, lambda row: row["problem"])
+    problems = [_problem(name, own, anchors[name]) for name, own in by_name.items()]
     scores = [[run["score"] for run in problem["runs"]] for problem in problems]
     runs = [run for problem in problems for run in problem["runs"]]
     used = [row["training"].get("steps_done") for row in rows]
@@ -158,7 +155,7 @@ def summarise(agent: str, rows: Sequence[Row], anchors: dict[str, Row], track: s
         "release": __version__,
         "protocol": {
             "version": bench_rules.VERSION,
-            "whole_suite": any(set(suite) == set(names) for suite in bench_rules.suites().values()),
+            "whole_suite": set(by_name) in map(set, bench_rules.suites().values()),
             "steps": None if None in used else max(used),
             "track": track,
             "reads_model": track == "model",

@@ -1,9 +1,9 @@
 """Tell results apart by the settings in which they differ, which each row holds under `given`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
-from aht_gym._utils.formatting import Row, label_of
+from aht_gym._utils.formatting import Row, grouped, label_of
 
 OF_AN_AGENT = (
     *("agent", "steps", "warm_start"),
@@ -11,14 +11,6 @@ OF_AN_AGENT = (
 )
 """The settings of how an agent is trained and scored. All the others pose the problem."""
 _SYMBOLS = {"horizon": "N"}
-
-
-def grouped(rows: Iterable[Row], by: Callable[[Row], object]) -> dict[str, list[Row]]:
-    """The groups, in the order in which they first appear."""
-    groups = defaultdict(list)
-    for row in rows:
-        groups[str(by(row))].append(row)
-    return groups
 
 
 def differing(rows: Sequence[Row]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from aht_agents.agent import Agent
 from aht_agents.studies.quantiles import quantile_and_interval
 from aht_gym._utils.errors import InputError
-from aht_gym._utils.formatting import Block, Row, TextTable, label_of
+from aht_gym._utils.formatting import Block, Row, TextTable, grouped, label_of
 from aht_gym._utils.progress import Meter, metered, muted
 from aht_gym.core.models.uncertain import perturbed_models
 from aht_gym.evaluation.agent_spec import agent_spec_of
@@ -104,11 +104,9 @@ def plot(rows: Sequence[Row], title: str) -> "Figure":
 
     figure = new_figure(10, 4.4)
     keys = [key for key in _FIGURES if key in rows[0]]
-    agents = list(dict.fromkeys(map(label_of, rows)))
     for axes, key in zip(figure.subplots(1, len(keys)), keys, strict=True):
         handles = {}
-        for k, agent in enumerate(agents):
-            own = [row for row in rows if label_of(row) == agent]
+        for k, (agent, own) in enumerate(grouped(rows, label_of).items()):
             deviations = [row["table_error"] for row in own]
             for (point, name), style in zip(_POINTS.items(), "-:", strict=True):
                 values = [row[key][point] for row in own]

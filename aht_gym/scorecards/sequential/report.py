@@ -10,6 +10,7 @@ from aht_gym._utils.formatting import (
     TextTable,
     error_cells,
     error_in_words,
+    grouped,
     interval,
     label_of,
     over_seeds,
@@ -175,10 +176,8 @@ class RiskReport(Report[SequentialProblem]):
     def plot_sweep(self, problem: SequentialProblem, name: str, rows: Sequence[Row]) -> "Figure":
         from aht_gym._utils import plots
 
-        seeds: dict[tuple[object, ...], list[Row]] = {}
-        for row in rows:
-            place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
-            seeds.setdefault(tuple(repr(row.get(key)) for key in place), []).append(row)
+        place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
+        seeds = grouped(rows, lambda row: [row.get(key) for key in place])
         if len(seeds) < len(rows):
             name += " (median and span of the seeds' intervals)"
         keys = ("error_db", "risk", "mean_cost", "mean_samples")

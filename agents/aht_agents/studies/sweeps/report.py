@@ -12,7 +12,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from aht_agents.studies.naming import OF_AN_AGENT, differing, grouped, relabelled, with_settings
+from aht_agents.studies.naming import OF_AN_AGENT, differing, relabelled, with_settings
 from aht_agents.studies.paper_table import paper_table
 from aht_agents.studies.sweeps import summary
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
@@ -20,7 +20,7 @@ from aht_agents.studies.sweeps.driver import Sweep
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import save_figure
-from aht_gym._utils.formatting import Row
+from aht_gym._utils.formatting import Row, grouped
 from aht_gym.files.loading import load_problem
 from aht_gym.files.writing import to_csv
 from aht_gym.scorecards import floors as shipped

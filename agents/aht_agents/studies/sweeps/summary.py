@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from aht_agents.studies.naming import differing, grouped, steady_label
+from aht_agents.studies.naming import differing, steady_label
 from aht_agents.studies.tables import Mean, all_are, latex, markdown, mean_as_text, mean_over_seeds
-from aht_gym._utils.formatting import Row, label_of
+from aht_gym._utils.formatting import Row, grouped, label_of
 from aht_gym.files.writing import to_csv, to_json
 
 FILES = ("summary.csv", "summary.md", "summary.tex")
