@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aht_agents.stored import runs
 from aht_agents.stored.arrays import to_bytes
@@ -14,11 +13,9 @@ from aht_agents.stored.saved import arrays_of, file_format_of
 from aht_agents.validation import replaces
 from aht_gym.core.policy import Policy
 from aht_gym.core.streams import Purpose
+from aht_gym.scorecards.base import Score
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
-
-if TYPE_CHECKING:
-    from aht_gym.scorecards.base import Score
 
 Watcher = Callable[[Run, int], None]
 """Told the run and the env steps done, after every rollout."""
@@ -48,7 +45,7 @@ class Checkpointer:
         count = self._validations
         return done * count // run.steps > run.steps_done * count // run.steps
 
-    def score(self, policy: Policy) -> "Score":
+    def score(self, policy: Policy) -> Score:
         run = self.run
         kind = kind_of(self.run.problem)
         if run.das_db is None and "das" in kind.references:
@@ -56,14 +53,7 @@ class Checkpointer:
             run.das_db = kind.score(run.problem, das, self._request).error_db
         return kind.score(run.problem, policy, self._request)
 
-    def keep(
-        self,
-        policy: Policy,
-        result: "Score",
-        done: int,
-        checkpoint: dict[str, bytes],
-        if_best: dict[str, bytes],
-    ) -> None:
+    def keep(self, policy: Policy, result: Score, done: int, checkpoint: dict[str, bytes]) -> None:
         """Put a validation on record, with the files of the latest state and of the best."""
         run = self.run
         report = kind_of(run.problem).report
@@ -73,7 +63,8 @@ class Checkpointer:
         if not run.history or unranked or replaces(report, figures, run.history[run.best]):
             run.best = len(run.history)
             self._unsaved[runs.POLICY] = to_bytes(arrays_of(policy), file_format_of(policy))
-            self._unsaved |= if_best
+            if runs.CHECKPOINT in checkpoint:
+                self._unsaved[runs.BEST] = checkpoint[runs.CHECKPOINT]
         self._unsaved |= checkpoint
         run.steps_done = done
         run.seconds = time.monotonic() - self._began

@@ -47,7 +47,7 @@ def run_search(search: Search, run: Run, folder: Path, watcher: Watcher | None) 
                 result = checkpointer.score(policy)
                 search.observe(result)
                 checkpoint = {runs.SEARCH: to_bytes(search.state, file_format_of(policy))}
-                checkpointer.keep(policy, result, done, checkpoint, if_best={})
+                checkpointer.keep(policy, result, done, checkpoint)
             if watcher:
                 watcher(run, done)
             if run.finished:

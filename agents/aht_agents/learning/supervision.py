@@ -101,13 +101,8 @@ class Supervisor(BaseCallback):
             self._follow(results[0])
         checkpoint = io.BytesIO()
         self.model.save(checkpoint)
-        self._checkpointer.keep(
-            policies[best],
-            results[best],
-            done,
-            checkpoint={runs.CHECKPOINT: checkpoint.getvalue()},
-            if_best={runs.BEST: checkpoint.getvalue()},
-        )
+        files = {runs.CHECKPOINT: checkpoint.getvalue()}
+        self._checkpointer.keep(policies[best], results[best], done, files)
         self._pass_thresholds()
         figure = kind.report.figure
         self.logger.record(f"validation/{figure}", getattr(results[best], figure))

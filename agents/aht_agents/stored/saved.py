@@ -72,9 +72,8 @@ def read_policy(path: Path, problem: BaseProblem, algo: str) -> Policy:
     with opened(path, "a policy") as arrays:
         policy = ALGORITHMS[algo].policy(problem, arrays)
         policy.check_arrays()
-        kind = kind_of(problem)
-        needs_stop = kind.agent_declares and not policy.declares
-        return kind.completed(problem, policy, stop=float(arrays["stop"]) if needs_stop else None)
+        stop = float(arrays["stop"]) if problem.stops and not policy.declares else None
+        return kind_of(problem).completed(problem, policy, stop=stop)
 
 
 def load_agent(
