@@ -154,7 +154,7 @@ def _baselines(problem: BaseProblem, seed: int, episodes: int, one: bool) -> lis
         with suppress(InputError):  # it does not serve this model
             kind.untuned(name, problem)
             field.append({"winner": name})
-    if kind.agent_declares:
+    if problem.stops:
         return [_with_stop(problem, choice, seed, episodes) for choice in field]
     tilts = () if one else _TILTS
     return field + [{"winner": f"das at s = {tilt}", "tilt": tilt} for tilt in tilts]

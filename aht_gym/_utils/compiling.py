@@ -25,6 +25,8 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 _LOG_2 = 0.6931471805599453
+_ONE = np.float32(1)
+_HALF_OCTAVE = 0x4AFB0D  # the bits of 1 less those of √½, in float32
 
 
 class _KernelCache:
@@ -86,6 +88,15 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+@numba.njit(forceinline=True, **_OPTIONS | {"fastmath": {"reassoc"}})
+def quick_sum(values: np.ndarray, first: int, count: int) -> float:
+    """Of `count` values from `first` on, in float64, and in an order that vectorises."""
+    total = 0.0
+    for k in range(count):
+        total += values[np.uint64(first + k)]
+    return total
+
+
 @inlined
 def block_size(cells: int) -> int:
     """How many episodes of so many `cells` a kernel works on at once, to stay in the cache.
@@ -123,13 +134,13 @@ def single_exp(x: np.float32) -> np.float32:
 
 
 @inlined
-def single_log(x: np.float32) -> np.float32:
-    """log x for a positive, normal x, in float32."""
+def single_log(x: np.float32, over: np.float32 = _ONE) -> np.float32:
+    """log x/`over` for positive, normal numbers, in float32 and with one division."""
     single = np.float32
     bits = single(x).view(np.int32)
-    exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)
-    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
-    s = (mantissa - single(1)) / (mantissa + single(1))
+    exponent = np.int32(np.int32(bits - single(over).view(np.int32) + _HALF_OCTAVE) >> 23)
+    near = np.int32(bits - (exponent << 23)).view(np.float32)  # x/2^exponent, close to `over`
+    s = (near - over) / (near + over)
     q = s * s
     series = single(2) + q * (single(2 / 3) + q * (single(2 / 5) + q * single(2 / 7)))
     return single(exponent) * single(_LOG_2) + s * series

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aht_gym.core.beliefs import class_log_belief, leading, posterior
+from aht_gym.core.beliefs import class_log_belief, leading, posterior, quick_posterior
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
@@ -88,12 +88,16 @@ class Declarations(NamedTuple):
     levels: np.ndarray
 
 
-def best_declarations(problem: SequentialProblem, log_belief: np.ndarray) -> Declarations:
-    classes = class_log_belief(problem.model, log_belief)
+def best_declarations(
+    problem: SequentialProblem, log_belief: np.ndarray, quick: bool = False
+) -> Declarations:
+    """With uneven losses, `quick` ones may settle a tie otherwise: they serve for the levels."""
+    classes = class_log_belief(problem.model, log_belief, quick or problem.even_losses)
     if problem.even_losses:
         leaders, levels = leading(classes)
     else:
-        shares = problem.losses[:, :-1].T @ posterior(classes) / problem.loss_scale
+        beliefs = quick_posterior(classes)[0] if quick else posterior(classes)
+        shares = problem.losses[:, :-1].T @ beliefs / problem.loss_scale
         leaders = shares.argmin(axis=0)
         least = shares.min(axis=0).clip(1e-300, 1 - 1e-12)
         levels = np.log1p(-least) - np.log(least)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from aht_gym._utils.compiling import compiled
-from aht_gym.core.models.model import Model
+from aht_gym.core.models.model import RULED_OUT, Model
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import following, uniform
 
-_BLOCK = 256  # episodes worked on at once, to stay in the fastest cache
+_BLOCK = 1024  # episodes worked on at once, to stay in the cache
 
 
 def evidence_table(model: Model) -> np.ndarray:
@@ -25,13 +25,16 @@ def sampling_table(likelihoods: np.ndarray) -> np.ndarray:
 
 @compiled
 def update(log_belief: np.ndarray, first: int, evidence: np.ndarray, cells: np.ndarray) -> None:
-    """Bayes' rule, in place, from episode `first` on. A cell is u·Y + y, or NOTHING."""
+    """Bayes' rule, in place, from episode `first` on. A cell is u·Y + y, or NOTHING.
+
+    Being ruled out twice is no worse than once.
+    """
     for m in range(log_belief.shape[0]):
         row = log_belief[m, first:]
         gains = evidence[m]
         for e in range(len(cells)):
             if cells[e] >= 0:
-                row[e] += gains[np.uint64(cells[e])]
+                row[e] = max(row[e] + gains[np.uint64(cells[e])], RULED_OUT)
 
 
 @compiled

@@ -80,8 +80,17 @@ def kept_finite(problem: BaseProblem, log_belief: np.ndarray) -> np.ndarray:
 def raised_to(deepest: float, log_belief: np.ndarray) -> np.ndarray:
     """log ρ [M, n], but no lower than `deepest`."""
     logs, log_totals = quick_posterior(log_belief)
-    np.subtract(log_belief, log_totals, out=logs)
-    return np.maximum(logs, deepest, out=logs)
+    _raise(log_belief, log_totals, deepest, logs)
+    return logs
+
+
+@compiled
+def _raise(
+    log_belief: np.ndarray, log_totals: np.ndarray, deepest: float, logs: np.ndarray
+) -> None:
+    for m in range(len(logs)):
+        for e in range(len(log_totals)):
+            logs[m, e] = max(log_belief[m, e] - log_totals[e], deepest)
 
 
 def with_infinities(logs: np.ndarray) -> np.ndarray:
@@ -121,7 +130,7 @@ def pool(log_belief: np.ndarray, class_of: np.ndarray, quick: bool, classes: np.
             total[k, e] += quick_exp(-behind) if quick else np.exp(-behind)
     for k in range(len(classes)):
         for e in range(count):
-            classes[k, e] += np.log(total[k, e])
+            classes[k, e] += quick_log(total[k, e]) if quick else np.log(total[k, e])
 
 
 def confidence(log_belief: np.ndarray, hypothesis: int) -> np.ndarray:

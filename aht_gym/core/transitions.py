@@ -1,5 +1,6 @@
 """The transition model: which experiments are legal, what they give, and what state follows."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +14,7 @@ from aht_gym.core.problems.sequential import BUDGET_SLACK
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import uniforms
 
-_RULED_OUT = np.array(RULED_OUT)  # NumPy would make this array of the number at every step
+_TABLE_CELLS = 2**16  # of a fitted model's probabilities, that a step holds at once
 
 
 class Transitions:
@@ -44,7 +45,7 @@ class Transitions:
         self._has_zeros = model.has_zeros
         self._has_unknown = self.cumulative.shape[2] == model.shape[2]
         self.evidence = self._padded(evidence_table(model))
-        self._log_prior = np.log(model.prior)[:, None]
+        self.log_prior = np.log(model.prior)[:, None]
         self._costs = np.array(problem.costs)
         self._limited = model.max_uses is not None
         self._limits = np.array(model.use_limits)
@@ -52,7 +53,7 @@ class Transitions:
 
     def start(self, count: int, counts: bool = False) -> State:
         """`counts` asks for the outcomes to be counted, even where nothing here needs that."""
-        state = State.at(np.repeat(self._log_prior, count, axis=1), 0)
+        state = State.at(np.repeat(self.log_prior, count, axis=1), 0)
         shape = self.model.shape
         if counts or self._limited:
             state.uses = np.zeros((count, shape[1]), np.int32)
@@ -63,7 +64,8 @@ class Transitions:
         return state
 
     def restart(self, state: State, which: np.ndarray) -> None:
-        state.log_belief[:, which] = self._log_prior
+        columns = slice(None) if len(which) == len(state.steps) else which  # a slice is quicker
+        state.log_belief[:, columns] = self.log_prior
         state.steps[which] = 0
         state.outcome = state.outcome.copy()  # the old array was handed out
         state.outcome[which] = NOTHING
@@ -112,6 +114,23 @@ class Transitions:
     def probabilities(self, state: State, experiments: np.ndarray) -> np.ndarray:
         """[M, n, Y]: each outcome's probability in each episode's experiment, by hypothesis."""
         return self.model.likelihoods.take(experiments, axis=1)
+
+    def own_tables(
+        self, state: State, experiments: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """`probabilities` for a few episodes at a time, as a table with an experiment for each.
+
+        Yields which episodes, the table, and each one's experiment in it, or `NOTHING` as given.
+        """
+        hypotheses, _, outcomes = self.model.shape
+        block = max(_TABLE_CELLS // (hypotheses * outcomes), 1)
+        for first in range(0, len(experiments), block):
+            part = slice(first, first + block)
+            chosen = experiments[part]
+            own = np.arange(len(chosen))
+            episodes = state if block >= len(experiments) else state.take(first + own)
+            table = self.probabilities(episodes, np.maximum(chosen, 0))
+            yield part, table, np.where(chosen == NOTHING, NOTHING, own)
 
     def logarithms(self, probabilities: np.ndarray) -> np.ndarray:
         """[M, n·Y], from [M, n, Y]. With no zeros, an outcome that never occurs has 0."""
@@ -201,8 +220,6 @@ class Transitions:
         self, state: State, experiments: np.ndarray, outcomes: np.ndarray, unknown: bool = False
     ) -> None:
         """An outcome is `NOTHING` where no reading was taken, and Y for an unknown reading."""
-        if self._has_zeros:  # being ruled out twice is no worse than once
-            np.maximum(state.log_belief, _RULED_OUT, out=state.log_belief)
         if state.uses is not None or state.spent is not None:
             _count(experiments, outcomes, self._costs, state.uses, state.seen, state.spent)
         if unknown or self._has_unknown:
@@ -243,18 +260,21 @@ class PosteriorPredictive(Transitions):
         experiments: np.ndarray,
     ) -> int:
         experiments = np.where(clock < self.horizon, experiments, 0)
-        own = np.arange(len(clock))
         if experiments.min() < 0 or experiments.max() >= self.model.shape[1]:
             return -1
-        probabilities = self.probabilities(state, experiments)
-        outcome = np.empty_like(own)
-        if self.replayed:
-            cumulative = self.cumulative[truth, experiments][None]
-        else:
-            cumulative = sampling_table(probabilities[truth, own][None])
-        tables = (cumulative, self._padded(self.logarithms(probabilities)), self.horizon)
+        outcome = np.empty(len(clock), np.int64)
         before = state.log_belief.copy() if self._has_zeros and self.replayed else None
-        finished = advance(state.log_belief, clock, outcome, 0 * own, streams, own, *tables)
+        finished = 0
+        for part, table, own in self.own_tables(state, experiments):
+            if self.replayed:
+                cumulative = self.cumulative[truth[part], experiments[part]][None]
+            else:
+                cumulative = sampling_table(table[truth[part], own][None])
+            log_belief = state.log_belief[:, part].copy()
+            episodes = (log_belief, clock[part], outcome[part], 0 * own, streams[part], own)
+            evidence = self._padded(self.logarithms(table))
+            finished += advance(*episodes, cumulative, evidence, self.horizon)
+            state.log_belief[:, part] = log_belief
         if before is not None:
             self._undo_impossible(state, before)
         self._record(state, experiments, outcome)

@@ -20,6 +20,7 @@ from timing import built_in_ids, race, random_play, report
 
 ROOT = Path(__file__).parents[2]
 ROUNDS = 5
+SHORT_ROUNDS = 25  # of a few envs, where a round takes only milliseconds
 SIZES = (1, 16, 1024)
 WITH_ROWS = ("AHT-FeedbackCoding-Medium-v2", "AHT-GroupTesting-Hard-v2")
 FIRST_EPISODES = (
@@ -64,7 +65,8 @@ def speed_up(ours: subprocess.Popen[str], theirs: subprocess.Popen[str], **case:
         print(json.dumps(case), file=server.stdin, flush=True)
         return float(server.stdout.readline())
 
-    return [seconds(theirs) / seconds(ours) for _ in range(ROUNDS)]
+    rounds = ROUNDS if case["count"] == max(SIZES) else SHORT_ROUNDS
+    return [seconds(theirs) / seconds(ours) for _ in range(rounds)]
 
 
 def stepping(release: Path) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from aht_gym._utils.compiling import quick_exp, quick_log, quick_log1p, single_exp
+from aht_gym._utils.compiling import quick_exp, quick_log, quick_log1p, single_exp, single_log
 from aht_gym.core.bayes import sampling_table
 from aht_gym.core.streams import Purpose, draw, episode_streams
 
@@ -16,6 +16,8 @@ def test_the_quick_functions_match_the_library():
     for x in np.geomspace(1e-200, 1e200, 2001):
         assert quick_log(x) == pytest.approx(np.log(x), rel=2e-11, abs=0)
         assert quick_log1p(x) == pytest.approx(np.log1p(x), rel=2e-11, abs=0)
+    for x, y in np.exp(np.random.default_rng(0).uniform(-69, 1, (2000, 2))).astype(np.float32):
+        assert single_log(x, y) == pytest.approx(np.log(float(x) / float(y)), rel=2e-7, abs=2e-7)
 
 
 def test_draws_follow_their_probabilities_and_are_independent():

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from aht_gym import InputError, Model, Problem, SequentialProblem
+from aht_gym.core import transitions
 from aht_gym.core.bayes import sampling_table
+from aht_gym.core.models.uncertain import UncertainModel
 from aht_gym.core.streams import uniforms
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
@@ -83,13 +85,29 @@ def test_an_outcome_is_the_number_of_edges_that_its_draw_reaches(outcomes):
     np.testing.assert_array_equal(info["outcome"], (draws[:, None] >= edges).sum(axis=1))
 
 
-@pytest.mark.parametrize(
-    ("env_id", "options"),
-    [("AHT-Custom-v2", {"horizon": 2}), ("AHT-Sequential-v0", {"budget": 2})],
-)
-def test_a_dense_step_keeps_no_table_for_each_env(env_id, options):
-    count, hypotheses, outcomes = 2048, 12, 100
+SHORT = [("AHT-Custom-v2", {"horizon": 3}), ("AHT-Sequential-v0", {"budget": 3})]
+
+
+@pytest.mark.parametrize(("env_id", "options"), SHORT)
+def test_a_fitted_model_steps_alike_in_blocks_of_any_size(env_id, options, monkeypatch):
+    def play():
+        model = UncertainModel(drawn(0, 3), 0.1)
+        envs = gym.make_vec(env_id, 50, model=model, reward="shaped", **options)
+        envs.reset(seed=0)
+        actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(9, 50))
+        return [np.column_stack(envs.step(row)[:3]) for row in actions]
+
+    whole = play()
+    monkeypatch.setattr(transitions, "_TABLE_CELLS", 7 * 5 * 3)
+    np.testing.assert_allclose(play(), whole, atol=1e-12)
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize(("env_id", "options"), SHORT)
+def test_a_dense_step_keeps_no_table_for_each_env(env_id, options, fitted):
+    count, hypotheses, outcomes = 4096, 12, 100
     model = drawn(0, outcomes, hypotheses)
+    model = UncertainModel(model, 0.01) if fitted else model
     envs = gym.make_vec(env_id, count, model=model, reward="shaped", **options)
     envs.reset(seed=0)
     envs.step(np.zeros(count, int))

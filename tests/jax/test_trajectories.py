@@ -12,6 +12,7 @@ pytestmark = pytest.mark.heavy
 THEN = recorded(3, "jax")
 
 
+@pytest.mark.filterwarnings("ignore:.*AHT-FourSensor-v0 is out of date")
 @pytest.mark.parametrize("env_id", THEN)
 def test_an_env_keeps_its_trajectory(env_id, monkeypatch):
     then = THEN[env_id]

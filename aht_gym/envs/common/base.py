@@ -119,7 +119,7 @@ class EnvBase:
             given = self.options_type.for_training(problem, given) | given
             if given["reward"] == "shaped":
                 given.setdefault("reward_scale", AUTO)
-        return self.options_type(problem, **given)
+        return self.options_type.of(problem, given)
 
     def _make_episodes(self, options: Options, count: int) -> Episodes:
         return self.episodes_type(options, count)

@@ -143,7 +143,7 @@ class Episodes(ABC):
         """The same, but an episode that was over starts anew."""
         restarting = self.over.nonzero()[0]
         self.state.steps[restarting] = self._horizon  # so that one that was cut off rests too
-        rewards, ending = self._act(actions)
+        rewards, ending = (None, None) if len(restarting) == self.count else self._act(actions)
         self.reset(restarting)
         return self.observe(), rewards, ending
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -60,6 +60,11 @@ class Options:
         if (self.replay is None) != (self.label is None):
             raise InputError("replay and label go together: a data file, and its truth column.")
 
+    @classmethod
+    def of(cls, problem: BaseProblem, given: Mapping[str, Any]) -> Self:
+        """The options that were `given`, and defaults for the rest."""
+        return cls(problem, **given)
+
     @property
     def other_outcomes(self) -> str | None:
         """The option that takes the outcomes from elsewhere than the model, if one does."""
@@ -74,8 +79,6 @@ class Options:
             cells += math.prod(observation_space(self.problem, "experiments").shape)
         if self.observation == "counts" or model.fitted:
             cells += experiments * outcomes
-        if model.fitted:  # each episode has probabilities of its own
-            cells += hypotheses * outcomes
         return cells
 
     def stop_cutoffs(self) -> np.ndarray | None:

@@ -76,9 +76,9 @@ class FixedHorizonEpisodes(Episodes):
             experiments = unmasked(self.problem, state, actions)
         rewards = before = None
         if self._pays_ahead:
-            rewards = cast(ShapedReward, self.rewards).potential.expected_gains(
-                state.log_belief, state.steps, experiments, self.reward_scale
-            )
+            potential = cast(ShapedReward, self.rewards).potential
+            scale = self.reward_scale
+            rewards = potential.expected_gains(state.log_belief, state.steps, experiments, scale)
         elif self._dense:
             before = state.log_belief.copy(), state.steps.copy()
         finished = self._transitions.step(
@@ -134,14 +134,11 @@ class FixedHorizonEpisodes(Episodes):
         if self.hook or self.recording:
             spent = np.full(len(which), float(self._horizon))
             self._note_ending(which, from_decisions(self.problem, decisions), spent)
-        levels = with_infinities(levels)
-        info = {}
-        for key, values in (
-            ("decision", decisions),
-            ("truth", truths),
-            ("confidence", levels),
-            ("confidence_gain", levels - self.rule.start[candidates]),
-        ):
-            info[key] = np.zeros(self.count, values.dtype)
-            info[key][which] = values
+        levels = with_infinities(levels) if model.has_zeros else levels
+        info = {"decision": decisions, "truth": truths, "confidence": levels}
+        info["confidence_gain"] = levels - self.rule.start[candidates]
+        if len(which) < self.count:
+            for key, values in info.items():
+                info[key] = np.zeros(self.count, values.dtype)
+                info[key][which] = values
         return rewards, Ending(mask, info)

@@ -74,8 +74,13 @@ class SequentialEpisodes(Episodes):
         )
 
     def reset(self, which: np.ndarray, truth: ArrayLike | None = None) -> None:
-        super().reset(which, truth)
-        self._spent[which] = 0
+        if truth is None and self.started and self._restarts_plainly():
+            self.state.outcome = self.state.outcome.copy()  # the old array was handed out
+            self.state.outcome[which] = NOTHING
+            self._restart(which)
+        else:
+            super().reset(which, truth)
+            self._spent[which] = 0
 
     def fork(self, random: np.random.Generator) -> Self:
         _ = self.reward_scale  # so that every fork shares it
@@ -85,47 +90,38 @@ class SequentialEpisodes(Episodes):
         return twin
 
     def step_and_restart(self, actions: np.ndarray) -> Step:
-        if self.hook or self.recording or self._transitions.replayed:
+        if not self._restarts_plainly():
             return super().step_and_restart(actions)
-        state = self.state
         restarting = self.over.nonzero()[0]
         rewards, ending = self._act(actions)
-        episodes = (state.log_belief, state.steps, self._spent, self._truth, self.over)
-        kernels.restart(restarting, self._prior, self._streams, *episodes)
-        self._transitions.clear_counts(state, restarting)
-        return self.observe(), rewards, ending
+        self._restart(restarting)
+        return self._observe(self.state), rewards, ending
+
+    def _restarts_plainly(self) -> bool:
+        return not (self.hook or self.recording or self._transitions.replayed)
+
+    def _restart(self, which: np.ndarray) -> None:
+        state = self.state
+        log_prior = self._transitions.log_prior
+        episodes = (self._truth, state.steps, self._spent, self.over)
+        kernels.restart(which, self._prior, log_prior, self._streams, state.log_belief, episodes)
+        self._transitions.clear_counts(state, which)
 
     def _act(self, actions: np.ndarray) -> tuple[np.ndarray, Ending | None]:
-        rewards, ending = self._read(actions)
-        if not self._agent_decides:
-            self._stop_by_rule(ending)
-        which = ending.nonzero()[0]
-        ended = Ending(ending, self._settle(which, actions, rewards)) if len(which) else None
-        return rewards, ended
-
-    def _read(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Do the readings. Returns their pay, and which episodes declare instead."""
         state = self.state
         transitions = self._transitions
         scale = self.reward_scale
-        readings = np.empty(self.count, np.int64)
-        declaring = np.empty(self.count, bool)
+        readings = state.experiment
+        ending = np.empty(self.count, bool)
         rewards = np.empty(self.count)
         next_legal = transitions.next_legal(state, actions) if self._restricted else actions
         regrets = self._regrets_of_tests(actions, next_legal) if self._values else None
-        gaps = self._reveal_gaps(actions) if transitions.replayed else None
+        resting = self._reveal_gaps(actions) if transitions.replayed else self.over
         price = 0.0 if self.problem.budget else scale  # readings within a budget are free
         rules = (self._choices, self._costs, price, self._horizon)
-        results = (self._clock, readings, declaring, rewards)
-        if not kernels.charge(
-            actions, next_legal, self.over, *rules, state.steps, self._spent, *results
-        ):
+        results = (state.steps, self._spent, self._clock, readings, ending, rewards)
+        if not kernels.charge(actions, next_legal, resting, *rules, *results):
             self._check(actions)
-        if gaps is not None:  # a test that the subject lacks is no reading, and costs nothing
-            self._clock[gaps] = self._horizon
-            state.steps[gaps] -= 1
-            self._spent[gaps] -= self._costs[readings[gaps] + 1]
-            rewards[gaps] = 0
         if regrets is not None:
             rewards[:] = -scale * regrets
         if self._cost_to_go:
@@ -134,10 +130,13 @@ class SequentialEpisodes(Episodes):
         transitions.step(state, self._clock, self._sources, self._streams, readings)
         if before is not None:
             rewards += scale * (self._confidence() - before)
-        state.experiment = readings
         if self.recording:
             self.recording.add(state, readings)
-        return rewards, declaring
+        if not self._agent_decides:
+            self._stop_by_rule(ending)
+        which = ending.nonzero()[0]
+        ended = Ending(ending, self._settle(which, actions, rewards)) if len(which) else None
+        return rewards, ended
 
     def _confidence(self) -> np.ndarray:
         """[n]. An agent that stops by itself is paid for none past where stopping is best."""
@@ -151,9 +150,12 @@ class SequentialEpisodes(Episodes):
         return float(self.cutoffs.max())
 
     def _reveal_gaps(self, actions: np.ndarray) -> np.ndarray:
+        """[n]: the episodes that rest. A test that the subject lacks is no reading, and is free."""
         self._check(actions)
         asked = np.where(self.over, NOTHING, actions)
-        return self._transitions.reveal_gaps(self.state, self._sources, asked)
+        resting = self.over.copy()
+        resting[self._transitions.reveal_gaps(self.state, self._sources, asked)] = True
+        return resting
 
     def _regrets_of_tests(self, actions: np.ndarray, next_legal: np.ndarray) -> np.ndarray:
         """[n]: 0 for an episode that does no test now."""
@@ -173,7 +175,7 @@ class SequentialEpisodes(Episodes):
         state = self.state
         may_stop = ~free_test_left(problem, state) if self._has_free_tests else self._all
         if not problem.even_losses:  # it is the expected loss that must reach the cutoff
-            _, leaders, levels = best_declarations(problem, state.log_belief)
+            _, leaders, levels = best_declarations(problem, state.log_belief, quick=True)
             ending |= (levels >= self.cutoffs[leaders] - SAME_CONFIDENCE) & may_stop & ~self.over
             may_stop = ~self._all
         classes = class_log_belief(problem.model, state.log_belief, True)
@@ -191,24 +193,22 @@ class SequentialEpisodes(Episodes):
         scale = self.reward_scale
         log_belief = state.log_belief.take(which, axis=1)
         decisions = best_declarations(self.problem, log_belief).actions
+        beliefs = saved = None
+        losses = self._losses_by_truth
+        charged = not self._values and (self._agent_decides or not self._pays_confidence)
+        if charged and self.options.reward != "decision":
+            beliefs, _ = quick_posterior(class_log_belief(self.problem.model, log_belief, True))
+            saved = self._cost_to_go(beliefs) if self._cost_to_go else None
+            losses = self._losses
         whole = np.zeros((3, self.count), np.int64)
         cost = np.zeros(self.count)
         episodes = (self._truth, state.steps, self._spent, self.over)
-        sizes = (self._experiments, len(self._losses))
-        kernels.close(which, actions, *sizes, *episodes, decisions, whole, cost)
-        if self.options.reward == "decision":
-            losses = self._losses_by_truth
-            kernels.charge_errors(which, decisions, self._truth, losses, scale, rewards)
-        elif self._values:
+        ending = (which, actions, self._experiments, episodes, decisions)
+        kernels.settle(*ending, beliefs, saved, losses, scale * charged, rewards, whole, cost)
+        if self._values:
             ended = state.take(which)
             losses = self._values.of_declarations(ended)[np.arange(len(which)), decisions]
             rewards[which] -= scale * (losses - self._values.of_states(ended)).clip(min=0)
-        elif self._agent_decides or not self._pays_confidence:
-            beliefs, _ = quick_posterior(class_log_belief(self.problem.model, log_belief, True))
-            saved = self._cost_to_go(beliefs) if self._cost_to_go else np.zeros(len(which))
-            kernels.charge_expected_errors(
-                which, decisions, beliefs, self._losses, saved, scale, rewards
-            )
         if self.hook or self.recording:
             self._note_ending(which, decisions + self._experiments, self._spent[which])
         return {"decision": whole[0], "truth": whole[1], "samples": whole[2], "cost": cost}

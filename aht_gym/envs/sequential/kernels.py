@@ -104,29 +104,43 @@ def mark_endings(
 
 
 @compiled
-def close(
+def settle(
     which: np.ndarray,
     actions: np.ndarray,
     experiments: int,
-    classes: int,
-    truth: np.ndarray,
-    steps: np.ndarray,
-    spent: np.ndarray,
-    over: np.ndarray,
+    episodes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     decisions: np.ndarray,
+    beliefs: np.ndarray | None,
+    saved: np.ndarray | None,
+    losses: np.ndarray,
+    scale: float,
+    rewards: np.ndarray,
     info: np.ndarray,
     cost: np.ndarray,
 ) -> None:
-    """End the episodes. The rows of `info` get their decision, truth and number of readings.
+    """End the episodes at `which`, and charge for their decisions.
 
-    `decisions` has their best actions, which stand for an action that is an experiment. It gets
-    the class that each declares, or K for ℵ.
+    Args:
+        episodes: The truth, readings and cost of each in the batch, and whether it is over.
+        decisions: Their best actions, which stand for an action that is an experiment. It gets
+            the class that each declares, or K for ℵ.
+        beliefs: Theirs, over the rows of `losses`. With none, the row is the truth's.
+        saved: The potential that ending gives back to each, if there is one.
+        info: [3, n]. Its rows get the decision, the truth and the number of readings.
     """
+    truth, steps, spent, over = episodes
     for place in range(len(which)):
         e = which[place]
-        action = actions[e] if actions[e] >= experiments else decisions[place]
-        decisions[place] = action - experiments
-        info[0, e] = INCONCLUSIVE if decisions[place] == classes else decisions[place]
+        decision = (actions[e] if actions[e] >= experiments else decisions[place]) - experiments
+        decisions[place] = decision
+        loss = losses[truth[e], decision] if beliefs is None else 0.0
+        if beliefs is not None:
+            for k in range(len(beliefs)):
+                loss += beliefs[k, place] * losses[k, decision]
+        if saved is not None:
+            loss -= saved[place]
+        rewards[e] -= scale * loss
+        info[0, e] = INCONCLUSIVE if decision == losses.shape[1] - 1 else decision
         info[1, e] = truth[e]
         info[2, e] = steps[e]
         cost[e] = spent[e]
@@ -134,47 +148,16 @@ def close(
 
 
 @compiled
-def charge_errors(
-    which: np.ndarray,
-    decisions: np.ndarray,
-    truth: np.ndarray,
-    losses: np.ndarray,
-    scale: float,
-    rewards: np.ndarray,
-) -> None:
-    for place in range(len(which)):
-        rewards[which[place]] -= scale * losses[truth[which[place]], decisions[place]]
-
-
-@compiled
-def charge_expected_errors(
-    which: np.ndarray,
-    decisions: np.ndarray,
-    beliefs: np.ndarray,
-    losses: np.ndarray,
-    saved: np.ndarray,
-    scale: float,
-    rewards: np.ndarray,
-) -> None:
-    """`beliefs` [K, ...] and `saved`, the potential that ending gives back, are of just `which`."""
-    for place in range(len(which)):
-        loss = 0.0
-        for k in range(len(beliefs)):
-            loss += beliefs[k, place] * losses[k, decisions[place]]
-        rewards[which[place]] += scale * (saved[place] - loss)
-
-
-@compiled
 def restart(
     which: np.ndarray,
     prior: np.ndarray,
+    log_prior: np.ndarray,
     streams: np.ndarray,
     log_belief: np.ndarray,
-    steps: np.ndarray,
-    spent: np.ndarray,
-    truth: np.ndarray,
-    over: np.ndarray,
+    episodes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
+    """`episodes` is as in `settle`."""
+    truth, steps, spent, over = episodes
     own = np.empty(len(which), np.uint64)
     for place, e in enumerate(which):
         own[place] = streams[e]
@@ -186,6 +169,5 @@ def restart(
         spent[e] = 0.0
         over[e] = False
     for m in range(len(log_belief)):
-        log_prior = np.log(prior[0, m])
         for e in which:
-            log_belief[m, e] = log_prior
+            log_belief[m, e] = log_prior[m, 0]

@@ -7,60 +7,72 @@ rates mean little, and the guess is the loss of stopping now.
 
 import numpy as np
 
-from aht_gym._utils.compiling import block_size, compiled, quick_log, single_log
+from aht_gym._utils.compiling import compiled, quick_log, quick_sum, single_log
 from aht_gym.core.beliefs import normalise
 from aht_gym.core.problems.sequential import SequentialProblem
-from aht_gym.core.state import NOTHING, State
+from aht_gym.core.state import State
 from aht_gym.core.transitions import transitions_of
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
-_TINY = 1e-30  # keeps a ratio of masses within float32's normal numbers
-_MANY_OUTCOMES = 16  # the logarithms then take most of a step, and their roundings average out
+_COLUMNS = 1024  # worked on at once, to stay in the cache
+_TINY = 1e-30  # keeps a mass within float32's normal numbers
+_MANY_OUTCOMES = 16  # their costs then take most of a step, and float32's roundings average out
 
 
 class CostToGo:
     """`problem` has the penalty that the env charges."""
 
     def __init__(self, problem: SequentialProblem) -> None:
-        self._problem = problem
-        self._class_of = np.array(problem.model.class_of)
-        self._losses = np.array(problem.losses, float)
-        self._even = problem.even_losses
-        self._likelihoods = None if problem.model.fitted else np.array(problem.model.likelihoods)
-        self._bars = None
+        model = problem.model
+        self._transitions = transitions_of(problem)
+        self._likelihoods = None if model.fitted else np.array(model.likelihoods)
+        real: type[np.floating] = np.float64
+        if not model.fitted and model.shape[2] >= _MANY_OUTCOMES:
+            real = np.float32
+            blanks = (0, -model.shape[2] % 8)  # outcomes that never occur, to fill the last vector
+            self._likelihoods = np.pad(model.likelihoods, ((0, 0), (0, 0), blanks)).astype(real)
+        # The prices are rounded alike for the cost now and after, or their difference would drift.
+        losses = np.array(problem.losses, real)
+        bars = None
         if not problem.restricted:
-            self._bars = np.array([first_order_cutoffs(problem), 1 / rates(problem)])
+            bars = np.array([first_order_cutoffs(problem), 1 / rates(problem)], real)
+        self._prices = (losses, problem.even_losses, bars)
+        self._class_of = np.array(model.class_of) if model.has_classes else None
 
     def __call__(self, beliefs: np.ndarray) -> np.ndarray:
         """[n], at these posteriors over the classes [K, n]."""
-        return _costs_to_go(beliefs, self._losses, self._even, self._bars, False)
+        return _costs_to_go(beliefs, *self._prices)
 
     def add_savings(
         self, state: State, readings: np.ndarray, scale: float, rewards: np.ndarray
     ) -> None:
         """Add `scale` times the cost now less its mean after the reading, where there is one."""
-        likelihoods = self._likelihoods
-        if likelihoods is None:  # in a fitted model, each episode has an experiment of its own
-            likelihoods = transitions_of(self._problem).probabilities(state, readings.clip(min=0))
-            readings = np.where(readings == NOTHING, NOTHING, np.arange(len(readings)))
-        prices = (self._class_of, self._losses, self._even, self._bars, scale)
-        _add_savings(state.log_belief, likelihoods, readings, *prices, rewards)
+        losses, even, bars = self._prices
+        class_of, table = self._class_of, self._likelihoods
+        if table is not None:
+            beliefs = state.log_belief
+            _add_savings(beliefs, table, readings, class_of, losses, even, bars, scale, rewards)
+            return
+        for part, table, own in self._transitions.own_tables(state, readings):
+            beliefs = state.log_belief[:, part].copy()
+            _add_savings(beliefs, table, own, class_of, losses, even, bars, scale, rewards[part])
 
 
 @compiled
 def _costs_to_go(
-    masses: np.ndarray, losses: np.ndarray, even_losses: bool, bars: np.ndarray | None, rough: bool
+    masses: np.ndarray, losses: np.ndarray, even_losses: bool, bars: np.ndarray | None
 ) -> np.ndarray:
-    """The guess [n], in proportion to the classes' `masses` [K, n], which need not sum to 1.
+    """The guess [n], in proportion to the classes' `masses` [K, n], and in their precision.
 
-    `bars` has each class's cutoff, and the cost of a nat. It is None where experiments run out.
-    A `rough` guess takes its logarithms in float32.
+    They need not sum to 1. `bars` has each class's cutoff, and the cost of a nat. It is None where
+    experiments run out.
     """
     classes, count = masses.shape
-    top = np.empty(count)
-    rest = np.empty(count)  # summed apart from the leader, so that it is not lost beside that
-    least = np.empty(count)
-    other = np.empty(count)
+    real = masses.dtype.type
+    top = np.empty(count, real)
+    rest = np.empty(count, real)  # summed apart from the leader, so that it is not lost beside that
+    least = np.empty(count, real)
+    other = np.empty(count, real)
     for e in range(count):
         top[e] = rest[e] = 0.0
     for k in range(classes):
@@ -68,7 +80,7 @@ def _costs_to_go(
             rest[e] += min(masses[k, e], top[e])
             top[e] = max(masses[k, e], top[e])
     if even_losses:
-        penalty, price = losses[0, 1], losses[0, classes]
+        penalty, price = real(losses[0, 1]), real(losses[0, classes])
         for e in range(count):
             least[e] = min(penalty * rest[e], price * (top[e] + rest[e]))
     else:
@@ -76,29 +88,25 @@ def _costs_to_go(
             for e in range(count):
                 other[e] = 0.0
             for k in range(classes):
-                loss = losses[k, decision]
+                loss = real(losses[k, decision])
                 for e in range(count):
                     other[e] += loss * masses[k, e]
             for e in range(count):
                 least[e] = min(least[e], other[e]) if decision else other[e]
     if bars is not None:
-        against = np.empty(count)  # the odds against a class, and then their logarithm
         for e in range(count):
             other[e] = 0.0
         for k in range(classes):
-            cutoff, cost_of_a_nat = bars[0, k], bars[1, k]
+            cutoff, cost_of_a_nat = real(bars[0, k]), real(bars[1, k])
             for e in range(count):
-                rivals = top[e] - masses[k, e] + rest[e]
-                against[e] = (rivals + _TINY) / (masses[k, e] + _TINY)
-            if rough:
-                for e in range(count):
-                    against[e] = single_log(np.float32(against[e]))
-            else:
-                for e in range(count):
-                    against[e] = quick_log(against[e])
-            for e in range(count):
-                missing = cutoff + against[e]
-                other[e] += masses[k, e] * (max(missing, 0.0) + 1) * cost_of_a_nat
+                own = masses[k, e] + real(_TINY)
+                rivals = top[e] - masses[k, e] + rest[e] + real(_TINY)
+                if masses.itemsize == 4:
+                    against = real(single_log(np.float32(rivals), np.float32(own)))
+                else:
+                    against = real(quick_log(rivals / own))
+                missing = max(cutoff + against, real(0))
+                other[e] += masses[k, e] * (missing + real(1)) * cost_of_a_nat
         for e in range(count):
             least[e] = min(least[e], other[e])
     return least
@@ -109,7 +117,7 @@ def _add_savings(
     log_belief: np.ndarray,
     likelihoods: np.ndarray,
     experiments: np.ndarray,
-    class_of: np.ndarray,
+    class_of: np.ndarray | None,
     losses: np.ndarray,
     even_losses: bool,
     bars: np.ndarray | None,
@@ -118,36 +126,32 @@ def _add_savings(
 ) -> None:
     """An outcome's probability times the cost after it is the cost of the products ρ(m)·p(y | m).
 
-    In a block, each episode has a column for each outcome, and then one for now.
+    In a block, each episode has a column for each outcome.
     """
     hypotheses, _, outcomes = likelihoods.shape
-    width = outcomes + 1
+    real = likelihoods.dtype.type
+    count = len(experiments)
     beliefs = np.empty(log_belief.shape)
-    normalise(log_belief, beliefs, np.empty(len(experiments)))
-    reading = np.empty(len(experiments), np.uint64)
-    count = 0
-    for e in range(len(experiments)):
-        reading[count] = e
-        count += experiments[e] >= 0
-    block = block_size(len(losses) * width)
+    normalise(log_belief, beliefs, np.empty(count))
+    classes = beliefs
+    if class_of is not None:
+        classes = np.zeros((len(losses), count))
+        for m in range(hypotheses):
+            for e in range(count):
+                classes[class_of[m], e] += beliefs[m, e]
+    now = _costs_to_go(classes, losses, even_losses, bars)
+    block = max(_COLUMNS // outcomes, 1)
     for first in range(0, count, block):
         size = min(block, count - first)
-        which = reading[first:]
-        masses = np.empty((len(losses), size * width))
-        for k in range(len(masses)):
-            for column in range(size * width):
-                masses[k, column] = 0.0
+        masses = np.zeros((len(losses), size * outcomes), real)
         for m in range(hypotheses):
-            row = np.uint64(class_of[m])
+            k = np.uint64(m if class_of is None else class_of[m])
             for e in range(size):
-                belief = beliefs[m, which[e]]
-                u = np.uint64(experiments[which[e]])
+                belief = real(beliefs[m, np.uint64(first + e)] + _TINY)
+                u = np.uint64(max(experiments[np.uint64(first + e)], 0))
                 for y in range(outcomes):
-                    masses[row, np.uint64(e * width + y)] += belief * likelihoods[m, u, y]
-                masses[row, np.uint64(e * width + outcomes)] += belief
-        costs = _costs_to_go(masses, losses, even_losses, bars, outcomes >= _MANY_OUTCOMES)
+                    masses[k, np.uint64(e * outcomes + y)] += belief * likelihoods[m, u, y]
+        costs = _costs_to_go(masses, losses, even_losses, bars)
         for e in range(size):
-            saved = costs[np.uint64(e * width + outcomes)]
-            for y in range(outcomes):
-                saved -= costs[np.uint64(e * width + y)]
-            rewards[which[e]] += scale * saved
+            saved = now[first + e] - quick_sum(costs, e * outcomes, outcomes)
+            rewards[first + e] += scale * saved if experiments[first + e] >= 0 else 0.0
