@@ -174,11 +174,10 @@ def _warn_if_no_policy_is_feasible(problem: BaseProblem) -> None:
 
 
 def score_agent(
-    where: object, agent_spec: AgentSpec, request: Request
+    config: EnvConfig, agent_spec: AgentSpec, request: Request
 ) -> Result | SequentialResult:
-    """The road of every agent. `where` is an env, a problem or a `EnvConfig`."""
+    """The road of every agent."""
     # 1. Find the problem and the options.
-    config = config_of(where, agent_spec.env)
     problem = config.problem
     kind = kind_of(problem)
     request = config.with_true_model(request)

@@ -1,7 +1,7 @@
 """Score several agents on one problem, against its reference baselines and its floor."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from aht_agents.studies.inputs import Agents, config_for, read_inputs
 from aht_agents.studies.paper_table import pairing_of, paper_table
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym._utils.formatting import Row
+from aht_gym._utils.progress import Listener
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.agent_spec import agent_spec_of
@@ -30,38 +31,28 @@ from aht_gym.simulation.results.counted_results import needs_counts, not_counted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-StageProgress = Callable[[str, float], None]
-"""Told what is being worked on, and the share of it that is done."""
-
 
 class Scorer:
     """Scores agents on the same episodes, and remembers the baselines that it compares them to."""
 
     def __init__(
-        self,
-        where: BaseProblem | EnvConfig,
-        request: Request,
-        progress: StageProgress | None = None,
+        self, where: BaseProblem | EnvConfig, request: Request, progress: Listener = lambda *_: None
     ) -> None:
         self.config = config_of(where)
         self.problem = self.config.problem
         self.kind = kind_of(self.problem)
         self.request = self.config.with_true_model(request)
-        self._progress = progress
+        self.progress = progress
         self.kind.check_request(self.problem, self.request)
         if needs_counts(self.problem, self.request):  # floors and differences are the model's too
             raise not_counted()
         self._known: dict[tuple[str, str], Any] = {}
         self._notes: dict[tuple[str, str], list[str]] = {}  # on what sets a figure apart
 
-    def announce(self, stage: str) -> None:
-        if self._progress:
-            self._progress(stage, 0)
-
     def score(self, agent: Agent, method: str | None = None) -> Any:
         key = (agent.name, agent.identity)
         if key not in self._known:
-            self.announce(f"scoring {agent.name}")
+            self.progress(f"scoring {agent.name}", 0)
             request = replace(self.request, method=method or self.request.method)
             own = config_for(self.config, agent)
             self._known[key] = score_agent(own, agent_spec_of(agent), request)
@@ -200,15 +191,14 @@ def compare(
 
 
 def compared(
-    where: BaseProblem | EnvConfig,
+    config: EnvConfig,
     agents: Sequence[Agent],
     request: Request,
     effort: float,
     stops: Sequence[float] = (),
     deviations: Sequence[float] = (),
-    progress: StageProgress | None = None,
+    progress: Listener = lambda *_: None,
 ) -> Comparison:
-    config = config_of(where)
     problem = config.problem
     request = config.with_true_model(request)
     check_effort(effort)
@@ -245,7 +235,7 @@ def _beside_the_floor(
         scorer.score(agent)
     report = scorer.kind.report
     tables = scorer.request.true_tables
-    scorer.announce("proving the floor")
+    scorer.progress("proving the floor", 0)
     floors = floors_under(scorer.problem, tables, effort)
     for agent in agents if tables is None else ():
         floors = report.sharpened(floors, agent.proven_floor)

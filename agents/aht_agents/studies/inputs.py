@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 
@@ -25,18 +25,13 @@ Named = str | os.PathLike[str] | AnyAgent
 Agents = Named | Sequence[Named] | Mapping[str, Named] | None
 
 
-class StudyInputs(NamedTuple):
-    config: EnvConfig
-    agents: list[Agent]
-
-
 def read_inputs(
     where: Any,
     agents: Agents,
     stops: Sequence[float] = (),
     observation: str | None = None,
     deterministic: bool | None = None,
-) -> StudyInputs:
+) -> tuple[EnvConfig, list[Agent]]:
     """See `compare` for the arguments."""
     if is_env(where) or isinstance(where, EnvConfig) or (spec_of(where) and not stops):
         config = config_of(where)
@@ -51,7 +46,7 @@ def read_inputs(
         _agent(name, _made(agent, problem, bool(stops)), problem, observation, deterministic)
         for name, agent in named.items()
     ]
-    return StudyInputs(config, players)
+    return config, players
 
 
 def usual_agents(problem: BaseProblem) -> str:
