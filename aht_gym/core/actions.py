@@ -16,7 +16,7 @@ from aht_gym.core.beliefs import class_log_belief, leading, posterior, quick_pos
 from aht_gym.core.problems.base import INCONCLUSIVE, BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
-from aht_gym.core.transitions import transitions_of
+from aht_gym.core.transitions import Transitions, transitions_of
 
 
 def action_count(problem: BaseProblem, decides: bool) -> int:
@@ -24,12 +24,14 @@ def action_count(problem: BaseProblem, decides: bool) -> int:
     return problem.model.shape[1] + declarations
 
 
-def legal_actions(problem: BaseProblem, state: State, decides: bool) -> np.ndarray:
-    """[n, actions]: True where the action is legal."""
+def legal_actions(
+    problem: BaseProblem, state: State, decides: bool, transitions: Transitions | None = None
+) -> np.ndarray:
+    """[n, actions]: True where the action is legal. `transitions` saves looking them up."""
     experiments = problem.model.shape[1]
     ended = state.steps >= problem.horizon
     legal = np.zeros((len(ended), action_count(problem, decides)), dtype=bool)
-    left = transitions_of(problem).legal(state)
+    left = (transitions or transitions_of(problem)).legal(state)
     legal[:, :experiments] = True if left is None else left
     if decides:
         legal[ended, :experiments] = False
@@ -40,9 +42,11 @@ def legal_actions(problem: BaseProblem, state: State, decides: bool) -> np.ndarr
     return legal
 
 
-def unmasked(problem: BaseProblem, state: State, actions: np.ndarray) -> np.ndarray:
+def unmasked(
+    problem: BaseProblem, state: State, actions: np.ndarray, transitions: Transitions | None = None
+) -> np.ndarray:
     """[n]: what each action does. At a fixed horizon, that is for a step before the last."""
-    transitions = transitions_of(problem)
+    transitions = transitions or transitions_of(problem)
     experiments = problem.model.shape[1]
     if isinstance(problem, SequentialProblem):
         masked = (state.steps >= problem.horizon) & (actions < experiments)

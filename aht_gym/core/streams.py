@@ -97,9 +97,7 @@ def uniforms(streams: np.ndarray) -> np.ndarray:
 
 @compiled
 def draw(probabilities: np.ndarray, streams: np.ndarray) -> np.ndarray:
-    """An index for each stream, from its row of `probabilities` [n, K], or from a single row [1,
-    K].
-    """
+    """An index for each stream, from its row of `probabilities` [n, K], or from the only row."""
     picks = np.empty(len(streams), np.int64)
     for e in range(len(streams)):
         streams[e] = following(streams[e])

@@ -134,7 +134,7 @@ def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[
     return layout, EnvParams(
         max_steps_in_episode=jnp.int32(problem.horizon + layout.agent_decides),
         likelihoods=_in_32_bits(model.likelihoods),
-        evidence=to_fixed((evidence - evidence.max(axis=0)).transpose(1, 2, 0)),
+        evidence=to_fixed(evidence.transpose(1, 2, 0)),
         log_prior=to_fixed(np.log(model.prior)),
         outcome_edges=_edges(model.likelihoods),
         truth_edges=_edges(truths),

@@ -137,7 +137,7 @@ class Episodes(ABC):
 
     def masks(self) -> np.ndarray:
         """[n, actions]: True for each action that is legal now."""
-        return legal_actions(self.problem, self.state, self._agent_decides)
+        return legal_actions(self.problem, self.state, self._agent_decides, self._transitions)
 
     def step_and_restart(self, actions: np.ndarray) -> Step:
         """The same, but an episode that was over starts anew."""

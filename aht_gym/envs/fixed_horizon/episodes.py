@@ -73,7 +73,7 @@ class FixedHorizonEpisodes(Episodes):
         declaring = self._at_horizon() if self._agent_decides else None
         if self._masked:
             self._check(actions)
-            experiments = unmasked(self.problem, state, actions)
+            experiments = unmasked(self.problem, state, actions, self._transitions)
         rewards = before = None
         if self._pays_ahead:
             potential = cast(ShapedReward, self.rewards).potential

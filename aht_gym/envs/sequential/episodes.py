@@ -142,12 +142,8 @@ class SequentialEpisodes(Episodes):
         """[n]. An agent that stops by itself is paid for none past where stopping is best."""
         problem = self.problem
         classes = class_log_belief(problem.model, kept_finite(problem, self.state.log_belief))
-        most = self._most_confidence if self._agent_decides else np.inf
+        most = self.cutoffs.max() if self._agent_decides else np.inf
         return np.minimum(mean_confidence(classes), most)
-
-    @cached_property
-    def _most_confidence(self) -> float:
-        return float(self.cutoffs.max())
 
     def _reveal_gaps(self, actions: np.ndarray) -> np.ndarray:
         """[n]: the episodes that rest. A test that the subject lacks is no reading, and is free."""

@@ -1,6 +1,4 @@
-"""The compiled parts of a sequential env's step. Each loop has few arrays, so that it
-vectorises.
-"""
+"""The compiled parts of a sequential env's step. A loop vectorises if it has few arrays."""
 
 import numpy as np
 
