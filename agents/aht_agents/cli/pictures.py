@@ -40,7 +40,6 @@ def explain(
     from aht_agents.studies.inputs import config_named, usual_agents
     from aht_gym._utils.figures import save_figure
     from aht_gym.files.true_models import true_tables
-    from aht_gym.scorecards.table import kind_of
     from aht_gym.simulation.request import Request
 
     stops = arg.numbers_in("--stop-at", stop_at) or []
@@ -62,8 +61,7 @@ def explain(
             heading(problem, source) | {"episodes": found.episodes, "results": found.results}
         )
     else:
-        posed = kind_of(problem).report.heading(problem, found.results)
-        say(f"{source}: {posed}; {found.episodes:,} episodes watched\n\n{found}")
+        say(f"{source}: {found.heading}; {found.episodes:,} episodes\n\n{found}")
 
 
 @with_problem_flags(*SEQUENTIAL_FLAGS)

@@ -1,6 +1,7 @@
 """`explain`, the map, and which agents have a memory."""
 
 import itertools
+import re
 from pathlib import Path
 from unittest import mock
 
@@ -158,6 +159,15 @@ def test_the_env_says_what_agents_read_and_where_outcomes_come_from():
             gym.make("AHT-TwoSensor-v2", horizon=60, true_model=swapped), "das"
         ).results
     assert row["confidence_median"][-1] < 0 and not row["score"]["feasible"]
+
+
+def test_errors_at_different_psi_have_no_winner_and_a_cost_is_called_one():
+    problem = load_problem("two-sensor", horizon=8)
+    found = explain(problem, "das,ors", true_model=problem.model)
+    assert "under the true model" in found.heading
+    assert "wins" not in str(found) and str(found).count("ψ = 0.95") == 2
+    capped = load_problem("two-sensor", max_error=0.4)
+    assert re.search(r"ejs: cost .*; error ", str(explain(capped, "ejs", episodes=500)))
 
 
 def posed(stops):

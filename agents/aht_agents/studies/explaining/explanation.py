@@ -34,15 +34,17 @@ class Explanation:
     Attributes:
         problem, episodes: What was played, and how often each agent was watched.
         results: A row for each agent, as `--json` prints them.
+        heading: In words, what the results are of.
     """
 
     problem: BaseProblem
     episodes: int
     results: list[Row]
+    heading: str
 
     def plot(self) -> Figure:
         """Draw it on one page."""
-        return plot_page(self.problem, self.results)
+        return plot_page(self.problem, self.results, self.heading)
 
     def __str__(self) -> str:
         return "\n".join([*map(self._remarks, self.results), ranking.verdict(self.results)]).strip()
@@ -127,7 +129,9 @@ def explained(
         rows[name] |= {"score": score and score.to_dict(), "vs_best": None, "leads": None}
         if score:
             scores[name] = score
-    if len(scores) == len(rows) and not stops:  # a stop_at trades delay for error, so none wins
+    is_true = request.true_tables is not None
+    # A stop_at trades delay for error, and a true model ψ for error, so there none wins.
+    if len(scores) == len(rows) and not stops and (problem.stops or not is_true):
         for name, standing in ranking.standings(scores).items():
             rows[name] |= standing
     count = _watched(problem, request, policies.values(), scores.values())
@@ -140,7 +144,11 @@ def explained(
             rows[name] |= panels.usage(problem, actions)
             rows[name] |= panels.agreement(others, actions, advice)
             rows[name] |= panels.confidence(problem, gains, scores.get(name))
-    return Explanation(problem, trial.count, list(rows.values()))
+    results = list(rows.values())
+    heading = kind_of(problem).report.heading(problem, results)
+    heading += ", under the true model" if is_true else ""
+    heading += "; watched with the target true" if len(problem.declarable) == 1 else ""
+    return Explanation(problem, trial.count, results, heading)
 
 
 def _watched(

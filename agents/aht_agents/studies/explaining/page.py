@@ -13,12 +13,10 @@ from aht_gym._utils.errors import whole_number
 from aht_gym._utils.figures import Palette, legend_below, new_figure, plain, set_title, shortened
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.scorecards.table import kind_of
 
 
-def plot_page(problem: BaseProblem, rows: Sequence[Row]) -> Figure:
+def plot_page(problem: BaseProblem, rows: Sequence[Row], heading: str) -> Figure:
     count = whole_number("The number of agents on a page", len(rows), 1, 9)
-    heading = kind_of(problem).report.heading(problem, rows)
     tiers = -(-count // 3)
     heights = [1.6 + tiers, 3.2, 1.3 + 0.15 * count]
     figure = new_figure(7.4, min(sum(heights) + 0.4, 9.8))
@@ -86,7 +84,7 @@ def _lower_tail(axes: Axes, rows: Sequence[Row]) -> None:
     axes.set(
         yscale="log", ylim=(rows[0]["epsilon"] / 100, None), title="Where the score is decided"
     )
-    axes.set_xlabel("last confidence gain\n(a higher threshold may still err more)")
+    axes.set_xlabel("last confidence gain G; the error is\nthe mean of exp(−G) past the threshold")
     axes.set_ylabel("cumulative probability")
 
 
@@ -104,7 +102,7 @@ def _agreement(axes: Axes, rows: Sequence[Row]) -> None:
             axes.plot([100 * low, 100 * high], [k, k], color="black", lw=1, zorder=3)
     axes.set_yticks(range(len(rows)), [plain(shortened(row["agent"])) for row in rows], fontsize=8)
     axes.set(title="Where it differs", xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
-    axes.set_xlabel("% of the row's choices that\nthe dot's agent would make too")
+    axes.set_xlabel("% of the row's choices that the dot's\nagent, if it has no memory, shares")
     axes.grid(alpha=0.3)
 
 

@@ -14,6 +14,7 @@ from aht_gym._utils.figures import shortened
 from aht_gym._utils.formatting import Row, error_in_words, interval
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.evaluation.evaluate import score_agent
@@ -90,8 +91,13 @@ def score_in_words(problem: BaseProblem, row: Row) -> str:
         steps = f"{score['mean_samples']:.2f} steps {interval(score['mean_samples_interval'])}"
         return f"{steps}; error {error_in_words(score)}"
     words = kind_of(problem).report.brief(score)
+    has_goal = isinstance(problem, SequentialProblem) and problem.max_error is not None
+    if has_goal and score["risk"] < inf:  # the risk is then the cost alone
+        words = f"{words.replace('risk', 'cost')}; error {error_in_words(score)}"
     if not (score["feasible"] or "infeasible" in words):
         words += ", infeasible"
+    elif row["leads"] is None and not problem.stops and "ψ" not in words:
+        words += f", at ψ = {score['psi']:.4f}"
     if problem.model.cross_validation:
         words += ", on subjects" if score["method"] == "counted" else ", by the model alone"
     return words
