@@ -22,7 +22,6 @@ class Kind(ABC, Generic[P]):
 
     Attributes:
         title: Its name in a sentence.
-        agent_declares: The agent ends each episode itself, so every policy must be able to.
         baselines: The built-in agents, by name.
         report: How its results are printed, plotted and set against the floor.
         references: The baselines to which `compare` takes paired differences.
@@ -30,7 +29,6 @@ class Kind(ABC, Generic[P]):
     """
 
     title: str
-    agent_declares: bool
     baselines: Mapping[str, Callable[[P], Policy]]
     report: Report
     references: tuple[str, ...] = ()

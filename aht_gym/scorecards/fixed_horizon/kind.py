@@ -21,7 +21,6 @@ from aht_gym.simulation.thresholds import resolve_thresholds
 
 class FixedHorizon(Kind[Problem]):
     title = "the fixed horizon"
-    agent_declares = False
     baselines = POLICIES
     report = ErrorReport()
     references = ("das",)

@@ -21,7 +21,6 @@ from aht_gym.strategies.stopping_rules import Stopping
 
 class Sequential(Kind[SequentialProblem]):
     title = "the sequential problem"
-    agent_declares = True
     baselines = POLICIES
     report = RiskReport()
     greedy_baselines = ("chernoff", "ejs", "info-gain")
