@@ -89,7 +89,7 @@ class FixedHorizonEpisodes(Episodes):
         if self._shows_experiment:
             state.experiment = experiments.copy()
         if before:
-            rewards = self._pay_for_experiments(experiments, *before)
+            rewards = self._pay_for_experiments(*before)
         if self.recording:
             self.recording.add(state, experiments)
         if not finished:
@@ -97,14 +97,11 @@ class FixedHorizonEpisodes(Episodes):
         ending = self._at_horizon() if declaring is None else declaring
         return self._finish(ending, actions, rewards)
 
-    def _pay_for_experiments(
-        self, experiments: np.ndarray, log_belief: np.ndarray, steps: np.ndarray
-    ) -> np.ndarray:
+    def _pay_for_experiments(self, log_belief: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """From the state before the step. An episode that was at its horizon did no experiment."""
         state = self.state
         reading = steps < self._horizon
-        experiments = experiments * reading
-        pay = self.rewards.for_experiment(log_belief, state.log_belief, state.steps, experiments)
+        pay = self.rewards.for_reading(log_belief, state.log_belief, state.steps)
         pay *= self.reward_scale
         return pay if reading.all() else pay * reading
 

@@ -67,9 +67,7 @@ class DecisionReward:
         self.weights = np.exp(log_declaration_weights(rule))
         self.log_costs = log_error_costs(rule)
 
-    def for_experiment(
-        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
-    ) -> np.ndarray:
+    def for_reading(self, before: np.ndarray, after: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The pay [n] for moving between two log-beliefs, `steps` being the count after it."""
         return np.zeros(len(steps))
 
@@ -156,12 +154,9 @@ class ShapedReward(ExpectedReward):
         calibration = calibration_of(problem, name)
         self.potential = Potential(problem, rule, self.given_target, calibration, options.pooling)
 
-    def for_experiment(
-        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
-    ) -> np.ndarray:
-        if self.problem.model.fitted:  # its probabilities move, so pay the step that was taken
-            return self.potential(after, steps) - self.potential(before, steps - 1)
-        return self.potential.expected_gains(before, steps - 1, experiments, 1.0)
+    def for_reading(self, before: np.ndarray, after: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """For a fitted model, whose probabilities move. Others are paid `expected_gains`."""
+        return self.potential(after, steps) - self.potential(before, steps - 1)
 
     def for_decision(
         self, log_belief: np.ndarray, decisions: np.ndarray, truths: np.ndarray
@@ -176,9 +171,7 @@ class ConfidenceReward(ExpectedReward):
 
     dense = True
 
-    def for_experiment(
-        self, before: np.ndarray, after: np.ndarray, steps: np.ndarray, experiments: np.ndarray
-    ) -> np.ndarray:
+    def for_reading(self, before: np.ndarray, after: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return self._level(after) - self._level(before)
 
     def _level(self, log_belief: np.ndarray) -> np.ndarray:

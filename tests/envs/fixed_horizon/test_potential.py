@@ -56,7 +56,7 @@ def test_taking_what_pays_most_now_comes_near_the_best_baseline():
             state = read_belief(problem, observations)
             logs = state.log_belief
             pay = [
-                rewards.for_experiment(logs, logs, state.steps + 1, np.full(len(observations), u))
+                rewards.potential.expected_gains(logs, state.steps, np.full(logs.shape[1], u), 1.0)
                 for u in range(problem.model.shape[1])
             ]
             return np.argmax(pay, axis=0)
