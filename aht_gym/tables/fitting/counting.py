@@ -11,7 +11,7 @@ from aht_gym.files.numbers import parse_number
 from aht_gym.tables.fitting import id_columns
 from aht_gym.tables.fitting.measurements import Readings
 from aht_gym.tables.fitting.missing_codes import GLARING, likely_code
-from aht_gym.tables.fitting.readings import Numbers, Ranked, even_edges, read_numbers
+from aht_gym.tables.fitting.readings import Feature, Ranked, even_edges, read_numbers
 from aht_gym.tables.layouts.side_columns import flag
 
 _MOST_CATEGORIES = 64
@@ -56,15 +56,16 @@ class Counter:
         """`named`: its numbers are names. `kept`: it is an experiment, whatever it looks like."""
         name = readings.experiment
         cells = readings.cells
-        reason = None if kept else id_columns.by_name(name) or id_columns.by_texts(cells.sample)
-        if reason is None and (named or not cells.share_of_numbers() >= 0.5):
+        remedy = f"; if it is a measurement, pass --keep {name!r}" if name else ""
+        if not kept and (reason := id_columns.by_name(name) or id_columns.by_texts(cells.sample)):
+            return reason + remedy
+        if named or not cells.share_of_numbers() >= 0.5:
             column = self._of_names(readings, named or kept)
-        elif reason is None:
+        else:
             numbers = read_numbers(cells, f" Correct it, or pass --categorical {name!r}.")
-            reason = None if kept else id_columns.by_numbers(name, numbers.values)
-            column = reason or self._of_numbers(readings, numbers)
-        if reason:
-            return reason + (f"; if it is a measurement, pass --keep {name!r}" if name else "")
+            if not kept and (reason := id_columns.by_numbers(name, numbers.values)):
+                return reason + remedy
+            column = self._of_numbers(readings, numbers)
         if isinstance(column, str):
             return column
         if column.code is not None and not kept:
@@ -100,8 +101,8 @@ class Counter:
             code = next((x for x in numbers if x in GLARING), None)
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates), code=code)
 
-    def _of_numbers(self, readings: Readings, numbers: Numbers) -> Column:
-        ranked = Ranked(numbers.values, readings.by_label, readings.weights)
+    def _of_numbers(self, readings: Readings, numbers: Feature) -> Column:
+        ranked = Ranked(readings, numbers.values, len(self.labels))
         totals = ranked.under([np.inf], "right")[:, 0]
         bins = self.bins or _usual_bins(totals)
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)

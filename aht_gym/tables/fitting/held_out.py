@@ -18,13 +18,13 @@ from aht_gym.core.models.probe_sets import refuse_probe_sets
 from aht_gym.core.models.usual_readings import is_unlike
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.replayed_subjects import ReplayedSubjects, SubjectRows
-from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import check_seed
 from aht_gym.core.transitions import Transitions, make_transitions
+from aht_gym.files.text import clean
 from aht_gym.tables.fitting.measurements import READING, Layout, Measurements, Readings
 from aht_gym.tables.fitting.missing_codes import likely_code
-from aht_gym.tables.fitting.readings import bin_of, read_numbers
-from aht_gym.tables.fitting.subjects import by_subject, subject_rows
+from aht_gym.tables.fitting.readings import Feature, read_names, read_numbers
+from aht_gym.tables.fitting.subjects import by_subject
 from aht_gym.tables.reading.cells import NO_NAME, SODIUM, match
 
 
@@ -114,26 +114,23 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
         )
     given = measurements.experiments
     experiments = dict(zip(given, match(given, model.experiments), strict=True))
-    counts = np.zeros((hypotheses, model.shape[1], outcomes + 1))
-    found = set()
-    owners, firsts = subject_rows(measurements) if model.single_use else (np.zeros(0, int),) * 2
-    table = np.full((len(firsts), model.shape[1]), NOTHING, np.int16)
-    for readings in measurements:
-        u = experiments[readings.experiment]
-        if u >= 0:
-            measurements.table.refuse_duplicate(readings.cells.column)
-            seen = _outcomes(model, u, readings)
-            counts[truths, u] += readings.tally(seen, (len(truths), outcomes + 1))
-            if model.single_use:
-                table[:, u] = by_subject(readings, seen, owners, NOTHING)
-            found.add(u)
+    found = {experiments[readings.experiment]: readings for readings in measurements}
     absent = [name for u, name in enumerate(model.experiments) if u not in found]
     if absent:
         raise InputError(f"{place} has no readings of the model's experiments {listing(absent)}.")
+    tests = [(found[u], _read(model, u, found[u])) for u in range(model.shape[1])]
+    counts = np.zeros((hypotheses, model.shape[1], outcomes + 1))
+    for u, (readings, feature) in enumerate(tests):
+        measurements.table.refuse_duplicate(readings.cells.column)
+        counts[truths, u] = readings.tally(feature.outcomes(model, u), (len(truths), outcomes + 1))
     unseen = int(counts[:, :, -1].sum())
     independence = np.ones(hypotheses)
     if model.single_use:
-        subjects = _subject_rows(model, measurements, table, np.array(truths), firsts)
+        subjects = by_subject(measurements, model.labels, tests).rows(model)
+        if absent := [name for k, name in enumerate(model.labels) if k not in subjects.classes]:
+            raise InputError(
+                f"{place} has no subject of {listing(absent)}, so its errors cannot be counted."
+            )
         return HeldOut(counts, unseen, independence, subjects)
     gaps = np.argwhere(counts.sum(axis=2) == 0)
     if len(gaps):
@@ -149,31 +146,8 @@ def count_held_out(model: Model, measurements: Measurements) -> HeldOut:
     return HeldOut(counts if unseen else counts[:, :, :-1], unseen, independence)
 
 
-def _subject_rows(
-    model: Model,
-    measurements: Measurements,
-    table: np.ndarray,
-    truths: np.ndarray,
-    firsts: np.ndarray,
-) -> SubjectRows:
-    kept = measurements.weights[firsts] > 0
-    rows = firsts[kept]
-    groups = None if measurements.long_columns else measurements.groups
-    classes = truths[measurements.codes[rows]]
-    absent = [name for k, name in enumerate(model.labels) if k not in classes]
-    if absent:
-        raise InputError(
-            f"{measurements.table.place} has no subject of {listing(absent)}, so its errors "
-            "cannot be counted."
-        )
-    return SubjectRows(
-        table[kept], classes, measurements.weights[rows], None if groups is None else groups[rows]
-    )
-
-
-def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
-    """Each cell's outcome: −1 if it is missing, and Y if the model has never seen it."""
-    possible = np.flatnonzero(model.possible[experiment])
+def _read(model: Model, experiment: int, readings: Readings) -> Feature:
+    """As numbers if the model has bins for them, and else as names. Both may be unlike its own."""
     cells = readings.cells
     name = model.experiments[experiment]
     edges = model.bins.get(name)
@@ -186,24 +160,25 @@ def _outcomes(model: Model, experiment: int, readings: Readings) -> np.ndarray:
                 "readings. If that means that there is none, empty those cells, or fit with "
                 f"--missing={code:g}."
             )
-        if numbers.lowest_edge > edges[0] or numbers.highest_edge < edges[-1]:
+        lowest_edge, highest_edge = numbers.edge_range
+        if lowest_edge > edges[0] or highest_edge < edges[-1]:
             warn_of_data(
                 f"A detection limit of {name!r} spans more than one of the model's bins. Readings "
                 "past it are counted in the end bin."
             )
-        return np.append(possible, -1)[bin_of(edges, numbers.values)]
+        return numbers
     known = model.possible_outcomes(experiment)
-    names, codes = cells.names(missing=NO_NAME - {x.casefold() for x in known if x != SODIUM})
-    places = np.array([*match(names, known), 0])
-    strange = (places < 0)[codes] * readings.weights
-    seen = codes >= 0
+    named = read_names(cells, missing=NO_NAME - {x.casefold() for x in known if x != SODIUM})
+    outcomes = named.outcomes(model, experiment)
+    strange = (outcomes == model.shape[2]) * readings.weights
     if strange.any():
         first = int(strange.argmax())
-        if strange.sum() == readings.weights[seen].sum():
-            raise InputError(f"{cells.at(first)}: {unknown('outcome', names[codes[first]], known)}")
+        text = clean(cells.texts[first])
+        if strange.sum() == readings.weights[outcomes >= 0].sum():
+            raise InputError(f"{cells.at(first)}: {unknown('outcome', text, known)}")
         warn_of_data(
             f"{strange.sum():,.0f} reading(s) of {name!r} are unseen in the model, such as "
-            f"{names[codes[first]]!r} at {cells.at(first)}. Each takes its step, and gives no "
-            f"evidence.{suggestion(names[codes[first]], known, 0.8)}"
+            f"{text!r} at {cells.at(first)}. Each takes its step, and gives no "
+            f"evidence.{suggestion(text, known, 0.8)}"
         )
-    return np.where(seen, np.append(possible, model.shape[2])[places[codes]], -1)
+    return named

@@ -6,6 +6,7 @@ averages out their accidents.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,6 +16,7 @@ from aht_gym.core.beliefs import posterior
 from aht_gym.core.models.fitted import plain_estimate
 from aht_gym.core.models.model import Model
 from aht_gym.core.streams import Purpose
+from aht_gym.flowcharts.trees import Tree
 from aht_gym.tables.fitting.lots import Recipe, natural_order
 from aht_gym.tables.fitting.subjects import Subjects
 from aht_gym.tables.fitting.supervised_bins import supervised_edges
@@ -28,9 +30,12 @@ _MOST_ROWS = 3_000  # of one label, that EM iterates on
 _MOST_HYPOTHESES = 360
 
 
-def subject_models(subjects: Subjects, recipe: Recipe) -> list[Model]:
-    """One hypothesis a label, and then latent classes if there are rows enough for them."""
-    plain = _plain_model(subjects, recipe)
+def subject_models(subjects: Subjects, recipe: Recipe, nodes: Sequence[Tree] = ()) -> list[Model]:
+    """One hypothesis a label, and then latent classes if there are rows enough for them.
+
+    The bins also have the edges at which any `nodes` of a protocol split.
+    """
+    plain = _plain_model(subjects, recipe, nodes)
     random = np.random.default_rng([recipe.seed, Purpose.TRAINING])
     count, experiments, outcomes = plain.shape
     table = subjects.outcomes(plain)
@@ -72,19 +77,19 @@ def subject_models(subjects: Subjects, recipe: Recipe) -> list[Model]:
     return [plain, latent]
 
 
-def _plain_model(subjects: Subjects, recipe: Recipe) -> Model:
+def _plain_model(subjects: Subjects, recipe: Recipe, nodes: Sequence[Tree]) -> Model:
     classes = subjects.classes
     weights = subjects.weights
     count = len(subjects.labels)
     most = recipe.bins or int(np.clip(round(weights.sum() ** (1 / 3) / 2), 3, 8))
-    bins = {
-        x.name: sorted({*supervised_edges(x, classes, weights, most), *x.needed_edges})
-        for x in subjects.features
-        if x.names is None
-    }
-    names = [
-        x.names or [f"bin {k + 1}" for k in range(len(bins[x.name]) + 1)] for x in subjects.features
-    ]
+    bins = {}
+    names = []
+    for u, (test, feature) in enumerate(zip(subjects.tests, subjects.features, strict=True)):
+        if feature.names is None:
+            splits = [node.split for node in nodes if node.split and node.test == u]
+            needed = [split.edge for split in splits if split.edge is not None]
+            bins[test] = sorted({*supervised_edges(feature, classes, weights, most), *needed})
+        names.append(feature.names or [f"bin {k + 1}" for k in range(len(bins[test]) + 1)])
     outcomes = sorted({name for own in names for name in own}, key=natural_order)
     limits.check_model_size(count, len(names), len(outcomes))
     possible = np.array([np.isin(outcomes, own) for own in names])
@@ -99,7 +104,7 @@ def _plain_model(subjects: Subjects, recipe: Recipe) -> Model:
             smoothed / smoothed.sum(axis=2, keepdims=True),
             rows / rows.sum() if recipe.prior == "data" else None,
             hypotheses=subjects.labels,
-            experiments=[x.name for x in subjects.features],
+            experiments=subjects.tests,
             outcomes=outcomes,
             bins=bins,
             max_uses=1,

@@ -47,14 +47,13 @@ class Layout:
 
 @dataclass
 class Readings:
-    """One experiment's cells, each one's label (an index) and weight, and each label's rows."""
+    """One experiment's cells, and each one's label (an index), weight and labelled row."""
 
     experiment: str
     cells: Cells
     labels: np.ndarray
     weights: np.ndarray
-    by_label: list[np.ndarray]
-    rows: np.ndarray | None = None  # in long data, those of the table that it has
+    rows: np.ndarray
 
     def tally(self, outcomes: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
         """[labels, outcomes]: the counts, leaving out cells whose outcome is −1."""
@@ -63,7 +62,7 @@ class Readings:
         return counts.reshape(shape[0], -1)[:, 1:]
 
 
-def _rows_of_each(codes: np.ndarray, count: int) -> list[np.ndarray]:
+def rows_of_each(codes: np.ndarray, count: int) -> list[np.ndarray]:
     order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
     return np.split(order, np.bincount(codes, minlength=count).cumsum()[:-1])
 
@@ -108,33 +107,20 @@ class Measurements:
             leave_out_texts(self.table, [k for k in others if k not in settled], _AS_WIDE)
 
     def __iter__(self) -> Iterator[Readings]:
+        missing = self.layout.missing
         if not self._long:
-            by_label = _rows_of_each(self.codes, len(self.labels))
+            rows = np.arange(len(self.codes))
             for k, name in enumerate(self.table.header):
                 if k not in self.roles:
-                    cells = without_missing(self.cells(k), name, self.layout.missing)
-                    yield Readings(
-                        experiment=name,
-                        cells=cells,
-                        labels=self.codes,
-                        weights=self.weights,
-                        by_label=by_label,
-                    )
+                    cells = without_missing(self.cells(k), name, missing)
+                    yield Readings(name, cells, self.codes, self.weights, rows)
             return
         limits.check_model_size(len(self.labels), len(self.experiments), 2)
-        cells = self.cells(self._long[1])
-        rows = _rows_of_each(self._experiment_of, len(self.experiments))
-        for name, which in zip(self.experiments, rows, strict=True):
-            labels = self.codes[which]
-            by_label = _rows_of_each(labels, len(self.labels))
-            yield Readings(
-                experiment=name,
-                cells=without_missing(cells.only(which), name, self.layout.missing),
-                labels=labels,
-                weights=self.weights[which],
-                by_label=by_label,
-                rows=which,
-            )
+        column = self.cells(self._long[1])
+        by_experiment = rows_of_each(self._experiment_of, len(self.experiments))
+        for name, rows in zip(self.experiments, by_experiment, strict=True):
+            cells = without_missing(column.only(rows), name, missing)
+            yield Readings(name, cells, self.codes[rows], self.weights[rows], rows)
 
     def weighted(self, weights: np.ndarray) -> "Measurements":
         """The same rows, each counting so many times."""

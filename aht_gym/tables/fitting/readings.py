@@ -1,6 +1,8 @@
-"""Numeric readings: detection limits, and bins."""
+"""One test's readings as numbers or names; detection limits, and bins."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
 from typing import Literal
@@ -8,26 +10,46 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aht_gym.core.models.model import Model
+from aht_gym.core.state import NOTHING
 from aht_gym.files.numbers import split_limit
 from aht_gym.files.text import clean
-from aht_gym.tables.reading.cells import Cells
+from aht_gym.tables.fitting.measurements import Readings, rows_of_each
+from aht_gym.tables.reading.cells import Cells, match
 
 
-@dataclass
-class Numbers:
-    """`values` are NaN if missing, and ∓∞ past a detection limit.
+@dataclass(frozen=True)
+class Feature:
+    """One test's `values` [n]: numbers, or indices into `names`.
 
-    An edge between `lowest_edge` and `highest_edge` lies in no limit's range.
+    They are NaN where missing, and ∓∞ past a detection limit. An edge within `edge_range` lies in
+    no limit's range.
     """
 
     values: np.ndarray
-    lowest_edge: float = -math.inf
-    highest_edge: float = math.inf
+    names: Sequence[str] | None = None
+    edge_range: tuple[float, float] = (-math.inf, math.inf)
+
+    def outcomes(self, model: Model, test: int) -> np.ndarray:
+        """[n]: −1 if missing, and Y for a name that the model lacks."""
+        missing = np.isnan(self.values)
+        if self.names is None:  # an edge belongs to the bin above it
+            places = np.searchsorted(model.bins[model.experiments[test]], self.values, "right")
+        else:
+            known = np.array([*match(self.names, model.possible_outcomes(test)), -1])
+            places = known[np.where(missing, -1, self.values).astype(int)]
+        outcomes = np.append(np.flatnonzero(model.possible[test]), model.shape[2])
+        return np.where(missing, NOTHING, outcomes[places])
 
 
-def read_numbers(cells: Cells, advice: str = "") -> Numbers:
+def read_names(cells: Cells, missing: frozenset[str] | None = None) -> Feature:
+    names, codes = cells.names(missing)
+    return Feature(np.where(codes < 0, np.nan, codes), names)
+
+
+def read_numbers(cells: Cells, advice: str = "") -> Feature:
     if cells.plain_numbers is not None:
-        return Numbers(cells.plain_numbers)
+        return Feature(cells.plain_numbers)
     texts, places = cells.distinct
     parts = [split_limit(clean(text)) for text in texts]
     limits = {text: rest for text, (sign, rest) in zip(texts, parts, strict=True) if sign}
@@ -39,36 +61,28 @@ def read_numbers(cells: Cells, advice: str = "") -> Numbers:
     ends = np.where(np.isin(signs, ("≤", ">")), np.nextafter(values, np.inf), values)
     values[under] = -np.inf
     values[over] = np.inf
-    return Numbers(
-        values, np.nanmax(np.append(ends[under], -np.inf)), np.nanmin(np.append(ends[over], np.inf))
-    )
-
-
-def bin_of(edges: ArrayLike, readings: ArrayLike) -> np.ndarray:
-    """Which bin each reading falls in, or −1 for NaN. An edge belongs to the bin above it."""
-    return np.where(np.isnan(readings), -1, np.searchsorted(edges, readings, side="right"))
+    lowest_edge = np.nanmax(np.append(ends[under], -np.inf))
+    highest_edge = np.nanmin(np.append(ends[over], np.inf))
+    return Feature(values, edge_range=(lowest_edge, highest_edge))
 
 
 class Ranked:
     """Each label's readings in order, so that any range of them is counted by two searches."""
 
-    def __init__(self, values: np.ndarray, by_label: list[np.ndarray], weights: np.ndarray) -> None:
-        """`by_label` has each label's rows."""
+    def __init__(self, readings: Readings, values: np.ndarray, labels: int) -> None:
+        weights = readings.weights
         seen = ~np.isnan(values) & (weights > 0)
         even = (weights == 1).all()
-        whole = seen.all()
-        if not whole:
-            by_label = [rows[seen[rows]] for rows in by_label]
-        self.everything = np.sort(values if whole else values[seen])
         self.runs = []
         self._sums: list[np.ndarray] = []
-        for rows in by_label:
+        for rows in rows_of_each(np.where(seen, readings.labels, labels), labels + 1)[:labels]:
             if even:  # values alone sort several times as fast
                 self.runs.append(np.sort(values[rows]))
             else:
                 rows = rows[np.argsort(values[rows])]
                 self.runs.append(values[rows])
                 self._sums.append(np.append(0.0, weights[rows].cumsum()))
+        self.everything = np.sort(np.concatenate(self.runs), kind="stable")  # it merges the runs
 
     def under(self, points: ArrayLike, side: Literal["left", "right"] = "left") -> np.ndarray:
         """[labels, K]: the weight of the readings under each point; on the right side, up to it."""
@@ -82,26 +96,22 @@ class Ranked:
         return len(spans) > 1 and all(a[1] < b[0] for a, b in pairwise(spans))
 
 
-def even_edges(numbers: Numbers, ranked: Ranked, shares: np.ndarray, bins: int) -> list[float]:
+def even_edges(feature: Feature, ranked: Ranked, shares: np.ndarray, bins: int) -> list[float]:
     """Cuts that fill the bins evenly, each reading counting for its label's share."""
     values = ranked.everything
-    low = numbers.lowest_edge
-    high = numbers.highest_edge
+    low, high = feature.edge_range
     if not shares.all():
         values = np.sort(np.concatenate([[], *compress(ranked.runs, shares)]))
     # A cut after reading k is allowed where it parts two values, outside the limits' ranges.
     cuts = np.flatnonzero((values[1:] > values[:-1]) & (values[1:] >= low) & (values[:-1] < high))
+
+    def halfway_to_next(k: int) -> float:
+        """The weight under cut k, averaged with that under the next."""
+        return (shares @ ranked.under(values[cuts[k : k + 2]], "right")).mean()
+
     if len(cuts) >= bins:
         goals = shares @ ranked.under([np.inf], "right") * np.arange(1, bins) / bins * (1 - 1e-9)
-        first = np.zeros(bins - 1, np.intp)
-        last = np.full(bins - 1, len(cuts) - 1)
-        while (first < last).any():  # bisect, for the cut that is nearest to each goal
-            k = np.minimum((first + last) // 2, len(cuts) - 2)
-            here, after = (shares @ ranked.under(values[cuts[j]], "right") for j in (k, k + 1))
-            beyond = (here + after) / 2 < goals
-            first = np.where(beyond, k + 1, first)
-            last = np.where(beyond, last, k)
-        cuts = cuts[np.unique(first)]
+        cuts = cuts[[bisect_left(range(len(cuts) - 1), x, key=halfway_to_next) for x in goals]]
     edges = (edge_between(values[k], values[k + 1], low, high) for k in cuts)
     return sorted({edge for edge in edges if math.isfinite(edge)})
 

@@ -13,7 +13,7 @@ from aht_gym._utils.errors import InputError, warn_of_data
 from aht_gym.tables.fitting.id_columns import names_a_subject
 from aht_gym.tables.fitting.measurements import Measurements
 from aht_gym.tables.fitting.missing_codes import without_missing
-from aht_gym.tables.fitting.readings import read_numbers
+from aht_gym.tables.fitting.readings import Feature, read_names, read_numbers
 from aht_gym.tables.layouts.side_columns import flag
 from aht_gym.tables.reading.cells import Cells
 
@@ -95,9 +95,10 @@ def _goes_with_the_label(
     """How the column gives the label away as an id would, if it does."""
     name = measurements.table.header[column]
     cells = without_missing(measurements.cells(column, rows), name, measurements.layout.missing)
-    values, ordered = _values(cells)
-    seen = np.isfinite(values)
-    distinct, codes = np.unique(values[seen], return_inverse=True)
+    feature = _numbers_or_names(cells)
+    ordered = feature.names is None
+    seen = np.isfinite(feature.values)
+    distinct, codes = np.unique(feature.values[seen], return_inverse=True)
     labels = measurements.codes[rows][seen]
     count = len(np.unique(labels))
     if len(codes) < _FEWEST_ROWS or count < 2 or len(distinct) < max(_FEWEST_IDS, count + 1):
@@ -129,10 +130,8 @@ def _goes_with_the_label(
     return None
 
 
-def _values(cells: Cells) -> tuple[np.ndarray, bool]:
-    """A number for each cell, NaN if it is missing; and whether their order means anything."""
+def _numbers_or_names(cells: Cells) -> Feature:
     if cells.share_of_numbers() >= 0.5:
         with suppress(InputError):
-            return read_numbers(cells).values, True
-    codes = cells.names()[1]
-    return np.where(codes < 0, np.nan, codes), False
+            return read_numbers(cells)
+    return read_names(cells)

@@ -1,6 +1,5 @@
 """Rows that are subjects: one reading of each test for each, or none where it is missing."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,22 +8,11 @@ import numpy as np
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.replayed_subjects import SubjectRows
-from aht_gym.core.state import NOTHING
 from aht_gym.tables.fitting.counting import Column
 from aht_gym.tables.fitting.lots import natural_order
 from aht_gym.tables.fitting.measurements import Measurements, Readings
-from aht_gym.tables.fitting.readings import bin_of, read_numbers
-
-
-@dataclass(frozen=True)
-class Feature:
-    """One test's readings [n]: numbers, or indices into `names`. They are NaN where missing."""
-
-    name: str
-    values: np.ndarray
-    names: Sequence[str] | None = None
-    edge_range: tuple[float, float] = (-math.inf, math.inf)  # what detection limits leave
-    needed_edges: Sequence[float] = ()  # those of a protocol, which the model's bins must have
+from aht_gym.tables.fitting.readings import Feature, read_names, read_numbers
+from aht_gym.tables.reading.cells import match
 
 
 @dataclass(frozen=True)
@@ -32,91 +20,67 @@ class Subjects:
     """`classes` [n] index `labels`. A row is `weights` subjects, and `groups` stay together."""
 
     labels: Sequence[str]
+    tests: Sequence[str]
+    features: Sequence[Feature]
     classes: np.ndarray
     weights: np.ndarray
     groups: np.ndarray | None
-    features: Sequence[Feature]
 
     def take(self, rows: np.ndarray) -> "Subjects":
         features = [replace(feature, values=feature.values[rows]) for feature in self.features]
         groups = None if self.groups is None else self.groups[rows]
-        return Subjects(self.labels, self.classes[rows], self.weights[rows], groups, features)
+        return Subjects(
+            self.labels, self.tests, features, self.classes[rows], self.weights[rows], groups
+        )
 
     def rows(self, model: Model | None = None) -> SubjectRows:
         """In the terms of a model. With none, they have no readings, and serve only to count."""
-        outcomes = np.zeros((len(self.classes), 0)) if model is None else self.outcomes(model)
+        outcomes = np.zeros((len(self.classes), 0), np.int16)
+        if model is not None:
+            columns = [feature.outcomes(model, u) for u, feature in enumerate(self.features)]
+            outcomes = np.stack(columns, axis=1, dtype=np.int16)
         return SubjectRows(outcomes, self.classes, self.weights, self.groups)
-
-    def outcomes(self, model: Model) -> np.ndarray:
-        """[n, U] in a model of these features: −1 if missing, and Y for a name that it lacks."""
-        table = np.empty((len(self.classes), len(self.features)), np.int16)
-        for u, feature in enumerate(self.features):
-            possible = np.flatnonzero(model.possible[u])
-            missing = np.isnan(feature.values)
-            if feature.names is None:
-                table[:, u] = possible[bin_of(model.bins[feature.name], feature.values)]
-            else:
-                known = {model.outcomes[y]: y for y in possible}
-                places = np.array([known.get(name, model.shape[2]) for name in feature.names])
-                table[:, u] = places[np.where(missing, 0, feature.values).astype(int)]
-            table[missing, u] = NOTHING
-        return table
-
-
-def subject_rows(measurements: Measurements) -> tuple[np.ndarray, np.ndarray]:
-    """The subject of each row of the table, and the first row of each subject."""
-    if not measurements.long_columns:
-        rows = np.arange(len(measurements.codes))
-        return rows, rows
-    if measurements.groups is None:
-        raise InputError(
-            "Long data have a reading to a row, so name the column of subjects with --group."
-        )
-    _, firsts, owners = np.unique(measurements.groups, return_index=True, return_inverse=True)
-    mixed = measurements.codes[firsts][owners] != measurements.codes
-    if mixed.any():
-        raise InputError(
-            f"{measurements.table.at(int(mixed.argmax()))}: this subject has another label "
-            "further up."
-        )
-    return owners, firsts
-
-
-def by_subject(
-    readings: Readings, values: np.ndarray, owners: np.ndarray, blank: float
-) -> np.ndarray:
-    """One experiment's `values` for each subject. Those with no reading have `blank`."""
-    if readings.rows is None:
-        return values
-    own = owners[readings.rows]
-    repeats = np.bincount(own)[own] > 1
-    if repeats.any():
-        raise InputError(
-            f"{readings.cells.at(int(repeats.argmax()))}: this subject has more than one reading "
-            f"of {readings.experiment!r}, and each test is done once. Keep one, or pass --lots."
-        )
-    spread = np.full(owners.max() + 1, blank, values.dtype)
-    spread[own] = values
-    return spread
 
 
 def read_subjects(measurements: Measurements, columns: Mapping[str, Column]) -> Subjects:
     """With the `columns` that have passed screening. The labels come out sorted."""
-    owners, firsts = subject_rows(measurements)
+    tests = [
+        (x, read_numbers(x.cells) if columns[x.experiment].edges else read_names(x.cells))
+        for x in measurements
+        if x.experiment in columns
+    ]
+    return by_subject(measurements, sorted(measurements.labels, key=natural_order), tests)
+
+
+def by_subject(
+    measurements: Measurements, labels: Sequence[str], tests: Sequence[tuple[Readings, Feature]]
+) -> Subjects:
+    """A subject is a row of wide data, or a group of the rows of long data."""
+    classes = np.array(match(measurements.labels, labels))[measurements.codes]
+    groups = measurements.groups
+    firsts = owners = np.arange(len(classes))  # each subject's first row, and each row's subject
+    if measurements.long_columns:
+        if groups is None:
+            raise InputError(
+                "Long data have a reading to a row, so name the column of subjects with --group."
+            )
+        _, firsts, owners = np.unique(groups, return_index=True, return_inverse=True)
+        groups = None
+    mixed = classes[firsts][owners] != classes
+    if mixed.any():
+        place = measurements.table.at(int(mixed.argmax()))
+        raise InputError(f"{place}: this subject has another label further up.")
     features = []
-    for readings in (x for x in measurements if x.experiment in columns):
-        if columns[readings.experiment].edges:
-            numbers = read_numbers(readings.cells)
-            values = by_subject(readings, numbers.values, owners, np.nan)
-            edge_range = (numbers.lowest_edge, numbers.highest_edge)
-            features.append(Feature(readings.experiment, values, edge_range=edge_range))
-        else:
-            names, codes = readings.cells.names()
-            values = by_subject(readings, np.where(codes < 0, np.nan, codes), owners, np.nan)
-            features.append(Feature(readings.experiment, values, names=names))
-    labels = sorted(measurements.labels, key=natural_order)
-    places = np.array([labels.index(name) for name in measurements.labels])
-    classes = places[measurements.codes[firsts]]
-    groups = None if measurements.long_columns else measurements.groups
-    every = Subjects(labels, classes, measurements.weights[firsts], groups, features)
+    for readings, feature in tests:
+        own = owners[readings.rows]
+        readings.cells.require(
+            np.bincount(own)[own] == 1,
+            f"is one of this subject's several readings of {readings.experiment!r}, and each test "
+            "is done once. Keep one, or pass --lots.",
+        )
+        values = np.full(len(firsts), np.nan)
+        values[own] = feature.values
+        features.append(replace(feature, values=values))
+    names = [readings.experiment for readings, _ in tests]
+    every = Subjects(labels, names, features, classes[firsts], measurements.weights[firsts], groups)
     return every.take(np.flatnonzero(every.weights > 0))

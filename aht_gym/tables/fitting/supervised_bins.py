@@ -8,8 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from aht_gym.tables.fitting.readings import edge_between
-from aht_gym.tables.fitting.subjects import Feature
+from aht_gym.tables.fitting.readings import Feature, edge_between
 
 _CANDIDATES = 400  # cuts that are considered, shared among the labels' own quantiles
 _FEWEST_ROWS = 3  # on either side of a cut

@@ -13,7 +13,6 @@ from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.flowcharts.trees import Tree
 from aht_gym.scorecards.counted_rules import PROTOCOL, model_digest
 from aht_gym.scorecards.table import kind_of
 from aht_gym.tables.fitting.latent_classes import subject_models
@@ -92,7 +91,7 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
     if recipe.leaves:
         alternatives["unpruned"] = counted | {"agent": agent}
         tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, recipe.leaves)
-        model = subject_models(_with_edges_of(tree, subjects), recipe)[own.trial]
+        model = subject_models(subjects, recipe, list(tree.walk()))[own.trial]
         problem = pose(model)
         agent = PROTOCOL
         rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features, {}), model)}
@@ -109,15 +108,6 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
         "gaps": gaps_in(problem, policy, subjects.rows(model), seed),
         "alternatives": alternatives,
     }
-
-
-def _with_edges_of(tree: Tree, subjects: Subjects) -> Subjects:
-    features = []
-    for u, feature in enumerate(subjects.features):
-        splits = [node.split for node in tree.walk() if node.split and node.test == u]
-        edges = [split.edge for split in splits if split.edge is not None]
-        features.append(replace(feature, needed_edges=edges))
-    return replace(subjects, features=features)
 
 
 def _folded(subjects: Subjects, seed: int) -> tuple[Subjects, np.ndarray]:
