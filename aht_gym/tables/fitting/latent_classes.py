@@ -38,7 +38,7 @@ def subject_models(subjects: Subjects, recipe: Recipe, nodes: Sequence[Tree] = (
     plain = _plain_model(subjects, recipe, nodes)
     random = np.random.default_rng([recipe.seed, Purpose.TRAINING])
     count, experiments, outcomes = plain.shape
-    table = subjects.outcomes(plain)
+    table = subjects.rows(plain).outcomes
     most_hypotheses = min(
         _MOST_HYPOTHESES,
         math.isqrt(limits.SYMMETRIC_CELLS // experiments),
@@ -112,7 +112,7 @@ def _plain_model(subjects: Subjects, recipe: Recipe, nodes: Sequence[Tree]) -> M
 
     blank = np.zeros((count, *possible.shape))
     shares = np.eye(count)[classes].T * weights
-    readings = _one_hot(subjects.outcomes(model(blank)), len(outcomes))
+    readings = _one_hot(subjects.rows(model(blank)).outcomes, len(outcomes))
     return model((shares @ readings).reshape(blank.shape))
 
 

@@ -20,7 +20,7 @@ from aht_gym.tables.fitting.lots import Recipe
 from aht_gym.tables.fitting.subjects import Subjects
 from aht_gym.tables.subjects.protocol_fitting import fit_tree, on_outcomes
 from aht_gym.tables.subjects.protocols import protocol_policy, to_record
-from aht_gym.tables.subjects.saved_costs import gaps_in, with_saved_cost
+from aht_gym.tables.subjects.saved_costs import gaps_in, put_saved_cost
 from aht_gym.tables.subjects.trials import (
     adaptive_trial,
     best_panel,
@@ -87,7 +87,7 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
     if not own.thresholds:
         rule = {"cutoff": float(cutoffs_for(problem)[own.hyperparameter])}
     policy = kind.completed(problem, kind.untuned(agent, problem), stop=rule.get("cutoff"))
-    counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
+    put_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     if recipe.leaves:
         alternatives["unpruned"] = counted | {"agent": agent}
         tree, counted = fit_tree(cast(SequentialProblem, problem), subjects, folds, recipe.leaves)
@@ -96,7 +96,7 @@ def fit_subjects(subjects: Subjects, recipe: Recipe, pose: Pose) -> tuple[Model,
         agent = PROTOCOL
         rule = {PROTOCOL: to_record(on_outcomes(tree, model, subjects.features, {}), model)}
         policy = protocol_policy(problem, rule[PROTOCOL])
-        counted = with_saved_cost(counted, problem, policy, subjects.rows(model), seed)
+        put_saved_cost(counted, problem, policy, subjects.rows(model), seed)
     return model, {
         "agent": agent,
         "problem": problem.settings,

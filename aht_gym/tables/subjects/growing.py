@@ -7,9 +7,7 @@ A node's `masses` [K] are the joint probabilities of reaching it and of each of 
 the impurity, each class is weighted by the worst loss that it can suffer.
 """
 
-import heapq
 import math
-from itertools import count as counting
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +15,9 @@ import numpy as np
 from aht_gym.core.problems.sequential import BUDGET_SLACK, SequentialProblem
 from aht_gym.flowcharts.trees import Split, Tree, prunings
 from aht_gym.simulation.scores.counting import subject_weights
-from aht_gym.tables.fitting.subjects import Feature, Subjects
+from aht_gym.tables.fitting.readings import Feature
+from aht_gym.tables.fitting.subjects import Subjects
+from aht_gym.tables.subjects.trials import Trial
 
 _OVERGROWTH = 2  # times the leaves that are wanted
 _PENALTIES = (0.3, 1.0, 3.0, 10.0, 100.0)  # that are tried, in units of 1/max_error readings
@@ -79,18 +79,13 @@ class Grower:
 
     def _grow(self, leaves: int) -> Tree:
         root = self._place(np.arange(len(self._masses)), frozenset(), 0)
-        tiebreak = counting()
-        waiting: list[tuple[float, int, _Place, int, float]] = []
+        waiting: list[tuple[float, _Place, int, float]] = []
         fresh = [root]
         for _ in range(leaves - 1):
-            for place in fresh:
-                found = self._best_split(place)
-                if found:
-                    gain, column, edge = found
-                    heapq.heappush(waiting, (-gain, next(tiebreak), place, column, edge))
+            waiting += filter(None, map(self._best_split, fresh))
             if not waiting:
                 break
-            _, _, place, column, edge = heapq.heappop(waiting)
+            _, place, column, edge = waiting.pop(np.argmax([gain for gain, *_ in waiting]))
             fresh = self._divide(place, column, edge)
         return root.node
 
@@ -116,8 +111,8 @@ class Grower:
         node.children = [own.node for own in places]
         return places
 
-    def _best_split(self, place: _Place) -> tuple[float, int, float] | None:
-        """Its gain, its column and its edge."""
+    def _best_split(self, place: _Place) -> tuple[float, _Place, int, float] | None:
+        """Its gain, its place, its column and its edge."""
         problem = self._problem
         if np.count_nonzero(place.node.masses) < 2:
             return None
@@ -139,7 +134,7 @@ class Grower:
         else:
             scores = gains - (0 if problem.budget else extra * place.node.masses.sum())
         best = useful[scores[useful].argmax()]
-        return float(scores[best]), int(columns[best]), _round_between(lows[best], highs[best])
+        return scores[best], place, int(columns[best]), _round_between(lows[best], highs[best])
 
     def _bonus_of_each(self) -> np.ndarray:
         """[columns]: up to a subject's worst loss, in proportion to the gain on all the rows.
@@ -208,19 +203,21 @@ def _round_between(low: float, high: float) -> float:
     return high
 
 
-def play(tree: Tree, subjects: Subjects, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A grown tree's decision for each subject, and what that cost."""
-    decisions = np.zeros(len(subjects.classes), np.int64)
-    spent = np.zeros(len(decisions))
-    waiting = [_Place(tree, np.arange(len(decisions)), frozenset())]
+def tree_trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) -> Trial:
+    """What each grown tree decides for each subject, and what that costs."""
+    everyone = np.arange(len(subjects.classes))
+    decisions = np.zeros((len(trees), len(everyone)), np.int64)
+    spent = np.zeros(decisions.shape)
+    waiting = [(k, _Place(tree, everyone, frozenset())) for k, tree in enumerate(trees)]
     while waiting:
-        node, rows, done = waiting.pop()
+        k, (node, rows, done) = waiting.pop()
         if node.test is None or node.split is None:
-            decisions[rows] = node.decision
+            decisions[k, rows] = node.decision
             continue
         readings = subjects.features[node.test].values[rows]
-        spent[rows] += 0 if node.test in done else costs[node.test] * ~np.isnan(readings)
+        if node.test not in done:
+            spent[k, rows] += problem.costs[node.test] * ~np.isnan(readings)
         second = node.split.goes_second(readings)
         for side, child in enumerate(node.children):
-            waiting.append(_Place(child, rows[second == side], done | {node.test}))
-    return decisions, spent
+            waiting.append((k, _Place(child, rows[second == side], done | {node.test})))
+    return Trial(decisions, spent, gains=np.zeros(0))

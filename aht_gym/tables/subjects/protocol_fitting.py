@@ -12,8 +12,9 @@ from aht_gym.core.models.model import Model
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import NOTHING
 from aht_gym.flowcharts.trees import Tree
-from aht_gym.tables.fitting.subjects import Feature, Subjects
-from aht_gym.tables.subjects.growing import CRITERIA, Grower, play
+from aht_gym.tables.fitting.readings import Feature
+from aht_gym.tables.fitting.subjects import Subjects
+from aht_gym.tables.subjects.growing import CRITERIA, Grower, tree_trial
 from aht_gym.tables.subjects.trials import Trial
 from aht_gym.tables.subjects.tuning import tune
 
@@ -31,21 +32,13 @@ def fit_tree(
         held_out = subjects.take(np.flatnonzero(folds == fold))
         fitted = subjects.take(np.flatnonzero(folds != fold))
         growers = (Grower(problem, fitted, criterion) for criterion in CRITERIA)
-        return [_trial(problem, grower.trees(leaves), held_out) for grower in growers]
+        return [tree_trial(problem, grower.trees(leaves), held_out) for grower in growers]
 
     trials = in_threads(held_out_trials, np.unique(folds).tolist())
     largest = None if problem.max_error else leaves - 1
     choice, counted = tune(problem, trials, subjects.rows(), folds, default=largest)
     trees = Grower(problem, subjects, CRITERIA[choice.trial]).trees(leaves)
     return trees[choice.hyperparameter], counted
-
-
-def _trial(problem: SequentialProblem, trees: list[Tree], subjects: Subjects) -> Trial:
-    """What each tree decides for each subject, and what that costs."""
-    costs = np.array(problem.costs)
-    played = [play(tree, subjects, costs) for tree in trees]
-    decisions, spent = zip(*played, strict=True)
-    return Trial(decisions=np.array(decisions), spent=np.array(spent), gains=np.zeros(0))
 
 
 def on_outcomes(

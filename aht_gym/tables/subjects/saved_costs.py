@@ -1,6 +1,5 @@
 """The cost of the protocol that is saved, which can differ much from that of a fold's."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,37 +14,27 @@ from aht_gym.simulation.scores.counting import count_decisions, play_subjects
 _FEWEST_COMPLETE = 5  # subjects of each class
 
 
-def with_saved_cost(
+def put_saved_cost(
     counted: dict[str, Any], problem: BaseProblem, policy: Policy, subjects: SubjectRows, seed: int
-) -> dict[str, Any]:
-    """The cross-validated errors, beside the cost of playing `policy` on every subject.
+) -> None:
+    """Beside the cross-validated errors, put the cost of playing `policy` on every subject.
 
     A policy may stop sooner on rows that it was fitted to. So the cost's interval also reaches up
     to the cross-validated cost.
     """
     if not policy.declares:  # every subject gets the same number of tests
-        return counted
-    saved = _count(problem, policy, subjects, seed)
-    in_risk = bool(problem.linear_objective().costs.any())
-    by_class = {
-        name: _with_cost(own, saved["by_class"][name], in_risk)
-        for name, own in counted["by_class"].items()
-    }
-    return _with_cost(counted, saved, in_risk) | {"by_class": by_class}
-
-
-def _with_cost(counted: dict[str, Any], saved: Mapping[str, Any], in_risk: bool) -> dict[str, Any]:
-    low, high = saved["mean_cost_interval"]
-    changed = {
-        "mean_cost": saved["mean_cost"],
-        "mean_cost_interval": [low, max(high, counted["mean_cost"])],
-    }
-    if in_risk:
-        shift = saved["mean_cost"] - counted["mean_cost"]
-        low, high = counted["risk_interval"]
-        changed["risk"] = counted["risk"] + shift
-        changed["risk_interval"] = [max(low + shift, 0.0), high + max(shift, 0.0)]
-    return counted | changed
+        return
+    played = _count(problem, policy, subjects, seed)
+    by_class = zip(counted["by_class"].values(), played["by_class"].values(), strict=True)
+    for own, saved in [(counted, played), *by_class]:
+        if problem.linear_objective().costs.any():
+            shift = saved["mean_cost"] - own["mean_cost"]
+            low, high = own["risk_interval"]
+            own["risk"] += shift
+            own["risk_interval"] = [max(low + shift, 0.0), high + max(shift, 0.0)]
+        low, high = saved["mean_cost_interval"]
+        own["mean_cost_interval"] = [low, max(high, own["mean_cost"])]
+        own["mean_cost"] = saved["mean_cost"]
 
 
 def gaps_in(

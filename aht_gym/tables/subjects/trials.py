@@ -39,11 +39,6 @@ class Trial(NamedTuple):
     spent: np.ndarray
     gains: np.ndarray
 
-    @classmethod
-    def joined(cls, parts: Sequence["Trial"]) -> "Trial":
-        """With the subjects of all the `parts`, in order."""
-        return cls._make(np.hstack(arrays) for arrays in zip(*parts, strict=True))
-
 
 def cutoffs_for(problem: BaseProblem) -> np.ndarray:
     """The stopping thresholds to try. There is no choice at a fixed horizon, or under a budget."""
@@ -69,27 +64,19 @@ def adaptive_trial(problem: BaseProblem, policy: Policy, subjects: SubjectRows, 
         decided = to_decisions(problem, endings.actions)
         return Trial(decided[None], spent[None], _gains(problem, endings.log_belief))
     cutoffs = cutoffs_for(problem)
-    count = len(subjects.classes)
-    decisions = np.zeros((len(cutoffs), count), np.int16)
-    paid = np.zeros((len(cutoffs), count), np.float32)
-    passed = np.zeros(count, np.int64)
-
-    def note(rows: np.ndarray, reached: np.ndarray, actions: np.ndarray, spent: np.ndarray) -> None:
-        new = np.flatnonzero(reached > passed[rows])
-        indices = np.arange(len(cutoffs))[:, None]
-        which, k = np.nonzero((indices >= passed[rows[new]]) & (indices < reached[new]))
-        decisions[which, rows[new[k]]] = to_decisions(problem, actions[new[k]])
-        paid[which, rows[new[k]]] = spent[new[k]]
-        passed[rows[new]] = reached[new]
+    decisions = np.zeros((len(cutoffs), len(subjects.classes)), np.int16)
+    paid = np.full(decisions.shape, np.nan, np.float32)  # until the subject stops at that cutoff
 
     def watch(state: State, rows: np.ndarray, spent: np.ndarray) -> None:
         actions, _, levels = best_declarations(problem, state.log_belief)
-        reached = np.searchsorted(cutoffs, levels + SAME_CONFIDENCE, "right")
-        reached *= ~free_test_left(problem, state)
-        note(rows, np.where(none_left(problem, state), len(cutoffs), reached), actions, spent)
+        sure = (levels + SAME_CONFIDENCE >= cutoffs[:, None]) & ~free_test_left(problem, state)
+        which, k = np.nonzero((sure | none_left(problem, state)) & np.isnan(paid[:, rows]))
+        decisions[which, rows[k]] = to_decisions(problem, actions[k])
+        paid[which, rows[k]] = spent[k]
 
     endings = play_subjects(problem, Stopping(problem, policy, cutoffs[-1]), subjects, seed, watch)
-    note(np.arange(count), np.full(count, len(cutoffs)), endings.actions, endings.spent)
+    np.copyto(decisions, to_decisions(problem, endings.actions), where=np.isnan(paid))
+    np.copyto(paid, endings.spent, where=np.isnan(paid))
     return Trial(decisions, paid, _gains(problem, endings.log_belief))
 
 

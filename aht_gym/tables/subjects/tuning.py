@@ -44,7 +44,8 @@ def tune(
 
     The first trial's `default` hyperparameter stands, unless another choice is clearly better.
     """
-    trials = [Trial.joined(parts) for parts in zip(*by_fold, strict=True)]
+    by_candidate = zip(*by_fold, strict=True)
+    trials = [Trial._make(map(np.hstack, zip(*parts, strict=True))) for parts in by_candidate]
     decisions = np.zeros(len(folds), np.int64)
     spent = np.zeros(len(folds))
     choose = partial(_choose_stop, default=default) if problem.stops else _choose_thresholds
@@ -78,21 +79,15 @@ def _choose_stop(
                 options.append((loss + cost * (problem.budget is None), cost, k, j))
     *_, k, j = min(options)
     if default is not None:
-        usual = _risks(problem, trials[0], default, subjects)
-        savings = usual - _risks(problem, trials[k], j, subjects)
+        decisions = [trials[0].decisions[default], trials[k].decisions[j]]
+        spent = np.array([trials[0].spent[default], trials[k].spent[j]])
+        usual, chosen = problem.losses[subjects.classes, decisions] + spent * (not problem.budget)
+        savings = usual - chosen  # in each subject's risk
         mean = savings @ weights
         standard_error = math.sqrt((savings - mean) ** 2 @ weights / effective_size)
         if mean < _CLEARLY * standard_error:
             return Choice(0, default)
     return Choice(k, j)
-
-
-def _risks(
-    problem: SequentialProblem, trial: Trial, hyperparameter: int, subjects: SubjectRows
-) -> np.ndarray:
-    """[n]: what each subject's decision lost, and its tests cost."""
-    losses = problem.losses[subjects.classes, trial.decisions[hyperparameter]]
-    return losses if problem.budget else losses + trial.spent[hyperparameter]
 
 
 def _choose_thresholds(
