@@ -78,22 +78,14 @@ def parse_numbers(texts: list[str], place: str, hint: str | None) -> list[float]
     Only cells like 1,234 and 1.234 can be read two ways. The column's other cells settle that, or
     failing them `hint`, the decimal mark that the rest of the file suggests.
     """
-    marks = decimal_marks(texts)
-    mark = hint
-    if marks:
-        mark = marks.pop() if len(marks) == 1 else None
+    marks = decimal_marks(texts) or hint or ".,"
     values = []
     for text in texts:
-        point = read_as(text, ".")
-        comma = read_as(text, ",")
-        if point is not None and comma is not None and point != comma:
-            if mark is None:
-                raise InputError(
-                    f"{place}: {text!r} could be {point:g} or {comma:g}. Write the numbers "
-                    "with one decimal mark and no thousands separator."
-                )
-            point = point if mark == "." else comma
-        value = comma if point is None else point
-        assert value is not None
+        value, *others = {x for mark in marks if (x := read_as(text, mark)) is not None}
+        if others:
+            raise InputError(
+                f"{place}: {text!r} could be {read_as(text, '.'):g} or {read_as(text, ','):g}. "
+                "Write the numbers with one decimal mark and no thousands separator."
+            )
         values.append(value)
     return values

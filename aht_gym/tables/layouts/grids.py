@@ -54,6 +54,7 @@ class Grid:
 
     Attributes:
         by_rows: The hypotheses are the rows.
+        hypotheses, tests: The same two sides as `rows` and `columns`.
         corner: What the heading of the rows' names says of them.
         names_at: The column of the rows' names.
         notes: The columns that are left out.
@@ -66,11 +67,11 @@ class Grid:
         if sizes[1] > limits.EXPERIMENTS + _SIDE_LINES:
             limits.check_model_size(2, sizes[1], 2)
         self.names_at = names_at = _name_column(table)
-        rows = dict(enumerate(table.row_names(names_at)))
+        self.rows = rows = dict(enumerate(table.row_names(names_at)))
         columns = {k: name for k, name in enumerate(table.header) if k != names_at}
         noted = [k for k, name in columns.items() if name.casefold() in NOTES]
         self.notes = [k for k in noted if not options.keeps(columns[k])]
-        columns = {k: name for k, name in columns.items() if k not in self.notes}
+        self.columns = columns = {k: name for k, name in columns.items() if k not in self.notes}
         self.corner = re.split(r"[\\/]", table.header[names_at])[0]  # as in "disease \\ symptom"
         self.by_rows = self._direction(rows, columns)
         self.hypotheses, self.tests = (rows, columns) if self.by_rows else (columns, rows)
@@ -89,18 +90,13 @@ class Grid:
         return partial(Model, prior=self.prior, hypotheses=hypotheses, experiments=tests)
 
     @property
-    def columns(self) -> Side:
-        return self.tests if self.by_rows else self.hypotheses
-
-    @property
     def direction(self) -> str:
         row, column = ("hypothesis", "test") if self.by_rows else ("test", "hypothesis")
         return f"a {row} in each row and a {column} in each column"
 
     def cells(self, column: int) -> Cells:
         """Those in the rows that belong to the model."""
-        rows = self.hypotheses if self.by_rows else self.tests
-        return self.table.cells(column, np.array([*rows], int))
+        return self.table.cells(column, np.array([*self.rows], int))
 
     def by_test(self, by_column: Sequence[Sequence[object]] | np.ndarray) -> np.ndarray:
         """[U, M], from what each of `columns` holds."""
@@ -120,27 +116,25 @@ class Grid:
 
     def at(self, test: int, hypothesis: int) -> str:
         """The place of a cell of `texts`, for a message."""
-        places = ([*self.hypotheses][hypothesis], [*self.tests][test])
-        return self.table.at(*(places if self.by_rows else places[::-1]))
+        row, column = (hypothesis, test) if self.by_rows else (test, hypothesis)
+        return self.table.at([*self.rows][row], [*self.columns][column])
 
     @cached_property
     def prior(self) -> np.ndarray | None:
         if self._prior_at is None:
             return None
-        weights = self._line(self._prior_at, self.by_rows, self.hypotheses, read_weights)
+        weights = self._line(self._prior_at, self.by_rows, read_weights)
         return as_prior(weights, self._prior_name, self.options)
 
     def costs(self) -> np.ndarray | None:
         if self._costs_at is None:
             return None
-        return self._line(self._costs_at, not self.by_rows, self.tests, read_cost_cells)
+        return self._line(self._costs_at, not self.by_rows, read_cost_cells)
 
-    def _line(
-        self, at: int, is_column: bool, across: Side, reader: Callable[[Cells], np.ndarray]
-    ) -> np.ndarray:
+    def _line(self, at: int, is_column: bool, reader: Callable[[Cells], np.ndarray]) -> np.ndarray:
         if is_column:
-            return reader(self.table.cells(at, np.array([*across], int)))
-        return np.concatenate([reader(self.table.cells(k).only(np.array([at]))) for k in across])
+            return reader(self.cells(at))
+        return np.hstack([reader(self.table.cells(k).only(np.array([at]))) for k in self.columns])
 
     def _direction(self, rows: Side, columns: Side) -> bool:
         """By the options; or by all of the corner, the prior, the costs and the words that tell."""

@@ -1,5 +1,5 @@
 """How is a table parsed? Text, workbooks, Parquet and data frames, as people save them."""
 
-from aht_gym.tables import require_extra
+from aht_gym._utils.extras import require
 
-require_extra()
+require("tables", "pyarrow", "openpyxl")  # no module outside this folder imports them

@@ -61,17 +61,13 @@ def _commonest(widths: Iterable[int]) -> tuple[int, int]:
 def _alignment(lines: list[str], separator: str) -> re.Pattern | None:
     """How to split on spaces, if that fits more lines than `separator`, which not all have."""
     lines = [line for line in lines if line.strip()]
-    best = None
     fitted = _commonest(_widths(lines, separator))[1]
     commas_in_numbers = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in lines)
     if 2 * fitted > len(lines) and not (separator == "," and commas_in_numbers):
         return None
-    for pattern in (_WORDS, _PHRASES) if _has_phrases(lines) else (_WORDS,):
-        count = _commonest(len(_split(line, pattern)) for line in lines)[1]
-        if count > max(fitted, len(lines) / 2):
-            best = pattern
-            fitted = count
-    return best
+    patterns = (_WORDS, _PHRASES) if _has_phrases(lines) else (_WORDS,)
+    counts = [_commonest(len(_split(line, x)) for line in lines)[1] for x in patterns]
+    return patterns[np.argmax(counts)] if max(counts) > max(fitted, len(lines) / 2) else None
 
 
 def _has_phrases(lines: list[str]) -> bool:

@@ -40,7 +40,6 @@ class Table:
         self.headed = headed
         self._unturned: Table | None = None
         self.positional = not sheet.headed or sheet.bulk is None
-        self._most_rows = most_rows
         header = [clean(cell) for cell in head[begin][1]]
         body = head[begin + headed :]
         self._named_width = _filled_width(header)
@@ -54,26 +53,25 @@ class Table:
         last, row = head[-1]
         quick = sheet.headed or (len(head) == _HEAD and "\n" not in "".join(row))
         bulk = sheet.bulk(last, len(header)) if quick and sheet.bulk else None
-        parts = [*self._chunks(chain(body, () if bulk else sheet.rows), len(header))]
+        rows = islice(chain(body, () if bulk else sheet.rows), most_rows + 1)
+        parts = [*self._chunks(rows, len(header))]
         parts += [_without_empty_rows(*bulk)] if bulk else []
         self.lines = np.concatenate([np.zeros(0, int), *(lines for lines, _ in parts)])
-        self._check_length(len(self.lines))
+        if len(self.lines) > most_rows:
+            raise InputError(f"{self.place} has more rows than the limit of {most_rows:,}.")
         if not len(self.lines):
             raise InputError(f"{self.place} has a header but no rows under it.")
-        columns = [_joined([part[k] for _, part in parts]) for k in range(len(header))]
-        kept = [
-            k for k, name in enumerate(header) if (name and headed) or _filled(columns[k]).any()
-        ]
-        self.header = [header[k] for k in kept]
-        self._columns = [columns[k] for k in kept]
-        self._positions = [k + 1 for k in kept]
+        self.header = header
+        self._columns = [_joined([part[k] for _, part in parts]) for k in range(len(header))]
+        self._positions = list(range(1, len(header) + 1))
+        unnamed = (k for k, name in enumerate(header) if not (name and headed))
+        self.leave_out({k for k in unnamed if not _filled(self._columns[k]).any()})
         sample = {clean(cell) for x in self._columns[:200] for cell in x[:_HEAD].to_pylist()}
         marks = decimal_marks(sample)
         commas = any("," in cell and is_number(cell) for cell in sample)
-        undoubted = not (marks or commas or sheet.separator == ";")
-        self.decimal_mark = "." if undoubted else None
-        if len(marks) == 1:
-            self.decimal_mark = marks.pop()
+        if not (marks or commas or sheet.separator == ";"):
+            marks = {"."}
+        self.decimal_mark = marks.pop() if len(marks) == 1 else None
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that there is, in any letter case."""
@@ -166,22 +164,10 @@ class Table:
         return every if rows is None or len(rows) == len(self.lines) else every.only(rows)
 
     def _chunks(self, rows: Iterator[Row], width: int) -> Iterator[Columns]:
-        count = 0
         while chunk := list(islice(rows, _CHUNK)):
-            chunk = [
-                (line, row if len(row) == width else self._fitted(line, row, width))
-                for line, row in chunk
-                if _has_content(row)
-            ]
-            count = count + len(chunk)
-            self._check_length(count)
-            if chunk:
-                lines, cells = zip(*chunk, strict=True)
-                yield np.array(lines), [pa.array(x, pa.string()) for x in zip(*cells, strict=True)]
-
-    def _check_length(self, count: int) -> None:
-        if count > self._most_rows:
-            raise InputError(f"{self.place} has more rows than the limit of {self._most_rows:,}.")
+            lines = np.array([line for line, _ in chunk])
+            cells = [x if len(x) == width else self._fitted(line, x, width) for line, x in chunk]
+            yield lines, [pa.array(column, pa.string()) for column in zip(*cells, strict=True)]
 
     def _fitted(self, line: int, row: list[str], width: int) -> list[str]:
         short = len(row) < self._named_width and self.separator is not None
@@ -214,7 +200,8 @@ def read_table(
     found = []
     faults = []
     for sheet in sheets:
-        head = list(islice((row for row in sheet.rows if _has_content(row[1])), _HEAD))
+        sheet.rows = (row for row in sheet.rows if _has_content(row[1]))
+        head = list(islice(sheet.rows, _HEAD))
         try:
             if head:
                 rows = [[clean(cell) for cell in row] for _, row in head]

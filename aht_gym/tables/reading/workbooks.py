@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -139,14 +139,13 @@ def _unmerged(rows: Iterator[Row], sheet: Worksheet) -> Iterator[Row]:
 def _of_hidden_cells(sheet: Worksheet, rows: Iterator[Row]) -> str | None:
     """They may have been set aside, or only put out of sight."""
     hidden_rows = {line for line, row in sheet.row_dimensions.items() if row.hidden}
-    spans = [(x.min or 1, x.max) for x in sheet.column_dimensions.values() if x.hidden]
-    lines = []
-    columns: set[int] = set()
-    for line, row in rows if hidden_rows or spans else ():
-        lines += [line] if line in hidden_rows and any(row) else []
-        columns |= {k for a, b in spans for k, text in enumerate(row[a - 1 : b], a) if text}
-    letters = [*map(get_column_letter, sorted(columns))]
-    found: dict[str, Sequence[object]] = {"rows": lines, "columns": letters}
-    hidden = " and ".join(f"the {what} {listing(own, 5)}" for what, own in found.items() if own)
-    remedy = "Show them if they count, or delete them if not."
-    return f"{hidden} are hidden, and hold values. {remedy}" if hidden else None
+    spans = [(x.min or 1, x.max or 1) for x in sheet.column_dimensions.values() if x.hidden]
+    hidden_columns = {k for first, last in spans for k in range(first, last + 1)}
+    hidden = [
+        f"{get_column_letter(k)}{line}"
+        for line, row in (rows if hidden_rows or spans else ())
+        for k, text in enumerate(row, start=1)
+        if text and (line in hidden_rows or k in hidden_columns)
+    ]
+    remedy = "Show their rows and columns if they count, or delete them if not."
+    return f"the values in {listing(hidden, 5)} are hidden. {remedy}" if hidden else None

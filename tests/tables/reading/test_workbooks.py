@@ -40,7 +40,7 @@ def test_hidden_values_are_refused_by_name(book):
     assert counts(book) == COUNTS
     book.active.row_dimensions[7].hidden = True
     book.active.column_dimensions["B"].hidden = True
-    with pytest.raises(InputError, match="rows 7 and the columns 'B' are hidden"):
+    with pytest.raises(InputError, match=r"values in 'B2', 'B3', .* more are hidden"):
         counts(book)
 
 
