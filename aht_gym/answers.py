@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -36,14 +35,39 @@ class Reader:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._sets = model if isinstance(model, ProbeSets) else None
+        self._model = self._sets.single if self._sets else model
         self.unseen = 0
         self.unlikely = 0
-        self._readings: dict[str, set[float]] = {}
+        self._readings: set[tuple[str, float]] = set()
         self._warned: set[str] = set()
 
     def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
-        """The outcome's index, or NOTHING for a category that a fitted model has never seen."""
+        """The outcome's index, or NOTHING for a category that a fitted model has never seen.
+
+        A set of probes takes an answer for each: in a list, or as text with commas between.
+        """
+        sets = self._sets
+        if sets is None:
+            return self._read_one(outcome, experiment, confirmed)
+        probes = sets.sets[experiment]
+        names = sets.possible_outcomes(experiment)
+        if isinstance(outcome, Integral) and len(probes) > 1:
+            outcome = sets.outcomes[find("outcome", outcome, sets.outcomes)]
+        if isinstance(outcome, str) and outcome in names:
+            return sets.outcomes.index(outcome)
+        if isinstance(outcome, str) and len(probes) > 1:
+            outcome = outcome.split(";" if ";" in outcome else ",")
+        parts = list(outcome) if isinstance(outcome, list | tuple | np.ndarray) else [outcome]
+        if len(parts) != len(probes):
+            raise InputError(
+                f"{sets.experiments[experiment]!r} takes {len(probes)} outcome(s), in that order, "
+                f"such as {names[0]!r}."
+            )
+        pairs = zip(parts, probes, strict=True)
+        return sets.outcome_of([self._read_one(x, u, confirmed) for x, u in pairs])
+
+    def _read_one(self, outcome: object, experiment: int, confirmed: bool) -> int:
         model = self._model
         possible = np.flatnonzero(model.possible[experiment]).tolist()
         names = model.possible_outcomes(experiment)
@@ -58,11 +82,9 @@ class Reader:
         reading: Any = outcome if isinstance(outcome, Real) else None
         if isinstance(outcome, str):
             text = clean(outcome)
-            matches = [text == name for name in names]
-            if not any(matches):
-                matches = [text.casefold() == name.casefold() for name in names]
-            if sum(matches) == 1:
-                return possible[matches.index(True)]
+            same = [x for x in names if x.casefold() == text.casefold()]
+            if text in names or len(same) == 1:
+                return model.outcomes.index(text if text in names else same[0])
             reading = parse_number(text)
             if edges and split_limit(text)[0]:
                 return possible[_end_bin(text, edges)]
@@ -73,10 +95,9 @@ class Reader:
         if edges is not None and reading is not None and math.isfinite(reading):
             self._check(float(reading), model.experiments[experiment], confirmed)
             return possible[bisect_right(edges, float(reading))]
-        if reading is not None:
-            same = [name for name in names if parse_number(name) == reading]
-            if len(same) == 1:
-                return possible[names.index(same[0])]
+        same = [x for x in names if reading is not None and parse_number(x) == reading]
+        if len(same) == 1:
+            return model.outcomes.index(same[0])
         if edges is None and isinstance(model, FittedModel) and _is_new_category(outcome, names):
             if not confirmed:
                 raise DoubtfulReading(
@@ -102,16 +123,15 @@ class Reader:
         if doubt and not confirmed:
             raise DoubtfulReading(f"{doubt} Is it in other units, or coded otherwise?")
         self.unlikely += bool(doubt)
-        earlier = self._readings.setdefault(name, set())
         discrete = distribution and distribution.discrete
-        if reading in earlier and name not in self._warned and not discrete:
+        if (name, reading) in self._readings and name not in self._warned and not discrete:
             self._warned.add(name)
             warn_of_data(
                 f"The reading {reading:g} of {name!r} repeats an earlier one exactly. Was one "
                 "measurement typed again, or is the sensor stuck? Each reading must be a fresh, "
                 "independent one; if not, the test will be sure of itself and wrong."
             )
-        earlier.add(reading)
+        self._readings.add((name, reading))
 
     def _doubt_about(self, reading: float, name: str) -> str | None:
         usual = self._model.usual_readings(name)
@@ -125,39 +145,6 @@ class Reader:
         ):
             return f"The reading {reading:.12g} of {name!r} is far from what any hypothesis gives."
         return None
-
-
-class SetReader(Reader):
-    """Takes one answer for each probe of a set: in a list, or as text with commas between."""
-
-    def __init__(self, model: ProbeSets) -> None:
-        super().__init__(model.single)
-        self._sets = model
-
-    def read(self, outcome: object, experiment: int, confirmed: bool) -> int:
-        sets = self._sets
-        probes = sets.sets[experiment]
-        names = sets.possible_outcomes(experiment)
-        if isinstance(outcome, Integral) and len(probes) > 1:
-            outcome = sets.outcomes[find("outcome", outcome, sets.outcomes)]
-        if isinstance(outcome, str) and outcome in names:
-            return sets.outcomes.index(outcome)
-        parts: Sequence[object] = (
-            list(outcome) if isinstance(outcome, list | tuple | np.ndarray) else [outcome]
-        )
-        if isinstance(outcome, str) and len(probes) > 1:
-            parts = outcome.split(";" if ";" in outcome else ",")
-        if len(parts) != len(probes):
-            raise InputError(
-                f"{sets.experiments[experiment]!r} takes {len(probes)} outcome(s), in that order, "
-                f"such as {names[0]!r}."
-            )
-        read = super().read
-        return sets.outcome_of([read(x, u, confirmed) for x, u in zip(parts, probes, strict=True)])
-
-
-def reader_of(model: Model) -> Reader:
-    return SetReader(model) if isinstance(model, ProbeSets) else Reader(model)
 
 
 def says_unavailable(model: Model, experiment: str, answer: str) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aht_gym._utils.errors import InputError, find, listing
-from aht_gym.answers import reader_of
+from aht_gym.answers import Reader
 from aht_gym.core.actions import to_decisions, unmasked
 from aht_gym.core.beliefs import class_log_belief, posterior
 from aht_gym.core.models.structure import UNLIMITED
@@ -68,7 +68,7 @@ class LiveTest:
         self._action_streams = streams_from(np.array([self._seed], dtype=np.uint64))
         self._player = self._policy.player()
         self._state = self._transitions.start(1, self._policy.needs_counts)
-        self._reader = reader_of(self.problem.model)
+        self._reader = Reader(self.problem.model)
         self._pending: int | None = None
         self._done = np.zeros(self.problem.model.shape[1], np.int64)
         self._answers: list[_Answer] = []

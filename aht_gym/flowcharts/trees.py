@@ -74,15 +74,12 @@ def prunings(tree: Tree, losses: np.ndarray, price: float, most: int) -> list[Tr
     `losses` is [K, K + 1], and a unit of cost adds `price` to the risk.
     """
     options = _options(tree, losses, price, most)
-    best = [options[1]]
-    for leaves in range(2, most + 1):
-        better = leaves in options and options[leaves].risk < best[-1].risk * (1 - _TIE)
-        best.append(options[leaves] if better else best[-1])
-    return [option.trees[0] for option in best]
+    sizes = (max(k for k in options if k <= leaves) for leaves in range(1, most + 1))
+    return [options[size].trees[0] for size in sizes]
 
 
 def _options(tree: Tree, losses: np.ndarray, price: float, most: int) -> dict[int, _Option]:
-    """The best subtree for each number of leaves. Neighbours with one decision are one leaf."""
+    """By their leaves, the subtrees that beat all smaller ones. Like neighbours are one leaf."""
     options = {1: _Option(float(tree.masses @ losses[:, tree.decision]), (tree.as_leaf(),))}
     # By the leaves so far, and the decision of the last child if that is a leaf.
     partial: dict[tuple[int, int | None], _Option] = {(0, None): _Option(price * tree.cost, ())}

@@ -50,7 +50,9 @@ class LoggedTest:
                 self.test = self._resume(records, agent, threshold, seed)
             else:
                 self.test = fresh or begin_test(agent, threshold, seed)
-            self._mend(kept)
+            self._file.truncate(len(kept))
+            if kept and not kept.endswith(b"\n"):
+                self._file.write(b"\n")
             if not records:
                 self._append(
                     {
@@ -159,11 +161,6 @@ class LoggedTest:
             fault = error if isinstance(error, InputError) else f"it is damaged ({error!r})."
             raise InputError(f"Cannot resume from {self.path}: {fault}") from None
         return test
-
-    def _mend(self, kept: bytes) -> None:
-        self._file.truncate(len(kept))
-        if kept and not kept.endswith(b"\n"):
-            self._file.write(b"\n")
 
     def _append(self, record: dict[str, Any]) -> None:
         line = to_json(record).encode() + b"\n"
