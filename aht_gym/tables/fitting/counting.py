@@ -102,11 +102,11 @@ class Counter:
         return Column([outcomes[y] for y in seen], counts[:, seen], bool(separates), code=code)
 
     def _of_numbers(self, readings: Readings, numbers: Feature) -> Column:
-        ranked = Ranked(readings, numbers.values, len(self.labels))
-        totals = ranked.under([np.inf], "right")[:, 0]
+        ranked = Ranked(numbers.values, readings.labels, readings.weights, len(self.labels))
+        totals = ranked.totals
         bins = self.bins or _usual_bins(totals)
         edges = even_edges(numbers, ranked, self.common / np.maximum(totals, 1), bins)
-        counts = np.diff(np.c_[ranked.under([-np.inf, *edges]), totals])
+        counts = np.diff(ranked.under([-np.inf, *edges, np.nan]))
         outcomes = [f"bin {k + 1}" for k in range(len(edges) + 1)]
         past_limits = int(readings.weights[np.isinf(numbers.values)].sum())
         return Column(

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress, pairwise
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,7 @@ from aht_gym.core.models.model import Model
 from aht_gym.core.state import NOTHING
 from aht_gym.files.numbers import split_limit
 from aht_gym.files.text import clean
-from aht_gym.tables.fitting.measurements import Readings, rows_of_each
+from aht_gym.tables.fitting.measurements import rows_of_each
 from aht_gym.tables.reading.cells import Cells, match
 
 
@@ -69,13 +68,13 @@ def read_numbers(cells: Cells, advice: str = "") -> Feature:
 class Ranked:
     """Each label's readings in order, so that any range of them is counted by two searches."""
 
-    def __init__(self, readings: Readings, values: np.ndarray, labels: int) -> None:
-        weights = readings.weights
+    def __init__(self, values: np.ndarray, labels: np.ndarray, weights: np.ndarray, count: int):
+        """`labels` are indices, under `count`."""
         seen = ~np.isnan(values) & (weights > 0)
         even = (weights == 1).all()
         self.runs = []
         self._sums: list[np.ndarray] = []
-        for rows in rows_of_each(np.where(seen, readings.labels, labels), labels + 1)[:labels]:
+        for rows in rows_of_each(np.where(seen, labels, count), count + 1)[:count]:
             if even:  # values alone sort several times as fast
                 self.runs.append(np.sort(values[rows]))
             else:
@@ -83,10 +82,11 @@ class Ranked:
                 self.runs.append(values[rows])
                 self._sums.append(np.append(0.0, weights[rows].cumsum()))
         self.everything = np.sort(np.concatenate(self.runs), kind="stable")  # it merges the runs
+        self.totals = self.under([np.nan])[:, 0]
 
-    def under(self, points: ArrayLike, side: Literal["left", "right"] = "left") -> np.ndarray:
-        """[labels, K]: the weight of the readings under each point; on the right side, up to it."""
-        ranks = [run.searchsorted(points, side) for run in self.runs]
+    def under(self, points: ArrayLike) -> np.ndarray:
+        """[labels, K]: the weight of the readings under each point. All are under NaN."""
+        ranks = [run.searchsorted(points) for run in self.runs]
         sums = [sums[k] for sums, k in zip(self._sums, ranks, strict=False)]
         return np.array(sums or ranks, dtype=np.float64)
 
@@ -107,10 +107,10 @@ def even_edges(feature: Feature, ranked: Ranked, shares: np.ndarray, bins: int) 
 
     def halfway_to_next(k: int) -> float:
         """The weight under cut k, averaged with that under the next."""
-        return (shares @ ranked.under(values[cuts[k : k + 2]], "right")).mean()
+        return (shares @ ranked.under(values[cuts[k : k + 2] + 1])).mean()
 
     if len(cuts) >= bins:
-        goals = shares @ ranked.under([np.inf], "right") * np.arange(1, bins) / bins * (1 - 1e-9)
+        goals = shares @ ranked.totals * np.arange(1, bins) / bins * (1 - 1e-9)
         cuts = cuts[[bisect_left(range(len(cuts) - 1), x, key=halfway_to_next) for x in goals]]
     edges = (edge_between(values[k], values[k + 1], low, high) for k in cuts)
     return sorted({edge for edge in edges if math.isfinite(edge)})

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from aht_gym.tables.fitting.readings import Feature, edge_between
+from aht_gym.tables.fitting.readings import Feature, Ranked, edge_between
 
 _CANDIDATES = 400  # cuts that are considered, shared among the labels' own quantiles
 _FEWEST_ROWS = 3  # on either side of a cut
@@ -18,18 +18,11 @@ def supervised_edges(
     feature: Feature, classes: np.ndarray, weights: np.ndarray, most: int
 ) -> list[float]:
     """The best cut, and further ones while each gains more than its parameters cost, by AIC."""
-    seen = ~np.isnan(feature.values)
-    count = int(classes.max()) + 1
-    values = feature.values[seen]
-    classes = classes[seen]
-    weights = weights[seen]
-    edges = _candidates(values, classes, count, *feature.edge_range)
+    ranked = Ranked(feature.values, classes, weights, int(classes.max()) + 1)
+    edges = _candidates(ranked, *feature.edge_range)
     if not len(edges):
         return [0.0]  # nothing varies here, so any edge will do
-    bins = np.searchsorted(edges, values, "right")
-    cells = np.bincount(bins * count + classes, weights, (len(edges) + 1) * count)
-    # Each label's weight under each boundary.
-    below = np.vstack([np.zeros(count), cells.reshape(-1, count).cumsum(axis=0)])
+    below = ranked.under([-np.inf, *edges, np.nan]).T.copy()  # [boundaries, labels]
     cuts = [0, len(below) - 1]
     while len(cuts) <= most:
         gain, cut, present = max(_best_cut(below, low, high) for low, high in pairwise(cuts))
@@ -39,18 +32,12 @@ def supervised_edges(
     return [float(edges[cut - 1]) for cut in cuts[1:-1]] or [float(edges[len(edges) // 2])]
 
 
-def _candidates(
-    values: np.ndarray, classes: np.ndarray, count: int, low: float, high: float
-) -> np.ndarray:
-    distinct = np.unique(values)
+def _candidates(ranked: Ranked, low: float, high: float) -> np.ndarray:
+    distinct = np.unique(ranked.everything)
     above = np.arange(1, len(distinct))
     if len(distinct) > _CANDIDATES:
-        runs = [np.sort(values[classes == k]) for k in range(count)]
-        picks = [
-            run[np.linspace(0, len(run) - 1, max(_CANDIDATES // (2 * count), 3)).astype(int)]
-            for run in runs
-            if len(run)
-        ]
+        each = max(_CANDIDATES // (2 * len(ranked.runs)), 3)
+        picks = [x[np.linspace(0, len(x) - 1, each).astype(int)] for x in ranked.runs if len(x)]
         places = np.searchsorted(distinct, np.concatenate(picks))
         above = np.unique(np.r_[places, places + 1].clip(1, len(distinct) - 1))
     above = above[(distinct[above] >= low) & (distinct[above - 1] < high)]
