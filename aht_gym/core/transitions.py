@@ -53,7 +53,11 @@ class Transitions:
 
     def start(self, count: int, counts: bool = False) -> State:
         """`counts` asks for the outcomes to be counted, even where nothing here needs that."""
-        state = State.at(np.repeat(self.log_prior, count, axis=1), 0)
+        cells = len(self.log_prior) * count
+        room = np.empty(cells + 8)
+        first = -room.ctypes.data % 64 // 8  # vectors load faster from the start of a cache line
+        state = State.at(room[first : first + cells].reshape(len(self.log_prior), count), 0)
+        state.log_belief[:] = self.log_prior
         shape = self.model.shape
         if counts or self._limited:
             state.uses = np.zeros((count, shape[1]), np.int32)
