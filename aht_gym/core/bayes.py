@@ -7,7 +7,7 @@ from aht_gym.core.models.model import RULED_OUT, Model
 from aht_gym.core.state import NOTHING
 from aht_gym.core.streams import following, uniform
 
-_BLOCK = 1024  # episodes worked on at once, to stay in the cache
+_BLOCK = 512  # episodes worked on at once, to stay in the cache
 
 
 def evidence_table(model: Model) -> np.ndarray:

@@ -53,12 +53,11 @@ class Transitions:
 
     def start(self, count: int, counts: bool = False) -> State:
         """`counts` asks for the outcomes to be counted, even where nothing here needs that."""
-        cells = len(self.log_prior) * count
-        room = np.empty(cells + 8)
-        first = -room.ctypes.data % 64 // 8  # vectors load faster from the start of a cache line
-        state = State.at(room[first : first + cells].reshape(len(self.log_prior), count), 0)
-        state.log_belief[:] = self.log_prior
         shape = self.model.shape
+        room = np.empty(shape[0] * count + 8)
+        first = -room.ctypes.data % 64 // 8  # vectors load faster from the start of a cache line
+        state = State.at(room[first : first - 8].reshape(shape[0], count), 0)
+        state.log_belief[:] = self.log_prior
         if counts or self._limited:
             state.uses = np.zeros((count, shape[1]), np.int32)
         if counts:

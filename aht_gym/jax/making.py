@@ -129,12 +129,11 @@ def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[
         constants["deepest"] = deepest_log_belief(problem)
     constants["reward_scale"] = episodes.reward_scale
     constants |= _limits(problem) | _observation_constants(episodes, observe_table)
-    evidence = evidence_table(model).reshape(model.shape)
     truths = model.prior_within_class[problem.target] if layout.given_target else model.prior
     return layout, EnvParams(
         max_steps_in_episode=jnp.int32(problem.horizon + layout.agent_decides),
         likelihoods=_in_32_bits(model.likelihoods),
-        evidence=to_fixed(evidence.transpose(1, 2, 0)),
+        evidence=to_fixed(evidence_table(model).reshape(model.shape).transpose(1, 2, 0)),
         log_prior=to_fixed(np.log(model.prior)),
         outcome_edges=_edges(model.likelihoods),
         truth_edges=_edges(truths),

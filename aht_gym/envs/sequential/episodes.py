@@ -35,7 +35,7 @@ class SequentialEpisodes(Episodes):
     def __init__(self, options: SequentialOptions, count: int) -> None:
         super().__init__(options, count)
         problem = self.problem
-        model = self.problem.model
+        model = problem.model
         self.priced = problem  # with the penalty that the reward charges
         if problem.max_error is not None:
             self.priced = problem.charging(penalty_for(problem))

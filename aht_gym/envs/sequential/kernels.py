@@ -80,16 +80,17 @@ def mark_endings(
     top = np.empty(count)
     second = np.empty(count)
     for e in range(count):
-        top[e] = second[e] = -np.inf
-    for k in range(len(classes)):
+        top[e], second[e] = max(classes[0, e], classes[1, e]), min(classes[0, e], classes[1, e])
+    for k in range(2, len(classes)):
         for e in range(count):
             second[e] = max(second[e], min(classes[k, e], top[e]))
             top[e] = max(top[e], classes[k, e])
-    which = np.empty(count, np.int64)
+    which = np.empty(count, np.int64)  # first whether each is near a cutoff, and then which are
+    for e in range(count):
+        which[e] = (top[e] - second[e] >= lowest) & may_stop[e] & ~over[e]
     found = 0
     for e in range(count):
-        which[found] = e
-        found += (top[e] - second[e] >= lowest) & may_stop[e] & ~over[e]
+        which[found], found = e, found + which[e]
     if not found:
         return
     near = np.empty((len(classes), found))

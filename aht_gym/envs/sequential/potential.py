@@ -47,15 +47,12 @@ class CostToGo:
         self, state: State, readings: np.ndarray, scale: float, rewards: np.ndarray
     ) -> None:
         """Add `scale` times the cost now less its mean after the reading, where there is one."""
-        losses, even, bars = self._prices
-        class_of, table = self._class_of, self._likelihoods
-        if table is not None:
-            beliefs = state.log_belief
-            _add_savings(beliefs, table, readings, class_of, losses, even, bars, scale, rewards)
+        prices = (self._class_of, *self._prices, scale)
+        if self._likelihoods is not None:
+            _add_savings(state.log_belief, self._likelihoods, readings, *prices, rewards)
             return
         for part, table, own in self._transitions.own_tables(state, readings):
-            beliefs = state.log_belief[:, part].copy()
-            _add_savings(beliefs, table, own, class_of, losses, even, bars, scale, rewards[part])
+            _add_savings(state.log_belief[:, part].copy(), table, own, *prices, rewards[part])
 
 
 @compiled
