@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from io import BytesIO
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from matplotlib import colormaps, font_manager, rc_context
@@ -19,7 +19,9 @@ from matplotlib.text import Text
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import one_of
 
-_TITLE_LETTERS = 70
+Key = dict[str, Artist | Container]
+"""What a legend shows, by name."""
+
 _EAST_ASIAN_FONTS = (
     *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Arial Unicode MS"),
     *("Noto Sans CJK JP", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
@@ -72,13 +74,20 @@ def shortened(name: str, letters: int = 20) -> str:
     return name if len(name) <= letters else f"{name[: half - 1]}…{name[-half:]}"
 
 
-def set_title(place: Axes | Figure, title: str) -> None:
+def finished(axes: Axes, key: Key, title: str) -> Figure:
+    """Their figure, with its title, a grid on every panel, and the key beside these `axes`."""
+    figure = cast(Figure, axes.figure)
+    for panel in figure.axes:
+        panel.grid(alpha=0.3)
+    legend(axes, list(key.values()), list(key))
+    set_title(figure, title)
+    return figure
+
+
+def set_title(figure: Figure, title: str) -> None:
     """On as many lines as it needs, so that none of it is cut off."""
-    if isinstance(place, Axes):
-        place.set_title(plain(textwrap.fill(title, _TITLE_LETTERS)))
-    else:
-        place.suptitle(plain(textwrap.fill(title, int(10 * place.get_figwidth()))))
-    _make_legible(place)
+    figure.suptitle(plain(textwrap.fill(title, int(10 * figure.get_figwidth()))))
+    _make_legible(figure)
 
 
 def _make_legible(place: Axes | Figure) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from statistics import median
 from typing import Any, NamedTuple
 
 Row = dict[str, Any]
@@ -97,20 +96,3 @@ def grouped(rows: Iterable[Row], by: Callable[[Row], object]) -> dict[str, list[
     for row in rows:
         groups[str(by(row))].append(row)
     return groups
-
-
-def over_seeds(rows: Sequence[Row], keys: Sequence[str]) -> Row:
-    """One row for several seeds: each key's median, and an interval that spans all of theirs."""
-    merged = dict(rows[0])
-    for key in keys:
-        values = [-math.inf if row[key] is None else row[key] for row in rows]
-        merged[key] = math.inf if math.inf in values else median(values)  # an infeasible seed
-        ends = [-math.inf if x is None else x for row in rows for x in row[f"{key}_interval"]]
-        merged[f"{key}_interval"] = (min(ends), max(ends))
-    return merged | {"feasible": all(row["feasible"] for row in rows)}
-
-
-def paired_keys(rows: Sequence[Row]) -> list[str]:
-    """Of the paired differences that all the rows have, such as `vs_das`, each with an interval."""
-    keys = (key for key in rows[0] if key.startswith("vs_"))
-    return [key for key in keys if all(f"{key}_interval" in row for row in rows)]

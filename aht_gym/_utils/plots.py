@@ -2,111 +2,90 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations, cycle
-from typing import TypeGuard
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.container import Container
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from aht_gym._utils.figures import legend, new_figure, plain, set_title
-from aht_gym._utils.formatting import Row, label_of, paired_keys
+from aht_gym._utils.figures import Key, finished, new_figure, plain
+from aht_gym._utils.formatting import Row, grouped, label_of
 
 _ERROR = "error at ψ = 1 − ε (dB; lower is better)"
 _WRONG = "probability of a wrong declaration (dB)"
+_COSTS = {"mean_samples": "delay (mean number of steps)", "mean_cost": "mean cost of the readings"}
 _MARKERS = "osD^vPX"  # seven against ten colours, so that many curves stay apart
 _FLOOR_STYLES = ("-", "--", ":")
 _CLOSE = 0.03  # of the height of a picture: curves that are nearer cannot be told apart
 
-Handles = list[Artist | Container]
-
 
 def plot_comparison(
-    rows: Sequence[Row],
-    floor: float | None,
-    floor_name: str,
-    title: str,
-    bars_name: str = "95% interval",
+    rows: Sequence[Row], floor: float | None, floor_name: str, title: str
 ) -> Figure:
-    figure = new_figure(9, 1.8 + 0.4 * len(rows))
-    axes = figure.subplots()
-    zero = _place_for_zero(axes.xaxis, rows, floor)
+    """A row that stands for several `seeds` says how many."""
+    axes = new_figure(9, 1.8 + 0.4 * len(rows)).subplots()
+    zero = _place_for_zero(axes.xaxis, [*rows, {"error_db": floor}])
     errors, bars = _values_and_bars(rows, "error_db", zero)
-    handles: Handles = [axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)]
-    names = [bars_name]
+    bars_name = "span of the seeds' intervals" if rows[0].get("seeds", 1) > 1 else "95% interval"
+    key: Key = {bars_name: axes.errorbar(errors, range(len(rows)), xerr=bars, fmt="o", capsize=4)}
     if floor is not None:
-        handles.append(axes.axvline(max(floor, zero), color="black", ls="--"))
-        names.append(f"floor: {floor_name}")
+        key[f"floor: {floor_name}"] = axes.axvline(max(floor, zero), color="black", ls="--")
     axes.set_yticks(range(len(rows)), [plain(label_of(row)) for row in rows])
     axes.set(xlabel=_ERROR, ylim=(len(rows) - 0.4, -0.6))
-    axes.grid(axis="x", alpha=0.3)
-    legend(axes, handles, names)
-    set_title(axes, title)
-    return figure
+    return finished(axes, key, title)
 
 
-def plot_against_horizon(
-    agents: Mapping[str, Sequence[Row]], floors: Mapping[str, Sequence[Row]], title: str
-) -> Figure:
-    """Each row has `horizon` and `error_db`, and an agent's also `epsilon` and an interval.
+def plot_against_horizon(rows: Sequence[Row], floors: Sequence[Row], title: str) -> Figure:
+    """Each row has `agent`, `horizon` and `error_db`; a score's also `epsilon` and an interval.
 
-    An agent's rows may have paired differences too, such as `vs_das` with its `_interval`.
+    The scores may have paired differences too, such as `vs_das` with its `_interval`.
     """
-    every = [row for rows in agents.values() for row in rows]
-    against = next(iter(paired_keys(every)), None)
-    paired = against is not None and _overlap(agents)
-    figure = new_figure(8.5, 7 if paired else 4.8)
-    ratios = [5, 3] if paired else [5]
+    agents = {}
+    for name, own in _by_agent([row | {"feasible": True} for row in rows], "horizon").items():
+        has_gaps = any(row["error_db"] == np.inf for row in own)
+        agents[f"{name}\n (infeasible where not drawn)" if has_gaps else name] = own
+    paired = [x for x in rows[0] if x[:3] == "vs_" and all(f"{x}_interval" in row for row in rows)]
+    ratios = [5, 3] if paired and _overlap(agents) else [5]
+    figure = new_figure(8.5, 2.6 + 2.2 * len(ratios))
     panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
     axes = panels[0]
-    proven = [row for rows in floors.values() for row in rows if row["error_db"]]
-    zero = _place_for_zero(axes.yaxis, every + proven)
-    handles = _curves(axes, agents, "horizon", "error_db", zero)
-    for rows, style in zip(floors.values(), _FLOOR_STYLES, strict=False):
-        heights = np.maximum(np.array([row["error_db"] for row in rows], float), zero)
-        horizons = [row["horizon"] for row in rows]
-        mark = "_" if len(rows) < 2 else ""
-        handles += axes.plot(horizons, heights, c="black", ls=style, lw=0.8, zorder=3, marker=mark)
+    zero = _place_for_zero(axes.yaxis, [*rows, *floors])
+    key = _curves(axes, agents, "horizon", "error_db", zero)
+    for (name, own), style in zip(_by_agent(floors, "horizon").items(), cycle(_FLOOR_STYLES)):
+        horizons, heights = np.array([(row["horizon"], row["error_db"]) for row in own], float).T
+        mark = "_" if len(own) < 2 else ""
+        (key[name],) = axes.plot(horizons, heights.clip(zero), f"k{mark}{style}", lw=0.8, zorder=3)
     axes.set(ylabel=_ERROR)
-    if against and paired:
-        _curves(panels[1], agents, "horizon", against)
-        panels[1].set(ylabel=plain(f"paired difference from {against[3:].replace('_', '-')} (dB)"))
-    panels[-1].set(xlabel=f"horizon N; {_epsilon_in_words(every)}")
+    for lower in panels[1:]:
+        _curves(lower, agents, "horizon", paired[0])
+        lower.set(ylabel=plain(f"paired difference from {paired[0][3:].replace('_', '-')} (dB)"))
+    panels[-1].set(xlabel=f"horizon N; {_epsilon_in_words(rows)}")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    gaps = [name for name, rows in agents.items() if any(x["error_db"] == np.inf for x in rows)]
-    names = [name + "\n (infeasible where not drawn)" * (name in gaps) for name in agents]
-    legend(axes, handles, [*names, *floors])
-    set_title(axes, title)
-    return figure
+    return finished(axes, key, title)
 
 
 def _curves(
     axes: Axes, agents: Mapping[str, Sequence[Row]], across: str, up: str, zero: float = -np.inf
-) -> Handles:
+) -> Key:
     """One for each agent, of the key `up` against the key `across`."""
-    handles: Handles = []
-    for rows, marker in zip(agents.values(), cycle(_MARKERS)):
+    key: Key = {}
+    for (name, rows), marker in zip(agents.items(), cycle(_MARKERS)):
         x, x_bars = _values_and_bars(rows, across, zero)
         y, y_bars = _values_and_bars(rows, up, zero)
-        handles.append(axes.errorbar(x, y, y_bars, x_bars, marker=marker, ms=4, capsize=2))
-    axes.grid(alpha=0.3)
-    return handles
+        key[name] = axes.errorbar(x, y, y_bars, x_bars, marker=marker, ms=4, capsize=2)
+    return key
 
 
 def _by_agent(rows: Sequence[Row], order: str) -> dict[str, list[Row]]:
-    agents: dict[str, list[Row]] = {label_of(row): [] for row in rows}
-    for row in sorted(rows, key=lambda row: row[order]):
-        agents[label_of(row)].append(row)
-    return agents
+    agents = grouped(rows, label_of)
+    return {name: sorted(own, key=lambda row: row[order]) for name, own in agents.items()}
 
 
 def _overlap(agents: Mapping[str, Sequence[Row]]) -> bool:
     """Whether two curves are too near to be told apart, at half of their horizons or more."""
     curves = [
-        {row["horizon"]: row["error_db"] for row in rows if _is_finite(row["error_db"])}
+        {row["horizon"]: row["error_db"] for row in rows if np.isfinite(row["error_db"])}
         for rows in agents.values()
     ]
     near = _CLOSE * np.ptp([level for curve in curves for level in curve.values()] or [0])
@@ -127,75 +106,46 @@ def _epsilon_in_words(rows: Sequence[Row]) -> str:
 def plot_cost_against_error(
     rows: Sequence[Row], floor: tuple[float, float] | None, title: str
 ) -> Figure:
-    """`floor` is a risk and its penalty: no cost is under that risk less the errors' charge."""
-    figure = new_figure(8.5, 4.8)
-    axes = figure.subplots()
-    handles, names = _against_error(axes, rows, "mean_cost", "mean cost of the readings")
+    """Rows with a `stop_at` show their delay, and their cost only where steps differ in that.
+
+    `floor` is a risk and its penalty: no cost is under that risk less the errors' charge.
+    """
+    shown = ["mean_samples", "mean_cost"] if rows[0].get("stop_at") else ["mean_cost"]
+    if all(np.isclose(row["mean_cost"], row["mean_samples"]) for row in rows):
+        shown = shown[:1]
+    figure = new_figure(6 + 2.5 * len(shown), 4.8)
+    for axes, up in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
+        zero = _place_for_zero(axes.xaxis, rows)
+        key = _curves(axes, _by_agent(rows, up), "error_db", up, zero)
+        axes.set(xlabel=_WRONG, ylabel=_COSTS[up])
     if floor:
         low, high = axes.get_xlim()
         errors = np.linspace(low - 0.5, min(high + 0.5, 0), 100)
         costs = np.maximum(floor[0] - floor[1] * 10 ** (errors / 10), 0)
-        handles += axes.plot(errors, costs, "k--", lw=0.8)
-        names.append("floor")
-    legend(axes, handles, names)
-    set_title(axes, title)
-    return figure
-
-
-def plot_delay_against_error(rows: Sequence[Row], title: str) -> Figure:
-    """Each row has a `stop_at`. Where steps differ in cost, a second panel shows that."""
-    priced = not np.allclose(*np.transpose([(x["mean_cost"], x["mean_samples"]) for x in rows]))
-    figure = new_figure(11 if priced else 8.5, 4.8)
-    panels = figure.subplots(1, 1 + priced, squeeze=False)[0]
-    handles, names = _against_error(panels[0], rows, "mean_samples", "delay (mean number of steps)")
-    if priced:
-        _against_error(panels[1], rows, "mean_cost", "mean cost")
-    legend(panels[-1], handles, names)
-    set_title(figure, title)
-    return figure
-
-
-def _against_error(
-    axes: Axes, rows: Sequence[Row], key: str, label: str
-) -> tuple[Handles, list[str]]:
-    agents = _by_agent(rows, key)
-    axes.set(xlabel=_WRONG, ylabel=label)
-    return _curves(axes, agents, "error_db", key, _place_for_zero(axes.xaxis, rows)), list(agents)
+        (key["floor"],) = axes.plot(errors, costs, "k--", lw=0.8)
+    return finished(axes, key, title)
 
 
 def plot_error_against_budget(rows: Sequence[Row], title: str) -> Figure:
-    figure = new_figure(8.5, 4.8)
-    axes = figure.subplots()
-    agents = _by_agent(rows, "budget")
-    handles = _curves(axes, agents, "budget", "risk")
+    axes = new_figure(8.5, 4.8).subplots()
+    key = _curves(axes, _by_agent(rows, "budget"), "budget", "risk")
     floors = {(row["budget"], row["risk_floor"]) for row in rows if row.get("risk_floor")}
     if floors:
-        handles += axes.plot(*zip(*sorted(floors), strict=True), "k_--", lw=0.8, ms=14)
+        (key["floor"],) = axes.plot(*zip(*sorted(floors), strict=True), "k_--", lw=0.8, ms=14)
     axes.set(xlabel="budget", ylabel="error (lower is better)")
     axes.set_ylim(min(axes.get_ylim()[0], 0))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend(axes, handles, [*agents, *(["floor"] if floors else [])])
-    set_title(axes, title)
-    return figure
+    return finished(axes, key, title)
 
 
-def _is_finite(level: float | None) -> TypeGuard[float]:
-    return level is not None and bool(np.isfinite(level))
-
-
-def _is_zero(row: Row) -> bool:
-    return row["error_db"] in (None, -np.inf)
-
-
-def _place_for_zero(axis: Axis, rows: Sequence[Row], floor: float | None = None) -> float:
+def _place_for_zero(axis: Axis, rows: Sequence[Row]) -> float:
     """An error of 0 has no place on a scale of decibels, so it gets a tick of its own."""
-    if not any(map(_is_zero, rows)) and floor != -np.inf:
+    levels = np.array([row["error_db"] for row in rows], float)
+    if -np.inf not in levels:
         return -np.inf
-    levels = [x for x in (floor, *(row["error_db"] for row in rows)) if _is_finite(x)]
-    low = min(levels, default=0.0)
-    high = max(levels, default=0.0)
-    ticks = MaxNLocator(5).tick_values(low - 0.5, high + 0.5) if levels else np.zeros(0)
-    place = ticks[0] - (ticks[1] - ticks[0]) if levels else 0.0
+    finite = levels[np.isfinite(levels)]
+    ticks = MaxNLocator(5).tick_values(min(finite) - 0.5, max(finite) + 0.5) if finite.size else []
+    place = ticks[0] - (ticks[1] - ticks[0]) if finite.size else 0.0
     axis.set_ticks([place, *ticks], ["no error", *(f"{tick:g}" for tick in ticks)])
     return float(place)
 
@@ -207,7 +157,6 @@ def _values_and_bars(
     if f"{key}_interval" not in rows[0]:
         return np.array([row[key] for row in rows]), None
     table = np.array([[row[key], *row[f"{key}_interval"]] for row in rows], dtype=float)
+    table[table[:, 0] == -np.inf] = zero
     table[~np.isfinite(table)] = np.nan
-    if key == "error_db" and zero > -np.inf:
-        table[list(map(_is_zero, rows))] = zero
     return table[:, 0], np.abs(table[:, 1:] - table[:, :1]).T

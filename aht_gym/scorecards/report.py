@@ -82,12 +82,8 @@ class Report(ABC, Generic[P]):
         """What `describe` prints."""
 
     @abstractmethod
-    def sweep_fields(self, problem: P, row: Row, floor: float | None) -> Row:
-        """What a sweep's table adds to a result."""
-
-    @abstractmethod
-    def plot_sweep(self, problem: P, name: str, rows: Sequence[Row]) -> "Figure":
-        """A sweep's picture of one model."""
+    def plot_sweep(self, problem: P, name: str, rows: Sequence[Row], note: str) -> "Figure":
+        """A sweep's picture of one model, with a row for each point. The `note` ends its title."""
 
     def validation(self, result: object) -> Row:
         """What a run or a log keeps of a result."""

@@ -8,18 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from aht_agents.making import make
-from aht_agents.references import references_of, score_of
+from aht_agents.references import score_of
 from aht_agents.score_log import ScoreLog
 from aht_agents.stored.runs import Run, read_run
 from aht_agents.studies.kept_logs import LOG, read_log
 from aht_gym._utils.errors import InputError
-from aht_gym._utils.figures import legend, new_figure, picture_format, save_figure, set_title
+from aht_gym._utils.figures import Key, finished, new_figure, picture_format, save_figure
 from aht_gym._utils.names import as_names
-from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.files.writing import check_writable
 from aht_gym.scorecards.table import kind_of
 
@@ -63,38 +61,36 @@ def plot_learning_curves(
         raise InputError("These runs are of different problems, so they share no picture.")
     report = kind_of(problem).report
     first = next(iter(groups.values()))[0]
-    config = first.config if isinstance(first, ScoreLog) else EnvConfig(problem)
-    method = first.method if isinstance(first, ScoreLog) else "model"
-    references = first.references if isinstance(first, ScoreLog) else references_of(config)
-    lines = {references.baseline: references.baseline_score} | references.others
+    log = first if isinstance(first, ScoreLog) else ScoreLog(problem, method="model")
+    best, best_score, floor, lines = log.references
+    lines = {best: best_score} | lines
     if baselines is not None:
-        results = {x: score_of(config, make(x, problem), method) for x in as_names(baselines)}
-        lines = {name: getattr(result, report.figure) for name, result in results.items()}
-    figure = new_figure(8.5, 4.5)
-    axes = figure.subplots()
-    handles: dict[str, Artist] = {}
+        own = {x: score_of(log.config, make(x, problem), log.method) for x in as_names(baselines)}
+        lines = {name: getattr(result, report.figure) for name, result in own.items()}
+    axes = new_figure(8.5, 4.5).subplots()
+    key: Key = {}
     for name, seeds in groups.items():
         steps, middle, low, high = _curve(seeds, report.figure)
         (line,) = axes.plot(steps, middle, marker="o", ms=3)
         axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, lw=0)
         spread = f"median and range of {len(seeds)} seeds" if len(seeds) > 1 else "95% interval"
         gaps = "; none while infeasible" if np.isnan(middle).any() else ""
-        handles[f"{name}\n ({spread}{gaps})"] = line
+        key[f"{name}\n ({spread}{gaps})"] = line
     lines = {name: score for name, score in lines.items() if math.isfinite(score)}
     for (name, score), style in zip(lines.items(), cycle(_LINE_STYLES)):
-        handles[name] = axes.axhline(score, color="grey", ls=style, lw=1.2)
-    if references.floor is not None:
-        handles["floor"] = axes.axhline(references.floor, color="black", ls="--", lw=0.8)
-    source = Path(first.name).name if isinstance(first, Run) and first.name else None
-    set_title(axes, f"{source}: {problem.summary()}" if source else first.problem.title())
-    own = ",\nby the model alone" if problem.model.cross_validation and method == "model" else ""
-    axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}{own}")
+        key[name] = axes.axhline(score, color="grey", ls=style, lw=1.2)
+    if floor is not None:
+        key["floor"] = axes.axhline(floor, color="black", ls="--", lw=0.8)
+    alone = problem.model.cross_validation and log.method == "model"
+    caution = ",\nby the model alone" if alone else ""
+    axes.set(xlabel="env steps", ylabel=f"validation {report.axis_label}{caution}")
     steps_of_all = [row["steps"] for seeds in groups.values() for x in seeds for row in x.history]
     axes.update_datalim([(x, 0) for x in steps_of_all], updatey=False)
     axes.autoscale_view()
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.grid(alpha=0.3)
-    legend(axes, list(handles.values()), list(handles))
+    source = Path(first.name).name if isinstance(first, Run) and first.name else None
+    title = f"{source}: {problem.summary()}" if source else first.problem.title()
+    figure = finished(axes, key, title)
     if path is not None:
         save_figure(figure, Path(path))
     return figure
@@ -125,19 +121,16 @@ def _opened(source: Source) -> Scored:
 
 def _curve(seeds: Sequence[Scored], key: str) -> tuple[np.ndarray, ...]:
     """The steps that all the seeds have reached, and at each the line and both ends of its band."""
-    if len(seeds) == 1:
-        rows = seeds[0].history
-        low, high = np.array([row[f"{key}_interval"] for row in rows], dtype=float).T
-        scores = _scores(seeds[0], key)
-        line_and_band = np.where(scores < np.inf, [scores, low, high], np.nan)
-        return np.array([row["steps"] for row in rows]), *line_and_band
     each = [[row["steps"] for row in seed.history] for seed in seeds]
     steps = np.unique(np.concatenate(each))
     steps = steps[steps <= min(own[-1] for own in each)]
     lines = [np.interp(steps, own, _scores(x, key)) for own, x in zip(each, seeds, strict=True)]
     scores = np.where(np.isnan(lines), np.inf, lines)
     line_and_band = np.array([f(scores, axis=0) for f in (np.median, np.min, np.max)])
-    return steps, *np.where(line_and_band < np.inf, line_and_band, np.nan)
+    has_figure = line_and_band < np.inf
+    if len(seeds) == 1:
+        line_and_band[1:] = np.array([row[f"{key}_interval"] for row in seeds[0].history], float).T
+    return steps, *np.where(has_figure, line_and_band, np.nan)
 
 
 def _scores(run: Scored, key: str) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from aht_gym._utils.figures import legend, new_figure, set_title
+from aht_gym._utils.figures import Key, finished, new_figure
 from aht_gym._utils.formatting import Row
 
 
@@ -18,9 +18,8 @@ def plot_profiles(reports: Mapping[str, Row]) -> Figure:
     Returns:
         The Matplotlib figure.
     """
-    figure = new_figure(8, 4.2)
-    axes = figure.subplots()
-    handles = []
+    axes = new_figure(8, 4.2).subplots()
+    key: Key = {}
     curves = {
         name: [run["score"] for x in report["problems"] for run in x["runs"]]
         for name, report in reports.items()
@@ -29,16 +28,13 @@ def plot_profiles(reports: Mapping[str, Row]) -> Figure:
     left = min(0, *map(min, curves.values())) - 5
     for name, scores in curves.items():
         style = {"color": "black", "ls": "--", "lw": 0.8} if name == "floor" else {"lw": 2}
-        handles += axes.step(
-            [left, *sorted(scores)], np.linspace(1, 0, len(scores) + 1), where="post", **style
-        )
+        shares = np.linspace(1, 0, len(scores) + 1)
+        (key[name],) = axes.step([left, *sorted(scores)], shares, where="post", **style)
     axes.axvline(100, color="grey", lw=0.5)
     axes.set(
         xlabel="score (0: uniform; 100: the best baseline that does not plan)",
         ylabel="share of runs above it",
         xlim=(left, None),
     )
-    axes.grid(alpha=0.3)
-    legend(axes, handles, list(curves))
-    set_title(axes, f"Performance profile over {len(curves['floor'])} problems of the benchmark")
-    return figure
+    title = f"Performance profile over {len(curves['floor'])} problems of the benchmark"
+    return finished(axes, key, title)

@@ -67,14 +67,14 @@ def _curves(name: str, horizons: Sequence[int], episodes: int, seed: int) -> dic
         for curve, point in (points | _floors(problem, episodes, seed)).items():
             place = {"problem": name, "horizon": problem.horizon, "epsilon": problem.epsilon}
             low, high = point.get("error_db_interval", [point["error_db"]] * 2)
-            row = place | point | {"curve": curve, "low_db": low, "high_db": high}
+            row = place | point | {"curve": curve, "agent": curve, "low_db": low, "high_db": high}
             curves.setdefault(curve, []).append(row)
     return curves
 
 
 def _plot(name: str, curves: Mapping[str, list[Row]]) -> Figure:
-    scored = {agent: curves[agent] for agent in FIGURES[name]}
-    floors = {curve: rows for curve, rows in curves.items() if curve not in scored}
+    scored = [row for agent in FIGURES[name] for row in curves[agent]]
+    floors = [row for curve, rows in curves.items() if curve not in FIGURES[name] for row in rows]
     return plot_against_horizon(scored, floors, f"{name}, ε = min(0.05, 10/N)")
 
 

@@ -100,22 +100,17 @@ def _shown(figures: Row, point: str, form: str) -> str:
 
 
 def plot(rows: Sequence[Row], title: str) -> "Figure":
-    from aht_gym._utils.figures import legend, new_figure, set_title
+    from aht_gym._utils.figures import Key, finished, new_figure
 
-    figure = new_figure(10, 4.4)
     keys = [key for key in _FIGURES if key in rows[0]]
-    for axes, key in zip(figure.subplots(1, len(keys)), keys, strict=True):
-        handles = {}
+    lines: Key = {}
+    for axes, key in zip(new_figure(10, 4.4).subplots(1, len(keys)), keys, strict=True):
         for k, (agent, own) in enumerate(grouped(rows, label_of).items()):
             deviations = [row["table_error"] for row in own]
             for (point, name), style in zip(_POINTS.items(), "-:", strict=True):
                 values = [row[key][point] for row in own]
                 low, high = np.transpose([row[key][f"{point}_interval"] for row in own])
-                (line,) = axes.plot(deviations, values, style, color=f"C{k}", marker="o", ms=3)
+                (lines[f"{agent}, {name}"],) = axes.plot(deviations, values, f"C{k}o{style}", ms=3)
                 axes.fill_between(deviations, low, high, color=f"C{k}", alpha=0.12, lw=0)
-                handles[f"{agent}, {name}"] = line
         axes.set(xlabel="SD of a probability of ½", ylabel=_FIGURES[key][0], xlim=(0, None))
-        axes.grid(alpha=0.3)
-    legend(axes, list(handles.values()), list(handles))
-    set_title(figure, f"{title} (bands are 95% intervals)")
-    return figure
+    return finished(axes, lines, f"{title} (bands are 95% intervals)")

@@ -14,8 +14,6 @@ from aht_gym._utils.formatting import (
     error_in_words,
     interval,
     label_of,
-    over_seeds,
-    paired_keys,
     probability_from_db,
     sample_note,
 )
@@ -218,34 +216,16 @@ class ErrorReport(Report[Problem]):
             blocks.append("\nThe rest is left out here; --json has it all.")
         return blocks
 
-    def sweep_fields(self, problem: Problem, row: Row, floor: float | None) -> Row:
-        gap = self.gap(row, floor)["gap_db"]
-        return {"epsilon": problem.epsilon, "floor_db": floor, "gap_db": gap}
-
-    def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row]) -> "Figure":
+    def plot_sweep(self, problem: Problem, name: str, rows: Sequence[Row], note: str) -> "Figure":
         from aht_gym._utils.plots import plot_against_horizon, plot_comparison
 
-        title = f"{name}, {problem.summary().split(', ', 2)[2]}"
-        first = rows[0]
-        bars_name = "95% interval"
-        if len({row["seed"] for row in rows}) > 1:
-            title += " (median and span of the seeds' intervals)"
-            bars_name = "span of the seeds' intervals"
-        seeds: dict[str, dict[int, list[Row]]] = {}
-        for row in sorted(rows, key=lambda row: row["horizon"]):
-            label = label_of(row | {"feasible": True, "details": row["details"] | {"winner": None}})
-            seeds.setdefault(label, {}).setdefault(row["horizon"], []).append(row)
-        keys = ["error_db", *paired_keys(rows)]
-        curves = {
-            label: [over_seeds(own, keys) for own in runs.values()] for label, runs in seeds.items()
-        }
         floors = {row["horizon"]: row["floor_db"] for row in rows}
         if len(floors) == 1:
-            points = [curve[0] for curve in curves.values()]
-            title = f"{title}, N = {first['horizon']}, ε = {first['epsilon']:.3g}"
-            return plot_comparison(points, first["floor_db"], first["floor"], title, bars_name)
-        floor = [{"horizon": horizon, "error_db": floors[horizon]} for horizon in sorted(floors)]
-        return plot_against_horizon(curves, {"floor": floor}, title)
+            title = f"{name}: {problem.summary()}{note}"
+            return plot_comparison(rows, rows[0]["floor_db"], rows[0]["floor"], title)
+        aim = problem.summary().split(", ", 2)[2]
+        line = [{"agent": "floor", "horizon": n, "error_db": x} for n, x in floors.items()]
+        return plot_against_horizon(rows, line, f"{name}, {aim}{note}")
 
 
 def _as_in_paper(problem: Problem) -> bool:

@@ -10,10 +10,8 @@ from aht_gym._utils.formatting import (
     TextTable,
     error_cells,
     error_in_words,
-    grouped,
     interval,
     label_of,
-    over_seeds,
     probability_from_db,
     sample_note,
 )
@@ -137,7 +135,7 @@ class RiskReport(Report[SequentialProblem]):
         from aht_gym._utils import plots
 
         if rows[0].get("stop_at"):
-            return plots.plot_delay_against_error(rows, problem.title(self.heading(problem, rows)))
+            return plots.plot_cost_against_error(rows, None, problem.title(_stops(problem, rows)))
         floor = self.usable_floor(floors)
         if problem.budget:
             own = {"budget": problem.budget, "risk_floor": floor}
@@ -168,26 +166,15 @@ class RiskReport(Report[SequentialProblem]):
         header = ["hypothesis", "best mix of experiments", "nats for a unit of cost"]
         return [*blocks, "", TextTable(header, cells, text_columns=2)]
 
-    def sweep_fields(self, problem: SequentialProblem, row: Row, floor: float | None) -> Row:
-        fields = {key: problem.to_dict()[key] for key in ("penalty", "max_error", "budget")}
-        fields |= dict(zip(("risk_low", "risk_high"), row["risk_interval"], strict=True))
-        return fields | {"risk_floor": floor, "epsilon": None, "floor_db": None, "gap_db": None}
-
-    def plot_sweep(self, problem: SequentialProblem, name: str, rows: Sequence[Row]) -> "Figure":
+    def plot_sweep(
+        self, problem: SequentialProblem, name: str, rows: Sequence[Row], note: str
+    ) -> "Figure":
         from aht_gym._utils import plots
 
-        place = ("agent", "horizon", "penalty", "max_error", "budget", "stop_at")
-        seeds = grouped(rows, lambda row: [row.get(key) for key in place])
-        if len(seeds) < len(rows):
-            name += " (median and span of the seeds' intervals)"
-        keys = ("error_db", "risk", "mean_cost", "mean_samples")
-        rows = [over_seeds(own, keys) for own in seeds.values()]
-        rows = [row | {"details": row["details"] | {"winner": None}} for row in rows]
-        if all(row.get("stop_at") for row in rows):
-            return plots.plot_delay_against_error(rows, f"{name}: {_stops(problem, rows)}")
-        if all(row["budget"] for row in rows):
-            return plots.plot_error_against_budget(rows, name)
-        return plots.plot_cost_against_error(rows, None, f"{name}, sequential")
+        if problem.budget and not rows[0].get("stop_at"):
+            return plots.plot_error_against_budget(rows, name + note)
+        aim = _stops(problem, rows) if rows[0].get("stop_at") else "sequential"
+        return plots.plot_cost_against_error(rows, None, f"{name}: {aim}{note}")
 
 
 def _risk_cells(row: Row, scale: float) -> list[str]:

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from aht_agents.studies.naming import OF_AN_AGENT, differing, relabelled, with_settings
@@ -17,6 +17,7 @@ from aht_agents.studies.paper_table import paper_table
 from aht_agents.studies.sweeps import summary
 from aht_agents.studies.sweeps.cells import FLOOR, FORMAT, Cell, slug
 from aht_agents.studies.sweeps.driver import Sweep
+from aht_agents.studies.tables import all_are
 from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError
 from aht_gym._utils.figures import save_figure
@@ -161,17 +162,36 @@ def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
         namesakes = [row for row in rows if _title(cells[row["cell"]]) == _title(cell)]
         keys = [key for key in _posing(differing(namesakes)) if key not in ("target", "symmetric")]
         title = with_settings(_title(cell), group[0], keys)  # which the plot ends with its target
-        yield name, cell.report.plot_sweep(load_problem(cell.problem), title, group)
+        points = _over_seeds(group)
+        note = " (median and span of the seeds' intervals)" if len(points) < len(group) else ""
+        yield name, cell.report.plot_sweep(load_problem(cell.problem), title, points, note)
 
 
-def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str, Any]:
+def _over_seeds(rows: Sequence[Row]) -> list[Row]:
+    """A row for each point: each figure's median, and an interval that spans all the seeds'."""
+    points = []
+    for own in grouped(rows, lambda row: [row.get(x) for x in ("agent", *_ALONG_A_CURVE)]).values():
+        point = own[0] | {"seeds": len(own), "details": own[0]["details"] | {"winner": None}}
+        point["details"]["sampled"] = all(row["details"].get("sampled") for row in own)
+        point |= {flag: all_are(flag, own) for flag in ("feasible", "resolved")}
+        for key in (key for key in own[0] if all(row.get(f"{key}_interval") for row in own)):
+            table = np.array([[row[key], *row[f"{key}_interval"]] for row in own], float)
+            values, lows, highs = np.where(np.isnan(table), -np.inf, table).T  # null in JSON
+            point[key] = np.inf if np.inf in values else np.median(values)  # an infeasible seed
+            point[f"{key}_interval"] = (lows.min(), highs.max())
+        points.append(point)
+    return points
+
+
+def _row(cell: Cell, record: Row, floors: Row) -> Row:
     problem = load_problem(cell.problem)
     report = cell.report
     row = report.restored(problem, dict(record["result"]), "true_tables" in cell.settings)
-    row["error_db_low"], row["error_db_high"] = row["error_db_interval"]
-    floor = cell.report.usable_floor(floors)
-    row["true_model"] = cell.given.get("true_model")
-    row |= report.sweep_fields(problem, row, floor)
+    for key in ("error_db", report.figure):
+        row[f"{key}_low"], row[f"{key}_high"] = row[f"{key}_interval"]
+    floor = report.usable_floor(floors)
+    row |= report.gap(row, floor) | {"risk_floor" if problem.stops else "floor_db": floor}
+    row |= {key: x for key, x in problem.to_dict().items() if key in _ALONG_A_CURVE}
     if "stop_at" in cell.settings:  # which needs no aim, so one is made up where none is given
         row["max_error"] = cell.given.get("max_error")
     row["level"] = tuple(map(report.in_db, (row[report.figure], *row[f"{report.figure}_interval"])))
@@ -181,7 +201,7 @@ def _row(cell: Cell, record: dict[str, Any], floors: dict[str, Any]) -> dict[str
         "label": cell.label or cell.agent,
         "given": cell.given,
         "pairing": record.get("pairing"),
-        "horizon": cell.problem["horizon"],
+        "true_model": cell.given.get("true_model"),
         "target": cell.problem.get("target"),
         "seed": cell.seed,
         "floor_level": report.in_db(floor) if floor else None,
