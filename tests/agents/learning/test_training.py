@@ -19,6 +19,7 @@ from aht_agents.policies.learned import LogitPolicy
 from aht_gym import evaluate, load_problem
 from aht_gym.core.state import State
 from aht_gym.scorecards.table import kind_of
+from aht_gym.simulation.results.error_results import as_reached
 from support import COMMAND, run_python, small_problem, wait_until
 
 
@@ -51,15 +52,19 @@ def test_a_short_run_beats_ors_and_is_scored_without_torch(cli):
         ("dqn", DQN, 0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:No policy can reach")
 @pytest.mark.heavy
 def test_the_plain_arrays_play_as_the_checkpoint_does(algo, kind, target, monkeypatch):
     monkeypatch.setattr(LogitPolicy, "sampling", lambda self: self)  # keep the likeliest action
     problem = load_problem("four-sensor", horizon=15, target=target)
     run = train(problem, "run", algo=algo, steps=8_000)
     agent, model = make("run", problem), kind.load("run/best.zip")
-    ours = evaluate(problem, agent, 500, method="sampled")
-    theirs = evaluate(problem, model, 500, method="sampled", deterministic=True)
-    assert (ours.error_db, ours.psi) == pytest.approx((theirs.error_db, theirs.psi), abs=0.02)
+    ours = evaluate(problem, agent, 500, method="plain")
+    theirs = evaluate(problem, model, 500, method="plain", deterministic=True)
+    assert ours.psi == pytest.approx(theirs.psi, abs=0.02)
+    # At this horizon every symmetric score is ∞, so compare the errors at the ψ that is reached.
+    our_error, their_error = (as_reached(x.to_dict())["error_db"] for x in (ours, theirs))
+    assert np.isfinite(our_error) and our_error == pytest.approx(their_error, abs=0.02)
     env = gym.make_vec(
         "AHT-Custom-v2",
         20,
