@@ -134,16 +134,15 @@ class RiskReport(Report[SequentialProblem]):
     def plot(self, problem: SequentialProblem, rows: Sequence[Row], floors: Row) -> "Figure":
         from aht_gym._utils import plots
 
-        if rows[0].get("stop_at"):
-            return plots.plot_cost_against_error(rows, None, problem.title(_stops(problem, rows)))
+        title = problem.title(self.heading(problem, rows))
         floor = self.usable_floor(floors)
-        if problem.budget:
+        if problem.budget and not rows[0].get("stop_at"):
             own = {"budget": problem.budget, "risk_floor": floor}
             rows = [row if "budget" in row else row | own for row in rows]
-            return plots.plot_error_against_budget(rows, problem.title())
+            return plots.plot_error_against_budget(rows, title)
         plain = problem.penalty and problem.even_losses and not problem.inconclusive
         line = (floor, problem.loss_scale) if plain and floor is not None else None
-        return plots.plot_cost_against_error(rows, line, problem.title())
+        return plots.plot_cost_against_error(rows, line, title)
 
     def facts(self, problem: SequentialProblem) -> Row:
         games = solve_games(problem, planning=False)

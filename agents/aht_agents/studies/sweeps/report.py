@@ -171,8 +171,8 @@ def _over_seeds(rows: Sequence[Row]) -> list[Row]:
     """A row for each point: each figure's median, and an interval that spans all the seeds'."""
     points = []
     for own in grouped(rows, lambda row: [row.get(x) for x in ("agent", *_ALONG_A_CURVE)]).values():
-        point = own[0] | {"seeds": len(own), "details": own[0]["details"] | {"winner": None}}
-        point["details"]["sampled"] = all(row["details"].get("sampled") for row in own)
+        notes = {"winner": None, "sampled": all(row["details"].get("sampled") for row in own)}
+        point: Row = own[0] | {"seeds": len(own), "details": own[0]["details"] | notes}
         point |= {flag: all_are(flag, own) for flag in ("feasible", "resolved")}
         for key in (key for key in own[0] if all(row.get(f"{key}_interval") for row in own)):
             table = np.array([[row[key], *row[f"{key}_interval"]] for row in own], float)

@@ -252,3 +252,13 @@ def test_the_tables_compile_with_no_package():
     body = r"\input{out/summary.tex}\par\input{out/paper_table.tex}"
     Path("p.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "p.tex"], check=True, capture_output=True)
+
+
+def test_seeds_that_differ_in_a_note_share_one_curve(unplotted):
+    swept('problems = "two-sensor"\nhorizons = [5, 9]\nagents = "das"\nseeds = [0, 1]')
+    for path in Path("out/cells").glob("*_das_s0_*"):
+        record = json.loads(path.read_text())
+        record["result"]["details"]["sampled"] = True
+        path.write_text(json.dumps(record))
+    (figure,) = sweep("s.toml", "out").plots()
+    assert [x.get_text() for x in figure.axes[0].get_legend().get_texts()] == [" das", " floor"]
