@@ -133,7 +133,7 @@ def run_bench(
         sweep_report.write_report(sweep, path)
         write_atomically(path / REPORT, to_json(report, indent=1))
         save_figure(plot_profiles({agent: report}), path / PROFILE)
-        folder.keep_only(written)
+        folder.delete_stale()
     return report, sweep
 
 

@@ -34,6 +34,7 @@ from aht_gym.simulation.request import Request
 FORMAT = 1
 FLOOR = "floor"
 """The agent of the cell that finds a problem's best floor."""
+_OF_A_REQUEST = ("method", "episodes", "precision", "time_limit", "stop_at")
 
 
 @dataclass(frozen=True)
@@ -86,19 +87,9 @@ def slug(name: str) -> str:
 
 
 def request_of(settings: dict[str, Any], seed: int) -> Request:
-    return Request(
-        method=settings["method"],
-        episodes=settings["episodes"],
-        seed=seed,
-        precision=settings.get("precision"),
-        time_limit=settings.get("time_limit"),
-        true_tables=_true_tables(settings),
-        stop_at=settings.get("stop_at"),
-    )
-
-
-def _true_tables(settings: dict[str, Any]) -> np.ndarray | None:
-    return np.array(settings["true_tables"]) if "true_tables" in settings else None
+    asked = {key: settings[key] for key in _OF_A_REQUEST if key in settings}
+    tables = np.array(settings["true_tables"]) if "true_tables" in settings else None
+    return Request(seed=seed, true_tables=tables, **asked)
 
 
 def run_cell(cell: Cell) -> Outcome:
@@ -120,8 +111,9 @@ def run_cell(cell: Cell) -> Outcome:
 def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
     problem = load_problem(cell.problem)
     settings = cell.settings
+    request = request_of(settings, cell.seed or 0)
     if cell.agent == FLOOR:
-        return {"bounds": floors_under(problem, _true_tables(settings), settings["effort"])}, {}
+        return {"bounds": floors_under(problem, request.true_tables, settings["effort"])}, {}
     source = scratch if cell.files else cell.agent
     files = {}
     record: dict[str, Any] = {}
@@ -155,7 +147,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         agent = make_selector(str(source), problem)
     else:
         agent = make(source, problem, seed=cell.seed)
-    scorer = Scorer(problem, request_of(settings, cell.seed or 0))
+    scorer = Scorer(problem, request)
     row = scorer.row(agent, settings["against"])
     record["pairing"] = pairing_of(scorer.score(agent)._influence)
     record["planned"] = None if settings.keys() & {"true_tables", "stop_at"} else agent.proven_floor

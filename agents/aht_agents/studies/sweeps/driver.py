@@ -55,7 +55,8 @@ def run_sweep(
     running: Running,
     progress: Callable[[float], None] | None = None,
 ) -> Sweep:
-    run = folder.begin_run()
+    run = folder.run
+    folder.mark(unfinished=run)
     records = {}
     for cell in () if running.force else cells:
         record = _saved(folder.path, cell)
@@ -75,7 +76,7 @@ def run_sweep(
             sweep.failures[outcome.key] = outcome.error
         if progress:
             progress((len(records) + len(sweep.failures)) / len(cells))
-    folder.end_run()
+    folder.mark()
     return sweep
 
 
@@ -85,9 +86,8 @@ def _saved(folder: Path, cell: Cell) -> dict[str, Any] | None:
         return None
     try:
         record = read_document(path)
-    except InputError as error:
-        warn_of_data(f"{error} The cell is run again.")
-        return None
+    except InputError:
+        record = {}
     if type(record.get("format")) is int and record["format"] > FORMAT:
         check_format(str(path), record, FORMAT)
     if not _is_whole(record, cell, folder):

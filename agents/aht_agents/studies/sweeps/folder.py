@@ -22,35 +22,26 @@ class StudyFolder:
 
     Attributes:
         study: Its name, such as "the benchmark of das".
-        files: The reports that it may replace or delete, by their paths within the folder.
-        unfinished: The id of a run that has begun and not ended, and so may have been cut off.
+        files: The reports that it writes, by their paths within the folder.
+        stale: Its earlier reports that are not among those.
+        run: The id of this run, which is that of the last one if that was cut off.
     """
 
     path: Path
     study: str
     files: set[str]
-    unfinished: str | None
+    stale: set[str]
+    run: str
 
-    def begin_run(self) -> str:
-        """The id of the run that was cut off, or else a new one."""
-        self.unfinished = self.unfinished or os.urandom(8).hex()
-        self.save()
-        return self.unfinished
+    def mark(self, unfinished: str | None = None) -> None:
+        """`unfinished` is the id of a run that has begun and not ended."""
+        mark = {"format": FORMAT, "study": self.study, "files": sorted(self.files | self.stale)}
+        write_atomically(self.path / _MARK, to_json(mark | {"unfinished": unfinished}))
 
-    def end_run(self) -> None:
-        self.unfinished = None
-        self.save()
-
-    def keep_only(self, files: Collection[str]) -> None:
-        """Delete its other reports."""
-        for name in self.files - set(files):
-            (self.path / name).unlink(missing_ok=True)
-        self.files &= set(files)
-        self.save()
-
-    def save(self) -> None:
-        mark = {"format": FORMAT, "study": self.study, "files": sorted(self.files)}
-        write_atomically(self.path / _MARK, to_json(mark | {"unfinished": self.unfinished}))
+    def delete_stale(self) -> None:
+        while self.stale:
+            (self.path / self.stale.pop()).unlink(missing_ok=True)
+        self.mark()
 
 
 @contextmanager
@@ -77,8 +68,9 @@ def _opened(
             raise InputError(f"{path / taken[0]} exists, and no sweep made it. {_REMEDY}")
         if mark.get("study") != study and _holds_other_cells(path, cells, "study" in mark):
             raise InputError(f"{path} holds {mark.get('study', 'another study')}. {_REMEDY}")
-    resumes = mark.get("study", study) == study and not force
-    return StudyFolder(path, study, own | set(files), mark.get("unfinished") if resumes else None)
+    resumes = mark.get("study", study) == study and mark.get("unfinished") and not force
+    run = mark["unfinished"] if resumes else os.urandom(8).hex()
+    return StudyFolder(path, study, set(files), own - set(files), run)
 
 
 def _read_mark(path: Path) -> dict:

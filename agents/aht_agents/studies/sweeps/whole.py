@@ -76,15 +76,14 @@ def sweep(
     cells = read_spec(Path(spec), true_model)
     running = Running(workers, ray, force, reuse)
     study = f"the sweep of {_seen_from(out, Path(spec)).as_posix()}"
-    files = report.report_files(cells, plots)
-    with claimed(out, study, cells, files, force) as folder:
+    with claimed(out, study, cells, report.report_files(cells, plots), force) as folder:
         done = run_sweep(cells, folder, running, progress)
         ran = len(done.records) - done.reused
         report.refuse_impossible(done)
         written = not report.would_lose_results(done, out)
         if written:
             report.write_report(done, out, plots)
-            folder.keep_only(files)
+            folder.delete_stale()
     summary = summarise(report.tidy_rows(done))
     return SweepResult(len(cells), ran, done.reused, done.failures, summary, written, done)
 
