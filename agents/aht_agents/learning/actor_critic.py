@@ -77,19 +77,17 @@ class _Explorer(Strategy):
     """Draws from the policy, and keeps each step's inputs, action and episode."""
 
     def __init__(
-        self, problem: BaseProblem, encoder: Encoder, weights: dict[str, torch.Tensor]
+        self, problem: BaseProblem, encoder: Encoder, weights: dict[str, torch.Tensor], count: int
     ) -> None:
         super().__init__(problem)
         self.declares = problem.stops
         self._encode = encoder
         self._weights = weights
         self.steps: list[_Step] = []
-        self._running = np.zeros(0, dtype=bool)
-        self._episodes = np.zeros(0, np.int64)
+        self._running = np.ones(count, dtype=bool)
+        self._episodes = np.arange(count)
 
     def watch(self, state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
-        if not self.steps:
-            self._running = np.ones(len(episodes), dtype=bool)
         self._episodes = episodes
 
     def choose(self, state: State) -> np.ndarray:
@@ -168,7 +166,7 @@ class ActorCritic:
         encoder = self._encoder()
         streams = episode_streams(key, 0, count)
         truths = draw(np.array(problem.model.prior, ndmin=2), streams)
-        explorer = _Explorer(problem, encoder, self._weights)
+        explorer = _Explorer(problem, encoder, self._weights, count)
         with torch.no_grad():
             outcomes = PlainOutcomes(transitions_of(problem), truths, streams)
             endings = rollout(problem, explorer, outcomes, streams.copy(), watch=explorer.watch)

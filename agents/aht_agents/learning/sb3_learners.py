@@ -102,9 +102,6 @@ class Stock(Learner):
 
     def learn(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         problem = run.problem
-        teacher = None
-        if run.warm_start and not run.history:
-            teacher = kind_of(problem).baselines[run.warm_start](problem)
         with one_thread():
             supervisor = Supervisor(run, folder, watcher, self.export)
             # The envs take the seeds after this one, so runs are spaced out to share no episodes.
@@ -118,7 +115,8 @@ class Stock(Learner):
             model = self.build(problem, settings, seed)
             if run.history:
                 _restore(model, folder, run)
-            elif teacher:
+            elif run.warm_start:
+                teacher = kind_of(problem).baselines[run.warm_start](problem)
                 imitate(self.actor(model), teacher, run.seed)
             model.set_logger(configure(str(folder / runs.LOGS), ["tensorboard"]))
             try:

@@ -44,7 +44,8 @@ class Supervisor(BaseCallback):
     def _on_training_start(self) -> None:
         if not self.run.history:
             self._validate()
-        self._pass_thresholds()
+        elif isinstance(self.model, LookaheadPPO):
+            self.model.set_thresholds(np.array(self.run.thresholds))
 
     def _on_rollout_start(self) -> None:
         run = self.run
@@ -69,10 +70,6 @@ class Supervisor(BaseCallback):
     def _on_training_end(self) -> None:
         self._on_rollout_start()
 
-    def _pass_thresholds(self) -> None:
-        if isinstance(self.model, LookaheadPPO):
-            self.model.set_thresholds(np.array(self.run.thresholds))
-
     def _follow(self, result: Result) -> None:
         """The reward is the paper's problem only at the policy's own thresholds, so follow them.
 
@@ -82,6 +79,7 @@ class Supervisor(BaseCallback):
         start = prior_confidence(problem)[list(problem.declarable)]
         own = np.maximum(result.threshold, (calibrated_thresholds(problem) + start).min() - start)
         self.run.thresholds = ((own + (self.run.thresholds or own)) / 2).tolist()
+        self.model.set_thresholds(np.array(self.run.thresholds))
 
     def _validate(self) -> None:
         """The last one also chooses between the likeliest action and a sampled one."""
@@ -103,7 +101,6 @@ class Supervisor(BaseCallback):
         self.model.save(checkpoint)
         files = {runs.CHECKPOINT: checkpoint.getvalue()}
         self._checkpointer.keep(policies[best], results[best], done, files)
-        self._pass_thresholds()
         figure = kind.report.figure
         self.logger.record(f"validation/{figure}", getattr(results[best], figure))
         if run.das_db is not None:

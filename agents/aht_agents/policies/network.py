@@ -60,11 +60,8 @@ class Network(LogitPolicy):
         bias = self.arrays["lstm_bias"]
         blank = np.zeros((len(bias) // 4, inputs.shape[1]), np.float32)
         hidden, cell = (blank, blank) if memory is None else memory
-        input_gate, forget_gate, candidate, output_gate = np.split(
-            weight @ np.vstack([inputs, hidden]) + bias[:, None], 4
-        )
-        input_gate = 0.5 + 0.5 * np.tanh(0.5 * input_gate)
-        forget_gate = 0.5 + 0.5 * np.tanh(0.5 * forget_gate)
-        output_gate = 0.5 + 0.5 * np.tanh(0.5 * output_gate)
+        parts = np.array(np.split(weight @ np.vstack([inputs, hidden]) + bias[:, None], 4))
+        input_gate, forget_gate, output_gate = 0.5 + 0.5 * np.tanh(0.5 * parts[[0, 1, 3]])
+        candidate = parts[2]
         cell = forget_gate * cell + input_gate * np.tanh(candidate)
         return output_gate * np.tanh(cell), cell
