@@ -7,10 +7,9 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from functools import cached_property
-from importlib import import_module
 from inspect import signature
-from operator import attrgetter
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
@@ -84,15 +83,11 @@ def find_factory(reference: str) -> tuple[Callable[..., object], str]:
         return factory, f"{reference} {_digest(sys.modules[factory.__module__])}"
     module_name, attribute = reference.split(":")
     search_working_folder()
-    with _foreign_code(f"Cannot import {module_name!r}"):
-        module = import_module(module_name)
-    try:
-        factory = attrgetter(attribute)(module)
-    except AttributeError:
-        raise InputError(f"The module {module_name!r} has no {attribute!r}.") from None
+    with _foreign_code(f"Cannot import {reference!r}"):
+        factory = resolve_name(reference)
     if not callable(factory):
         raise InputError(f"{reference} must be a function that takes a Problem.")
-    return factory, f"{attribute} {_digest(module)}"
+    return factory, f"{attribute} {_digest(sys.modules[module_name])}"
 
 
 def _digest(module: ModuleType) -> str:
@@ -129,7 +124,7 @@ def explain(error: BaseException) -> str:
     message = f"{type(error).__name__}: {error}"
     if isinstance(error, SystemExit):
         message = f"it called sys.exit({error.code!r}). Does it parse the command line?"
-    ours = re.compile(r"[\\/](aht_gym|aht_agents|importlib|contextlib\.py)|^<frozen")
+    ours = re.compile(r"[\\/](aht_gym|aht_agents|importlib|(contextlib|pkgutil)\.py)|^<frozen")
     frames = [x for x in traceback.extract_tb(error.__traceback__) if not ours.search(x.filename)]
     trace = "".join(traceback.format_list(frames)).rstrip()
     return f"{message}\nTraceback (most recent call last):\n{trace}" if frames else message

@@ -19,7 +19,7 @@ from aht_agents.cli import (
     sweep,
     train,
 )
-from aht_agents.cli.output import printable
+from aht_agents.cli.output import note
 
 app = typer.Typer(
     help="Active hypothesis testing: train policies, score them, and run them.",
@@ -59,16 +59,10 @@ def main() -> None:
 
         if not isinstance(error, InputError | OSError):
             raise
-        description = str(error)
-        if (
-            isinstance(error, OSError)
-            and error.errno == errno.ENOSPC
-            and "is full" not in description
-        ):
-            description = f"The disk is full: {description}"
-        print(f"Error: {printable(description)}", file=sys.stderr)
+        is_full = getattr(error, "errno", None) == errno.ENOSPC and "is full" not in str(error)
+        note(f"Error: The disk is full: {error}" if is_full else f"Error: {error}")
         sys.exit(2)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {printable(str(message))}", file=sys.stderr)
+    note(f"Warning: {message}")

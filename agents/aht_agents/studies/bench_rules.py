@@ -13,7 +13,6 @@ from aht_gym.files.loading import load_problem
 VERSION = 2
 TIERS = ("easy", "medium", "hard")
 
-
 REFERENCE_BASELINES = (
     "uniform",
     "ors",
@@ -26,9 +25,6 @@ REFERENCE_BASELINES = (
 )
 """The baselines that do not plan."""
 
-SEQUENTIAL_REFERENCE_BASELINES = ("uniform", "chernoff", "dgf", "ejs", "info-gain")
-
-SINGLE_USE_BASELINES = ("uniform", "fixed-order", "ejs", "ec2", "info-gain", "info-gain-hypothesis")
 EFFORT = 20
 _PRECISION = {"easy": (0.02, 0.05), "medium": (0.05, 0.3), "hard": (0.2, 0.5)}  # P1, P2; in dB
 SINGLE_USE_EPISODES = 64_000  # over all classes
@@ -45,20 +41,15 @@ def baselines_of(name: str) -> list[str]:
     if name in ENTRIES:
         return list(REFERENCE_BASELINES)
     if name in SINGLE_USE_ENTRIES:
-        return list(SINGLE_USE_BASELINES)
-    return [
-        x
-        for x in SEQUENTIAL_REFERENCE_BASELINES
-        if x != "dgf" or not name.startswith("four-sensor")
-    ]
+        return ["uniform", "fixed-order", "ejs", "ec2", "info-gain", "info-gain-hypothesis"]
+    if name.startswith("four-sensor"):
+        return ["uniform", "chernoff", "ejs", "info-gain"]
+    return ["uniform", "chernoff", "dgf", "ejs", "info-gain"]
 
 
 def problems_of(tier: str | None, sequential: bool = False, single_use: bool = False) -> list[str]:
-    return [
-        x
-        for x in names(sequential, single_use)
-        if tier is None or tier_of(x) == one_of("tier", tier, TIERS)
-    ]
+    tiers = TIERS if tier is None else [one_of("tier", tier, TIERS)]
+    return [name for name in names(sequential, single_use) if tier_of(name) in tiers]
 
 
 def suites() -> dict[str, list[str]]:

@@ -42,10 +42,18 @@ def read_inputs(
     named = _by_name(usual_agents(problem) if agents is None else agents)
     if not named:
         raise InputError("Name at least one agent.")
-    players = [
-        _agent(name, _made(agent, problem, bool(stops)), problem, observation, deterministic)
-        for name, agent in named.items()
-    ]
+    players = []
+    for name, agent in named.items():
+        if isinstance(agent, str | os.PathLike):
+            agent = (make_selector if stops else make)(os.fspath(agent).strip(), problem)
+        if isinstance(agent, Agent) and not isinstance(agent, OutsideAgent):
+            players.append(agent.renamed(os.fspath(name)))
+            continue
+        own = agent_spec_of(agent)  # the caller's options serve where it has none of its own
+        own = own._replace(observation=own.observation or observation)
+        if own.deterministic is None:
+            own = own._replace(deterministic=deterministic)
+        players.append(OutsideAgent(name, own, problem, f"given as {name}"))
     return config, players
 
 
@@ -97,27 +105,3 @@ def _name_of(agent: object) -> str:
         return agent.name
     inner = agent_spec_of(agent).agent
     return getattr(inner, "__name__", type(inner).__name__)
-
-
-def _made(agent: object, problem: BaseProblem, is_stopped: bool) -> object:
-    if not isinstance(agent, str | os.PathLike):
-        return agent
-    return (make_selector if is_stopped else make)(os.fspath(agent).strip(), problem)
-
-
-def _agent(
-    name: str,
-    agent: object,
-    problem: BaseProblem,
-    observation: str | None,
-    deterministic: bool | None,
-) -> Agent:
-    """`observation` and `deterministic` serve those that do not say for themselves."""
-    if isinstance(agent, Agent) and not isinstance(agent, OutsideAgent):
-        return agent.renamed(os.fspath(name))
-    own = agent_spec_of(agent)
-    agent_spec = own._replace(
-        observation=own.observation or observation,
-        deterministic=deterministic if own.deterministic is None else own.deterministic,
-    )
-    return OutsideAgent(name, agent_spec, problem, f"given as {name}")

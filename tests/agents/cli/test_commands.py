@@ -140,8 +140,8 @@ def test_compare_scores_what_a_factory_returns(cli, monkeypatch):
     line = "compare two-sensor --horizon 100 --method exact --effort 0.01 --agents"
     (row,) = cli(f"{line} my_policies:build --json").json["results"]
     assert row["error_db"] == pytest.approx(-12.007, abs=1e-3)
-    assert "has no 'biuld'" in cli(f"{line} my_policies:biuld", code=2).err
-    assert "Cannot import 'nobodys'" in cli(f"{line} nobodys:build", code=2).err
+    assert "has no attribute 'biuld'" in cli(f"{line} my_policies:biuld", code=2).err
+    assert "Cannot import 'nobodys:build'" in cli(f"{line} nobodys:build", code=2).err
 
 
 def test_long_work_shows_progress(cli, monkeypatch):
