@@ -102,6 +102,7 @@ def fit(
     ] = None,
     episodes: arg.Episodes = None,
     seed: Annotated[int, Option(help="Of the split and the check.")] = 0,
+    allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
@@ -159,7 +160,8 @@ def fit(
     if problem and counts:
         agent = agent if agent and lots else counted_agent(problem)
         with progress_bar():
-            report["replay"] = replayed(problem, make(agent, problem), counts, episodes, seed)
+            player = make(agent, problem, allow_pickle=allow_pickle)
+            report["replay"] = replayed(problem, player, counts, episodes, seed)
     table = model.trusted if flags.trust_table else model
     saved = problem if problem and settled else table
     save_model(saved, out, force)

@@ -32,10 +32,12 @@ def flowchart(
         Path | None, Option(help="Count each branch's share on these subjects.")
     ] = None,
     label: arg.Label = None,
+    allow_pickle: arg.AllowPickle = False,
     force: arg.Force = False,
     json: arg.Json = False,
 ) -> None:
     """Write a policy out as a protocol that a person can follow."""
+    from aht_agents.making import make
     from aht_agents.studies.explaining.watching import has_memory, policy_of
     from aht_agents.studies.inputs import read_inputs
     from aht_gym._utils.atomic import write_atomically
@@ -59,7 +61,8 @@ def flowchart(
         )
     with progress_bar():
         name = agent or counted_agent(problem)
-        config, (player,) = read_inputs(problem, [name], deterministic=True)  # a tree never draws
+        agents = {name: make(name.strip(), problem, allow_pickle=allow_pickle)}
+        config, (player,) = read_inputs(problem, agents, deterministic=True)  # a tree never draws
         policy = policy_of(config, player)
         if has_memory(policy):
             raise InputError(f"{name} has a memory, and a protocol acts on the readings alone.")

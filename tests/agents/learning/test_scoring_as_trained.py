@@ -110,5 +110,8 @@ def test_a_zip_is_read_only_with_the_flag(cli):
     assert "--allow-pickle" in cli(line, code=2).err
     (row,) = cli(f"{line} --allow-pickle").json["results"]
     assert row["error_db"] == evaluate(PROBLEM, model).error_db
+    chart = "flowchart four-sensor --horizon 4 --agent model.zip --json"
+    assert "--allow-pickle" in cli(chart, code=2).err
+    assert cli(f"{chart} --allow-pickle").json["agent"] == "model.zip"
     Path("model.zip").write_text("no zip")
     assert "Cannot load" in cli(f"{line} --allow-pickle", code=2).err
