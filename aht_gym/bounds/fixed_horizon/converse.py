@@ -9,7 +9,7 @@ from aht_gym._utils.errors import InputError
 from aht_gym.bounds.common.pairs import greatest_total
 from aht_gym.core.beliefs import alternatives_prior
 from aht_gym.core.problems.fixed_horizon import Problem
-from aht_gym.simulation import exact
+from aht_gym.simulation.exact import NEGLIGIBLE
 from aht_gym.simulation.results.distributions import Distribution
 from aht_gym.simulation.results.error_results import total_log_error
 from aht_gym.simulation.results.estimator import DB, count_interval
@@ -17,6 +17,9 @@ from aht_gym.strategies.divergences import log_likelihood_ratios, tilted_diverge
 from aht_gym.strategies.game import solve_game, solve_games
 
 _BEYOND_ANY = 1e9  # nats: only ruling an alternative out gives a greater divergence
+_MOST_ATOMS = 2.7e5  # of the distribution of Z̄
+_MOST_BRANCHES = 5.4e7  # over all its steps
+_SAME_VALUE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -120,21 +123,21 @@ def _policy_free_distribution(
     for other in map(np.array, steps):
         if other.shape != first.shape or np.abs(other - first).max() > 1e-11:
             return None
-    increments = np.stack([0 * first[0], first[0]])
-    cutoff = exact.NEGLIGIBLE * problem.epsilon
-    walk = exact.BeliefWalk(
-        start=np.array([0.0, start]),
-        increments=increments,
-        likelihoods=first[1:],
-        cutoff=cutoff,
-        budget=exact.CHEAP,
-    )
-    try:
-        for left in range(problem.horizon, 0, -1):
-            walk.step(np.zeros(len(walk.probabilities), np.int64), left)
-    except exact.OverBudget:
-        return None
-    return Distribution(walk.state.log_belief[1], walk.probabilities)
+    values = np.array([start])
+    masses = np.ones(1)
+    followed = 0
+    for left in range(problem.horizon, 0, -1):  # convolve with one more step
+        sums = np.add.outer(first[0], values).ravel()
+        if followed + len(sums) * left > _MOST_BRANCHES or len(values) > _MOST_ATOMS:
+            return None
+        followed += len(sums)
+        order = np.argsort(sums, kind="stable")  # quick, as it merges sorted runs
+        firsts = np.flatnonzero(np.diff(sums[order], prepend=-np.inf) > _SAME_VALUE)
+        masses = np.add.reduceat(np.outer(first[1], masses).ravel()[order], firsts)
+        kept = masses > NEGLIGIBLE * problem.epsilon
+        values = np.maximum.reduceat(sums[order], firsts)[kept]  # the greatest, which is safe
+        masses = masses[kept]
+    return Distribution(values, masses)
 
 
 def strong_bound(distribution: Distribution, epsilon: float) -> StrongConverse:
