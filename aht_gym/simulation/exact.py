@@ -5,10 +5,10 @@ short, the beliefs stay few; if not, the budget runs out and the caller hears of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple, TypeVar
+from functools import cached_property
 
 import numpy as np
 
@@ -17,13 +17,12 @@ from aht_gym._utils.errors import InputError
 from aht_gym._utils.progress import metered
 from aht_gym.core.actions import action_count, unmasked
 from aht_gym.core.endings import Endings
-from aht_gym.core.models.model import INFINITE, RULED_OUT, Model
+from aht_gym.core.models.model import INFINITE, RULED_OUT
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import NOTHING, State
-from aht_gym.core.transitions import Transitions, transitions_of
-
-Found = TypeVar("Found")
+from aht_gym.core.transitions import transitions_of
+from aht_gym.simulation.request import Request
 
 _STAGE = "following every belief"
 _RESOLUTION = 1e-9  # beliefs whose log-ratios agree to this are merged
@@ -51,20 +50,31 @@ CHEAP = Budget(held=8e5, total=1.6e8)
 
 
 class OverBudget(InputError):
-    """Too many beliefs are reachable for exact evaluation."""
+    """Exact evaluation is ruled out, as when too many beliefs are reachable."""
 
 
 class Walk(ABC):
     """The distribution of the state under one truth, followed step by step.
+
+    `truth` is the outcomes' probabilities [U, Y], or for a `CountWalk` the class that gives them.
 
     Attributes:
         state, probabilities: Each distinct state that is reached, and its probability [n]. A
             branch with less probability than `cutoff` is dropped.
     """
 
-    def __init__(self, start: State, cutoff: float, budget: Budget) -> None:
-        self.state = start
+    def __init__(
+        self,
+        problem: BaseProblem,
+        counts: bool,
+        truth: int | np.ndarray,
+        cutoff: float,
+        budget: Budget,
+    ) -> None:
+        self._transitions = transitions_of(problem)
+        self.state = self._transitions.start(1, counts)
         self.probabilities: np.ndarray = np.ones(1)
+        self._truth = truth
         self._cutoff = cutoff
         self._budget = budget
         self._spent = 0.0
@@ -79,21 +89,7 @@ class Walk(ABC):
 
 
 class BeliefWalk(Walk):
-    """Merges states with the same belief, which moves by `increments` [M, U·Y].
-
-    `likelihoods` [U, Y] are the truth's. Beliefs that differ by a constant count as one.
-    """
-
-    def __init__(
-        self,
-        start: np.ndarray,
-        increments: np.ndarray,
-        likelihoods: np.ndarray,
-        cutoff: float,
-        budget: Budget,
-    ) -> None:
-        super().__init__(State.at(start[:, None].copy(), 0), cutoff, budget)
-        self._tables = (increments, np.array(likelihoods), cutoff)
+    """Merges states with the same belief. Log-beliefs that differ by a constant count as one."""
 
     def step(self, choice: np.ndarray, to_come: int) -> None:
         if choice.ndim == 1:
@@ -103,7 +99,7 @@ class BeliefWalk(Walk):
             options = np.arange(choice.shape[1])[None, :]
             shares = choice
         points = self.state.log_belief
-        outcomes = self._tables[1].shape[1]
+        outcomes = self._transitions.model.shape[2]
         width = len(points) + 1
         branches = np.count_nonzero(shares) / len(shares) * len(self.probabilities) * outcomes
         self._steps += 1
@@ -111,8 +107,9 @@ class BeliefWalk(Walk):
             raise self._budget.exceeded(self._steps, width)
         self._spent += branches * width
         room = min(int(self._budget.held // width), int(branches) + 1)
+        tables = (self._transitions.evidence, np.array(self._truth))
         points, self.probabilities = _branch(
-            points, self.probabilities, options, shares, *self._tables, room
+            points, self.probabilities, options, shares, *tables, self._cutoff, room
         )
         if len(self.probabilities) == 0:
             raise self._budget.exceeded(self._steps, width)
@@ -122,40 +119,30 @@ class BeliefWalk(Walk):
 class CountWalk(Walk):
     """Merges states that have seen the same outcomes in any order.
 
-    `truth` is the class that the outcomes come from, or else their probabilities [U, Y].
     Each outcome of each experiment has a random 64-bit code, and a state is known by their sum.
     """
 
     _OVERHEAD = 20  # how many times as slow a number is here as in a `BeliefWalk`
+    _keys = np.zeros(1, np.uint64)  # of the states
 
-    def __init__(
-        self,
-        transitions: Transitions,
-        counts: bool,
-        truth: int | np.ndarray,
-        cutoff: float,
-        budget: Budget,
-    ) -> None:
-        super().__init__(transitions.start(1, counts), cutoff, budget)
-        self._transitions = transitions
-        self._truth = truth
-        shape = transitions.model.shape
-        self._codes = np.random.default_rng(0).integers(2**64, size=shape[1:], dtype=np.uint64)
-        self._keys = np.zeros(1, np.uint64)
-        self._width = sum(shape) + (0 if self.state.seen is None else self.state.seen.size)
+    @cached_property
+    def _codes(self) -> np.ndarray:
+        shape = self._transitions.model.shape[1:]
+        return np.random.default_rng(0).integers(2**64, size=shape, dtype=np.uint64)
 
     def step(self, choice: np.ndarray, to_come: int) -> None:
         transitions = self._transitions
         budget = self._budget
-        _, width, outcomes = transitions.model.shape
-        chosen = np.eye(width)[choice] if choice.ndim == 1 else choice
+        shape = transitions.model.shape
+        width = sum(shape) + (0 if self.state.seen is None else shape[1] * shape[2])
+        chosen = np.eye(shape[1])[choice] if choice.ndim == 1 else choice
         shares = chosen * self.probabilities[:, None]
         rows, experiments = (x.copy() for x in np.nonzero(shares))
-        cost = len(rows) * outcomes * self._width
+        cost = len(rows) * shape[2] * width
         self._steps += 1
         self._spent += cost * self._OVERHEAD / 4
         if cost > budget.held or max(self._spent, self._OVERHEAD * cost * to_come) > budget.total:
-            raise budget.exceeded(self._steps, self._width)
+            raise budget.exceeded(self._steps, width)
         if isinstance(self._truth, np.ndarray):
             ahead = self._truth[experiments]
         else:
@@ -169,52 +156,34 @@ class CountWalk(Walk):
         self.probabilities = np.bincount(groups, ahead[branches, seen])
 
 
-class _Run(NamedTuple):
-    """One walk: its true class, its `share` of that class, and the `truth` of a `CountWalk`."""
-
-    true_class: int
-    share: float
-    truth: int | np.ndarray
+def attempt(request: Request) -> AbstractContextManager[None]:
+    """Leave this block if exact evaluation is ruled out, unless the request insists on it."""
+    return nullcontext() if request.method == "exact" else suppress(OverBudget)
 
 
 def exact_endings(
-    problem: BaseProblem,
-    policy: Policy,
-    method: str,
-    cutoff: float,
-    true_tables: np.ndarray | None = None,
+    problem: BaseProblem, policy: Policy, request: Request, cutoff: float
 ) -> Iterator[tuple[int, Endings]]:
     """Every way in which an episode can end, under each declarable class in turn.
 
-    With `true_tables` [T, M, U, Y], outcomes come from one of those, and every class has its turn.
+    With the request's `true_tables`, outcomes come from one of those, and every class has its turn.
     An ending's weight is its probability. Paths of different costs merge, so `spent` is right only
-    in its weighted sum. Raises `OverBudget` if there are too many.
+    in its weighted sum. Raises `OverBudget` if there are too many, or the request is to sample.
     """
-    model = problem.model
-    transitions = transitions_of(problem)
-    belief_suffices = transitions.memoryless and not policy.needs_counts
-    if true_tables is not None:
-        contradicted = model.has_zeros and ((true_tables > 0) & (model.likelihoods == 0)).any()
-        if contradicted and not belief_suffices:
-            raise OverBudget(
-                "The true model gives outcomes that the stated one rules out, so the order of the "
-                "readings matters, which exact evaluation cannot follow here. Use the sampled "
-                "method."
-            )
-        runs = _runs(model, true_tables, range(model.shape[0]))
-    elif belief_suffices:
-        runs = _runs(model, model.likelihoods[None], problem.confirmable)
-    else:
-        runs = [_Run(k, 1.0, k) for k in problem.declarable]
-    whole = FULL if method == "exact" else CHEAP
+    if request.method == "exact" and not policy.markov:
+        raise InputError(
+            "Exact evaluation needs a policy of belief and time alone, and this one reads past "
+            "outcomes. Use the sampled method."
+        )
+    if request.method not in ("auto", "exact") or not policy.markov:
+        raise OverBudget
+    belief_suffices = transitions_of(problem).memoryless and not policy.needs_counts
+    runs = _runs(problem, request.true_tables, belief_suffices)
+    whole = FULL if request.method == "exact" else CHEAP
     budget = Budget(whole.held, whole.total / (len(runs) * policy.slowness))
+    kind = BeliefWalk if belief_suffices else CountWalk
     for true_class, share, truth in runs:
-        walk: Walk
-        if belief_suffices:
-            log_prior = np.log(model.prior)
-            walk = BeliefWalk(log_prior, transitions.evidence, np.asarray(truth), cutoff, budget)
-        else:
-            walk = CountWalk(transitions, policy.needs_counts, truth, cutoff, budget)
+        walk = kind(problem, policy.needs_counts, truth, cutoff, budget)
         walk.probabilities *= share
         if problem.stops:
             for endings in _follow_to_stops(problem, policy, walk, cutoff):
@@ -223,11 +192,22 @@ def exact_endings(
             yield true_class, _follow_to_horizon(problem, policy, walk)
 
 
-def _runs(model: Model, tables: np.ndarray, hypotheses: Sequence[int]) -> list[_Run]:
-    """One for each of the tables and each of the hypotheses."""
+def _runs(
+    problem: BaseProblem, tables: np.ndarray | None, belief_suffices: bool
+) -> list[tuple[int, float, int | np.ndarray]]:
+    """For each walk: its true class, its share of that class, and its `truth`."""
+    model = problem.model
+    if tables is None and not belief_suffices:
+        return [(k, 1.0, k) for k in problem.declarable]
+    hypotheses = problem.confirmable if tables is None else range(model.shape[0])
+    tables = model.likelihoods[None] if tables is None else tables
+    if not belief_suffices and model.has_zeros and tables[:, model.likelihoods == 0].any():
+        raise OverBudget(
+            "The true model gives outcomes that the stated one rules out, so the order of the "
+            "readings matters, which exact evaluation cannot follow here. Use the sampled method."
+        )
     shares = model.prior_within_class.sum(axis=0) / len(tables)  # a column has one entry
-    pairs = product(tables, hypotheses)
-    return [_Run(int(model.class_of[i]), shares[i], table[i]) for table, i in pairs]
+    return [(int(model.class_of[i]), shares[i], table[i]) for table in tables for i in hypotheses]
 
 
 def _follow_to_horizon(problem: BaseProblem, policy: Policy, walk: Walk) -> Endings:
@@ -281,23 +261,6 @@ def _unmasked_choice(problem: BaseProblem, policy: Policy, state: State) -> np.n
         done = unmasked(problem, state, np.full(count, action))
         shares[np.arange(count), done] += choice[:, action]
     return shares
-
-
-def attempt(policy: Policy, method: str, evaluate: Callable[[], Found]) -> Found | None:
-    """What the exact `evaluate` gives. None if `method` is to sample, or is "auto" and must."""
-    if method == "exact" and not policy.markov:
-        raise InputError(
-            "Exact evaluation needs a policy of belief and time alone, and this one reads past "
-            "outcomes. Use the sampled method."
-        )
-    if method not in ("auto", "exact") or not policy.markov:
-        return None
-    try:
-        return evaluate()
-    except OverBudget:
-        if method == "exact":
-            raise
-        return None
 
 
 @compiled

@@ -12,6 +12,7 @@ from aht_gym._utils import limits
 from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.simulation import exact
 from aht_gym.simulation.request import TIME_LIMIT, Request, check_episodes
 from aht_gym.simulation.results.distributions import Distribution
 from aht_gym.simulation.results.error_results import Result, summarise
@@ -32,8 +33,8 @@ def score(problem: Problem, policy: Policy, request: Request) -> Result:
         tails = tail_distributions(problem, policy, request)
         return summarise(problem, tails, request.seed, request.thresholds)
     began = time.monotonic()
-    distributions = exact_distributions(problem, policy, request.method)
-    if distributions:
+    with exact.attempt(request):
+        distributions = exact_distributions(problem, policy, request)
         return summarise(problem, distributions, request.seed, request.thresholds)
     if request.may_tilt(policy):
         return refine(TiltedSampler(problem, policy, request), request, began)
@@ -54,9 +55,8 @@ def tail_distributions(
 ) -> Sequence[Distribution]:
     """The distributions of ΔC, known best around their ε-quantile."""
     episodes = check_episodes(problem, request.episodes, policy.slowness)
-    distributions = exact_distributions(problem, policy, request.method)
-    if distributions:
-        return distributions
+    with exact.attempt(request):
+        return exact_distributions(problem, policy, request)
     if episodes < _FEWEST_TILTED or not request.may_tilt(policy):
         source = Simulator(problem, policy, request.key)
         return sampled_distributions(problem, source, episodes, progress=request.progress)

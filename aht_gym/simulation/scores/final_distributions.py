@@ -18,20 +18,14 @@ from aht_gym.simulation.sampling.sources import (
 
 
 def exact_distributions(
-    problem: Problem, policy: Policy, method: str, statistic: Statistic | None = None
-) -> list[Distribution] | None:
-    """None if `method` is to sample, or is "auto" and they would not be cheap."""
-
-    def evaluate() -> list[Distribution]:
-        measure = statistic or confidence_gain(problem)
-        cutoff = exact.NEGLIGIBLE * problem.epsilon
-        atoms: dict[int, list[np.ndarray]] = {truth: [] for truth in problem.declarable}
-        for truth, endings in exact.exact_endings(problem, policy, method, cutoff):
-            atoms[truth].append(np.array([measure(endings.log_belief, truth), endings.weights]))
-        joined = (np.hstack(parts) for parts in atoms.values())
-        return [Distribution(values, probabilities) for values, probabilities in joined]
-
-    return exact.attempt(policy, method, evaluate)
+    problem: Problem, policy: Policy, request: Request, statistic: Statistic | None = None
+) -> list[Distribution]:
+    measure = statistic or confidence_gain(problem)
+    cutoff = exact.NEGLIGIBLE * problem.epsilon
+    atoms: dict[int, list[np.ndarray]] = {truth: [] for truth in problem.declarable}
+    for truth, endings in exact.exact_endings(problem, policy, request, cutoff):
+        atoms[truth].append(np.array([measure(endings.log_belief, truth), endings.weights]))
+    return [Distribution(*np.hstack(parts)) for parts in atoms.values()]
 
 
 def final_distributions(
@@ -42,9 +36,8 @@ def final_distributions(
     Where it is sampled, that is with the plain sampler, which is as good in one tail as the other.
     """
     episodes = check_episodes(problem, request.episodes)
-    distributions = exact_distributions(problem, policy, request.method, statistic)
-    if distributions:
-        return distributions
+    with exact.attempt(request):
+        return exact_distributions(problem, policy, request, statistic)
     source = Simulator(problem, policy, request.key)
     return sampled_distributions(problem, source, episodes, statistic)
 

@@ -1,7 +1,6 @@
 """Score a sequential policy, exactly or by sampling."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -43,9 +42,8 @@ def check_request(problem: SequentialProblem, request: Request, slowness: int = 
 def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
     request = replace(request, episodes=check_request(problem, request, policy.slowness))
     matters = min(problem.max_error or 1, min(problem.positive_costs) / problem.loss_scale, 1)
-    exactly = partial(exact_risk, problem, policy, request, _NEGLIGIBLE * matters)
-    if result := exact.attempt(policy, request.method, exactly):
-        return result
+    with exact.attempt(request):
+        return exact_risk(problem, policy, request, _NEGLIGIBLE * matters)
     sampler = TiltedSimulator if _errors_are_rare(problem, policy, request) else Simulator
     return score_risk_episodes(problem, sampler(problem, policy, request.key), request)
 
@@ -76,8 +74,7 @@ def score_risk_episodes(
 def exact_risk(
     problem: SequentialProblem, policy: Policy, request: Request, cutoff: float
 ) -> SequentialResult:
-    tables = request.true_tables
-    tally = RiskTally(problem, counted=tables is not None)
-    for truth, endings in exact.exact_endings(problem, policy, request.method, cutoff, tables):
+    tally = RiskTally(problem, counted=request.true_tables is not None)
+    for truth, endings in exact.exact_endings(problem, policy, request, cutoff):
         tally.add(truth, endings)
     return tally.exact()

@@ -45,13 +45,12 @@ def score_error(problem: Problem, policy: Policy, request: Request) -> Result:
 
     def exactly(cutoff: float) -> Result:
         counts = _Counts(problem, None)
-        tables = request.true_tables
-        for truth, endings in exact.exact_endings(problem, policy, request.method, cutoff, tables):
+        for truth, endings in exact.exact_endings(problem, policy, request, cutoff):
             counts.add(truth, rule.decide(endings.log_belief), endings.weights)
         return counts.result(rule, request.seed)
 
-    if result := exact.attempt(policy, request.method, lambda: _deep_enough(exactly)):
-        return result
+    with exact.attempt(request):
+        return _deep_enough(exactly)
     counts = _Counts(problem, episodes)
     source = WrongTableSimulator(problem, policy, request, toward)
     spans = dict.fromkeys(range(classes), range(episodes))
@@ -62,9 +61,8 @@ def score_error(problem: Problem, policy: Policy, request: Request) -> Result:
 
 def score_risk(problem: SequentialProblem, policy: Policy, request: Request) -> SequentialResult:
     request = replace(request, episodes=check_request(problem, request, policy.slowness))
-    exactly = partial(exact_risk, problem, policy, request)
-    if result := exact.attempt(policy, request.method, lambda: _deep_enough(exactly)):
-        return result
+    with exact.attempt(request):
+        return _deep_enough(partial(exact_risk, problem, policy, request))
     toward = np.eye(len(problem.model.labels)) == 0
     source = WrongTableSimulator(problem, policy, request, toward)
     return score_risk_episodes(problem, source, request)
