@@ -137,22 +137,15 @@ def _advance(
 ) -> None:
     """One step of every block, in place."""
     outcomes = tables.probabilities.shape[1]
-    most = 0
     first = 0
-    for size in sizes:
-        most = max(most, size)
-    keys = np.empty(most)
-    points = np.empty(most)
-    tilt = np.empty((outcomes, most))
-    nearest = np.empty(most, np.int64)
-    cells = np.empty(most, np.int64)
     for k, size in enumerate(sizes):
         part = slice(first, first + size)
         plain = size // UNTILTED
         rows = episodes.rows[part]
         seen = episodes.outcomes[part]
         block = _Episodes(episodes.experiments[part], rows, seen, episodes.ratios[part])
-        _weigh(log_belief, first, rows, tables, keys, nearest, tilt)
+        keys, nearest, tilt = _weigh(log_belief, first, rows, tables)
+        points = np.empty(size)
         for group in (slice(0, plain), slice(plain, size)):
             streams[k] = following(streams[k])
             _assign_points(keys[group], uniform(streams[k]), points[group])
@@ -160,36 +153,24 @@ def _advance(
             _pick_of_two(block, tables.probabilities, tilt, points, plain)
         else:
             _pick(block, tables, tilt, nearest, points, plain)
-        for e in range(size):
-            cells[e] = rows[e] * outcomes + seen[e]
-        update(log_belief, first, tables.evidence, cells[:size])
+        update(log_belief, first, tables.evidence, rows * outcomes + seen)
         first += size
 
 
 @compiled
 def _weigh(
-    log_belief: np.ndarray,
-    first: int,
-    rows: np.ndarray,
-    tables: _Tables,
-    keys: np.ndarray,
-    nearest: np.ndarray,
-    tilt: np.ndarray,
-) -> None:
-    """Fill in each episode's sort key and likeliest alternative, and the outcomes' tilts [Y, n]."""
+    log_belief: np.ndarray, first: int, rows: np.ndarray, tables: _Tables
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each episode's sort key and likeliest alternative, and the outcomes' tilts [Y, n]."""
     size = len(rows)
-    outcomes = len(tilt)
+    outcomes = tables.probabilities.shape[1]
     truth = tables.truth
     strength = tables.strength
-    top = np.empty(size)
+    top = np.full(size, -np.inf)
     weights = np.empty(size)
-    for e in range(size):
-        top[e] = -np.inf
-        keys[e] = 0.0
-        nearest[e] = 0
-    for y in range(outcomes):
-        for e in range(size):
-            tilt[y, e] = 0.0
+    keys = np.zeros(size)
+    nearest = np.zeros(size, np.int64)
+    tilt = np.zeros((outcomes, size))
     for m in range(len(log_belief)):
         if m != truth:
             row = log_belief[m, first : first + size]
@@ -210,6 +191,7 @@ def _weigh(
     row = log_belief[truth, first : first + size]
     for e in range(size):
         keys[e] = strength * (top[e] - row[e]) + quick_log(keys[e])
+    return keys, nearest, tilt
 
 
 @compiled

@@ -79,14 +79,15 @@ def _draw(log_belief: np.ndarray, roots: np.ndarray, rows: np.ndarray, paths: _P
     for e in range(len(rows)):
         _tilt(log_belief, e, roots, rows[e], paths.classes[e], tilted, totals)
         paths.streams[e] = following(paths.streams[e])
-        own = paths.tilts[e]
+        tilts = totals[2] > 0  # or else every outcome rules the alternatives out: none is favoured
+        own = paths.tilts[e] if tilts else 0
         picked = 0
         left = uniform(paths.streams[e]) * totals[own]
         for y in range(tilted.shape[1]):
             picked = y if (left >= 0) & (tilted[own, y] > 0) else picked
             left -= tilted[own, y]
         outcomes[e] = picked
-        for k in range(1, TILTS):
+        for k in range(1, TILTS if tilts else 0):
             ratio = tilted[k, picked] / totals[k] / max(tilted[0, picked], 1e-300)
             paths.ratios[e, k - 1] = min(paths.ratios[e, k - 1] * ratio, 1e200)
     return outcomes
@@ -128,11 +129,6 @@ def _tilt(
         tilted[2, y] *= square
         for k in range(TILTS):
             totals[k] += tilted[k, y]
-    if totals[2] == 0:  # every outcome rules the alternatives out, so there is nothing to favour
-        for k in range(1, TILTS):
-            totals[k] = totals[0]
-            for y in range(outcomes):
-                tilted[k, y] = tilted[0, y]
 
 
 class TiltedSimulator(Simulator):
