@@ -4,7 +4,6 @@ Its value is concave in that belief, so interpolating linearly between nodes can
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,21 +35,24 @@ class PairGrid:
             reached = np.nan_to_num(
                 np.log(ours) - np.log(theirs), nan=0.0, posinf=1e300, neginf=-1e300
             )
-        self._lows = (np.searchsorted(odds, reached, side="right") - 1).clip(0, len(odds) - 2)
+        lows = (np.searchsorted(odds, reached, side="right") - 1).clip(0, len(odds) - 2)
         # The outcome's two masses, as a mixture of the two nodes' own. No belief is taken from 1.
-        a, b = self.beliefs[:, self._lows]
-        c, d = self.beliefs[:, self._lows + 1]
+        a, b = self.beliefs[:, lows]
+        c, d = self.beliefs[:, lows + 1]
+        lower = ((theirs * c - ours * d) / (c * b - d * a)).clip(0, ours + theirs)
         upper = ((ours * b - theirs * a) / (c * b - d * a)).clip(0, ours + theirs)
-        self._weights = ((theirs * c - ours * d) / (c * b - d * a)).clip(0, ours + theirs), upper
+        self._successors = np.dstack([lows, lows + 1])  # [U, nodes, 2Y]
+        self._weights = np.dstack([lower, upper])
 
     def after(self, values: np.ndarray, experiments: int | slice = slice(None)) -> np.ndarray:
         """[U, nodes]: the mean of `values` after one reading."""
-        lows = self._lows[experiments]
-        lower, upper = (x[experiments] for x in self._weights)
-        return (lower * values[lows] + upper * values[lows + 1]).sum(axis=-1)
+        return (self._weights[experiments] * values[self._successors[experiments]]).sum(axis=-1)
 
-    def solve(self, costs: np.ndarray, losses: np.ndarray) -> "PairSolution":
-        """By policy iteration. `costs` [2, U] and `losses` [2, decisions] depend on the truth."""
+    def solve(self, costs: np.ndarray, losses: np.ndarray) -> tuple[float, np.ndarray]:
+        """By policy iteration. `costs` [2, U] and `losses` [2, decisions] depend on the truth.
+
+        Returns a floor under the least risk, and its gradient [2, U + decisions] in those prices.
+        """
         charges = costs.T @ self.beliefs
         ending = losses.T @ self.beliefs
         stopping = ending.min(axis=0)
@@ -60,7 +62,9 @@ class PairGrid:
         continuing = stopping > 2 * charges.min(axis=0)
         continuing[[0, -1]] = False
         for _ in range(_ITERATIONS):
-            system = np.eye(len(nodes)) - self._moves(actions, continuing)
+            system = np.eye(len(nodes))  # less the policy's transition matrix
+            moves = self._weights[actions, nodes] * continuing[:, None]
+            np.subtract.at(system, (nodes[:, None], self._successors[actions, nodes]), moves)
             paid = np.where(continuing, charges[actions, nodes], stopping)
             values = np.linalg.solve(system, paid)
             ahead = charges + self.after(values)
@@ -71,20 +75,9 @@ class PairGrid:
             actions = np.where(better, ahead.argmin(axis=0), actions)
             continuing = np.where(better, ahead.min(axis=0) < stopping, continuing)
         visits = np.linalg.solve(system.T, nodes == self.start) * self.beliefs
-        uses = [np.bincount(actions, x * continuing, len(charges)) for x in visits]
-        decisions = [
-            np.bincount(ending.argmin(axis=0), x * ~continuing, len(ending)) for x in visits
-        ]
-        floor = self._certified(values, charges, stopping)
-        return PairSolution(floor, np.array(uses), np.array(decisions))
-
-    def _moves(self, actions: np.ndarray, continuing: np.ndarray) -> np.ndarray:
-        count = len(actions)
-        nodes = np.arange(len(actions))
-        cells = (nodes[:, None] * count + self._lows[actions, nodes]).ravel()
-        lower, upper = ((x[actions, nodes] * continuing[:, None]).ravel() for x in self._weights)
-        moves = np.bincount(cells, lower, count**2) + np.bincount(cells + 1, upper, count**2)
-        return moves.reshape(count, count)
+        taken = np.where(continuing, actions, len(charges) + ending.argmin(axis=0))
+        uses = [np.bincount(taken, own, len(charges) + len(ending)) for own in visits]
+        return self._certified(values, charges, stopping), np.array(uses)
 
     def _certified(self, values: np.ndarray, charges: np.ndarray, stopping: np.ndarray) -> float:
         """The value at the prior, scaled down until no action anywhere improves on it.
@@ -94,11 +87,3 @@ class PairGrid:
         values = np.minimum(values, stopping).clip(min=0)
         excess = (values - self.after(values) + 1e-13 * values)[:, 1:-1] / charges[:, 1:-1]
         return float(values[self.start] / max(excess.max(), 1.0))
-
-
-class PairSolution(NamedTuple):
-    """A floor under the least risk, and its gradients in the costs and in the losses."""
-
-    value: float
-    uses: np.ndarray
-    decisions: np.ndarray

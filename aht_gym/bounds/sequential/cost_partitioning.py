@@ -8,7 +8,6 @@ the pairs' optima is a floor. The search for good shares plays no part in that p
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -29,13 +28,6 @@ _FINER = ((0.04, 500), (0.1, 220))
 _PAIR_WORK = 1.5e6  # the work that solving one pair counts as
 _MOST_STEPS = 150  # of the gradient ascent
 _SAFE = 1 - 1e-6  # pairs that agree in float32 share a solution, so it is for slightly lower prices
-
-
-class Shares(NamedTuple):
-    """For each of P pairs and its two truths: `costs` [P, 2, U], and `losses` [P, 2, K + 1]."""
-
-    costs: np.ndarray
-    losses: np.ndarray
 
 
 def partition_floor(problem: SequentialProblem, work: float) -> float:
@@ -82,7 +74,11 @@ def _separation(problem: SequentialProblem) -> np.ndarray:
 
 
 class _Search:
-    """Shares for one set of `pairs` [P, 2]. Pairs that pose the same problem are solved once."""
+    """Shares for one set of `pairs` [P, 2]. Pairs that pose the same problem are solved once.
+
+    Shares are [P, 2, actions]: for each pair and its two truths, of the price of each action. That
+    is an experiment's cost, or a decision's loss.
+    """
 
     def __init__(
         self, problem: SequentialProblem, pairs: np.ndarray, separation: np.ndarray, meter: Meter
@@ -94,7 +90,8 @@ class _Search:
         model = problem.model
         self._separation = separation[pairs[:, 0], pairs[:, 1]]
         self._separates = self._separation > 1e-12 * self._separation.max(axis=1, keepdims=True)
-        self._losses = problem.losses[model.class_of][pairs]
+        costs = np.tile(problem.costs, (len(pairs), 2, 1))
+        self._prices = np.dstack([costs, problem.losses[model.class_of][pairs]])
         self._classes = model.class_of[pairs]
         rows = model.likelihoods.reshape(-1, model.shape[2])
         self._kinds = np.unique(rows, axis=0, return_inverse=True)[1].reshape(model.shape[:2])
@@ -105,21 +102,19 @@ class _Search:
         """Shares that sum to 1 over the pairs of each truth."""
         return weights / np.maximum(self._spread(weights), 1e-300)
 
-    def _designed(self, sharpness: float, escape: float) -> Shares:
+    def _designed(self, sharpness: float, escape: float) -> np.ndarray:
         """Costs go by a power of the divergence, and losses mostly to the pair that they confuse.
 
         A pair gets the part `escape` of each other loss, or it would declare a third class at once.
         """
         weights = (self._separation / self._separation.max(axis=1, keepdims=True)) * self._separates
         weights *= self._separation.max(axis=1, keepdims=True) ** sharpness
-        decisions = np.arange(self._losses.shape[2])
+        decisions = np.arange(self._problem.losses.shape[1])
         confused = self._classes[:, ::-1, None] == decisions
-        return Shares(
-            self._normalised(np.stack([weights] * 2, axis=1)),
-            self._normalised(np.where(confused, 1.0, escape)),
-        )
+        of_costs = np.stack([weights] * 2, axis=1)
+        return self._normalised(np.dstack([of_costs, np.where(confused, 1.0, escape)]))
 
-    def start(self, allowance: float) -> tuple[float, Shares]:
+    def start(self, allowance: float) -> tuple[float, np.ndarray]:
         """The best of the designed shares, by a search on each of their two parameters in turn."""
         from scipy.optimize import minimize_scalar
 
@@ -140,33 +135,31 @@ class _Search:
         value, sharpness, log_escape = max(tried)
         return value, self._designed(sharpness, math.exp(log_escape))
 
-    def climb(self, shares: Shares, allowance: float) -> Shares:
+    def climb(self, shares: np.ndarray, allowance: float) -> np.ndarray:
         """Exponentiated gradient ascent. The floor has sharp kinks, so the best point is kept."""
         best = (-math.inf, shares)
         stop = self.solved + allowance
-        momentum = [np.zeros_like(part) for part in shares]
+        momentum = np.zeros_like(shares)
         for step in range(_MOST_STEPS):
-            value, gradients = self.value(shares, _COARSE)
+            value, gradient = self.value(shares, _COARSE)
             best = max(best, (value, shares), key=lambda x: x[0])
             if self.solved + len(self._pairs) > stop:
                 break
             rate = 0.25 / math.sqrt(1 + step / 4)
-            parts = []
-            for part, gradient, moving in zip(shares, gradients, momentum, strict=True):
-                # Each pair's marginal value, against the mean over the pairs that share with it.
-                usual = self._spread(part * gradient)
-                excess = np.where(usual > 0, gradient / np.maximum(usual, 1e-300) - 1, 0)
-                moving += 0.3 * (excess.clip(-1, 1) - moving)
-                parts.append(self._normalised(part * np.exp(rate * moving)))
-            shares = Shares(costs=parts[0], losses=parts[1])
+            # Each pair's marginal value, against the mean over the pairs that share with it.
+            usual = self._spread(shares * gradient)
+            excess = np.where(usual > 0, gradient / np.maximum(usual, 1e-300) - 1, 0)
+            momentum += 0.3 * (excess.clip(-1, 1) - momentum)
+            shares = self._normalised(shares * np.exp(rate * momentum))
         return best[1]
 
-    def with_costlier_escapes(self, shares: Shares) -> Shares:
+    def with_costlier_escapes(self, shares: np.ndarray) -> np.ndarray:
         """The small shares of loss raised by a few per cent.
 
         They were tuned to just outweigh each pair's risk, which a finer grid raises.
         """
-        return shares._replace(losses=self._normalised(shares.losses**0.99))
+        of_costs, of_losses = np.dsplit(shares, [self._problem.model.shape[1]])
+        return np.dstack([of_costs, self._normalised(of_losses**0.99)])
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """Each truth's sum over its pairs, at each of those pairs."""
@@ -174,39 +167,35 @@ class _Search:
         np.add.at(totals, self._pairs, values)
         return totals[self._pairs]
 
-    def value(self, shares: Shares, fineness: tuple[float, int]) -> tuple[float, Shares]:
+    def value(self, shares: np.ndarray, fineness: tuple[float, int]) -> tuple[float, np.ndarray]:
         """The floor, and its gradient in the shares."""
         prior = self._problem.model.prior
+        experiments = self._problem.model.shape[1]
         total = 0.0
-        gradients = Shares(np.zeros_like(shares.costs), np.zeros_like(shares.losses))
+        gradient = np.zeros_like(shares)
         known = {}
-        for p, pair in enumerate(self._pairs):
+        for p, (pair, prices) in enumerate(zip(self._pairs, shares * self._prices, strict=True)):
+            # The actions are put in an order that does not depend on their names.
             used = np.flatnonzero(self._separates[p])
             used = used[np.lexsort(self._kinds[pair][:, used])]
-            costs = shares.costs[p][:, used] * np.array(self._problem.costs)[used]
-            losses = shares.losses[p] * self._losses[p]
-            order = np.lexsort(losses.round(9))
-            if costs.max(axis=0).min() <= 0:  # a free experiment would settle the pair for nothing
+            decisions = experiments + np.lexsort(prices[:, experiments:].round(9))
+            actions = np.append(used, decisions)
+            if not prices[:, used].any(axis=0).all():  # a free experiment would settle the pair
                 continue
             odds = prior[pair[0]] / prior[pair[1]]
             shape = (self._kinds[pair][:, used].tobytes(), odds, fineness)
-            key = (
-                shape,
-                costs.astype(np.float32).tobytes(),
-                losses[:, order].astype(np.float32).tobytes(),
-            )
+            key = (shape, prices[:, actions].astype(np.float32).tobytes())
             if key not in known:
                 self.solved += 1
                 self._meter.add(_pair_cost(self._problem.model, fineness))
                 grid = self._grid(shape, pair, used)
-                known[key] = grid.solve(costs * _SAFE, losses[:, order] * _SAFE)
-            solution = known[key]
+                known[key] = grid.solve(prices[:, used] * _SAFE, prices[:, decisions] * _SAFE)
+            value, uses = known[key]
             mass = prior[pair].sum()
-            total += mass * solution.value
-            gradients.costs[p][:, used] = mass * solution.uses
-            gradients.losses[p][:, order] = mass * solution.decisions
+            total += mass * value
+            gradient[p][:, actions] = mass * uses
         self.distinct = len(known)
-        return total, gradients
+        return total, gradient
 
     def _grid(self, shape: tuple, pair: np.ndarray, used: np.ndarray) -> PairGrid:
         if shape in self._grids:

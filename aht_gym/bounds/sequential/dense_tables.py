@@ -210,10 +210,7 @@ class LayersOfCounts:
 
     def _rank(self, counts: np.ndarray) -> np.ndarray:
         totals = np.cumsum(counts[:, :-1], axis=1, dtype=np.intp)
-        return sum(
-            (own[total] for own, total in zip(self._choose, totals.T, strict=True)),
-            np.zeros(len(counts), np.intp),
-        )
+        return sum(map(np.take, self._choose, totals.T), np.zeros(len(counts), np.intp))
 
     def _layer(self, steps: int) -> np.ndarray:
         """[m, cells], in the order of their ranks."""
