@@ -12,7 +12,7 @@ All terms are positive, so rounding is relative. `rounding_margin` takes more of
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -93,31 +93,16 @@ def back_up(
     """
     least = np.empty(earlier.size)
     table = np.zeros(earlier.size if keep else 0, np.int8 if len(probabilities) < 128 else np.int16)
-    lows, shares = neighbours(later, earlier, moves)
-    costs, masses = step_costs or (np.zeros(0), np.zeros(0))
+    around = neighbours(later, earlier, moves)
+    charges = step_costs or (np.zeros(0), np.zeros(0))
     rows = int(earlier.sizes[0]) if len(earlier.sizes) > 1 else 1
     split = threads and earlier.size * probabilities.size > _SPLIT_FROM
     parts = min(rows, thread_count()) if split else 1
-
-    def work(span: tuple[int, int]) -> None:
-        _back_up(
-            values,
-            later.sizes,
-            earlier.sizes,
-            lows,
-            shares,
-            probabilities,
-            costs,
-            masses,
-            least,
-            table,
-            *span,
-        )
-
-    if parts == 1:
-        work((0, rows))
-    else:
-        list(in_threads(work, list(pairwise(rows * k // parts for k in range(parts + 1))), False))
+    spans = list(pairwise(rows * k // parts for k in range(parts + 1)))
+    work = partial(
+        _back_up, values, later.sizes, earlier.sizes, around, probabilities, charges, least, table
+    )
+    list(in_threads(work, spans, blas=False) if split else map(work, spans))
     return least, table
 
 
@@ -183,17 +168,16 @@ def _back_up(
     values: np.ndarray,
     sizes: np.ndarray,
     counts: np.ndarray,
-    lows: np.ndarray,
-    shares: np.ndarray,
+    around: Neighbours,
     probabilities: np.ndarray,
-    costs: np.ndarray,
-    masses: np.ndarray,
+    step_costs: tuple[np.ndarray, np.ndarray],
     least: np.ndarray,
     table: np.ndarray,
-    begin: int,
-    end: int,
+    span: tuple[int, int],
 ) -> None:
-    """Fill slabs `begin` to `end` of the first axis. Each axis is blended away in turn."""
+    """Fill this `span` of slabs of the first axis. Each axis is blended away in turn."""
+    lows, shares = around
+    costs, masses = step_costs
     axes = len(sizes)
     width = counts[-1]
     strides = np.ones(axes, np.int64)
@@ -205,10 +189,11 @@ def _back_up(
     for a in range(1, axes):
         starts[a] = starts[a - 1] + strides[a - 1]
     blends = np.empty(starts[-1] + 1)
+    line = values if axes == 1 else blends[starts[-2] :]  # when only the last axis is left
     digits = np.zeros(axes, np.int64)
     mean = np.empty(slab)
     worst = np.empty(slab if len(table) else 0)
-    for first in range(begin, end):
+    for first in range(*span):
         best = least[first * slab : (first + 1) * slab]
         picks = table[first * slab :]
         for u in range(probabilities.shape[0]):
@@ -229,13 +214,8 @@ def _back_up(
                             _blend(values, at, stride, share, blends, 0)
                         else:
                             _blend(blends, starts[a - 1] + at, stride, share, blends, starts[a])
-                    if axes == 1:
-                        _gather(values, 0, lows, shares, u, y, probability, mean, 0, width)
-                    else:
-                        at = starts[axes - 2]
-                        _gather(
-                            blends, at, lows, shares, u, y, probability, mean, row * width, width
-                        )
+                    out = mean[row * width : (row + 1) * width]
+                    _gather(line, lows[u, y, -1], shares[u, y, -1], probability, out)
                     changed = axes - 2
                     while changed > 0:
                         digits[changed] += 1
@@ -264,27 +244,12 @@ def _blend(source: np.ndarray, at: int, size: int, share: float, out: np.ndarray
 
 @inlined
 def _gather(
-    source: np.ndarray,
-    at: int,
-    lows: np.ndarray,
-    shares: np.ndarray,
-    u: int,
-    y: int,
-    probability: float,
-    out: np.ndarray,
-    to: int,
-    size: int,
+    line: np.ndarray, lows: np.ndarray, shares: np.ndarray, probability: float, out: np.ndarray
 ) -> None:
     """Add the last axis's interpolation to `out`."""
-    a = np.uint64(lows.shape[2] - 1)
-    start = np.uint64(at)
-    place = np.uint64(to)
-    for k in range(np.uint64(size)):
-        low = start + lows[u, y, a, k]
-        share = shares[u, y, a, k]
-        out[place + k] += probability * (
-            share * source[low] + (1 - share) * source[low + np.uint64(1)]
-        )
+    for k in range(len(out)):
+        share = shares[k]
+        out[k] += probability * (share * line[lows[k]] + (1 - share) * line[lows[k] + np.uint32(1)])
 
 
 @inlined
