@@ -50,12 +50,14 @@ class Exact(Strategy):
         if isinstance(optimum.states, OutcomeSets):
             state = replace(state, seen=optimum.states.outcomes_seen(state))
         indices = optimum.states.index(state)
-        rows, replanned = self._replanned(state)
-        options = []
-        for plan in optimum.plans:
-            actions = plan.actions[indices].astype(np.int64)
-            actions[rows] = replanned
-            options.append(self._playable(state, actions))
+        options = np.array([plan.actions[indices] for plan in optimum.plans], np.int64)
+        if isinstance(optimum.states, HypothesisSets):
+            self._replan_without_spent_tests(state, indices, options)
+        elif self.needs_counts:
+            self._replan_within_allowances(state, options)
+        declaring = options >= self.problem.model.shape[1]
+        if not self.declares and declaring.any():  # the first legal experiment stands in
+            options = np.where(declaring, self.legal(state).argmax(axis=1), options)
         if not optimum.weights:
             return options[0]
         probabilities = np.zeros((len(indices), action_count(self.problem, self.declares)))
@@ -63,47 +65,40 @@ class Exact(Strategy):
             probabilities[np.arange(len(indices)), actions] += weights[indices] + 1e-300
         return probabilities / probabilities.sum(axis=1, keepdims=True)
 
-    def _replanned(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """The episodes that have lost some of their allowance, and their best actions."""
-        if isinstance(self._optimum.states, HypothesisSets) and state.uses is not None:
-            return self._without_spent_tests(state, state.uses)
-        if state.seen is None or state.uses is None or not self.needs_counts:
-            return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    def _replan_within_allowances(self, state: State, options: np.ndarray) -> None:
+        """Change `options` [plans, n] for the episodes that have lost some of their allowance."""
+        if state.seen is None or state.uses is None:
+            return
         readings = state.seen.sum(axis=2)
         lost_uses = np.maximum(state.uses - readings, 0)
         lost_steps = state.steps - readings.sum(axis=1)
-        rows = np.flatnonzero(lost_uses.any(axis=1) | (lost_steps > 0))
         whole = Allowance.of(self._known)
-        actions = np.zeros(len(rows), np.int64)
         groups: dict[Allowance, list[int]] = {}
-        for k, e in enumerate(rows):
+        for e in np.flatnonzero(lost_uses.any(axis=1) | (lost_steps > 0)).tolist():
             uses = np.clip(self._known.model.use_limits - lost_uses[e], 0, whole.uses)
             budget = whole.budget
             if state.spent is not None and lost_steps[e]:
                 budget -= state.spent[e] - readings[e] @ self._known.costs
             left = Allowance(tuple(uses.tolist()), int(whole.horizon - lost_steps[e]), budget)
-            groups.setdefault(left, []).append(k)
-        for allowance, places in groups.items():
+            groups.setdefault(left, []).append(e)
+        for allowance, rows in groups.items():
             states, table = self._plan_within(allowance)
-            actions[places] = table[states.index(state.take(rows[places]))]
-        return rows, actions
+            options[:, rows] = table[states.index(state.take(np.array(rows)))]
 
-    def _without_spent_tests(self, state: State, uses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _replan_without_spent_tests(
+        self, state: State, indices: np.ndarray, options: np.ndarray
+    ) -> None:
         """The same where outcomes are sure. A test that is used up may have told nothing."""
-        states = self._optimum.states
-        spent = uses >= self._known.model.use_limits
-        lost = uses.sum(axis=1) > state.steps
-        planned = self._optimum.plans[0].actions[states.index(state)]
-        stuck = (spent & (planned[:, None] == np.arange(spent.shape[1]))).any(axis=1)
-        rows = np.flatnonzero(lost | stuck)
-        actions = np.zeros(len(rows), np.int64)
-        patterns, which = np.unique(spent[rows], axis=0, return_inverse=True)
-        for k, pattern in enumerate(patterns):
+        if state.uses is None:
+            return
+        spent = state.uses >= self._known.model.use_limits
+        lost = state.uses.sum(axis=1) > state.steps
+        stuck = (spent & (options[0, :, None] == np.arange(spent.shape[1]))).any(axis=1)
+        for pattern in np.unique(spent[lost | stuck], axis=0):
             costs = np.where(pattern, np.inf, self._known.linear_objective().costs)
-            places = np.flatnonzero(which.ravel() == k)
-            plan = states.solve(costs, self._optimum.losses)
-            actions[places] = plan.actions[states.index(state.take(rows[places]))]
-        return rows, actions
+            rows = (lost | stuck) & (spent == pattern).all(axis=1)
+            plan = self._optimum.states.solve(costs, self._optimum.losses)
+            options[:, rows] = plan.actions[indices[rows]]
 
     def _plan_within(self, allowance: Allowance) -> tuple[OutcomeSets, np.ndarray]:
         found = self._plans.get(allowance)
@@ -115,10 +110,3 @@ class Exact(Strategy):
                 self._plans = {}
             self._plans[allowance] = found
         return found
-
-    def _playable(self, state: State, actions: np.ndarray) -> np.ndarray:
-        """If it may not declare, the first legal experiment stands in for a declaration."""
-        declaring = actions >= self.problem.model.shape[1]
-        if self.declares or not declaring.any():
-            return actions
-        return np.where(declaring, self.legal(state).argmax(axis=1), actions)
