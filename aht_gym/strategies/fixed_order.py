@@ -122,19 +122,14 @@ class _Design:
         order = self._extended([])
         risk = self._risk(order)
         tries = _WORK / (len(self._truths) * self._model.shape[0] * (len(order) + 4))
-        improved = True
-        while improved:
-            improved = False
-            for other in self._neighbours(order):
-                tries -= 1
-                if tries < 0:
-                    break
-                its_risk = self._risk(other)
-                if its_risk < risk * (1 - 1e-6):
-                    order = self._extended(other)
-                    risk = its_risk
-                    improved = True
-                    break
+        neighbours = self._neighbours(order)
+        while tries >= 1 and (other := next(neighbours, None)):
+            tries -= 1
+            its_risk = self._risk(other)
+            if its_risk < risk * (1 - 1e-6):
+                order = self._extended(other)
+                risk = its_risk
+                neighbours = self._neighbours(order)
         return order
 
     def _neighbours(self, order: list[int]) -> Iterator[list[int]]:

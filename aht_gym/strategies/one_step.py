@@ -38,6 +38,14 @@ class _Tables(NamedTuple):
     losses: np.ndarray
 
 
+class _Prediction(NamedTuple):
+    """Each class's belief [K], its joint probability with each cell [K, cells], and their sum."""
+
+    classes: np.ndarray
+    joint: np.ndarray
+    mixture: np.ndarray
+
+
 class OneStep:
     """Measures [n, 4, U], each as a share of what there is to gain.
 
@@ -108,45 +116,34 @@ def _measures(beliefs: np.ndarray, tables: _Tables, wanted: np.ndarray) -> np.nd
     experiments = tables.entropies.shape[1]
     count = tables.losses.shape[1]
     out = np.zeros((len(beliefs), 4, experiments))
-    classes = np.empty(count)
-    joint = np.empty((count, cells))
     mixture = np.empty(cells)
+    predicted = _Prediction(np.empty(count), np.empty((count, cells)), mixture)
     terms = np.empty(cells)
     logs = np.empty(cells)
     for e in range(len(beliefs)):
-        error = _predict(
-            beliefs[e], tables, classes, joint, mixture, out[e, HYPOTHESIS_INFORMATION]
-        )
+        error = _predict(beliefs[e], tables, predicted, out[e, HYPOTHESIS_INFORMATION])
         if wanted[CLASS_INFORMATION] or wanted[HYPOTHESIS_INFORMATION]:
             for c in range(cells):
                 logs[c] = -mixture[c] * quick_log(max(mixture[c], 1e-300))
             _add_outcomes(logs, 1.0, out[e, HYPOTHESIS_INFORMATION])
         if wanted[CLASS_INFORMATION]:
-            _class_information(classes, joint, mixture, terms)
+            _class_information(predicted, terms)
             _add_outcomes(terms, 1 / error, out[e, CLASS_INFORMATION])
         if wanted[EDGES_CUT]:
-            _add_outcomes(
-                terms, _edges_cut(classes, joint, mixture, terms, logs), out[e, EDGES_CUT]
-            )
+            scale = _edges_cut(predicted, terms, logs)
+            _add_outcomes(terms, scale, out[e, EDGES_CUT])
         if wanted[LOSS_SAVED]:
-            _add_outcomes(
-                terms, _loss_saved(classes, joint, tables.losses, terms, logs), out[e, LOSS_SAVED]
-            )
+            scale = _loss_saved(predicted, tables.losses, terms, logs)
+            _add_outcomes(terms, scale, out[e, LOSS_SAVED])
     return np.maximum(out, 0.0)
 
 
 @inlined
-def _predict(
-    belief: np.ndarray,
-    tables: _Tables,
-    classes: np.ndarray,
-    joint: np.ndarray,
-    mixture: np.ndarray,
-    entropy: np.ndarray,
-) -> float:
-    """Fill in each class's belief, its joint probability with each cell, their sum, and minus the
-    outcome's entropy given the hypothesis. Returns the posterior error probability.
+def _predict(belief: np.ndarray, tables: _Tables, out: _Prediction, entropy: np.ndarray) -> float:
+    """Fill in `out`, and minus the outcome's entropy given the hypothesis. Returns the posterior
+    error probability.
     """
+    classes, joint, mixture = out
     classes[:] = 0.0
     mixture[:] = 0.0
     for m in range(len(belief)):
@@ -178,9 +175,8 @@ def _add_outcomes(terms: np.ndarray, scale: float, out: np.ndarray) -> None:
 
 
 @inlined
-def _class_information(
-    classes: np.ndarray, joint: np.ndarray, mixture: np.ndarray, terms: np.ndarray
-) -> None:
+def _class_information(predicted: _Prediction, terms: np.ndarray) -> None:
+    classes, joint, mixture = predicted
     terms[:] = 0.0
     total = classes.sum()
     for k in range(len(classes)):
@@ -191,14 +187,9 @@ def _class_information(
 
 
 @inlined
-def _edges_cut(
-    classes: np.ndarray,
-    joint: np.ndarray,
-    mixture: np.ndarray,
-    terms: np.ndarray,
-    before: np.ndarray,
-) -> float:
+def _edges_cut(predicted: _Prediction, terms: np.ndarray, before: np.ndarray) -> float:
     """Fill `terms` with each cell's probability times the weight cut. Returns 1 over the whole."""
+    classes, joint, mixture = predicted
     terms[:] = 0.0
     before[:] = 0.0
     weight = 0.0
@@ -216,9 +207,10 @@ def _edges_cut(
 
 @inlined
 def _loss_saved(
-    classes: np.ndarray, joint: np.ndarray, losses: np.ndarray, terms: np.ndarray, own: np.ndarray
+    predicted: _Prediction, losses: np.ndarray, terms: np.ndarray, own: np.ndarray
 ) -> float:
     """Fill `terms` with what each cell saves by a new decision. Returns 1 over the loss now."""
+    classes, joint, _ = predicted
     terms[:] = 0.0
     if len(losses) == 0:
         leader = np.argmax(classes)

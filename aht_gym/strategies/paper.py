@@ -150,9 +150,15 @@ def _among_legal(problem: BaseProblem, state: State, mixes: np.ndarray) -> np.nd
 @compiled
 def first_best(scores: np.ndarray) -> np.ndarray:
     """For each row of `scores` [n, U], the first column that ties with the greatest."""
-    picks = np.empty(len(scores), np.int64)
-    for e in range(len(scores)):
-        picks[e] = first_best_of(scores[e])
+    count, columns = scores.shape
+    top = np.full(count, -np.inf)
+    picks = np.zeros(count, np.int64)
+    for u in range(columns):
+        for e in range(count):
+            top[e] = max(top[e], scores[e, u])
+    for u in range(columns - 1):  # count the losers before the winner, with no branch
+        for e in range(count):
+            picks[e] += (picks[e] == u) & (scores[e, u] < top[e] - TIE * abs(top[e]))
     return picks
 
 
@@ -197,22 +203,20 @@ def _best_experiments(
     hypotheses, count = log_belief.shape
     experiments = tables.shape[2]
     picks = np.empty(count, np.int64)
-    one = np.empty(experiments)
-    weights = np.empty((hypotheses, _BLOCK))
-    scores = np.empty((experiments, _BLOCK))
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
         leading = leaders[first : first + size]
         shared = leading[0] if len(tables) == 1 else _commonest(leading, hypotheses)
         skipped = shared if len(tables) == 1 else -1  # a leader's own row of its table is 0
-        _weigh_alternatives(log_belief, first, leading, class_of, skipped, tilt, weights)
-        _score_together(weights, tables[min(shared, len(tables) - 1)], size, scores)
+        weights = _weigh_alternatives(log_belief, first, leading, class_of, skipped, tilt)
+        scores = _score_together(weights, tables[min(shared, len(tables) - 1)])
         if len(tables) > 1:
-            _score_apart(weights, tables, leading, shared, one, scores)
+            _score_apart(weights, tables, leading, shared, scores)
         for u in range(experiments if len(cost_weights) == count else 0):
             for e in range(size):
                 scores[u, e] = weighted(scores[u, e], cost_weights[first + e, u])
-        _pick_first_best(scores, picks[first : first + size])
+        for e, pick in enumerate(first_best(scores.T)):
+            picks[first + e] = pick
     return picks
 
 
@@ -224,14 +228,13 @@ def _weigh_alternatives(
     class_of: np.ndarray,
     skipped: int,
     tilt: float,
-    weights: np.ndarray,
-) -> None:
-    """Fill `weights` with ρ(j)^s, as a share of its greatest value outside the leader's class."""
+) -> np.ndarray:
+    """[M, n]: ρ(j)^s, as a share of its greatest value outside the leader's class."""
     size = len(leaders)
-    top = np.empty(size)
+    weights = np.empty((len(log_belief), size))
+    top = np.full(size, -np.inf)
     own = np.empty(size, np.int64)
     for e in range(size):
-        top[e] = -np.inf
         own[e] = class_of[np.uint64(leaders[e])]
     for m in range(len(log_belief)):
         if m != skipped:
@@ -244,21 +247,7 @@ def _weigh_alternatives(
             row = log_belief[m, first : first + size]
             for e in range(size):
                 weights[m, e] = quick_exp(tilt * min(row[e] - top[e], 0.0))
-
-
-@inlined
-def _pick_first_best(scores: np.ndarray, picks: np.ndarray) -> None:
-    """`first_best` down each column, counting the losers before the winner with no branch."""
-    top = np.empty(len(picks))
-    for e in range(len(picks)):
-        top[e] = 0.0
-        picks[e] = 0
-    for u in range(len(scores)):
-        for e in range(len(picks)):
-            top[e] = max(top[e], scores[u, e])
-    for u in range(len(scores) - 1):
-        for e in range(len(picks)):
-            picks[e] += (picks[e] == u) & (scores[u, e] < (1 - TIE) * top[e])
+    return weights
 
 
 @inlined
@@ -270,29 +259,25 @@ def _commonest(leaders: np.ndarray, hypotheses: int) -> int:
 
 
 @inlined
-def _score_together(weights: np.ndarray, table: np.ndarray, size: int, scores: np.ndarray) -> None:
-    """One table for all: vectorised over episodes, and passing over its zeros."""
+def _score_together(weights: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """[U, n], by one table for all: vectorised over episodes, and passing over its zeros."""
+    scores = np.zeros((table.shape[1], weights.shape[1]))
     for u in range(table.shape[1]):
-        for e in range(size):
-            scores[u, e] = 0.0
         for m in range(table.shape[0]):
             gain = table[m, u]
             if gain > 0:
-                for e in range(size):
+                for e in range(weights.shape[1]):
                     scores[u, e] += gain * weights[m, e]
+    return scores
 
 
 @inlined
 def _score_apart(
-    weights: np.ndarray,
-    tables: np.ndarray,
-    leaders: np.ndarray,
-    shared: int,
-    one: np.ndarray,
-    scores: np.ndarray,
+    weights: np.ndarray, tables: np.ndarray, leaders: np.ndarray, shared: int, scores: np.ndarray
 ) -> None:
     """Redo the episodes that follow another leader: vectorised over experiments."""
     _, hypotheses, experiments = tables.shape
+    one = np.empty(experiments)
     for e in range(len(leaders)):
         if leaders[e] == shared:
             continue

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def theory_thresholds(problem: Problem) -> np.ndarray:
         if breach:
             warnings.warn(breach, AssumptionWarning, stacklevel=2)
             return lowest
-        overlap = _greatest_overlap(model)[0]
+        overlap = max(float(overlaps.max()) for overlaps in _overlaps(model))  # the paper's r
         scale = (model.shape[0] - 1) / (overlap * (1 - overlap))
         steps -= math.ceil(math.log(epsilon / (2 * scale)) / math.log(overlap)) - 1
         epsilon /= 2
@@ -56,23 +57,17 @@ def theory_thresholds(problem: Problem) -> np.ndarray:
 
 def assumption_3_breach(model: Model) -> str | None:
     """A sentence naming an experiment that is blind to some pair, or None if none is."""
-    overlap, experiment, first, second = _greatest_overlap(model)
-    if overlap < 1 - 1e-13:
-        return None
-    return (
-        f"Experiment {model.experiments[experiment]!r} cannot tell {model.hypotheses[first]!r} "
-        f"from {model.hypotheses[second]!r}, against the paper's Assumption 3, so its theoretical "
-        "thresholds for P2 guarantee nothing. Calibrated thresholds are not affected."
-    )
+    for experiment, overlaps in zip(model.experiments, _overlaps(model), strict=True):
+        for first, second in np.argwhere(overlaps >= 1 - 1e-13):
+            return (
+                f"Experiment {experiment!r} cannot tell {model.hypotheses[first]!r} from "
+                f"{model.hypotheses[second]!r}, against the paper's Assumption 3, so its "
+                "theoretical thresholds for P2 guarantee nothing. Calibrated thresholds are not "
+                "affected."
+            )
+    return None
 
 
-def _greatest_overlap(model: Model) -> tuple[float, int, int, int]:
-    """r, the largest Bhattacharyya coefficient, with its experiment and pair of hypotheses."""
-    best = (0.0, 0, 0, 1)
-    for experiment in range(model.shape[1]):
-        roots = np.sqrt(model.likelihoods[:, experiment])
-        overlaps = np.triu(roots @ roots.T, k=1)
-        first, second = np.unravel_index(overlaps.argmax(), overlaps.shape)
-        if overlaps[first, second] > best[0] + 1e-15:
-            best = (float(overlaps[first, second]), experiment, int(first), int(second))
-    return best
+def _overlaps(model: Model) -> Iterator[np.ndarray]:
+    """For each experiment, the Bhattacharyya coefficient of each pair, above the diagonal."""
+    return (np.triu(roots @ roots.T, k=1) for roots in np.sqrt(model.likelihoods).swapaxes(0, 1))
