@@ -76,10 +76,10 @@ def error_bounds(problem: Problem, effort: float) -> Bounds:
     model = problem.model
     if gives_the_floor(problem):
         exact = in_db(problem, exact_optimum(problem).floor)
-        weak = _weak_bounds(problem)
-        return replace(weak, induction_db=exact, best_db=max(weak.best_db, exact), best=METHOD)
+        floors = _highest({"weak converse": weak_converse(problem), METHOD: exact})
+        return replace(floors, induction_db=exact, best=METHOD)
     if model.has_classes:
-        return _weak_bounds(problem)
+        return _highest({"weak converse": weak_converse(problem)})
     if problem.restricted:  # more freedom only helps a policy
         unlimited = problem.with_model(model.replace(max_uses=[None] * model.shape[1]))
         free = error_bounds(unlimited, effort)
@@ -87,66 +87,51 @@ def error_bounds(problem: Problem, effort: float) -> Bounds:
     return _plain_bounds(problem, effort)
 
 
-def _weak_bounds(problem: Problem) -> Bounds:
-    weak = weak_converse(problem)
+def _highest(floors: dict[str, float]) -> Bounds:
+    """From the floors by method, of which the last wins a tie."""
+    best = max(reversed(floors), key=floors.__getitem__)
+    inductions = [db for method, db in floors.items() if method.startswith(Induction.method)]
     return Bounds(
-        weak_db=weak,
-        strong_db=None,
-        line_db=weak,
-        induction_db=None,
-        best_db=weak,
-        best="weak converse",
+        weak_db=floors["weak converse"],
+        strong_db=floors.get("strong converse"),
+        line_db=floors.get("one-dimensional induction", floors["weak converse"]),
+        induction_db=max(inductions, default=None),
+        best_db=floors[best],
+        best=best,
+        two_phase_db=floors.get("two-phase induction"),
+        occupancy_db=floors.get("occupancy programme"),
     )
 
 
 def _plain_bounds(problem: Problem, effort: float) -> Bounds:
     """For a model with no classes and no limit on uses."""
+    floors = {"weak converse": weak_converse(problem)}
     strong = None if problem.target is None else universal_strong_converse(problem, problem.target)
-    strong_db = strong.best_db if strong else None
-    weak_db = weak_converse(problem)
-    line_db = line_floor(problem, effort)
-    inductions: dict[str, float] = {}  # the floors, by method
-    two_phase_db = None
-    occupancy_db = None
+    if strong:
+        floors["strong converse"] = strong.best_db
+    floors["one-dimensional induction"] = line_floor(problem, effort)
     guesses = []  # at where more effort would take a floor
     if problem.symmetric and problem.model.shape[0] > 4 and not problem.model.has_zeros:
-        known_db = max(line_db, weak_db)
-        two_phase_db = DB * two_phase_floor(problem, -known_db / DB, min(effort, 4) * WORK / 3)
-        known_db = max(known_db, two_phase_db)
-        log_floor, log_guess = occupancy_floor(problem, -known_db / DB, effort * WORK)
+        work = min(effort, 4) * WORK / 3
+        two_phase_db = DB * two_phase_floor(problem, -max(floors.values()) / DB, work)
+        floors["two-phase induction"] = two_phase_db
+        log_floor, log_guess = occupancy_floor(problem, -max(floors.values()) / DB, effort * WORK)
         if math.isfinite(log_floor):
-            occupancy_db = DB * log_floor
+            floors["occupancy programme"] = DB * log_floor
         if math.isfinite(two_phase_db):
             guesses.append(DB * log_guess)
-        inductions, guess = _subset_floors(problem, effort, max(two_phase_db, DB * log_floor))
+        of_subsets, guess = _subset_floors(problem, effort, max(two_phase_db, DB * log_floor))
+        floors |= of_subsets
         guesses.append(guess)
     if has_induction(problem):
         solution = _best_induction(problem, effort)
-        inductions[solution.induction.method] = solution.floor_db
+        floors[solution.induction.method] = solution.floor_db
         guesses.append(_guess_db(solution))
-    candidates = dict(reversed(inductions.items())) | {
-        "occupancy programme": occupancy_db,
-        "two-phase induction": two_phase_db,
-        "one-dimensional induction": line_db,
-        "strong converse": strong_db,
-        "weak converse": weak_db,
-    }
-    floors = {method: db for method, db in candidates.items() if db is not None}
-    best = max(floors, key=floors.__getitem__)
-    guess = max([floors[best], *guesses])
-    if guess > floors[best] and (rule := _best_quick_rule(problem)).feasible:
-        guess = max(min(guess, rule.error_db), floors[best])  # no floor can pass a policy
-    return Bounds(
-        weak_db=weak_db,
-        strong_db=strong_db,
-        line_db=line_db,
-        induction_db=max(inductions.values(), default=None),
-        best_db=floors[best],
-        best=best,
-        two_phase_db=two_phase_db,
-        headroom_db=guess - floors[best] if floors[best] > -math.inf else 0.0,
-        occupancy_db=occupancy_db,
-    )
+    found = _highest(floors)
+    guess = max([found.best_db, *guesses])
+    if guess > found.best_db and (rule := _best_quick_rule(problem)).feasible:
+        guess = max(min(guess, rule.error_db), found.best_db)  # no floor can pass a policy
+    return replace(found, headroom_db=guess - found.best_db) if found.best_db > -math.inf else found
 
 
 def in_db(problem: Problem, floor: float) -> float:
