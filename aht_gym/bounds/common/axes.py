@@ -65,6 +65,9 @@ class Axis:
         span = float((self._highs - self._lows).max())
         return (span + 2) / self._lattice + 4 if self._lattice else np.inf
 
+    def moves_after(self, step: int) -> bool:
+        return (step + 1) % self.hold == 0
+
     def nodes(self, step: int, count: int, subdivide: bool = False) -> np.ndarray:
         """At most `count`, the last being ∞: on the lattice if that fits, and else sinh-spaced."""
         held = slice(step - step % self.hold, step - step % self.hold + self.hold)

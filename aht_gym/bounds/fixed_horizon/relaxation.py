@@ -6,7 +6,6 @@ alternative only lowers it, and so does Σ_j w_j ≥ Π_j (w_j/b_j)^(b_j) for a 
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -77,19 +76,15 @@ class Relaxation(Induction):
         on_lattice = all(np.array(counts) >= lattices)
         solution = Solution(self, thresholds, on_lattice=on_lattice and self.axes > 2)
 
-        @lru_cache(maxsize=1)
-        def grid_from(*steps: int) -> Grid:
-            places = zip(axes, steps, counts, strict=True)
-            return Grid([axis.nodes(step, count, self.axes < 3) for axis, step, count in places])
-
         def grid_at(step: int) -> Grid:
-            return grid_from(*(step - step % axis.hold for axis in axes))
+            places = zip(axes, counts, strict=True)
+            return Grid([axis.nodes(step, count, self.axes < 3) for axis, count in places])
 
         grid = grid_at(problem.horizon)
         loss = np.minimum(grid.total([np.exp(np.minimum(-x, 1.0)) for x in grid.axes]), 1.0)
         for step in metered("backward induction", range(problem.horizon - 1, -1, -1)):
             later = grid
-            grid = grid_at(step)
+            grid = grid_at(step) if any(axis.moves_after(step) for axis in axes) else later
             loss, table = back_up(loss, later, grid, self._moves, self._probabilities, keep)
             if keep:
                 solution.tables[step] = grid, table

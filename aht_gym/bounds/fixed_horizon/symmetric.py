@@ -6,7 +6,6 @@ loss is concave, rising and homogeneous in L. So `LeaderGrids` can hold it.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -53,17 +52,16 @@ class SymmetricInduction(Induction):
         count = max(int(room ** (1 / self.axes)), 4)
         solution = Solution(self, thresholds)
 
-        @lru_cache(maxsize=2)
-        def grid_from(step: int) -> Grid:
+        def grid_at(step: int) -> Grid:
             return Grid([axis.nodes(step, count, subdivide=True)] * self.axes)
 
-        grid = grid_from(problem.horizon - problem.horizon % axis.hold)
+        grid = grid_at(problem.horizon)
         losses = np.array(
             [_final_loss(grid, i, -cutoffs - log_total, -log_total) for i in range(leaders)]
         )
         for step in metered(self.method, range(problem.horizon - 1, -1, -1)):
             later = grid
-            grid = grid_from(step - step % axis.hold)
+            grid = grid_at(step) if axis.moves_after(step) else later
             losses, tables = self._grids.step(losses, later, grid, keep)
             if keep:
                 solution.tables[step] = grid, tables
