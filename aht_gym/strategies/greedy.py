@@ -38,6 +38,14 @@ class _Tables(NamedTuple):
     slight: float
 
 
+class _Mixtures(NamedTuple):
+    """The alternatives' `weights` [M], their mixture [cells], and that of all the hypotheses."""
+
+    weights: np.ndarray
+    others: np.ndarray
+    mixture: np.ndarray
+
+
 class _Greedy(Strategy):
     extrinsic: bool
 
@@ -87,14 +95,13 @@ def _choose(log_belief: np.ndarray, tables: _Tables, cost_weights: np.ndarray) -
     picks = np.empty(count, np.int64)
     weights = np.empty(hypotheses)
     scores = np.empty(experiments)
-    others = np.empty(cells)
-    mixture = np.empty(cells)
+    mixed = _Mixtures(weights, np.empty(cells), np.empty(cells))
     terms = np.empty(cells)
     for e in range(count):
         leader, odds = _weigh_alternatives(log_belief, e, weights)
-        _mix(tables.probabilities, leader, odds / (1 + odds), weights, others, mixture)
-        _leader_terms(tables, leader, odds, others, mixture, terms)
-        _alternative_terms(tables, odds / (1 + odds), weights, others, mixture, terms, scores)
+        _mix(tables.probabilities, leader, odds / (1 + odds), mixed)
+        _leader_terms(tables, leader, odds, mixed, terms)
+        _alternative_terms(tables, odds / (1 + odds), mixed, terms, scores)
         for u in range(experiments):
             score = scores[u]
             for y in range(outcomes):
@@ -126,15 +133,9 @@ def _weigh_alternatives(log_belief: np.ndarray, e: int, weights: np.ndarray) -> 
 
 
 @inlined
-def _mix(
-    probabilities: np.ndarray,
-    leader: int,
-    error: float,
-    weights: np.ndarray,
-    others: np.ndarray,
-    mixture: np.ndarray,
-) -> None:
-    """Fill in the mixture of the alternatives, and that of all hypotheses."""
+def _mix(probabilities: np.ndarray, leader: int, error: float, mixed: _Mixtures) -> None:
+    """Fill in both mixtures."""
+    weights, others, mixture = mixed
     for c in range(len(others)):
         others[c] = 0.0
     for m in range(len(weights)):
@@ -147,13 +148,9 @@ def _mix(
 
 @inlined
 def _leader_terms(
-    tables: _Tables,
-    leader: int,
-    odds: float,
-    others: np.ndarray,
-    mixture: np.ndarray,
-    terms: np.ndarray,
+    tables: _Tables, leader: int, odds: float, mixed: _Mixtures, terms: np.ndarray
 ) -> None:
+    _, others, mixture = mixed
     probabilities = tables.probabilities
     logs = tables.logs
     if tables.extrinsic:
@@ -168,15 +165,10 @@ def _leader_terms(
 
 @inlined
 def _alternative_terms(
-    tables: _Tables,
-    error: float,
-    weights: np.ndarray,
-    others: np.ndarray,
-    mixture: np.ndarray,
-    terms: np.ndarray,
-    scores: np.ndarray,
+    tables: _Tables, error: float, mixed: _Mixtures, terms: np.ndarray, scores: np.ndarray
 ) -> None:
     """Add the alternatives' cross-entropies to `terms`, and set `scores` to minus their entropy."""
+    weights, others, mixture = mixed
     probabilities = tables.probabilities
     entropies = tables.entropies
     for u in range(len(scores)):
