@@ -111,43 +111,35 @@ def _before_experiment(
 def _try_side(earlier: np.ndarray, later: _Values, side: _Side) -> None:
     """Lower `earlier` under what this side offers, at every node and across every cell."""
     nodes = later.nodes
-    means = np.empty(len(nodes))
-    dips = np.empty(len(nodes) + 1)
     for j in range(1, len(nodes)):
         end = j + 1 if side.hypotheses == 1 else len(nodes)  # alone on a side, the truth has w = κ
-        for i in range(j, end):
-            means[i] = payment(nodes[i], nodes[j], side.share[j], side.size[j], side.hypotheses)
-        dips[j : end + 1] = 0.0
-        for y in range(len(side.ratios)):
-            _add_outcome(later, j, end, side.probabilities[y], side.ratios[y], means, dips)
-        for i in range(j, end):
-            earlier[i] = min(earlier[i], means[i] - max(dips[i], dips[i + 1]))
+        means, dips = _after_outcomes(later, side, nodes[j:end])
+        for k, i in enumerate(range(j, end)):
+            paid = payment(nodes[i], nodes[j], side.share[j], side.size[j], side.hypotheses)
+            earlier[i] = min(earlier[i], paid + means[k] - max(dips[k], dips[k + 1]))
 
 
 @inlined
-def _add_outcome(
-    later: _Values,
-    j: int,
-    end: int,
-    probability: float,
-    ratio: float,
-    means: np.ndarray,
-    dips: np.ndarray,
-) -> None:
-    """Its part in each node's mean, and in how far the mean can dip in the cell before."""
+def _after_outcomes(later: _Values, side: _Side, odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean value at each of `odds`, which start at κ, and how far it can dip just before."""
     nodes, values, slopes, convex = later
-    low = next_odds(nodes[j], nodes[j], ratio)
-    cell = np.searchsorted(nodes, low, side="right") - 1
-    for i in range(j, end):
-        high = next_odds(nodes[i], nodes[j], ratio)
-        dip = 0.0
-        while cell < len(nodes) - 1 and nodes[cell + 1] <= high:
-            cell += 1
-            if convex[cell] > 0:
-                dip += convex[cell] * ((nodes[cell] - low) / (high - low) * (high - nodes[cell]))
-        means[i] += probability * (values[cell] + slopes[cell] * (high - nodes[cell]))
-        dips[i] += probability * dip
-        low = high
+    means = np.zeros(len(odds))
+    dips = np.zeros(len(odds) + 1)
+    for y, probability in enumerate(side.probabilities):
+        low = next_odds(odds[0], odds[0], side.ratios[y])
+        cell = np.searchsorted(nodes, low, side="right") - 1
+        for k in range(len(odds)):
+            high = next_odds(odds[k], odds[0], side.ratios[y])
+            dip = 0.0
+            while cell < len(nodes) - 1 and nodes[cell + 1] <= high:
+                cell += 1
+                kink = nodes[cell]
+                if convex[cell] > 0:
+                    dip += convex[cell] * ((kink - low) / (high - low) * (high - kink))
+            means[k] += probability * (values[cell] + slopes[cell] * (high - nodes[cell]))
+            dips[k] += probability * dip
+            low = high
+    return means, dips
 
 
 def _past_the_grid(later: _Values, side: _Side) -> float:
