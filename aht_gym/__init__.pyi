@@ -24,6 +24,7 @@ from .live import LiveTest as LiveTest
 from .registration import register_agent as register_agent
 from .registration import register_problem as register_problem
 from .simulation.results.error_results import Result as Result
+from .simulation.results.mean_results import MeanResult as MeanResult
 from .simulation.results.risk_results import SequentialResult as SequentialResult
 from .tables.fit_model import fit as fit
 from .tables.replay import replay as replay

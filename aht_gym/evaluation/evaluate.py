@@ -9,6 +9,7 @@ from typing import TypedDict, Unpack, overload
 import gymnasium as gym
 
 from aht_gym._utils.errors import InputError
+from aht_gym._utils.progress import metered
 from aht_gym._utils.seeding import global_seed
 from aht_gym._utils.terminal import shown_on_a_terminal
 from aht_gym.core.problems.base import BaseProblem
@@ -27,6 +28,7 @@ from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.counted_results import Counts, counted_result, needs_counts
 from aht_gym.simulation.results.error_results import Result
+from aht_gym.simulation.results.mean_results import MeanResult, mean_row
 from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.simulation.rollout import Progress
 
@@ -87,7 +89,7 @@ def evaluate(
     episodes: int | None = None,
     seed: int = 0,
     **options: Unpack[_Options],
-) -> Result | SequentialResult: ...
+) -> Result | SequentialResult | MeanResult: ...
 def evaluate(
     problem: object,
     agent: AnyAgent,
@@ -103,7 +105,7 @@ def evaluate(
     stop_at: float | None = None,
     transcripts: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
-) -> Result | SequentialResult | TextResult:
+) -> Result | SequentialResult | MeanResult | TextResult:
     """Score a policy's choice of experiments, with the best threshold test at ψ = 1 − ε.
 
     On the sequential problem the policy's own declarations are scored. If it picks only
@@ -145,7 +147,8 @@ def evaluate(
     Returns:
         A `Result` at a fixed horizon, and a `SequentialResult` on the sequential problem. Both
         have `error_db` and its interval. The text env gives a `TextResult`, by default of 100
-        episodes.
+        episodes. An env with `models` gives a `MeanResult`: model k is scored as it would be
+        alone, with the seed plus k.
     """
     request = Request(method, episodes, seed, precision, time_limit, stop_at=stop_at)
     if isinstance(problem, gym.Env) and isinstance(problem.unwrapped, TextEnv):
@@ -155,9 +158,11 @@ def evaluate(
     if transcripts is not None:
         raise InputError("Only the text env has transcripts.")
     agent_spec = agent_spec_of(agent, observation, deterministic)
-    config = config_of(problem, agent_spec.env)
+    config = config_of(problem, agent_spec.env, many=True)
     tables = true_tables(config.problem.model, true_model)
     request = replace(request, true_tables=tables, progress=progress)
+    if config.models:
+        return _score_models(config, agent_spec, request)
     with shown_on_a_terminal("scoring" if precision and not progress else ""):
         result = score_agent(config, agent_spec, request)
     if result.error_db == math.inf:
@@ -205,6 +210,20 @@ def score_agent(
     for warning in kind.report.warnings(problem, row):
         warnings.warn(warning, stacklevel=3)
     return replace(result, observation=observation, deterministic=deterministic)
+
+
+def _score_models(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> MeanResult:
+    """Each model has a seed of its own, so that their errors of sampling are independent."""
+    if request.true_tables is not None:
+        raise InputError("true_model is for one `model`, not for `models`.")
+    results = []
+    with shown_on_a_terminal("" if request.progress else "scoring"):
+        for k, own in enumerate(metered("the models", config.models)):
+            asked = replace(request, seed=request.seed + k, progress=None)
+            results.append(score_agent(own, agent_spec, asked))
+            if request.progress:
+                request.progress((k + 1) / len(config.models))
+    return MeanResult(tuple(results), **mean_row([vars(result) for result in results]))
 
 
 def _counts_of(config: EnvConfig, agent_spec: AgentSpec) -> Counts | None:

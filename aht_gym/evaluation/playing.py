@@ -64,22 +64,25 @@ def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> P
     problem = config.problem
     agent = agent_spec.agent
     experiments = problem.model.shape[1]
-    actor = actor_of(agent, experiments)
+    frame = config.frame
+    actor = actor_of(agent, frame.experiments if frame else experiments)
     observation = _observation(config, agent_spec, actor)
     actions = _actions(config, actor, observation)
     normaliser = config.normaliser or reading.normaliser_of(agent)
     if normaliser:
         reading.check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
     named_by_user = agent_spec.observation is not None
-    reading.check_trained_on(problem, agent, observation, normaliser is not None, named_by_user)
+    reading.check_trained_on(
+        problem, agent, observation, bool(normaliser), named_by_user, bool(frame)
+    )
     width = actor.actions
-    if isinstance(actor, ModuleActor):
+    if isinstance(actor, ModuleActor) and not frame:
         actor.actions = actions
         width = reading.output_width(problem, actor, observation)
     may_only_select = width is None and actions > experiments
 
     def playing(deterministic: bool, asked: Request) -> Policy:
-        policy = Observing(problem, actor, observation, actions, deterministic, normaliser)
+        policy = Observing(problem, actor, observation, actions, deterministic, normaliser, frame)
         policy.declares &= width != experiments
         if asked.method == "exact":
             policy.trust()
@@ -150,7 +153,10 @@ def _actions(config: EnvConfig, actor: Actor, observation: str) -> int:
     experiments = problem.model.shape[1]
     if config.options:
         actions = action_count(problem, config.options.decision == "agent")
-        reading.check_spaces(actor, observation_space(problem, observation), actions)
+        if config.frame:
+            reading.check_spaces(actor, config.frame.space, config.frame.actions)
+        else:
+            reading.check_spaces(actor, observation_space(problem, observation), actions)
         return actions
     stated = actor.actions
     if isinstance(actor, ModuleActor):

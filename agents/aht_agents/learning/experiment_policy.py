@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
@@ -23,8 +24,9 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
 
     A small network reads the features of the episode, and gives the weights of a linear score of
     each experiment's own features. Those scores are the logits, and they start at 0. No weight
-    depends on the model's size, so a `state_dict` loads into the policy of any other model. An
-    experiment that the observation shows to be illegal is never chosen, with or without masks.
+    depends on the model's size, so `evaluate` scores it on any problem, and a `state_dict` loads
+    into the policy of any other model. An experiment that the observation shows to be illegal is
+    never chosen, with or without masks.
 
     Args:
         observation_space, action_space, lr_schedule: Stable-Baselines3 passes these.
@@ -75,6 +77,10 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
         self.value_net: Any = nn.Identity()
         arguments: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **arguments)
+
+    def logits_of_rows(self, rows: np.ndarray) -> torch.Tensor:
+        """[n, U], from observations [n, U, 28] of any model."""
+        return self.mlp_extractor.forward_actor(torch.as_tensor(rows, device=self.device).float())
 
     def __getattr__(self, name: str) -> torch.Tensor | nn.Module:
         if name in ("q_net", "quantile_net"):

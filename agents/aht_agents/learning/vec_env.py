@@ -47,13 +47,16 @@ class SB3VecEnv(VecEnv):
         create: Any = load_env_creator(str(spec.vector_entry_point))
         native = create(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
         self.native = native
-        self.problem: Problem | SequentialProblem = native.problem
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         constant = native.episodes.options.info == "constant"
         self._blank = native.episodes.blank_info if constant else {}
         self._returns = np.zeros(num_envs)
         self._lengths = np.zeros(num_envs, np.int64)
         self._began = time.time()
+
+    @property
+    def problem(self) -> Problem | SequentialProblem:
+        return self.native.problem
 
     def reset(self) -> np.ndarray:
         observations, _ = self.native.reset(seed=self._seeds)
@@ -63,7 +66,7 @@ class SB3VecEnv(VecEnv):
                 observations, _ = self.native.reset(
                     seed=self._seeds, options={**options, "reset_mask": only}
                 )
-        self.reset_infos = [dict(self._blank) for _ in range(self.num_envs)]
+        self.reset_infos = self._with_models([dict(self._blank) for _ in range(self.num_envs)])
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
@@ -93,7 +96,13 @@ class SB3VecEnv(VecEnv):
                     "episode": {"r": float(self._returns[k]), "l": length, "t": now},
                 }
             observations = self.restart(ended, observations)
-        return observations, rewards.astype(np.float32), ended, infos
+        return observations, rewards.astype(np.float32), ended, self._with_models(infos)
+
+    def _with_models(self, infos: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        if (models := self.native.episodes.model_indices) is not None:
+            for info, model in zip(infos, models.tolist(), strict=True):
+                info["model"] = model
+        return infos
 
     def restart(self, mask: np.ndarray, observations: np.ndarray) -> np.ndarray:
         """Begin new episodes where `mask` is true, and bring `observations` up to date."""

@@ -15,11 +15,13 @@ from aht_agents.studies.inputs import Agents, config_for, read_inputs
 from aht_agents.studies.paper_table import pairing_of, paper_table
 from aht_gym._utils.errors import InputError, number_between, one_of
 from aht_gym._utils.formatting import Row
-from aht_gym._utils.progress import Listener
+from aht_gym._utils.progress import Listener, metered
+from aht_gym._utils.terminal import shown_on_a_terminal
 from aht_gym.bounds.common.effort import check_effort
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig, config_of
+from aht_gym.evaluation.env_layers import is_env
 from aht_gym.evaluation.evaluate import score_agent
 from aht_gym.files.loading import ProblemSource
 from aht_gym.files.true_models import TrueModel, true_tables
@@ -27,6 +29,7 @@ from aht_gym.scorecards.floors import floors_of
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.counted_results import needs_counts, not_counted
+from aht_gym.simulation.results.mean_results import mean_row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,6 +102,8 @@ class Comparison:
         results: A row for each agent, and each `stop_at` if any are given, as `--json` prints them.
         bounds: The floors. There are none with `stop_at`, or beside what was counted on subjects.
         table_error: The rows for true tables around the stated one, if they were asked for.
+        models: With an env's `models`, the comparison on each. `results` then has their means, as
+            in a `MeanResult`, and `problem` is the first.
     """
 
     problem: BaseProblem
@@ -108,6 +113,7 @@ class Comparison:
     _agents: Sequence[Agent] = field(repr=False)
     _request: Request = field(repr=False)
     _pairings: dict[str, list[int] | None] = field(default_factory=dict, repr=False)
+    models: Sequence["Comparison"] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         return self.table()
@@ -121,6 +127,19 @@ class Comparison:
         Returns:
             Its text.
         """
+        tables = paper_table(self._table_rows(), transposed=bool(self.models))
+        return tables[one_of("format of a table", format, tables)]
+
+    def _table_rows(self) -> list[Row]:
+        """To the table, a mean over models is one over seeds, with no floor."""
+        if self.models:
+            each = [
+                row | {"problem": f"model {k}", "details": {"notes": row["details"].get("notes")}}
+                for k, own in enumerate(self.models)
+                for row in own._table_rows()
+            ]
+            mean = {"problem": "mean", "floor_db": None, "risk_floor": None}
+            return each + [row | mean for row in each]
         floor = kind_of(self.problem).report.usable_floor(self.bounds or {})
         shared = self.problem.to_dict() | {"floor_db": floor, "risk_floor": floor}
         shared |= {"problem": self.problem.name or "problem", "world": "", "training": {}}
@@ -131,8 +150,7 @@ class Comparison:
             given = {"agent": identities[name], "stop_at": row.get("stop_at")}
             own = {"label": name, "given": given, "pairing": self._pairings.get(name)}
             rows.append(row | shared | own | {"seed": self._request.seed})
-        tables = paper_table(rows)
-        return tables[one_of("format of a table", format, tables)]
+        return rows
 
     def plot(self) -> "Figure":
         """Draw the results; with `stop_at`, as delay against error.
@@ -141,6 +159,8 @@ class Comparison:
             The Matplotlib figure, whose `savefig` writes PDF, SVG or PNG.
         """
         problem = self.problem
+        if self.models:
+            raise InputError("A picture is of one model. Draw that of one of this one's `models`.")
         if self.table_error:
             return table_errors.plot(self.table_error, problem.title())
         further = on_variants(problem, self._agents, self._request) if self.bounds else []
@@ -181,9 +201,21 @@ def compare(
         The rows, and their picture.
     """
     stops = [] if stop_at is None else np.ravel(stop_at).tolist()
+    request = Request(method, episodes, seed, precision, time_limit)
+    if is_env(problem) and (config := config_of(problem, many=True)).models:
+        if stops or table_error or true_model is not None:
+            raise InputError("stop_at, table_error and true_model are for one model.")
+        names = kind_of(config.problem).default_agents(config.problem) if agents is None else agents
+        each: list[Comparison] = []
+        with shown_on_a_terminal("comparing"):
+            for k, own in enumerate(metered("the models", config.models)):
+                _, players = read_inputs(own, names, (), observation, deterministic)
+                each.append(compared(own, players, replace(request, seed=seed + k), effort))
+        by_agent = zip(*(found.results for found in each), strict=True)
+        means = [{"agent": rows[0]["agent"], **mean_row(rows)} for rows in by_agent]
+        return Comparison(config.problem, means, None, [], (), request, models=each)
     config, players = read_inputs(problem, agents, stops, observation, deterministic)
-    tables = true_tables(config.problem.model, true_model)
-    request = Request(method, episodes, seed, precision, time_limit, true_tables=tables)
+    request = replace(request, true_tables=true_tables(config.problem.model, true_model))
     found = compared(config, players, request, effort, stops, table_error)
     for advice in kind_of(found.problem).report.advice(found.problem, found.bounds or {}):
         warnings.warn(advice, stacklevel=2)

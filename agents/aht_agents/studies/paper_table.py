@@ -28,7 +28,7 @@ def pairing_of(influence: np.ndarray | None) -> list[int] | None:
     return np.rint(999 * sums / np.abs(sums).max()).astype(int).tolist()
 
 
-def paper_table(rows: Sequence[Row]) -> dict[str, str]:
+def paper_table(rows: Sequence[Row], transposed: bool = False) -> dict[str, str]:
     """Its text as "csv", "md" and "tex", from a row for each problem, agent and seed."""
     rows = naming.relabelled(rows)
     namesakes = naming.grouped(rows, lambda row: row["problem"])
@@ -54,6 +54,8 @@ def paper_table(rows: Sequence[Row]) -> dict[str, str]:
             numbers[-1][heading] = text if math.isinf(mean.value) else mean.value
             numbers[-1] |= {f"{heading} low": mean.low, f"{heading} high": mean.high}
     header = ["agent", *columns]
+    if transposed:  # for many problems; the CSV file keeps its form
+        header, *texts = map(list, zip(["problem", *columns], *texts, strict=True))
     ends = [f"{heading}{end}" for heading in columns for end in ("", " low", " high")]
     return {
         "csv": to_csv(["agent", *ends], numbers),

@@ -3,11 +3,9 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from aht_gym._utils.formatting import Row
+from aht_gym.simulation.results.mean_results import Mean, mean_of
 
 _LATEX = {x: rf"\{x}" for x in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -24,36 +22,14 @@ class Bold(str):
     """A cell to be set in bold."""
 
 
-class Mean(NamedTuple):
-    """With its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-
 def all_are(flag: str, rows: Sequence[Row]) -> bool:
     return all(row.get(flag, True) for row in rows)
 
 
 def mean_over_seeds(rows: Sequence[Row], key: str) -> Mean:
     """A learner's interval is Student's. Any other agent never varies, so its samples pool."""
-    from scipy.special import stdtrit
-
-    values = np.array([row[key] for row in rows], float)
-    ends = np.array([row[f"{key}_interval"] for row in rows], float)
-    if math.inf in values:  # an infeasible seed
-        return Mean(math.inf, math.inf, math.inf)
-    if not np.isfinite(values).all():  # an error of exactly 0
-        return Mean(*[math.nan if np.isfinite(values).any() else -math.inf] * 3)
-    mean = float(values.mean())
-    if len(rows) == 1:
-        return Mean(mean, *ends[0].tolist())
-    if rows[0]["training"] or "winner" in rows[0].get("details", {}):
-        half = stdtrit(len(rows) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(rows))
-    else:
-        half = np.linalg.norm(np.ptp(ends, axis=1) / 2) / len(rows)
-    return Mean(mean, mean - float(half), mean + float(half))
+    varies = bool(rows[0]["training"]) or "winner" in rows[0].get("details", {})
+    return mean_of([(row[key], row[f"{key}_interval"]) for row in rows], are_drawn=varies)
 
 
 def mean_as_text(mean: Mean, key: str, sign: str = "") -> str:

@@ -1,22 +1,28 @@
 """What the single and the vector env share: their options, and their side of being scored."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import fields
+from functools import partial
 from operator import attrgetter
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.utils import seeding
 from numpy.typing import ArrayLike
 
 from aht_gym._utils.errors import InputError, one_of, unknown
 from aht_gym.catalog.ids import GENERIC_IDS
+from aht_gym.core.problems.base import BaseProblem
 from aht_gym.envs.common.episodes import Episodes
 from aht_gym.envs.common.keywords import SharedKeywords
 from aht_gym.envs.common.options import AUTO, Options
 from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.files.loading import ProblemKeywords, ProblemSource, load_problem
+
+if TYPE_CHECKING:
+    from aht_gym.envs.common.frames import Frame
 
 _KEYS_OF_A_KIND = {
     "fixed-horizon": ("epsilon", "target"),
@@ -74,6 +80,7 @@ class EnvBase:
     options_type: type[Options]
     episodes_type: type[Episodes]
     episodes: Episodes
+    _frames: "Sequence[Frame]" = ()  # with `models` or `observe_table`
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     _seeded_from: np.random.Generator | None = None  # the generator that the streams go with
@@ -95,16 +102,33 @@ class EnvBase:
     label = Fixed("episodes.options.label")
     render_mode: Any = Fixed("episodes.options.render_mode")
 
+    @property
+    def problems(self) -> list[BaseProblem]:
+        """One for each of the `models`, or else the one."""
+        return [frame.options.problem for frame in self._frames] or [self.problem]
+
     def _read_options(self, model: ProblemSource | None, keywords: Mapping[str, Any]) -> Options:
+        models = keywords.get("models")
+        observe_table = bool(keywords.get("observe_table"))
+        if models is None and not observe_table:
+            return self._options_of(model, keywords)
+        from aht_gym.envs.common.frames import frames_for
+
+        options_of = partial(self._options_of, keywords=keywords)
+        self._frames = frames_for(options_of, model, models, observe_table)
+        return self._frames[0].options
+
+    def _options_of(self, model: ProblemSource | None, keywords: Mapping[str, Any]) -> Options:
         problem_keys = (*_KEYS_OF_A_KIND[self.kind], *_KEYS_OF_ANY_PROBLEM)
         option_keys = [x.name for x in fields(self.options_type) if x.name != "problem"]
-        known = [*problem_keys, *option_keys, "preset"]
+        known = [*problem_keys, *option_keys, "preset", "models", "observe_table"]
         for key in keywords.keys() - known:
             _refuse_option(key, known)
         own_id = GENERIC_IDS[self.kind]
-        if model is None:
+        if model is None or isinstance(model, list):
             raise InputError(
-                f"{own_id} needs model=: a Model, a Problem, a file or a built-in name."
+                f"{own_id} needs model=: a Model, a Problem, a file or a built-in name. "
+                "Or give a list of those as models=."
             )
         loading = {key: keywords[key] for key in problem_keys if key in keywords}
         problem = load_problem(model, **loading)
@@ -122,13 +146,19 @@ class EnvBase:
         return self.options_type.of(problem, given)
 
     def _make_episodes(self, options: Options, count: int) -> Episodes:
-        return self.episodes_type(options, count)
+        if not self._frames:
+            return self.episodes_type(options, count)
+        from aht_gym.envs.common.many_models import ManyEpisodes
+
+        many = ManyEpisodes(self.episodes_type, self._frames, count, isinstance(self, Env))
+        return cast(Episodes, many)
 
     def fork(self, seed: int | None = None) -> Self:
         """A cheap copy for a planner, which knows only what the agent knows.
 
         Its truth is drawn from the present belief, and its outcomes come from the model, even
-        under `true_model` or `replay`. Nothing that it does reaches this env.
+        under `true_model` or `replay`. It keeps to the present one of the `models`. Nothing that
+        it does reaches this env.
 
         Args:
             seed: Of the copy's random numbers. By default they come from the system.
@@ -146,6 +176,9 @@ class EnvBase:
 
     def scoring_options(self) -> Options:
         return self.episodes.options
+
+    def scoring_frames(self) -> "Sequence[Frame]":
+        return self._frames
 
     @property
     def scoring_hook(self) -> ScoringHook | None:

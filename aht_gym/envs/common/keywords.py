@@ -3,13 +3,17 @@
 One that is None, or `target=...`, has its default.
 """
 
+from collections.abc import Sequence
 from typing import TypedDict
 
 from aht_gym.core.models.structure import Classes, MaxUses
+from aht_gym.files.loading import ProblemSource
 from aht_gym.files.true_models import TrueModel
 
 
 class SharedKeywords(TypedDict, total=False):
+    models: Sequence[ProblemSource] | None
+    observe_table: bool
     horizon: int | None
     preset: str | None
     observation: str | None

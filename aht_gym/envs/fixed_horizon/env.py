@@ -104,6 +104,10 @@ class HypothesisTestingEnv(_FixedHorizon, SingleEnv):
 
     Args:
         model: A `Model`, a `Problem`, a model file, its contents as a dict, or a built-in name.
+        models: A list of those, in place of `model` or the id's own. Each episode draws one, which
+            `info["model"]` numbers, and `problems` lists their problems. They may differ in size
+            only with "experiments". An action that a model lacks is masked, and acts as action 0.
+        observe_table: Append the model's table [M, U, Y], flattened, to a vector observation.
         horizon: N. By default the model's own, or else 200.
         epsilon: How often a true hypothesis may be missed. By default min(0.05, 10/N).
         target: A name, an index, or None for P2. By default the model's own, or else 0.
@@ -136,7 +140,7 @@ class HypothesisTestingVectorEnv(_FixedHorizon, NativeVectorEnv):
     """`num_envs` copies of `HypothesisTestingEnv`, stepped together by compiled kernels.
 
     It takes that env's options too. After `reset(seed=s)`, copy k follows the very trajectory of
-    a single env seeded with s + k.
+    a single env seeded with s + k. With `models`, each copy keeps one, and each model needs a copy.
 
     Args:
         num_envs: The number of copies.

@@ -87,6 +87,7 @@ class SequentialTestingEnv(_Sequential, SingleEnv):
 
     Args:
         model: A `Model`, a problem, a model file, its contents as a dict, or a built-in name.
+        models, observe_table: As in `HypothesisTestingEnv`.
         penalty, max_error, budget, costs, horizon, inconclusive: As in `SequentialProblem`. By
             default the model's own.
         preset: "train", which the dense ids pass, picks "features", "shaped" with its scale, and

@@ -10,6 +10,7 @@ from aht_gym.core.actions import action_count, legal_actions
 from aht_gym.core.policy import Player, Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
+from aht_gym.envs.common.frames import Frame
 from aht_gym.evaluation.adapters.actor import Actor, Turn, checked_choice
 from aht_gym.evaluation.adapters.reading import Normaliser
 from aht_gym.observations.observers import make_observer
@@ -92,6 +93,7 @@ class Observing(Policy):
         actions: int,
         deterministic: bool,
         normaliser: Normaliser | None,
+        frame: Frame | None,
     ) -> None:
         super().__init__(problem)
         self._actor = actor
@@ -99,6 +101,7 @@ class Observing(Policy):
         self._offered_declarations = actions > problem.model.shape[1]
         self._deterministic = deterministic
         self._normaliser = normaliser
+        self._frame = frame
         self.declares = self._offered_declarations
         self.needs_counts = self._observe.needs_counts
         self.markov = self._observe.markov and actor.stateless
@@ -132,11 +135,16 @@ class Observing(Policy):
 
     def _ask(self, state: State, memory: object) -> tuple[np.ndarray, object]:
         observations = self._observe(state)
+        masks = legal_actions(self.problem, state, self._offered_declarations)
+        if self._frame:
+            observations = self._frame.observations(observations)
+            masks = self._frame.masks(masks)
         if self._normaliser:
             observations = self._normaliser.normalize_obs(observations)
-        masks = legal_actions(self.problem, state, self._offered_declarations)
         turn = Turn(observations, memory, state.steps == 0, masks, self._deterministic)
         choice, memory = self._actor.act(turn)
+        if self._frame:
+            choice = self._frame.own_choice(choice)
         if not self.declares and choice.ndim == 2:
             choice = np.ascontiguousarray(choice[:, : self.problem.model.shape[1]])
         return choice, memory

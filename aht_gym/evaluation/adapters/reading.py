@@ -11,6 +11,7 @@ from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.actions import action_count
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actor import Actor, Turn
+from aht_gym.evaluation.adapters.sb3_models import has_no_size
 from aht_gym.evaluation.adapters.torch_modules import CannotRead, ModuleActor
 from aht_gym.observations.experiments import FEATURES
 from aht_gym.observations.observers import OBSERVATIONS, are_genuine, observation_space
@@ -151,21 +152,30 @@ def _outline(space: Space) -> tuple[object, ...]:
 
 
 def check_trained_on(
-    problem: BaseProblem, agent: object, observation: str, normalised: bool, named_by_user: bool
+    problem: BaseProblem,
+    agent: object,
+    observation: str,
+    normalised: bool,
+    named_by_user: bool,
+    framed: bool,
 ) -> None:
     """Refuse a Stable-Baselines3 model whose last training batch was not of this observation.
 
     Args:
         normalised: A `VecNormalize` will scale what it is shown.
         named_by_user: The user named the observation.
+        framed: The env adds a table or rows to the problem's own observation.
     """
+    if has_no_size(agent):
+        return
+    own = np.s_[:, : observation_space(problem, observation).shape[0] if framed else None]
     scaled = upstream.last_observations(agent)
     if normalised and not normaliser_of(agent):
-        if scaled is not None and are_genuine(problem, observation, scaled):
+        if scaled is not None and are_genuine(problem, observation, scaled[own]):
             raise _fed_otherwise(f"plain {observation!r}", "normalised")
         return
     seen = _raw_observations(agent)
-    if seen is not None and not are_genuine(problem, observation, seen):
+    if seen is not None and not are_genuine(problem, observation, seen[own]):
         raise InputError(
             f"The model was trained on observations that are not this problem's {observation!r}: "
             f"a normaliser or another wrapper changed them. {_REMEDY}"
@@ -179,7 +189,7 @@ def check_trained_on(
 
 def check_fed_as_trained(problem: BaseProblem, agent: object, observations: object) -> None:
     """Refuse a wrapped env whose observations are scaled, or not, unlike the model's own."""
-    seen = upstream.last_observations(agent)
+    seen = None if has_no_size(agent) else upstream.last_observations(agent)
     if not isinstance(observations, np.ndarray) or (seen is None and not normaliser_of(agent)):
         return
     trained = set() if seen is None else _names_of(problem, seen)

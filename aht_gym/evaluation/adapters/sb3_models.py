@@ -4,9 +4,11 @@ import sys
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from aht_gym.evaluation.adapters.actor import Turn, from_scores
 from aht_gym.evaluation.adapters.torch_modes import evaluating
+from aht_gym.observations.experiments import FEATURES
 
 _HEADS = ("get_distribution", "q_net", "quantile_net")
 
@@ -17,6 +19,11 @@ def is_sb3(agent: object) -> bool:
     owners = (getattr(getattr(x, "predict", None), "__module__", "") for x in (agent, network))
     theirs = all(str(owner).startswith(("stable_baselines3", "sb3_contrib")) for owner in owners)
     return theirs and any(hasattr(network, head) for head in _HEADS)
+
+
+def has_no_size(agent: object) -> bool:
+    """Whether it has an `ExperimentPolicy`. That reads any number of rows, and checks them too."""
+    return hasattr(getattr(agent, "policy", agent), "logits_of_rows")
 
 
 class SB3Actor:
@@ -30,13 +37,19 @@ class SB3Actor:
         self.stateless = not self._recurrent
         self.observation_space = model.observation_space
         self.actions = getattr(model.action_space, "n", None)
+        if has_no_size(model):
+            self.observation_space = Box(-1.0, 1.0, (experiments, FEATURES), np.float32)
+            self.actions = experiments
 
     def act(self, turn: Turn) -> tuple[np.ndarray, object]:
         network = self._network
         memory = None
         with evaluating(network):
-            observations, _ = network.obs_to_tensor(turn.observations)
-            if self._recurrent:
+            sized = not has_no_size(network)
+            observations = network.obs_to_tensor(turn.observations)[0] if sized else None
+            if not sized:
+                scores = network.logits_of_rows(turn.observations)
+            elif self._recurrent:
                 distribution, memory = network.get_distribution(observations, *self._lstm(turn))
                 scores = distribution.distribution.logits
             elif self.has_two_ways:
