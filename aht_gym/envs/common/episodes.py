@@ -19,7 +19,6 @@ from aht_gym.core.endings import Endings
 from aht_gym.core.streams import Purpose, draw, episode_streams, streams_from
 from aht_gym.core.transitions import Transitions, make_transitions, transitions_of
 from aht_gym.envs.common.options import AUTO, AUTO_DEVIATION, Options
-from aht_gym.envs.common.rendering import Recording
 from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.files.true_models import true_tables
 from aht_gym.observations.observers import make_observer
@@ -59,7 +58,11 @@ class Episodes(ABC):
         self._observe = self.observer.function()
         self.observation_space = self.observer.space()
         self.action_space = Discrete(action_count(problem, self._agent_decides))
-        self.recording = Recording(problem, count) if options.render_mode else None
+        self.recording = None
+        if options.render_mode:
+            from aht_gym.envs.common.rendering import Recording
+
+            self.recording = Recording(problem, count)
         self._transitions = _transitions_for(options)
         self._horizon = problem.horizon
         self.state = self._transitions.start(count, self.observer.needs_counts)

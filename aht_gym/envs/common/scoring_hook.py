@@ -1,9 +1,13 @@
 """While an env is being scored, a hook sets each episode's truth and stream, and keeps its end."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from aht_gym.core.endings import Endings
-from aht_gym.envs.common.rendering import Recording
+
+if TYPE_CHECKING:
+    from aht_gym.envs.common.rendering import Recording
 
 
 class ScoringHook:
@@ -17,7 +21,7 @@ class ScoringHook:
         recording: If it has one, the env writes each step to it.
     """
 
-    recording: Recording | None = None
+    recording: "Recording | None" = None
 
     def __init__(self, hypotheses: int, truths: np.ndarray, streams: np.ndarray) -> None:
         self._truths = truths
