@@ -87,6 +87,8 @@ class Adaptive(Strategy):
     def choose(self, state: State) -> np.ndarray:
         leaders = self._leaders(state.log_belief)
         weights = self._cost_weights(state)
+        if not (self.problem.restricted or self.problem.model.fitted):
+            weights = weights[:0]  # the paper's rule, which knows no costs
         return _best_experiments(
             state.log_belief, self._tables, leaders, self._class_of, self.tilt, weights
         )

@@ -53,3 +53,9 @@ def test_the_greedy_rules_maximise_their_definitions(seed, concentration):
         for pick, against in ((ejs, others), (gain, np.average(p, 0, belief))):
             scores = belief @ rel_entr(p, against).sum(axis=2)
             assert scores[pick] >= scores.max() * (1 - 1e-5)
+
+
+def test_das_picks_alike_alone_and_in_a_batch_where_costs_differ():
+    problem = load_problem("four-sensor-costs")
+    policy, beliefs = Adaptive(problem, 0.5), random_beliefs(problem, count=40)
+    assert [choices(policy, belief[None])[0] for belief in beliefs] == choices(policy, beliefs)
