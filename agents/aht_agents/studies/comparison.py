@@ -138,17 +138,23 @@ class Comparison:
                 for k, own in enumerate(self.models)
                 for row in own._table_rows()
             ]
-            mean = {"problem": "mean", "floor_db": None, "risk_floor": None}
+            mean: Row = {"problem": "mean", "floor_db": None, "risk_floor": None, "impossible": []}
             return each + [row | mean for row in each]
-        floor = kind_of(self.problem).report.usable_floor(self.bounds or {})
+        report = kind_of(self.problem).report
+        floor = report.usable_floor(self.bounds or {})
         shared = self.problem.to_dict() | {"floor_db": floor, "risk_floor": floor}
         shared |= {"problem": self.problem.name or "problem", "world": "", "training": {}}
+        shared["true_model"] = self._request.true_tables is not None
+        is_proved = floor is not None and not shared["true_model"]
+        shared["impossible"] = is_proved and report.impossibility(self.problem, self.bounds or {})
         identities = {agent.name: agent.identity for agent in self._agents}
         rows = []
         for row in self.results:
             name = row["agent"]
             given = {"agent": identities[name], "stop_at": row.get("stop_at")}
             own = {"label": name, "given": given, "pairing": self._pairings.get(name)}
+            for key in (key for key in row if key.startswith("vs_")):
+                own[key], own[f"{key}_interval"] = row[key].values()
             rows.append(row | shared | own | {"seed": self._request.seed})
         return rows
 

@@ -16,13 +16,14 @@ FORMAT = 1
 LOG = "scores.json"
 
 
-def log_as_json(given: object, name: str) -> str:
+def log_as_json(given: object, name: str, problem_name: str) -> str:
     """Of a log or a `ScoreCallback`. `name` is the learner's, unless the log was given one."""
     log = getattr(given, "log", given)
     if not isinstance(log, ScoreLog):
         raise InputError(f"""A factory's "log" is a ScoreLog, not {type(log).__name__}.""")
     document = {"format": FORMAT, "name": name if log.name == "agent" else log.name}
     document |= {"method": log.method, "true_tables": log.config.true_tables}
+    document["problem_name"] = log.problem.name or problem_name
     return to_json(document | {"problem": to_document(log.problem), "history": log.history})
 
 
@@ -31,6 +32,7 @@ def read_log(folder: Path) -> ScoreLog:
     check_format(str(folder / LOG), document, FORMAT)
     try:
         problem = load_problem(document["problem"])
+        problem = problem._from_source(document.get("problem_name"), problem.source_costs)
         log = ScoreLog(problem, name=document["name"], method=document["method"])
         tables = document["true_tables"]
         report = kind_of(problem).report

@@ -39,9 +39,12 @@ def paper_table(rows: Sequence[Row], transposed: bool = False) -> dict[str, str]
         place = naming.with_settings(
             first["problem"], first, (x for x in keys if x not in naming.OF_AN_AGENT)
         )
+        place += ", under the true model" if first["true_model"] else ""
         units = _units(first)
+        # Under a true model each error is at a ψ of its own, so that none is the best.
+        ranks = len(units) == 1 and not (first["true_model"] and "error_db" in units)
         for key, unit in units.items():
-            columns[f"{place} ({unit})"] = _column(own, key, ranks=len(units) == 1)
+            columns[f"{place} ({unit})"] = _column(own, key, ranks)
     lines = dict.fromkeys(line for column in columns.values() for line in column)
     texts = []
     numbers: list[Row] = []
@@ -84,20 +87,23 @@ def _column(rows: Sequence[Row], key: str, ranks: bool) -> Column:
         naming.steady_label(row) for row in rows if kind_with_baseline(row["given"]["agent"])
     }
     rival = next((name for name in ranked if name in baselines), None)
+    form = tables.form_of(means.values(), key)
     column: Column = {}
     for name, own in agents.items():
-        text = ("" if all_are("resolved", own) else "≤ ") + mean_as_text(means[name], key)
+        text = ("" if all_are("resolved", own) else "≤ ") + mean_as_text(means[name], form)
         if not all_are("feasible", own):
             text += " (infeasible)" if key == "risk" else f" (ψ = {min(x['psi'] for x in own):.3f})"
         is_best = name in ranked and math.isclose(means[name].value, means[ranked[0]].value)
         column[_AGENTS, name] = means[name], tables.Bold(text) if is_best else text
         if rival and name in ranked and name not in baselines:
             gap = _difference(own, agents[rival], key)
-            column[_DIFFERENCES, f"{name} vs best baseline"] = gap, mean_as_text(gap, key, sign="+")
-    if not rows[0].get("stop_at"):
+            column[_DIFFERENCES, f"{name} vs best baseline"] = gap, mean_as_text(gap, "+" + form)
+    if rows[0]["impossible"]:
+        column[_FLOOR, "floor"] = _BLANK._replace(value=math.inf), "∞ (no policy is feasible)"
+    elif not rows[0].get("stop_at"):
         height = rows[0].get("risk_floor" if key == "risk" else "floor_db")
         floor = _BLANK if height is None else Mean(height, height, height)
-        column[_FLOOR, "floor"] = floor, mean_as_text(floor, key)
+        column[_FLOOR, "floor"] = floor, mean_as_text(floor, form)
     return column
 
 
@@ -115,8 +121,16 @@ def _difference(ours: Sequence[Row], theirs: Sequence[Row], key: str) -> Mean:
 
 
 def _paired(ours: Row, theirs: Row, key: str) -> Row:
-    intervals = [row[f"{key}_interval"] for row in (ours, theirs)]
-    pairings = [row["pairing"] and np.array(row["pairing"]) for row in (ours, theirs)]
-    half = half_width_of_difference(intervals[0], intervals[1], *pairings)
+    """As `minus` gives it. The row may hold that very difference, from the whole samples."""
     gap = ours[key] - theirs[key]
-    return ours | {"gap": gap, "gap_interval": (gap - half, gap + half)}
+    first, second = (row[f"{key}_interval"] for row in (ours, theirs))
+    stated = "vs_" + theirs["given"]["agent"].replace("-", "_")
+    if ours.get(stated) == gap:
+        ends = ours[f"{stated}_interval"]
+    elif key == "error_db" and "exact" in (ours["method"], theirs["method"]):
+        ends = first[0] - second[1], first[1] - second[0]
+    else:
+        pairings = [row["pairing"] and np.array(row["pairing"]) for row in (ours, theirs)]
+        half = half_width_of_difference(first, second, *pairings)
+        ends = gap - half, gap + half
+    return ours | {"gap": gap, "gap_interval": ends}

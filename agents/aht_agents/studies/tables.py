@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 
 from aht_gym._utils.formatting import Row
 from aht_gym.simulation.results.mean_results import Mean, mean_of
@@ -15,7 +16,11 @@ _LATEX = {x: rf"\{x}" for x in "&%$#_{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_LATEX_SIGNS = {"-": "$-$", "≤": r"$\leq$", "ψ": r"$\psi$", "∞": r"$\infty$"}
+_SYMBOLS = {"−": "$-$", "≤": r"$\leq$", "≥": r"$\geq$", "∞": r"$\infty$", "ς": r"$\varsigma$"}
+_SYMBOLS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # these have no command
+for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ":
+    _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
+    _SYMBOLS[_letter] = rf"$\{_name.title() if _letter.isupper() else _name.lower()}$"
 
 
 class Bold(str):
@@ -32,10 +37,17 @@ def mean_over_seeds(rows: Sequence[Row], key: str) -> Mean:
     return mean_of([(row[key], row[f"{key}_interval"]) for row in rows], are_drawn=varies)
 
 
-def mean_as_text(mean: Mean, key: str, sign: str = "") -> str:
+def form_of(means: Iterable[Mean], key: str) -> str:
+    """One format for all these figures. But for dB, the smallest has four digits."""
+    smallest = min((x.high for x in means if 0 < x.high < math.inf), default=1)
+    decimals = 2 if key == "error_db" else max(3 - math.floor(math.log10(smallest)), 0)
+    return f".{decimals}f" if decimals <= 7 else ".3e"
+
+
+def mean_as_text(mean: Mean, form: str) -> str:
     if not math.isfinite(mean.value):
         return {math.inf: "∞", -math.inf: "no error"}.get(mean.value, "")
-    value, low, high = (format(x, sign + (".2f" if key == "error_db" else ".4g")) for x in mean)
+    value, low, high = (format(x, form) for x in mean)
     return value if mean.low == mean.high else f"{value} [{low}, {high}]"
 
 
@@ -55,12 +67,12 @@ def latex(header: list[str], lines: list[list[str]], names: int) -> str:
     """As `markdown`. It needs no package."""
 
     def figure(cell: str) -> str:
-        text = cell.translate(str.maketrans(_LATEX_SIGNS))
+        text = cell.translate(str.maketrans(_SYMBOLS | {"-": "$-$"}))
         return rf"\textbf{{\boldmath {text}}}" if isinstance(cell, Bold) else text
 
     def typeset(line: list[str], names: int) -> str:
         """Braces keep a name that begins with [ or * from being taken for an argument."""
-        texts = [f"{{{x.translate(str.maketrans(_LATEX))}}}" for x in line[:names]]
+        texts = [f"{{{x.translate(str.maketrans(_SYMBOLS | _LATEX))}}}" for x in line[:names]]
         return " & ".join([*texts, *map(figure, line[names:])]) + r" \\"
 
     columns = "l" * names + "r" * (len(header) - names)

@@ -139,7 +139,7 @@ def _work(cell: Cell, scratch: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
         agent: Agent = from_factory(cell.agent, problem, offered)
         returned = agent_spec_of(agent)
         if returned.log is not None:
-            files[LOG] = log_as_json(returned.log, cell.label or cell.agent).encode()
+            files[LOG] = log_as_json(returned.log, cell.label or cell.agent, cell.name).encode()
         record["training"] = {"steps_done": returned.steps, "seconds": time.monotonic() - began}
         if isinstance(returned.agent, Policy | Agent):  # it reads the state itself
             record["training"]["observation"] = "belief"

@@ -164,6 +164,8 @@ def figures_of(sweep: Sweep) -> Iterator[tuple[str, Figure]]:
         title = with_settings(_title(cell), group[0], keys)  # which the plot ends with its target
         points = _over_seeds(group)
         note = " (median and span of the seeds' intervals)" if len(points) < len(group) else ""
+        if horizons := sorted({row["horizon"] for row in group if row["impossible"]}):
+            note += f"; no policy is feasible at N = {', '.join(map(str, horizons))}"
         yield name, cell.report.plot_sweep(load_problem(cell.problem), title, points, note)
 
 
@@ -195,6 +197,8 @@ def _row(cell: Cell, record: Row, floors: Row) -> Row:
     if "stop_at" in cell.settings:  # which needs no aim, so one is made up where none is given
         row["max_error"] = cell.given.get("max_error")
     row["level"] = tuple(map(report.in_db, (row[report.figure], *row[f"{report.figure}_interval"])))
+    is_proved = floor is not None and "true_tables" not in cell.settings
+    row["impossible"] = report.impossibility(problem, floors) if is_proved else []
     training = record.get("training", {})
     return row | {
         "problem": cell.name,

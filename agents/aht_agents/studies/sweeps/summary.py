@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from aht_agents.studies import tables
 from aht_agents.studies.naming import differing, steady_label
-from aht_agents.studies.tables import Mean, all_are, latex, markdown, mean_as_text, mean_over_seeds
+from aht_agents.studies.tables import Mean, all_are, latex, markdown, mean_over_seeds
 from aht_gym._utils.formatting import Row, grouped, label_of
 from aht_gym.files.writing import to_csv, to_json
 
@@ -72,5 +73,6 @@ def _setting(row: Row, key: str) -> str:
 def _figure(row: Row, key: str) -> str:
     if key not in row:
         return ""
-    text = mean_as_text(Mean(row[key], row[f"{key}_low"], row[f"{key}_high"]), key)
+    mean = Mean(row[key], row[f"{key}_low"], row[f"{key}_high"])
+    text = tables.mean_as_text(mean, tables.form_of([mean], key))
     return f"{text} (ψ = {row['psi']:.3f})" if "psi" in row else text

@@ -1,6 +1,7 @@
 """`sweep`: from a specification to its tables and pictures."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -84,8 +85,10 @@ def sweep(
         if written:
             report.write_report(done, out, plots)
             folder.delete_stale()
-    summary = summarise(report.tidy_rows(done))
-    return SweepResult(len(cells), ran, done.reused, done.failures, summary, written, done)
+    rows = report.tidy_rows(done)
+    for warning in dict.fromkeys(f"{x['problem']}: {why}" for x in rows for why in x["impossible"]):
+        warnings.warn(warning, stacklevel=2)
+    return SweepResult(len(cells), ran, done.reused, done.failures, summarise(rows), written, done)
 
 
 def _seen_from(folder: Path, file: Path) -> Path:

@@ -3,6 +3,7 @@
 import csv
 import json
 import ntpath
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -219,6 +220,7 @@ def test_a_factorys_log_is_kept_and_drawn(unplotted):
     steps, errors = figure.axes[0].lines[0].get_data()
     assert steps.tolist() == [0, 500] and np.isnan(errors[0]) and errors[1] < 0
     assert "Ours" in words(figure) and "2 seeds" in words(figure)
+    assert "two-sensor: " in words(figure)
     (folders[0] / "scores.json").write_text('{"format": 1}')
     with pytest.raises(InputError, match="damaged"):
         plot_learning_curves(folders)
@@ -245,10 +247,60 @@ def test_a_comparison_gives_the_same_table():
         found.table("latex")
 
 
+def belief_rule(seen):
+    return 2 + (seen[:, 5] > seen[:, 4])
+
+
+@pytest.mark.parametrize("method", ["auto", "plain"])
+def test_a_difference_has_one_interval(method):
+    problem = load_problem("four-sensor", horizon=20)
+    agents = {"mine": belief_rule, "das": "das"}
+    found = compare(problem, agents, episodes=2000, method=method, effort=0.01)
+    gap = found.results[0]["vs_das"]
+    _, *figures = list(csv.reader(found.table("csv").splitlines()))[3]
+    assert list(map(float, figures)) == pytest.approx([gap["db"], *gap["interval"]], abs=1e-9)
+
+
+def test_the_difference_to_any_exact_baseline_is_that_of_minus():
+    problem = load_problem("four-sensor", horizon=8)
+    found = compare(problem, {"mine": belief_rule, "ors": "ors"}, episodes=500, effort=0.01)
+    ours, theirs = (evaluate(problem, x, 500) for x in (belief_rule, make("ors", problem)))
+    gap, ends = ours.minus(theirs)
+    _, *figures = list(csv.reader(found.table("csv").splitlines()))[3]
+    assert theirs.method == "exact" and list(map(float, figures)) == pytest.approx([gap, *ends])
+
+
+@pytest.mark.filterwarnings("ignore:Under the true model")
+def test_under_a_true_model_no_error_is_the_best(unplotted):
+    swept('problems = "two-sensor"\nhorizons = 5\nagents = "das"\ntrue_model = "two-sensor"')
+    problem = load_problem("two-sensor", horizon=5)
+    found = compare(problem, "das,ors", true_model=problem.model, effort=0.01)
+    for text in (found.table(), Path("out/paper_table.md").read_text("utf-8")):
+        assert "two-sensor, under the true model (dB)" in text and "**" not in text
+
+
+def test_a_sweep_says_that_no_policy_is_feasible(unplotted):
+    with pytest.warns(UserWarning, match="four-sensor: No policy can reach"):
+        done = swept('problems = "four-sensor"\nsymmetric = true\nhorizons = 6\nagents = "das"')
+    assert table("paper_table.csv")[-1]["four-sensor (dB)"] == "∞ (no policy is feasible)"
+    assert "no policy is feasible at N = 6" in " ".join(words(done.plots()[0]).split())
+
+
+def test_a_column_has_one_precision_and_greek_is_set_as_mathematics():
+    problem = load_problem("two-sensor", penalty=100)
+    agents = {"ejs": "ejs", "Ours (β, λ, Δ)": lambda seen: 1 * (seen[:, 1] > seen[:, 2])}
+    found = compare(problem, agents, episodes=200, effort=0.01)
+    assert len({len(x) for x in re.findall(r"\.(\d+)", found.table())}) == 1
+    assert r"Ours ($\beta$, $\lambda$, $\Delta$)" in found.table("tex")
+
+
+GREEK = "".join(chr(x) for x in (*range(0x391, 0x3AA), *range(0x3B1, 0x3CA)) if x != 0x3A2)
+
+
 @pytest.mark.heavy
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_the_tables_compile_with_no_package():
-    swept(INFEASIBLE + 'labels = {das = "[a]_b & 5% #1 ~^<>|{}$\\\\"}')
+def test_the_tables_compile_with_no_package(unplotted):
+    swept(INFEASIBLE + 'labels = {das = "[a]_b & 5% #1 ~^<>|{}$\\\\ ≤≥−' + GREEK + '"}')
     body = r"\input{out/summary.tex}\par\input{out/paper_table.tex}"
     Path("p.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "p.tex"], check=True, capture_output=True)
