@@ -9,7 +9,7 @@ the same in every row. docs/observations.md has each formula.
 
 import math
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -20,7 +20,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.core.thresholds import BALANCED
 from aht_gym.observations.base import SLACK, Observer
-from aht_gym.observations.scales import Scales, scales_of, thresholds_and_deviations
+from aht_gym.observations.scales import Arrays, Scales, calibrate, scales_of
 from aht_gym.strategies.cost_weights import CostWeights
 from aht_gym.strategies.one_step import CLASS_INFORMATION, OneStep
 
@@ -57,16 +57,13 @@ class _Tables(NamedTuple):
 
 
 class ExperimentRows:
-    """`thresholds` and `deviations` have one entry for each declarable class."""
+    """A trained policy gives the `calibration` that it was trained on."""
 
-    def __init__(
-        self, problem: BaseProblem, thresholds: np.ndarray, deviations: np.ndarray
-    ) -> None:
+    def __init__(self, problem: BaseProblem, calibration: Arrays | None = None) -> None:
         model = problem.model.mean
         self.problem = problem
-        self.thresholds = thresholds
-        self.deviations = deviations
-        self.scales = scales_of(problem, thresholds, deviations)
+        self.calibration = calibration or calibrate(problem, BALANCED)
+        self.scales = scales_of(problem, self.calibration)
         costs = np.array(problem.positive_costs)
         self.costs = (np.log(costs / np.median(costs)) / 3).clip(-1, 1)
         self._cost_weights = CostWeights(problem)
@@ -78,11 +75,6 @@ class ExperimentRows:
             class_of=np.array(model.class_of),
             costs=self.costs,
         )
-
-    @classmethod
-    def calibrated(cls, problem: BaseProblem) -> Self:
-        thresholds, deviations = thresholds_and_deviations(problem, BALANCED)
-        return cls(problem, thresholds, deviations)
 
     def __call__(self, state: State) -> np.ndarray:
         problem = self.problem
@@ -116,7 +108,7 @@ class ExperimentsObserver(Observer):
     @cached_property
     def rows(self) -> ExperimentRows:
         """A trained policy sets its own here, with the scales that it was trained on."""
-        return ExperimentRows.calibrated(self.problem)
+        return ExperimentRows(self.problem)
 
     def space(self) -> Box:
         return Box(-1.0, 1.0, (self.problem.model.shape[1], FEATURES), np.float32)

@@ -10,8 +10,6 @@ The logarithms and the lead are in standard deviations of the final ΔC. At long
 alternative that is 20 nats behind still matters, so a fixed unit and floor would blind the network.
 """
 
-from typing import Self
-
 import numpy as np
 
 from aht_gym._utils.compiling import block_size, compiled, quick_exp, quick_log
@@ -20,7 +18,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.rivals import rival_mass, weigh_rivals
 from aht_gym.core.state import State
 from aht_gym.core.thresholds import CALIBRATED
-from aht_gym.observations.scales import scales_of, thresholds_and_deviations
+from aht_gym.observations.scales import Arrays, calibrate, scales_of
 
 LIMIT = 8.0  # of the logarithms and the lead
 _LEAST_SHARE = np.exp(-60.0)  # well clear of float32's denormals, which are slow
@@ -36,23 +34,15 @@ def feature_bounds(problem: BaseProblem) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Features:
-    """`thresholds` and `deviations` have one entry for each declarable hypothesis."""
+    """A trained policy gives the `calibration` that it was trained on."""
 
-    def __init__(
-        self, problem: BaseProblem, thresholds: np.ndarray, deviations: np.ndarray
-    ) -> None:
+    def __init__(self, problem: BaseProblem, calibration: Arrays | None = None) -> None:
         self.problem = problem
-        self.thresholds = thresholds
-        self.deviations = deviations
+        self.calibration = calibration or calibrate(problem, CALIBRATED)
         self.size = len(feature_bounds(problem)[0])
-        self.scales = scales_of(problem, thresholds, deviations)
+        self.scales = scales_of(problem, self.calibration)
         self._deepest = deepest_log_belief(problem) if problem.model.has_zeros else None
         self._scales = np.array([self.scales.origins, self.scales.paces, self.scales.units])
-
-    @classmethod
-    def calibrated(cls, problem: BaseProblem) -> Self:
-        thresholds, deviations = thresholds_and_deviations(problem, CALIBRATED)
-        return cls(problem, thresholds, deviations)
 
     def __call__(self, state: State, extras: int = 0) -> np.ndarray:
         """[n, size + extras], column-major. The `extras` stand before the time, and are not set."""

@@ -11,6 +11,7 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.simulation.thresholds import calibration_of
 from aht_gym.strategies.stopping_rules import first_order_cutoffs
 
+Arrays = dict[str, np.ndarray]
 _FARTHEST = 35.0  # the highest threshold for stopping, in nats
 _NEAR = 3.0  # the one that is used under a budget
 
@@ -24,21 +25,23 @@ class Scales(NamedTuple):
     horizon: int
 
 
-def scales_of(problem: BaseProblem, thresholds: np.ndarray, deviations: np.ndarray) -> Scales:
-    """`thresholds` and `deviations` have one entry for each declarable class."""
+def scales_of(problem: BaseProblem, calibration: Arrays) -> Scales:
+    """From what `calibrate` gave, or from the arrays of a policy, which include that."""
+    thresholds = calibration["thresholds"].reshape(len(problem.declarable))
+    deviations = calibration["deviations"].reshape(len(problem.declarable))
     if problem.stops:  # the threshold is the same at every step
         return Scales(thresholds, np.zeros(len(thresholds)), 1 / deviations, problem.horizon)
     starts = prior_confidence(problem)[list(problem.declarable)]
     return Scales(starts, thresholds / problem.horizon, 1 / deviations, problem.horizon)
 
 
-def thresholds_and_deviations(problem: BaseProblem, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the threshold with this `name`: an env's `threshold` option does not move them."""
+def calibrate(problem: BaseProblem, name: str) -> Arrays:
+    """For each declarable class, by the threshold of this `name`, whatever an env's own is."""
     if isinstance(problem, SequentialProblem):
         cutoffs = first_order_cutoffs(problem).clip(1.0, _FARTHEST)
         cutoffs = np.full_like(cutoffs, _NEAR) if problem.budget else cutoffs
-        return cutoffs, np.sqrt(2 * cutoffs)
+        return {"thresholds": cutoffs, "deviations": np.sqrt(2 * cutoffs)}
     calibration = calibration_of(cast(Problem, problem), name)
     least = max(0.1 * problem.model.llr_bound, 1.0 if problem.model.has_zeros else 0.0)
     deviations = np.maximum(calibration.deviations, least)
-    return np.array(calibration.thresholds), deviations
+    return {"thresholds": np.array(calibration.thresholds), "deviations": deviations}

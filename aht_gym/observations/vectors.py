@@ -27,6 +27,8 @@ _BLOCK = 256  # episodes worked on at once
 
 
 class VectorObserver(Observer):
+    posteriors = 0  # how many entries of ρ lead the extras
+
     @abstractmethod
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of each entry of `plain`."""
@@ -38,11 +40,6 @@ class VectorObserver(Observer):
     @abstractmethod
     def faults(self, body: np.ndarray, left: np.ndarray) -> list[np.ndarray]:
         """Numbers that are 0 in every genuine observation."""
-
-    @cached_property
-    def posteriors(self) -> int:
-        """How many entries of ρ lead the extras."""
-        return 0
 
     @cached_property
     def extras(self) -> int:
@@ -123,7 +120,7 @@ class FeaturesObserver(VectorObserver):
     @cached_property
     def features(self) -> Features:
         """A trained policy sets its own here, with the scales that it was trained on."""
-        return Features.calibrated(self.problem)
+        return Features(self.problem)
 
     @cached_property
     def posteriors(self) -> int:

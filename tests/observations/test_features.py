@@ -17,7 +17,8 @@ def test_features_are_what_the_docs_say(seed, symmetric):
         random.normal(size=(count, 600)) * random.choice([1, 10, 400], 600)
     )  # with ties
     thresholds, deviations = random.uniform(1, 3, (2, len(declarable)))
-    features = Features(problem, thresholds, deviations)(State.at(logs, 4))
+    calibration = {"thresholds": thresholds, "deviations": deviations}
+    features = Features(problem, calibration)(State.at(logs, 4))
 
     logs -= logsumexp(logs, axis=0)
     masses_against = np.array([logsumexp(np.delete(logs, i, axis=0), axis=0) for i in range(count)])

@@ -42,7 +42,7 @@ class LookaheadPPO(PPO):
         rule = Rule(problem, thresholds)
         calibration = calibration_of(problem, CALIBRATED)
         self._potential = Potential(problem, rule, not problem.symmetric, calibration)
-        self._features = Features.calibrated(problem)
+        self._features = Features(problem)
         self._evidence = evidence_table(problem.model)
 
     def _excluded_save_params(self) -> list[str]:

@@ -96,9 +96,7 @@ class Stock(Learner):
         }
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LogitPolicy:
-        features = Features.calibrated(problem)
-        scales = {"thresholds": features.thresholds, "deviations": features.deviations}
-        return Network(problem, self.arrays(model) | scales)
+        return Network(problem, self.arrays(model) | Features(problem).calibration)
 
     def learn(self, run: Run, folder: Path, watcher: Watcher | None) -> None:
         problem = run.problem

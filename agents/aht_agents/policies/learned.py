@@ -55,11 +55,6 @@ class LogitPolicy(LearnedPolicy):
     def logits(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         """[U, n], and the new memory."""
 
-    def scales(self) -> tuple[np.ndarray, np.ndarray]:
-        """The thresholds and deviations of the observation that it was trained on."""
-        count = len(self.problem.declarable)
-        return self.arrays["thresholds"].reshape(count), self.arrays["deviations"].reshape(count)
-
     def sampling(self) -> Self:
         """The same network, drawing its actions."""
         return type(self)(self.problem, self.arrays | {SAMPLED: np.ones(())})

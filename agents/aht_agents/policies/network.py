@@ -25,8 +25,7 @@ class Network(LogitPolicy):
         self.markov = "lstm_weight" not in arrays
         if self.markov:
             observer = FeaturesObserver(problem)
-            thresholds, deviations = self.scales()
-            observer.features = Features(problem, thresholds, deviations)
+            observer.features = Features(problem, arrays)
             self.observation = "features"
             self.observer = observer
         else:

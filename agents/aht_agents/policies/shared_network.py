@@ -27,8 +27,7 @@ class SharedNetwork(LogitPolicy):
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
         observer = ExperimentsObserver(problem)
-        thresholds, deviations = self.scales()
-        observer.rows = ExperimentRows(problem, thresholds, deviations)
+        observer.rows = ExperimentRows(problem, arrays)
         self.observer = observer
         depth = sum(key.startswith("weight") for key in arrays)
         self._layers = [(arrays[f"weight{k}"].T, arrays[f"bias{k}"]) for k in range(depth)]
@@ -36,8 +35,7 @@ class SharedNetwork(LogitPolicy):
     @classmethod
     def scaled_for(cls, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> "SharedNetwork":
         """These weights, wherever they were trained, with the scales of `problem`."""
-        rows = ExperimentRows.calibrated(problem)
-        return cls(problem, arrays | {"thresholds": rows.thresholds, "deviations": rows.deviations})
+        return cls(problem, arrays | ExperimentRows(problem).calibration)
 
     def logits(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         values = observations[:, 0, OWN_FEATURES:]
