@@ -7,11 +7,10 @@ the last round a candidate is ranked by the best that its interval allows.
 
 import hashlib
 import json
-from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 
@@ -26,10 +25,10 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.streams import Purpose
+from aht_gym.scorecards.base import Score
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result
-from aht_gym.simulation.results.risk_results import SequentialResult
 from aht_gym.strategies.paper import Adaptive
 from aht_gym.strategies.stopping_rules import Stopping
 
@@ -62,6 +61,13 @@ class Choice(TypedDict):
     tilt: NotRequired[float]
     arrays: NotRequired[dict[str, object]]
     stop: NotRequired[float]
+
+
+class _Candidate(NamedTuple):
+    """With its result in the latest round."""
+
+    choice: Choice
+    result: Score
 
 
 class Pretrained(Agent):
@@ -108,37 +114,31 @@ def race(problem: BaseProblem, seed: int = 0, weights_only: bool = False) -> Cho
     classes = len(problem.declarable)
     each = max(int(min(_MICROSECONDS / episode_microseconds(problem), _MOST)) // classes, _FEWEST)
 
-    def scored(choice: Choice, episodes: int) -> Result | SequentialResult:
+    def play(stage: str, choices: list[Choice], episodes: int) -> list[_Candidate]:
         request = Request("sampled", episodes, seed, purpose=Purpose.TUNING)
-        return kind.score(problem, policy_of(problem, choice), request)
-
-    field = _baselines(problem, seed, 4 * each * classes, weights_only)
-    results = [scored(choice, each) for choice in metered("racing the baselines", field)]
-    if weights_serve(problem):
-        controllers = [
-            _aimed(problem, x, min(results, key=_at_best)) for x in _controllers(problem)
+        return [
+            _Candidate(choice, kind.score(problem, policy_of(problem, choice), request))
+            for choice in metered(f"racing {stage}", choices)
         ]
-        own = [scored(choice, each) for choice in metered("racing the weights", controllers)]
-        controllers = [_aimed(problem, *pair) for pair in zip(controllers, own, strict=True)]
-        field, results = (
-            (controllers, own) if weights_only else (field + controllers, results + own)
-        )
+
+    field = play("the baselines", _baselines(problem, seed, 4 * each * classes, weights_only), each)
+    if weights_serve(problem):
+        best = min(field, key=_at_best).result
+        own = play("the weights", [_aimed(problem, x, best) for x in _controllers(problem)], each)
+        own = [_Candidate(_aimed(problem, choice, result), result) for choice, result in own]
+        field = own if weights_only else field + own
     played = each
-    for number, (share, most) in enumerate(_ROUNDS):
+    for share, most in _ROUNDS:
         too_few = played == _FEWEST and isinstance(problem, Problem) and problem.symmetric
-        kept = _by_threshold(results)[:_MOST_COSTLY] if too_few else _survivors(results)[:most]
-        field, results = [field[k] for k in kept], [results[k] for k in kept]
-        is_last = number == len(_ROUNDS) - 1  # it is played only to resolve an error
+        field = _by_threshold(field)[:_MOST_COSTLY] if too_few else _survivors(field)[:most]
+        is_last = (share, most) == _ROUNDS[-1]  # it is played only to resolve an error
+        is_settled = len(field) == 1 or (is_last and all(map(_is_resolved, field)))
         episodes = max(share * each, _FEWEST_LATER)
-        if (
-            len(field) == 1
-            or episodes < 2 * played
-            or (is_last and all(map(_is_resolved, results)))
-        ):
+        if is_settled or episodes < 2 * played:
             break
-        results = [scored(choice, episodes) for choice in metered("racing on", field)]
+        field = play("on", [x.choice for x in field], episodes)
         played = episodes
-    winner = field[min(range(len(field)), key=lambda k: results[k].rank)]
+    winner = min(field, key=lambda x: x.result.rank).choice
     if "stop" in winner:  # the winner's deserves more episodes
         return _with_stop(problem, {"winner": winner["winner"]}, seed, None)
     return winner
@@ -161,27 +161,21 @@ def _baselines(problem: BaseProblem, seed: int, episodes: int, one: bool) -> lis
 
 
 def _with_stop(problem: BaseProblem, choice: Choice, seed: int, episodes: int | None) -> Choice:
-    policy = kind_of(problem).completed(
-        problem, policy_of(problem, choice), seed + 1, None, episodes
-    )
+    selector = policy_of(problem, choice)
+    policy = kind_of(problem).completed(problem, selector, seed + 1, episodes=episodes)
     assert isinstance(policy, Stopping)
     return choice | {"stop": float(policy.cutoff)}
-
-
-@cache
-def _sets() -> Mapping[str, Mapping[str, object]]:
-    return json.loads(WEIGHTS.read_text("utf-8"))["sets"]
 
 
 def _controllers(problem: BaseProblem) -> list[Choice]:
     return [
         {"winner": f"weights {name!r}", "arrays": {key: weights[key] for key in SHARED}}
-        for name, weights in _sets().items()
+        for name, weights in json.loads(WEIGHTS.read_text("utf-8"))["sets"].items()
         if weights["symmetric"] == problem.symmetric
     ]
 
 
-def _aimed(problem: BaseProblem, choice: Choice, result: Result | SequentialResult) -> Choice:
+def _aimed(problem: BaseProblem, choice: Choice, result: Score) -> Choice:
     """With the `bar`, the confidence that it expects to need, taken from this result."""
     assert isinstance(result, Result)
     starts = prior_confidence(problem)[list(problem.declarable)]
@@ -189,37 +183,38 @@ def _aimed(problem: BaseProblem, choice: Choice, result: Result | SequentialResu
     return choice | {"arrays": choice["arrays"] | {"bar": float(np.clip(bar, -1e4, 1e4))}}
 
 
-def _is_resolved(result: Result | SequentialResult) -> bool:
-    return not isinstance(result, Result) or result.resolved
+def _is_resolved(candidate: _Candidate) -> bool:
+    return not isinstance(candidate.result, Result) or candidate.result.resolved
 
 
-def _at_best(result: Result | SequentialResult) -> tuple[float, float]:
+def _at_best(candidate: _Candidate) -> tuple[float, float]:
     """Its rank. An error that is not resolved stands at the low end of its interval."""
-    return result.rank if _is_resolved(result) else (result.rank[0], result.error_db_interval[0])
+    result = candidate.result
+    return result.rank if _is_resolved(candidate) else (result.rank[0], result.error_db_interval[0])
 
 
-def _by_threshold(results: list[Result | SequentialResult]) -> list[int]:
+def _by_threshold(field: list[_Candidate]) -> list[_Candidate]:
     """The highest median threshold first. It is steady even where no error can be estimated.
 
     Where thresholds tie, as at the least that is allowed, the error decides.
     """
-    medians = [np.median(x.threshold) for x in results if isinstance(x, Result)]
-    return sorted(range(len(results)), key=lambda k: (-medians[k], _at_best(results[k])))
+    return sorted(field, key=lambda x: (-np.median(cast(Result, x.result).threshold), _at_best(x)))
 
 
-def _survivors(results: list[Result | SequentialResult]) -> list[int]:
+def _survivors(field: list[_Candidate]) -> list[_Candidate]:
     """The best first. One that only repeats a better one, or is clearly behind any, is dropped."""
-    kept: list[int] = []
-    for k in sorted(range(len(results)), key=lambda k: _at_best(results[k])):
-        if not any(_outdoes(results[j], results[k]) for j in kept):
-            kept.append(k)
+    kept: list[_Candidate] = []
+    for candidate in sorted(field, key=_at_best):
+        if not any(_outdoes(better, candidate) for better in kept):
+            kept.append(candidate)
     return kept
 
 
-def _outdoes(better: Result | SequentialResult, other: Result | SequentialResult) -> bool:
-    if better.feasible != other.feasible:
-        return better.feasible and _is_resolved(better)
+def _outdoes(better: _Candidate, other: _Candidate) -> bool:
+    has_a_figure = better.result.feasible and _is_resolved(better)
+    if better.result.feasible != other.result.feasible:
+        return has_a_figure
     if abs(_at_best(other)[1] - _at_best(better)[1]) < _MARGIN:
         return True
-    comparable = better.feasible and _is_resolved(better) and _is_resolved(other)
-    return comparable and other.minus(better).interval[0] > 0
+    comparable = has_a_figure and _is_resolved(other)
+    return comparable and other.result.minus(better.result).interval[0] > 0
