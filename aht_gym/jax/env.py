@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from aht_gym._utils.errors import InputError
-from aht_gym.jax import fixed_horizon, sequential, spaces
+from aht_gym.jax import fixed_horizon, sequential
 from aht_gym.jax.fixed_point import total
 from aht_gym.jax.observations import observe, within_limits
+from aht_gym.jax.spaces import Box, Dict, Discrete, space_classes
 from aht_gym.jax.structures import WHOLE_BUDGET, EnvParams, EnvState, Layout, varying_with
 
 Info = dict[str, Array]
@@ -37,15 +38,15 @@ class Environment:
         self._experiment_done = kind.experiment_done
         self._settle = kind.settle
 
-    def action_space(self, params: EnvParams | None = None) -> spaces.Discrete:
-        return spaces.discrete(self.num_actions)
+    def action_space(self, params: EnvParams | None = None) -> Discrete:
+        return space_classes().Discrete(self.num_actions)
 
-    def observation_space(self, params: EnvParams | None = None) -> spaces.Box:
+    def observation_space(self, params: EnvParams | None = None) -> Box:
         constants = (params or self.default_params).constants
         shape = self.default_params.constants["low"].shape
         low = constants["low"].reshape(-1, *shape)  # stacked models get a box that holds them all
         high = constants["high"].reshape(-1, *shape)
-        return spaces.box(low.min(axis=0), high.max(axis=0))
+        return space_classes().Box(low.min(axis=0), high.max(axis=0), shape)
 
     @partial(jax.jit, static_argnums=0)
     def reset(self, key: Array, params: EnvParams | None = None) -> tuple[Array, EnvState]:
@@ -106,15 +107,16 @@ class Environment:
     def discount(self, state: EnvState, params: EnvParams | None = None) -> Array:
         return jnp.where(self.is_terminated(state), 0.0, 1.0)
 
-    def state_space(self, params: EnvParams | None = None) -> spaces.Dict:
+    def state_space(self, params: EnvParams | None = None) -> Dict:
         """That of the state's whole numbers. The belief follows from the outcomes."""
         hypotheses, experiments, outcomes = self._layout.shape
-        return spaces.dictionary(
+        spaces = space_classes()
+        return spaces.Dict(
             {
-                "time": spaces.discrete(self._layout.horizon + 2),
-                "truth": spaces.discrete(hypotheses),
-                "experiment": spaces.box(jnp.int32(-1), jnp.int32(experiments - 1)),
-                "outcome": spaces.box(jnp.int32(-1), jnp.int32(outcomes - 1)),
+                "time": spaces.Discrete(self._layout.horizon + 2),
+                "truth": spaces.Discrete(hypotheses),
+                "experiment": spaces.Box(jnp.int32(-1), jnp.int32(experiments - 1), ()),
+                "outcome": spaces.Box(jnp.int32(-1), jnp.int32(outcomes - 1), ()),
             }
         )
 

@@ -169,10 +169,8 @@ def _sequential_constants(episodes: SequentialEpisodes) -> dict[str, Any]:
     if not problem.even_losses:
         constants["loss_shares"] = problem.losses[:, :-1] / problem.loss_scale
     if episodes.options.reward == "shaped" and not problem.restricted:
-        constants |= {
-            "rates": rates(problem),
-            "first_order_cutoffs": first_order_cutoffs(episodes.priced),
-        }
+        constants["rates"] = rates(problem)
+        constants["first_order_cutoffs"] = first_order_cutoffs(episodes.priced)
     return constants
 
 
@@ -189,11 +187,8 @@ def _limits(problem: BaseProblem) -> dict[str, np.ndarray]:
 
 def _observation_constants(episodes: Episodes, observe_table: bool) -> dict[str, np.ndarray]:
     space = episodes.observation_space
-    constants = {"low": space.low, "high": space.high}
-    if observe_table:
-        cells = episodes.problem.model.likelihoods.size
-        constants["low"] = np.append(space.low, np.zeros(cells))
-        constants["high"] = np.append(space.high, np.ones(cells))
+    pad = (0, episodes.problem.model.likelihoods.size if observe_table else 0)
+    constants = {"low": np.pad(space.low, pad), "high": np.pad(space.high, pad, constant_values=1)}
     observer = episodes.observer
     if isinstance(observer, FeaturesObserver):
         scales = observer.features.scales

@@ -1,11 +1,10 @@
-"""Spaces: gymnax's own if it is installed, as trainers test for those classes, or else
-look-alikes.
-"""
+"""Look-alikes of gymnax's spaces, for where it is not installed."""
 
 from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -48,19 +47,6 @@ class Dict:
         return jnp.all(jnp.stack(inside))
 
 
-def _class(ours: type) -> Any:
-    if not find_spec("gymnax"):
-        return ours
-    return getattr(import_module("gymnax.environments.spaces"), ours.__name__)
-
-
-def discrete(n: int) -> Discrete:
-    return _class(Discrete)(n)
-
-
-def dictionary(spaces: dict[str, Discrete | Box]) -> Dict:
-    return _class(Dict)(spaces)
-
-
-def box(low: Array, high: Array) -> Box:
-    return _class(Box)(low, high, low.shape)
+def space_classes() -> ModuleType:
+    """Gymnax's own if it is installed, as trainers test for those classes."""
+    return import_module("gymnax.environments.spaces" if find_spec("gymnax") else __name__)

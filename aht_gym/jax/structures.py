@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields, replace
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,14 +21,9 @@ WHOLE_BUDGET = 2**30
 BUDGET_SLACK_PARTS = round((BUDGET_SLACK - 1) * WHOLE_BUDGET)
 
 
-class _Replaceable:
-    def replace(self, **changes: object) -> Self:
-        return replace(cast(Any, self), **changes)
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class EnvState(_Replaceable):
+class EnvState:
     """One episode. `truth` is hidden from the agent.
 
     Attributes:
@@ -51,10 +46,13 @@ class EnvState(_Replaceable):
     seen: Array | None = None
     terminated: Array | None = None
 
+    def replace(self, **changes: Any) -> Self:
+        return replace(self, **changes)
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class EnvParams(_Replaceable):
+class EnvParams:
     """All the numbers of one problem, worked out from its table by `make`.
 
     Attributes:
@@ -78,7 +76,7 @@ class EnvParams(_Replaceable):
     constants: dict[str, Array]
     layout: "Layout | None" = field(default=None, metadata={"static": True})
 
-    def replace(self, **changes: object) -> Self:
+    def replace(self, **changes: Any) -> Self:
         """Refuses a change to what is shown or believed that would not change what is drawn."""
         for name, derived in (("likelihoods", "outcome_edges"), ("log_prior", "truth_edges")):
             if name in changes and derived not in changes:
@@ -87,7 +85,7 @@ class EnvParams(_Replaceable):
                     "thresholds all follow from it. For other tables, call aht_gym.jax.make with "
                     "model= or models=: its params serve any env of the same shape and options."
                 )
-        return super().replace(**changes)
+        return replace(self, **changes)
 
 
 class Layout(NamedTuple):
