@@ -112,11 +112,12 @@ class EnvBase:
         observe_table = bool(keywords.get("observe_table"))
         if models is None and not observe_table:
             return self._options_of(model, keywords)
-        from aht_gym.envs.common.frames import frames_for
+        from aht_gym.envs.common.frames import frames_for, read_models
 
         options_of = partial(self._options_of, keywords=keywords)
-        self._frames = frames_for(options_of, model, models, observe_table)
-        return self._frames[0].options
+        each = [options_of(model)] if models is None else read_models(options_of, model, models)
+        self._frames = frames_for(each, models is not None, observe_table)
+        return each[0]
 
     def _options_of(self, model: ProblemSource | None, keywords: Mapping[str, Any]) -> Options:
         problem_keys = (*_KEYS_OF_A_KIND[self.kind], *_KEYS_OF_ANY_PROBLEM)
@@ -143,7 +144,7 @@ class EnvBase:
             given = self.options_type.for_training(problem, given) | given
             if given["reward"] == "shaped":
                 given.setdefault("reward_scale", AUTO)
-        return self.options_type.of(problem, given)
+        return self.options_type(problem, **given)
 
     def _make_episodes(self, options: Options, count: int) -> Episodes:
         if not self._frames:

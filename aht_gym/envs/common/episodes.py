@@ -1,7 +1,7 @@
 """A batch of episodes: all that the single and vector envs do, short of their interfaces."""
 
 from abc import ABC, abstractmethod
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -130,7 +130,7 @@ class Episodes(ABC):
         twin.state = self.state.take(np.arange(self.count))
         twin.over = self.over.copy()
         twin.hook = None
-        twin.recording = self.recording and self.recording.copy()
+        twin.recording = deepcopy(self.recording, {id(self.problem): self.problem})
         twin._transitions = transitions_of(self.problem)
         twin._streams = random.integers(2**64, size=self.count, dtype=np.uint64)
         beliefs = posterior(np.where(self._prior.T > 0, self.state.log_belief, -np.inf))

@@ -67,14 +67,8 @@ class Frame:
         return own
 
 
-def frames_for(
-    options_of: Callable[[ProblemSource | None], Options],
-    model: ProblemSource | None,
-    models: Sequence[ProblemSource] | None,
-    observe_table: bool,
-) -> list[Frame]:
-    """From the env's arguments. `options_of` reads all the others, for one model."""
-    each = [options_of(model)] if models is None else _read_models(options_of, model, models)
+def frames_for(each: Sequence[Options], numbered: bool, observe_table: bool) -> list[Frame]:
+    """From the options of `each` model. They are `numbered` if the env was given `models`."""
     problems = [options.problem for options in each]
     spaces = [observation_space(problem, each[0].observation) for problem in problems]
     if each[0].observation == "experiments":
@@ -95,16 +89,17 @@ def frames_for(
     experiments = max(problem.model.shape[1] for problem in problems)
     classes = max(len(problem.model.labels) for problem in problems)
     return [
-        Frame(options, None if models is None else k, space, experiments, classes)
+        Frame(options, k if numbered else None, space, experiments, classes)
         for k, options in enumerate(each)
     ]
 
 
-def _read_models(
+def read_models(
     options_of: Callable[[ProblemSource], Options],
     model: ProblemSource | None,
     models: Sequence[ProblemSource],
 ) -> list[Options]:
+    """From the env's arguments. `options_of` reads all the others, for one model."""
     is_of_the_id = model is None or (isinstance(model, str) and model in EVERY_ENTRY)
     if not (is_of_the_id and isinstance(models, list | tuple) and models):
         raise InputError("Give either one `model`, or a list of `models` that is not empty.")

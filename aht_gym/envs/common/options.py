@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -59,11 +59,6 @@ class Options:
             )
         if (self.replay is None) != (self.label is None):
             raise InputError("replay and label go together: a data file, and its truth column.")
-
-    @classmethod
-    def of(cls, problem: BaseProblem, given: Mapping[str, Any]) -> Self:
-        """The options that were `given`, and defaults for the rest."""
-        return cls(problem, **given)
 
     @property
     def other_outcomes(self) -> str | None:

@@ -27,12 +27,6 @@ class Recording:
         self.decisions = np.full(count, _UNDECIDED)
         self.events = np.zeros((count, problem.horizon, 2), dtype=np.int16)
 
-    def copy(self) -> "Recording":
-        twin = Recording(self.problem, len(self.decisions))
-        twin.decisions[:] = self.decisions
-        twin.events[:] = self.events
-        return twin
-
     def restart(self, which: np.ndarray) -> None:
         self.decisions[which] = _UNDECIDED
         self.events[which] = -1

@@ -56,15 +56,13 @@ class FixedHorizonEpisodes(Episodes):
 
     @cached_property
     def rewards(self) -> DecisionReward:
-        return self._make_rewards()
-
-    def _make_rewards(self) -> DecisionReward:
         return REWARDS[self.options.reward](self.options, self.rule)
 
     def fork(self, random: np.random.Generator) -> Self:
-        _ = self.rule, self.reward_scale  # so that every fork shares them
+        _ = self.rewards, self.reward_scale  # so that every fork shares them
         twin = super().fork(random)
-        twin.rewards = twin._make_rewards() if self.options.other_outcomes else self.rewards
+        if self.options.other_outcomes:
+            del twin.rewards  # it makes its own, for outcomes from the model
         return twin
 
     def _act(self, actions: np.ndarray) -> tuple[np.ndarray | None, Ending | None]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
 
 import numpy as np
 
@@ -30,6 +29,8 @@ class SequentialOptions(Options):
     threshold: float | str | None = None
 
     def __post_init__(self) -> None:
+        if self.decision is None:
+            object.__setattr__(self, "decision", "agent" if self.threshold is None else "rule")
         super().__post_init__()
         one_of("reward of the sequential problem", self.reward, _REWARDS)
         if self.threshold is None:
@@ -38,12 +39,6 @@ class SequentialOptions(Options):
             number_between(f"The threshold, a posterior or {TUNED!r},", self.threshold, 0, 1)
         if self.decision == "agent":
             raise InputError("A threshold is for decision='rule': here the agent stops.")
-
-    @classmethod
-    def of(cls, problem: BaseProblem, given: Mapping[str, object]) -> Self:
-        return super().of(
-            problem, {"decision": "rule" if "threshold" in given else "agent", **given}
-        )
 
     def stop_cutoffs(self) -> np.ndarray | None:
         if self.decision == "agent":
