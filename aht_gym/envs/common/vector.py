@@ -27,6 +27,7 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    np_random_seed: int  # that of copy 0, or −1 if it is not known
     autoreset_mode = Fixed("_mode")
     max_episode_steps = Fixed("_step_limit")
 
@@ -167,8 +168,8 @@ class NativeVectorEnv(EnvBase, VectorEnv):
             raise InputError(f"{name} acts on all the copies at once. Call it on the env itself.")
         if name in ("observation_space", "action_space"):
             name = f"single_{name}"
-        if name == "np_random_seed" and self._first_seed >= 0:
-            return tuple(range(self._first_seed, self._first_seed + self.num_envs))
+        if name == "np_random_seed" and self.np_random_seed >= 0:
+            return tuple(range(self.np_random_seed, self.np_random_seed + self.num_envs))
         found = getattr(self, name)
         answer = found(*arguments, **keywords) if callable(found) else found
         if name in ("render", "action_masks") and answer is not None:
@@ -210,14 +211,17 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         return self.episodes.observe(), info
 
     def _seed(self, seed: Any, mask: np.ndarray) -> None:
+        """From one seed, which at first may be the system's, copy k gets that plus k."""
         listed = seed is not None and np.ndim(seed) > 0
         if listed and len(seed) != self.num_envs:
             raise InputError(f"Give one seed, or one for each of the {self.num_envs} envs.")
         if seed is not None and not listed:
             super().reset(seed=whole_number("The seed", seed, 0, 2**128))
-            self._seed_copies(mask)
-        elif self._seeded_from is None and self._first_seed >= 0:  # the system's own
-            self._seed_copies(mask)
+            self._seeded_from = None
+        if self._seeded_from is None and self.np_random_seed >= 0:
+            first = np.uint64(self.np_random_seed % 2**64)
+            self.episodes.seed(first + np.flatnonzero(mask).astype(np.uint64), mask)
+            self._seeded_from = self.np_random
         elif self._seeded_from is not self.np_random:
             self._follow_generator()
         if listed:
@@ -226,18 +230,6 @@ class NativeVectorEnv(EnvBase, VectorEnv):
             self.episodes.seed(np.array(seeds, np.uint64), which)
             if which:
                 self._np_random_seed = -1  # no one number stands for these
-
-    @property
-    def _first_seed(self) -> int:
-        """That of copy 0, or −1 if it is not known."""
-        return -1 if self.np_random_seed is None else self.np_random_seed
-
-    def _seed_copies(self, mask: np.ndarray) -> None:
-        """Copy k gets `np_random_seed` + k."""
-        first = np.uint64(self._first_seed % 2**64)
-        seeds = first + np.arange(self.num_envs, dtype=np.uint64)
-        self.episodes.seed(seeds[mask], mask)
-        self._seeded_from = self.np_random
 
     def _follow_generator(self) -> None:
         """Draw all further random numbers from `np_random`, which is new."""
