@@ -157,14 +157,14 @@ class TextEnv(gym.Env[str, str]):
         task = wording.statement(self.problem, self.losses)
         text = "\n".join([task, self._what_is_left(), warning, wording.HOW_TO_REPLY])
         self._said = [text]
-        return text, self._blank_info()
+        return text, self._info()
 
-    def _blank_info(self) -> dict[str, Any]:
-        """Every `info` has all the keys, as recorders such as Minari's need."""
+    def _info(self, **regrets: float) -> dict[str, Any]:
+        """From the step's regrets by cause. It has all the keys, as Minari's recorder needs."""
         info = SequentialEpisodes.blank_info | {"bad_reply": False}
         if self._values:
-            info |= {"least_risk": self._values.least_risk, "regret": 0.0}
-            info["regret_from"] = dict.fromkeys(CAUSES, 0.0)
+            info |= {"least_risk": self._values.least_risk, "regret": sum(regrets.values(), 0.0)}
+            info["regret_from"] = dict.fromkeys(CAUSES, 0.0) | regrets
         return info
 
     def render(self) -> Any:
@@ -242,7 +242,7 @@ class TextEnv(gym.Env[str, str]):
             repeat = int(episodes.state.uses[0, action])
             episodes.seed(np.array([family_of((self._key, action, repeat))], np.uint64))
         _, reward, self.ended, _, info = self._env.step(action)
-        info = self._blank_info() | info | regrets
+        info = self._info(**regrets) | info
         if self.ended:
             truth = wording.quoted(model.hypotheses[info["truth"]])
             return f"The task has ended. The truth was {truth}.", reward, True, False, info
@@ -251,7 +251,7 @@ class TextEnv(gym.Env[str, str]):
         test = wording.quoted(model.experiments[action])
         return f"Test {test} gave {shown}. {self._what_is_left()}", reward, False, False, info
 
-    def _regrets(self, action: int) -> dict[str, Any]:
+    def _regrets(self, action: int) -> dict[str, float]:
         """Going on or stopping is one choice, and which test or which answer is another."""
         if not self._values:
             return {}
@@ -263,9 +263,7 @@ class TextEnv(gym.Env[str, str]):
             "tests" if reads else "declaring": values[action] - best_of_its_kind,
             "stopping": best_of_its_kind - values.min(),
         }
-        parts = {cause: float(found.get(cause, 0)) for cause in CAUSES}
-        parts = {key: x if x > _ROUNDING * values.min() else 0.0 for key, x in parts.items()}
-        return {"regret": sum(parts.values()), "regret_from": parts}
+        return {cause: float(x) for cause, x in found.items() if x > _ROUNDING * values.min()}
 
     def _bad_reply(self, reason: str) -> Step:
         self.bad_replies += 1
@@ -274,7 +272,7 @@ class TextEnv(gym.Env[str, str]):
         else:
             text = f"{self._what_is_left()} {wording.HOW_TO_REPLY}"
             reward = 0.0
-            info = self._blank_info()
+            info = self._info()
         if self._values:
             info["regret"] += self.bad_reply_cost
             info["regret_from"]["bad_replies"] += self.bad_reply_cost

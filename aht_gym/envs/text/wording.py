@@ -41,10 +41,7 @@ def statement(problem: SequentialProblem, losses: np.ndarray) -> str:
     lines.append("You can do tests. Given the hypothesis, all their outcomes are independent.")
     for u, name in enumerate(model.experiments):
         most = model.use_limits[u]
-        if most == UNLIMITED:
-            limit = "any number of times"
-        else:
-            limit = f"{most} times" if most > 1 else "once"
+        limit = {1: "once", UNLIMITED: "any number of times"}.get(most, f"{most} times")
         lines.append(f"Test {quoted(name)} costs {problem.costs[u]:.6g}, and can be done {limit}.")
         lines += [
             f"- The probability of {quoted(model.outcomes[y])} is, if the truth is: "
