@@ -1,13 +1,14 @@
 """What a kind of problem must supply, so that each evaluator and command is written once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Generic
 
 from aht_gym.bounds.fixed_horizon.error_floors import Bounds
 from aht_gym.bounds.sequential.risk_floors import RiskBounds
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.policy import Policy
+from aht_gym.core.thresholds import Threshold
 from aht_gym.scorecards.report import P, Report
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result
@@ -80,7 +81,5 @@ class Kind(ABC, Generic[P]):
         return self.default_agents(problem).split(",")[-1]
 
     @abstractmethod
-    def decision_rule(
-        self, problem: P, policy: Policy | None, threshold: str | float | Sequence[float]
-    ) -> Rule | None:
+    def decision_rule(self, problem: P, policy: Policy | None, threshold: Threshold) -> Rule | None:
         """What decides at the horizon, for this policy or for DAS. None if the agent declares."""

@@ -1,12 +1,12 @@
 """The fixed horizon, as a kind of problem."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from aht_gym.bounds.fixed_horizon.error_floors import Bounds, error_bounds
+from aht_gym.bounds.fixed_horizon.error_floors import error_bounds
 from aht_gym.core.beliefs import Rule
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.thresholds import Threshold
 from aht_gym.scorecards.base import Kind
 from aht_gym.scorecards.fixed_horizon.baselines import POLICIES
 from aht_gym.scorecards.fixed_horizon.report import ErrorReport
@@ -25,6 +25,7 @@ class FixedHorizon(Kind[Problem]):
     report = ErrorReport()
     references = ("das",)
     greedy_baselines = ("das", "chernoff", "ejs", "info-gain")
+    bounds = staticmethod(error_bounds)
 
     def check_request(self, problem: Problem, request: Request) -> int:
         return check_episodes(problem, request.episodes)
@@ -39,15 +40,10 @@ class FixedHorizon(Kind[Problem]):
         result = _checked(score_episodes(problem, source, request))
         return _with_own_decisions(result, source, request)
 
-    def bounds(self, problem: Problem, effort: float) -> Bounds:
-        return error_bounds(problem, effort)
-
     def default_agents(self, problem: Problem) -> str:
         return "ors,das-rs,das"
 
-    def decision_rule(
-        self, problem: Problem, policy: Policy | None, threshold: str | float | Sequence[float]
-    ) -> Rule:
+    def decision_rule(self, problem: Problem, policy: Policy | None, threshold: Threshold) -> Rule:
         return Rule(problem, resolve_thresholds(problem, threshold, policy))
 
 

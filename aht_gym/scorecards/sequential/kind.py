@@ -1,12 +1,12 @@
 """Stopping early, as a kind of problem."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from aht_gym._utils.errors import InputError
-from aht_gym.bounds.sequential.risk_floors import RiskBounds, risk_bounds
+from aht_gym.bounds.sequential.risk_floors import risk_bounds
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.sequential import SequentialProblem
+from aht_gym.core.thresholds import Threshold
 from aht_gym.scorecards.base import Kind
 from aht_gym.scorecards.sequential.baselines import POLICIES, SELECTORS
 from aht_gym.scorecards.sequential.report import RiskReport
@@ -24,9 +24,8 @@ class Sequential(Kind[SequentialProblem]):
     baselines = POLICIES
     report = RiskReport()
     greedy_baselines = ("chernoff", "ejs", "info-gain")
-
-    def check_request(self, problem: SequentialProblem, request: Request) -> int:
-        return check_request(problem, request)
+    check_request = staticmethod(check_request)
+    bounds = staticmethod(risk_bounds)
 
     def score(
         self, problem: SequentialProblem, policy: Policy, request: Request
@@ -39,9 +38,6 @@ class Sequential(Kind[SequentialProblem]):
         self, problem: SequentialProblem, source: EpisodeSource, request: Request
     ) -> SequentialResult:
         return _checked(problem, score_risk_episodes(problem, source, request), request)
-
-    def bounds(self, problem: SequentialProblem, effort: float) -> RiskBounds:
-        return risk_bounds(problem, effort)
 
     def untuned(self, name: str, problem: SequentialProblem) -> Policy:
         return (SELECTORS.get(name) or self.baselines[name])(problem)
@@ -66,10 +62,7 @@ class Sequential(Kind[SequentialProblem]):
         return "chernoff,ejs"
 
     def decision_rule(
-        self,
-        problem: SequentialProblem,
-        policy: Policy | None,
-        threshold: str | float | Sequence[float],
+        self, problem: SequentialProblem, policy: Policy | None, threshold: Threshold
     ) -> None:
         if threshold != "calibrated":
             raise InputError("A threshold belongs to the fixed horizon: here the agent stops.")
