@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import TypeVar
 
 Listener = Callable[[str, float], None]
@@ -23,8 +23,7 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.remove(listener)
 
 
-@contextmanager
-def muted(but: "Meter") -> Iterator[None]:
+def muted(but: "Meter") -> AbstractContextManager[None]:
     """Hear only this meter, which sums up the work within."""
     outer = _listeners[-1:]
 
@@ -32,8 +31,7 @@ def muted(but: "Meter") -> Iterator[None]:
         if outer and stage == but.stage:
             outer[0](stage, share)
 
-    with listening(listener):
-        yield
+    return listening(listener)
 
 
 def is_heard() -> bool:
