@@ -48,14 +48,7 @@ class Policy(ABC):
 
     @abstractmethod
     def choose(self, state: State) -> np.ndarray:
-        """Choose for a batch.
-
-        Args:
-            state: All that may be known of n episodes.
-
-        Returns:
-            Actions, int64 [n]; or their probabilities, float64 [n, actions] or [1, actions].
-        """
+        """For n episodes: actions, int64 [n]; or their probabilities, float64 [n or 1, actions]."""
 
     def player(self) -> Player:
         """The function to call at each step of one new batch. A policy with memory overrides it.
@@ -65,14 +58,7 @@ class Policy(ABC):
         return self.choose
 
     def legal(self, state: State) -> np.ndarray:
-        """Find the legal actions.
-
-        Args:
-            state: That of n episodes.
-
-        Returns:
-            [n, actions]: True for each action that is legal.
-        """
+        """[n, actions]: True for each action that is legal."""
         return legal_actions(self.problem, state, self.declares)
 
     @property

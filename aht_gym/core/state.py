@@ -45,11 +45,7 @@ class State:
         )
 
     def take(self, which: np.ndarray) -> Self:
-        """A copy of the episodes at the indices `which`.
-
-        Returns:
-            Their state.
-        """
+        """A copy of the episodes at the indices `which`."""
         return type(self)(
             log_belief=self.log_belief.take(which, axis=1),
             steps=self.steps[which],

@@ -155,17 +155,12 @@ class EnvBase:
         return cast(Episodes, many)
 
     def fork(self, seed: int | None = None) -> Self:
-        """A cheap copy for a planner, which knows only what the agent knows.
+        """A cheap copy for a planner, with no wrappers, in the middle of the same episode.
 
-        Its truth is drawn from the present belief, and its outcomes come from the model, even
-        under `true_model` or `replay`. It keeps to the present one of the `models`. Nothing that
-        it does reaches this env.
-
-        Args:
-            seed: Of the copy's random numbers. By default they come from the system.
-
-        Returns:
-            An env with no wrappers, in the middle of the same episode.
+        It knows only what the agent knows: its truth is drawn from the present belief, and its
+        outcomes come from the model, even under `true_model` or `replay`. It keeps to the present
+        one of the `models`. Nothing that it does reaches this env. With no `seed`, its random
+        numbers come from the system.
         """
         random, _ = seeding.np_random(seed)
         twin = copy(self)

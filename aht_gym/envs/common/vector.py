@@ -136,14 +136,9 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         return observations, rewards, ending.mask, truncated, info
 
     def restart(self, mask: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        """Reset some envs, as `reset_mask` does, but without observing the others anew.
+        """Reset the envs of `mask` [n], as `reset_mask` does, without observing the others anew.
 
-        Args:
-            mask: [n], true for each env to reset.
-            observations: The latest ones.
-
-        Returns:
-            A copy of `observations`, with the rows of the new episodes replaced.
+        Returns a copy of the latest `observations`, with the rows of the new episodes replaced.
         """
         episodes = self.episodes
         which = np.flatnonzero(mask)

@@ -189,11 +189,7 @@ class TextEnv(gym.Env[str, str]):
         return self._act(chosen)
 
     def forfeit(self) -> Step:
-        """End the episode with the worst declaration, so that giving up never pays.
-
-        Returns:
-            What `step` does.
-        """
+        """A last step, with the worst declaration, so that giving up never pays."""
         model = self.problem.model
         beliefs = posterior(class_log_belief(model, self._env.episodes.state.log_belief))[:, 0]
         worst = model.shape[1] + int((beliefs @ self.losses).argmax())
@@ -203,13 +199,9 @@ class TextEnv(gym.Env[str, str]):
         return "The task has ended, with the worst declaration.", reward, True, False, info
 
     def baseline(self, name: str) -> Callable[[Conversation], str]:
-        """A built-in agent that replies in words. It reads this env's state, and not the text.
+        """A built-in agent, such as "uniform", "info-gain" or "optimal", as `evaluate` takes one.
 
-        Args:
-            name: Such as "uniform", "info-gain" or "optimal".
-
-        Returns:
-            A function from the conversation to the next reply, as `evaluate` takes.
+        It gives the next reply to a conversation. It reads this env's state, and not the text.
         """
         baselines = kind_of(self.problem).baselines
         policy_for = lru_cache(maxsize=1)(baselines[one_of("baseline", name, baselines)])
