@@ -8,6 +8,7 @@ from gymnasium.spaces import Box
 
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
+from aht_gym.observations.scales import Arrays
 
 SLACK = 0.01
 """Leaves room for an observation that was rounded."""
@@ -17,6 +18,7 @@ class Observer(ABC):
     """Shows the episodes of one problem to an agent. Making one is cheap.
 
     Attributes:
+        calibration: The one that a policy was trained on, if not the problem's own.
         reads_model: It is computed from the likelihoods.
         markov: One observation tells all that the past does.
         needs_counts: It reads `state.seen`.
@@ -26,8 +28,9 @@ class Observer(ABC):
     markov = True
     needs_counts = False
 
-    def __init__(self, problem: BaseProblem) -> None:
+    def __init__(self, problem: BaseProblem, calibration: Arrays | None = None) -> None:
         self.problem = problem
+        self.calibration = calibration
 
     @abstractmethod
     def space(self) -> Box:

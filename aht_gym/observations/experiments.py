@@ -107,8 +107,7 @@ class ExperimentRows:
 class ExperimentsObserver(Observer):
     @cached_property
     def rows(self) -> ExperimentRows:
-        """A trained policy sets its own here, with the scales that it was trained on."""
-        return ExperimentRows(self.problem)
+        return ExperimentRows(self.problem, self.calibration)
 
     def space(self) -> Box:
         return Box(-1.0, 1.0, (self.problem.model.shape[1], FEATURES), np.float32)

@@ -22,6 +22,7 @@ from aht_gym.core.state import State
 from aht_gym.observations.base import SLACK, Observer
 from aht_gym.observations.belief import write_belief
 from aht_gym.observations.features import Features, feature_bounds
+from aht_gym.observations.scales import Arrays
 
 _BLOCK = 256  # episodes worked on at once
 
@@ -117,15 +118,13 @@ class BeliefObserver(VectorObserver):
 
 
 class FeaturesObserver(VectorObserver):
-    @cached_property
-    def features(self) -> Features:
-        """A trained policy sets its own here, with the scales that it was trained on."""
-        return Features(self.problem)
+    def __init__(self, problem: BaseProblem, calibration: Arrays | None = None) -> None:
+        super().__init__(problem, calibration)
+        self.posteriors = problem.model.shape[0] if problem.model.has_classes else 0
 
     @cached_property
-    def posteriors(self) -> int:
-        model = self.problem.model
-        return model.shape[0] if model.has_classes else 0
+    def features(self) -> Features:
+        return Features(self.problem, self.calibration)
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return feature_bounds(self.problem)

@@ -5,8 +5,7 @@ import numpy as np
 from aht_agents.agent import Memory
 from aht_agents.policies.learned import LogitPolicy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.observations.features import Features
-from aht_gym.observations.vectors import FeaturesObserver, OutcomeObserver
+from aht_gym.observations.observers import observer_type
 
 _ROWS = 1024  # at once, so that the activations stay in the cache
 
@@ -23,14 +22,8 @@ class Network(LogitPolicy):
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
         self.markov = "lstm_weight" not in arrays
-        if self.markov:
-            observer = FeaturesObserver(problem)
-            observer.features = Features(problem, arrays)
-            self.observation = "features"
-            self.observer = observer
-        else:
-            self.observation = "outcome"
-            self.observer = OutcomeObserver(problem)
+        self.observation = "features" if self.markov else "outcome"
+        self.observer = observer_type(self.observation)(problem, arrays)
         depth = sum(key.startswith("weight") for key in arrays)
         self._layers = [(arrays[f"weight{k}"], arrays[f"bias{k}"][:, None]) for k in range(depth)]
 

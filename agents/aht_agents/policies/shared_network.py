@@ -26,9 +26,7 @@ class SharedNetwork(LogitPolicy):
 
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
-        observer = ExperimentsObserver(problem)
-        observer.rows = ExperimentRows(problem, arrays)
-        self.observer = observer
+        self.observer = ExperimentsObserver(problem, arrays)
         depth = sum(key.startswith("weight") for key in arrays)
         self._layers = [(arrays[f"weight{k}"].T, arrays[f"bias{k}"]) for k in range(depth)]
 
