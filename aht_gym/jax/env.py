@@ -84,10 +84,12 @@ class Environment:
         state, reward, ended, info = self._advance(_two_words(key)[0], state, action, params)
         return self.get_obs(state, params), state, reward, ended, info
 
+    @partial(jax.jit, static_argnums=0)  # so that it is traced once, however often it is used
     def get_obs(
         self, state: EnvState, params: EnvParams | None = None, key: object = None
     ) -> Array:
-        return self._observe(state, params or self.default_params)
+        with jax.default_matmul_precision(_PRECISION):
+            return observe(self._layout, state, params or self.default_params)
 
     def observe(
         self, key: Array, state: EnvState, action: Array | None, params: EnvParams
@@ -97,8 +99,7 @@ class Environment:
     def is_terminated(self, state: EnvState, params: EnvParams | None = None) -> Array:
         return jnp.array(False) if state.terminated is None else state.terminated
 
-    def is_terminal(self, state: EnvState, params: EnvParams | None = None) -> Array:
-        return self.is_terminated(state, params)
+    is_terminal = is_terminated
 
     def is_truncated(self, state: EnvState, params: EnvParams | None = None) -> Array:
         limit = (params or self.default_params).max_steps_in_episode
@@ -130,11 +131,6 @@ class Environment:
             return legal | ~legal.any()
         may_declare = (state.time >= layout.horizon) | layout.stops
         return jnp.concatenate([legal, jnp.append(layout.declarable, True) & may_declare])
-
-    @partial(jax.jit, static_argnums=0)  # so that it is traced once, however often it is used
-    def _observe(self, state: EnvState, params: EnvParams) -> Array:
-        with jax.default_matmul_precision(_PRECISION):
-            return observe(self._layout, state, params)
 
     def _experiments_left(self, state: EnvState, params: EnvParams) -> Array:
         return within_limits(self._layout, state, params) & (state.time < self._layout.horizon)

@@ -16,8 +16,6 @@ from aht_gym.core.beliefs import Rule, deepest_log_belief
 from aht_gym.core.models.model import Model
 from aht_gym.core.models.structure import UNLIMITED
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.envs.common.base import EnvBase
-from aht_gym.envs.common.episodes import Episodes
 from aht_gym.envs.fixed_horizon.episodes import FixedHorizonEpisodes
 from aht_gym.envs.fixed_horizon.potential import log_declaration_weights
 from aht_gym.envs.fixed_horizon.rewards import ShapedReward, capped_exp, log_error_costs
@@ -29,6 +27,7 @@ from aht_gym.observations.experiments import ExperimentsObserver
 from aht_gym.observations.vectors import FeaturesObserver
 from aht_gym.strategies.stopping_rules import first_order_cutoffs, rates
 
+Covered = FixedHorizonEpisodes | SequentialEpisodes
 _NUMPY_ONLY = {"replay", "label", "true_model", "render_mode", "max_episode_steps"}
 
 
@@ -81,14 +80,14 @@ def make(
     return env, jax.tree.map(lambda *arrays: jnp.asarray(np.stack(arrays)), *params)
 
 
-def _episodes(env_id: str, options: dict[str, Any]) -> Episodes:
-    env = gym.make(env_id, **options).unwrapped
-    if not isinstance(env, EnvBase):
-        raise InputError(f"{env_id!r} is not an env of aht-gym.")
-    return env.episodes
+def _episodes(env_id: str, options: dict[str, Any]) -> Covered:
+    episodes = getattr(gym.make(env_id, **options).unwrapped, "episodes", None)
+    if not isinstance(episodes, Covered):
+        raise InputError(f"{env_id!r} is not a fixed-horizon or a sequential env of aht-gym.")
+    return episodes
 
 
-def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[Layout, EnvParams]:
+def _convert(episodes: Covered, observe_table: bool, has_zeros: bool) -> tuple[Layout, EnvParams]:
     problem = episodes.problem
     model = problem.model
     chosen = episodes.options
@@ -105,10 +104,8 @@ def _convert(episodes: Episodes, observe_table: bool, has_zeros: bool) -> tuple[
         )
     if isinstance(episodes, SequentialEpisodes):
         constants = _sequential_constants(episodes)
-    elif isinstance(episodes, FixedHorizonEpisodes):
-        constants = _fixed_horizon_constants(episodes, episodes.rule)
     else:
-        raise InputError("The JAX env covers only the fixed horizon and the sequential problem.")
+        constants = _fixed_horizon_constants(episodes, episodes.rule)
     layout = Layout(
         shape=model.shape,
         class_of=tuple(model.class_of.tolist()),
@@ -185,7 +182,7 @@ def _limits(problem: BaseProblem) -> dict[str, np.ndarray]:
     return constants
 
 
-def _observation_constants(episodes: Episodes, observe_table: bool) -> dict[str, np.ndarray]:
+def _observation_constants(episodes: Covered, observe_table: bool) -> dict[str, np.ndarray]:
     space = episodes.observation_space
     pad = (0, episodes.problem.model.likelihoods.size if observe_table else 0)
     constants = {"low": np.pad(space.low, pad), "high": np.pad(space.high, pad, constant_values=1)}
