@@ -81,9 +81,8 @@ class Pretrained(Agent):
         decision: str | None = None,
     ) -> None:
         policy = policy_of(problem, choice)
-        super().__init__(
-            NAME, policy, seed, decision, policy.details | {"winner": choice["winner"]}
-        )
+        details = policy.details | {"winner": choice["winner"]}
+        super().__init__(NAME, policy, seed, decision, details)
         self.choice = choice
 
 

@@ -201,13 +201,11 @@ def _after_reading(
         outcome=outcome,
     )
     if state.uses is not None:
-        read = read.replace(
-            uses=state.uses + (jnp.arange(len(state.uses)) == experiment).astype(jnp.int32)
-        )
+        is_used = jnp.arange(len(state.uses)) == experiment
+        read = read.replace(uses=state.uses + is_used.astype(jnp.int32))
     if state.budget_left is not None:
-        read = read.replace(
-            budget_left=state.budget_left - params.constants["budget_parts"][experiment]
-        )
+        cost = params.constants["budget_parts"][experiment]
+        read = read.replace(budget_left=state.budget_left - cost)
     if state.seen is not None:
         read = read.replace(seen=state.seen.at[experiment, outcome].add(1))
     idle = state.replace(experiment=jnp.int32(-1), outcome=jnp.int32(-1))

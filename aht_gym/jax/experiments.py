@@ -31,9 +31,8 @@ def experiment_rows(
     inside = jnp.asarray(layout.members)[leading]
     log_odds = confidences(classes)[leading]
     outside = jnp.where(inside, -jnp.inf, log_belief)
-    about_leader = _gains(
-        params.likelihoods, jnp.where(inside, log_belief, -jnp.inf), outside, log_odds
-    )
+    own_class = jnp.where(inside, log_belief, -jnp.inf)
+    about_leader = _gains(params.likelihoods, own_class, outside, log_odds)
     about_class = (
         _class_information(layout, params, log_belief) if layout.has_classes else about_leader[-1]
     )
@@ -41,16 +40,14 @@ def experiment_rows(
     gains *= jnp.where(legal, constants["cost_weights"], 0)
     best = gains.max(axis=1)
     fade = FADE * best[KULLBACK_LEIBLER]
-    shares = (
-        gains / (best + jnp.where(np.arange(GAINS) == AMONG_ALTERNATIVES, fade, 0) + TINY)[:, None]
-    )
+    yardsticks = best + jnp.where(np.arange(GAINS) == AMONG_ALTERNATIVES, fade, 0) + TINY
+    shares = gains / yardsticks[:, None]
 
     steps = jnp.minimum(state.time, layout.horizon).astype(jnp.float32)
     left = jnp.maximum(layout.horizon - steps, 1)
     k = leading if layout.target is None else 0
-    lead = (log_odds - constants["origins"][k] - constants["paces"][k] * steps) * constants[
-        "units"
-    ][k]
+    ahead = log_odds - constants["origins"][k] - constants["paces"][k] * steps
+    lead = ahead * constants["units"][k]
     budget_left = jnp.float32(1)
     if state.budget_left is not None:
         budget_left = state.budget_left.astype(jnp.float32) / WHOLE_BUDGET

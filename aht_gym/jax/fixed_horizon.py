@@ -88,14 +88,12 @@ def _expected_gain(layout: Layout, state: EnvState, experiment: Array, params: E
     logs = normalised(state.log_belief)
     left = jnp.maximum(layout.horizon - state.time, 1)
     known = layout.members[layout.target] if layout.given_target else True
-    probabilities = (
-        jax.nn.softmax(jnp.where(known, logs, -jnp.inf)) @ params.likelihoods[:, experiment]
-    )
+    beliefs = jax.nn.softmax(jnp.where(known, logs, -jnp.inf))
+    probabilities = beliefs @ params.likelihoods[:, experiment]
     potential = partial(_potential, layout, params.constants)
     following = logs + params.evidence.pick(experiment).above(jnp.int32(0))
-    return probabilities @ jax.vmap(potential, (0, None))(following, left - 1) - potential(
-        logs, left
-    )
+    mean_after = probabilities @ jax.vmap(potential, (0, None))(following, left - 1)
+    return mean_after - potential(logs, left)
 
 
 def _potential(

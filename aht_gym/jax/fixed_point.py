@@ -42,9 +42,8 @@ class Fixed(NamedTuple):
 
     def above(self, origin: Array) -> Array:
         """The float32 difference from a coarse value."""
-        return (self.coarse - origin).astype(jnp.float32) * _UNIT + self.fine.astype(
-            jnp.float32
-        ) * (_UNIT / 2**_FINE_BITS)
+        coarse = (self.coarse - origin).astype(jnp.float32) * _UNIT
+        return coarse + self.fine.astype(jnp.float32) * (_UNIT / 2**_FINE_BITS)
 
 
 def to_fixed(values: np.ndarray) -> Fixed:
@@ -68,9 +67,8 @@ def log_sum_exp(logs: Fixed, among: ArrayLike = True) -> tuple[Array, Array]:
     behind = logs.above(top)
     leads = among & (logs.coarse == top)
     terms = jnp.where(leads, behind + behind**2 / 2, jnp.exp(jnp.minimum(behind, 0)))  # e^x − 1
-    return top, jnp.log1p(
-        total(jnp.where(among, terms, 0)) + (total(jnp.where(leads, 1.0, 0.0)) - 1)
-    )
+    rest = total(jnp.where(among, terms, 0)) + (total(jnp.where(leads, 1.0, 0.0)) - 1)
+    return top, jnp.log1p(rest)
 
 
 def normalised(logs: Fixed) -> Array:

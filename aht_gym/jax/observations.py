@@ -15,9 +15,8 @@ def observe(layout: Layout, state: EnvState, params: EnvParams) -> Array:
     log_belief = finite_posterior(layout, state, params)
     _, experiments, outcomes = layout.shape
     if layout.observation == "experiments":
-        return experiment_rows(
-            layout, state, log_belief, within_limits(layout, state, params), params
-        )
+        legal = within_limits(layout, state, params)
+        return experiment_rows(layout, state, log_belief, legal, params)
     steps = jnp.minimum(state.time, layout.horizon).astype(jnp.float32)
     if layout.observation == "belief":
         parts = [jnp.exp(log_belief), log_belief]

@@ -31,9 +31,8 @@ def settle(
     best, sure = _best_declaration(layout, after, logs, params)
     ended = ~reads
     if not layout.agent_decides:
-        free_one_left = (left & (constants["costs"] == 0)).any() & (
-            layout.limited | layout.budgeted
-        )
+        restricted = layout.limited | layout.budgeted
+        free_one_left = (left & (constants["costs"] == 0)).any() & restricted
         ended |= (sure & ~free_one_left) | ~left.any()
     final = jnp.where(action < layout.shape[1], best, action - layout.shape[1])
     losses = constants["losses"][:, final]

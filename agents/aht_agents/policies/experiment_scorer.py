@@ -64,10 +64,8 @@ class Encoder:
         self._problem = problem
         self.losses = losses
         model = problem.model
-        plain = (
-            np.array_equal(losses[:, : len(losses)] > 0, 1 - np.eye(len(losses)))
-            and np.ptp(losses[losses > 0]) == 0
-        )
+        charges_every_error = np.array_equal(losses[:, : len(losses)] > 0, 1 - np.eye(len(losses)))
+        plain = charges_every_error and np.ptp(losses[losses > 0]) == 0
         self._one_step = OneStep(model, None if plain else losses)
         self._weights = CostWeights(problem)
         costs = np.array(problem.positive_costs)
@@ -87,16 +85,13 @@ class Encoder:
         per_cost = gains * weights[:, None].astype(np.float32)
         best = per_cost.max(axis=2, keepdims=True)
         tests = np.empty((count, model.shape[1], TEST_INPUTS), np.float32)
-        tests[..., :3] = np.log(
-            per_cost / (best + np.float32(1e-30)) + np.float32(math.exp(-_DEPTH))
-        ).swapaxes(1, 2)
+        shares = per_cost / (best + np.float32(1e-30))
+        tests[..., :3] = np.log(shares + np.float32(math.exp(-_DEPTH))).swapaxes(1, 2)
         tests[..., 3:6] = np.sqrt(gains).swapaxes(1, 2)
         tests[..., 6] = self._log_costs.clip(-3, 3)
         for k, gain in ((7, gains[:, 0]), (8, gains[:, 2])):  # does it pay for itself at once?
-            tests[..., k] = (
-                np.log(gain * (loss / self._cost)[:, None] + 1e-3 * np.exp(self._log_costs))
-                - self._log_costs
-            )
+            worth = gain * (loss / self._cost)[:, None]
+            tests[..., k] = np.log(worth + 1e-3 * np.exp(self._log_costs)) - self._log_costs
         tests[..., 7:] = tests[..., 7:].clip(-_DEPTH, _DEPTH) / 3 * self._may_stop
         stop = np.full((count, 1), self._may_stop) | ~legal.any(axis=1, keepdims=True)
         return Inputs(
@@ -145,9 +140,8 @@ def weight_shapes(size: int, experiments: int) -> dict[str, tuple[int, ...]]:
 def logits(library: ModuleType, weights: Mapping[str, Any], inputs: Inputs) -> tuple[Any, Any]:
     """The actor's [n, U + 1], and the critic's [n]. `library` is NumPy or torch."""
     best = library.amax(inputs.tests - 20.0 * ~inputs.legal[:, :-1, None], 1).clip(-_DEPTH)
-    hidden = library.tanh(
-        library.hstack([inputs.state, best]) @ weights["state_in"] + weights["state_bias"]
-    )
+    summary = library.hstack([inputs.state, best])
+    hidden = library.tanh(summary @ weights["state_in"] + weights["state_bias"])
     hidden = hidden + library.tanh(hidden @ weights["state_hidden"])
     each = (inputs.tests @ weights["test_in"] + (hidden @ weights["context"])[:, None]).clip(0)
     tests = each @ weights["test_out"] + _LINEAR_GAIN * (inputs.tests @ weights["linear_out"])
@@ -171,9 +165,8 @@ class ExperimentScorer(LearnedPolicy):
 
     def choose(self, state: State) -> np.ndarray:
         chunks = np.split(np.arange(len(state.steps)), range(_ROWS, len(state.steps), _ROWS))
-        scores = np.vstack(
-            [logits(np, self.arrays, self._encode(state.take(x)))[0] for x in chunks]
-        )
+        inputs = (self._encode(state.take(rows)) for rows in chunks)
+        scores = np.vstack([logits(np, self.arrays, x)[0] for x in inputs])
         tests = scores[:, :-1].argmax(axis=1)
         if not (self.declares and isinstance(self.problem, SequentialProblem)):
             return tests

@@ -233,10 +233,8 @@ class NativeVectorEnv(EnvBase, VectorEnv):
 
     def _as_actions(self, actions: ArrayLike) -> np.ndarray:
         array = np.asarray(actions)
-        if array.dtype.kind not in "iu" or array.shape not in (
-            (self.num_envs,),
-            (self.num_envs, 1),
-        ):
+        shapes = ((self.num_envs,), (self.num_envs, 1))
+        if array.dtype.kind not in "iu" or array.shape not in shapes:
             raise InputError(
                 f"The actions must be {self.num_envs} integers, one for each env, not "
                 f"{array.dtype} of shape {array.shape}."
