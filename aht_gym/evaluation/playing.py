@@ -56,7 +56,7 @@ def prepare_policy(config: EnvConfig, agent_spec: AgentSpec, request: Request) -
         return _from_actor(config, agent_spec, request)
     if not policy.built_in and not isinstance(policy, Stopping | Observing | Checked):
         policy = Checked(policy)
-        _probe(policy, request, may_only_select=False)
+        probe(policy, _episodes(config.problem, request))
     return PreparedPolicy(_completed(config, policy, request, None))
 
 
@@ -86,9 +86,10 @@ def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> P
         policy.declares &= width != experiments
         if asked.method == "exact":
             policy.trust()
-        if not actor.stateless and (asked is request or may_only_select):
-            _probe(policy, asked, may_only_select)
         total = _episodes(problem, asked)
+        if not actor.stateless and (asked is request or may_only_select):
+            declared = probe(policy, total)
+            policy.declares &= declared or not may_only_select
         if asked.method == "auto" and total:
             policy.rows_left = max(total * problem.horizon // _EXACT_SHARE, _FEWEST_EXACT)
         tuning_episodes = total and max(total // _TUNING_SHARE, _FEWEST_TUNING)
@@ -174,33 +175,6 @@ def _actions(config: EnvConfig, actor: Actor, observation: str) -> int:
 def _episodes(problem: BaseProblem, request: Request) -> int | None:
     """Those that were asked for, over all classes."""
     return request.episodes and request.episodes * len(problem.declarable)
-
-
-def _probe(policy: Observing | Checked, request: Request, may_only_select: bool) -> None:
-    """Set its attributes by what it is seen to do."""
-    behaviour = probe(policy, _episodes(policy.problem, request))
-    if may_only_select and not behaviour.declared:
-        policy.declares = False
-    if behaviour.independent:
-        return
-    fault = "draws random numbers of its own, or has a hidden memory"
-    remedy = "Return its probabilities, of shape [n, U], in place of a draw."
-    if behaviour.repeats:
-        fault = "acts on the other rows of its batch"
-        remedy = "Does it use batch statistics?"
-    if isinstance(policy, Observing) and policy.on_trust:
-        raise InputError(
-            f"The policy {fault}, which exact evaluation cannot see. {remedy} Or use the sampled "
-            "method."
-        )
-    warnings.warn(
-        f"The policy {fault}. So it is sampled plainly among mixed truths, as an env would play "
-        f"it, which is slower and less precise. {remedy}",
-        stacklevel=6,
-    )
-    policy.reads_batch = True
-    policy.markov = False
-    policy.threadsafe = False
 
 
 def _completed(

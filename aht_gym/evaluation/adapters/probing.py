@@ -5,7 +5,7 @@ action depends on that row alone. So a batch is played three times: twice alike,
 same few control rows among others that have another truth.
 """
 
-from typing import NamedTuple
+import warnings
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from aht_gym.core.actions import unmasked
 from aht_gym.core.policy import Policy, sample_actions
 from aht_gym.core.streams import Purpose, episode_streams
 from aht_gym.core.transitions import transitions_of
+from aht_gym.evaluation.adapters.policies import Observing
 from aht_gym.simulation.rollout import PlainOutcomes, batch_size
 
 _ROWS = 1024
@@ -24,22 +25,8 @@ _MOST_STEPS = 300  # of a problem that stops early
 _SIGNIFICANCE = 1e-9
 
 
-class Behaviour(NamedTuple):
-    """What the trials showed.
-
-    Attributes:
-        repeats: The same episodes gave the same actions.
-        independent: And so they did among other episodes.
-        declared: Some action was a declaration.
-    """
-
-    repeats: bool
-    independent: bool
-    declared: bool
-
-
-def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
-    """Raises an `InputError` if the policy carries a memory from one batch into the next.
+def probe(policy: Policy, episodes: int | None) -> bool:
+    """Whether it ever declares. One that fails the trials is refused, or left to plain sampling.
 
     The three trials together play about an eighth of the `episodes` that are to be scored.
     """
@@ -64,9 +51,29 @@ def probe(policy: Policy, episodes: int | None = None) -> Behaviour:
         )
     truths[controls:] = other
     among_others = _actions(policy, truths)
-    independent = repeats and np.array_equal(first[:, :controls], among_others[:, :controls])
+    if not repeats:
+        remedy = "Return its probabilities, of shape [n, U], in place of a draw."
+        _distrust(policy, "draws random numbers of its own, or has a hidden memory", remedy)
+    elif not np.array_equal(first[:, :controls], among_others[:, :controls]):
+        _distrust(policy, "acts on the other rows of its batch", "Does it use batch statistics?")
     declared = max(first.max(), among_others.max()) >= problem.model.shape[1]
-    return Behaviour(repeats, independent, bool(declared) or _declares_when_sure(policy))
+    return bool(declared) or _declares_when_sure(policy)
+
+
+def _distrust(policy: Policy, fault: str, remedy: str) -> None:
+    if isinstance(policy, Observing) and policy.on_trust:
+        raise InputError(
+            f"The policy {fault}, which exact evaluation cannot see. {remedy} Or use the sampled "
+            "method."
+        )
+    warnings.warn(
+        f"The policy {fault}. So it is sampled plainly among mixed truths, as an env would play "
+        f"it, which is slower and less precise. {remedy}",
+        stacklevel=7,
+    )
+    policy.reads_batch = True
+    policy.markov = False
+    policy.threadsafe = False
 
 
 def _actions(policy: Policy, truths: np.ndarray) -> np.ndarray:
