@@ -1,7 +1,7 @@
 """One way to drive a Gymnasium env, a Gymnasium vector env, or a Stable-Baselines3 `VecEnv`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +12,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aht_gym._utils.errors import InputError
 from aht_gym.envs.common.base import EnvBase
+from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.reading import check_has_seen_data
 from aht_gym.evaluation.env_layers import Layers, action_masks
 from aht_gym.evaluation.freezing import frozen
@@ -34,11 +35,7 @@ def _blaming_the_wrappers(method: str) -> Iterator[None]:
 
 
 class EnvDriver(Layers):
-    """Steps `env` as a batch of `count` copies that start again by themselves.
-
-    Attributes:
-        base_envs: How many of our envs lie under the wrappers: one if it is natively vectorised.
-    """
+    """Steps `env` as a batch of `count` copies that start again by themselves."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
@@ -50,8 +47,8 @@ class EnvDriver(Layers):
         self.observation_space = (
             env.single_observation_space if self._vector else env.observation_space
         )
-        self.base_envs = len(self.local) or self.count
-        if not self._is_ours():
+        ours = [isinstance(base_env, EnvBase) for base_env in self.local]
+        if not all(ours or self.call("has_wrapper_attr", "scoring_options")):
             raise InputError(f"{env} is not an aht-gym environment under its wrappers.")
         self._waiting = np.zeros(self.count, dtype=bool)
 
@@ -80,24 +77,32 @@ class EnvDriver(Layers):
         for statistics in self.in_workers("obs_rms"):
             check_has_seen_data(statistics.count, 1)
 
-    def set_each(self, name: str, values: Sequence[object]) -> None:
-        """Set an attribute of each of our envs to a value of its own."""
+    def set_hooks(self, make: Callable[..., ScoringHook | None], *episodes: np.ndarray) -> None:
+        """Give each of our envs the hook that is made of its share of each array of `episodes`."""
+        envs = len(self.local) or self.count  # one, if it is natively vectorised
+        shares = [x.reshape(envs, self.count // envs, -1) for x in episodes]
+        hooks = [make(*(x[k] for x in shares)) for k in range(envs)]
         if self.local:
-            for base_env, value in zip(self.local, values, strict=True):
-                setattr(base_env, name, value)
+            for base_env, hook in zip(self.local, hooks, strict=True):
+                base_env.scoring_hook = hook
         elif self._vector:
-            self.core.set_attr(name, list(values))
+            self.core.set_attr("scoring_hook", hooks)
         else:
-            for k, value in enumerate(values):
-                self.core.env_method("set_wrapper_attr", name, value, indices=[k])
+            for k, hook in enumerate(hooks):
+                self.core.env_method("set_wrapper_attr", "scoring_hook", hook, indices=[k])
 
     @contextmanager
-    def frozen(self) -> Iterator[None]:
-        """With running statistics held still, and episode statistics put back afterwards."""
+    def scoring(self) -> Iterator[None]:
+        """Its statistics stand still. Afterwards it draws its own episodes, and one has begun."""
         with frozen(self.wrappers):
             if not self.local:
                 self._check_workers_are_frozen()
-            yield
+            try:
+                yield
+            finally:
+                self.set_hooks(lambda: None)
+                with suppress(InputError):  # which would hide the first one
+                    self.reset()
 
     def _check_workers_are_frozen(self) -> None:
         """A worker shows only its outermost normaliser's switch, so a trial step tries the rest."""
@@ -161,8 +166,3 @@ class EnvDriver(Layers):
             return observation[None]
         batch: Any = create_empty_array(self.observation_space)
         return concatenate(self.observation_space, [observation], batch)
-
-    def _is_ours(self) -> bool:
-        if self.local:
-            return all(isinstance(base_env, EnvBase) for base_env in self.local)
-        return all(self.call("has_wrapper_attr", "scoring_options"))

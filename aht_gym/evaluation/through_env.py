@@ -1,7 +1,6 @@
 """Play an agent in a wrapped env, and score its episodes."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -112,20 +111,8 @@ class EnvScorer:
         return trial.score().rank
 
     def score(self) -> Result | SequentialResult:
-        with self.running():
+        with self._driver.scoring():
             return kind_of(self.problem).score_episodes(self.problem, self, self.request)
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        """Afterwards the env draws its own episodes again, and one has just begun."""
-        driver = self._driver
-        with driver.frozen():
-            try:
-                yield
-            finally:
-                driver.set_each("scoring_hook", [None] * driver.base_envs)
-                with suppress(InputError):  # which would hide the first one
-                    driver.reset()
 
     def play(self, spans: Spans, progress: Progress | None = None) -> Iterator[Played]:
         """The truths follow one another at random, as they do in the env."""
@@ -134,7 +121,8 @@ class EnvScorer:
         shares = (even_shares if self._only_target else natural_shares)(model, spans)
         schedule = interleaved(spans, shares, key, multiple=self._driver.count)
         truths = schedule.hypotheses(model, key)
-        self._set_hooks(partial(ScoringHook, model.shape[0]), truths, schedule.outcome_streams(key))
+        outcome_streams = schedule.outcome_streams(key)
+        self._driver.set_hooks(partial(ScoringHook, model.shape[0]), truths, outcome_streams)
         hooks = self._play_rounds(schedule.action_streams(key), progress)
         yield Played.of(schedule, Endings.joined([hook.endings for hook in hooks]))
 
@@ -142,20 +130,13 @@ class EnvScorer:
         self, truths: np.ndarray, outcome_streams: np.ndarray, action_streams: np.ndarray
     ) -> np.ndarray:
         """[n, horizon + 1]: what reaches the env, under all its wrappers, in these n episodes."""
-        whole_rounds = -(-len(truths) // self._driver.count) * self._driver.count
+        driver = self._driver
+        whole_rounds = -(-len(truths) // driver.count) * driver.count
         order = np.arange(whole_rounds) % len(truths)
-        with self.running():
-            self._set_hooks(partial(_Scribe, self.problem), truths[order], outcome_streams[order])
+        with driver.scoring():
+            driver.set_hooks(partial(_Scribe, self.problem), truths[order], outcome_streams[order])
             scribes = self._play_rounds(action_streams[order], None)
         return np.vstack([scribe.actions for scribe in scribes])[: len(truths)]
-
-    def _set_hooks(
-        self, make: Callable[..., ScoringHook], truths: np.ndarray, streams: np.ndarray
-    ) -> None:
-        driver = self._driver
-        shape = (driver.base_envs, driver.count // driver.base_envs, -1)
-        hooks = map(make, truths.reshape(shape), streams.reshape(shape))
-        driver.set_each("scoring_hook", list(hooks))
 
     def _play_rounds(self, action_streams: np.ndarray, progress: Progress | None) -> list:
         """An episode for each of `action_streams`, shared among the copies. Returns the hooks."""

@@ -61,7 +61,7 @@ def confidence_rate(
     with global_seed(seed):
         if config.wrapped:
             scorer = EnvScorer(config, agent_spec, request)
-            with scorer.running():
+            with config.wrapped.scoring():
                 each = check_episodes(problem, scorer.request.episodes)
                 distributions = sampled_distributions(problem, scorer, each)
         else:
