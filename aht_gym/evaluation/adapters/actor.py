@@ -1,6 +1,7 @@
 """All that scoring asks of anyone's agent, and the checks of its answers."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -26,7 +27,7 @@ class Turn(NamedTuple):
     deterministic: bool
 
 
-class Actor(Protocol):
+class Actor(ABC):
     """A function, a torch module or a Stable-Baselines3 model, behind one method.
 
     Attributes:
@@ -35,13 +36,14 @@ class Actor(Protocol):
         observation_space, actions: What it says that it reads, and how many actions it has.
     """
 
-    has_two_ways: bool
-    stateless: bool
-    observation_space: Space | None
-    actions: int | None
+    has_two_ways = True
+    stateless = False
+    observation_space: Space | None = None
+    actions: int | None = None
 
+    @abstractmethod
     def act(self, turn: Turn) -> tuple[np.ndarray, object]:
-        """Actions, int64 [n], or their probabilities, float64 [n, actions]; and the new memory."""
+        """Actions, int64 [n], or probabilities, float64 [n, actions or U]; and the new memory."""
 
 
 def from_scores(scores: np.ndarray, turn: Turn, experiments: int) -> np.ndarray:
@@ -53,7 +55,7 @@ def from_scores(scores: np.ndarray, turn: Turn, experiments: int) -> np.ndarray:
     if turn.deterministic:
         return scores.argmax(axis=1)
     weights = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return _widened(weights / weights.sum(axis=1, keepdims=True), turn)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def from_answer(answer: object, turn: Turn, experiments: int) -> np.ndarray:
@@ -69,7 +71,7 @@ def from_answer(answer: object, turn: Turn, experiments: int) -> np.ndarray:
         kept = choice * legal
         totals = kept.sum(axis=1, keepdims=True)
         choice = np.where(totals > 0, kept / np.maximum(totals, 1e-300), choice)
-    return _widened(choice, turn)
+    return choice
 
 
 def _legal(outputs: np.ndarray, turn: Turn, experiments: int) -> np.ndarray:
@@ -83,12 +85,6 @@ def _legal(outputs: np.ndarray, turn: Turn, experiments: int) -> np.ndarray:
         )
     legal = turn.action_masks[:, :width]
     return legal | ~legal.any(axis=1, keepdims=True)
-
-
-def _widened(probabilities: np.ndarray, turn: Turn) -> np.ndarray:
-    """With 0 for each declaration, if they are of the experiments alone."""
-    missing = turn.action_masks.shape[1] - probabilities.shape[1]
-    return np.pad(probabilities, ((0, 0), (0, missing))) if missing else probabilities
 
 
 def are_probabilities(rows: np.ndarray, rounding: float = 1e-4) -> bool:

@@ -25,12 +25,10 @@ AnyAgent = Policy | Predictor | Callable[..., object] | Mapping[str, object]
 def actor_of(agent: object, experiments: int) -> Actor:
     if is_sb3(agent):
         return SB3Actor(agent, experiments)
-    if hasattr(agent, "predict"):
-        return FunctionActor(agent.predict, agent, experiments)
-    if is_module(agent):
+    if is_module(agent) and not hasattr(agent, "predict"):
         return ModuleActor(agent, experiments)
-    if callable(agent):
-        return FunctionActor(agent, agent, experiments)
+    if callable(agent) or hasattr(agent, "predict"):
+        return FunctionActor(agent, experiments)
     remedy = "Pass its network, or a function from a batch of observations to actions."
     if isinstance(agent, str):
         remedy = f"Use aht_agents.make({agent!r}, problem)."

@@ -2,39 +2,34 @@
 
 from collections.abc import Callable
 from inspect import Parameter, signature
+from typing import Any
 
 import numpy as np
 
-from aht_gym.evaluation.adapters.actor import Turn, from_answer
+from aht_gym.evaluation.adapters.actor import Actor, Turn, from_answer
 from aht_gym.evaluation.adapters.torch_modes import evaluating
 
 _OF_PREDICT = {"state", "episode_start", "deterministic"}  # which any `predict` is taken to take
 
 
-class FunctionActor:
-    """The function is given, by keyword, whichever fields of the `Turn` it names.
+class FunctionActor(Actor):
+    """The function, or the `predict`, is given by keyword whichever fields of a `Turn` it names."""
 
-    Args:
-        owner: The agent whose `predict` it is, or else the function itself.
-    """
-
-    stateless = False
-
-    def __init__(self, function: Callable[..., object], owner: object, experiments: int) -> None:
-        self._function = function
-        self._owner = owner
+    def __init__(self, agent: Any, experiments: int) -> None:
+        self._function = getattr(agent, "predict", agent)
+        self._agent = agent
         self._experiments = experiments
-        self._takes = keywords_of(function, _OF_PREDICT if owner is not function else set())
+        self._takes = keywords_of(self._function, set() if self._function is agent else _OF_PREDICT)
         self._compiles = False
         self.has_two_ways = "deterministic" in self._takes
-        self.observation_space = getattr(owner, "observation_space", None)
-        self.actions = getattr(getattr(owner, "action_space", None), "n", None)
+        self.observation_space = getattr(agent, "observation_space", None)
+        self.actions = getattr(getattr(agent, "action_space", None), "n", None)
 
     def act(self, turn: Turn) -> tuple[np.ndarray, object]:
         count = len(turn.episode_start)
         padded = self._compiles and "state" not in self._takes
         asked = _padded(turn) if padded and isinstance(turn.observations, np.ndarray) else turn
-        with evaluating(self._owner, getattr(self._owner, "policy", None)):
+        with evaluating(self._agent, getattr(self._agent, "policy", None)):
             answer = self._function(
                 asked.observations, **{name: getattr(asked, name) for name in self._takes}
             )

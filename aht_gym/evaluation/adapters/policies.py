@@ -143,6 +143,8 @@ class Observing(Policy):
             observations = self._normaliser.normalize_obs(observations)
         turn = Turn(observations, memory, state.steps == 0, masks, self._deterministic)
         choice, memory = self._actor.act(turn)
+        if choice.ndim == 2 and (missing := masks.shape[1] - choice.shape[1]):
+            choice = np.pad(choice, ((0, 0), (0, missing)))  # it gives no declaration a chance
         if self._frame:
             choice = self._frame.own_choice(choice)
         if not self.declares and choice.ndim == 2:

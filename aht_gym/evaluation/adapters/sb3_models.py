@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from aht_gym.evaluation.adapters.actor import Turn, from_scores
+from aht_gym.evaluation.adapters.actor import Actor, Turn, from_scores
 from aht_gym.evaluation.adapters.torch_modes import evaluating
 from aht_gym.observations.experiments import FEATURES
 
@@ -26,7 +26,7 @@ def has_no_size(agent: object) -> bool:
     return hasattr(getattr(agent, "policy", agent), "logits_of_rows")
 
 
-class SB3Actor:
+class SB3Actor(Actor):
     """It reads the network's outputs, so that masks apply, and the scorer makes each draw."""
 
     def __init__(self, model: Any, experiments: int) -> None:

@@ -5,10 +5,15 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Space
 
 from aht_gym._utils.errors import InputError, listing
-from aht_gym.evaluation.adapters.actor import Turn, are_probabilities, from_answer, from_scores
+from aht_gym.evaluation.adapters.actor import (
+    Actor,
+    Turn,
+    are_probabilities,
+    from_answer,
+    from_scores,
+)
 from aht_gym.evaluation.adapters.functions import keywords_of, with_memory
 from aht_gym.evaluation.adapters.torch_modes import evaluating
 
@@ -17,13 +22,8 @@ class CannotRead(InputError):
     """A module failed on a batch of observations."""
 
 
-class ModuleActor:
+class ModuleActor(Actor):
     """Its outputs are actions, probabilities, or scores such as logits and Q-values."""
-
-    has_two_ways = True
-    stateless = False
-    observation_space: Space | None = None
-    actions: int | None = None
 
     def __init__(self, module: Any, experiments: int) -> None:
         self._torch = sys.modules["torch"]
