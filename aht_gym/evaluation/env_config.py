@@ -11,7 +11,7 @@ from aht_gym.catalog.ids import spec_of
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.envs.common.frames import Frame
 from aht_gym.envs.common.options import Options
-from aht_gym.evaluation.adapters.reading import Normaliser
+from aht_gym.evaluation.adapters.sb3_models import Normaliser
 from aht_gym.evaluation.env_driver import EnvDriver
 from aht_gym.evaluation.env_layers import is_env
 from aht_gym.files.loading import as_problem

@@ -13,7 +13,7 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 from aht_gym._utils.errors import InputError
 from aht_gym.envs.common.base import EnvBase
 from aht_gym.envs.common.scoring_hook import ScoringHook
-from aht_gym.evaluation.adapters.reading import check_has_seen_data
+from aht_gym.evaluation.adapters.sb3_models import check_has_seen_data
 from aht_gym.evaluation.env_layers import Layers, action_masks
 from aht_gym.evaluation.freezing import frozen
 

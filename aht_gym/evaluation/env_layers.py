@@ -10,7 +10,7 @@ from gymnasium.vector import VectorEnv
 
 from aht_gym._utils.errors import InputError
 from aht_gym.envs.common.base import EnvBase
-from aht_gym.evaluation.adapters.reading import Normaliser, Statistics
+from aht_gym.evaluation.adapters.sb3_models import Normaliser, Statistics
 
 # The libraries' own wrappers that change at most the reward, or that the scorer applies by itself.
 _LIBRARIES = ("gymnasium", "stable_baselines3", "aht_gym", "aht_agents")

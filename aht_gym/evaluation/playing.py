@@ -10,11 +10,12 @@ from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
-from aht_gym.evaluation.adapters import reading
+from aht_gym.evaluation import reading
 from aht_gym.evaluation.adapters.actor import Actor
 from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import Checked, Observing, own_policy
 from aht_gym.evaluation.adapters.probing import probe
+from aht_gym.evaluation.adapters.sb3_models import check_has_seen_data, normaliser_of
 from aht_gym.evaluation.adapters.torch_modules import ModuleActor
 from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
@@ -68,13 +69,10 @@ def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> P
     actor = actor_of(agent, frame.experiments if frame else experiments)
     observation = _observation(config, agent_spec, actor)
     actions = _actions(config, actor, observation)
-    normaliser = config.normaliser or reading.normaliser_of(agent)
+    normaliser = config.normaliser or normaliser_of(agent)
     if normaliser:
-        reading.check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
-    named_by_user = agent_spec.observation is not None
-    reading.check_trained_on(
-        problem, agent, observation, bool(normaliser), named_by_user, bool(frame)
-    )
+        check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
+    reading.check_trained_on(config, agent_spec, observation)
     width = actor.actions
     if isinstance(actor, ModuleActor) and not frame:
         actor.actions = actions

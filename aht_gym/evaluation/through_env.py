@@ -18,10 +18,10 @@ from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
 from aht_gym.evaluation.adapters.policies import own_policy
-from aht_gym.evaluation.adapters.reading import check_fed_as_trained, check_spaces
 from aht_gym.evaluation.agent_spec import AgentSpec
 from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.evaluation.playing import NeverDeclares, check_observation, choose_deterministic
+from aht_gym.evaluation.reading import check_fed_as_trained, check_spaces
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result

@@ -15,7 +15,7 @@ from aht_gym._utils.atomic import write_atomically
 from aht_gym._utils.errors import InputError, listing, whole_number
 from aht_gym._utils.formatting import Row
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.evaluation.adapters.reading import Statistics, has_seen_data, normaliser_of
+from aht_gym.evaluation.adapters.sb3_models import Statistics, has_seen_data, normaliser_of
 from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.env_layers import Layers
 from aht_gym.files.writing import check_writable

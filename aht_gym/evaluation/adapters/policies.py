@@ -12,7 +12,7 @@ from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
 from aht_gym.envs.common.frames import Frame
 from aht_gym.evaluation.adapters.actor import Actor, Turn, checked_choice
-from aht_gym.evaluation.adapters.reading import Normaliser
+from aht_gym.evaluation.adapters.sb3_models import Normaliser
 from aht_gym.observations.observers import make_observer
 from aht_gym.simulation.exact import OverBudget
 

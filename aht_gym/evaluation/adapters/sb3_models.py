@@ -1,16 +1,52 @@
 """A Stable-Baselines3 model, or its policy, as an `Actor`. The library is never imported here."""
 
 import sys
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from aht_gym._utils.errors import InputError
 from aht_gym.evaluation.adapters.actor import Actor, Turn, from_scores
 from aht_gym.evaluation.adapters.torch_modes import evaluating
 from aht_gym.observations.experiments import FEATURES
 
 _HEADS = ("get_distribution", "q_net", "quantile_net")
+
+
+class Statistics(Protocol):
+    count: float
+
+
+class Normaliser(Protocol):
+    """Stable-Baselines3's `VecNormalize`."""
+
+    norm_obs: bool
+    obs_rms: Statistics
+    old_obs: np.ndarray
+    num_envs: int
+
+    def normalize_obs(self, observations: np.ndarray) -> np.ndarray: ...
+
+
+def normaliser_of(agent: object) -> Normaliser | None:
+    """The attached `VecNormalize`, if it scales observations."""
+    normaliser = getattr(agent, "get_vec_normalize_env", lambda: None)()
+    return normaliser if normaliser is not None and normaliser.norm_obs else None
+
+
+def has_seen_data(count: float, copies: int) -> bool:
+    """Whether a normaliser has seen more than the first observation of each copy of the env."""
+    return count >= copies + 1
+
+
+def check_has_seen_data(count: float, copies: int) -> None:
+    if not has_seen_data(count, copies):
+        raise InputError(
+            "The env's normaliser has seen no data, so the agent would not be fed as it was in "
+            "training. Pass the env that it was trained in, or put that one's statistics, its "
+            "obs_rms, into this one."
+        )
 
 
 def is_sb3(agent: object) -> bool:

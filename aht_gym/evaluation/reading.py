@@ -1,7 +1,6 @@
 """Which observation an agent reads, and whether it is fed as it was in training."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -11,8 +10,10 @@ from aht_gym._utils.errors import InputError, listing
 from aht_gym.core.actions import action_count
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.evaluation.adapters.actor import Actor, Turn
-from aht_gym.evaluation.adapters.sb3_models import has_no_size
+from aht_gym.evaluation.adapters.sb3_models import has_no_size, normaliser_of
 from aht_gym.evaluation.adapters.torch_modules import CannotRead, ModuleActor
+from aht_gym.evaluation.agent_spec import AgentSpec
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.observations.experiments import FEATURES
 from aht_gym.observations.observers import OBSERVATIONS, are_genuine, observation_space
 
@@ -21,41 +22,6 @@ _REMEDY = (
     "evaluate(env, agent, episodes). After loading a model, that env is "
     "VecNormalize.load(statistics, envs) if it had such a wrapper."
 )
-
-
-class Statistics(Protocol):
-    count: float
-
-
-class Normaliser(Protocol):
-    """Stable-Baselines3's `VecNormalize`."""
-
-    norm_obs: bool
-    obs_rms: Statistics
-    old_obs: np.ndarray
-    num_envs: int
-
-    def normalize_obs(self, observations: np.ndarray) -> np.ndarray: ...
-
-
-def normaliser_of(agent: object) -> Normaliser | None:
-    """The attached `VecNormalize`, if it scales observations."""
-    normaliser = getattr(agent, "get_vec_normalize_env", lambda: None)()
-    return normaliser if normaliser is not None and normaliser.norm_obs else None
-
-
-def has_seen_data(count: float, copies: int) -> bool:
-    """Whether a normaliser has seen more than the first observation of each copy of the env."""
-    return count >= copies + 1
-
-
-def check_has_seen_data(count: float, copies: int) -> None:
-    if not has_seen_data(count, copies):
-        raise InputError(
-            "The env's normaliser has seen no data, so the agent would not be fed as it was in "
-            "training. Pass the env that it was trained in, or put that one's statistics, its "
-            "obs_rms, into this one."
-        )
 
 
 def observation_of(problem: BaseProblem, agent: object, actor: Actor) -> str:
@@ -151,26 +117,14 @@ def _outline(space: Space) -> tuple[object, ...]:
     return space.shape, getattr(space, "n", None), np.asarray(getattr(space, "high", 0)).tolist()
 
 
-def check_trained_on(
-    problem: BaseProblem,
-    agent: object,
-    observation: str,
-    normalised: bool,
-    named_by_user: bool,
-    framed: bool,
-) -> None:
-    """Refuse a Stable-Baselines3 model whose last training batch was not of this observation.
-
-    Args:
-        normalised: A `VecNormalize` will scale what it is shown.
-        named_by_user: The user named the observation.
-        framed: The env adds a table or rows to the problem's own observation.
-    """
+def check_trained_on(config: EnvConfig, agent_spec: AgentSpec, observation: str) -> None:
+    """Refuse a Stable-Baselines3 model whose last training batch was not of this observation."""
+    problem, agent = config.problem, agent_spec.agent
     if has_no_size(agent):
         return
-    own = np.s_[:, : observation_space(problem, observation).shape[0] if framed else None]
+    own = np.s_[:, : observation_space(problem, observation).shape[0] if config.frame else None]
     scaled = upstream.last_observations(agent)
-    if normalised and not normaliser_of(agent):
+    if config.normaliser and not normaliser_of(agent):
         if scaled is not None and are_genuine(problem, observation, scaled[own]):
             raise _fed_otherwise(f"plain {observation!r}", "normalised")
         return
@@ -180,7 +134,7 @@ def check_trained_on(
             f"The model was trained on observations that are not this problem's {observation!r}: "
             f"a normaliser or another wrapper changed them. {_REMEDY}"
         )
-    if scaled is None and not named_by_user and upstream.has_lost_its_vec_normalize(agent):
+    if scaled is None and not agent_spec.observation and upstream.has_lost_its_vec_normalize(agent):
         raise InputError(
             f"The model was trained behind VecNormalize, which is not attached now. {_REMEDY} If "
             f"that scaled only rewards, pass observation={observation!r}."
