@@ -46,11 +46,9 @@ class Scorer:
         self.kind = kind_of(self.problem)
         self.request = self.config.with_true_model(request)
         self.progress = progress
-        self.kind.check_request(self.problem, self.request)
         if needs_counts(self.problem, self.request):  # floors and differences are the model's too
             raise not_counted()
         self._known: dict[tuple[str, str], Any] = {}
-        self._notes: dict[tuple[str, str], list[str]] = {}  # on what sets a figure apart
 
     def score(self, agent: Agent, method: str | None = None) -> Any:
         key = (agent.name, agent.identity)
@@ -59,15 +57,15 @@ class Scorer:
             request = replace(self.request, method=method or self.request.method)
             own = config_for(self.config, agent)
             self._known[key] = score_agent(own, agent_spec_of(agent), request)
-            self._notes[key] = ["by the model alone"] if self.problem.model.cross_validation else []
-            if own.env_stops and own.options is not self.config.options and not request.stop_at:
-                self._notes[key].append("stopped by its env")
         return self._known[key]
 
     def row(self, agent: Agent, against: Sequence[str], floor: float | None = None) -> Row:
         """The agent's result, with its difference to each baseline in `against`."""
         result = self.score(agent)
-        notes = self._notes[agent.name, agent.identity]
+        notes = ["by the model alone"] if self.problem.model.cross_validation else []
+        own = config_for(self.config, agent)
+        if own.env_stops and own.options is not self.config.options and not self.request.stop_at:
+            notes.append("stopped by its env")
         details = agent.details | ({"notes": notes} if notes else {})
         row = {"agent": agent.name, **result.to_dict(), "details": details}
         self.kind.report.check_against(row, floor)
@@ -119,14 +117,7 @@ class Comparison:
         return self.table()
 
     def table(self, format: str = "md") -> str:
-        """The table that papers print, as a sweep writes it.
-
-        Args:
-            format: "md", "tex" or "csv".
-
-        Returns:
-            Its text.
-        """
+        """The table that papers print, as a sweep writes it, in "md", "tex" or "csv"."""
         tables = paper_table(self._table_rows(), transposed=bool(self.models))
         return tables[one_of("format of a table", format, tables)]
 
@@ -159,11 +150,7 @@ class Comparison:
         return rows
 
     def plot(self) -> "Figure":
-        """Draw the results; with `stop_at`, as delay against error.
-
-        Returns:
-            The Matplotlib figure, whose `savefig` writes PDF, SVG or PNG.
-        """
+        """Draw it; with `stop_at`, as delay against error. `savefig` writes PDF, SVG or PNG."""
         problem = self.problem
         if self.models:
             raise InputError("A picture is of one model. Draw that of one of this one's `models`.")
@@ -256,30 +243,21 @@ def compared(
         rows = [scorer.row(agent, ()) for agent in agents for scorer in scorers]
         return Comparison(problem, rows, None, [], agents, request)
     scorer = Scorer(config, request, progress)
-    rows, floors = _beside_the_floor(scorer, agents, effort)
+    # Agents are scored first, so that a faulty one is refused before the floors are sought.
     pairings = {agent.name: pairing_of(scorer.score(agent)._influence) for agent in agents}
+    progress("proving the floor", 0)
+    report = scorer.kind.report
+    floors = floors_under(problem, request.true_tables, effort)
+    for agent in agents if request.true_tables is None else ():
+        floors = report.sharpened(floors, agent.proven_floor)
+    floor = report.usable_floor(floors)
+    rows = [scorer.row(agent, scorer.kind.references, floor) for agent in agents]
+    rows = [row | report.gap(row, floor) for row in rows]
     perturbed = []
     for agent in agents if deviations else ():
         own = config_for(config, agent)
         perturbed += table_errors.under_table_error(own, agent, deviations, request)
     return Comparison(problem, rows, floors, perturbed, agents, request, pairings)
-
-
-def _beside_the_floor(
-    scorer: Scorer, agents: Sequence[Agent], effort: float
-) -> tuple[list[Row], Row]:
-    """A row for each agent, and the bounds. An infeasible result has no gap."""
-    for agent in agents:  # first, so that a faulty agent is refused before the floors are sought
-        scorer.score(agent)
-    report = scorer.kind.report
-    tables = scorer.request.true_tables
-    scorer.progress("proving the floor", 0)
-    floors = floors_under(scorer.problem, tables, effort)
-    for agent in agents if tables is None else ():
-        floors = report.sharpened(floors, agent.proven_floor)
-    floor = report.usable_floor(floors)
-    rows = [scorer.row(agent, scorer.kind.references, floor) for agent in agents]
-    return [row | report.gap(row, floor) for row in rows], floors
 
 
 def on_variants(problem: BaseProblem, agents: Sequence[Agent], request: Request) -> list[Row]:

@@ -38,11 +38,7 @@ class SweepResult:
     _sweep: Sweep = field(repr=False)
 
     def plots(self) -> list[Figure]:
-        """Draw its pictures again.
-
-        Returns:
-            A Matplotlib figure for each file in `plots/`, in their order.
-        """
+        """Draw its pictures again: a figure for each file in `plots/`, in their order."""
         return [figure for _, figure in report.figures_of(self._sweep)]
 
 
