@@ -30,6 +30,8 @@ _REFERENCE = re.compile(r"[^\W\d]\w*(\.\w+)*:[^\W\d]\w*(\.\w+)*")
 class OutsideAgent(Agent):
     """Gives a name and an identity to anything that `evaluate` takes."""
 
+    proven_floor = None
+
     def __init__(
         self,
         name: str,
@@ -56,10 +58,6 @@ class OutsideAgent(Agent):
                 f"{self.name} needs its env's wrappers, so it can be scored but not played here."
             )
         return prepare_policy(config, self.agent_spec, Request()).policy
-
-    @property
-    def proven_floor(self) -> None:
-        return None
 
     def predict(self, *arguments: Any, **keywords: Any) -> Any:
         inner = self.agent_spec.agent

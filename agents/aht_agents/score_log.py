@@ -37,6 +37,7 @@ class ScoreLog:
         history: For each score, its `steps`, its figure with the interval, and whether it is
             `feasible`. At a fixed horizon it has `psi` too, and `resolved`, as a `Result` does.
         best: The index in `history` of the best score. Infeasible policies rank by ψ.
+        improved: Whether the latest score is the best, so that the agent is worth saving.
     """
 
     def __init__(
@@ -55,10 +56,10 @@ class ScoreLog:
         self.name = name
         self.history: list[Row] = []
         self.best = 0
+        self.improved = False
         self._episodes = episodes
         self._observation = observation
         self._deterministic = deterministic
-        self._has_score = True  # at the latest `add`
         self._lost_wrappers = False
 
     def add(self, agent: AnyAgent, steps: int) -> Row:
@@ -78,13 +79,12 @@ class ScoreLog:
             raise InputError("This log was pickled without its env's wrappers. Start a new one.")
         report = kind_of(self.problem).report
         agent_spec = agent_spec_of(agent, self._observation, self._deterministic)
-        self._has_score = False
+        self.improved = False
         try:
             result = validate(self.config, agent_spec, self._episodes, self.method)
         except NeverDeclares as refusal:  # it may yet learn to, so its training goes on
             warnings.warn(f"The log has no score for this agent. {refusal}", stacklevel=2)
             return {"steps": steps, "risk": math.nan, "risk_interval": (math.nan, math.nan)}
-        self._has_score = True
         row = {"steps": steps, **report.validation(result), "deterministic": result.deterministic}
         if not row.get("resolved", True):
             warnings.warn(
@@ -94,15 +94,10 @@ class ScoreLog:
             )
         if not self.history or replaces(report, row, self.history[self.best]):
             self.best = len(self.history)
+            has_figure = any(x.get("resolved", True) for x in (*self.history, row))
+            self.improved = has_figure or not self.history
         self.history.append(row)
         return row
-
-    @property
-    def improved(self) -> bool:
-        """Whether the latest score is the best, so that the agent is worth saving."""
-        only_bounds = not any(row.get("resolved", True) for row in self.history)
-        is_best = self._has_score and self.best == len(self.history) - 1
-        return is_best and not (only_bounds and self.best)
 
     @cached_property
     def references(self) -> References:

@@ -1,4 +1,4 @@
-"""The numbers behind an explanation's panels, from a `Record`. Intervals are of 95%."""
+"""The numbers behind an explanation's panels, from `record`. Intervals are of 95%."""
 
 from collections.abc import Mapping
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
 
@@ -67,21 +66,14 @@ class Trial:
         return rollout(problem, policy, outcomes, self.streams(2), watch=watch)
 
 
-class Record(NamedTuple):
-    """Of n episodes, the longest of which did T experiments.
+def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> tuple[np.ndarray, ...]:
+    """Play n episodes, the longest of which does T experiments.
 
-    Attributes:
+    Returns:
         gains: [T + 1, n], the confidence gained in the truth. An episode that ends keeps its last.
         actions: [T + 1, n], with −1 where no choice is left to make.
         advice: [T + 1, others, n], the action that each other policy would have taken.
     """
-
-    gains: np.ndarray
-    actions: np.ndarray
-    advice: np.ndarray
-
-
-def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> Record:
     problem = trial.config.problem
     classes = problem.model.class_of[trial.truths]
     gains = np.zeros((problem.horizon + 1, trial.count))
@@ -107,7 +99,7 @@ def record(trial: Trial, policy: Policy, others: Sequence[Policy]) -> Record:
     ends = np.where((steps == endings.steps) & problem.stops, endings.actions, NOTHING)
     held = np.take_along_axis(gains, np.minimum(steps, endings.steps), axis=0)
     taken = np.where(steps < endings.steps, actions[: len(steps)], ends)
-    return Record(held - prior_confidence(problem)[classes], taken, advice[: len(steps)])
+    return held - prior_confidence(problem)[classes], taken, advice[: len(steps)]
 
 
 def prepared(config: EnvConfig, agent: Agent, request: Request) -> PreparedPolicy:
