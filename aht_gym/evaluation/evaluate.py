@@ -17,11 +17,11 @@ from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.envs.text.env import TextEnv
 from aht_gym.evaluation.adapters.actors import AnyAgent
-from aht_gym.evaluation.adapters.policies import own_policy
 from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
 from aht_gym.evaluation.conversations import TextResult, score_conversations
 from aht_gym.evaluation.env_config import EnvConfig, config_of
 from aht_gym.evaluation.playing import prepare_policy
+from aht_gym.evaluation.policies import own_policy
 from aht_gym.evaluation.through_env import EnvScorer
 from aht_gym.files.true_models import TrueModel, true_tables
 from aht_gym.scorecards.table import kind_of

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
-from aht_gym._utils.errors import InputError, one_of
+from aht_gym._utils.errors import InputError
 from aht_gym.core.actions import action_count
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
@@ -13,13 +13,13 @@ from aht_gym.core.streams import Purpose
 from aht_gym.evaluation import reading
 from aht_gym.evaluation.adapters.actor import Actor
 from aht_gym.evaluation.adapters.actors import actor_of
-from aht_gym.evaluation.adapters.policies import Checked, Observing, own_policy
-from aht_gym.evaluation.adapters.probing import probe
 from aht_gym.evaluation.adapters.sb3_models import check_has_seen_data, normaliser_of
 from aht_gym.evaluation.adapters.torch_modules import ModuleActor
 from aht_gym.evaluation.agent_spec import AgentSpec, agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
-from aht_gym.observations.observers import OBSERVATIONS, observation_space
+from aht_gym.evaluation.policies import Checked, Observing, own_policy
+from aht_gym.evaluation.probing import probe
+from aht_gym.observations.observers import observation_space
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.strategies.stopping_rules import AtPosterior, EnvRule, Stopping
@@ -63,16 +63,16 @@ def prepare_policy(config: EnvConfig, agent_spec: AgentSpec, request: Request) -
 
 def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> PreparedPolicy:
     problem = config.problem
-    agent = agent_spec.agent
     experiments = problem.model.shape[1]
     frame = config.frame
-    actor = actor_of(agent, frame.experiments if frame else experiments)
-    observation = _observation(config, agent_spec, actor)
+    actor = actor_of(agent_spec.agent, frame.experiments if frame else experiments)
+    observation = reading.observation_of(config, agent_spec, actor)
     actions = _actions(config, actor, observation)
-    normaliser = config.normaliser or normaliser_of(agent)
+    normaliser = config.normaliser or normaliser_of(agent_spec.agent)
     if normaliser:
         check_has_seen_data(normaliser.obs_rms.count, getattr(normaliser, "num_envs", 0))
     reading.check_trained_on(config, agent_spec, observation)
+    config = config._replace(normaliser=normaliser)
     width = actor.actions
     if isinstance(actor, ModuleActor) and not frame:
         actor.actions = actions
@@ -80,7 +80,7 @@ def _from_actor(config: EnvConfig, agent_spec: AgentSpec, request: Request) -> P
     may_only_select = width is None and actions > experiments
 
     def playing(deterministic: bool, asked: Request) -> Policy:
-        policy = Observing(problem, actor, observation, actions, deterministic, normaliser, frame)
+        policy = Observing(config, actor, observation, actions, deterministic)
         policy.declares &= width != experiments
         if asked.method == "exact":
             policy.trust()
@@ -123,27 +123,6 @@ def choose_deterministic(
     small = Request("sampled", each, request.seed, purpose=purpose)
     with warnings.catch_warnings(action="ignore"):
         return rank(True, small) <= rank(False, small)
-
-
-def _observation(config: EnvConfig, agent_spec: AgentSpec, actor: Actor) -> str:
-    stated = agent_spec.observation
-    if config.options:
-        check_observation(config, stated)
-        return config.options.observation
-    own = getattr(agent_spec.agent, "observation", None)
-    stated = stated or (own if isinstance(own, str) else None)
-    if stated is None:
-        return reading.observation_of(config.problem, agent_spec.agent, actor)
-    return one_of("observation", stated, OBSERVATIONS)
-
-
-def check_observation(config: EnvConfig, stated: str | None) -> None:
-    assert config.options
-    if stated not in (None, config.options.observation):
-        raise InputError(
-            f"This env shows {config.options.observation!r}, not {stated!r}. Make it with "
-            f"observation={stated!r}, or leave that argument out."
-        )
 
 
 def _actions(config: EnvConfig, actor: Actor, observation: str) -> int:

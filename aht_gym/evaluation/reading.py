@@ -6,9 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 
 from aht_gym._utils import upstream
-from aht_gym._utils.errors import InputError, listing
+from aht_gym._utils.errors import InputError, listing, one_of
 from aht_gym.core.actions import action_count
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.envs.common.options import Options
 from aht_gym.evaluation.adapters.actor import Actor, Turn
 from aht_gym.evaluation.adapters.sb3_models import has_no_size, normaliser_of
 from aht_gym.evaluation.adapters.torch_modules import CannotRead, ModuleActor
@@ -24,8 +25,24 @@ _REMEDY = (
 )
 
 
-def observation_of(problem: BaseProblem, agent: object, actor: Actor) -> str:
-    """Where nothing states it: the one observation that fits. With no shape to go by, `belief`."""
+def shown_by(options: Options, stated: str | None) -> str:
+    """The env's observation, which any that is `stated` must be."""
+    if stated not in (None, options.observation):
+        raise InputError(
+            f"This env shows {options.observation!r}, not {stated!r}. Make it with "
+            f"observation={stated!r}, or leave that argument out."
+        )
+    return options.observation
+
+
+def observation_of(config: EnvConfig, agent_spec: AgentSpec, actor: Actor) -> str:
+    """The env's; or the stated one; or the one that fits. With no shape to go by, `belief`."""
+    if config.options:
+        return shown_by(config.options, agent_spec.observation)
+    problem, agent = config.problem, agent_spec.agent
+    stated = agent_spec.observation or getattr(agent, "observation", None)
+    if agent_spec.observation or isinstance(stated, str):
+        return one_of("observation", stated, OBSERVATIONS)
     if actor.observation_space is not None:
         fitting = _fitting_the_space(problem, actor.observation_space)
         seen = _raw_observations(agent)

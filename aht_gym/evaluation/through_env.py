@@ -17,11 +17,11 @@ from aht_gym.envs.common.rendering import Recording
 from aht_gym.envs.common.scoring_hook import ScoringHook
 from aht_gym.evaluation.adapters.actor import Turn
 from aht_gym.evaluation.adapters.actors import actor_of
-from aht_gym.evaluation.adapters.policies import own_policy
 from aht_gym.evaluation.agent_spec import AgentSpec
 from aht_gym.evaluation.env_config import EnvConfig
-from aht_gym.evaluation.playing import NeverDeclares, check_observation, choose_deterministic
-from aht_gym.evaluation.reading import check_fed_as_trained, check_spaces
+from aht_gym.evaluation.playing import NeverDeclares, choose_deterministic
+from aht_gym.evaluation.policies import own_policy
+from aht_gym.evaluation.reading import check_fed_as_trained, check_spaces, shown_by
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request
 from aht_gym.simulation.results.error_results import Result
@@ -77,7 +77,7 @@ class EnvScorer:
                 "An env with wrappers is scored by sampling. For method='exact', pass the env "
                 "without them, and a function that applies them for the agent."
             )
-        check_observation(config, agent_spec.observation)
+        shown_by(config.options, agent_spec.observation)
         driver.check_playable()
         self.problem = config.problem
         self.declares = config.options.decision == "agent"

@@ -15,10 +15,10 @@ from aht_gym.core.policy import Policy, sample_actions
 from aht_gym.core.state import NOTHING, State
 from aht_gym.core.streams import Purpose, draw, episode_streams
 from aht_gym.core.transitions import make_transitions
-from aht_gym.evaluation.adapters.policies import Observing
 from aht_gym.evaluation.agent_spec import agent_spec_of
 from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.evaluation.playing import PreparedPolicy, prepare_policy
+from aht_gym.evaluation.policies import Observing
 from aht_gym.evaluation.through_env import EnvScorer
 from aht_gym.scorecards.table import kind_of
 from aht_gym.simulation.request import Request

@@ -14,7 +14,7 @@ from aht_gym.core.actions import unmasked
 from aht_gym.core.policy import Policy, sample_actions
 from aht_gym.core.streams import Purpose, episode_streams
 from aht_gym.core.transitions import transitions_of
-from aht_gym.evaluation.adapters.policies import Observing
+from aht_gym.evaluation.policies import Observing
 from aht_gym.simulation.rollout import PlainOutcomes, batch_size
 
 _ROWS = 1024

@@ -10,9 +10,8 @@ from aht_gym.core.actions import action_count, legal_actions
 from aht_gym.core.policy import Player, Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
-from aht_gym.envs.common.frames import Frame
 from aht_gym.evaluation.adapters.actor import Actor, Turn, checked_choice
-from aht_gym.evaluation.adapters.sb3_models import Normaliser
+from aht_gym.evaluation.env_config import EnvConfig
 from aht_gym.observations.observers import make_observer
 from aht_gym.simulation.exact import OverBudget
 
@@ -86,22 +85,16 @@ class Observing(Policy):
     rows_left = math.inf
 
     def __init__(
-        self,
-        problem: BaseProblem,
-        actor: Actor,
-        observation: str,
-        actions: int,
-        deterministic: bool,
-        normaliser: Normaliser | None,
-        frame: Frame | None,
+        self, config: EnvConfig, actor: Actor, observation: str, actions: int, deterministic: bool
     ) -> None:
+        problem = config.problem
         super().__init__(problem)
         self._actor = actor
         self._observe = make_observer(problem, observation)
         self._offered_declarations = actions > problem.model.shape[1]
         self._deterministic = deterministic
-        self._normaliser = normaliser
-        self._frame = frame
+        self._normaliser = config.normaliser
+        self._frame = config.frame
         self.declares = self._offered_declarations
         self.needs_counts = self._observe.needs_counts
         self.markov = self._observe.markov and actor.stateless
