@@ -6,4 +6,12 @@ to train.
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name in ("ExperimentPolicy", "SB3VecEnv", "ScoreCallback"):
+        from aht_gym._utils.extras import require
+
+        require("train", "stable_baselines3")
+    return _load(name)

@@ -7,6 +7,7 @@ from aht_agents.policies.experiment_scorer import ExperimentScorer
 from aht_agents.policies.learned import LearnedPolicy
 from aht_agents.policies.network import Network
 from aht_agents.policies.shared_network import SharedNetwork
+from aht_agents.policies.table_policy import TablePolicy
 
 AUTO = "auto"
 """In place of an algorithm's name: let the problem choose."""
@@ -19,7 +20,7 @@ class Algorithm:
     Attributes:
         learner: The `Learner` that trains it, as "module:class" within `aht_agents.learning`.
         policy: The class that plays its saved arrays.
-        track: The benchmark's track: it reads the "model", or only the env's "belief".
+        track: The benchmark's track: it reads the "model", the env's "belief", or only "outcomes".
         takes_sequential: It can train on the sequential problem.
         takes_classes, takes_limits: It can train with classes, and with limited uses.
         takes_warm_start: It can imitate a baseline first.
@@ -32,11 +33,6 @@ class Algorithm:
     takes_classes: bool = True
     takes_limits: bool = True
     takes_warm_start: bool = False
-
-    @property
-    def takes_true_model(self) -> bool:
-        """It learns from the env's outcomes alone, so they may come from another table."""
-        return self.track != "model"
 
 
 ALGORITHMS = {
@@ -63,6 +59,9 @@ ALGORITHMS = {
     "maskable-ppo": Algorithm("sb3_learners:Maskable", Network, "belief", takes_warm_start=True),
     "recurrent-ppo": Algorithm("sb3_learners:Recurrent", Network, "belief"),
     "dqn": Algorithm("sb3_learners:DeepQ", Network, "belief"),
+    "model-based": Algorithm(
+        "model_based.learner:ModelBased", TablePolicy, "outcomes", takes_sequential=True
+    ),
 }
 NAMES = (AUTO, *ALGORITHMS)
 """All that `--algo` and a sweep's `agents` take."""

@@ -11,6 +11,7 @@ from aht_agents.outside import OutsideAgent, from_factory, names_a_factory
 from aht_agents.stored.saved import load_agent
 from aht_gym._utils import limits
 from aht_gym._utils.errors import InputError, listing, unknown
+from aht_gym._utils.extras import require
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import check_seed
 from aht_gym.evaluation.agent_spec import AgentSpec
@@ -109,6 +110,7 @@ def _from_archive(path: Path, problem: BaseProblem, allow_pickle: bool) -> Agent
             f"Reading {path} unpickles it, which can run any code. If you trust the file, pass "
             "--allow-pickle (allow_pickle=True)."
         )
+    require("train", "stable_baselines3")
     from aht_agents.learning.archives import load_archive
 
     return OutsideAgent(str(path), AgentSpec(load_archive(path)), problem, f"archive {content}")

@@ -2,6 +2,7 @@
 
 from .anomaly import anomaly_search as anomaly_search
 from .bandits import best_arm as best_arm
+from .bandits import ranked_arms as ranked_arms
 from .coding import feedback_coding as feedback_coding
 from .diagnosis import fault_diagnosis as fault_diagnosis
 from .entries import names as names

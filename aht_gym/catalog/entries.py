@@ -95,12 +95,13 @@ SINGLE_USE_ENTRIES = {
     "best-arm": _entry("AHT-BestArm-v0", "best_arm", budget=20),
 }
 
-# The benchmark has no suite for these: sure tests, and several probes a step.
+# The benchmark has no suite for these: sure tests, ranked arms, and several probes a step.
 _OTHER_ENTRIES = {
     "fault-dictionary": _entry("AHT-FaultDictionary-v0", "fault_dictionary", max_error=0),
     "twenty-questions": _entry("AHT-TwentyQuestions-v0", "twenty_questions", max_error=0),
     "mastermind": _entry("AHT-Mastermind-v0", "mastermind", max_error=0),
     "noiseless-pools": _entry("AHT-NoiselessPools-v0", "noiseless_pools", max_error=0),
+    "ranked-arms": _entry("AHT-RankedArms-v0", "ranked_arms", max_error=0.02, horizon=100),
     "faulty-processes": _entry(
         "AHT-FaultyProcesses-v0",
         "faulty_processes",

@@ -1,5 +1,7 @@
 """The table of observations, by the value of the env's option."""
 
+from dataclasses import replace
+
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -48,6 +50,26 @@ def are_genuine(problem: BaseProblem, name: str, observations: np.ndarray) -> bo
     return make_observer(problem, name).could_give(observations.reshape(len(observations), -1))
 
 
+def check_genuine(problem: BaseProblem, name: str, observations: np.ndarray) -> None:
+    if not are_genuine(problem, name, observations):
+        raise InputError(
+            f"This agent reads observation={name!r}, and these are not such. Is the env made with "
+            "another observation, or does a wrapper rescale it?"
+        )
+
+
+def read_counts(problem: BaseProblem, observations: np.ndarray) -> State:
+    """The episodes behind a batch of `counts` observations, with a belief over no hypotheses."""
+    check_genuine(problem, "counts", observations)
+    _, experiments, outcomes = problem.model.shape
+    cells = experiments * outcomes
+    excess = observations[:, :cells].reshape(-1, experiments, outcomes) * np.sqrt(problem.horizon)
+    uses = np.rint(observations[:, cells : cells + experiments] * problem.horizon).astype(np.int32)
+    state = State.at(np.zeros((0, len(uses))), uses.sum(axis=1))
+    seen = np.rint(excess + uses[:, :, None] / outcomes)
+    return replace(state, uses=uses, seen=seen, spent=uses @ problem.costs)
+
+
 def read_belief(problem: BaseProblem, observations: np.ndarray) -> State:
     """The episodes behind a batch of `belief` observations."""
     model = problem.model
@@ -58,11 +80,7 @@ def read_belief(problem: BaseProblem, observations: np.ndarray) -> State:
             f"This agent reads observation='belief', which has length {size} for "
             f"this model, but got length {observations.shape[1]}."
         )
-    if not are_genuine(problem, "belief", observations):
-        raise InputError(
-            "This agent reads observation='belief', and these are no beliefs. Is the env made with "
-            "another observation, or does a wrapper rescale it?"
-        )
+    check_genuine(problem, "belief", observations)
     steps = np.rint((1 - observations[:, -1].astype(np.float64)) * problem.horizon)
     log_belief, extras = np.split(
         observations[:, hypotheses:-1].astype(np.float64), [hypotheses], 1

@@ -35,7 +35,7 @@ Place = tuple[str, str, int | None]
 
 def place_of(item: Cell | Row) -> Place:
     if isinstance(item, Cell):
-        return item.name, item.agent, item.seed
+        return item.name, item.label or item.agent, item.seed
     return item["problem"], item["agent"], item["seed"]
 
 

@@ -27,13 +27,14 @@ EASY = bench_rules.problems_of("easy")
 
 
 class Learner(NamedTuple):
-    """`steps` is None for its own default."""
+    """`steps` is None for its own default. Its rows go by `agent`, and `algo` trains them."""
 
     agent: str
     title: str
     track: str
     problems: list[str]
     steps: int | None = None
+    algo: str | None = None
 
 
 TRAIN = Learner("auto", "`train`, from scratch", "model", [*SINGLE_USE, *FIXED, *SEQUENTIAL])
@@ -44,7 +45,18 @@ SHARED = Learner("shared-ppo", "`shared-ppo`", "belief", [*SINGLE_USE, *FIXED, *
 COUNTS = Learner("counts_ppo:train", "stock PPO on `counts`", "outcomes", EASY, 2_000_000)
 JAX = Learner("jax_ppo:train", "JAX PPO", "belief", EASY, 2_000_000)
 RECURRENT = Learner("jax_recurrent_ppo:train", "JAX recurrent PPO", "outcomes", EASY, 2_000_000)
-LEARNERS = (TRAIN, PRETRAINED, SHARED, STOCK, COUNTS, JAX, RECURRENT, MASKABLE)
+MODEL_BASED = Learner("model-based", "`model-based`", "outcomes", FIXED, 2_000_000)
+REFUSED = ("anomaly-hard", "group-hard", "location-hard", "coding-hard")
+"""The problems on which 100,000 steps are too few for `model-based` to place a threshold."""
+BRIEF = Learner(
+    "model-based-brief",
+    "`model-based`, 100,000 steps",
+    "outcomes",
+    [name for name in FIXED if name not in REFUSED],
+    100_000,
+    algo="model-based",
+)
+LEARNERS = (TRAIN, PRETRAINED, SHARED, STOCK, MODEL_BASED, BRIEF, COUNTS, JAX, RECURRENT, MASKABLE)
 
 
 def optimal_if_in_reach(name: str) -> list[str]:
@@ -68,5 +80,6 @@ def all_cells() -> list[Cell]:
     for learner in LEARNERS:
         for name in learner.problems:
             grid = {"seeds": SEEDS, "steps": learner.steps, "warm_start": SCRATCH}
-            cells += stamped(bench_rules.cells_of(name, [learner.agent], **grid))
+            own = bench_rules.cells_of(name, [learner.algo or learner.agent], **grid)
+            cells += stamped([replace(x, label=learner.algo and learner.agent) for x in own])
     return cells

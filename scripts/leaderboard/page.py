@@ -6,14 +6,17 @@ from aht_agents.studies import bench_rules
 from aht_agents.studies.bench import level_of, summarise
 from aht_agents.studies.tracks import TRACKS
 from cells import (
+    BRIEF,
     COUNTS,
     EASY,
     FIXED,
     JAX,
     LEARNERS,
     MASKABLE,
+    MODEL_BASED,
     PRETRAINED,
     RECURRENT,
+    REFUSED,
     SEQUENTIAL,
     SHARED,
     SINGLE_USE,
@@ -55,9 +58,10 @@ These agents have the model. [`train`](training.md) has `--warm-start none`, and
 {fixed}
 
 These have only what the env shows. `shared-ppo` and [JAX PPO](jax.md)
-read the designed features of `experiments`, and stock PPO those of `features`. The last two see
-raw outcomes, and are paid only at the end. An empty cell was not run. Validation
-episodes choose whether each plays its likeliest action or a draw.
+read the designed features of `experiments`, and stock PPO those of `features`. The last four see
+raw outcomes. [`model-based`](unknown-models.md) is judged by its own decisions. With 100,000 steps
+it refuses four problems, which count as failures. An empty cell was not run. Validation
+episodes choose whether a network plays its likeliest action or a draw.
 
 {tracks}
 
@@ -124,7 +128,7 @@ def results(rows: list[Row], names: list[str], *learners: Learner) -> str:
 
 
 def tracks(rows: list[Row]) -> str:
-    learners = (SHARED, JAX, STOCK, COUNTS, RECURRENT)
+    learners = (SHARED, JAX, STOCK, MODEL_BASED, BRIEF, COUNTS, RECURRENT)
     lines = []
     for name in FIXED:
         uniform = best(rows, name, "uniform")
@@ -170,6 +174,14 @@ def single_use(rows: list[Row]) -> str:
     return table(header, lines)
 
 
+def refusals(rows: list[Row]) -> list[Row]:
+    """A failed row for each run that `BRIEF` refuses, so that its score is of the whole suite."""
+    runs = [x for x in rows if x["agent"] == MODEL_BASED.agent and x["problem"] in REFUSED]
+    return [
+        x | {"agent": BRIEF.agent, "feasible": False, "training": {"steps_done": 0}} for x in runs
+    ]
+
+
 def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> str:
     """Of our agents, and of others' entries, on each suite that they ran whole."""
     agents = [(x.agent, x.title, x.track) for x in LEARNERS]
@@ -189,7 +201,7 @@ def scores(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) ->
         ]
         whole.sort(key=lambda x: (list(TRACKS).index(x[1]["protocol"]["track"]), -x[1]["mean"]))
         lines += [[suite, *score_line(*pair)] for pair in whole]
-    for learner in (TRAIN, PRETRAINED, SHARED, JAX, STOCK, COUNTS, RECURRENT):
+    for learner in (TRAIN, PRETRAINED, SHARED, JAX, STOCK, MODEL_BASED, BRIEF, COUNTS, RECURRENT):
         easy = [x for x in rows if x["agent"] == learner.agent and x["problem"] in EASY]
         report = summarise(learner.agent, easy, anchors, learner.track)
         lines.append(["easy tier", *score_line(learner.title, report)])
@@ -222,7 +234,7 @@ def page(rows: list[Row], anchors: dict[str, Row], entries: dict[str, Row]) -> s
     return PAGE.format(
         hours=sum(row["cpu_seconds"] for row in rows) / 3600,
         version=bench_rules.VERSION,
-        scores=scores(rows, anchors, entries),
+        scores=scores(rows + refusals(rows), anchors, entries),
         fixed=results(rows, FIXED, PRETRAINED),
         tracks=tracks(rows),
         sequential=results(rows, SEQUENTIAL, SHARED),

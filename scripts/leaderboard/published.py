@@ -6,11 +6,13 @@ from pathlib import Path
 
 from aht_agents.studies.sweeps.driver import Sweep
 from aht_agents.studies.sweeps.report import tidy_rows
+from aht_agents.studies.tracks import by_own_declarations
 from aht_gym import load_problem
 from aht_gym._utils.atomic import write_atomically
 from aht_gym.files.writing import to_csv
 from aht_gym.scorecards.floors import floors_of
 from aht_gym.scorecards.table import kind_of
+from cells import LEARNERS
 from rows import Row
 
 COLUMNS = (
@@ -37,8 +39,14 @@ def _value(column: str, text: str) -> object:
 
 def rows_of(sweep: Sweep) -> list[Row]:
     """With the same columns as the file."""
+    tracks = {learner.agent: learner.track for learner in LEARNERS}
+    for cell in sweep.cells:
+        if record := sweep.records.get(cell.key):
+            track = tracks.get(cell.agent, "model")
+            record["result"] = by_own_declarations(track, record["result"], cell.problem)
     rows = []
     for row in tidy_rows(sweep):
+        row["agent"] = row["label"]
         training = row["training"]
         row |= {key: training.get(key) for key in ("algo", "steps_done")}
         row["train_cpu_seconds"] = training.get("cpu_seconds")

@@ -77,3 +77,21 @@ def test_a_random_model_is_fixed_by_its_seed():
     assert (
         catalog.random_model(seed=3) == catalog.random_model(seed=3) != catalog.random_model(seed=4)
     )
+
+
+def test_ranked_arms_are_spread_as_the_continuous_prior_is():
+    model = load_problem("ranked-arms").model
+    means = np.array([name.split() for name in model.hypotheses], dtype=float)
+    assert model.shape == (240, 4, 20)
+    assert (model.class_of == means.argmax(axis=1)).all()
+    assert model.likelihoods @ (np.arange(20) / 5 - 1.1) == pytest.approx(means, abs=0.01)
+    expected = 0.4 * np.arange(4) + 0.4 * np.arange(1, 5) / 5  # of the order statistics
+    assert np.sort(means).mean(axis=0) == pytest.approx(expected, abs=0.015)
+    assert "ranked-arms" not in catalog.names(sequential=True) + catalog.names(single_use=True)
+
+
+def test_ranked_arms_keep_to_the_limit_on_hypotheses():
+    assert catalog.ranked_arms(5).shape[0] == 960
+    for arguments in ((7,), (5, 9)):
+        with pytest.raises(InputError, match="past the limit"):
+            catalog.ranked_arms(*arguments)

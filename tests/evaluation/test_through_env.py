@@ -102,7 +102,7 @@ def test_a_running_normaliser_behind_a_frozen_one_is_found():
     [
         (lambda: gym.make(ID, max_episode_steps=5, **OPTIONS), "short of the horizon"),
         (lambda: gym.make("CartPole-v1"), "not an aht-gym"),
-        (lambda: wrappers.TransformObservation(gym.make(ID, **OPTIONS), abs, None), "no beliefs"),
+        (lambda: wrappers.TransformObservation(gym.make(ID, **OPTIONS), abs, None), "not such"),
         (lambda: gym.make(ID, horizon=9), "horizon of 8"),
     ],
 )

@@ -55,6 +55,15 @@ def test_a_later_format_scores_as_it_did_and_resumes(copy_of, cli, version, run,
     assert cli(line).json["steps_done"] >= steps
 
 
+@pytest.mark.filterwarnings("ignore:.*reaches the cap of 12")
+@pytest.mark.parametrize("run", ["model-based", "model-based-stop"])
+def test_a_learned_table_scores_as_it_did(copy_of, run):
+    copy_of(6)
+    problem = load_problem(run)
+    then = recorded(6, "model-based-scores")[run]
+    assert evaluate(problem, make(run, problem), method="exact").error_db == pytest.approx(then)
+
+
 @needs_training
 def test_a_users_own_zip_with_the_experiment_policy_scores_as_it_did(copy_of, cli):
     from stable_baselines3 import PPO

@@ -31,8 +31,8 @@ def train(
     algo: Annotated[
         str | None,
         Option(
-            help="ppo, evolution, actor-critic, shared-ppo, stock-ppo, maskable-ppo, recurrent-ppo "
-            "or dqn. [default: one of the first three, by the problem]"
+            help="ppo, evolution, actor-critic, shared-ppo, stock-ppo, maskable-ppo, "
+            "recurrent-ppo, dqn or model-based. [default: one of the first three, by the problem]"
         ),
     ] = None,
     warm_start: Annotated[

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from aht_agents.algorithms import ALGORITHMS
 from aht_agents.stored import runs
 from aht_agents.stored.arrays import to_bytes
 from aht_agents.stored.journal import replace_together
@@ -59,7 +60,8 @@ class Checkpointer:
         report = kind_of(run.problem).report
         figures = report.validation(result)
         # Under a wrong table ψ and the error both move, so no score ranks two policies.
-        unranked = run.true_tables is not None
+        # A learner from outcomes must not gain by a score, which knows the table.
+        unranked = run.true_tables is not None or ALGORITHMS[run.algo].track == "outcomes"
         if not run.history or unranked or replaces(report, figures, run.history[run.best]):
             run.best = len(run.history)
             self._unsaved[runs.POLICY] = to_bytes(arrays_of(policy), file_format_of(policy))

@@ -7,12 +7,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import torch
 from threadpoolctl import threadpool_limits
 
 from aht_agents.algorithms import ALGORITHMS
 from aht_agents.learning.checkpointing import Watcher
 from aht_agents.stored.runs import Run
+from aht_gym._utils.extras import require
 from aht_gym.core.problems.base import BaseProblem
 
 MOST_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
@@ -32,6 +32,8 @@ class Learner(ABC):
 
 
 def learner_of(algo: str) -> Learner:
+    if ALGORITHMS[algo].track != "outcomes":
+        require("train", "sb3_contrib", "tensorboard")
     module, _, name = ALGORITHMS[algo].learner.partition(":")
     return getattr(import_module(f"aht_agents.learning.{module}"), name)()
 
@@ -39,6 +41,8 @@ def learner_of(algo: str) -> Learner:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Networks this small gain little from threads, and their sums would depend on the count."""
+    import torch
+
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

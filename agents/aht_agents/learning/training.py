@@ -7,7 +7,6 @@ from pathlib import Path
 
 from aht_agents import pretrained
 from aht_agents.algorithms import ALGORITHMS, AUTO, NAMES
-from aht_agents.learning import require
 from aht_agents.learning.checkpointing import Watcher
 from aht_agents.learning.learner import MOST_SEED, learner_of
 from aht_agents.stored import runs
@@ -49,7 +48,7 @@ def train(
         seed: 0 by default. The same seed and settings give the same policy on one machine.
         steps: The budget of env steps; by default derived from the problem.
         algo: "ppo", "evolution", "actor-critic", "shared-ppo", "stock-ppo", "maskable-ppo",
-            "recurrent-ppo" or "dqn".
+            "recurrent-ppo", "dqn", or "model-based", which learns the table from outcomes.
             The default, "auto", is "actor-critic" where there are classes, limited uses, a
             budget or uneven penalties. Otherwise it is "ppo" for up to five hypotheses; and
             "evolution" for more, for the sequential problem, and where one rare reading can decide
@@ -67,7 +66,6 @@ def train(
     Returns:
         The record of the run, as `run.json` holds it, with each validation in `history`.
     """
-    require("sb3_contrib", "tensorboard")
     folder = Path(out)
     problem = as_problem(problem)
     if resume and overwrite:
@@ -79,8 +77,13 @@ def train(
     if resume:
         runs.read_run(folder)  # before a lock is put into what may be no run folder
     else:
-        algo = _for_true_model(algo or AUTO) if digest else algo or AUTO
+        algo = "shared-ppo" if digest and algo in (None, AUTO) else algo or AUTO
         run = _plan(problem, name or repr(problem.model), algo, seed or 0, steps, warm_start)
+        if digest and ALGORITHMS[algo].track != "belief":
+            raise InputError(
+                f"The algorithm {algo} plans on one table, so it takes no true_model. Use "
+                "shared-ppo, or give the table an uncertainty instead."
+            )
         if digest:
             run.settings["true_model"] = digest
         run.record(folder)
@@ -128,17 +131,6 @@ def _plan(
         warm_start=warm_start,
         settings=settings,
     )
-
-
-def _for_true_model(algo: str) -> str:
-    if one_of("algorithm", algo, NAMES) == AUTO:
-        return "shared-ppo"
-    if not ALGORITHMS[algo].takes_true_model:
-        raise InputError(
-            f"The algorithm {algo} trusts the stated table, so it takes no true_model. Use "
-            "shared-ppo, or give the table an uncertainty instead."
-        )
-    return algo
 
 
 def _default_algorithm(problem: BaseProblem, warm_start: str | None) -> str:

@@ -14,10 +14,11 @@ from aht_gym._utils.errors import InputError
 from aht_gym.files.documents import check_format
 from aht_gym.files.text import read_bytes
 
-FORMAT = 4
+FORMAT = 5
 """Format 1 holds a network's layers, 2 a controller, and 3 an experiment scorer.
 
 Format 4 holds a network that is shared among the experiments, or any network that samples.
+Format 5 holds a learned table.
 """
 
 _FAULTS = (ValueError, LookupError, AttributeError, TypeError, OSError, EOFError, MemoryError)

@@ -8,19 +8,20 @@ import numpy as np
 from aht_agents.agent import Agent, Memory
 from aht_agents.algorithms import ALGORITHMS
 from aht_agents.policies.learned import SAMPLED, LearnedPolicy, LogitPolicy
+from aht_agents.policies.table_policy import TablePolicy
 from aht_agents.stored.arrays import opened
 from aht_agents.stored.journal import current
 from aht_agents.stored.runs import POLICY, check_made_for, read_run
 from aht_gym._utils.errors import InputError
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
-from aht_gym.observations.observers import are_genuine
+from aht_gym.observations.observers import check_genuine, read_counts
 from aht_gym.scorecards.table import kind_of
 from aht_gym.strategies.stopping_rules import Stopping
 
 
 class SavedAgent(Agent):
-    """Reads the observation that it was trained on and, unless it is recurrent, `belief` too."""
+    """Reads the observation that it was trained on. A network with no memory reads `belief` too."""
 
     def _batch(self, observations: np.ndarray) -> np.ndarray:
         network = self.policy.selector
@@ -32,15 +33,13 @@ class SavedAgent(Agent):
 
     def _act(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         network = self.policy.selector
+        if isinstance(network, TablePolicy):
+            return self._acting.choose(read_counts(self.problem, observations)), None
         if not isinstance(network, LogitPolicy):
             return super()._act(observations, memory)
         if network.markov and observations.shape[1:] != network.observer.space().shape:
             return super()._act(observations, memory)
-        if not are_genuine(self.problem, network.observation, observations):
-            raise InputError(
-                f"This agent reads observation={network.observation!r}, and these are not such. "
-                "Is the env made with another observation, or does a wrapper rescale it?"
-            )
+        check_genuine(self.problem, network.observation, observations)
         if self._decision == "agent":
             raise InputError("To declare by the rule, the agent needs observation='belief'.")
         if memory is not None:

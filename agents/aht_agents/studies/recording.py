@@ -25,6 +25,7 @@ from aht_gym.catalog.ids import GENERIC_IDS
 from aht_gym.core.policy import sample_actions
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.streams import Purpose, check_seed, episode_streams, family_of
+from aht_gym.core.transitions import transitions_of
 from aht_gym.files.model_file import to_document
 from aht_gym.files.writing import check_writable
 from aht_gym.scorecards.table import kind_of
@@ -125,6 +126,10 @@ def _play(
     player = agent.policy.player()
     blank = envs.episodes.blank_info
     seen = [envs.reset(seed=seed)[0]]
+    state = envs.episodes.state
+    if agent.policy.needs_counts and state.seen is None:  # the env then keeps them up
+        counting = transitions_of(agent.problem).start(count, counts=True)
+        state.uses, state.seen = counting.uses, counting.seen
     steps = []
     lengths = np.zeros(count, np.int64)
     while not lengths.all():

@@ -29,7 +29,8 @@ class Planner(Strategy):
     """Looks up the best experiment at the nearest node.
 
     `fallback` plays where all experiments tie, before the share `start` of the horizon, and while
-    no alternative in the plan leads all that were left out by `margin` nats.
+    no alternative in the plan leads all that were left out by `margin` nats. A small `effort`
+    gives a quicker plan, on a coarser grid.
     """
 
     def __init__(
@@ -38,10 +39,11 @@ class Planner(Strategy):
         fallback: Policy | None = None,
         start: float = 0.0,
         margin: float = 0.0,
+        effort: float | None = None,
     ) -> None:
         super().__init__(problem)
         problem = plain_only(problem, "The planner").with_model(problem.model.mean)
-        self.solution = _solve(problem)
+        self.solution = _solve(problem, effort)
         usual = InformationGain(problem) if problem.symmetric else Adaptive(problem, 0.5)
         self._fallback = fallback or usual
         self._margin = margin
@@ -77,7 +79,7 @@ class Planner(Strategy):
 
 
 @lru_cache(maxsize=1)
-def _solve(problem: Problem) -> Solution:
+def _solve(problem: Problem, effort: float | None) -> Solution:
     if not has_induction(problem):
         raise InputError(
             f"On the symmetric problem the planner takes at most {MOST_HYPOTHESES} hypotheses, and "
@@ -90,7 +92,7 @@ def _solve(problem: Problem) -> Solution:
         axes = 3 + int(weights[3] > 0.1)
         covered = weights[:axes].sum()
     # A fine grid is wasted where the alternatives that are left out make much of the error.
-    solution = plan(problem, axes, _EFFORTS[axes] if covered > 0.75 else 3.0)
+    solution = plan(problem, axes, effort or (_EFFORTS[axes] if covered > 0.75 else 3.0))
     if not (solution.log_floor > -np.inf or problem.model.has_zeros):
         raise InputError(f"The planner's grid is too coarse for a horizon of {problem.horizon:,}.")
     return solution

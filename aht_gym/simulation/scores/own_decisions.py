@@ -21,16 +21,18 @@ def own_decisions(problem: Problem, source: EpisodeSource, episodes: int) -> Own
     episodes = min(episodes, _MOST_EPISODES)
     losses = np.nan_to_num(problem.linear_objective().losses, posinf=0.0)
     hits, sums, squares = np.zeros((3, len(model.labels)))
-    for classes, _, endings in source.play(dict.fromkeys(range(len(hits)), range(episodes))):
+    sizes = np.full(len(hits), -(-episodes // (len(hits) - 1)))  # a target's alternatives share
+    sizes[list(problem.declarable)] = episodes
+    for classes, _, endings in source.play(dict(enumerate(map(range, sizes)))):
         decisions = to_decisions(problem, endings.actions)  # ℵ is −1, which is its column too
         beliefs = posterior(class_log_belief(model, endings.log_belief))
         errors = (beliefs * losses[:, decisions]).sum(axis=0)
         for total, terms in ((hits, decisions == classes), (sums, errors), (squares, errors**2)):
             total += np.bincount(classes, terms, len(hits))
-    weights = model.class_prior / episodes
+    weights = model.class_prior / sizes
     fewest = hits[list(problem.declarable)].min()
     error = min(float(weights @ sums), 1.0)
-    half = Z_95 * math.sqrt(weights**2 @ np.maximum(squares - sums**2 / episodes, 0))
+    half = Z_95 * math.sqrt(weights**2 @ np.maximum(squares - sums**2 / sizes, 0))
     resolved = bool(error**2 > _FEWEST_EFFECTIVE * (weights**2 @ squares))
     high = min(error + half + 3 * weights.max() * losses.max() * (not resolved), 1.0)
     with np.errstate(divide="ignore"):

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from aht_gym._utils import limits
 from aht_gym.core.beliefs import posterior
+from aht_gym.core.mixtures import fit_mixture, log_joint
 from aht_gym.core.models.fitted import plain_estimate
 from aht_gym.core.models.model import Model
 from aht_gym.core.streams import Purpose
@@ -24,7 +25,6 @@ from aht_gym.tables.fitting.supervised_bins import supervised_edges
 _ROWS_EACH = 20
 _MOST_COMPONENTS = 12
 _RESTARTS = 3
-_SHRINKAGE = 3.0  # pseudo-counts that draw a component toward its label's own table
 _ITERATIONS = 15  # of EM
 _MOST_ROWS = 3_000  # of one label, that EM iterates on
 _MOST_HYPOTHESES = 360
@@ -135,24 +135,7 @@ def _mixture(
     if components == 1:
         return np.ones(1), centre[None]
     some = random.permutation(len(table))[:_MOST_ROWS]
-    few = _one_hot(table[some], centre.shape[1]), weights[some]
-    responsibilities = random.dirichlet(np.full(components, 0.3), len(some))
-    for _ in range(_ITERATIONS):
-        responsibilities = _expect(few[0], *_maximise(*few, responsibilities, centre))
     every = _one_hot(table, centre.shape[1])
-    responsibilities = _expect(every, *_maximise(*few, responsibilities, centre))
-    return _maximise(every, weights, responsibilities, centre)
-
-
-def _expect(readings: csr_array, shares: np.ndarray, tables: np.ndarray) -> np.ndarray:
-    logs = np.log(np.where(tables > 0, tables, 1.0)).reshape(len(tables), -1)
-    return posterior((readings @ logs.T + np.log(shares)).T).T
-
-
-def _maximise(
-    readings: csr_array, weights: np.ndarray, responsibilities: np.ndarray, centre: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    masses = responsibilities * weights[:, None]
-    counts = (readings.T @ masses).T.reshape(-1, *centre.shape) + _SHRINKAGE * centre
-    shares = masses.sum(axis=0) + 0.5
-    return shares / shares.sum(), counts / counts.sum(axis=2, keepdims=True)
+    start = random.dirichlet(np.full(components, 0.3), len(some)).T
+    first = fit_mixture(every[some], start, centre, _ITERATIONS, weights[some])
+    return fit_mixture(every, posterior(log_joint(every, *first)), centre, 0, weights)

@@ -1,0 +1,1 @@
+"""Learn the table from outcomes, and plan on it."""
