@@ -71,10 +71,11 @@ def speed_up(ours: subprocess.Popen[str], theirs: subprocess.Popen[str], **case:
 
 def stepping(release: Path) -> None:
     code = "import beside_release; beside_release.serve()"
+    released, _ = python(release, "import timing; print(timing.built_in_ids())").communicate()
     with python(ROOT, code) as ours, python(release, code) as theirs:
         for family, ids in built_in_ids().items():
             for count in SIZES:
-                for env_id in ids:
+                for env_id in (x for x in ids if x in released):
                     many_outcomes = "GaussianSearch" in env_id or "MultiSearch" in env_id
                     target = 15 if many_outcomes and (family, count) == ("dense", 1024) else 0.95
                     ratios = speed_up(ours, theirs, env_id=env_id, count=count)
