@@ -10,13 +10,6 @@ import pytest
 from aht_agents.cli import main
 
 
-def pytest_collection_modifyitems(items):
-    """A warning fails a quick test. The large libraries of the heavy ones warn of much."""
-    for item in items:
-        if item.get_closest_marker("heavy"):
-            item.add_marker(pytest.mark.filterwarnings("default::UserWarning"), append=False)
-
-
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
