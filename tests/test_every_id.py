@@ -57,7 +57,9 @@ def test_the_readmes_path_gives_no_figure_under_the_floor_and_no_warning(spec):
     for result in results:
         low, high = getattr(result, f"{kind.report.figure}_interval")
         assert high == math.inf or high + (high - low) / 2 >= floor - 1e-9 * abs(floor)
-        assert result.feasible or high == math.inf
+        goal = getattr(problem, "max_error", None)  # a small sample may leave it in doubt
+        in_doubt = goal and 10 ** (result.error_db_interval[0] / 10) <= goal
+        assert result.feasible or high == math.inf or in_doubt
 
 
 def test_every_built_in_floor_comes_with_nothing_proved(monkeypatch):

@@ -1,4 +1,4 @@
-"""This checkout beside a release: the speed of every id, and the time of a first episode.
+"""This checkout beside a release: the speed of every id, and the time of a first step and episode.
 
     python scripts/benchmarks/beside_release.py REVISION
 
@@ -93,6 +93,22 @@ def first_episode(source: Path, env_id: str) -> None:
         sys.exit(f"{env_id} failed in {source}.")
 
 
+def new_processes(release: Path) -> None:
+    """To the first step, with the kernels cached."""
+    with tempfile.TemporaryDirectory() as cache:
+        for env_id in FIRST_EPISODES:
+            code = FIRST_EPISODE.format(env_id).replace("while not", "if not")
+
+            def start(source: Path, code: str = code) -> None:
+                python(source, code, NUMBA_CACHE_DIR=cache).communicate()
+
+            start(ROOT)
+            start(release)
+            times = race(11, ours=partial(start, ROOT), theirs=partial(start, release))
+            work = f"the time of a new process to its first step of `{env_id}`"
+            report(work, np.divide(times["ours"], times["theirs"]), "×", high=1.0)
+
+
 def main(revision: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         release = Path(folder, "release")
@@ -100,6 +116,7 @@ def main(revision: str) -> None:
         subprocess.run(["git", "-C", release, "checkout", "-q", revision], check=True)
         print(f"| Against {revision} | Median (range) | Target | Also |\n| --- | --- | --- | --- |")
         stepping(release)
+        new_processes(release)
         for env_id in FIRST_EPISODES:
             ours, theirs = (partial(first_episode, source, env_id) for source in (ROOT, release))
             times = race(3, ours=ours, theirs=theirs)
