@@ -39,7 +39,12 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert run_python("-c", code, timeout=120).strip() == "True"
 
 
-@pytest.mark.parametrize("stem", ["FourSensor", "Mastermind", "FaultDiagnosis", "MultiSearch-Easy"])
+OTHERS = ("Mastermind", "FaultDiagnosis", "MultiSearch-Easy", "RankedArms")
+
+
+@pytest.mark.parametrize(
+    "stem", ["FourSensor", *(pytest.param(x, marks=pytest.mark.heavy) for x in OTHERS)]
+)
 def test_a_step_of_a_built_in_id_loads_little(stem):
     code = f"""
 import inspect, sys, gymnasium

@@ -11,7 +11,9 @@ SEQUENTIAL = recorded(2, "envs")
 SPECS = recorded(3, "specs") | recorded(4, "specs")
 
 
-@pytest.mark.parametrize("env_id", FIXED_HORIZON)
+@pytest.mark.parametrize(
+    "env_id", [pytest.param(x, marks=[pytest.mark.heavy] * ("Hard" in x)) for x in FIXED_HORIZON]
+)
 def test_a_saved_env_spec_keeps_its_threshold_and_trajectory(env_id):
     spec = gym.envs.registration.EnvSpec.from_json(SPECS[env_id]["spec"])
     env, then = gym.make(spec), FIXED_HORIZON[env_id]

@@ -47,6 +47,7 @@ def test_four_sensor_reference(horizon):
     ("name", "errors"),
     [("two-sensor", (-21.5, -27.25, -27.25)), ("four-sensor", (-28.5, -34.6, -36.55))],
 )
+@pytest.mark.heavy
 def test_symmetric_reference(name, errors):
     problem = load_problem(name, target=None)
     found = [evaluate(problem, make(agent, problem)).error_db for agent in ("ors", "das-rs", "das")]
