@@ -68,7 +68,7 @@ def list_problems(json: arg.Json = False) -> None:
     for row in stopping:
         (aim,) = (f"{key} {row[key]}" for key in aims if row[key] is not None)
         cells.append([str(row["name"]), str(row["dense_id"]), aim])
-    print_table(["sequential problem", "dense env id", "aim"], cells, text_columns=3)
+    print_table(["sequential problem", "dense env id", "aim"], cells, text_columns=2)
     say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}; and pretrained.\n")
     say("Train on the dense ids: they pay at every step. Each has a plain twin that pays only the")
     say("problem's own loss. Its id lacks -Dense, and ends in -v2, or in -v0 if it is sequential.")
