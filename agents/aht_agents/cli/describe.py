@@ -66,7 +66,8 @@ def list_problems(json: arg.Json = False) -> None:
     aims = ("penalty", "budget", "max_error")
     cells = []
     for row in stopping:
-        (aim,) = (f"{key} {row[key]}" for key in aims if row[key] is not None)
+        (key,) = (key for key in aims if row[key] is not None)
+        aim = f"{key} by class" if isinstance(row[key], dict) else f"{key} {row[key]}"
         cells.append([str(row["name"]), str(row["dense_id"]), aim])
     print_table(["sequential problem", "dense env id", "aim"], cells, text_columns=2)
     say(f"\nAgents: {', '.join(SEQUENTIAL_BASELINES)}; and pretrained.\n")
