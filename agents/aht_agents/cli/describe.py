@@ -35,6 +35,7 @@ def list_problems(json: arg.Json = False) -> None:
     from aht_agents.making import BASELINES, SEQUENTIAL_BASELINES
     from aht_gym.catalog.entries import BUILT_IN, ENTRIES, EVERY_ENTRY
     from aht_gym.catalog.ids import dense_id
+    from aht_gym.files.loading import AIMS
     from aht_gym.registration import registered_agents
 
     registered = {"agents": list(registered_agents())}
@@ -47,7 +48,7 @@ def list_problems(json: arg.Json = False) -> None:
     ]
     stopping: list[dict[str, object]] = [
         {"name": name, "env_id": entry.env_id, "dense_id": dense_id(entry.env_id)}
-        | {key: entry.settings.get(key) for key in ("penalty", "budget", "max_error")}
+        | {key: entry.settings.get(key) for key in AIMS}
         for name, entry in BUILT_IN.items()
         if name not in ENTRIES
     ]
@@ -63,10 +64,9 @@ def list_problems(json: arg.Json = False) -> None:
     )
     say("\nM hypotheses, U experiments, Y outcomes, horizon N. P1 has one target; P2 is symmetric.")
     say(f"Agents: {', '.join(BASELINES)}; and pretrained.\n")
-    aims = ("penalty", "budget", "max_error")
     cells = []
     for row in stopping:
-        (key,) = (key for key in aims if row[key] is not None)
+        (key,) = (key for key in AIMS if row[key] is not None)
         aim = f"{key} by class" if isinstance(row[key], dict) else f"{key} {row[key]}"
         cells.append([str(row["name"]), str(row["dense_id"]), aim])
     print_table(["sequential problem", "dense env id", "aim"], cells, text_columns=2)
