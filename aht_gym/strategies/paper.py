@@ -28,11 +28,14 @@ _BLOCK = 256  # episodes worked on at once, to stay in the fastest cache
 
 
 class Uniform(Strategy):
-    """Every legal experiment with the same probability."""
+    """Every legal experiment with the same probability, unless other `shares` [U] are given."""
+
+    def __init__(self, problem: BaseProblem, shares: np.ndarray | None = None) -> None:
+        super().__init__(problem)
+        self._shares = np.ones(problem.model.shape[1]) if shares is None else shares
 
     def choose(self, state: State) -> np.ndarray:
-        experiments = self.problem.model.shape[1]
-        return _among_legal(self.problem, state, np.full((1, experiments), 1 / experiments))
+        return _among_legal(self.problem, state, self._shares[None] / self._shares.sum())
 
 
 class OpenLoop(Strategy):

@@ -57,8 +57,8 @@ def test_it_learns_the_world_that_it_plays_within_its_steps_and_not_the_problem(
     random = np.random.default_rng(0)
     steps = []
 
-    def play(arrays, most):
-        policy = TablePolicy(world, arrays) if arrays else Uniform(world)
+    def play(how, most):
+        policy = TablePolicy(world, how) if isinstance(how, dict) else Uniform(world, how)
         episodes = learner._play(policy, most, random)
         steps.append(len(episodes.cells) + len(episodes.truths))
         return episodes
@@ -86,7 +86,7 @@ def test_pooling_helps_where_rows_repeat_and_does_no_harm_elsewhere(model, share
     np.add.at(counts, (episodes.truths.repeat(20), episodes.cells), 1)
     counts = counts.reshape(model.shape)
     plain = counts / counts.sum(axis=2, keepdims=True)
-    pooled = estimate(Task.of(problem), episodes, np.random.default_rng(0))["likelihoods"]
+    pooled = estimate(Task.of(problem), episodes, np.random.default_rng(0))[0]["likelihoods"]
     errors = [np.square(x - model.likelihoods).mean() for x in (pooled, plain)]
     assert errors[0] < share * errors[1]
 

@@ -184,12 +184,12 @@ def _best(thresholds: np.ndarray, losses: np.ndarray, epsilon: float) -> np.ndar
         return (np.log(np.maximum(losses - epsilon, 0.0)) - thresholds).max(axis=-1)
 
 
-def count_interval(hits: float, trials: float) -> tuple[float, float]:
-    """The Clopper–Pearson 95% interval for a counted probability."""
+def count_interval(hits: float, trials: float, among: int = 1) -> tuple[float, float]:
+    """The Clopper–Pearson 95% interval for a probability, or for the least `among` so many."""
     from scipy.special import betaincinv
 
     low = betaincinv(hits, trials - hits + 1, 0.025) if hits > 0 else 0.0
-    high = betaincinv(hits + 1, trials - hits, 0.975) if hits < trials else 1.0
+    high = betaincinv(hits + 1, trials - hits, 1 - 0.025 / among) if hits < trials else 1.0
     return float(low), float(high)
 
 

@@ -41,7 +41,7 @@ def own_decisions(problem: Problem, source: EpisodeSource, episodes: int) -> Own
         ).tolist()
     return OwnDecisions(
         psi=float(fewest / episodes),
-        psi_interval=count_interval(fewest, episodes),
+        psi_interval=count_interval(fewest, episodes, len(problem.declarable)),
         error_db=figure,
         error_db_interval=(ends[0], ends[1]),
         resolved=resolved,

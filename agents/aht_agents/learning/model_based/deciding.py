@@ -1,89 +1,112 @@
 """Set a threshold or a stop on real episodes, with a margin for their noise."""
 
 import math
+from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import betaincinv, ndtr, ndtri
 
 from aht_agents.learning.model_based.estimating import Episodes
-from aht_agents.policies.table_policy import Arrays, Task, rule_on
 from aht_agents.validation import episode_microseconds
 from aht_gym._utils.errors import InputError
 from aht_gym.core.actions import best_declarations, to_decisions
+from aht_gym.core.beliefs import log_sum_exp
 from aht_gym.core.mixtures import log_joint
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
 from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
-from aht_gym.core.transitions import make_transitions, transitions_of
+from aht_gym.core.streams import Purpose, episode_streams
+from aht_gym.core.transitions import transitions_of
+from aht_gym.simulation.request import Request
+from aht_gym.simulation.results.distributions import Distribution, quantile_index
+from aht_gym.simulation.results.replicates import Replicates
 from aht_gym.simulation.rollout import PlainOutcomes, rollout
 from aht_gym.simulation.sampling.sources import confidence_gain
+from aht_gym.simulation.scores.error_score import tail_distributions
 
 _RISK = 0.01  # the chance that noise makes a run break its constraint
-_RESAMPLES = 40  # for each real episode, at most
-_MICROSECONDS = 1.2e7  # for all the resampled episodes
-_FEWEST = 1_000  # of those, for each label
+_FLATTERY = 7.0  # times the variance: the most that a table was seen to flatter the rule it chose
+_RESAMPLES = 3  # for each real episode, at most
+_MICROSECONDS = 6e6  # for all the resampled episodes
+_FEWEST = 512  # of those, for each label
+_MOST = 32_000  # in all
 _CUTOFFS = 400
+
+Tails = Iterator[tuple[Distribution, float]]
+"""For each declarable label: the distribution of ΔC, and the variance of its miss rate near ε."""
 
 
 def stricter(epsilon: float, variance: float, labels: int = 1) -> float:
     """The miss rate to aim at for each of so many labels, if its probit has this variance."""
-    return ndtr(ndtri(epsilon) + ndtri(_RISK / labels) * math.sqrt(variance))
+    noise = ndtri(_RISK / labels) * math.sqrt(variance)
+    return ndtr(ndtri(epsilon) + noise - _FLATTERY * variance)
 
 
-def thresholds(
-    task: Task, learned: Problem, arrays: Arrays, episodes: Episodes, random: np.random.Generator
-) -> np.ndarray:
-    """For each declarable label, a quantile of ΔC that lies under the ε-quantile by a margin."""
+def counted_tails(learned: Problem, counts: csr_array, truths: np.ndarray) -> Tails:
+    """From real episodes, which the table was not fitted to."""
     model = learned.model
-    epsilon = learned.epsilon
-    # n times the variance of the probit of a miss rate that is counted on n episodes:
-    of_a_count = epsilon * (1 - epsilon) * 2 * math.pi * math.exp(ndtri(epsilon) ** 2)
-    rule = rule_on(learned, arrays)
-    counts = episodes.counts(task)
-    found = []
     for k in learned.declarable:
-        own = counts[episodes.truths == k]
-        if task.mixed:
-            beliefs, variance = log_joint(own, model.prior, model.likelihoods), 0.0
-        else:
-            beliefs, variance = _resampled(rule, k, own.sum(axis=0).reshape(task.shape), random)
-        gains = np.sort(confidence_gain(learned)(beliefs, k))
-        variance += of_a_count / max(len(gains), 1)
-        misses = int(len(gains) * stricter(epsilon, variance, len(learned.declarable)))
-        if not misses:
-            raise InputError(
-                f"The {own.shape[0]:,} episodes of {task.labels[k]!r} are too few to place its "
-                f"threshold at ε = {epsilon:.4g}. Raise --steps."
-            )
-        found.append(gains[misses - 1])
-    return np.array(found)
+        beliefs = log_joint(counts[truths == k], model.prior, model.likelihoods)
+        gains = confidence_gain(learned)(beliefs, k)
+        yield Distribution(gains), learned.epsilon * (1 - learned.epsilon) / max(len(gains), 1)
 
 
-def _resampled(
-    rule: Policy, label: int, readings: np.ndarray, random: np.random.Generator
-) -> tuple[np.ndarray, float]:
-    """The final log-beliefs of many episodes, drawn from a label's real `readings` [U, Y].
+def resampled_tails(
+    learned: Problem, rule: Policy, likely: np.ndarray, steps: int, seed: int
+) -> Tails:
+    """From new episodes, of readings drawn in the pooled shares that so many real `steps` gave.
 
-    Also the variance that the readings' noise gives the probit of a miss rate. If they would fill
-    n of the rule's episodes it is at most 1/n, which at ε = 0.05 is under a quarter of a count's.
+    Importance sampling finds the tail. Plain episodes show, by their likelihood ratios, how the
+    miss rate would move under each of the `likely` tables [T, K, U, Y].
     """
-    learned = rule.problem
-    readings = readings + learned.model.likelihoods[label]  # which fills a row that has none
-    totals = readings.sum(axis=1)
-    affordable = _MICROSECONDS / episode_microseconds(learned) / len(learned.declarable)
-    real = totals.sum() / learned.horizon
-    count = int(max(np.clip(affordable, 2 * real, _RESAMPLES * real), _FEWEST))
-    uses = np.zeros(len(totals))
+    real = steps / learned.horizon
+    affordable = min(_MICROSECONDS / episode_microseconds(learned), _RESAMPLES * real, _MOST)
+    count = int(max(affordable / len(learned.declarable), _FEWEST))
+    request = Request("sampled", count, seed, purpose=Purpose.TRAINING)
+    tails = cast(list[Replicates], tail_distributions(learned, rule, request))
+    rule.needs_counts = True
+    states: list[State] = []
+    for k, tail in zip(learned.declarable, tails, strict=True):
+        streams = episode_streams((seed, Purpose.CALIBRATION, k), 0, count // 2)
+        outcomes = PlainOutcomes(transitions_of(learned), np.full(len(streams), k), streams)
+        rollout(learned, rule, outcomes, streams, watch=lambda state, *_: states.append(state))
+        gains = confidence_gain(learned)(states[-1].log_belief, k)
+        missed = gains <= np.quantile(gains, learned.epsilon)
+        slopes = np.tensordot(missed - missed.mean(), states[-1].seen, 1) / len(gains)
+        moves = np.tensordot(np.log(likely[:, k]), slopes)
+        under = tail.values < _quantile(tail, learned.epsilon)
+        misses = np.bincount(tail.groups, tail.probabilities * under)
+        yield tail, moves.var() + len(misses) * misses.var(ddof=1)
 
-    def watch(state: State, episodes: np.ndarray, spent: np.ndarray) -> None:
-        uses[:] += np.bincount(state.experiment[state.steps > 0], minlength=len(uses)) / count
 
-    streams = random.integers(2**64, size=count, dtype=np.uint64)
-    transitions = make_transitions(learned, (readings / totals[:, None])[None])
-    outcomes = PlainOutcomes(transitions, np.zeros(count, np.int64), streams)
-    endings = rollout(learned, rule, outcomes, streams, watch=watch)
-    return endings.log_belief, np.sum(uses**2 / totals) / learned.horizon
+def thresholds(learned: Problem, tails: Tails) -> tuple[np.ndarray, float]:
+    """For each declarable label, a quantile of ΔC that lies under the ε-quantile by a margin.
+
+    Also the log of the error that the learned table expects, which serves only to rank rules.
+    """
+    epsilon = learned.epsilon
+    found = []
+    errors = []
+    for k, (tail, variance) in zip(learned.declarable, tails, strict=True):
+        of_the_probit = variance * 2 * math.pi * math.exp(ndtri(epsilon) ** 2)
+        aim = stricter(epsilon, of_the_probit, len(learned.declarable))
+        if aim * len(tail.values) < 1:
+            raise InputError(
+                f"The episodes of {learned.model.labels[k]!r} are too few to place its threshold "
+                f"at ε = {epsilon:.4g}. Raise --steps."
+            )
+        found.append(_quantile(tail, aim - 1 / len(tail.values)))
+        gains, probabilities = tail.atoms()
+        errors.append(log_sum_exp((np.log(probabilities) - gains)[gains >= found[-1]]))
+    return np.array(found), float(log_sum_exp(np.array(errors)))
+
+
+def _quantile(tail: Distribution, share: float) -> float:
+    gains, probabilities = tail.atoms()
+    return gains[quantile_index(probabilities, share)]
 
 
 def stop(learned: SequentialProblem, highest: float, episodes: Episodes) -> float:

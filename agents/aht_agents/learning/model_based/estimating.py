@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy.sparse import csr_array
 
 from aht_agents.policies.table_policy import Arrays, Task
@@ -11,6 +12,8 @@ from aht_gym.core.beliefs import log_sum_exp, posterior
 from aht_gym.core.mixtures import fit_mixture, log_joint
 
 _STRENGTHS = np.geomspace(1, 1e6, 13)  # the readings that a row's prior may count for
+_DOUBT = 2.0  # in log-likelihood: a fit this near the best may be the better one
+_DRAWS = 128  # T
 _MOST_GROUPS = 16  # of rows that are alike
 _MOST_COMPONENTS = 24  # of one class
 _EPISODES_EACH = 50  # that a component needs
@@ -38,10 +41,10 @@ class Episodes(NamedTuple):
         return (csr_array(members) @ self.counts(task)[which]).toarray().reshape(-1, *task.shape)
 
 
-def estimate(task: Task, episodes: Episodes, random: np.random.Generator) -> Arrays:
-    """The `likelihoods` and the `prior`."""
+def estimate(task: Task, episodes: Episodes, random: Generator) -> tuple[Arrays, np.ndarray]:
+    """The `likelihoods` and the `prior`; and tables [T, K, U, Y] that the readings leave likely."""
     prior = np.bincount(episodes.truths, minlength=len(task.labels)) + 1.0
-    table = _shrunk(task, episodes)
+    table, likely = _shrunk(task, episodes, random)
     if task.mixed:
         room = min(limits.HYPOTHESES // 4, limits.MODEL_CELLS // table[0].size) // len(prior)
         components = max(min(_MOST_COMPONENTS, room, int(prior.mean()) // _EPISODES_EACH), 1)
@@ -53,32 +56,34 @@ def estimate(task: Task, episodes: Episodes, random: np.random.Generator) -> Arr
         shares, table = map(np.concatenate, zip(*fits, strict=True))
         prior = shares * prior.repeat(components)
     table = normalised(table * random.uniform(1, 1 + _JITTER, table.shape))
-    return {"likelihoods": table, "prior": normalised(prior)}
+    return {"likelihoods": table, "prior": normalised(prior)}, likely
 
 
-def _shrunk(task: Task, episodes: Episodes) -> np.ndarray:
-    """[K, U, Y]: each row is drawn toward rows that are like it, of its experiment or of all.
+def _shrunk(task: Task, episodes: Episodes, random: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The posterior mean, and draws. Rows lean toward like rows, of their experiment or of all.
 
-    Held-out episodes choose which, and how far.
+    Held-out episodes choose which, and how far: as little as they cannot tell from the best.
     """
     half = episodes.totals(task, slice(0, None, 2))
     held_out = episodes.totals(task, slice(1, None, 2))
     fits = {}
     for pool in (_pooled_by_experiment, _pooled):
-        pooled = pool(half)
+        pooled = pool(half, 0, random)[0]
         for strength in _STRENGTHS:
-            fits[pool, strength] = np.sum(held_out * np.log(normalised(half + strength * pooled)))
-    pool, strength = max(fits, key=fits.__getitem__)
+            fits[strength, pool] = np.sum(held_out * np.log(normalised(half + strength * pooled)))
+    near = [choice for choice, fit in fits.items() if fit > max(fits.values()) - _DOUBT]
+    strength, pool = min(near, key=lambda choice: (choice[0], -fits[choice]))
     totals = half + held_out
-    return normalised(totals + strength * pool(totals))
+    counts = totals + strength * pool(totals, _DRAWS, random)
+    return normalised(counts[0]), normalised(random.gamma(counts[1:] + 0.5))
 
 
-def _pooled_by_experiment(totals: np.ndarray) -> np.ndarray:
-    return np.stack([_pooled(rows) for rows in totals.swapaxes(0, 1)], axis=1)
+def _pooled_by_experiment(totals: np.ndarray, draws: int, random: Generator) -> np.ndarray:
+    return np.stack([_pooled(rows, draws, random) for rows in totals.swapaxes(0, 1)], axis=2)
 
 
-def _pooled(totals: np.ndarray) -> np.ndarray:
-    """Empirical Bayes: each row's posterior mean, under a mixture that is fitted to all the rows.
+def _pooled(totals: np.ndarray, draws: int, random: Generator) -> np.ndarray:
+    """Empirical Bayes: each row's posterior mean, and then `draws`, under a mixture of the rows.
 
     The row that fits worst starts a new group, while Akaike's criterion improves.
     """
@@ -94,10 +99,14 @@ def _pooled(totals: np.ndarray) -> np.ndarray:
         if criterion <= best:
             break
         best = criterion
-        pooled = posterior(logs).T @ tables[:, 0]
+        chances, kept_shares, means = posterior(logs), shares, tables[:, 0]
         worst = np.arange(len(rows)) == np.argmax(alone - log_sum_exp(logs))
-        members = np.vstack([posterior(logs) * ~worst, worst])
-    return pooled.reshape(totals.shape)
+        members = np.vstack([chances * ~worst, worst])
+    pooled = [chances.T @ means]
+    for drawn in normalised(random.gamma(chances @ rows + 0.5, size=(draws, *means.shape))):
+        logs = log_joint(rows, kept_shares, drawn)
+        pooled.append(drawn[np.argmax(logs + random.gumbel(size=logs.shape), axis=0)])
+    return np.reshape(pooled, (-1, *totals.shape))
 
 
 def normalised(weights: np.ndarray) -> np.ndarray:

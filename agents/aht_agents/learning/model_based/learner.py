@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
@@ -13,7 +14,7 @@ from aht_agents import pretrained
 from aht_agents.learning.checkpointing import Checkpointer, Watcher
 from aht_agents.learning.learner import Learner, Settings
 from aht_agents.learning.model_based import deciding
-from aht_agents.learning.model_based.estimating import Episodes, estimate, normalised
+from aht_agents.learning.model_based.estimating import Episodes, estimate
 from aht_agents.policies.table_policy import Arrays, TablePolicy, Task, rule_on
 from aht_agents.stored.runs import Run
 from aht_agents.validation import validation_episodes
@@ -26,9 +27,7 @@ from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.state import State
 from aht_gym.core.streams import Purpose
 from aht_gym.core.transitions import transitions_of
-from aht_gym.simulation.request import Request
 from aht_gym.simulation.rollout import PlainOutcomes, batch_size, rollout
-from aht_gym.simulation.scores.error_score import score
 from aht_gym.simulation.scores.stop_tuning import CERTAIN
 from aht_gym.strategies.paper import Uniform
 
@@ -36,11 +35,10 @@ _STEPS = 2_000_000
 _MOST_STEPS = 100_000_000  # every reading is kept in memory
 _ROUNDS = 5  # equal parts of the budget, of which the first is played at random
 _FEWEST_EPISODES = 30  # for each label
-_RACED = 4_096  # episodes for each label
 _RANDOM_READINGS = 50  # in an episode of random play that may stop
 
-Play = Callable[[Arrays | None, int], Episodes]
-"""Plays the policy of these arrays, or else at random, for at most so many steps."""
+Play = Callable[[Arrays | np.ndarray, int], Episodes]
+"""Plays the policy of these arrays, or at random in these shares [U], for at most so many steps."""
 
 
 class ModelBased(Learner):
@@ -57,10 +55,11 @@ class ModelBased(Learner):
         fewest = _FEWEST_EPISODES * max(len(task.labels) * length, problem.horizon)
         whole_number("To place a threshold here, --steps", run.steps, fewest, _MOST_STEPS)
         random = np.random.default_rng([run.seed, Purpose.TRAINING])
-        at_random = Uniform(task.kind(problem.model, **task.settings | {"horizon": length}))
+        short = task.kind(problem.model, **task.settings | {"horizon": length})
 
-        def play(arrays: Arrays | None, steps: int) -> Episodes:
-            return _play(TablePolicy(problem, arrays) if arrays else at_random, steps, random)
+        def play(how: Arrays | np.ndarray, steps: int) -> Episodes:
+            policy = TablePolicy(problem, how) if isinstance(how, dict) else Uniform(short, how)
+            return _play(policy, steps, random)
 
         checkpointer = Checkpointer(run, folder, validation_episodes(problem))
         with threadpool_limits(1, user_api="blas"):
@@ -73,60 +72,84 @@ class ModelBased(Learner):
 def learn_from(task: Task, play: Play, steps: int, seed: int, random: Generator) -> Arrays:
     """A `TablePolicy`'s arrays. Of the world it has only the episodes that `play` returns."""
     each = steps // _ROUNDS
-    episodes = play(None, each)
-    arrays = estimate(task, episodes, random)
-    arrays |= _first_rule(task.posed(arrays), seed)
+    episodes = play(np.ones(task.shape[0]), each)
+    table, likely = estimate(task, episodes, random)
     resamples = not (task.kind.stops or task.mixed)  # and so needs no episodes held out
-    for _ in range(_ROUNDS - 1 if resamples else 1):
-        table = arrays["likelihoods"]
-        if not task.mixed:  # explore by Thompson sampling: play a table within the noise
-            drawn = random.gamma(episodes.totals(task).sum(axis=2, keepdims=True) * table + 0.5)
-            table = normalised(drawn)
-        episodes = _joined([episodes, play(arrays | {"likelihoods": table}, each)])
-        arrays |= estimate(task, episodes, random)
-    if not resamples:
-        episodes = play(arrays, steps - 2 * each)
-    learned = task.posed(arrays)
+    rounds = _ROUNDS if resamples else 2
+    rule = _first_rule(task.posed(table))
+    for done in range(1, rounds):
+        if done == max(rounds - 2, 1):  # early, so that the rows which the winner leans on get read
+            rule |= _best_weights(task.posed(table), steps, seed)
+        drawn = {} if task.mixed else {"likelihoods": likely[0]}  # explores, by Thompson sampling
+        episodes = _joined([episodes, *_explored(task, play, table | rule | drawn, each)])
+        table, likely = estimate(task, episodes, random)
+    learned = task.posed(table)
+    if resamples:
+        return table | _best_rule(cast(Problem, learned), rule, likely, steps, seed)
+    episodes = play(table | rule, steps - rounds * each)
     if isinstance(learned, Problem):
-        arrays = _best_rule(learned, arrays, steps, seed)
-        arrays["thresholds"] = deciding.thresholds(task, learned, arrays, episodes, random)
+        tails = deciding.counted_tails(learned, episodes.counts(task), episodes.truths)
+        rule["thresholds"], _ = deciding.thresholds(learned, tails)
     elif isinstance(learned, SequentialProblem) and not learned.budget:
-        arrays["stop"] = np.array(deciding.stop(learned, float(arrays["stop"]), episodes))
-    return arrays
+        rule["stop"] = np.array(deciding.stop(learned, float(rule["stop"]), episodes))
+    return table | rule
 
 
-def _first_rule(learned: BaseProblem, seed: int) -> Arrays:
-    """With the best of `pretrained`'s weights, or a stop later than any that could be wanted."""
-    if isinstance(learned, SequentialProblem):
-        odds = learned.loss_scale / min(learned.positive_costs)
-        if learned.max_error:
-            odds = 10 / learned.max_error
-        return {"stop": np.array(CERTAIN if learned.budget else math.log1p(odds))}
-    arrays = {"thresholds": np.zeros(len(learned.declarable))}
-    if pretrained.weights_serve(learned):
-        weights = pretrained.race(learned, seed, weights_only=True)["arrays"]
-        arrays |= {name: np.array(x, float) for name, x in weights.items()}
-    return arrays
+def _explored(task: Task, play: Play, arrays: Arrays, steps: int) -> list[Episodes]:
+    """The error rests on the experiments that the rule picks when the target is true.
 
-
-def _best_rule(learned: Problem, arrays: Arrays, steps: int, seed: int) -> Arrays:
-    """Where a plan is in reach, the winner of a race at a miss rate that leaves a margin.
-
-    A plan may give up on more episodes than its ε allows, so a stricter one runs too.
+    Under another truth it soon picks others. So half of the steps repeat those, under every truth.
     """
-    if learned.model.shape[0] > OPTIMAL_HYPOTHESES or not pretrained.weights_serve(learned):
-        return arrays
-    each = steps / learned.horizon * learned.model.prior[list(learned.declarable)].min()
-    aim = deciding.stricter(learned.epsilon, 2 / each)
-    posed = Problem(learned.model, learned.horizon, aim, learned.target)
-    request = Request("sampled", _RACED, seed, purpose=Purpose.TUNING)
-    table = {name: arrays[name] for name in ("likelihoods", "prior")}
-    results = [(score(posed, rule_on(learned, arrays), request), arrays)]
-    for share in (0.85, 1):
-        planned = table | {"epsilon": np.array(share * aim)}
+    target = task.posed(arrays).target
+    if target is None or task.mixed:
+        return [play(arrays, steps)]
+    own = play(arrays, steps // 2)
+    return [own, play(own.totals(task)[target].sum(axis=1) + 0.1, steps // 2)]
+
+
+def _first_rule(learned: BaseProblem) -> Arrays:
+    """`info-gain`, with any thresholds, or with a stop later than any that could be wanted."""
+    if not isinstance(learned, SequentialProblem):
+        return {"thresholds": np.zeros(len(learned.declarable))}
+    odds = learned.loss_scale / min(learned.positive_costs)
+    if learned.max_error:
+        odds = 10 / learned.max_error
+    return {"stop": np.array(CERTAIN if learned.budget else math.log1p(odds))}
+
+
+def _with_margin(learned: Problem, steps: int) -> Problem:
+    """At an ε that leaves about the margin which so many steps will need."""
+    each = steps / learned.horizon * learned.model.class_prior[list(learned.declarable)].min()
+    aim = deciding.stricter(learned.epsilon, 1 / each)
+    return Problem(learned.model, learned.horizon, aim, learned.target)
+
+
+def _best_weights(learned: BaseProblem, steps: int, seed: int) -> Arrays:
+    if not pretrained.weights_serve(learned):
+        return {}
+    stricter = _with_margin(cast(Problem, learned), steps)
+    weights = pretrained.race(stricter, seed, weights_only=True)["arrays"]
+    return {name: np.array(x, float) for name, x in weights.items()}
+
+
+def _best_rule(learned: Problem, rule: Arrays, likely: np.ndarray, steps: int, seed: int) -> Arrays:
+    """The `rule` with its thresholds, or a plan with its own if one is in reach and does better.
+
+    A plan may give up on more episodes than its ε allows, so it gets stricter ones.
+    """
+    results = []
+
+    def race(arrays: Arrays) -> None:
+        tails = deciding.resampled_tails(learned, rule_on(learned, arrays), likely, steps, seed)
+        thresholds, log_error = deciding.thresholds(learned, tails)
+        results.append((log_error, arrays | {"thresholds": thresholds}))
+
+    race(rule)
+    if learned.model.shape[0] <= OPTIMAL_HYPOTHESES and pretrained.weights_serve(learned):
         with suppress(InputError):  # the horizon is too long to plan
-            results.append((score(posed, rule_on(learned, planned), request), planned))
-    return min(results, key=lambda x: x[0].plain_error_db if x[0].feasible else 0.0)[1]
+            for share in (0.85, 0.95):
+                race({"epsilon": np.array(share * _with_margin(learned, steps).epsilon)})
+    return min(results, key=lambda x: x[0])[1]
 
 
 def _joined(parts: list[Episodes]) -> Episodes:
