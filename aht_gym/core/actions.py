@@ -103,7 +103,7 @@ def best_declarations(
         beliefs = quick_posterior(classes)[0] if quick else posterior(classes)
         shares = problem.losses[:, :-1].T @ beliefs / problem.loss_scale
         leaders = shares.argmin(axis=0)
-        least = shares.min(axis=0).clip(1e-300, 1 - 1e-12)
+        least = np.minimum(np.maximum(shares.min(axis=0), 1e-300), 1 - 1e-12)
         levels = np.log1p(-least) - np.log(least)
     decisions = leaders
     if problem.inconclusive:

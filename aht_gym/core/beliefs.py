@@ -74,20 +74,16 @@ def kept_finite(problem: BaseProblem, log_belief: np.ndarray) -> np.ndarray:
     """For observations and rewards: what is ruled out is raised to `deepest_log_belief`."""
     if not problem.model.has_zeros:
         return log_belief
-    return raised_to(deepest_log_belief(problem), log_belief)
-
-
-def raised_to(deepest: float, log_belief: np.ndarray) -> np.ndarray:
-    """log ρ [M, n], but no lower than `deepest`."""
-    logs, log_totals = quick_posterior(log_belief)
-    _raise(log_belief, log_totals, deepest, logs)
+    logs = np.empty(log_belief.shape)
+    raise_to(deepest_log_belief(problem), log_belief, logs)
     return logs
 
 
 @compiled
-def _raise(
-    log_belief: np.ndarray, log_totals: np.ndarray, deepest: float, logs: np.ndarray
-) -> None:
+def raise_to(deepest: float, log_belief: np.ndarray, logs: np.ndarray) -> None:
+    """Fill `logs` with log ρ [M, n], but no lower than `deepest`."""
+    log_totals = np.empty(logs.shape[1])
+    normalise(log_belief, logs, log_totals)
     for m in range(len(logs)):
         for e in range(len(log_totals)):
             logs[m, e] = max(log_belief[m, e] - log_totals[e], deepest)

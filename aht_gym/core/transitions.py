@@ -105,13 +105,15 @@ class Transitions:
         """[n]: `legal` at one action for each episode. One that is no experiment is allowed."""
         return self.next_legal(state, actions) == actions
 
-    def next_legal(self, state: State, actions: np.ndarray) -> np.ndarray:
-        """[n]: the first legal experiment from each action on, or U. Other actions are kept."""
+    def next_legal(self, state: State, actions: np.ndarray, dearest: float = np.inf) -> np.ndarray:
+        """[n]: the first legal experiment from each action on, or U. Other actions are kept.
+
+        One that costs more than `dearest` is passed over too.
+        """
         found = actions.copy()
         uses = state.uses if self._limited else None
         spent = state.spent if self._budget else None
-        if uses is not None or spent is not None:
-            _skip_illegal(uses, self._limits, spent, self._budget, self._costs, found)
+        _skip_illegal(uses, self._limits, spent, self._budget, self._costs, dearest, found)
         return found
 
     def probabilities(self, state: State, experiments: np.ndarray) -> np.ndarray:
@@ -372,6 +374,7 @@ def _skip_illegal(
     spent: np.ndarray | None,
     budget: float,
     costs: np.ndarray,
+    dearest: float,
     actions: np.ndarray,
 ) -> None:
     for e in range(len(actions)):
@@ -379,7 +382,7 @@ def _skip_illegal(
         while 0 <= u < len(costs):
             used_up = uses is not None and uses[e, u] >= limits[u]
             too_dear = spent is not None and costs[u] > budget - spent[e]
-            if not (used_up or too_dear):
+            if not (used_up or too_dear or costs[u] > dearest):
                 break
             u += 1
         actions[e] = u

@@ -13,7 +13,7 @@ alternative that is 20 nats behind still matters, so a fixed unit and floor woul
 import numpy as np
 
 from aht_gym._utils.compiling import block_size, compiled, quick_exp, quick_log
-from aht_gym.core.beliefs import class_log_belief, deepest_log_belief, raised_to
+from aht_gym.core.beliefs import class_log_belief, deepest_log_belief, raise_to
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.rivals import rival_mass, weigh_rivals
 from aht_gym.core.state import State
@@ -50,8 +50,10 @@ class Features:
         out = np.empty((self.size + extras, len(state.steps)), np.float32)
         logs = state.log_belief
         if self._deepest is not None:
-            logs = raised_to(self._deepest, logs)
-        logs = class_log_belief(problem.model, logs, True)
+            logs = np.empty(logs.shape)
+            raise_to(self._deepest, state.log_belief, logs)
+        if problem.model.has_classes:
+            logs = class_log_belief(problem.model, logs, True)
         if problem.target is None:
             _write_symmetric(logs, state.steps, self._scales, problem.horizon, out)
         else:

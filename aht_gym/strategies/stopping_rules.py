@@ -137,10 +137,10 @@ def none_left(problem: BaseProblem, state: State) -> np.ndarray:
 
 def free_test_left(problem: SequentialProblem, state: State) -> np.ndarray:
     """[n]: whether an experiment that costs nothing can still be done."""
-    legal = transitions_of(problem).legal(state) if min(problem.costs) == 0 else None
-    if legal is None:
+    if not problem.restricted or min(problem.costs) > 0:
         return np.zeros(len(state.steps), dtype=bool)
-    return legal[:, np.array(problem.costs) == 0].any(axis=1) & (state.steps < problem.horizon)
+    first = transitions_of(problem).next_legal(state, 0 * state.steps, dearest=0.0)
+    return (first < len(problem.costs)) & (state.steps < problem.horizon)
 
 
 class EnvRule(Stopping):

@@ -203,7 +203,7 @@ class Model(Immutable):
         """How many readings the limits allow in one episode."""
         return int(self.use_limits.sum(dtype=np.int64))
 
-    @property
+    @cached_property
     def has_classes(self) -> bool:
         return bool(self._classes)
 
@@ -217,7 +217,7 @@ class Model(Immutable):
         """The model that takes `likelihoods` for the truth: itself, unless it was fitted."""
         return self._trusted or self
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         """(M, U, Y)."""
         return len(self.hypotheses), len(self.experiments), len(self.outcomes)
