@@ -113,7 +113,7 @@ def rollout(
             declaring = last | (actions >= experiments)
             if not rows.end(state, np.flatnonzero(declaring & rows.running), actions, outcomes):
                 break
-            if policy.markov and rows.running.mean() < _COMPACT_BELOW:
+            if policy.markov and np.count_nonzero(rows.running) < _COMPACT_BELOW * len(actions):
                 kept = rows.compact(outcomes)
                 state = state.take(kept)
                 actions = actions[kept]

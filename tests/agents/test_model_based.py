@@ -91,6 +91,45 @@ def test_pooling_helps_where_rows_repeat_and_does_no_harm_elsewhere(model, share
     assert errors[0] < share * errors[1]
 
 
+@pytest.mark.parametrize("model", [catalog.group_testing(8), catalog.random_model(8, 12, 3)])
+def test_the_likely_tables_cover_the_true_one(model):
+    problem = Problem(model, 20)
+    episodes = random_episodes(problem, 100_000)
+    _, likely = estimate(Task.of(problem), episodes, np.random.default_rng(0))
+    low, high = np.quantile(likely, [0.025, 0.975], axis=0)
+    assert ((low < model.likelihoods) & (model.likelihoods < high)).mean() > 0.85
+    counted = episodes.totals(Task.of(problem)).sum(axis=2, keepdims=True)
+    assert np.median((high - low) * np.sqrt(counted)) < 2.1  # a plain count's is under 1.96
+
+
+def test_what_the_rule_reads_under_the_target_is_read_under_every_truth():
+    problem = load_problem("anomaly-easy")
+    task = Task.of(problem)
+    random = np.random.default_rng(0)
+
+    def play(how, steps):
+        policy = TablePolicy(problem, how) if isinstance(how, dict) else Uniform(problem, how)
+        return learner._play(policy, steps, random)
+
+    model = problem.model
+    arrays = {"likelihoods": model.likelihoods, "prior": model.prior, "thresholds": np.zeros(1)}
+    own, repeated = (
+        x.totals(task).sum(axis=2) for x in learner._explored(task, play, arrays, 60_000)
+    )
+    own, repeated = (x / x.sum(axis=1, keepdims=True) for x in (own, repeated))
+    assert np.abs(own - own[0]).max() > 0.3
+    assert np.abs(repeated - own[0]).max() < 0.03
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("seed", range(8))
+def test_its_threshold_keeps_the_constraint_on_drawn_models(seed):
+    problem = Problem(catalog.random_model(6, 8, 4, seed), 40, 0.05)
+    train(problem, "run", algo="model-based", steps=100_000, seed=seed)
+    truths, decisions = play_in_env(problem, make("run", problem, decision="agent"), 60_000)
+    assert 0.005 < (decisions[truths == 0] != 0).mean() < problem.epsilon
+
+
 @pytest.mark.parametrize(("penalty", "low", "high"), [(30, 2, 4), (2, 1, 2)])
 def test_the_stop_is_that_of_least_counted_risk(penalty, low, high):
     """A reading doubles or halves the odds. Stopping at odds of 1, 2, 4 or 8 takes 0, 3, 8 or 11

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import rel_entr
 
-from aht_gym import Problem, catalog, load_problem
+from aht_gym import Problem, SequentialProblem, catalog, load_problem
 from aht_gym.core.state import State
+from aht_gym.core.transitions import transitions_of
 from aht_gym.strategies.greedy import ExtrinsicDivergence, InformationGain
 from aht_gym.strategies.paper import Adaptive, Chernoff
+from aht_gym.strategies.stopping_rules import free_test_left
 from support import literal_das, small_problem
 
 
@@ -59,3 +61,12 @@ def test_das_picks_alike_alone_and_in_a_batch_where_costs_differ():
     problem = load_problem("four-sensor-costs")
     policy, beliefs = Adaptive(problem, 0.5), random_beliefs(problem, count=40)
     assert [choices(policy, belief[None])[0] for belief in beliefs] == choices(policy, beliefs)
+
+
+def test_a_free_test_is_left_until_its_uses_are_spent():
+    model = catalog.random_model(3, 4, 2).replace(max_uses=2)
+    problem = SequentialProblem(model, budget=3, costs=[1, 0, 2, 0])
+    state = transitions_of(problem).start(200)
+    state.uses[:] = np.random.default_rng(0).integers(3, size=(200, 4))
+    state.spent[:] = 3
+    assert (free_test_left(problem, state) == (state.uses[:, [1, 3]] < 2).any(axis=1)).all()

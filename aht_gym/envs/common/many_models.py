@@ -57,6 +57,9 @@ class ManyEpisodes:
         self._playing = parts
         indices = [part.frame.index for part in parts for _ in range(part.batch.count)]
         self.model_indices = None if None in indices else np.array(indices)
+        self._own_actions = np.array([part.frame.own_actions for part in parts])
+        counts = [part.batch.count for part in parts]
+        self._rows = np.arange(0, self._own_actions.size, self.action_space.n).repeat(counts)
 
     def __getattr__(self, name: str) -> Any:
         """These come from the first batch that plays. A problem and its figures need it alone."""
@@ -103,30 +106,27 @@ class ManyEpisodes:
 
     def _step(self, method: str, actions: np.ndarray) -> Step:
         Episodes._check(cast(Episodes, self), actions)  # before any batch has moved
-        steps = [
-            getattr(batch, method)(frame.own_actions.take(actions[copies], mode="clip"))
-            for batch, frame, copies in self._playing
-        ]
-        observations, rewards, endings = zip(*steps, strict=True)
-        ending = next(filter(None, endings), None)
-        if ending:
-            info = {key: self._joined([x and x.info[key] for x in endings]) for key in ending.info}
-            ending = Ending(self._joined([x and x.mask for x in endings]), info)
-        return self._framed(observations), self._joined(rewards), ending
+        actions = self._own_actions.take(self._rows + actions, mode="clip")
+        steps = [getattr(batch, method)(actions[copies]) for batch, _, copies in self._playing]
+        observations, paid, endings = zip(*steps, strict=True)
+        rewards = ending = None
+        for (_, _, copies), own_rewards, own in zip(self._playing, paid, endings, strict=True):
+            if own_rewards is not None:
+                rewards = np.zeros(self.count) if rewards is None else rewards
+                rewards[copies] = own_rewards
+            if own:
+                ending = ending or self._blank(own)
+                ending.mask[copies] = own.mask
+                for key, values in own.info.items():
+                    ending.info[key][copies] = values
+        return self._framed(observations), rewards, ending
 
     step = partialmethod(_step, "step")
     step_and_restart = partialmethod(_step, "step_and_restart")
 
-    def _joined(self, arrays: Sequence[np.ndarray | None]) -> Any:
-        """With zeros for the batches that have none. It is None if none has any."""
-        given = next((x for x in arrays if x is not None), None)
-        if given is None:
-            return None
-        joined = np.zeros(self.count, given.dtype)
-        for part, array in zip(self._playing, arrays, strict=True):
-            if array is not None:
-                joined[part.copies] = array
-        return joined
+    def _blank(self, like: Ending) -> Ending:
+        info = {key: np.zeros(self.count, values.dtype) for key, values in like.info.items()}
+        return Ending(np.zeros(self.count, bool), info)
 
     def _framed(self, observations: Iterable[np.ndarray]) -> np.ndarray:
         pairs = zip(self._playing, observations, strict=True)

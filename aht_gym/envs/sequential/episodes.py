@@ -47,6 +47,7 @@ class SequentialEpisodes(Episodes):
         self._clock = np.zeros(count, np.int64)
         self._zeros = np.zeros(count, np.int64)
         self._all = np.ones(count, bool)
+        self._tied = np.zeros((2, count))  # stands for the log-belief where no lead can stop a test
         self._restricted = problem.restricted
         self._has_free_tests = problem.restricted and min(problem.costs) == 0
         self._experiments = model.shape[1]
@@ -170,11 +171,13 @@ class SequentialEpisodes(Episodes):
         problem = self.problem
         state = self.state
         may_stop = ~free_test_left(problem, state) if self._has_free_tests else self._all
+        classes = self._tied
         if not problem.even_losses:  # it is the expected loss that must reach the cutoff
             _, leaders, levels = best_declarations(problem, state.log_belief, quick=True)
             ending |= (levels >= self.cutoffs[leaders] - SAME_CONFIDENCE) & may_stop & ~self.over
             may_stop = ~self._all
-        classes = class_log_belief(problem.model, state.log_belief, True)
+        elif not problem.budget or self.options.threshold:
+            classes = class_log_belief(problem.model, state.log_belief, True)
         first = self._zeros
         if self._restricted:
             first = self._transitions.next_legal(state, first)

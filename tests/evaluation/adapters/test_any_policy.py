@@ -166,3 +166,22 @@ def test_the_masks_of_a_wrapper_are_obeyed():
     env = ActionMasker(gym.make("AHT-Sequential-v0", model=STOP), lambda env: np.arange(6) == 3)
     result = evaluate(env, lambda o, action_masks: action_masks.argmax(axis=1), 50)
     assert result.mean_samples == 0
+
+
+def test_the_interval_of_the_least_psi_allows_for_its_being_the_least():
+    """Each of 30 hypotheses is read without error, and declared nine times in ten."""
+    problem = Problem(Model(np.eye(30)[:, None]), 1, 0.1, target=None)
+
+    class Forgetful(aht_gym.Policy):
+        declares = True
+
+        def choose(self, state):
+            choice = np.zeros((len(state.steps), 32))
+            choice[:, 0] = state.steps == 0
+            choice[np.arange(len(choice)), 1 + state.log_belief.argmax(axis=0)] = 0.9 * state.steps
+            choice[:, -1] = 0.1 * state.steps
+            return choice
+
+    owns = [evaluate(problem, Forgetful(problem), 400, seed).own_decisions for seed in range(12)]
+    assert max(x.psi for x in owns) < 0.89
+    assert sum(x.psi_interval[1] < 0.9 for x in owns) <= 2
