@@ -192,8 +192,13 @@ class Episodes(ABC):
     def observe(self) -> np.ndarray:
         return self._observe(self.state)
 
-    def observe_only(self, which: np.ndarray) -> np.ndarray:
-        return self.observer(self.state.take(which))
+    def observe_new(self, which: np.ndarray) -> np.ndarray:
+        """The observations of episodes that have just been reset, which are all alike."""
+        return self._first_observation.repeat(len(which), axis=0)
+
+    @cached_property
+    def _first_observation(self) -> np.ndarray:
+        return self._observe(self._transitions.start(1, self.observer.needs_counts))
 
     def render(self, episode: int) -> str | np.ndarray | None:
         steps = int(self.state.steps[episode])

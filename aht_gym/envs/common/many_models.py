@@ -135,7 +135,7 @@ class ManyEpisodes:
     def observe(self) -> np.ndarray:
         return self._framed(part.batch.observe() for part in self._playing)
 
-    def observe_only(self, which: np.ndarray) -> np.ndarray:
+    def observe_new(self, which: np.ndarray) -> np.ndarray:
         return self.observe()[which]
 
     def masks(self) -> np.ndarray:

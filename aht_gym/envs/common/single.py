@@ -47,7 +47,7 @@ class SingleEnv(EnvBase, gym.Env[np.ndarray, Any]):
         self._ended = False
         if self.episodes.model_indices is not None:
             self._blank = self._blank | {"model": self.episodes.model_indices.item()}
-        return self.episodes.observe()[0], dict(self._blank)
+        return self.episodes.observe_new(_ONLY)[0], dict(self._blank)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if self._ended:

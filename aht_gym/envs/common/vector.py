@@ -146,8 +146,7 @@ class NativeVectorEnv(EnvBase, VectorEnv):
         episodes.reset(which)
         self._any_over = bool(episodes.over.any())
         observations = np.copy(observations)
-        if len(which):
-            observations[which] = episodes.observe_only(which)
+        observations[which] = episodes.observe_new(which)
         return observations
 
     def action_masks(self) -> np.ndarray:
