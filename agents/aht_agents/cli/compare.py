@@ -17,7 +17,6 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import held_out_from, print_cross_validation, print_replay, replayed
 
 
 @with_problem_flags()
@@ -65,6 +64,7 @@ def compare(
     json: arg.Json = False,
 ) -> None:
     """Score agents, and show how far each is from the proven lower bound."""
+    from aht_agents.cli.replays import held_out_from, print_cross_validation, print_replay, replayed
     from aht_agents.studies import comparison
     from aht_agents.studies import table_error as errors
     from aht_agents.studies.inputs import config_named

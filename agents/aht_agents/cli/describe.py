@@ -20,7 +20,6 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import NOT_COUNTED, counted_claim
 
 if TYPE_CHECKING:
     from aht_gym.core.models.model import Model
@@ -89,6 +88,7 @@ def describe(
     json: arg.Json = False,
 ) -> None:
     """Show what was read, and the problem's divergences, max-min game, thresholds and floors."""
+    from aht_agents.cli.replays import NOT_COUNTED, counted_claim
     from aht_gym.files.loading import open_source
     from aht_gym.files.model_file import to_document
     from aht_gym.scorecards.counted_rules import counts_for

@@ -19,7 +19,6 @@ from aht_agents.cli.output import (
     say,
 )
 from aht_agents.cli.problem_flags import TABLE_FLAGS, ProblemFlags, with_problem_flags
-from aht_agents.cli.replays import print_cross_validation, print_replay, prior_in_words, replayed
 
 _MOST_SHOWN = 100
 
@@ -111,6 +110,7 @@ def fit(
     Say what the rows are, by --subjects or --lots. The problem's flags, if any are given, are kept
     in the model file.
     """
+    from aht_agents.cli import replays
     from aht_agents.making import make
     from aht_gym._utils.errors import InputError
     from aht_gym.files.model_file import check_model_destination, save_model, to_document
@@ -161,7 +161,7 @@ def fit(
         agent = agent if agent and lots else counted_agent(problem)
         with progress_bar():
             player = make(agent, problem, allow_pickle=allow_pickle)
-            report["replay"] = replayed(problem, player, counts, episodes, seed)
+            report["replay"] = replays.replayed(problem, player, counts, episodes, seed)
     table = model.trusted if flags.trust_table else model
     saved = problem if problem and settled else table
     save_model(saved, out, force)
@@ -184,17 +184,18 @@ def fit(
         say(f"Labels: {', '.join(model.labels)}; as {model.shape[0]} latent classes")
     else:
         say(f"Hypotheses: {', '.join(model.hypotheses)}")
-    say(f"Prior: {prior_in_words(dict(zip(model.labels, model.class_prior, strict=True)))}")
+    shares = dict(zip(model.labels, model.class_prior, strict=True))
+    say(f"Prior: {replays.prior_in_words(shares)}")
     say(f"Experiments: {', '.join(model.experiments)}")
     if model.cross_validation:
         unlimited = "The least error, with every test allowed"
         say(f"\n{headline(problem, str(out)) if problem and settled else unlimited}")
-        print_cross_validation(model.cross_validation)
+        replays.print_cross_validation(model.cross_validation)
     else:
         say(f"\n{INDEPENDENCE}")
     if problem and counts:
         say(f"\n{headline(problem, str(out))}")
-        print_replay(problem, [{"agent": agent, "replay": report["replay"]}])
+        replays.print_replay(problem, [{"agent": agent, "replay": report["replay"]}])
 
 
 @contextmanager
@@ -203,12 +204,11 @@ def _noting_warnings() -> Iterator[list[str]]:
     from aht_gym._utils.errors import DataWarning
 
     messages: list[str] = []
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        try:
             yield messages
-    finally:
-        messages += dict.fromkeys(str(warning.message) for warning in caught)
-        for message in messages:
-            note(f"Warning: {message}")
+        finally:
+            messages += dict.fromkeys(str(warning.message) for warning in caught)
+            for message in messages:
+                note(f"Warning: {message}")

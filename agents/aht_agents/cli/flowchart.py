@@ -9,7 +9,6 @@ from typer import Option
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import heading, headline, print_json, progress_bar, say
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import counted_claim, held_out_from
 
 
 @with_problem_flags()
@@ -37,6 +36,7 @@ def flowchart(
     json: arg.Json = False,
 ) -> None:
     """Write a policy out as a protocol that a person can follow."""
+    from aht_agents.cli.replays import counted_claim, held_out_from
     from aht_agents.making import make
     from aht_agents.studies.explaining.watching import has_memory, policy_of
     from aht_agents.studies.inputs import read_inputs

@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aht_agents.cli.output import print_table, say
+from aht_gym._utils.errors import InputError
+from aht_gym._utils.formatting import interval, percent
+from aht_gym.core.problems.base import BaseProblem
+from aht_gym.scorecards.table import kind_of
 
 if TYPE_CHECKING:
-    from aht_gym.core.problems.base import BaseProblem
     from aht_gym.tables.fitting.held_out import HeldOut
 
 NOT_COUNTED = (
@@ -17,10 +20,8 @@ NOT_COUNTED = (
 
 
 def held_out_from(
-    problem: "BaseProblem", replay: Path | None, label: str | None, encoding: str | None
+    problem: BaseProblem, replay: Path | None, label: str | None, encoding: str | None
 ) -> "HeldOut | None":
-    from aht_gym._utils.errors import InputError
-
     if (replay is None) != (label is None):
         raise InputError("--replay and --label go together: a data file, and its truth column.")
     if label is None:
@@ -31,7 +32,7 @@ def held_out_from(
 
 
 def replayed(
-    problem: "BaseProblem", agent: object, held: "HeldOut", episodes: int | None, seed: int
+    problem: BaseProblem, agent: object, held: "HeldOut", episodes: int | None, seed: int
 ) -> dict[str, Any]:
     from aht_gym.tables.replay import replay_counts
 
@@ -39,12 +40,9 @@ def replayed(
 
 
 def print_replay(
-    problem: "BaseProblem", rows: list[dict[str, Any]], by_the_model: bool = True
+    problem: BaseProblem, rows: list[dict[str, Any]], by_the_model: bool = True
 ) -> None:
     """Unless `by_the_model`, a claim is shown only if it was counted too."""
-    from aht_gym._utils.formatting import interval
-    from aht_gym.scorecards.table import kind_of
-
     model = problem.model
     first = rows[0]["replay"]
     how = (
@@ -88,8 +86,6 @@ def print_replay(
 
 
 def _figure(counted: Mapping[str, Any], key: str) -> list[str]:
-    from aht_gym._utils.formatting import percent
-
     value, low, high = (
         percent(x, 2) if key in ("error", "psi") else f"{x:.4g}"
         for x in (counted[key], *counted[f"{key}_interval"])
@@ -98,8 +94,6 @@ def _figure(counted: Mapping[str, Any], key: str) -> list[str]:
 
 
 def prior_in_words(prior: Mapping[str, float]) -> str:
-    from aht_gym._utils.formatting import percent
-
     if len(set(prior.values())) == 1:
         return "the same for every label"
     return ", ".join(f"{percent(share, 1)} for {name}" for name, share in prior.items())
@@ -139,8 +133,6 @@ def print_cross_validation(record: Mapping[str, Any]) -> None:
 
 def _assumptions(record: Mapping[str, Any]) -> list[str]:
     """The prior that the figures are weighted by, and any gaps that they rest on."""
-    from aht_gym._utils.formatting import percent
-
     sentences = []
     if record.get("prior"):
         sentences.append(

@@ -8,7 +8,6 @@ from typer import Exit, Option
 from aht_agents.cli import arguments as arg
 from aht_agents.cli.output import heading, headline, note, print_json, progress_bar, say
 from aht_agents.cli.problem_flags import ProblemFlags, Source, with_problem_flags
-from aht_agents.cli.replays import held_out_from, print_replay, replayed
 
 if TYPE_CHECKING:
     from aht_agents.stored.runs import Run
@@ -63,6 +62,7 @@ def train(
 
     With --replay, the kept policy is checked on held-out rows, which training never sees.
     """
+    from aht_agents.cli.replays import held_out_from, print_replay, replayed
     from aht_agents.stored.runs import RECORD
     from aht_gym.scorecards.table import kind_of
 
