@@ -111,11 +111,11 @@ class Agent:
             raise InputError("predict takes one observation or a batch of them, all finite.")
         return np.atleast_2d(observations)
 
-    def _drawn(self, choice: np.ndarray) -> np.ndarray:
-        """The actions that a policy chose, or a draw from its probabilities."""
+    def _drawn(self, choice: np.ndarray, count: int) -> np.ndarray:
+        """The `count` actions that a policy chose, or draws from its probabilities."""
         if choice.ndim == 1:
             return choice
-        return draw(choice, self._random.integers(2**64, size=len(choice), dtype="u8"))
+        return draw(choice, self._random.integers(2**64, size=count, dtype="u8"))
 
     def _act(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         episodes = read_belief(self.policy.problem, observations)
@@ -126,10 +126,7 @@ class Agent:
             episodes.uses = (
                 uses if observed is None else np.where(model.use_limits < UNLIMITED, observed, uses)
             )
-        choice = self._acting.choose(episodes)
-        if choice.ndim == 2:
-            choice = np.repeat(choice, len(observations) // len(choice), axis=0)
-        actions = self._drawn(choice)
+        actions = self._drawn(self._acting.choose(episodes), len(observations))
         if model.fitted and episodes.uses is not None:
             self._uses = episodes.uses + (actions[:, None] == np.arange(model.shape[1]))
         return self._with_decisions(actions, episodes), self._uses

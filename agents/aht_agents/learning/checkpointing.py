@@ -10,7 +10,7 @@ from aht_agents.stored import runs
 from aht_agents.stored.arrays import to_bytes
 from aht_agents.stored.journal import replace_together
 from aht_agents.stored.runs import Run
-from aht_agents.stored.saved import arrays_of, file_format_of
+from aht_agents.stored.saved import arrays_of, learned_part
 from aht_agents.validation import replaces
 from aht_gym.core.policy import Policy
 from aht_gym.core.streams import Purpose
@@ -35,10 +35,10 @@ class Checkpointer:
             "sampled", episodes, run.seed, purpose=Purpose.VALIDATION, true_tables=run.true_tables
         )
         self._unsaved: dict[str, bytes] = {}
-        self._replacing = not run.history and (folder / runs.RECORD).exists()
-        old_logs = (folder / runs.LOGS).glob("events.out.tfevents.*")
-        old = [*old_logs, *(folder / name for name in _CHECKPOINTS)]
-        self._stale = old if self._replacing else []
+        self._stale: list[Path] = []  # the files of the run that is being replaced
+        if not run.history and (folder / runs.RECORD).exists():
+            old_logs = (folder / runs.LOGS).glob("events.out.tfevents.*")
+            self._stale = [*old_logs, *(folder / name for name in _CHECKPOINTS)]
         self._began = time.monotonic() - run.seconds
 
     def is_due(self, done: int) -> bool:
@@ -64,14 +64,15 @@ class Checkpointer:
         unranked = run.true_tables is not None or ALGORITHMS[run.algo].track == "outcomes"
         if not run.history or unranked or replaces(report, figures, run.history[run.best]):
             run.best = len(run.history)
-            self._unsaved[runs.POLICY] = to_bytes(arrays_of(policy), file_format_of(policy))
+            file_format = learned_part(policy).file_format
+            self._unsaved[runs.POLICY] = to_bytes(arrays_of(policy), file_format)
             if runs.CHECKPOINT in checkpoint:
                 self._unsaved[runs.BEST] = checkpoint[runs.CHECKPOINT]
         self._unsaved |= checkpoint
         run.steps_done = done
         run.seconds = time.monotonic() - self._began
         run.history.append({"steps": done, "seconds": run.seconds, **figures})
-        if done or not self._replacing:
+        if done or not self._stale:
             self._save()
 
     def _save(self) -> None:

@@ -35,6 +35,7 @@ from aht_agents.validation import episode_microseconds, validation_episodes
 from aht_gym._utils.errors import InputError
 from aht_gym.core.models.model import Model
 from aht_gym.core.problems.base import BaseProblem
+from aht_gym.observations.experiments import ExperimentRows
 from aht_gym.observations.features import Features
 from aht_gym.scorecards.table import kind_of
 
@@ -186,7 +187,7 @@ class Shared(Stock):
         return 2_000_000, settings
 
     def export(self, model: BaseAlgorithm, problem: BaseProblem) -> LogitPolicy:
-        network = SharedNetwork.scaled_for(problem, self.arrays(model))
+        network = SharedNetwork(problem, self.arrays(model) | ExperimentRows(problem).calibration)
         # Before the first step every logit is 0, so there is no likeliest action.
         return network if model.num_timesteps else network.sampling()
 

@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 from copy import deepcopy
+from functools import partial
 from math import inf, isfinite
 from pathlib import Path
 
@@ -64,10 +65,10 @@ class ScoreCallback(BaseCallback):
     ) -> None:
         super().__init__(verbose)
         self._every = whole_number("every", every, 1, 2**62)
-        self._episodes = episodes
+        self._new_log = partial(
+            ScoreLog, episodes=episodes, deterministic=deterministic, method=method
+        )
         self._env = env
-        self._method = method
-        self._deterministic = deterministic
         self._best_model = b""
         self._best_statistics: list[Statistics] = []
         self._earlier_steps = 0  # of calls of `learn` that the model no longer counts
@@ -112,14 +113,7 @@ class ScoreCallback(BaseCallback):
             self.log.config = self._config()
             self._earlier_steps = max(self._scored_at - self.model.num_timesteps, 0)
             return
-        name = type(self.model).__name__
-        self.log = ScoreLog(
-            self._config(),
-            self._episodes,
-            name,
-            deterministic=self._deterministic,
-            method=self._method,
-        )
+        self.log = self._new_log(self._config(), name=type(self.model).__name__)
         self._score()
 
     def _config(self) -> EnvConfig:

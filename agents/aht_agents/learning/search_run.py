@@ -11,7 +11,7 @@ from aht_agents.learning.checkpointing import Checkpointer, Watcher
 from aht_agents.stored import runs
 from aht_agents.stored.arrays import opened, to_bytes
 from aht_agents.stored.runs import Run
-from aht_agents.stored.saved import file_format_of
+from aht_agents.stored.saved import learned_part
 from aht_gym._utils.progress import Meter, muted
 from aht_gym.core.policy import Policy
 from aht_gym.scorecards.base import Score
@@ -46,7 +46,7 @@ def run_search(search: Search, run: Run, folder: Path, watcher: Watcher | None) 
                 policy = search.finished()
                 result = checkpointer.score(policy)
                 search.observe(result)
-                checkpoint = {runs.SEARCH: to_bytes(search.state, file_format_of(policy))}
+                checkpoint = {runs.SEARCH: to_bytes(search.state, learned_part(policy).file_format)}
                 checkpointer.keep(policy, result, done, checkpoint)
             if watcher:
                 watcher(run, done)

@@ -49,7 +49,10 @@ class SB3VecEnv(VecEnv):
         self.native = native
         super().__init__(num_envs, native.single_observation_space, native.single_action_space)
         constant = native.episodes.options.info == "constant"
-        self._blank = native.episodes.blank_info if constant else {}
+        blank = native.episodes.blank_info if constant else {}
+        self._blanks = [blank] * num_envs  # what each copy's `info` always has
+        if (models := native.episodes.model_indices) is not None:
+            self._blanks = [blank | {"model": model} for model in models.tolist()]
         self._returns = np.zeros(num_envs)
         self._lengths = np.zeros(num_envs, np.int64)
         self._began = time.time()
@@ -66,7 +69,7 @@ class SB3VecEnv(VecEnv):
                 observations, _ = self.native.reset(
                     seed=self._seeds, options={**options, "reset_mask": only}
                 )
-        self.reset_infos = self._with_models([dict(self._blank) for _ in range(self.num_envs)])
+        self.reset_infos = [dict(blank) for blank in self._blanks]
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = 0
@@ -80,7 +83,8 @@ class SB3VecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.native.step(self._actions)
         self._returns += rewards
         self._lengths += 1
-        infos = [{**self._blank, "outcome": outcome} for outcome in info["outcome"].tolist()]
+        outcomes = zip(self._blanks, info["outcome"].tolist(), strict=True)
+        infos = [{**blank, "outcome": outcome} for blank, outcome in outcomes]
         ended = terminated | truncated
         if ended.any():
             which = np.flatnonzero(ended)
@@ -96,13 +100,7 @@ class SB3VecEnv(VecEnv):
                     "episode": {"r": float(self._returns[k]), "l": length, "t": now},
                 }
             observations = self.restart(ended, observations)
-        return observations, rewards.astype(np.float32), ended, self._with_models(infos)
-
-    def _with_models(self, infos: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        if (models := self.native.episodes.model_indices) is not None:
-            for info, model in zip(infos, models.tolist(), strict=True):
-                info["model"] = model
-        return infos
+        return observations, rewards.astype(np.float32), ended, infos
 
     def restart(self, mask: np.ndarray, observations: np.ndarray) -> np.ndarray:
         """Begin new episodes where `mask` is true, and bring `observations` up to date."""
@@ -117,19 +115,16 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         one_of("env method", method_name, ("action_masks", "render"))
-        answers = getattr(self.native, method_name)(*arguments, **keywords)
-        return [None if answers is None else answers[k] for k in self._get_indices(indices)]
+        answers = self.native.call(method_name, *arguments, **keywords)
+        return [answers[k] for k in self._get_indices(indices)]
 
     def get_images(self) -> list[Any]:
         return self.env_method("render")
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name in ("observation_space", "action_space"):
-            attr_name = f"single_{attr_name}"
-        if attr_name == "np_random_seed":
-            seeds = self.native.get_attr(attr_name)
-            return [seeds[k] for k in self._get_indices(indices)]
-        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+        found = getattr(self.native, attr_name)  # the native `get_attr` would call a method
+        values = [found] * self.num_envs if callable(found) else self.native.get_attr(attr_name)
+        return [values[k] for k in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise cannot_set(attr_name)

@@ -39,6 +39,8 @@ SAMPLED = "sampled"
 class LogitPolicy(LearnedPolicy):
     """A network that turns an env's observation into a logit for each experiment.
 
+    Its layers are `weight0`, `bias0`, ..., with tanh between.
+
     Attributes:
         observation, observer: The name of what it reads, and what shows that.
     """
@@ -48,6 +50,8 @@ class LogitPolicy(LearnedPolicy):
 
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
+        depth = sum(key.startswith("weight") for key in arrays)
+        self._layers = [(arrays[f"weight{k}"], arrays[f"bias{k}"]) for k in range(depth)]
         if SAMPLED in arrays:
             self.file_format = 4
 

@@ -11,7 +11,7 @@ _ROWS = 1024  # at once, so that the activations stay in the cache
 
 
 class Network(LogitPolicy):
-    """Layers `weight0`, `bias0`, ... with tanh between. The first U outputs are the logits.
+    """The first U outputs of its last layer are the logits.
 
     With `lstm_weight` and `lstm_bias`, an LSTM over `outcome` observations comes first. Otherwise
     the input is `features`, with the scales `thresholds` and `deviations` that it was trained on.
@@ -24,8 +24,6 @@ class Network(LogitPolicy):
         self.markov = "lstm_weight" not in arrays
         self.observation = "features" if self.markov else "outcome"
         self.observer = observer_type(self.observation)(problem, arrays)
-        depth = sum(key.startswith("weight") for key in arrays)
-        self._layers = [(arrays[f"weight{k}"], arrays[f"bias{k}"][:, None]) for k in range(depth)]
 
     def check_arrays(self) -> None:
         if len(self._layers[-1][0]) < self.problem.model.shape[1]:
@@ -43,7 +41,7 @@ class Network(LogitPolicy):
             values = inputs[:, first : first + _ROWS]
             for k, (weight, bias) in enumerate(self._layers):
                 values = weight @ (np.tanh(values, out=values) if k else values)
-                values += bias
+                values += bias[:, None]
             outputs[:, first : first + _ROWS] = values
         return outputs[: self.problem.model.shape[1]], memory
 

@@ -7,7 +7,7 @@ from aht_agents.policies.learned import LogitPolicy
 from aht_gym.core.policy import Player
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.state import State
-from aht_gym.observations.experiments import OWN_FEATURES, ExperimentRows, ExperimentsObserver
+from aht_gym.observations.experiments import OWN_FEATURES, ExperimentsObserver
 
 LOGIT_SCALE = 8.0
 """Multiplies every logit, so that a sharp policy takes few steps of an ordinary optimiser."""
@@ -18,7 +18,7 @@ _CELLS = 8_192  # episodes × experiments at once, so that the observations stay
 class SharedNetwork(LogitPolicy):
     """An MLP of the episode's features gives the weights of a linear score of each row.
 
-    Its layers are `weight0`, `bias0`, ..., with tanh between. No shape depends on the model.
+    No shape depends on the model.
     """
 
     file_format = 4
@@ -27,18 +27,11 @@ class SharedNetwork(LogitPolicy):
     def __init__(self, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> None:
         super().__init__(problem, arrays)
         self.observer = ExperimentsObserver(problem, arrays)
-        depth = sum(key.startswith("weight") for key in arrays)
-        self._layers = [(arrays[f"weight{k}"].T, arrays[f"bias{k}"]) for k in range(depth)]
-
-    @classmethod
-    def scaled_for(cls, problem: BaseProblem, arrays: dict[str, np.ndarray]) -> "SharedNetwork":
-        """These weights, wherever they were trained, with the scales of `problem`."""
-        return cls(problem, arrays | ExperimentRows(problem).calibration)
 
     def logits(self, observations: np.ndarray, memory: Memory) -> tuple[np.ndarray, Memory]:
         values = observations[:, 0, OWN_FEATURES:]
         for k, (weight, bias) in enumerate(self._layers):
-            values = (np.tanh(values) if k else values) @ weight + bias
+            values = (np.tanh(values) if k else values) @ weight.T + bias
         scores = observations[:, :, :OWN_FEATURES] @ values[:, :, None]
         return LOGIT_SCALE * scores[:, :, 0].T, None
 

@@ -46,23 +46,20 @@ class SavedAgent(Agent):
             going_on = observations[:, -1] < 1
             memory = tuple(part * going_on for part in memory)
         logits, memory = network.logits(observations, memory)
-        return self._drawn(network.choice(logits, network.observer.legal(observations))), memory
+        choice = network.choice(logits, network.observer.legal(observations))
+        return self._drawn(choice, len(observations)), memory
 
 
 def arrays_of(policy: Policy) -> dict[str, np.ndarray]:
-    arrays = _learned_part(policy).arrays
+    arrays = learned_part(policy).arrays
     if isinstance(policy, Stopping):
         return arrays | {"stop": np.array(policy.cutoff)}
     return arrays
 
 
-def file_format_of(policy: Policy) -> int:
-    return _learned_part(policy).file_format
-
-
-def _learned_part(policy: Policy) -> LearnedPolicy:
-    """The policy without the stop that was tuned for it."""
-    learned = policy.selector if isinstance(policy, Stopping) else policy
+def learned_part(policy: Policy) -> LearnedPolicy:
+    """The policy without any stop that was tuned for it."""
+    learned = policy.selector
     assert isinstance(learned, LearnedPolicy)
     return learned
 
