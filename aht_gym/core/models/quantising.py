@@ -23,6 +23,8 @@ from aht_gym.core.models.distributions import Distribution
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
+_Edges = tuple[float, ...]
+
 KEPT = 0.999
 _NO_DIVERGENCE = 1e-13
 _TINY = 1e-9  # under this, rounding hides a loss of Chernoff's divergence
@@ -64,7 +66,7 @@ def quantise(rows: Sequence[Distribution], edges: Sequence[float] | None = None)
 
 
 @lru_cache(maxsize=256)
-def _quantise(kinds: tuple[Distribution, ...], given: tuple[float, ...] | None) -> Quantised:
+def _quantise(kinds: tuple[Distribution, ...], given: _Edges | None) -> Quantised:
     distributions = [kind.frozen() for kind in kinds]
     if len({kind.discrete for kind in kinds}) > 1:
         raise InputError("It mixes counts with continuous readings.")
@@ -74,68 +76,63 @@ def _quantise(kinds: tuple[Distribution, ...], given: tuple[float, ...] | None) 
             f"Its readings range over {' and '.join(map(str, sorted(ranges)[:2]))}, so one could "
             "be infinite evidence. Give every hypothesis the same range, such as by the same loc."
         )
-    discrete = kinds[0].discrete
-
-    def grid(edges: Sequence[float], rounded: bool) -> _Grid:
-        return _Grid(distributions, discrete, _fine_edges(distributions, discrete, edges, rounded))
-
-    def kept(edges: Sequence[float]) -> float:
-        exact = grid(edges, rounded=False)
-        return exact.kept(np.searchsorted(exact.edges, edges), _TILTS)
-
+    grid = partial(_Grid, distributions, kinds[0].discrete)
     edges = given if given is not None else grid((), rounded=True).best_edges(_TILTS[:1])
-    share = kept(edges)
+    share = grid(edges, rounded=False).kept(edges, _TILTS)
     if given is None and share < KEPT:
         edges = _tidied(grid((), rounded=False).best_edges(_TILTS))
-        share = kept(edges)
+        share = grid(edges, rounded=False).kept(edges, _TILTS)
     fine = grid(edges, rounded=True)
-    cuts = np.searchsorted(fine.edges, edges)
-    probabilities = np.exp(fine.merged(cuts))
+    probabilities = np.exp(fine.merged(edges))
     probabilities /= probabilities.sum(axis=1, keepdims=True)
-    return Quantised(
-        rows=kinds,
-        edges=edges,
-        probabilities=probabilities,
-        readings=_medians(fine.edges, fine.logs, cuts, discrete),
-        kept=share,
-    )
+    return Quantised(kinds, edges, probabilities, fine.medians(edges), share)
 
 
 class _Grid:
-    """Fine cells between `edges`, with each distribution's log-probability of each, [K, cells]."""
+    """Fine cells, with each distribution's log-probability of each, [K, cells].
 
-    def __init__(self, distributions: list, discrete: bool, edges: np.ndarray) -> None:
-        self.edges = edges
-        self.logs = np.array([_log_masses(x, edges, discrete) for x in distributions])
+    Its `edges` include those `given`. Any of them make bins, each a run of cells.
+    """
+
+    def __init__(self, distributions: list, discrete: bool, given: _Edges, rounded: bool) -> None:
+        self.edges = _fine_edges(distributions, discrete, given, rounded)
+        self.middles = _middles(self.edges, discrete)
+        self.logs = np.array([_log_masses(x, self.edges, discrete) for x in distributions])
         self._whole = cache(partial(_divergences, self.logs))
 
-    def merged(self, cuts: np.ndarray) -> np.ndarray:
-        """The bins' log-probabilities, if the edges at these indices are kept."""
-        return np.logaddexp.reduceat(self.logs, np.append(0, cuts + 1), axis=1).clip(min=_LEAST_LOG)
+    def merged(self, edges: _Edges) -> np.ndarray:
+        """The log-probabilities of the bins between these edges."""
+        firsts = np.append(0, np.searchsorted(self.edges, edges) + 1)
+        return np.logaddexp.reduceat(self.logs, firsts, axis=1).clip(min=_LEAST_LOG)
 
-    def kept(self, cuts: np.ndarray, tilts: Sequence[float]) -> float:
-        coarse = self.merged(cuts)
+    def medians(self, edges: _Edges) -> tuple[float, ...]:
+        """Of each bin, under an even mixture of the distributions."""
+        cells = np.array([self.middles, np.exp(self.logs).sum(axis=0)])
+        bins = np.hsplit(cells, np.searchsorted(self.edges, edges) + 1)
+        return tuple(float(x[np.cumsum(mass).searchsorted(mass.sum() / 2)]) for x, mass in bins)
+
+    def kept(self, edges: _Edges, tilts: Sequence[float]) -> float:
+        coarse = self.merged(edges)
         telling = self._whole(0.0) > _NO_DIVERGENCE
         measurable = [s for s in tilts if s == 0 or self._whole(s)[telling].min(initial=1) > _TINY]
         shares = [_divergences(coarse, s)[telling] / self._whole(s)[telling] for s in measurable]
         return float(np.min(shares, initial=1.0))
 
-    def best_edges(self, tilts: Sequence[float]) -> tuple[float, ...]:
+    def best_edges(self, tilts: Sequence[float]) -> _Edges:
         """About the fewest that keep `KEPT` of the divergences with these tilts."""
         losses = np.max([_local_loss(self.logs, self._whole(s), s) for s in tilts], axis=0)
         density = np.cumsum(losses ** (1 / 3))
         count = 2
         while True:
             cuts = np.unique(np.searchsorted(density, density[-1] * np.arange(1, count) / count))
-            lost = (1 - self.kept(cuts, tilts)) / (0.95 * (1 - KEPT))  # the grid loses a little too
+            edges = tuple(self.edges[cuts].tolist())
+            lost = (1 - self.kept(edges, tilts)) / (0.95 * (1 - KEPT))  # the grid loses some too
             if lost <= 1 or count == _MOST_BINS:
-                return tuple(self.edges[cuts].tolist())
+                return edges
             count = min(max(count + 1, int(count * min(math.sqrt(lost), 1.5))), _MOST_BINS)
 
 
-def _fine_edges(
-    distributions: list, discrete: bool, given: Sequence[float], rounded: bool
-) -> np.ndarray:
+def _fine_edges(distributions: list, discrete: bool, given: _Edges, rounded: bool) -> np.ndarray:
     """Quantiles of every distribution, evenly spaced in the normal score.
 
     They are `rounded` to about five digits, or else filled in between the distributions' medians.
@@ -166,7 +163,7 @@ def _fine_edges(
     return np.unique(np.append(points[(low < points) & (points < high)], given))
 
 
-def _tidied(edges: tuple[float, ...]) -> tuple[float, ...]:
+def _tidied(edges: _Edges) -> _Edges:
     """Each rounded to about a thousandth of the gap to its nearest neighbour, to read well."""
     if len(edges) < 2:
         return edges
@@ -220,16 +217,3 @@ def _local_loss(logs: np.ndarray, whole: np.ndarray, tilt: float) -> np.ndarray:
         losses = np.sqrt(masses[:, :-1] * masses[:, 1:]) * np.diff(ratios, axis=1) ** 2 / sizes
         worst = np.maximum(worst, losses.max(axis=0) * (tilt * (1 - tilt) or 1))
     return worst
-
-
-def _medians(
-    fine: np.ndarray, logs: np.ndarray, cuts: np.ndarray, discrete: bool
-) -> tuple[float, ...]:
-    """Of each bin, under an even mixture of the distributions."""
-    parts = (np.split(x, cuts + 1) for x in (_middles(fine, discrete), np.exp(logs).sum(axis=0)))
-    return tuple(
-        float(
-            points[np.searchsorted(np.cumsum(masses), masses.sum() / 2).clip(max=len(points) - 1)]
-        )
-        for points, masses in zip(*parts, strict=True)
-    )
