@@ -17,11 +17,12 @@ class Immutable:
         self._frozen = True
         return self
 
-    def _draft(self) -> Self:
-        """A copy, to be changed and then frozen."""
-        draft = object.__new__(type(self))
-        draft._copy_attributes(self)
-        return draft
+    def _with(self, **changes: object) -> Self:
+        """A copy with these attributes changed."""
+        other = object.__new__(type(self))
+        other._copy_attributes(self)
+        vars(other).update(changes)
+        return other._freeze()
 
     def _copy_attributes(self, source: "Immutable") -> None:
         """All but the cached properties, which may not hold for the copy."""

@@ -74,9 +74,6 @@ class FittedModel(Model):
         numbers = self.counts.tobytes() + repr(self.pseudo_count).encode()
         return hashlib.sha256(self.trusted._fingerprint + numbers).digest()
 
-    def __repr__(self) -> str:
-        return f"Fitted{super().__repr__()}"
-
 
 def plain_estimate(counts: np.ndarray, pseudo_count: float, possible: np.ndarray) -> np.ndarray:
     smoothed = (counts + pseudo_count) * possible

@@ -85,16 +85,11 @@ class Model(Immutable):
         self.likelihoods = read_only(self._checked_likelihoods(table, smoothing))
         self.prior = read_only(self._checked_prior(prior))
         self._bins = dict(self._checked_bins(*item) for item in (bins or {}).items())
-        self._set_structure(classes, max_uses)
-        self._freeze()
-
-    def _set_structure(self, classes: Classes | None, max_uses: MaxUses | None) -> None:
         if classes is not None:
-            members = class_members(classes, self.hypotheses)
-            names = _names("class", list(classes), len(members))
-            self._classes = tuple(zip(names, members, strict=True))
+            self._classes = self._checked_classes(classes)
         if max_uses is not None:
             self.max_uses = use_limits(max_uses, self.experiments)
+        self._freeze()
 
     def replace(self, *, classes: Classes | None = None, max_uses: MaxUses | None = None) -> Self:
         """The same model with these classes, or these limits, in place of its own.
@@ -105,22 +100,22 @@ class Model(Immutable):
         Returns:
             The new model.
         """
-        other = self._draft()
-        other._set_structure(classes, max_uses)
-        if self._trusted:
-            other._trusted = self._trusted.replace(classes=classes, max_uses=max_uses)
-        return other._freeze()
+        return self._with(
+            _classes=self._classes if classes is None else self._checked_classes(classes),
+            max_uses=self.max_uses if max_uses is None else use_limits(max_uses, self.experiments),
+            _trusted=self._trusted and self._trusted.replace(classes=classes, max_uses=max_uses),
+        )
 
     def merged(self) -> Self:
         """With each class as one hypothesis. It is for classes whose members are alike."""
         firsts = self._first_members
-        other = self._draft()
-        other.hypotheses = self.labels
-        other.prior = self.class_prior
-        other.likelihoods = read_only(self.likelihoods[firsts])
-        other._quantised = tuple(part and part.under(firsts) for part in self._quantised)
-        other._classes = ()
-        return other._freeze()
+        return self._with(
+            hypotheses=self.labels,
+            prior=self.class_prior,
+            likelihoods=read_only(self.likelihoods[firsts]),
+            _quantised=tuple(part and part.under(firsts) for part in self._quantised),
+            _classes=(),
+        )
 
     @property
     def _first_members(self) -> np.ndarray:
@@ -146,11 +141,10 @@ class Model(Immutable):
         readings: Mapping[str, UsualReadings] | None = None,
     ) -> Self:
         """The same model, with what is known of its data."""
-        other = self._draft()
-        other.conventions = {key: list(x) for key, x in conventions.items() if x}
-        other.cross_validation = cross_validation
-        other.readings = readings or {}
-        return other._freeze()
+        given = {key: list(x) for key, x in conventions.items() if x}
+        return self._with(
+            conventions=given, cross_validation=cross_validation, readings=readings or {}
+        )
 
     def usual_readings(self, experiment: str) -> UsualReadings:
         """Empty where the model has no record of them."""
@@ -235,7 +229,7 @@ class Model(Immutable):
     @property
     def mean(self) -> "Model":
         """The table that strategies plan by: itself, unless it was fitted."""
-        return self
+        return self.trusted
 
     def same_but_for_bins(self, other: "Model") -> bool:
         """Whether both have the same probabilities, or the same distributions before binning."""
@@ -322,7 +316,8 @@ class Model(Immutable):
         self._freeze()
 
     def __repr__(self) -> str:
-        return "Model({} hypotheses, {} experiments, {} outcomes)".format(*self.shape)
+        name = type(self).__name__ if self.fitted else "Model"
+        return "{}({} hypotheses, {} experiments, {} outcomes)".format(name, *self.shape)
 
     def _quantise(self, rows: Any, experiments: Any, outcomes: Any, bins: Any) -> tuple[Any, ...]:
         """The table, the outcomes and the bins, with the bins' names after those given."""
@@ -390,6 +385,10 @@ class Model(Immutable):
         if _misses_one(values):
             raise InputError(f"The prior sums to {values.sum():.6g}, not 1.")
         return _normalised(values)
+
+    def _checked_classes(self, classes: Classes) -> tuple[tuple[str, tuple[int, ...]], ...]:
+        members = class_members(classes, self.hypotheses)
+        return tuple(zip(_names("class", list(classes), len(members)), members, strict=True))
 
     def _checked_bins(self, name: str, edges: Sequence[float]) -> tuple[str, tuple[float, ...]]:
         experiment = find("experiment in bins", name, self.experiments)

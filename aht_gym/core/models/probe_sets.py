@@ -58,9 +58,7 @@ class ProbeSets(Model):
         )
 
     def merged(self) -> Self:
-        other = super().merged()._draft()
-        other.single = self.single.replace(classes=self.classes).merged()
-        return other._freeze()
+        return super().merged()._with(single=self.single.replace(classes=self.classes).merged())
 
     @property
     def costs(self) -> list[float]:

@@ -44,16 +44,9 @@ class UncertainModel(Model):
     def merged(self) -> Self:
         return type(self)(self.trusted.merged(), self.deviation)
 
-    @property
-    def mean(self) -> Model:
-        return self.trusted
-
     @cached_property
     def _fingerprint(self) -> bytes:
         return hashlib.sha256(self.trusted._fingerprint + repr(self.deviation).encode()).digest()
-
-    def __repr__(self) -> str:
-        return f"Uncertain{super().__repr__()}"
 
 
 def perturbed_models(

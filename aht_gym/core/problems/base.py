@@ -143,10 +143,7 @@ class BaseProblem(Immutable, ABC):
 
     def _from_source(self, name: str | None, costs: tuple[float, ...] | None) -> Self:
         """The same problem, with this `name` and these `source_costs`."""
-        other = self._draft()
-        other.name = name
-        other.source_costs = None if self.stops else costs
-        return other._freeze()
+        return self._with(name=name, source_costs=None if self.stops else costs)
 
     @property
     def _key(self) -> tuple:
