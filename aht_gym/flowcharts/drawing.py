@@ -83,7 +83,7 @@ def as_svg(root: Node, title: str, notes: Sequence[str]) -> str:
 
 def _pages(root: Node) -> list[Node]:
     """The top of each page, in the order in which they are referred to."""
-    pages = [_within_a_page(root)[0]]
+    pages = [_within_a_page(root)]
     for page in pages:
         for _, node in page.walk():
             if isinstance(node, _Turn) and node.rest:
@@ -92,16 +92,15 @@ def _pages(root: Node) -> list[Node]:
     return pages
 
 
-def _within_a_page(node: Node) -> tuple[Node, int]:
-    """With its longest branches moved to other pages until it fits; and its number of rows."""
-    fitted = [_within_a_page(child) for child in node.children]
-    children = [child for child, _ in fitted]
-    rows = [count for _, count in fitted]
+def _within_a_page(node: Node) -> Node:
+    """With its longest branches moved to other pages until it fits."""
+    children = [_within_a_page(child) for child in node.children]
+    rows = [len(list(child.walk())) for child in children]
     while 1 + sum(rows) > _PAGE_ROWS and max(rows) > 1:
         k = rows.index(max(rows))
         children[k] = _Turn(children[k].condition, children[k].share, folded=True, rest=children[k])
         rows[k] = 1
-    return replace(node, children=children), 1 + sum(rows)
+    return replace(node, children=children)
 
 
 def _drawn(root: Node, title: str, notes: Sequence[str]) -> tuple[list[str], int, int]:

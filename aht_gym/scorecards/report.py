@@ -126,9 +126,7 @@ class Report(ABC, Generic[P]):
         """The bounds, with a floor that a planner has proven if that is higher."""
         if proven is None or floors["known_table"]:
             return floors
-        if self.in_db(proven[self.floor]) <= self.in_db(floors[self.floor]):
-            return floors
-        return floors | proven
+        return self.highest([floors, floors | proven])
 
     def true_model_notes(self, floors: Row) -> list[Block]:
         """What stands in place of the note on the floor, where outcomes come from a true model."""
