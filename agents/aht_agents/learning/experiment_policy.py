@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from numpy.typing import ArrayLike
+from sb3_contrib.common.maskable.distributions import MaskableCategoricalDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 from stable_baselines3.common.type_aliases import Schedule
@@ -24,9 +26,9 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
 
     A small network reads the features of the episode, and gives the weights of a linear score of
     each experiment's own features. Those scores are the logits, and they start at 0. No weight
-    depends on the model's size, so `evaluate` scores it on any problem, and a `state_dict` loads
-    into the policy of any other model. An experiment that the observation shows to be illegal is
-    never chosen, with or without masks.
+    depends on the model's size, so `predict` and `evaluate` serve any problem, and a `state_dict`
+    loads into the policy of any other model. An experiment that the observation shows to be illegal
+    is never chosen, with or without masks.
 
     Args:
         observation_space, action_space, lr_schedule: Stable-Baselines3 passes these.
@@ -38,6 +40,8 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
             `ActorCriticPolicy`. Any that it cannot use is refused.
     """
 
+    has_no_size = True
+
     def __init__(
         self,
         observation_space: spaces.Space,
@@ -48,7 +52,13 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
         ortho_init: bool = False,
         **arguments: object,
     ) -> None:
-        _check_spaces(observation_space, action_space)
+        shape = observation_space.shape or ()
+        _check_rows(shape)
+        if getattr(action_space, "n", None) != shape[0]:
+            raise InputError(
+                "ExperimentPolicy picks experiments, and this env's actions include declarations. "
+                "Make it with decision='rule', as preset='train' does."
+            )
         if use_sde:
             raise InputError("use_sde is for continuous actions, and these are discrete.")
         for name, value in arguments.items():
@@ -78,9 +88,16 @@ class ExperimentPolicy(MaskableActorCriticPolicy):
         arguments: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **arguments)
 
-    def logits_of_rows(self, rows: np.ndarray) -> torch.Tensor:
-        """[n, U], from observations [n, U, 28] of any model."""
-        return self.mlp_extractor.forward_actor(torch.as_tensor(rows, device=self.device).float())
+    def obs_to_tensor(self, observation: ArrayLike | dict) -> tuple[torch.Tensor, bool]:
+        """The rows of any model, as a batch; and whether they came as one."""
+        rows = torch.tensor(np.asarray(observation), dtype=torch.float32, device=self.device)
+        _check_rows(rows.shape[-2:] if rows.ndim == 3 else rows.shape)
+        return rows.reshape(-1, *rows.shape[-2:]), rows.ndim == 3
+
+    def _get_action_dist_from_latent(
+        self, latent_pi: torch.Tensor
+    ) -> MaskableCategoricalDistribution:
+        return MaskableCategoricalDistribution(latent_pi.shape[1]).proba_distribution(latent_pi)
 
     def __getattr__(self, name: str) -> torch.Tensor | nn.Module:
         if name in ("q_net", "quantile_net"):
@@ -153,15 +170,9 @@ def _starting_at_zero(
     return nn.Sequential(*layers)
 
 
-def _check_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> None:
-    shape = observation_space.shape or ()
+def _check_rows(shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or shape[1] != FEATURES:
         raise InputError(
-            f"ExperimentPolicy reads a row for each experiment, and this env shows {shape}. Make "
-            "it with observation='experiments', and do not flatten or stack that."
-        )
-    if getattr(action_space, "n", None) != shape[0]:
-        raise InputError(
-            "ExperimentPolicy picks experiments, and this env's actions include declarations. "
-            "Make it with decision='rule', as preset='train' does."
+            f"ExperimentPolicy reads a row for each experiment, and this env shows {tuple(shape)}. "
+            "Make it with observation='experiments', and do not flatten or stack that."
         )

@@ -59,7 +59,7 @@ def is_sb3(agent: object) -> bool:
 
 def has_no_size(agent: object) -> bool:
     """Whether it has an `ExperimentPolicy`. That reads any number of rows, and checks them too."""
-    return hasattr(getattr(agent, "policy", agent), "logits_of_rows")
+    return hasattr(getattr(agent, "policy", agent), "has_no_size")
 
 
 class SB3Actor(Actor):
@@ -81,11 +81,8 @@ class SB3Actor(Actor):
         network = self._network
         memory = None
         with evaluating(network):
-            sized = not has_no_size(network)
-            observations = network.obs_to_tensor(turn.observations)[0] if sized else None
-            if not sized:
-                scores = network.logits_of_rows(turn.observations)
-            elif self._recurrent:
+            observations, _ = network.obs_to_tensor(turn.observations)
+            if self._recurrent:
                 distribution, memory = network.get_distribution(observations, *self._lstm(turn))
                 scores = distribution.distribution.logits
             elif self.has_two_ways:

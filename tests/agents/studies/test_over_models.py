@@ -153,6 +153,13 @@ def test_an_experiment_policy_trains_on_many_models_and_is_scored_on_any():
     assert evaluate(gym.make(models=[problem, *ALIKE], **FIXED), model, **asked).results[0] == (
         expected
     )
+    rows = gym.make_vec(num_envs=3, model=problem, **FIXED).reset()[0]
+    for shown in (rows, rows[0]):
+        actions, _ = model.predict(shown, deterministic=True)
+        assert np.array_equal(actions, twin.predict(shown, deterministic=True)[0])
+        assert actions.shape == shown.shape[:-2]
+    with pytest.raises(InputError, match="observation='experiments'"):
+        model.predict(np.zeros(7))
     wrapped = wrappers.TransformObservation(larger, np.copy, None)
     low, high = evaluate(wrapped, model, 300, deterministic=True).error_db_interval
     assert low - 1 < expected.error_db < high + 1
