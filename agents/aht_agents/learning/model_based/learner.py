@@ -76,16 +76,17 @@ def learn_from(task: Task, play: Play, steps: int, seed: int, random: Generator)
     table, likely = estimate(task, episodes, random)
     resamples = not (task.kind.stops or task.mixed)  # and so needs no episodes held out
     rounds = _ROUNDS if resamples else 2
-    rule = _first_rule(task.posed(table))
+    rules = [_first_rule(task.posed(table))]
     for done in range(1, rounds):
-        if done == max(rounds - 2, 1):  # early, so that the rows which the winner leans on get read
-            rule |= _best_weights(task.posed(table), steps, seed)
+        if done == max(rounds - 2, 1):  # early, so that the rows which the best leans on get read
+            rules = _better_rules(task.posed(table), steps, seed) or rules
         drawn = {} if task.mixed else {"likelihoods": likely[0]}  # explores, by Thompson sampling
-        episodes = _joined([episodes, *_explored(task, play, table | rule | drawn, each)])
+        episodes = _joined([episodes, *_explored(task, play, table | rules[0] | drawn, each)])
         table, likely = estimate(task, episodes, random)
     learned = task.posed(table)
     if resamples:
-        return table | _best_rule(cast(Problem, learned), rule, likely, steps, seed)
+        return table | _best_of(rules, cast(Problem, learned), likely, steps, seed)
+    rule = rules[0]
     episodes = play(table | rule, steps - rounds * each)
     if isinstance(learned, Problem):
         tails = deciding.counted_tails(learned, episodes.counts(task), episodes.truths)
@@ -117,38 +118,37 @@ def _first_rule(learned: BaseProblem) -> Arrays:
     return {"stop": np.array(CERTAIN if learned.budget else math.log1p(odds))}
 
 
-def _with_margin(learned: Problem, steps: int) -> Problem:
-    """At an ε that leaves about the margin which so many steps will need."""
-    each = steps / learned.horizon * learned.model.class_prior[list(learned.declarable)].min()
-    aim = deciding.stricter(learned.epsilon, 1 / each)
-    return Problem(learned.model, learned.horizon, aim, learned.target)
+def _better_rules(learned: BaseProblem, steps: int, seed: int) -> list[Arrays]:
+    """Plans, where they are in reach, and then the best of `pretrained`'s weights.
 
-
-def _best_weights(learned: BaseProblem, steps: int, seed: int) -> Arrays:
-    if not pretrained.weights_serve(learned):
-        return {}
-    stricter = _with_margin(cast(Problem, learned), steps)
-    weights = pretrained.race(stricter, seed, weights_only=True)["arrays"]
-    return {name: np.array(x, float) for name, x in weights.items()}
-
-
-def _best_rule(learned: Problem, rule: Arrays, likely: np.ndarray, steps: int, seed: int) -> Arrays:
-    """The `rule` with its thresholds, or a plan with its own if one is in reach and does better.
-
-    A plan may give up on more episodes than its ε allows, so it gets stricter ones.
+    They aim at an ε that leaves about the margin which so many steps will need. A plan may give up
+    on more episodes than its ε allows, so plans get stricter ones.
     """
-    results = []
-
-    def race(arrays: Arrays) -> None:
-        tails = deciding.resampled_tails(learned, rule_on(learned, arrays), likely, steps, seed)
-        thresholds, log_error = deciding.thresholds(learned, tails)
-        results.append((log_error, arrays | {"thresholds": thresholds}))
-
-    race(rule)
-    if learned.model.shape[0] <= OPTIMAL_HYPOTHESES and pretrained.weights_serve(learned):
+    if not (isinstance(learned, Problem) and pretrained.weights_serve(learned)):
+        return []
+    model = learned.model
+    each = steps / learned.horizon * model.class_prior[list(learned.declarable)].min()
+    aim = deciding.stricter(learned.epsilon, 1 / each)
+    stricter = Problem(model, learned.horizon, aim, learned.target)
+    weights = pretrained.race(stricter, seed, weights_only=True)["arrays"]
+    rules = [{name: np.array(x, float) for name, x in weights.items()}]
+    if model.shape[0] <= OPTIMAL_HYPOTHESES:
+        plans = [{"epsilon": np.array(share * aim)} for share in (0.85, 0.95)]
         with suppress(InputError):  # the horizon is too long to plan
-            for share in (0.85, 0.95):
-                race({"epsilon": np.array(share * _with_margin(learned, steps).epsilon)})
+            rule_on(learned, plans[0])
+            rules = plans + rules
+    return [_first_rule(learned) | rule for rule in rules]
+
+
+def _best_of(
+    rules: list[Arrays], learned: Problem, likely: np.ndarray, steps: int, seed: int
+) -> Arrays:
+    """The one that errs least at the thresholds which its margin allows, with those."""
+    results = []
+    for rule in rules:
+        tails = deciding.resampled_tails(learned, rule_on(learned, rule), likely, steps, seed)
+        thresholds, log_error = deciding.thresholds(learned, tails)
+        results.append((log_error, rule | {"thresholds": thresholds}))
     return min(results, key=lambda x: x[0])[1]
 
 
