@@ -46,7 +46,7 @@ COUNTS = Learner("counts_ppo:train", "stock PPO on `counts`", "outcomes", EASY, 
 JAX = Learner("jax_ppo:train", "JAX PPO", "belief", EASY, 2_000_000)
 RECURRENT = Learner("jax_recurrent_ppo:train", "JAX recurrent PPO", "outcomes", EASY, 2_000_000)
 MODEL_BASED = Learner("model-based", "`model-based`", "outcomes", FIXED, 2_000_000)
-REFUSED = ("anomaly-hard", "group-hard", "location-hard")
+REFUSED = ("anomaly-hard", "group-hard", "location-hard", "coding-hard")
 """The problems on which 100,000 steps are too few for `model-based` to place a threshold."""
 BRIEF = Learner(
     "model-based-brief",
