@@ -24,6 +24,7 @@ from aht_gym.core.beliefs import prior_confidence
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.base import BaseProblem
 from aht_gym.core.problems.fixed_horizon import Problem
+from aht_gym.core.problems.sequential import SequentialProblem
 from aht_gym.core.streams import Purpose
 from aht_gym.scorecards.base import Score
 from aht_gym.scorecards.table import kind_of
@@ -138,7 +139,9 @@ def race(problem: BaseProblem, seed: int = 0, weights_only: bool = False) -> Cho
         field = play("on", [x.choice for x in field], episodes)
         played = episodes
     winner = min(field, key=lambda x: x.result.rank).choice
-    if "stop" in winner:  # the winner's deserves more episodes
+    # A risk is flat near its best stop. But a bound on the error needs a margin, which more
+    # episodes narrow.
+    if isinstance(problem, SequentialProblem) and problem.max_error:
         return _with_stop(problem, {"winner": winner["winner"]}, seed, None)
     return winner
 

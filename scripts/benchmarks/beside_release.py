@@ -34,6 +34,10 @@ env = gymnasium.make("aht_gym:{}")
 env.reset(seed=0)
 while not env.step(0)[2]: pass
 """
+PRETRAINED = """
+import aht_agents, aht_gym
+aht_agents.make("pretrained", aht_gym.load_problem("{}"))
+"""
 
 
 def python(source: Path, code: str, **variables: str) -> subprocess.Popen[str]:
@@ -109,6 +113,19 @@ def new_processes(release: Path) -> None:
             report(work, np.divide(times["ours"], times["theirs"]), "×", high=1.0)
 
 
+def making_pretrained(release: Path) -> None:
+    """In a new process, with the kernels cached."""
+    for name in ("two-sensor-stop", "gaussian-easy"):
+
+        def make(source: Path, name: str = name) -> None:
+            python(source, PRETRAINED.format(name)).communicate()
+
+        times = race(3, ours=partial(make, ROOT), theirs=partial(make, release))
+        also = f"{np.median(times['ours']):.1f} s"
+        ratios = times["ours"] / times["theirs"]
+        report(f"the time of making `pretrained` on {name}", ratios, "×", high=1.0, also=also)
+
+
 def main(revision: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         release = Path(folder, "release")
@@ -117,6 +134,7 @@ def main(revision: str) -> None:
         print(f"| Against {revision} | Median (range) | Target | Also |\n| --- | --- | --- | --- |")
         stepping(release)
         new_processes(release)
+        making_pretrained(release)
         for env_id in FIRST_EPISODES:
             ours, theirs = (partial(first_episode, source, env_id) for source in (ROOT, release))
             times = race(3, ours=ours, theirs=theirs)
