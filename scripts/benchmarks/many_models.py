@@ -26,7 +26,7 @@ TRAINING, UNSEEN = 0, 1  # the seeds of the two lists of models
 SEEDS = range(3)
 STEPS = 1_000_000
 EPISODES = 20_000  # for each model
-ROUNDS = 7
+ROUNDS = 31
 
 
 def speed() -> None:

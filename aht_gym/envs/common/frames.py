@@ -31,6 +31,7 @@ class Frame:
         self.options = options
         self.index = index
         self.space = space
+        self._width = space.shape[0]
         self.experiments = experiments
         model = options.problem.model
         self._table = model.likelihoods.ravel()
@@ -46,7 +47,7 @@ class Frame:
     def observations(self, own: np.ndarray) -> np.ndarray:
         """With the table after a vector, or with an illegal row for each missing experiment."""
         width = own.shape[1]
-        if width == self.space.shape[0]:
+        if width == self._width:
             return own
         shown = np.empty((len(own), *self.space.shape), np.float32)
         shown[:, :width] = own

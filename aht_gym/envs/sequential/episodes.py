@@ -95,7 +95,8 @@ class SequentialEpisodes(Episodes):
             return super().step_and_restart(actions)
         restarting = self.over.nonzero()[0]
         rewards, ending = self._act(actions)
-        self._restart(restarting)
+        if len(restarting):
+            self._restart(restarting)
         return self._observe(self.state), rewards, ending
 
     def _restarts_plainly(self) -> bool:
