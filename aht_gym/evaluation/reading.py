@@ -101,7 +101,7 @@ def _fitting_the_space(problem: BaseProblem, space: Space) -> list[str]:
     cause = "on stacked frames" if stacked else "on another model, or behind a wrapper"
     raise InputError(
         f"The policy reads observations of shape {space.shape}, but this problem's are {listed}. "
-        f"Was it trained {cause}? {_REMEDY}"
+        f"Was it trained {cause}, or with observe_table? {_REMEDY}"
     )
 
 

@@ -81,8 +81,8 @@ def train(
         run = _plan(problem, name or repr(problem.model), algo, seed or 0, steps, warm_start)
         if digest and ALGORITHMS[algo].track != "belief":
             raise InputError(
-                f"The algorithm {algo} plans on one table, so it takes no true_model. Use "
-                "shared-ppo, or give the table an uncertainty instead."
+                f"The algorithm {algo} plans on one table, so it takes no true_model or "
+                "--table-error. Use shared-ppo, or give the table an uncertainty instead."
             )
         if digest:
             run.settings["true_model"] = digest
