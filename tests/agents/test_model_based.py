@@ -149,7 +149,7 @@ def test_the_stop_is_that_of_least_counted_risk(penalty, low, high):
         *(
             pytest.param(x, marks=pytest.mark.heavy)
             for x in (
-                Problem(MODELS[1], 25, 0.1, target=None),
+                Problem(MODELS[1], 40, 0.1, target=None),
                 Problem(LIMITED, 6, 0.1),
                 load_problem("two-sensor", horizon=30),
                 load_problem("two-sensor", horizon=30, table_uncertainty=0.05),
@@ -165,8 +165,8 @@ def test_its_own_decisions_keep_the_constraint_in_a_real_env(problem):
     if problem.stops:
         assert problem.max_error / 3 < missed.mean() < problem.max_error
         return
-    assert problem.epsilon / 4 < max(missed[truths == k].mean() for k in problem.declarable)
-    assert missed[np.isin(truths, problem.declarable)].mean() < problem.epsilon
+    worst = max(missed[truths == k].mean() for k in problem.declarable)
+    assert problem.epsilon / 4 < worst < problem.epsilon
     assert (decisions[missed] >= 0).mean() < 0.8
 
 
@@ -197,6 +197,7 @@ def test_it_comes_near_the_same_rule_on_the_true_table(problem):
             "Raise --steps",
         ),
         (Problem(LIMITED, 5, 0.001), {"steps": 3_000}, "too few to place its threshold"),
+        (Problem(MODELS[0], 2, 0.05, target=None), {"steps": 9_000}, "Raise the horizon"),
     ],
 )
 def test_what_it_cannot_serve_is_refused_with_a_remedy(problem, options, message):

@@ -12,7 +12,7 @@ from aht_agents.learning.model_based.estimating import Episodes
 from aht_agents.validation import episode_microseconds
 from aht_gym._utils.errors import InputError
 from aht_gym.core.actions import best_declarations, to_decisions
-from aht_gym.core.beliefs import log_sum_exp
+from aht_gym.core.beliefs import log_sum_exp, lowest_thresholds
 from aht_gym.core.mixtures import log_joint
 from aht_gym.core.policy import Policy
 from aht_gym.core.problems.fixed_horizon import Problem
@@ -97,9 +97,11 @@ def thresholds(learned: Problem, tails: Tails) -> tuple[np.ndarray, float]:
         if aim * len(tail.values) < 1:
             raise InputError(
                 f"The episodes of {learned.model.labels[k]!r} are too few to place its threshold "
-                f"at ε = {epsilon:.4g}. Raise --steps."
+                f"at ε = {epsilon:.4g}. Raise --steps, perhaps tenfold."
             )
         found.append(_quantile(tail, aim - 1 / len(tail.values)))
+        if found[-1] < lowest_thresholds(learned)[k]:
+            raise InputError("No threshold is sure of ψ = 1 − ε. Raise the horizon, ε or --steps.")
         gains, probabilities = tail.atoms()
         errors.append(log_sum_exp((np.log(probabilities) - gains)[gains >= found[-1]]))
     return np.array(found), float(log_sum_exp(np.array(errors)))

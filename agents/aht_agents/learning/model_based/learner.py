@@ -147,8 +147,12 @@ def _best_of(
     results = []
     for rule in rules:
         tails = deciding.resampled_tails(learned, rule_on(learned, rule), likely, steps, seed)
-        thresholds, log_error = deciding.thresholds(learned, tails)
-        results.append((log_error, rule | {"thresholds": thresholds}))
+        try:
+            thresholds, log_error = deciding.thresholds(learned, tails)
+            results.append((log_error, rule | {"thresholds": thresholds}))
+        except InputError:  # another rule may serve
+            if rule is rules[-1] and not results:
+                raise
     return min(results, key=lambda x: x[0])[1]
 
 
