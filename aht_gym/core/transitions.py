@@ -108,12 +108,13 @@ class Transitions:
     def next_legal(self, state: State, actions: np.ndarray, dearest: float = np.inf) -> np.ndarray:
         """[n]: the first legal experiment from each action on, or U. Other actions are kept.
 
-        One that costs more than `dearest` is passed over too.
+        Under limits or a budget, one that costs more than `dearest` is passed over too.
         """
         found = actions.copy()
         uses = state.uses if self._limited else None
         spent = state.spent if self._budget else None
-        _skip_illegal(uses, self._limits, spent, self._budget, self._costs, dearest, found)
+        if uses is not None or spent is not None:
+            _skip_illegal(uses, self._limits, spent, self._budget, self._costs, dearest, found)
         return found
 
     def probabilities(self, state: State, experiments: np.ndarray) -> np.ndarray:

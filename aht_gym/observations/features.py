@@ -52,8 +52,7 @@ class Features:
         if self._deepest is not None:
             logs = np.empty(logs.shape)
             raise_to(self._deepest, state.log_belief, logs)
-        if problem.model.has_classes:
-            logs = class_log_belief(problem.model, logs, True)
+        logs = class_log_belief(problem.model, logs, True)
         if problem.target is None:
             _write_symmetric(logs, state.steps, self._scales, problem.horizon, out)
         else:

@@ -209,3 +209,13 @@ def test_too_many_cells_are_refused_before_the_rest_are_read(monkeypatch):
 def test_a_missing_experiment_is_an_illegal_row():
     shown, _ = gym.make_vec(num_envs=3, models=UNLIKE, **FIXED, **ROWS).reset(seed=0)
     assert shown[..., LEGAL].tolist() == [[1, 1, 0, 0], [1, 1, 1, 1], [1, 1, 1, 0]]
+
+
+@pytest.mark.parametrize("mask", [[False] * 4, [True, False, False, True]])
+def test_a_restart_shows_what_observing_anew_would(mask):
+    envs = gym.make_vec(num_envs=4, models=UNLIKE, **FIXED, **ROWS)
+    envs.reset(seed=0)
+    shown = envs.step(np.zeros(4, int))[0]
+    restarted = envs.restart(np.array(mask), shown)
+    assert np.array_equal(restarted, envs.episodes.observe())
+    assert ((restarted != shown).any(axis=(1, 2)) == mask).all()

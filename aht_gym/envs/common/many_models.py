@@ -59,7 +59,7 @@ class ManyEpisodes:
         self.model_indices = None if None in indices else np.array(indices)
         self._own_actions = np.array([part.frame.own_actions for part in parts])
         counts = [part.batch.count for part in parts]
-        self._rows = np.arange(0, self._own_actions.size, self.action_space.n).repeat(counts)
+        self._row_starts = np.arange(0, self._own_actions.size, self.action_space.n).repeat(counts)
 
     def __getattr__(self, name: str) -> Any:
         """These come from the first batch that plays. A problem and its figures need it alone."""
@@ -106,7 +106,7 @@ class ManyEpisodes:
 
     def _step(self, method: str, actions: np.ndarray) -> Step:
         Episodes._check(cast(Episodes, self), actions)  # before any batch has moved
-        actions = self._own_actions.take(self._rows + actions, mode="clip")
+        actions = self._own_actions.take(self._row_starts + actions, mode="clip")
         steps = [getattr(batch, method)(actions[copies]) for batch, _, copies in self._playing]
         observations, paid, endings = zip(*steps, strict=True)
         rewards = ending = None
@@ -136,7 +136,8 @@ class ManyEpisodes:
         return self._framed(part.batch.observe() for part in self._playing)
 
     def observe_new(self, which: np.ndarray) -> np.ndarray:
-        return self.observe()[which]
+        batches = (part.batch for part in self._playing)
+        return self._framed(x.observe_new(np.arange(x.count)) for x in batches)[which]
 
     def masks(self) -> np.ndarray:
         return np.concatenate([frame.masks(batch.masks()) for batch, frame, _ in self._playing])
