@@ -27,8 +27,8 @@ from aht_gym.simulation.rollout import PlainOutcomes, rollout
 from aht_gym.simulation.sampling.sources import confidence_gain
 from aht_gym.simulation.scores.error_score import tail_distributions
 
-_RISK = 0.01  # the chance that noise makes a run break its constraint
-_FLATTERY = 7.0  # times the variance: the most that a table was seen to flatter the rule it chose
+_RISK = 0.01  # about the chance that noise makes a run break its constraint
+_FLATTERY = 7.0  # times the variance: the selection bias of a rule fitted to the same readings
 _RESAMPLES = 3  # for each real episode, at most
 _MICROSECONDS = 6e6  # for all the resampled episodes
 _FEWEST = 512  # of those, for each label

@@ -105,7 +105,8 @@ def _explored(task: Task, play: Play, arrays: Arrays, steps: int) -> list[Episod
     if target is None or task.mixed:
         return [play(arrays, steps)]
     own = play(arrays, steps // 2)
-    return [own, play(own.totals(task)[target].sum(axis=1) + 0.1, steps // 2)]
+    uses = own.totals(task)[target].sum(axis=1) + 0.1  # so that no experiment has a share of 0
+    return [own, play(uses, steps // 2)]
 
 
 def _first_rule(learned: BaseProblem) -> Arrays:
